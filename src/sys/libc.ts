@@ -1,0 +1,82 @@
+/**
+ * The only door to the C library. A function is bound on first use, so that start-up pays for
+ * none that it does not call, and a platform that lacks one fails only where it is needed.
+ */
+import { dlopen, type FFIFunction, type Pointer, toArrayBuffer } from "bun:ffi";
+
+/** Each function's result, then its arguments: i is an int, l a long, p a pointer. */
+const SIGNATURES = {
+  __errno_location: "p",
+  __error: "p",
+  close: "i i",
+  dup2: "i ii",
+  faccessat: "i ipii",
+  fchmodat: "i ipii",
+  fchownat: "i ipiii",
+  fcntl: "i iil",
+  flock: "i ii",
+  fstatfs: "i ip",
+  futimens: "i ip",
+  getdents64: "l ipl",
+  getpgrp: "i",
+  ioctl: "i ilp",
+  lgetxattr: "l pppl",
+  linkat: "i ipipi",
+  llistxattr: "l ppl",
+  lremovexattr: "i pp",
+  lsetxattr: "i pppli",
+  mkdirat: "i ipi",
+  mknodat: "i ipil",
+  mount: "i ppplp",
+  openat: "i ipii",
+  pipe2: "i pi",
+  poll: "i pli",
+  read: "l ipl",
+  readlinkat: "l ippl",
+  recvmsg: "l ipi",
+  renameat: "i ipip",
+  socketpair: "i iiip",
+  statx: "i ipiip",
+  symlinkat: "i pip",
+  syscall: "l llplll",
+  tcsetpgrp: "i ii",
+  umount2: "i pi",
+  unlinkat: "i ipi",
+  utimensat: "i ippi",
+  waitpid: "i ipi",
+  write: "l ipl",
+  writev: "l ipi",
+} as const;
+
+type Argument = number | bigint | NodeJS.TypedArray | null;
+type Libc = Record<keyof typeof SIGNATURES, (...args: Argument[]) => number>;
+
+const TYPES = { i: "i32", l: "i64_fast", p: "ptr" } as const;
+const LIBRARY = process.platform === "darwin" ? "libSystem.B.dylib" : "libc.so.6";
+
+function bind(name: string, signature: string): unknown {
+  const [returns, ...args] = [...signature.replace(" ", "")].map(
+    (letter) => TYPES[letter as keyof typeof TYPES],
+  );
+  return dlopen(LIBRARY, { [name]: { returns, args } as FFIFunction }).symbols[name];
+}
+
+export const libc = {} as Libc;
+
+for (const [name, signature] of Object.entries(SIGNATURES)) {
+  Object.defineProperty(libc, name, {
+    configurable: true,
+    get(): unknown {
+      const value = bind(name, signature);
+      Object.defineProperty(libc, name, { value });
+      return value;
+    },
+  });
+}
+
+/** Found before any other call, since binding a function would overwrite errno. */
+const errnoAddress = (process.platform === "darwin" ? libc.__error : libc.__errno_location)();
+const errnoCell = new Int32Array(toArrayBuffer(errnoAddress as Pointer, 0, Int32Array.BYTES_PER_ELEMENT));
+
+/** This thread's errno. Read it straight after the call that failed. */
+export const errno = (): number => errnoCell[0] as number;

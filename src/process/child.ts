@@ -1,0 +1,120 @@
+/** A started program, and the news of it that SIGCHLD brings. */
+import { constants } from "node:os";
+import { libc } from "../sys/libc.ts";
+
+export interface Exit {
+  /** As sh has it: the program's own code, or 128 plus the signal's number. */
+  readonly code: number;
+  /** The number of the signal that ended it, if one did. */
+  readonly signal?: number;
+  readonly dumpedCore?: boolean;
+}
+
+export class Child {
+  readonly pid: number;
+  readonly #end = Promise.withResolvers<Exit>();
+  readonly #listeners = new Set<() => void>();
+  #exit: Exit | undefined;
+  #stoppedBy: number | undefined;
+
+  constructor(pid: number) {
+    this.pid = pid;
+  }
+
+  /** Never rejects. The event loop stays alive until it settles. */
+  get exited(): Promise<Exit> {
+    return this.#end.promise;
+  }
+
+  get exit(): Exit | undefined {
+    return this.#exit;
+  }
+
+  /** The number of the signal that has it stopped now, if any. */
+  get stoppedBy(): number | undefined {
+    return this.#stoppedBy;
+  }
+
+  /** Calls `listener` after each stop, continue and exit. */
+  onChange(listener: () => void): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  /** Does nothing once the child has ended, when its pid may be someone else's. */
+  kill(signal: NodeJS.Signals): void {
+    if (!this.#exit) sendSignal(this.pid, signal);
+  }
+
+  /** For whoever waits on the process: it now runs, is stopped, or has ended. */
+  report({ stoppedBy, exit }: { stoppedBy?: number; exit?: Exit }): void {
+    this.#stoppedBy = stoppedBy;
+    this.#exit = exit;
+    if (exit) this.#end.resolve(exit);
+    for (const listener of this.#listeners) listener();
+  }
+}
+
+/** As kill(2), but a process that has gone, or has become another user's, is no error. */
+export function sendSignal(pid: number, signal: NodeJS.Signals): void {
+  libc.kill(pid, constants.signals[signal]);
+}
+
+export const killedBy = (signal: number, dumpedCore: boolean = false): Exit => ({
+  code: 128 + signal,
+  signal,
+  dumpedCore,
+});
+
+const WNOHANG = 1;
+const WUNTRACED = 2;
+const WCONTINUED = 8;
+
+const STATUS_CONTINUED = 0xffff;
+const STATUS_STOPPED = 0x7f;
+const SIGNAL_MASK = 0x7f;
+const CORE_BIT = 0x80;
+
+const status = new Int32Array(1);
+
+/** The child of a process that we made through libc. Only its own pid is ever waited for. */
+export function adopt(pid: number): Child {
+  const child = new Child(pid);
+  watchChildren(() => {
+    while (!child.exit && libc.waitpid(pid, status, WNOHANG | WUNTRACED | WCONTINUED) > 0) {
+      child.report(decode(status[0] as number));
+    }
+    return child.exit !== undefined;
+  });
+  return child;
+}
+
+function decode(status: number): { stoppedBy?: number; exit?: Exit } {
+  const detail = (status >> 8) & 0xff;
+  const signal = status & SIGNAL_MASK;
+  if (status === STATUS_CONTINUED) return {};
+  if (signal === STATUS_STOPPED) return { stoppedBy: detail };
+  return { exit: signal === 0 ? { code: detail } : killedBy(signal, (status & CORE_BIT) !== 0) };
+}
+
+const watchers = new Set<() => boolean>();
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** A signal handler alone does not keep the event loop alive. */
+let keepAlive: NodeJS.Timeout | undefined;
+
+/** Calls `isOver` now and after each SIGCHLD, until it returns true. */
+export function watchChildren(isOver: () => boolean): void {
+  if (!keepAlive) {
+    keepAlive = setInterval(() => {}, LONGEST_TIMER);
+    process.on("SIGCHLD", () => watchers.forEach(consult));
+  }
+  watchers.add(isOver);
+  keepAlive.ref();
+  consult(isOver);
+}
+
+function consult(isOver: () => boolean): void {
+  if (isOver()) watchers.delete(isOver);
+  if (watchers.size === 0) keepAlive?.unref();
+}

@@ -1,0 +1,11 @@
+import { checked } from "../fs/syscall.ts";
+import { libc } from "../sys/libc.ts";
+
+const O_CLOEXEC = 0o2000000;
+
+/** A pipe of the operating system. Both ends block, as programs expect, and both are the caller's to close. */
+export function pipe(): { read: number; write: number } {
+  const ends = new Int32Array(2);
+  checked(process.platform === "linux" ? libc.pipe2(ends, O_CLOEXEC) : libc.pipe(ends));
+  return { read: ends[0] as number, write: ends[1] as number };
+}

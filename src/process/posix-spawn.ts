@@ -1,0 +1,56 @@
+import { codeOfErrno, FsError } from "../fs/error.ts";
+import { cString } from "../fs/syscall.ts";
+import { addressOf, libc } from "../sys/libc.ts";
+import { adopt, type Child } from "./child.ts";
+import { type Placement, type Program, shuffle, stringArray } from "./program.ts";
+import { RESET_SIGNALS, signalSet } from "./signals.ts";
+
+const POSIX_SPAWN_SETPGROUP = 2;
+const POSIX_SPAWN_SETSIGDEF = 4;
+const POSIX_SPAWN_SETSIGMASK = 8;
+
+/** Room for either of the C library's opaque structures. */
+const OPAQUE_SIZE = 512;
+
+/** The newest call used here came with glibc 2.35. */
+export const hasPosixSpawn = addressOf("posix_spawn_file_actions_addtcsetpgrp_np") !== undefined;
+
+/** Blocks until the exec is over, so neither the program nor its directory may be on a mount that we serve. */
+export function posixSpawn(program: Program, placement?: Placement): Child {
+  const pid = new Int32Array(1);
+  const [argv, env] = [stringArray(program.argv), stringArray(program.env)];
+  const actions = Buffer.alloc(OPAQUE_SIZE);
+  libc.posix_spawn_file_actions_init(actions);
+  try {
+    addActions(actions, program, placement?.terminal);
+    check(libc.posix_spawn(pid, cString(program.path), actions, attributes(placement), argv, env));
+  } finally {
+    libc.posix_spawn_file_actions_destroy(actions);
+  }
+  return adopt(pid[0] as number);
+}
+
+function addActions(actions: Buffer, { cwd, fds }: Program, terminal: number | undefined): void {
+  const { copies, gaps, closeFrom } = shuffle(fds);
+  if (terminal !== undefined) check(libc.posix_spawn_file_actions_addtcsetpgrp_np(actions, terminal));
+  for (const [from, to] of copies) check(libc.posix_spawn_file_actions_adddup2(actions, from, to));
+  for (const fd of gaps) check(libc.posix_spawn_file_actions_addclose(actions, fd));
+  check(libc.posix_spawn_file_actions_addclosefrom_np(actions, closeFrom));
+  check(libc.posix_spawn_file_actions_addchdir_np(actions, cString(cwd)));
+}
+
+function attributes(placement: Placement | undefined): Buffer {
+  const block = Buffer.alloc(OPAQUE_SIZE);
+  const flags = POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK | (placement ? POSIX_SPAWN_SETPGROUP : 0);
+  libc.posix_spawnattr_init(block);
+  libc.posix_spawnattr_setflags(block, flags);
+  libc.posix_spawnattr_setsigdefault(block, signalSet(RESET_SIGNALS));
+  libc.posix_spawnattr_setsigmask(block, signalSet([]));
+  if (placement) libc.posix_spawnattr_setpgroup(block, placement.group);
+  return block;
+}
+
+/** These calls return their error, and leave errno alone. */
+function check(error: number): void {
+  if (error !== 0) throw new FsError(codeOfErrno(error));
+}

@@ -1,0 +1,67 @@
+/** What a program is started with, and that same description in the shapes that exec takes. */
+import { ptr } from "bun:ffi";
+import { toBytes } from "../fs/bytes.ts";
+import { FsError } from "../fs/error.ts";
+
+export interface Program {
+  /** The file to run, absolute or relative to `cwd`. Nothing is searched for. */
+  readonly path: string;
+  /** With the program's own name first. */
+  readonly argv: readonly string[];
+  /** Each entry is `NAME=value`. */
+  readonly env: readonly string[];
+  readonly cwd: string;
+  /** Each descriptor that the program gets, and the one of ours that it copies. The rest are closed. */
+  readonly fds: ReadonlyMap<number, number>;
+}
+
+/** The process group that a new process joins, and the terminal that it then takes. */
+export interface Placement {
+  /** 0 makes a new group. */
+  readonly group: number;
+  readonly terminal: number | undefined;
+}
+
+const POINTER_SIZE = 8;
+
+/** A C array of strings, in one buffer: the pointers, a null, and then the text. */
+export function stringArray(strings: readonly string[]): Buffer {
+  if (strings.some((text) => text.includes("\0"))) {
+    throw new FsError("EINVAL", "an argument or variable holds a NUL byte");
+  }
+  const text = toBytes(`${strings.join("\0")}\0`);
+  const textStart = (strings.length + 1) * POINTER_SIZE;
+  const array = Buffer.from(new ArrayBuffer(textStart + text.length));
+  array.set(text, textStart);
+  const textAddress = ptr(array) + textStart;
+  for (let index = 0, at = 0; index < strings.length; index++, at = text.indexOf(0, at) + 1) {
+    array.writeBigUInt64LE(BigInt(textAddress + at), index * POINTER_SIZE);
+  }
+  return array;
+}
+
+/** How a copy of our descriptor table becomes a program's. The fields apply in this order. */
+export interface Shuffle {
+  readonly copies: readonly (readonly [from: number, to: number])[];
+  readonly gaps: readonly number[];
+  readonly closeFrom: number;
+}
+
+/** Every source is first parked on a spare number, so that no copy overwrites a later one's source. */
+export function shuffle(fds: ReadonlyMap<number, number>): Shuffle {
+  const closeFrom = Math.max(-1, ...fds.keys()) + 1;
+  const sources = new Set(fds.values());
+  let spare = closeFrom;
+  const moves = [...fds].map(([to, from]) => {
+    while (sources.has(spare)) spare++;
+    return { from, parked: spare++, to };
+  });
+  return {
+    copies: [
+      ...moves.map(({ from, parked }) => [from, parked] as const),
+      ...moves.map(({ parked, to }) => [parked, to] as const),
+    ],
+    gaps: Array.from({ length: closeFrom }, (_, fd) => fd).filter((fd) => !fds.has(fd)),
+    closeFrom,
+  };
+}

@@ -1,0 +1,18 @@
+import { constants } from "node:os";
+
+const SIGSET_SIZE = 128;
+const LAST_SIGNAL = 64;
+const { SIGHUP, SIGKILL, SIGSTOP } = constants.signals;
+
+/** The signals that a program starts with at their defaults. An ignored SIGHUP is nohup's, and stays. */
+export const RESET_SIGNALS = Array.from({ length: LAST_SIGNAL }, (_, index) => index + 1).filter(
+  (signal) => signal !== SIGHUP && signal !== SIGKILL && signal !== SIGSTOP,
+);
+
+/** A sigset_t. */
+export function signalSet(signals: readonly number[]): Buffer {
+  const set = Buffer.alloc(SIGSET_SIZE);
+  for (const signal of signals)
+    set[(signal - 1) >> 3] = set.readUInt8((signal - 1) >> 3) | (1 << ((signal - 1) & 7));
+  return set;
+}

@@ -20,3 +20,15 @@ export class Volume {
     return block + low;
   }
 }
+
+const devices = new Map<number, Volume>();
+
+/** The volume of one of the host's devices. */
+export function deviceVolume(device: number): Volume {
+  let volume = devices.get(device);
+  if (volume === undefined) {
+    volume = new Volume();
+    devices.set(device, volume);
+  }
+  return volume;
+}

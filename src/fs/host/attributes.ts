@@ -1,0 +1,109 @@
+/** Reading and changing the attributes of a Linux descriptor, open or only pinned. */
+import { libc } from "../../sys/libc.ts";
+import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
+import { checked, cString } from "../syscall.ts";
+import type { Changes, Stat, Usage } from "../tree.ts";
+import { deviceVolume, type Volume } from "../volume.ts";
+import { AT_FDCWD, pathOfDescriptor } from "./pin.ts";
+
+export const EMPTY_PATH = cString("");
+const AT_EMPTY_PATH = 0x1000;
+const STATX_BASIC_STATS = 0x7ff;
+const UTIME_NOW = (1n << 30n) - 1n;
+const UTIME_OMIT = (1n << 30n) - 2n;
+const NANOSECONDS = 1_000_000_000n;
+const UNCHANGED_OWNER = -1;
+
+/** Byte offsets in struct statx and struct statfs. */
+const STATX = {
+  links: 16,
+  uid: 20,
+  gid: 24,
+  mode: 28,
+  inode: 32,
+  size: 40,
+  blocks: 48,
+  atime: 64,
+  ctime: 96,
+  mtime: 112,
+  rdev: 128,
+  device: 136,
+  length: 256,
+} as const;
+const STATFS = {
+  blockSize: 8,
+  blocks: 16,
+  freeBlocks: 24,
+  availableBlocks: 32,
+  files: 40,
+  freeFiles: 48,
+} as const;
+
+const reply = new DataView(new ArrayBuffer(STATX.length));
+const replyBytes = new Uint8Array(reply.buffer);
+
+const u32 = (at: number): number => reply.getUint32(at, true);
+const u64 = (at: number): number => u32(at) + u32(at + 4) * 2 ** 32;
+const time = (at: number): bigint => reply.getBigInt64(at, true) * NANOSECONDS + BigInt(u32(at + 8));
+
+/** A major and a minor number, packed as the kernel's new_encode_dev does. */
+function deviceNumber(at: number): number {
+  const minor = u32(at + 4);
+  return ((minor & 0xff) | (u32(at) << 8) | ((minor & ~0xff) << 12)) >>> 0;
+}
+
+/** Leaves the whole of statx's answer in `reply`. */
+export function volumeOf(fd: number): Volume {
+  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH, STATX_BASIC_STATS, replyBytes));
+  return deviceVolume(deviceNumber(STATX.device));
+}
+
+export function statOf(fd: number): Stat {
+  const volume = volumeOf(fd);
+  const mode = reply.getUint16(STATX.mode, true);
+  return {
+    kind: kindOfMode(mode),
+    id: volume.id(u32(STATX.inode), u32(STATX.inode + 4)),
+    mode: mode & PERMISSION_BITS,
+    links: u32(STATX.links),
+    uid: u32(STATX.uid),
+    gid: u32(STATX.gid),
+    size: u64(STATX.size),
+    blocks: u64(STATX.blocks),
+    rdev: deviceNumber(STATX.rdev),
+    atime: time(STATX.atime),
+    mtime: time(STATX.mtime),
+    ctime: time(STATX.ctime),
+  };
+}
+
+export function usageOf(fd: number): Usage {
+  checked(libc.fstatfs(fd, replyBytes));
+  return {
+    blockSize: u64(STATFS.blockSize),
+    blocks: u64(STATFS.blocks),
+    freeBlocks: u64(STATFS.freeBlocks),
+    availableBlocks: u64(STATFS.availableBlocks),
+    files: u64(STATFS.files),
+    freeFiles: u64(STATFS.freeFiles),
+  };
+}
+
+/** Applies all but the size. The owner goes first, since changing it clears the set-id bits. */
+export function changeAttributes(fd: number, { uid, gid, mode, atime, mtime }: Changes): void {
+  if (uid !== undefined || gid !== undefined) {
+    checked(libc.fchownat(fd, EMPTY_PATH, uid ?? UNCHANGED_OWNER, gid ?? UNCHANGED_OWNER, AT_EMPTY_PATH));
+  }
+  if (mode !== undefined) checked(libc.fchmodat(AT_FDCWD, pathOfDescriptor(fd), mode, 0));
+  if (atime !== undefined || mtime !== undefined) {
+    const times = BigInt64Array.of(...timespec(atime), ...timespec(mtime));
+    checked(libc.utimensat(AT_FDCWD, pathOfDescriptor(fd), times, 0));
+  }
+}
+
+function timespec(time: Changes["mtime"]): [seconds: bigint, nanoseconds: bigint] {
+  if (time === undefined) return [0n, UTIME_OMIT];
+  if (time === "now") return [0n, UTIME_NOW];
+  const fraction = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS;
+  return [(time - fraction) / NANOSECONDS, fraction];
+}

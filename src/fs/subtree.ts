@@ -1,0 +1,30 @@
+import { FsError } from "./error.ts";
+import { beneath } from "./path.ts";
+import type { Tree } from "./tree.ts";
+
+/** The part of `tree` at `root`, as a tree of its own. Its root can be neither removed nor renamed. */
+export function subtree(tree: Tree, root: string): Tree {
+  if (root === "/") return tree;
+  const at = (path: string): string => beneath(root, path);
+  const busy = (): Promise<never> => Promise.reject(new FsError("EBUSY"));
+  const { xattrs } = tree;
+  return {
+    stat: (path) => tree.stat(at(path)),
+    list: (path) => tree.list(at(path)),
+    open: (path, access) => tree.open(at(path), access),
+    create: (path, mode, access) => tree.create(at(path), mode, access),
+    make: (path, node) =>
+      tree.make(at(path), node.kind === "hardlink" ? { ...node, existing: at(node.existing) } : node),
+    readlink: (path) => tree.readlink(at(path)),
+    remove: (path) => (path === "/" ? busy() : tree.remove(at(path))),
+    rename: (from, to) => (from === "/" || to === "/" ? busy() : tree.rename(at(from), at(to))),
+    setattr: (path, changes) => tree.setattr(at(path), changes),
+    statfs: (path) => tree.statfs(at(path)),
+    xattrs: xattrs && {
+      list: (path) => xattrs.list(at(path)),
+      get: (path, name) => xattrs.get(at(path), name),
+      set: (path, name, value, only) => xattrs.set(at(path), name, value, only),
+      remove: (path, name) => xattrs.remove(at(path), name),
+    },
+  };
+}

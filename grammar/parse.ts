@@ -1,0 +1,72 @@
+import { EOF, type IToken } from "chevrotain";
+import { hintAt, refuseMisleading } from "./habits.ts";
+import { lex } from "./lexer.ts";
+import { Parser } from "./parser.ts";
+import { SyntaxProblem } from "./problem.ts";
+import type { Block } from "./syntax.ts";
+import * as t from "./tokens.ts";
+
+export type ParseResult =
+  { readonly ok: true; readonly script: Block } | { readonly ok: false; readonly error: SyntaxProblem };
+
+let parser: Parser | undefined;
+
+export function parse(text: string): ParseResult {
+  try {
+    return { ok: true, script: parseOrThrow(text) };
+  } catch (error) {
+    if (!(error instanceof SyntaxProblem)) throw error;
+    error.hint ??= hintAt(text, error.start);
+    return { ok: false, error };
+  }
+}
+
+function parseOrThrow(text: string): Block {
+  const { tokens, comments } = lex(text);
+  refuseMisleading(tokens);
+  parser ??= new Parser();
+  const script = parser.read(tokens);
+  if (!script) throw unexpected(parser.errors[0]?.token, tokens, text);
+  const end = Math.max(...[tokens, comments].map((list) => list.slice(-1).map(t.spanOf)[0]?.end ?? 0));
+  const backslash = text.lastIndexOf("\\");
+  if (backslash >= end && text.endsWith("\n")) {
+    const span = { start: backslash, end: backslash + 1 };
+    throw new SyntaxProblem("no line follows this backslash", span, { incomplete: true });
+  }
+  return script;
+}
+
+function unexpected(token: IToken | undefined, tokens: readonly IToken[], text: string): SyntaxProblem {
+  if (!token || token.tokenType === EOF) return unexpectedEnd(tokens, text);
+  const { start, end } = t.spanOf(token);
+  if (token.tokenType === t.UnclosedQuote) {
+    return new SyntaxProblem("this quote is never closed", { start, end: start + 1 }, { incomplete: true });
+  }
+  if (token.tokenType === t.Newline)
+    return new SyntaxProblem("unexpected end of line", { start, end: start });
+  return new SyntaxProblem(`unexpected ${token.image.slice(0, 40) || "word"}`, { start, end });
+}
+
+/** After these, what is missing cannot come on another line. */
+const ENDS_WITH_ITS_LINE = new Set([
+  ...[t.Redirect, t.Caret, t.Dollar, t.Equals],
+  ...[t.If, t.For, t.While, t.Switch, t.Fn, t.Twiddle, t.Prefix],
+]);
+const OPENERS = new Set([t.OpenBrace, t.OpenParen, t.OpenSubscript, t.OpenSubstitution]);
+
+function unexpectedEnd(tokens: readonly IToken[], text: string): SyntaxProblem {
+  const last = tokens.findLast(({ tokenType }) => tokenType !== t.Newline);
+  const end = last ? t.spanOf(last).end : 0;
+  if (last && ENDS_WITH_ITS_LINE.has(last.tokenType) && !text.includes("\\", end)) {
+    return new SyntaxProblem("unexpected end of line", { start: end, end });
+  }
+  const open: IToken[] = [];
+  for (const token of tokens) {
+    if (OPENERS.has(token.tokenType)) open.push(token);
+    else if (token.tokenType === t.CloseBrace || token.tokenType === t.CloseParen) open.pop();
+  }
+  const unclosed = open.at(-1);
+  return unclosed
+    ? new SyntaxProblem(`this ${unclosed.image} is never closed`, t.spanOf(unclosed), { incomplete: true })
+    : new SyntaxProblem("unexpected end of input", { start: end, end }, { incomplete: true });
+}

@@ -69,11 +69,14 @@ export const killedBy = (signal: number, dumpedCore: boolean = false): Exit => (
 const WNOHANG = 1;
 const WUNTRACED = 2;
 const WCONTINUED = 8;
+const WNOWAIT = 0x1000000;
+const P_PID = 1;
 
 const STATUS_CONTINUED = 0xffff;
 const STATUS_STOPPED = 0x7f;
 const SIGNAL_MASK = 0x7f;
 const CORE_BIT = 0x80;
+const SIGINFO_WORDS = 32;
 
 const status = new Int32Array(1);
 
@@ -95,6 +98,12 @@ function decode(status: number): { stoppedBy?: number; exit?: Exit } {
   if (status === STATUS_CONTINUED) return {};
   if (signal === STATUS_STOPPED) return { stoppedBy: detail };
   return { exit: signal === 0 ? { code: detail } : killedBy(signal, (status & CORE_BIT) !== 0) };
+}
+
+/** Looks without taking the news, which is still there for `adopt`. */
+export function isStopped(pid: number): boolean {
+  const info = new Int32Array(SIGINFO_WORDS);
+  return libc.waitid(P_PID, pid, info, WNOHANG | WUNTRACED | WNOWAIT) === 0 && info[0] !== 0;
 }
 
 const watchers = new Set<() => boolean>();

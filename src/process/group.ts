@@ -4,10 +4,7 @@ import { hasCode } from "../fs/error.ts";
 import { libc } from "../sys/libc.ts";
 import { type Child, sendSignal } from "./child.ts";
 import type { Placement } from "./program.ts";
-import { signalSet } from "./signals.ts";
-
-const SIG_BLOCK = 0;
-const SIG_SETMASK = 2;
+import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
 
 /**
  * The process group of one job. The first program to start founds it, and so does the next

@@ -1,5 +1,8 @@
 import { constants } from "node:os";
 
+export const SIG_BLOCK = 0;
+export const SIG_SETMASK = 2;
+
 const SIGSET_SIZE = 128;
 const LAST_SIGNAL = 64;
 const { SIGHUP, SIGKILL, SIGSTOP } = constants.signals;

@@ -1,0 +1,170 @@
+/**
+ * An errand is a list of C library calls that a short-lived child process makes for us.
+ *
+ * Two things need one. A threaded process such as this can neither make nor enter a user
+ * namespace. And our one JavaScript thread serves FUSE, so it must never wait for a call that may
+ * enter that mount, as posix_spawn would. The child is made as by vfork, from a spare thread: it
+ * shares our memory, so it costs about as much as a plain spawn; it runs no program of its own,
+ * so no bind can break it; and names reach the kernel as they are, never through a command line.
+ * It starts with every signal blocked, and stops at the first call that fails.
+ */
+import { ptr } from "bun:ffi";
+import { constants } from "node:os";
+import { codeOfErrno, FsError } from "../../fs/error.ts";
+import { currentSignal } from "../../fs/interrupt.ts";
+import { cString } from "../../fs/syscall.ts";
+import { addressOf } from "../../sys/libc.ts";
+import { adopt, type Child, isStopped, sendSignal, watchChildren } from "../child.ts";
+import { startThread } from "./thread.ts";
+
+/** Stands for what a call returned: in a later call's arguments, and in `resultOf`. */
+export interface Result {
+  readonly step: number;
+}
+
+export type Argument = number | string | NodeJS.TypedArray | Result | null;
+
+const CLONE_VM = 0x100;
+const CLONE_FILES = 0x400;
+const CLONE_VFORK = 0x4000;
+const CLONE_PARENT_SETTID = 0x100000;
+const AS_VFORK = CLONE_VM | CLONE_VFORK | CLONE_PARENT_SETTID | constants.signals.SIGCHLD;
+
+/** The structures of runner.c, as indices of 64-bit words. */
+const RUNNER_NEEDS = ["clone", "kill", "pthread_sigmask", "waitid", "__errno_location"];
+const HEADER = {
+  parent: 5,
+  cloneFlags: 6,
+  stepCount: 7,
+  pid: 8,
+  stepsDone: 9,
+  error: 10,
+  over: 11,
+  size: 12,
+};
+const STEP = { arguments: 1, references: 7, optional: 8, result: 9, size: 10 };
+
+interface Step {
+  readonly name: string;
+  readonly args: readonly Argument[];
+  readonly optional: boolean;
+}
+
+export class Errand {
+  readonly #steps: Step[] = [];
+  /** The strings that the child reads, kept from the collector. */
+  readonly #strings: Buffer[] = [];
+  #words = new BigInt64Array();
+
+  /** Adds a call of the C function `name`, which must return an int and fail with -1. */
+  call(name: string, ...args: Argument[]): Result {
+    return { step: this.#steps.push({ name, args, optional: false }) - 1 };
+  }
+
+  /** Adds a call whose failure does not end the errand. */
+  attempt(name: string, ...args: Argument[]): Result {
+    return { step: this.#steps.push({ name, args, optional: true }) - 1 };
+  }
+
+  /** Undefined if the call failed or was not reached. */
+  resultOf({ step }: Result): number | undefined {
+    if (step >= this.#word(HEADER.stepsDone)) return undefined;
+    const result = this.#word(HEADER.size + step * STEP.size + STEP.result);
+    return result < 0 ? undefined : result;
+  }
+
+  /**
+   * Makes the calls. With `shareDescriptors`, what the child opens is ours; such a child holds
+   * our end of every FUSE mount, so it must not enter one, or our death would leave it waiting.
+   */
+  async run({ shareDescriptors = false } = {}): Promise<void> {
+    await this.#start(shareDescriptors ? CLONE_FILES : 0, () => false);
+    await this.#throwIfFailed();
+    await adopt(this.#word(HEADER.pid)).exited;
+    if (this.#word(HEADER.stepsDone) < this.#steps.length) throw new FsError("EINTR", "killed");
+  }
+
+  /** Makes the calls, of which the last is an exec. A child that Ctrl-Z stops before it counts as started. */
+  async exec(): Promise<Child> {
+    const signal = currentSignal();
+    const pid = (): number => this.#word(HEADER.pid);
+    const interrupt = (): void => void (pid() > 0 && sendSignal(pid(), "SIGINT"));
+    signal?.addEventListener("abort", interrupt);
+    try {
+      await this.#start(0, () => pid() > 0 && isStopped(pid()));
+    } finally {
+      signal?.removeEventListener("abort", interrupt);
+    }
+    await this.#throwIfFailed();
+    return adopt(pid());
+  }
+
+  /** The watcher holds this object, and so the child's memory, until the thread is done with it. */
+  #start(cloneFlags: number, isEnough: () => boolean): Promise<void> {
+    this.#encode(AS_VFORK | cloneFlags);
+    startThread(this.#words);
+    return new Promise((resolve) => {
+      watchChildren(() => {
+        const over = this.#word(HEADER.over) !== 0;
+        if (over || isEnough()) resolve();
+        return over;
+      });
+    });
+  }
+
+  async #throwIfFailed(): Promise<void> {
+    const [pid, error] = [this.#word(HEADER.pid), this.#word(HEADER.error)];
+    if (error === 0) return;
+    if (pid > 0) await adopt(pid).exited;
+    throw new FsError(codeOfErrno(error));
+  }
+
+  #word(index: number): number {
+    return Number(Atomics.load(this.#words, index));
+  }
+
+  #encode(cloneFlags: number): void {
+    const size = (HEADER.size + this.#steps.length * STEP.size) * BigInt64Array.BYTES_PER_ELEMENT;
+    const words = new BigInt64Array(new ArrayBuffer(size));
+    words.set(RUNNER_NEEDS.map(functionAddress));
+    words[HEADER.parent] = BigInt(process.pid);
+    words[HEADER.cloneFlags] = BigInt(cloneFlags);
+    words[HEADER.stepCount] = BigInt(this.#steps.length);
+    this.#steps.forEach(({ name, args, optional }, index) => {
+      const at = HEADER.size + index * STEP.size;
+      const references = args.reduce<number>((bits, arg, n) => (isResult(arg) ? bits | (1 << n) : bits), 0);
+      words[at] = functionAddress(name);
+      for (const [n, arg] of args.entries()) words[at + STEP.arguments + n] = BigInt(this.#valueOf(arg));
+      words[at + STEP.references] = BigInt(references);
+      words[at + STEP.optional] = BigInt(optional);
+    });
+    this.#words = words;
+  }
+
+  #valueOf(arg: Argument): number {
+    if (arg === null || typeof arg === "number") return arg ?? 0;
+    if (isResult(arg)) return arg.step;
+    if (typeof arg !== "string") return fixedAddress(arg);
+    const bytes = cString(arg);
+    this.#strings.push(bytes);
+    return fixedAddress(bytes);
+  }
+}
+
+const isResult = (arg: Argument): arg is Result => typeof arg === "object" && arg !== null && "step" in arg;
+
+/** A small array's bytes move when its `buffer` is first asked for, and never after. */
+const fixedAddress = (array: NodeJS.TypedArray): number =>
+  ptr(array.buffer as ArrayBuffer) + array.byteOffset;
+
+const addresses = new Map<string, bigint>();
+
+function functionAddress(name: string): bigint {
+  let address = addresses.get(name);
+  if (address === undefined) {
+    address = BigInt(addressOf(name) ?? 0);
+    if (address === 0n) throw new FsError("ENOSYS", `the C library has no ${name}`);
+    addresses.set(name, address);
+  }
+  return address;
+}

@@ -1,0 +1,32 @@
+import type { Child } from "../child.ts";
+import { type Placement, type Program, shuffle, stringArray } from "../program.ts";
+import { RESET_SIGNALS, SIG_SETMASK, signalSet } from "../signals.ts";
+import { LAST_DESCRIPTOR, SYS_CLOSE_RANGE } from "./calls.ts";
+import { Errand } from "./errand.ts";
+
+const SIG_DFL = 0;
+
+/** Starts a program as posixSpawn does, but without blocking, and after whatever `errand` does first. */
+export function launch(
+  program: Program,
+  placement?: Placement,
+  errand: Errand = new Errand(),
+): Promise<Child> {
+  if (placement) {
+    errand.call("setpgid", 0, placement.group);
+    if (placement.terminal !== undefined)
+      errand.attempt("tcsetpgrp", placement.terminal, errand.call("getpgrp"));
+  }
+
+  const { copies, gaps, closeFrom } = shuffle(program.fds);
+  for (const [from, to] of copies) errand.call("dup2", from, to);
+  for (const fd of gaps) errand.attempt("close", fd);
+  errand.call("syscall", SYS_CLOSE_RANGE, closeFrom, LAST_DESCRIPTOR, 0);
+
+  // The next two calls may wait on a mount, so Ctrl-C must work by then.
+  for (const signal of RESET_SIGNALS) errand.attempt("signal", signal, SIG_DFL);
+  errand.call("sigprocmask", SIG_SETMASK, signalSet([]), null);
+  errand.call("chdir", program.cwd);
+  errand.call("execve", program.path, stringArray(program.argv), stringArray(program.env));
+  return errand.exec();
+}

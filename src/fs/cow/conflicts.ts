@@ -1,0 +1,84 @@
+/** Whether committing a path would undo something that was done to the source meanwhile. */
+import { pace } from "../pace.ts";
+import { child } from "../path.ts";
+import type { Stat, Tree } from "../tree.ts";
+import { digestOf, isAsBefore, OWNER_BITS } from "./base.ts";
+import type { Attributes } from "./inode.ts";
+import type { Layer } from "./layer.ts";
+import { ignoreAbsent } from "./source.ts";
+
+export interface Conflict {
+  readonly path: string;
+  readonly reason: string;
+  /** False when there is nothing left to commit, so that the path can only be discarded. */
+  readonly forcible: boolean;
+}
+
+/** A commit stopped before it touched any of these. */
+export class ConflictError extends Error {
+  readonly conflicts: readonly Conflict[];
+
+  constructor(conflicts: readonly Conflict[]) {
+    super(conflicts.map(({ path, reason }) => `${path}: ${reason}`).join("; "));
+    this.conflicts = conflicts;
+  }
+}
+
+export class Referee {
+  readonly #layer: Layer;
+  readonly #view: Tree;
+
+  constructor(layer: Layer, view: Tree) {
+    this.#layer = layer;
+    this.#view = view;
+  }
+
+  /** The conflicts at `paths`, and at the names that would go with the directories among them. */
+  async survey(paths: readonly string[]): Promise<Conflict[]> {
+    const { source, overlay } = this.#layer;
+    const conflicts: Conflict[] = [];
+    for (const path of paths) {
+      await pace();
+      const current = await source.stat(path).catch(ignoreAbsent);
+      const conflict = (await this.#lostBytes(path)) ?? (await this.judge(path, current));
+      if (conflict) conflicts.push(conflict);
+      const directoryGoes = current?.kind === "directory" && overlay.get(path)?.inode?.kind !== "directory";
+      if (conflict || !directoryGoes) continue;
+      const inside = (await source.list(path)).map(({ name }) => child(path, name)).sort();
+      for (const newcomer of inside.filter((entry) => !overlay.get(entry))) {
+        conflicts.push({ path: newcomer, reason: "appeared in the source", forcible: true });
+      }
+    }
+    return conflicts;
+  }
+
+  /** `current` is what the source has at `path` now. */
+  async judge(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
+    const { base, inode } = this.#layer.overlay.get(path) ?? {};
+    const conflict = (reason: string): Conflict => ({ path, reason, forcible: true });
+    if (!current) return base && base.kind === inode?.kind ? conflict("removed from the source") : undefined;
+    if (base && (await isAsBefore(this.#layer.source, path, current, base))) return undefined;
+    if (inode && (await this.#alreadyHolds(path, current, inode.attributes))) return undefined;
+    return conflict(base ? "changed in the source" : "appeared in the source");
+  }
+
+  /** Whether the source is as the view wants it, as it is where an interrupted commit got to. */
+  async #alreadyHolds(path: string, current: Stat, wanted: Attributes): Promise<boolean> {
+    const { source } = this.#layer;
+    if (current.kind !== wanted.kind) return false;
+    if (current.kind === "symlink") return (await source.readlink(path)) === wanted.target;
+    if (current.kind === "directory") return (current.mode | OWNER_BITS) === (wanted.mode | OWNER_BITS);
+    if (current.mode !== wanted.mode) return false;
+    if (current.kind !== "file") return current.rdev === wanted.rdev;
+    if (wanted.origin === path) return current.mtime === (wanted.mtime ?? current.mtime);
+    if (current.size !== (await this.#view.stat(path)).size) return false;
+    const digest = await digestOf(source, path);
+    return digest !== undefined && digest === (await digestOf(this.#view, path));
+  }
+
+  async #lostBytes(path: string): Promise<Conflict | undefined> {
+    const inode = this.#layer.overlay.get(path)?.inode;
+    if (inode?.attributes.origin === undefined || (await this.#layer.contents.stat(inode))) return undefined;
+    return { path, reason: "its contents were removed from the source", forcible: false };
+  }
+}

@@ -15,6 +15,7 @@ import { HostStream, patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
 const AT_REMOVEDIR = 0x200;
+const F_SETFL = 4;
 const SET_GROUP_ID = 0o2000;
 const LONGEST_LINK = 4096;
 
@@ -28,6 +29,8 @@ export const linuxHost: Tree = {
 
   async list(path) {
     const fd = openPath(path, constants.O_RDONLY | constants.O_DIRECTORY);
+    // Only the owner may ask that the access time be left alone; for anyone else this fails.
+    libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
       return readEntries(fd, (name) => kindAt(child(path, name)));
     } finally {

@@ -1,0 +1,115 @@
+/** What a directory of several layers looks like: its attributes and its listing. */
+import { FsError, hasCode } from "../fs/error.ts";
+import { child } from "../fs/path.ts";
+import type { Entry, Stat } from "../fs/tree.ts";
+import { isLeaf, type Layer, leavesOf, type Place, type Point, type Union } from "./place.ts";
+import { ignoreAbsence } from "./walk.ts";
+
+/** Above every id that a Volume gives out. */
+const FIRST_MERGED_ID = 2 ** 52;
+const STARTED = BigInt(Math.floor(performance.timeOrigin)) * 1_000_000n;
+
+/**
+ * A merged directory is none of its layers, or `diff -r` and `cp` would take it for one. Its id
+ * comes from its path, so it stays put while layers gain and lose the directory.
+ */
+const mergedId = (path: string): number =>
+  FIRST_MERGED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(path))));
+
+const isMerged = (union: Union): boolean => union.recursive || union.layers.length > 1;
+
+/** A directory that exists only because something is mounted beneath it. */
+function madeUp(path: string): Stat {
+  const owner = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 };
+  const times = { atime: STARTED, mtime: STARTED, ctime: STARTED };
+  return {
+    kind: "directory",
+    id: mergedId(path),
+    mode: 0o555,
+    links: 1,
+    size: 0,
+    blocks: 0,
+    rdev: 0,
+    ...owner,
+    ...times,
+  };
+}
+
+/** `path` is the place's name in the namespace. */
+export async function statOf(place: Place, path: string): Promise<Stat> {
+  if (isLeaf(place)) return place.branch.store.tree.stat(place.path);
+  if (isMerged(place)) return statMerged(place, path);
+  const [layer] = place.layers;
+  if (layer && !place.passage) return statOf(layer.place, path);
+  const stat = await statInside(place, path);
+  return stat ? { ...stat, links: 1 } : madeUp(path);
+}
+
+/** The real directory that a passage shows, if there is one. */
+export async function statInside({ layers: [layer] }: Union, path: string): Promise<Stat | undefined> {
+  const stat = layer && (await statOf(layer.place, path).catch(ignoreAbsence));
+  return stat?.kind === "directory" ? stat : undefined;
+}
+
+/**
+ * The first layer's attributes, with the latest times, for programs that cache a directory by
+ * them. A later remote layer is not asked: a silent server must not hide the layers before it.
+ * One link tells `find` that the count says nothing about subdirectories.
+ */
+async function statMerged(union: Union, path: string): Promise<Stat> {
+  let merged: Stat | undefined;
+  for (const { branch, path: own } of leavesOf(union)) {
+    if (merged && (branch.store.kind === "remote" || branch.lower)) continue;
+    const stat = await branch.store.tree.stat(own).catch(merged ? () => undefined : ignoreAbsence);
+    if (stat?.kind !== "directory") continue;
+    const first: Stat = merged ?? { ...stat, id: mergedId(path), links: 1 };
+    merged = { ...first, mtime: later(first.mtime, stat.mtime), ctime: later(first.ctime, stat.ctime) };
+  }
+  return merged ?? madeUp(path);
+}
+
+const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
+
+export async function listOf(place: Place, path: string): Promise<Entry[]> {
+  if (isLeaf(place)) return place.branch.store.tree.list(place.path);
+  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path)));
+  if (!isMerged(place) && place.beneath.size === 0) return listings[0] ?? [];
+
+  const entries = new Map<string, Entry>();
+  for (const listing of listings) {
+    for (const entry of listing) {
+      const { name, kind } = entry;
+      if (entries.has(name)) continue;
+      entries.set(name, place.recursive && kind === "directory" ? mergedEntry(path, name) : entry);
+    }
+  }
+  for (const [name, point] of place.beneath)
+    entries.set(name, mountEntry(path, name, point, entries.get(name)));
+  return [...entries.values()];
+}
+
+/** One layer's listing. A layer whose directory has gone is named, not passed over. */
+export async function listLayer(union: Union, layer: Layer, path: string): Promise<Entry[]> {
+  try {
+    return await listOf(layer.place, path);
+  } catch (error) {
+    if (union.passage || union.origin) return ignoreAbsence(error) ?? [];
+    if (!hasCode(error, "ENOENT")) throw error;
+    throw new FsError("ENOENT", `layer ${layer.binding.source}: ${error.reason}`);
+  }
+}
+
+const mergedEntry = (directory: string, name: string): Entry => ({
+  name,
+  kind: "directory",
+  id: mergedId(child(directory, name)),
+});
+
+function mountEntry(directory: string, name: string, { layers }: Point, covered: Entry | undefined): Entry {
+  const first = layers.first();
+  if (!first)
+    return covered?.kind === "directory"
+      ? { name, kind: "directory", id: covered.id }
+      : mergedEntry(directory, name);
+  return layers.size > 1 || first.binding.recursive ? mergedEntry(directory, name) : { name, ...first.root };
+}

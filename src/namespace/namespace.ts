@@ -1,0 +1,170 @@
+import { about, FsError, ignoreMissing } from "../fs/error.ts";
+import { child, nameOf, parentOf } from "../fs/path.ts";
+import type { Stat, Tree } from "../fs/tree.ts";
+import { canonical } from "./links.ts";
+import { statOf } from "./merge.ts";
+import { isLeaf, type Layer, type Place, type Point, restrict, type Store } from "./place.ts";
+import { PlaceTree } from "./place-tree.ts";
+import { detach } from "./source.ts";
+import { type Binding, baseBinding, type Step, type Unmounting } from "./step.ts";
+import {
+  EMPTY_TABLE,
+  isMounted,
+  type Mount,
+  mountsOf,
+  pointAt,
+  update,
+  withLayer,
+  withoutLayers,
+} from "./table.ts";
+import { ignoreAbsence, rootOf, walk } from "./walk.ts";
+
+/** What a binding needs besides its words. Whoever supplies a store also closes it. */
+export interface Supplies {
+  /** The source of a `ramfs` or a remote `mount`. Without it, the source is a path. */
+  readonly store?: Store | undefined;
+  /** For `--cow`: lays a scratch store over the source, a directory. */
+  readonly scratch?: ((source: Tree) => Promise<Store>) | undefined;
+}
+
+/** How a namespace came from the one before. */
+export interface Change {
+  readonly previous: Namespace;
+  readonly step: Step;
+  /** For a binding. */
+  readonly layer?: Layer;
+  readonly supplies?: Supplies;
+  /** The places that the binding's paths led to. */
+  readonly used?: readonly { readonly place: Place; readonly kind: Stat["kind"] }[];
+}
+
+let layersMade = 0;
+
+/**
+ * A view of the file system, as an immutable value: `bind` and `unmount` validate, and return the
+ * next one. As a Tree it takes canonical paths; `resolve` makes one from a path with links.
+ */
+export class Namespace extends PlaceTree {
+  /** The host's own view. */
+  static readonly HOST: Namespace = new Namespace(EMPTY_TABLE, undefined);
+
+  readonly table: Point;
+  readonly change: Change | undefined;
+  #mounts: readonly Mount[] | undefined;
+
+  private constructor(table: Point, change: Change | undefined) {
+    super(rootOf(table));
+    this.table = table;
+    this.change = change;
+  }
+
+  /** The canonical form of a clean, absolute path. What is missing at its end is left as it is. */
+  async resolve(path: string, { follow = true }: { follow?: boolean } = {}): Promise<string> {
+    return pointAt(this.table, path) ? path : canonical(this.root, path, follow);
+  }
+
+  /** The mounts that show, parents first. */
+  mounts(): readonly Mount[] {
+    this.#mounts ??= [...mountsOf(this.table)];
+    return this.#mounts;
+  }
+
+  /** The host's path of the file at a canonical path, if that is one plain file or directory of the host. */
+  async hostPath(path: string): Promise<string | undefined> {
+    let place = await this.locate(path);
+    while (!isLeaf(place) && place.layers.length === 1 && place.layers[0]) place = place.layers[0].place;
+    return isLeaf(place) && place.branch.store.kind === "host" ? place.path : undefined;
+  }
+
+  /** The paths in `request` are absolute, and may have links. */
+  async bind(request: Binding, supplies: Supplies = {}): Promise<Namespace> {
+    const { store, scratch } = supplies;
+    const source = store ? request.source : await about(request.source, this.resolve(request.source));
+    const target = await about(request.target, this.resolve(request.target));
+    const binding = { ...request, source, target };
+
+    const found = store ? storeRoot(store) : await about(request.source, this.locate(source));
+    const stat = await about(request.source, statOf(found, source));
+    const covered = await about(request.target, this.#checkTarget(binding, stat));
+
+    const shown = await about(request.source, layerPlace(found, stat, scratch));
+    const layer = newLayer(
+      restrict(shown, binding.readOnly),
+      binding,
+      scratch ? await statOf(shown, "/") : stat,
+    );
+    const base = binding.position === "replace" ? undefined : covered;
+    const table = update(this.table, target, (point) => withLayer(point, layer, base));
+    const used = [found, ...(covered ? [covered.place] : [])].map((place) => ({ place, kind: stat.kind }));
+    return new Namespace(table, { previous: this, step: binding, layer, supplies, used });
+  }
+
+  /** `source` is a path, an address or a label; of several layers that answer to it, the latest goes. */
+  async unmount(request: Unmounting): Promise<Namespace> {
+    if (request.target === undefined) return new Namespace(EMPTY_TABLE, { previous: this, step: request });
+    const target = await about(request.target, this.resolve(request.target));
+    const point = pointAt(this.table, target);
+    if (!point || !isMounted(point)) throw new FsError("EINVAL", "not a mount point", request.target);
+
+    const { source } = request;
+    const named = point.layers.filter(({ binding }) => source === binding.source || source === binding.name);
+    const chosen = named.maxBy((layer) => layer.serial);
+    if (source !== undefined && !chosen)
+      throw new FsError("EINVAL", `not mounted on ${request.target}`, source);
+
+    const table = update(this.table, target, () =>
+      withoutLayers(point, (layer) => !chosen || layer === chosen),
+    );
+    return new Namespace(table, { previous: this, step: { ...request, target } });
+  }
+
+  /** Checks that `source` may go on the target. Gives what that shows now, unless it is a mount point already. */
+  async #checkTarget({ target, position, create }: Binding, source: Stat): Promise<Layer | undefined> {
+    const isDirectory = source.kind === "directory";
+    const point = pointAt(this.table, target);
+    const covered = point && isMounted(point) ? undefined : await this.#uncovered(target);
+    const kind = point ? (point.layers.first()?.root.kind ?? "directory") : covered?.root.kind;
+
+    if (kind === undefined && !create) throw new FsError("ENOENT");
+    if (kind !== undefined && isDirectory !== (kind === "directory")) {
+      throw isDirectory
+        ? new FsError("ENOTDIR", "not a directory, so a directory cannot go on it")
+        : new FsError("EISDIR", "is a directory, so a file cannot go on it");
+    }
+    if (!isDirectory && position !== "replace")
+      throw new FsError("EINVAL", "a file can only replace, not join a union");
+    return covered;
+  }
+
+  /** What a path that is no mount point shows, apart from the mounts beneath it. */
+  async #uncovered(path: string): Promise<Layer | undefined> {
+    const found = await walk(this.root, path).catch(ignoreMissing);
+    const isPassage = pointAt(this.table, path) !== undefined;
+    const place = found && isPassage && !isLeaf(found) ? found.layers[0]?.place : found;
+    const stat = place && (await statOf(place, path).catch(isPassage ? ignoreAbsence : ignoreMissing));
+    if (!place || !stat || (isPassage && stat.kind !== "directory")) return undefined;
+    return newLayer(detach(place), baseBinding(path), stat);
+  }
+}
+
+async function layerPlace(found: Place, { kind }: Stat, scratch: Supplies["scratch"]): Promise<Place> {
+  const place = detach(found);
+  if (!scratch) return place;
+  if (kind === "directory" || !isLeaf(place)) return scratchOver(place, "/", scratch);
+  return scratchOver({ ...place, path: parentOf(place.path) }, child("/", nameOf(place.path)), scratch);
+}
+
+/** A file's scratch store lies over its directory, where a commit can replace it atomically. */
+async function scratchOver(
+  lower: Place,
+  path: string,
+  scratch: (source: Tree) => Promise<Store>,
+): Promise<Place> {
+  return { branch: { store: await scratch(new PlaceTree(lower)), lower }, path, readOnly: false };
+}
+
+const storeRoot = (store: Store): Place => ({ branch: { store }, path: "/", readOnly: false });
+
+function newLayer(place: Place, binding: Binding, { kind, id }: Stat): Layer {
+  return { place, binding, root: { kind, id }, serial: ++layersMade };
+}

@@ -1,0 +1,159 @@
+import { FsError, ignoreMissing } from "../fs/error.ts";
+import { checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
+import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../fs/tree.ts";
+import { listOf, statOf } from "./merge.ts";
+import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
+import { distinctLeaves, rename, type Slot } from "./rename.ts";
+import { creationSite, inSite, siteInBranch } from "./site.ts";
+import { NOTHING_BENEATH, nearestMount } from "./table.ts";
+import { kindOf, step, walk } from "./walk.ts";
+import { Writer } from "./writers.ts";
+
+const NO_SPACE: Usage = {
+  blockSize: 4096,
+  blocks: 0,
+  freeBlocks: 0,
+  availableBlocks: 0,
+  files: 0,
+  freeFiles: 0,
+};
+
+/** The file interface over a place: each operation finds the real file, and hands over to its tree. */
+export class PlaceTree implements Tree {
+  protected readonly root: Place;
+
+  constructor(root: Place) {
+    this.root = root;
+  }
+
+  /** The place at a canonical path. A leaf may name a file that does not exist. */
+  locate(path: string): Promise<Place> {
+    return walk(this.root, path);
+  }
+
+  async stat(path: string): Promise<Stat> {
+    const place = await walk(this.root, path);
+    return (isLeaf(place) && place.seen) || statOf(place, path);
+  }
+
+  async list(path: string): Promise<Entry[]> {
+    return listOf(await walk(this.root, path), path);
+  }
+
+  async open(path: string, access: Access): Promise<Handle> {
+    const place = await walk(this.root, path);
+    if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
+    const leaf = winnerOf(place);
+    const handle = await treeOf(leaf).open(leaf.path, access);
+    return access.write ? new Writer(handle) : handle;
+  }
+
+  async create(path: string, mode: number, access: Access): Promise<Handle> {
+    const { directory, name } = await this.#freeSlot(path);
+    const leaf = inSite(await creationSite(directory), name);
+    return new Writer(await treeOf(leaf).create(leaf.path, mode, access));
+  }
+
+  async make(path: string, node: NewNode): Promise<void> {
+    const { directory, name } = await this.#freeSlot(path);
+    if (node.kind !== "hardlink") {
+      const leaf = inSite(await creationSite(directory), name);
+      return treeOf(leaf).make(leaf.path, node);
+    }
+    const existing = await this.#winner(node.existing);
+    if (existing.readOnly) throw new FsError("EXDEV");
+    const leaf = inSite(
+      (await siteInBranch(directory, existing.branch)) ?? (await creationSite(directory)),
+      name,
+    );
+    if (leaf.branch.store !== existing.branch.store) throw new FsError("EXDEV");
+    return treeOf(leaf).make(leaf.path, { kind: "hardlink", existing: existing.path });
+  }
+
+  async readlink(path: string): Promise<string> {
+    const leaf = await this.#winner(path);
+    return leaf.branch.store.tree.readlink(leaf.path);
+  }
+
+  /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
+  async remove(path: string): Promise<void> {
+    const { directory, name } = await this.#slot(path);
+    const place = isLeaf(directory) ? inSite(directory, name) : await step(directory, name);
+    if (!place) throw new FsError("ENOENT");
+    if (!isLeaf(place) && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
+    const winner = winnerOf(place);
+    await treeOf(winner).remove(winner.path);
+    if (isLeaf(place)) return;
+    for (const leaf of distinctLeaves(place).slice(1)) {
+      if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
+    }
+  }
+
+  async rename(from: string, to: string): Promise<void> {
+    if (from === to) return void (await this.stat(from));
+    const [source, target] = [await this.#slot(from), await this.#slot(to)];
+    if (isWithin(from, to)) throw new FsError("EINVAL");
+    const beneath = isLeaf(this.root) ? NOTHING_BENEATH : this.root.beneath;
+    return rename(source, target, nearestMount(beneath, from) === nearestMount(beneath, to));
+  }
+
+  async setattr(path: string, changes: Changes): Promise<void> {
+    const leaf = await this.#winner(path);
+    return treeOf(leaf).setattr(leaf.path, changes);
+  }
+
+  /** A union has the space of the layer that takes its new names. */
+  async statfs(path: string): Promise<Usage> {
+    let place: Place | undefined = await walk(this.root, path);
+    while (place && !isLeaf(place)) place = (creatingLayer(place.layers) ?? place.layers[0])?.place;
+    return (await place?.branch.store.tree.statfs(place.path).catch(ignoreMissing)) ?? NO_SPACE;
+  }
+
+  readonly xattrs: Xattrs = {
+    list: (path) => this.#withXattrs(path, (xattrs, own) => xattrs.list(own)),
+    get: (path, name) => this.#withXattrs(path, (xattrs, own) => xattrs.get(own, name)),
+    set: (path, name, value, only) =>
+      this.#withXattrs(path, (xattrs, own) => xattrs.set(own, name, value, only)),
+    remove: (path, name) => this.#withXattrs(path, (xattrs, own) => xattrs.remove(own, name)),
+  };
+
+  async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {
+    const place = await walk(this.root, path);
+    const [leaf] = !isLeaf(place) && place.passage ? [] : leavesOf(place);
+    const xattrs = leaf && treeOf(leaf).xattrs;
+    if (!xattrs) throw new FsError("ENOTSUP");
+    return use(xattrs, leaf.path);
+  }
+
+  async #winner(path: string): Promise<Leaf> {
+    return winnerOf(await walk(this.root, path));
+  }
+
+  /** The directory and name of something that may be removed or replaced. */
+  async #slot(path: string): Promise<Slot> {
+    const slot = { directory: await walk(this.root, parentOf(checkPath(path))), name: nameOf(path) };
+    if (path === "/" || holdsMount(slot.directory, slot.name))
+      throw new FsError("EBUSY", "is or holds a mount point");
+    return slot;
+  }
+
+  /** The directory and name of something about to be made. A lone tree does its own checking. */
+  async #freeSlot(path: string): Promise<Slot> {
+    const directory = await walk(this.root, parentOf(checkPath(path)));
+    const name = nameOf(path);
+    const mustLook = !isLeaf(directory) || directory.readOnly;
+    if (path === "/" || (mustLook && (await step(directory, name)))) throw new FsError("EEXIST");
+    return { directory, name };
+  }
+}
+
+function winnerOf(place: Place): Leaf {
+  const [leaf] = leavesOf(place);
+  if (!leaf) throw new FsError("EROFS");
+  return leaf;
+}
+
+function holdsMount(directory: Place, name: string): boolean {
+  if (isLeaf(directory)) return false;
+  return directory.beneath.has(name) || directory.layers.some((layer) => holdsMount(layer.place, name));
+}

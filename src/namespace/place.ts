@@ -1,0 +1,96 @@
+/**
+ * What a path leads to. A place is a leaf (one file of one tree) or a union (a directory made of
+ * layers, with mounts beneath it), and each layer shows another place. Places never change, so a
+ * layer keeps meaning what its source meant on the day of the bind.
+ */
+import type { Map as ImmutableMap, List } from "immutable";
+import { host } from "../fs/host/index.ts";
+import { readOnly } from "../fs/read-only.ts";
+import type { Stat, Tree } from "../fs/tree.ts";
+import type { Binding } from "./step.ts";
+
+/** A tree that holds real files. */
+export interface Store {
+  readonly kind: "host" | "memory" | "remote" | "cow";
+  /** How people know it: `ramfs`, or a server's address. */
+  readonly name: string;
+  readonly tree: Tree;
+}
+
+export const HOST: Store = { kind: "host", name: "", tree: host };
+
+/** Where a layer enters a store. Leaves reached through one layer share the object. */
+export interface Branch {
+  readonly store: Store;
+  /** What a copy-on-write store lies over. */
+  readonly lower?: Place | undefined;
+}
+
+export interface Leaf {
+  readonly branch: Branch;
+  readonly path: string;
+  readonly readOnly: boolean;
+  /** Left by the search that chose this leaf, and good only for the operation under way. */
+  readonly seen?: Stat | undefined;
+}
+
+export interface Union {
+  /** In search order. */
+  readonly layers: readonly Layer[];
+  readonly beneath: Beneath;
+  readonly readOnly: boolean;
+  readonly recursive: boolean;
+  /** A directory on the way to a mount point. It exists even if its one layer does not. */
+  readonly passage?: boolean;
+  /** For a subdirectory of a recursive union, where `layers` has only those that hold it. */
+  readonly origin?: { readonly parent: Union; readonly name: string } | undefined;
+}
+
+export type Place = Leaf | Union;
+
+export interface Layer {
+  readonly place: Place;
+  readonly binding: Binding;
+  /** What the source was when it was bound, so that naming a mount point needs no server. */
+  readonly root: Pick<Stat, "kind" | "id">;
+  /** Larger for a layer that was bound later. */
+  readonly serial: number;
+  /** The earlier mounts that a replacing bind hides. */
+  readonly covers?: Beneath;
+}
+
+/** A node of the mount table. Without layers it is only on the way to a mount point. */
+export interface Point {
+  readonly layers: List<Layer>;
+  readonly beneath: Beneath;
+}
+
+export type Beneath = ImmutableMap<string, Point>;
+
+export const isLeaf = (place: Place): place is Leaf => "branch" in place;
+
+/** `place` as seen through a layer that may be read-only. */
+export const restrict = <P extends Place>(place: P, readOnly: boolean): P =>
+  readOnly && !place.readOnly ? { ...place, readOnly } : place;
+
+export const placeOf = (union: Union, layer: Layer): Place => restrict(layer.place, union.readOnly);
+
+/** The tree through which to act on a leaf. */
+export const treeOf = ({ branch, readOnly: isReadOnly }: Leaf): Tree =>
+  isReadOnly ? readOnly(branch.store.tree) : branch.store.tree;
+
+/** The real files behind a place, in search order. */
+export const leavesOf = (place: Place): Leaf[] =>
+  isLeaf(place) ? [place] : place.layers.flatMap((layer) => leavesOf(placeOf(place, layer)));
+
+export const isWritable = (place: Place): boolean =>
+  !place.readOnly && (isLeaf(place) || place.layers.some((layer) => isWritable(layer.place)));
+
+/** The layer that takes new names: the first bound with -c, or else the first that can. */
+export const creatingLayer = (layers: readonly Layer[]): Layer | undefined =>
+  layers.find((layer) => layer.binding.create) ?? layers.find((layer) => isWritable(layer.place));
+
+/** A leaf's name for people: a host path, or a store's name and the path in it. */
+export function describe({ branch: { store }, path }: Leaf): string {
+  return store.kind === "host" ? path : `${store.name}:${path}`;
+}

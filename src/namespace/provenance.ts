@@ -1,0 +1,72 @@
+/** Which layer each file comes from, and what it shadows. */
+import { child, relativeTo } from "../fs/path.ts";
+import type { Entry, Stat } from "../fs/tree.ts";
+import { listOf, statOf } from "./merge.ts";
+import type { Namespace } from "./namespace.ts";
+import { type Layer, type Leaf, leavesOf, type Place } from "./place.ts";
+import { nearestMount, pointAt } from "./table.ts";
+import { HOST_ROOT, ignoreAbsence, walk } from "./walk.ts";
+
+/** One of the layers at the nearest mount point. Outside every mount there is just the host. */
+export interface Origin {
+  /** In search order, from 0. */
+  readonly index: number;
+  readonly layer: Layer | undefined;
+  readonly mountPoint: string;
+}
+
+export interface Copy extends Origin {
+  readonly leaf: Leaf;
+  readonly stat: Stat;
+}
+
+export interface LayeredEntry extends Entry {
+  /** The layers that have the name, the winner first. Empty for a made-up directory. */
+  readonly origins: readonly Origin[];
+  readonly isMountPoint: boolean;
+}
+
+/** Each layer's own idea of a canonical path, whether or not an earlier one hides it. */
+async function placesOf({ table }: Namespace, path: string): Promise<[Origin, Place][]> {
+  const mountPoint = nearestMount(table.beneath, path);
+  const mounted = pointAt(table, mountPoint)?.layers.toArray() ?? [];
+  const layers = mounted.length > 0 ? mounted : [undefined];
+  const found = layers.map(async (layer, index): Promise<[Origin, Place][]> => {
+    const place = await walk(layer?.place ?? HOST_ROOT, relativeTo(mountPoint, path)).catch(ignoreAbsence);
+    return place ? [[{ index, layer, mountPoint }, place]] : [];
+  });
+  return (await Promise.all(found)).flat();
+}
+
+/** Every real file at a canonical path, the winner first. Fails if the path does not show. */
+export async function copiesOf(namespace: Namespace, path: string): Promise<Copy[]> {
+  await namespace.stat(path);
+  const copies: Copy[] = [];
+  for (const [origin, place] of await placesOf(namespace, path)) {
+    for (const leaf of leavesOf(place)) {
+      const stat = await statOf(leaf, path).catch(ignoreAbsence);
+      if (stat) copies.push({ ...origin, leaf, stat });
+    }
+  }
+  return copies;
+}
+
+/** A directory's entries, each with the layers that have it. */
+export async function layeredListing(namespace: Namespace, path: string): Promise<LayeredEntry[]> {
+  const [entries, places] = await Promise.all([namespace.list(path), placesOf(namespace, path)]);
+  const holders = await Promise.all(
+    places.map(async ([origin, place]) => {
+      const own = places.length === 1 ? entries : await listOf(place, path).catch(ignoreAbsence);
+      return { origin, names: new Set(own?.map((entry) => entry.name)) };
+    }),
+  );
+  const beneath = pointAt(namespace.table, path)?.beneath;
+  return entries.map((entry) => {
+    const mounted = beneath?.get(entry.name)?.layers.toArray() ?? [];
+    const origins =
+      mounted.length > 0
+        ? mounted.map((layer, index) => ({ index, layer, mountPoint: child(path, entry.name) }))
+        : holders.filter(({ names }) => names.has(entry.name)).map(({ origin }) => origin);
+    return { ...entry, origins, isMountPoint: mounted.length > 0 };
+  });
+}

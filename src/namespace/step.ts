@@ -1,0 +1,68 @@
+/** The changes that build a namespace, as plain data. Every path in them is canonical. */
+
+export type Position = "replace" | "before" | "after";
+
+/** One `bind`, `mount` or `ramfs`. */
+export interface Binding {
+  /** `base` is the layer that stands for what a union's target showed before it was one. */
+  readonly verb: "bind" | "mount" | "ramfs" | "base";
+  /** A path in the namespace of that moment, a server's address, or `ramfs`. */
+  readonly source: string;
+  readonly target: string;
+  readonly position: Position;
+  readonly create: boolean;
+  readonly recursive: boolean;
+  readonly readOnly: boolean;
+  /** Names the scratch layer, if there is one. */
+  readonly cow?: string | undefined;
+  /** `mount`'s last operand: a label, or a server's attach name. */
+  readonly name?: string | undefined;
+  /** Further long options and their values, such as a key file's path. Never a secret. */
+  readonly options?: Readonly<Record<string, string | true>> | undefined;
+}
+
+/** Without a source, every layer at the target. Without a target, every mount. */
+export interface Unmounting {
+  readonly verb: "unmount";
+  readonly source?: string | undefined;
+  readonly target?: string | undefined;
+}
+
+export type Step = Binding | Unmounting;
+
+export const baseBinding = (path: string): Binding => ({
+  verb: "base",
+  source: path,
+  target: path,
+  position: "after",
+  create: false,
+  recursive: false,
+  readOnly: false,
+});
+
+/** The command that takes a step, as words. `extra` goes among the options. */
+export function wordsOf(step: Step, extra: readonly string[] = []): string[] {
+  const operands = (...words: (string | undefined)[]): string[] => {
+    const given = words.filter((word) => word !== undefined);
+    return given.some((word) => word.startsWith("-")) ? ["--", ...given] : given;
+  };
+  if (step.verb === "unmount") {
+    return ["unmount", ...(step.target === undefined ? ["--all"] : operands(step.source, step.target))];
+  }
+  const letters =
+    { replace: "", before: "b", after: "a" }[step.position] +
+    (step.create ? "c" : "") +
+    (step.recursive ? "r" : "");
+  return [
+    step.verb,
+    ...(letters ? [`-${letters}`] : []),
+    ...(step.readOnly ? ["--read-only"] : []),
+    ...(step.cow ? ["--cow"] : []),
+    ...Object.entries(step.options ?? {}).flatMap(([name, value]) => [
+      `--${name}`,
+      ...(value === true ? [] : [value]),
+    ]),
+    ...extra,
+    ...operands(step.verb === "ramfs" ? undefined : step.source, step.target, step.name),
+  ];
+}

@@ -1,0 +1,22 @@
+import type { Namespace } from "./namespace.ts";
+import type { Beneath, Layer, Place, Store } from "./place.ts";
+
+/** Every store that a namespace can still reach, through covered mounts and bound sources too. */
+export function storesOf({ table }: Namespace): Set<Store> {
+  const stores = new Set<Store>();
+  const visited = new Set<object>();
+  const pending: (Place | { layers: Iterable<Layer>; beneath: Beneath })[] = [table];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    if (visited.has(next)) continue;
+    visited.add(next);
+    if ("branch" in next) {
+      stores.add(next.branch.store);
+      if (next.branch.lower) pending.push(next.branch.lower);
+      continue;
+    }
+    for (const { place, covers } of next.layers)
+      pending.push(place, ...(covers ? [{ layers: [], beneath: covers }] : []));
+    for (const point of next.beneath.values()) pending.push(point);
+  }
+  return stores;
+}

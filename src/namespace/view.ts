@@ -1,0 +1,113 @@
+import { FsError } from "../fs/error.ts";
+import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../fs/tree.ts";
+import { Namespace } from "./namespace.ts";
+
+export interface ViewEvent {
+  readonly before: Namespace;
+  /** The same as `before` when only files changed, as after a commit or a discard. */
+  readonly after: Namespace;
+  /** The mount point at and beneath which things may look different. */
+  readonly path: string;
+}
+
+/** A change is not acknowledged until every listener's promise has settled. */
+export type ViewListener = (event: ViewEvent) => unknown;
+
+/** The one mutable reference to a namespace. As a Tree, it is whatever the namespace is now. */
+export class View implements Tree {
+  /** Sees each change before it happens, and stops it by throwing. */
+  record: ((event: ViewEvent) => void) | undefined;
+  #current: Namespace;
+  #turn: Promise<unknown> = Promise.resolve();
+  readonly #listeners = new Set<ViewListener>();
+
+  constructor(namespace: Namespace = Namespace.HOST) {
+    this.#current = namespace;
+  }
+
+  get current(): Namespace {
+    return this.#current;
+  }
+
+  /** A view that starts the same, and goes its own way. */
+  fork(): View {
+    return new View(this.#current);
+  }
+
+  /** Returns the way to stop listening. */
+  onChange(listener: ViewListener): () => void {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  /** Changes take turns, so each builds on the last. If `next` throws, nothing has changed. */
+  change(next: (current: Namespace) => Promise<Namespace> | Namespace): Promise<void> {
+    const changing = this.#turn.then(async () => {
+      const before = this.#current;
+      const after = await next(before);
+      const { change } = after.change?.previous === before ? after : before;
+      const event = { before, after, path: change?.step.target ?? "/" };
+      this.record?.(event);
+      this.#current = after;
+      await this.#tell(event);
+    });
+    this.#turn = changing.catch(() => {});
+    return changing;
+  }
+
+  /** Tells the listeners that files changed behind the back of any cache. */
+  refresh(): Promise<void> {
+    return this.#tell({ before: this.#current, after: this.#current, path: "/" });
+  }
+
+  async #tell(event: ViewEvent): Promise<void> {
+    await Promise.all(Array.from(this.#listeners, (listener) => listener(event)));
+  }
+
+  resolve(path: string, options?: { follow?: boolean }): Promise<string> {
+    return this.#current.resolve(path, options);
+  }
+  stat(path: string): Promise<Stat> {
+    return this.#current.stat(path);
+  }
+  list(path: string): Promise<Entry[]> {
+    return this.#current.list(path);
+  }
+  open(path: string, access: Access): Promise<Handle> {
+    return this.#current.open(path, access);
+  }
+  create(path: string, mode: number, access: Access): Promise<Handle> {
+    return this.#current.create(path, mode, access);
+  }
+  make(path: string, node: NewNode): Promise<void> {
+    return this.#current.make(path, node);
+  }
+  readlink(path: string): Promise<string> {
+    return this.#current.readlink(path);
+  }
+  remove(path: string): Promise<void> {
+    return this.#current.remove(path);
+  }
+  rename(from: string, to: string): Promise<void> {
+    return this.#current.rename(from, to);
+  }
+  setattr(path: string, changes: Changes): Promise<void> {
+    return this.#current.setattr(path, changes);
+  }
+  statfs(path: string): Promise<Usage> {
+    return this.#current.statfs(path);
+  }
+
+  readonly xattrs: Xattrs = {
+    list: (path) => this.#current.xattrs.list(path),
+    get: (path, name) => this.#current.xattrs.get(path, name),
+    set: (path, name, value, only) => this.#current.xattrs.set(path, name, value, only),
+    remove: (path, name) => this.#current.xattrs.remove(path, name),
+  };
+}
+
+/** The namespace as it was before its last change. */
+export function undone({ change }: Namespace): Namespace {
+  if (!change) throw new FsError("EINVAL", "nothing to undo");
+  return change.previous;
+}

@@ -1,0 +1,121 @@
+/**
+ * Turns names into places. Only this file knows how mount points and unions answer to a name.
+ *
+ * A walk touches a tree only where layers compete for a name. Past the last mount point and the
+ * last contest it has a leaf, and the rest of the path is handed to that leaf's tree in one piece.
+ */
+import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
+import { beneath, child } from "../fs/path.ts";
+import type { Kind } from "../fs/tree.ts";
+import {
+  HOST,
+  isLeaf,
+  type Layer,
+  type Leaf,
+  type Place,
+  type Point,
+  placeOf,
+  restrict,
+  type Union,
+} from "./place.ts";
+import { baseBinding } from "./step.ts";
+import { isMounted, NOTHING_BENEATH } from "./table.ts";
+
+export const HOST_ROOT: Leaf = { branch: { store: HOST }, path: "/", readOnly: false };
+
+const PASSING = { binding: baseBinding(""), root: { kind: "directory", id: 0 }, serial: 0 } as const;
+
+/** A directory that shows `inside`, if that exists, and leads on to the mounts beneath `point`. */
+function passage(inside: Place | undefined, point: Point, readOnly: boolean): Union {
+  const layers = inside ? [{ ...PASSING, place: inside }] : [];
+  return { layers, beneath: point.beneath, readOnly, recursive: false, passage: true };
+}
+
+const unions = new WeakMap<Point, Union>();
+
+function unionAt(point: Point): Union {
+  let union = unions.get(point);
+  if (!union) {
+    const layers = point.layers.toArray();
+    const recursive = layers.some((layer) => layer.binding.recursive);
+    union = { layers, beneath: point.beneath, readOnly: false, recursive };
+    unions.set(point, union);
+  }
+  return union;
+}
+
+export function rootOf(table: Point): Place {
+  if (isMounted(table)) return unionAt(table);
+  return table.beneath.size > 0 ? passage(HOST_ROOT, table, false) : HOST_ROOT;
+}
+
+const extend = ({ branch, readOnly }: Leaf, path: string): Leaf => ({ branch, path, readOnly });
+
+/** The place at `path`. A leaf is only where the file would be: its tree has the last word. */
+export async function walk(from: Place, path: string): Promise<Place> {
+  let place = from;
+  for (let start = 0; path !== "/" && start < path.length; ) {
+    if (isLeaf(place)) return extend(place, beneath(place.path, path.slice(start)));
+    const slash = path.indexOf("/", start + 1);
+    const end = slash < 0 ? path.length : slash;
+    const name = path.slice(start + 1, end);
+    const next = stepUncontested(place, name) ?? (await step(place, name));
+    if (!next) throw new FsError("ENOENT");
+    place = next;
+    start = end;
+  }
+  return place;
+}
+
+/** One step, if the table alone decides it. */
+function stepUncontested(place: Place, name: string): Place | undefined {
+  if (isLeaf(place)) return extend(place, child(place.path, name));
+  const point = place.beneath.get(name);
+  if (point && isMounted(point)) return restrict(unionAt(point), place.readOnly);
+  const only = place.layers.length === 1 && !place.recursive ? place.layers[0] : undefined;
+  const inside = only && stepUncontested(placeOf(place, only), name);
+  return inside && point ? passage(inside, point, place.readOnly) : inside;
+}
+
+/** The place of `name` in a directory, if it exists. A leaf comes with its attributes. */
+export async function step(directory: Place, name: string): Promise<Place | undefined> {
+  if (isLeaf(directory)) {
+    const { branch, readOnly } = directory;
+    const path = child(directory.path, name);
+    const seen = await branch.store.tree.stat(path).catch(ignoreMissing);
+    return seen && { branch, path, readOnly, seen };
+  }
+  const point = directory.beneath.get(name);
+  if (!point) return search(directory, name);
+  if (isMounted(point)) return restrict(unionAt(point), directory.readOnly);
+  const inside = await search(directory, name);
+  return passage(inside && kindOf(inside) === "directory" ? inside : undefined, point, directory.readOnly);
+}
+
+/** What the layers alone have under `name`, whatever is mounted there. */
+export async function search(union: Union, name: string): Promise<Place | undefined> {
+  const holders: Layer[] = [];
+  for (const layer of union.layers) {
+    const stepping = step(placeOf(union, layer), name);
+    const place = await (union.passage ? stepping.catch(ignoreAbsence) : stepping);
+    if (!place) continue;
+    const merges = union.recursive && kindOf(place) === "directory";
+    if (merges) holders.push({ ...layer, place });
+    else if (holders.length === 0) return place;
+  }
+  if (holders.length === 0) return undefined;
+  const origin = { parent: union, name };
+  return { layers: holders, beneath: NOTHING_BENEATH, readOnly: union.readOnly, recursive: true, origin };
+}
+
+/** The kind of a place that `step` found. */
+export function kindOf(place: Place): Kind {
+  if (isLeaf(place)) return place.seen?.kind ?? "directory";
+  return place.origin ? "directory" : (place.layers[0]?.root.kind ?? "directory");
+}
+
+/** For `.catch` on the layer of a passage, which may be missing or no directory. */
+export function ignoreAbsence(error: unknown): undefined {
+  if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+  throw error;
+}

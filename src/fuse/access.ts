@@ -1,0 +1,48 @@
+/** What a program asks to do with a file, and whether it may. Both drivers use it. */
+import { constants } from "node:fs";
+import { FsError, ignoreMissing } from "../fs/error.ts";
+import { child } from "../fs/path.ts";
+import type { Access, Stat, Tree } from "../fs/tree.ts";
+
+const { O_APPEND, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY, R_OK, W_OK, X_OK } = constants;
+const [XATTR_CREATE, XATTR_REPLACE] = process.platform === "darwin" ? [2, 4] : [1, 2];
+const ANY_EXECUTE = 0o111;
+const OWNER_SHIFT = 6;
+const GROUP_SHIFT = 3;
+
+/** A file that can also be read can be mapped, and its pages must go back to their own offsets. */
+export function accessOf(flags: number): Access {
+  const mode = flags & (O_WRONLY | O_RDWR);
+  const truncate = (flags & O_TRUNC) !== 0;
+  return {
+    read: mode !== O_WRONLY,
+    write: mode !== O_RDONLY || truncate,
+    append: mode === O_WRONLY && (flags & O_APPEND) !== 0,
+    truncate,
+  };
+}
+
+/** What the flags of setxattr(2) demand of the attribute. */
+export const xattrCondition = (flags: number): "create" | "replace" | undefined =>
+  flags & XATTR_CREATE ? "create" : flags & XATTR_REPLACE ? "replace" : undefined;
+
+function grantedByMode({ kind, mode, uid, gid }: Stat): number {
+  const user = process.geteuid?.();
+  if (user === 0) return R_OK | W_OK | (kind === "directory" || mode & ANY_EXECUTE ? X_OK : 0);
+  if (user === uid) return mode >> OWNER_SHIFT;
+  return gid === process.getegid?.() || process.getgroups?.().includes(gid) ? mode >> GROUP_SHIFT : mode;
+}
+
+/**
+ * As access(2). Where the mode of another user's file says no, an access control list or a remote
+ * server may still say yes, so whatever can be tried without harm is tried.
+ */
+export async function checkAccess(tree: Tree, path: () => string, stat: Stat, mask: number): Promise<void> {
+  const denied = mask & ~grantedByMode(stat);
+  if (denied === 0) return;
+  const canTry = stat.kind === "directory" ? R_OK | X_OK : stat.kind === "file" ? R_OK : 0;
+  if (stat.uid === process.geteuid?.() || denied & ~canTry) throw new FsError("EACCES");
+  if (stat.kind === "file") await (await tree.open(path(), { read: true })).close();
+  else if (denied & R_OK) await tree.list(path());
+  else await tree.stat(child(path(), "any")).catch(ignoreMissing);
+}

@@ -1,0 +1,93 @@
+import { readlink, realpath, stat } from "node:fs/promises";
+import { fromBytes, toBytes } from "../fs/bytes.ts";
+import { FsError } from "../fs/error.ts";
+import { cover } from "../fs/host/index.ts";
+import { uninterruptibly } from "../fs/interrupt.ts";
+import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
+import type { Tree } from "../fs/tree.ts";
+import { type Exposure, exposures } from "./exposures.ts";
+import { type FuseServer, serveFuse } from "./kernel/server.ts";
+import { clearDeadMount, mountFuse } from "./mount.ts";
+import { postGuardian } from "./script.ts";
+
+export type Driver = "kernel" | "native";
+
+export interface ExposeOptions {
+  /** By default the kernel driver on Linux, and fuse-native elsewhere. */
+  readonly driver?: Driver | undefined;
+}
+
+const MOST_LINKS = 40;
+
+/** The directories that are exposed, or about to be. */
+const claimed = new Set<string>();
+
+/** As realpath, but it does not look inside the last name, which may be a dead mount. */
+async function canonical(path: string, links: number = 0): Promise<string> {
+  if (path === "/") return path;
+  if (links > MOST_LINKS) throw new FsError("ELOOP");
+  const parent = fromBytes(await realpath(toBytes(parentOf(path)), "buffer"));
+  const resolved = child(parent, nameOf(path));
+  const target = await readlink(toBytes(resolved), "buffer").catch(() => undefined);
+  return target ? canonical(absolute(parent, fromBytes(target)), links + 1) : resolved;
+}
+
+/** Mounting within a mount of our own would make this thread wait for itself. */
+function claim(directory: string): () => void {
+  if (directory === "/") throw new FsError("EINVAL", "cannot mount on the host's root");
+  for (const other of claimed) {
+    if (other === directory) throw new FsError("EBUSY", "already exposed by this session");
+    if (isWithin(other, directory) || isWithin(directory, other)) {
+      throw new FsError("EBUSY", `overlaps ${other}, which this session exposes`);
+    }
+  }
+  claimed.add(directory);
+  return () => claimed.delete(directory);
+}
+
+async function startDriver(tree: Tree, directory: string, driver: Driver): Promise<FuseServer> {
+  if (driver === "native") return (await import("./native/server.ts")).serveNative(tree, directory);
+  if (process.platform !== "linux") throw new FsError("ENOTSUP", "the kernel driver needs Linux");
+  return serveFuse(tree, await mountFuse(directory));
+}
+
+async function start(tree: Tree, hostDirectory: string, driver: Driver): Promise<Exposure> {
+  await using undo = new AsyncDisposableStack();
+  const directory = await canonical(hostDirectory);
+  undo.defer(claim(directory));
+  await clearDeadMount(directory);
+  if (!(await stat(toBytes(directory))).isDirectory()) throw new FsError("ENOTDIR");
+  undo.defer(cover(directory));
+  undo.defer(postGuardian(directory));
+  undo.defer(async () => void (await clearDeadMount(directory)));
+  const server = await startDriver(tree, directory, driver);
+
+  const cleanUp = undo.move();
+  const exposure: Exposure = {
+    directory,
+    invalidate: () => server.invalidate(),
+    close: () => server.close().then(() => exposure.ended),
+    ended: server.ended.finally(() => cleanUp.disposeAsync()),
+  };
+  exposures.add(exposure);
+  cleanUp.defer(() => void exposures.delete(exposure));
+  return exposure;
+}
+
+/**
+ * Shows `tree` at an absolute path of the host, to this user alone, and resolves when it is there.
+ * The directory may be one that the tree itself reads. A failure leaves nothing behind, and neither
+ * does this process's death.
+ */
+export async function expose(
+  tree: Tree,
+  hostDirectory: string,
+  options: ExposeOptions = {},
+): Promise<Exposure> {
+  const driver = options.driver ?? (process.platform === "linux" ? "kernel" : "native");
+  try {
+    return await uninterruptibly(() => start(tree, hostDirectory, driver));
+  } catch (error) {
+    throw FsError.from(error).at(hostDirectory);
+  }
+}

@@ -1,0 +1,47 @@
+/** Open files as both drivers use them: known to the kernel by number, and read and written in full. */
+import { FsError } from "../fs/error.ts";
+import type { Handle } from "../fs/tree.ts";
+
+export class HandleTable<T> {
+  readonly #items = new Map<number, T>();
+  #last = 0;
+
+  add(item: T): number {
+    this.#items.set(++this.#last, item);
+    return this.#last;
+  }
+
+  get(fh: number): T {
+    const item = this.#items.get(fh);
+    if (item === undefined) throw new FsError("EBADF");
+    return item;
+  }
+
+  take(fh: number): T {
+    const item = this.get(fh);
+    this.#items.delete(fh);
+    return item;
+  }
+
+  all(): T[] {
+    return [...this.#items.values()];
+  }
+}
+
+/** The kernel takes a short read into its pages for the end of the file. */
+export async function readFully(handle: Handle, into: Uint8Array, offset: number): Promise<number> {
+  let filled = await handle.read(into, offset);
+  for (let count = filled; count > 0 && filled < into.length; filled += count) {
+    count = await handle.read(into.subarray(filled), offset + filled);
+  }
+  return filled;
+}
+
+/** An error after part has been written is left for the program's next call to meet. */
+export async function writeFully(handle: Handle, data: Uint8Array, offset: number): Promise<number> {
+  let written = await handle.write(data, offset);
+  for (let count = written; count > 0 && written < data.length; written += count) {
+    count = await handle.write(data.subarray(written), offset + written).catch(() => 0);
+  }
+  return written;
+}

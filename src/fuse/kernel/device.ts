@@ -1,0 +1,175 @@
+/**
+ * An open /dev/fuse, read on the event loop.
+ *
+ * Bun cannot watch a foreign descriptor, but the device can raise SIGIO, and a signal wakes the
+ * loop. So an idle mount costs no thread and no time. While requests keep coming the signal is off:
+ * each is read as soon as the last has been answered, after a short poll if need be, since a
+ * program's next call usually comes sooner than a sleeping process can be woken.
+ */
+import { constants, write } from "node:fs";
+import { availableParallelism } from "node:os";
+import { errnoOf } from "../../fs/error.ts";
+import { checked } from "../../fs/syscall.ts";
+import { errno, libc } from "../../sys/libc.ts";
+import { type Reply, Request } from "./message.ts";
+
+const F_SETFL = 4;
+const F_SETOWN = 8;
+const O_ASYNC = 0x2000;
+
+/** The rest of the process gets a turn at least this often. */
+const SLICE_MS = 2;
+/** On one processor, polling would only keep the program from making its next call. */
+const POLL_MS = availableParallelism() > 1 ? 0.1 : 0;
+const MOST_SPARE_REQUESTS = 16;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** ENOENT is a request that was withdrawn while we were reading it. */
+const NOTHING_YET = [errnoOf("EAGAIN"), errnoOf("EINTR"), errnoOf("ENOENT")];
+
+const sleepers = new Set<() => void>();
+
+/** Never removed: a SIGIO that is still on its way would end the process. */
+function wakeSleepers(): void {
+  for (const wake of [...sleepers]) wake();
+}
+
+export interface Listener {
+  /** Must end in `Device.finish`, now or later. */
+  onRequest(request: Request): void;
+  /** The file system has been unmounted, or its connection aborted. */
+  onDisconnect(): void;
+}
+
+export class Device {
+  readonly #fd: number;
+  readonly #listener: Listener;
+  readonly #spare: Request[] = [];
+  readonly #slowWrites = new Set<Promise<void>>();
+  readonly #keepAlive: Timer;
+  /** The request read last, until it is answered or the event loop turns. */
+  #latest: Request | undefined;
+  #sliceEnd = 0;
+  #turnAhead = false;
+  #state: "connected" | "disconnected" | "closed" = "connected";
+
+  constructor(fd: number, listener: Listener) {
+    this.#fd = fd;
+    this.#listener = listener;
+    if (!process.listeners("SIGIO").includes(wakeSleepers)) process.on("SIGIO", wakeSleepers);
+    checked(libc.fcntl(fd, F_SETOWN, process.pid));
+    checked(libc.fcntl(fd, F_SETFL, constants.O_NONBLOCK));
+    this.#keepAlive = setInterval(() => {}, LONGEST_TIMER_MS);
+    this.#awaitTurn();
+  }
+
+  /** Never waits. A failure means that the kernel has already forgotten what the message is about. */
+  send(message: Reply, unique: number, error: number, length: number): boolean {
+    if (this.#state !== "connected") return false;
+    return libc.write(this.#fd, message.frame, message.seal(unique, error, length)) >= 0;
+  }
+
+  /** For a notification that may wait on a request, which only this thread can answer. */
+  notifyFromAnotherThread(message: Reply, code: number, length: number): Promise<void> {
+    if (this.#state !== "connected") return Promise.resolve();
+    const written = new Promise<void>((resolve) => {
+      write(this.#fd, message.frame, 0, message.seal(0, code, length), null, () => {
+        this.#slowWrites.delete(written);
+        resolve();
+      });
+    });
+    this.#slowWrites.add(written);
+    return written;
+  }
+
+  /** Lets the process end although the file system is mounted. */
+  unref(): void {
+    this.#keepAlive.unref();
+  }
+
+  ioctl(command: number, argument: Int32Array): number {
+    return this.#state === "connected" ? libc.ioctl(this.#fd, command, argument) : -1;
+  }
+
+  /** Takes back a request that has been answered, and goes straight on to the next if there is time. */
+  finish(request: Request): void {
+    if (this.#spare.length < MOST_SPARE_REQUESTS) this.#spare.push(request);
+    if (request !== this.#latest) return;
+    this.#latest = undefined;
+    const now = performance.now();
+    if (now < this.#sliceEnd) this.#serveNext(now + POLL_MS);
+  }
+
+  /** Requests keep coming until the last notification is through; the listener must not hold them up. */
+  async close(): Promise<void> {
+    while (this.#slowWrites.size > 0) await Promise.all(this.#slowWrites);
+    this.#state = "closed";
+    sleepers.delete(this.#wake);
+    clearInterval(this.#keepAlive);
+    libc.close(this.#fd);
+  }
+
+  readonly #wake = (): void => {
+    sleepers.delete(this.#wake);
+    libc.fcntl(this.#fd, F_SETFL, constants.O_NONBLOCK);
+    this.#beginSlice();
+  };
+
+  #awaitTurn(): void {
+    if (this.#turnAhead) return;
+    this.#turnAhead = true;
+    setImmediate(() => {
+      this.#turnAhead = false;
+      if (!sleepers.has(this.#wake)) this.#beginSlice();
+    });
+  }
+
+  /** A request that is still unanswered now is waiting for the event loop, so we must not poll. */
+  #beginSlice(): void {
+    const now = performance.now();
+    const patience = this.#latest ? 0 : POLL_MS;
+    this.#latest = undefined;
+    this.#sliceEnd = now + SLICE_MS;
+    this.#serveNext(now + patience);
+  }
+
+  #serveNext(pollUntil: number): void {
+    if (this.#state !== "connected") return;
+    const request = this.#spare.pop() ?? new Request();
+    if (this.#poll(request, pollUntil) || this.#readOrSleep(request)) {
+      request.begin();
+      this.#latest = request;
+      this.#awaitTurn();
+      this.#listener.onRequest(request);
+    } else {
+      this.#spare.push(request);
+    }
+  }
+
+  #poll(request: Request, until: number): boolean {
+    do {
+      if (this.#read(request)) return true;
+    } while (performance.now() < until);
+    return false;
+  }
+
+  /** Reads once more after turning the signal on, since a request from before that raised none. */
+  #readOrSleep(request: Request): boolean {
+    if (this.#state !== "connected") return false;
+    libc.fcntl(this.#fd, F_SETFL, constants.O_NONBLOCK | O_ASYNC);
+    const found = this.#read(request);
+    if (found) libc.fcntl(this.#fd, F_SETFL, constants.O_NONBLOCK);
+    else if (this.#state === "connected") sleepers.add(this.#wake);
+    return found;
+  }
+
+  #read(request: Request): boolean {
+    if (this.#state !== "connected") return false;
+    if (libc.read(this.#fd, request.frame, request.frame.length) > 0) return true;
+    if (!NOTHING_YET.includes(errno())) {
+      this.#state = "disconnected";
+      this.#listener.onDisconnect();
+    }
+    return false;
+  }
+}

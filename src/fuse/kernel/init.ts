@@ -1,0 +1,38 @@
+import { FsError } from "../../fs/error.ts";
+import type { Connection } from "./connection.ts";
+import { MAX_TRANSFER, type Request } from "./message.ts";
+import { InitFlag, InitFlag2, InitIn, InitOut, VERSION } from "./protocol.ts";
+
+const WANTED = Object.values(InitFlag).reduce((all, flag) => all | flag);
+const SMALLEST_PAGE = 4096;
+const MAX_BACKGROUND = 64;
+const CONGESTION_THRESHOLD = 48;
+
+/** Agrees on the protocol. Locks are not asked for, so the kernel keeps them itself. */
+export function init(connection: Connection, request: Request): number {
+  if (request.u32(InitIn.major) !== VERSION.major || request.u32(InitIn.minor) < VERSION.oldestMinor) {
+    throw new FsError("EPROTO");
+  }
+  const flags = request.u32(InitIn.flags) & WANTED;
+  const offered2 = flags & InitFlag.initExt ? request.u32(InitIn.flags2) : 0;
+  connection.passthrough = (offered2 & InitFlag2.passthrough) !== 0 && process.geteuid?.() === 0;
+  // The kernel that brought this flag is the first whose direct writes drop the pages beneath them.
+  connection.coherentDirectIo = (offered2 & InitFlag2.directIoAllowMmap) !== 0;
+
+  const { reply } = request;
+  reply.clear(0, InitOut.length);
+  reply.u32(InitOut.major, VERSION.major);
+  reply.u32(InitOut.minor, VERSION.minor);
+  reply.u32(InitOut.maxReadahead, request.u32(InitIn.maxReadahead));
+  reply.u32(InitOut.flags, flags);
+  reply.u16(InitOut.maxBackground, MAX_BACKGROUND);
+  reply.u16(InitOut.congestionThreshold, CONGESTION_THRESHOLD);
+  reply.u32(InitOut.maxWrite, MAX_TRANSFER);
+  reply.u32(InitOut.timeGran, 1);
+  reply.u16(InitOut.maxPages, MAX_TRANSFER / SMALLEST_PAGE);
+  if (connection.passthrough) {
+    reply.u32(InitOut.flags2, InitFlag2.passthrough);
+    reply.u32(InitOut.maxStackDepth, 1);
+  }
+  return InitOut.length;
+}

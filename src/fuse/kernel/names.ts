@@ -1,0 +1,115 @@
+/** The operations that find, make, move and remove names. */
+import { toBytes } from "../../fs/bytes.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
+import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
+import type { NewNode } from "../../fs/tree.ts";
+import type { Connection } from "./connection.ts";
+import { putEntry } from "./encode.ts";
+import type { Request } from "./message.ts";
+import type { Node } from "./nodes.ts";
+import { EntryOut, LinkIn, MkdirIn, MknodIn, RENAME_NOREPLACE, Rename2In, RenameIn } from "./protocol.ts";
+
+async function describe(connection: Connection, request: Request, name: string): Promise<number> {
+  const { nodes, tree } = connection;
+  const parent = nodes.get(request.nodeid);
+  try {
+    const stat = await tree.stat(parent.pathOf(name));
+    putEntry(connection, request, 0, nodes.lookUp(parent, name, stat), stat);
+    return EntryOut.length;
+  } catch (error) {
+    // Any other node keeps its place: it may be a current directory or a mount's root, and its name may return.
+    const node = parent.children?.get(name);
+    if (hasCode(error, "ENOENT") && node?.opens.length) nodes.unname(node);
+    throw error;
+  }
+}
+
+export const lookup = (connection: Connection, request: Request): Promise<number> =>
+  describe(connection, request, request.text(0));
+
+export async function readlink({ nodes, tree }: Connection, request: Request): Promise<number> {
+  const target = await tree.readlink(nodes.get(request.nodeid).path).catch((error: unknown) => {
+    throw hasCode(error, "EINVAL", "ENOENT") ? new FsError("ESTALE") : error;
+  });
+  return toBytes(target).copy(request.reply.body);
+}
+
+async function make(connection: Connection, request: Request, name: string, node: NewNode): Promise<number> {
+  await connection.tree.make(connection.nodes.get(request.nodeid).pathOf(name), node);
+  return describe(connection, request, name);
+}
+
+export function mkdir(connection: Connection, request: Request): Promise<number> {
+  const mode = request.u32(MkdirIn.mode) & PERMISSION_BITS;
+  return make(connection, request, request.text(MkdirIn.length), { kind: "directory", mode });
+}
+
+export function symlink(connection: Connection, request: Request): Promise<number> {
+  const target = request.text(request.after(0));
+  return make(connection, request, request.text(0), { kind: "symlink", target });
+}
+
+export async function mknod(connection: Connection, request: Request): Promise<number> {
+  const name = request.text(MknodIn.length);
+  const kind = kindOfMode(request.u32(MknodIn.mode));
+  const mode = request.u32(MknodIn.mode) & PERMISSION_BITS;
+  if (kind === "directory" || kind === "symlink") throw new FsError("EINVAL");
+  if (kind !== "file")
+    return make(connection, request, name, { kind, mode, rdev: request.u32(MknodIn.rdev) });
+  const path = connection.nodes.get(request.nodeid).pathOf(name);
+  await (await connection.tree.create(path, mode, { write: true })).close();
+  return describe(connection, request, name);
+}
+
+export async function link(connection: Connection, request: Request): Promise<number> {
+  const existing = connection.nodes.get(request.u64(LinkIn.oldnodeid));
+  await checkStillNamed(connection, existing);
+  const name = request.text(LinkIn.length);
+  const length = await make(connection, request, name, { kind: "hardlink", existing: existing.path });
+  connection.cache.expire(existing);
+  connection.cache.expireAliases(existing);
+  return length;
+}
+
+async function checkStillNamed({ tree }: Connection, node: Node): Promise<void> {
+  if (!node.canBe(await tree.stat(node.path))) throw new FsError("ESTALE");
+}
+
+export async function unlink({ cache, nodes, tree }: Connection, request: Request): Promise<number> {
+  const parent = nodes.get(request.nodeid);
+  const name = request.text(0);
+  await tree.remove(parent.pathOf(name));
+  const node = parent.children?.get(name);
+  cache.expireAliases(node);
+  nodes.unname(node);
+  return 0;
+}
+
+/** A tree removes files and directories alike, and the kernel's idea of which this is may be old. */
+export async function rmdir(connection: Connection, request: Request): Promise<number> {
+  const stat = await connection.tree.stat(connection.nodes.get(request.nodeid).pathOf(request.text(0)));
+  if (stat.kind !== "directory") throw new FsError("ESTALE");
+  return unlink(connection, request);
+}
+
+async function move({ cache, nodes, tree }: Connection, request: Request, namesAt: number): Promise<number> {
+  const from = nodes.get(request.nodeid);
+  const to = nodes.get(request.u64(RenameIn.newdir));
+  const oldName = request.text(namesAt);
+  const newName = request.text(request.after(namesAt));
+  await tree.rename(from.pathOf(oldName), to.pathOf(newName));
+  const node = from.children?.get(oldName);
+  cache.expireAliases(node);
+  cache.expireAliases(to.children?.get(newName));
+  nodes.rename(node, to, newName);
+  return 0;
+}
+
+export const rename = (connection: Connection, request: Request): Promise<number> =>
+  move(connection, request, RenameIn.length);
+
+/** For NOREPLACE the kernel has just found the new name missing, and holds its directory's lock. */
+export function rename2(connection: Connection, request: Request): Promise<number> {
+  if (request.u32(Rename2In.flags) & ~RENAME_NOREPLACE) throw new FsError("EINVAL");
+  return move(connection, request, Rename2In.length);
+}

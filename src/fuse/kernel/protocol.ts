@@ -1,0 +1,176 @@
+/**
+ * The parts of linux/fuse.h that we use, under its own names. A structure is the offset of each
+ * field, and its `length`. Numbers are in the host's order, which is little-endian wherever Bun runs.
+ */
+
+export const VERSION = { major: 7, minor: 40, oldestMinor: 23 } as const;
+
+export const ROOT_ID = 1;
+
+export const Opcode = {
+  lookup: 1,
+  forget: 2,
+  getattr: 3,
+  setattr: 4,
+  readlink: 5,
+  symlink: 6,
+  mknod: 8,
+  mkdir: 9,
+  unlink: 10,
+  rmdir: 11,
+  rename: 12,
+  link: 13,
+  open: 14,
+  read: 15,
+  write: 16,
+  statfs: 17,
+  release: 18,
+  fsync: 20,
+  setxattr: 21,
+  getxattr: 22,
+  listxattr: 23,
+  removexattr: 24,
+  flush: 25,
+  init: 26,
+  opendir: 27,
+  readdir: 28,
+  releasedir: 29,
+  access: 34,
+  create: 35,
+  interrupt: 36,
+  batchForget: 42,
+  readdirplus: 44,
+  rename2: 45,
+} as const;
+
+export const Notify = { invalInode: 2, invalEntry: 3, store: 4 } as const;
+
+export const InitFlag = {
+  asyncRead: 1 << 0,
+  atomicTruncate: 1 << 3,
+  bigWrites: 1 << 5,
+  autoInvalData: 1 << 12,
+  readdirplus: 1 << 13,
+  asyncDirectIo: 1 << 15,
+  parallelDirops: 1 << 18,
+  maxPages: 1 << 22,
+  handleKillprivV2: 1 << 28,
+  initExt: 1 << 30,
+} as const;
+
+/** Bits 32 and up. */
+export const InitFlag2 = { directIoAllowMmap: 1 << 4, passthrough: 1 << 5 } as const;
+
+export const Fopen = { directIo: 1 << 0, keepCache: 1 << 1, noFlush: 1 << 5, passthrough: 1 << 7 } as const;
+
+export const Fattr = {
+  mode: 1 << 0,
+  uid: 1 << 1,
+  gid: 1 << 2,
+  size: 1 << 3,
+  atime: 1 << 4,
+  mtime: 1 << 5,
+  fh: 1 << 6,
+  atimeNow: 1 << 7,
+  mtimeNow: 1 << 8,
+} as const;
+
+export const WRITE_FROM_CACHE = 1 << 0;
+export const RENAME_NOREPLACE = 1 << 0;
+export const Ioctl = { backingOpen: 0x4010e501, backingClose: 0x4004e502 } as const;
+
+export const InHeader = { len: 0, opcode: 4, unique: 8, nodeid: 16, uid: 24, length: 40 } as const;
+export const OutHeader = { len: 0, error: 4, unique: 8, length: 16 } as const;
+
+export const InitIn = { major: 0, minor: 4, maxReadahead: 8, flags: 12, flags2: 16 } as const;
+export const InitOut = {
+  major: 0,
+  minor: 4,
+  maxReadahead: 8,
+  flags: 12,
+  maxBackground: 16,
+  congestionThreshold: 18,
+  maxWrite: 20,
+  timeGran: 24,
+  maxPages: 28,
+  flags2: 32,
+  maxStackDepth: 36,
+  length: 64,
+} as const;
+
+export const Attr = {
+  ino: 0,
+  size: 8,
+  blocks: 16,
+  atime: 24,
+  mtime: 32,
+  ctime: 40,
+  atimensec: 48,
+  mtimensec: 52,
+  ctimensec: 56,
+  mode: 60,
+  nlink: 64,
+  uid: 68,
+  gid: 72,
+  rdev: 76,
+  blksize: 80,
+  flags: 84,
+} as const;
+
+export const EntryOut = { nodeid: 0, entryValid: 16, attrValid: 24, attr: 40, length: 128 } as const;
+export const AttrOut = { attrValid: 0, attr: 16, length: 104 } as const;
+export const Dirent = { ino: 0, off: 8, namelen: 16, type: 20, name: 24, alignment: 8 } as const;
+
+export const ForgetIn = { nlookup: 0 } as const;
+export const BatchForgetIn = { count: 0, length: 8 } as const;
+export const ForgetOne = { nodeid: 0, nlookup: 8, length: 16 } as const;
+export const InterruptIn = { unique: 0 } as const;
+export const AccessIn = { mask: 0 } as const;
+export const MknodIn = { mode: 0, rdev: 4, length: 16 } as const;
+export const MkdirIn = { mode: 0, length: 8 } as const;
+export const LinkIn = { oldnodeid: 0, length: 8 } as const;
+export const RenameIn = { newdir: 0, length: 8 } as const;
+export const Rename2In = { newdir: 0, flags: 8, length: 16 } as const;
+
+export const SetattrIn = {
+  valid: 0,
+  fh: 8,
+  size: 16,
+  atime: 32,
+  mtime: 40,
+  atimensec: 56,
+  mtimensec: 60,
+  mode: 68,
+  uid: 76,
+  gid: 80,
+} as const;
+
+export const OpenIn = { flags: 0 } as const;
+export const CreateIn = { flags: 0, mode: 4, length: 16 } as const;
+export const OpenOut = { fh: 0, openFlags: 8, backingId: 12, length: 16 } as const;
+
+/** How the arguments of flush, fsync, release and releasedir all begin. */
+export const HandleIn = { fh: 0 } as const;
+export const ReadIn = { fh: 0, offset: 8, size: 16 } as const;
+export const WriteIn = { fh: 0, offset: 8, size: 16, writeFlags: 20, flags: 32, length: 40 } as const;
+export const WriteOut = { size: 0, length: 8 } as const;
+
+/** The short form, which the kernel sends to a server that has not asked for SETXATTR_EXT. */
+export const SetxattrIn = { size: 0, flags: 4, length: 8 } as const;
+export const GetxattrIn = { size: 0, length: 8 } as const;
+export const GetxattrOut = { size: 0, length: 8 } as const;
+
+export const StatfsOut = {
+  blocks: 0,
+  bfree: 8,
+  bavail: 16,
+  files: 24,
+  ffree: 32,
+  bsize: 40,
+  namelen: 44,
+  frsize: 48,
+  length: 80,
+} as const;
+
+export const InvalInodeOut = { ino: 0, off: 8, length: 24 } as const;
+export const InvalEntryOut = { parent: 0, namelen: 8, length: 16 } as const;

@@ -1,0 +1,149 @@
+/**
+ * Serves a tree to the Linux kernel, on the thread and event loop that the tree lives on.
+ *
+ * That thread must therefore never wait for its own mount: no synchronous call on a path within
+ * it, and no vfork whose child enters it before exec. cache.ts tells how the kernel's caches are
+ * kept true, and device.ts how requests are waited for.
+ */
+import { type ErrorCode, errnoOf, FsError } from "../../fs/error.ts";
+import { interruptibly } from "../../fs/interrupt.ts";
+import type { Tree } from "../../fs/tree.ts";
+import { Connection } from "./connection.ts";
+import { Device, type Listener } from "./device.ts";
+import type { Request } from "./message.ts";
+import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
+import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
+
+export interface FuseServer {
+  /**
+   * Makes the kernel forget what it knows, after the tree has changed by another way than this
+   * mount. It costs about a microsecond for each file that was looked at in the last seconds.
+   */
+  invalidate(): Promise<void>;
+  /** Closes the descriptor and every open file. What is still mounted is then a dead mount. */
+  close(): Promise<void>;
+  /** Settles after `close`, or when the file system is unmounted. */
+  readonly ended: Promise<void>;
+}
+
+export interface FuseOptions {
+  /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
+  readonly singleUser?: boolean;
+  /** Does not keep the process alive. */
+  readonly background?: boolean;
+}
+
+/** Takes over `fd`, a /dev/fuse that has already been mounted with `mountOptions`. */
+export const serveFuse = (tree: Tree, fd: number, options: FuseOptions = {}): FuseServer =>
+  new Server(tree, fd, options);
+
+/**
+ * Any signal that a program handles interrupts its request, yet few programs expect EINTR from a
+ * file. So only a request that goes on waiting for this long afterwards is given up.
+ */
+const INTERRUPT_GRACE_MS = 500;
+
+function codeOf(error: unknown, opcode: number): ErrorCode {
+  const { code } = FsError.from(error);
+  // The kernel would never ask again, for any file.
+  if (code === "ENOSYS") return "ENOTSUP";
+  // The kernel checks the kind of each file before it asks, so what it remembers must be out of date.
+  const wrongKind = code === "ENOTDIR" || code === "EISDIR" || code === "ELOOP";
+  return wrongKind && opcode !== Opcode.rename && opcode !== Opcode.rename2 ? "ESTALE" : code;
+}
+
+class Server implements FuseServer, Listener {
+  readonly #device: Device;
+  readonly #connection: Connection;
+  readonly #uid = process.geteuid?.() ?? 0;
+  readonly #pending = new Set<Request>();
+  readonly #end = Promise.withResolvers<void>();
+  readonly ended = this.#end.promise;
+
+  constructor(tree: Tree, fd: number, { singleUser, background }: FuseOptions) {
+    const owner = singleUser ? { uid: this.#uid, gid: process.getegid?.() ?? 0 } : undefined;
+    this.#device = new Device(fd, this);
+    this.#connection = new Connection(tree, this.#device, owner);
+    if (background) this.#device.unref();
+  }
+
+  invalidate(): Promise<void> {
+    const { cache, files, tree } = this.#connection;
+    this.#connection.changes++;
+    cache.expireAll();
+    return cache.dropChangedNames(tree, new Set(files.all().map(({ node }) => node)));
+  }
+
+  close(): Promise<void> {
+    if (!this.#connection.closed) this.#end.resolve(this.#shutDown());
+    return this.ended;
+  }
+
+  onDisconnect(): void {
+    void this.close();
+  }
+
+  onRequest(request: Request): void {
+    request.epoch = this.#connection.cache.epoch;
+    void interruptibly(request, () => this.#serve(request));
+  }
+
+  /** Always waits at least once, so that the next request is served from a fresh stack. */
+  async #serve(request: Request): Promise<void> {
+    await (isNotice(request) ? this.#takeNotice(request) : this.#answer(request));
+    this.#device.finish(request);
+  }
+
+  async #answer(request: Request): Promise<void> {
+    const connection = this.#connection;
+    const operation = OPERATIONS.get(request.opcode);
+    // The kernel does without any other request, once it has been told ENOSYS.
+    if (!operation) return this.#fail(request, "ENOSYS");
+    if (connection.closed) return this.#fail(request, "ENOTCONN");
+    const changes = makesChange(request);
+    // On a shared mount, the tree would make another user's change with root's rights and in root's name.
+    if (changes && request.uid !== this.#uid && request.opcode !== Opcode.write)
+      return this.#fail(request, "EACCES");
+    this.#pending.add(request);
+    try {
+      this.#device.send(request.reply, request.unique, 0, await operation(connection, request));
+    } catch (error) {
+      this.#fail(request, codeOf(error, request.opcode));
+    }
+    this.#pending.delete(request);
+    if (changes) connection.changes++;
+  }
+
+  #takeNotice(request: Request): void {
+    const { nodes } = this.#connection;
+    if (request.opcode === Opcode.forget) {
+      nodes.forget(request.nodeid, request.u64(ForgetIn.nlookup));
+    } else if (request.opcode === Opcode.batchForget) {
+      for (let index = 0; index < request.u32(BatchForgetIn.count); index++) {
+        const at = BatchForgetIn.length + index * ForgetOne.length;
+        nodes.forget(request.u64(at + ForgetOne.nodeid), request.u64(at + ForgetOne.nlookup));
+      }
+    } else {
+      setTimeout(this.#interrupt, INTERRUPT_GRACE_MS, request.u64(InterruptIn.unique)).unref();
+    }
+  }
+
+  readonly #interrupt = (unique: number): void => {
+    for (const request of this.#pending) if (request.unique === unique) request.abort();
+  };
+
+  #fail(request: Request, code: ErrorCode): void {
+    this.#device.send(request.reply, request.unique, -errnoOf(code), 0);
+  }
+
+  async #shutDown(): Promise<void> {
+    this.#connection.closed = true;
+    for (const request of this.#pending) {
+      this.#fail(request, "ENOTCONN");
+      request.abort();
+    }
+    await this.#device.close();
+    const handles = new Set(this.#connection.files.all().map(({ handle }) => handle));
+    await Promise.allSettled([...handles].map((handle) => handle.close()));
+  }
+}

@@ -1,0 +1,62 @@
+/** The operations on extended attributes. Trees reach them by path, so a file with no name has none. */
+import { toBytes } from "../../fs/bytes.ts";
+import { FsError } from "../../fs/error.ts";
+import type { Xattrs } from "../../fs/tree.ts";
+import { xattrCondition } from "../access.ts";
+import { hasLostName } from "./attributes.ts";
+import type { Connection } from "./connection.ts";
+import type { Request } from "./message.ts";
+import { GetxattrIn, GetxattrOut, SetxattrIn } from "./protocol.ts";
+
+/** Asked for before a file's first write. It means nothing on a nosuid mount, so a write never waits for it. */
+const FILE_CAPABILITIES = "security.capability";
+
+async function locate(connection: Connection, request: Request): Promise<[Xattrs, string]> {
+  const { xattrs } = connection.tree;
+  const node = connection.nodes.get(request.nodeid);
+  if (!xattrs || (node.opens.length > 0 && (await hasLostName(connection, node))))
+    throw new FsError("ENOTSUP");
+  return [xattrs, node.path];
+}
+
+/** A request with no room asks only how much is needed. */
+function putValue(request: Request, value: Uint8Array): number {
+  const room = request.u32(GetxattrIn.size);
+  if (room === 0) {
+    request.reply.u64(GetxattrOut.size, value.length);
+    return GetxattrOut.length;
+  }
+  if (value.length > room) throw new FsError("ERANGE");
+  request.reply.body.set(value);
+  return value.length;
+}
+
+export async function getxattr(connection: Connection, request: Request): Promise<number> {
+  const name = request.text(GetxattrIn.length);
+  const { opens } = connection.nodes.get(request.nodeid);
+  if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write)) throw new FsError("ENODATA");
+  const [xattrs, path] = await locate(connection, request);
+  return putValue(request, await xattrs.get(path, name));
+}
+
+export async function listxattr(connection: Connection, request: Request): Promise<number> {
+  const [xattrs, path] = await locate(connection, request);
+  const names = await xattrs.list(path);
+  return putValue(request, toBytes(names.map((name) => `${name}\0`).join("")));
+}
+
+export async function setxattr(connection: Connection, request: Request): Promise<number> {
+  const [xattrs, path] = await locate(connection, request);
+  const value = request.bytes(request.after(SetxattrIn.length), request.u32(SetxattrIn.size)).slice();
+  const only = xattrCondition(request.u32(SetxattrIn.flags));
+  await xattrs.set(path, request.text(SetxattrIn.length), value, only);
+  // An access control list sets the mode too.
+  connection.cache.expire(connection.nodes.get(request.nodeid));
+  return 0;
+}
+
+export async function removexattr(connection: Connection, request: Request): Promise<number> {
+  const [xattrs, path] = await locate(connection, request);
+  await xattrs.remove(path, request.text(0));
+  return 0;
+}

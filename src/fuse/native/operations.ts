@@ -1,0 +1,173 @@
+/** A tree as the operations that fuse-native calls. This runs under Node. */
+import { FsError, hasCode } from "../../fs/error.ts";
+import { kindOfMode, PERMISSION_BITS, unixMode } from "../../fs/mode.ts";
+import type { Handle, NewNode, Stat, Tree, Xattrs } from "../../fs/tree.ts";
+import { accessOf, checkAccess, xattrCondition } from "../access.ts";
+import { HandleTable, readFully, writeFully } from "../handles.ts";
+
+const NANOSECONDS_IN_MS = 1_000_000n;
+const UNCHANGED_OWNER = 0xffffffff;
+
+/** Each method takes the arguments of fuse-native's operation of that name, less its callback. */
+export class Operations {
+  readonly #tree: Tree;
+  readonly #files = new HandleTable<Handle>();
+  /** fuse-native has only 32 bits for an inode number. */
+  readonly #inodes = new Map<number, number>();
+
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
+
+  async getattr(path: string): Promise<object> {
+    return this.#describe(await this.#tree.stat(path));
+  }
+
+  async access(path: string, mask: number): Promise<void> {
+    await checkAccess(this.#tree, () => path, await this.#tree.stat(path), mask);
+  }
+
+  async statfs(path: string): Promise<object> {
+    const { blockSize, blocks, freeBlocks, availableBlocks, files, freeFiles } =
+      await this.#tree.statfs(path);
+    const counts = { blocks, bfree: freeBlocks, bavail: availableBlocks, files, ffree: freeFiles };
+    return { ...counts, bsize: blockSize, frsize: blockSize, namemax: 255 };
+  }
+
+  async readdir(path: string): Promise<string[]> {
+    return [".", "..", ...(await this.#tree.list(path)).map(({ name }) => name)];
+  }
+
+  readlink(path: string): Promise<string> {
+    return this.#tree.readlink(path);
+  }
+
+  async open(path: string, flags: number): Promise<number> {
+    return this.#files.add(await this.#tree.open(path, accessOf(flags)));
+  }
+
+  async create(path: string, mode: number): Promise<number> {
+    const access = { read: true, write: true };
+    return this.#files.add(await this.#tree.create(intact(path), mode & PERMISSION_BITS, access));
+  }
+
+  read(_path: string, fh: number, buffer: Buffer, length: number, offset: number): Promise<number> {
+    return readFully(this.#files.get(fh), buffer.subarray(0, length), offset);
+  }
+
+  write(_path: string, fh: number, buffer: Buffer, length: number, offset: number): Promise<number> {
+    return writeFully(this.#files.get(fh), buffer.subarray(0, length), offset);
+  }
+
+  fsync(_path: string, _dataOnly: number, fh: number): Promise<void> {
+    return this.#files.get(fh).sync();
+  }
+
+  release(_path: string, fh: number): Promise<void> {
+    return this.#files.take(fh).close();
+  }
+
+  ftruncate(_path: string, fh: number, size: number): Promise<void> {
+    return this.#files.get(fh).setattr({ size });
+  }
+
+  truncate(path: string, size: number): Promise<void> {
+    return this.#tree.setattr(path, { size });
+  }
+
+  chmod(path: string, mode: number): Promise<void> {
+    return this.#tree.setattr(path, { mode: mode & PERMISSION_BITS });
+  }
+
+  chown(path: string, uid: number, gid: number): Promise<void> {
+    return this.#tree.setattr(path, {
+      ...(uid !== UNCHANGED_OWNER && { uid }),
+      ...(gid !== UNCHANGED_OWNER && { gid }),
+    });
+  }
+
+  utimens(path: string, atime: number, mtime: number): Promise<void> {
+    const [accessed, modified] = [BigInt(atime), BigInt(mtime)];
+    return this.#tree.setattr(path, {
+      atime: accessed * NANOSECONDS_IN_MS,
+      mtime: modified * NANOSECONDS_IN_MS,
+    });
+  }
+
+  mkdir(path: string, mode: number): Promise<void> {
+    return this.#make(path, { kind: "directory", mode: mode & PERMISSION_BITS });
+  }
+
+  symlink(target: string, path: string): Promise<void> {
+    return this.#make(path, { kind: "symlink", target: intact(target) });
+  }
+
+  link(existing: string, path: string): Promise<void> {
+    return this.#make(path, { kind: "hardlink", existing });
+  }
+
+  /** libfuse makes a regular file with `create`. */
+  mknod(path: string, mode: number, rdev: number): Promise<void> {
+    const kind = kindOfMode(mode);
+    if (kind === "file" || kind === "directory" || kind === "symlink") throw new FsError("EINVAL");
+    return this.#make(path, { kind, mode: mode & PERMISSION_BITS, rdev });
+  }
+
+  unlink(path: string): Promise<void> {
+    return this.#tree.remove(path);
+  }
+
+  rmdir(path: string): Promise<void> {
+    return this.#tree.remove(path);
+  }
+
+  rename(from: string, to: string): Promise<void> {
+    return this.#tree.rename(from, intact(to));
+  }
+
+  /** fuse-native turns undefined into the platform's own "no such attribute". */
+  async getxattr(path: string, name: string, _position: number): Promise<Buffer | undefined> {
+    try {
+      return Buffer.from(await this.#xattrs().get(path, name));
+    } catch (error) {
+      if (hasCode(error, "ENODATA")) return undefined;
+      throw error;
+    }
+  }
+
+  listxattr(path: string): Promise<string[]> {
+    return this.#xattrs().list(path);
+  }
+
+  setxattr(path: string, name: string, value: Buffer, _position: number, flags: number): Promise<void> {
+    return this.#xattrs().set(path, name, value, xattrCondition(flags));
+  }
+
+  removexattr(path: string, name: string): Promise<void> {
+    return this.#xattrs().remove(path, name);
+  }
+
+  #xattrs(): Xattrs {
+    if (!this.#tree.xattrs) throw new FsError("ENOTSUP");
+    return this.#tree.xattrs;
+  }
+
+  #make(path: string, node: NewNode): Promise<void> {
+    return this.#tree.make(intact(path), node);
+  }
+
+  #describe(stat: Stat): object {
+    const ino = this.#inodes.get(stat.id) ?? this.#inodes.size + 1;
+    this.#inodes.set(stat.id, ino);
+    const [atime, mtime, ctime] = [stat.atime, stat.mtime, stat.ctime].map((time) =>
+      Number(time / NANOSECONDS_IN_MS),
+    );
+    return { ...stat, ino, mode: unixMode(stat), nlink: stat.links, atime, mtime, ctime };
+  }
+}
+
+/** fuse-native has replaced any bytes that were not UTF-8, and such a name must not be made in their place. */
+function intact(name: string): string {
+  if (name.includes("\ufffd")) throw new FsError("EILSEQ");
+  return name;
+}

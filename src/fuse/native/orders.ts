@@ -1,0 +1,10 @@
+/** What passes between the session and its Node child, besides 9P. */
+
+/** The child's one argument, as JSON. */
+export interface Orders {
+  readonly directory: string;
+  /** A file from which `fuse-native` can be found. */
+  readonly installedAt: string;
+}
+
+export const MOUNTED = "\0mounted\n";

@@ -1,7 +1,13 @@
-/** Starting host programs. */
+/** Starting host programs. Whatever a plain start does not need is loaded when it is first needed. */
+import { FsError } from "../fs/error.ts";
+import { throwIfInterrupted } from "../fs/interrupt.ts";
+import { nameOf } from "../fs/path.ts";
+import { exposures } from "../fuse/exposures.ts";
+import { isEmpty } from "../namespace/table.ts";
 import type { View } from "../namespace/view.ts";
 import type { Child } from "./child.ts";
 import type { ProcessGroup } from "./group.ts";
+import type { Stay, Warn } from "./mirror/mirror.ts";
 import { portableSpawn } from "./portable-spawn.ts";
 import { hasPosixSpawn, posixSpawn } from "./posix-spawn.ts";
 import type { Placement, Program } from "./program.ts";
@@ -14,15 +20,68 @@ export interface SpawnOptions {
   /** The shell goes on while it runs, so it must be able to see a first bind that comes later. */
   readonly background?: boolean | undefined;
   /** Tells the user, now or later, that the program's view is not quite the namespace. */
-  readonly warn?: ((message: string) => void) | undefined;
+  readonly warn?: Warn | undefined;
 }
+
+let mirrors: typeof import("./mirror/index.ts") | undefined;
+let launch: typeof import("./errand/launch.ts").launch | undefined;
 
 /**
  * Resolves once the program runs; keep its descriptors open until then. A failure is an FsError:
  * exec's own, or ENOTSUP with the cause and the remedy when the program cannot be given the view.
  */
-export async function spawn(program: Program, { group }: SpawnOptions = {}): Promise<Child> {
-  const start = (placement?: Placement): Child =>
-    hasPosixSpawn ? posixSpawn(program, placement) : portableSpawn(program);
-  return group ? group.admit(start) : start();
+export async function spawn(program: Program, options: SpawnOptions = {}): Promise<Child> {
+  const { view, group, background = false, warn = () => {} } = options;
+  for (const exposure of exposures) await exposure.invalidate();
+  const stay = view && (background || hasMounts(view)) ? await stayIn(view, warn) : undefined;
+  try {
+    throwIfInterrupted();
+    const start = (placement?: Placement): Promise<Child> => startIn(stay, program, placement);
+    const child = await (group ? group.admit(start) : start());
+    if (stay) void child.exited.then(stay.leave);
+    else if (view) warnOfFirstBind(view, program, child, warn);
+    return child;
+  } catch (error) {
+    stay?.leave();
+    throw error;
+  }
+}
+
+/** Call when a forked view is finished with. Programs that still run in it are not disturbed. */
+export function releaseView(view: View): void {
+  mirrors?.release(view);
+}
+
+const hasMounts = (view: View): boolean => !isEmpty(view.current.table);
+
+/** Undefined if there can be no mirror, and none is needed yet. */
+async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
+  try {
+    mirrors ??= await import("./mirror/index.ts");
+    return await mirrors.stayIn(view, warn);
+  } catch (error) {
+    if (!hasMounts(view)) return undefined;
+    const remedy = "or use `host COMMAND` to run it without the namespace";
+    throw new FsError("ENOTSUP", `cannot run in the namespace: ${FsError.from(error).reason}, ${remedy}`);
+  }
+}
+
+async function startIn(stay: Stay | undefined, program: Program, placement?: Placement): Promise<Child> {
+  if (process.platform !== "linux") return portableSpawn(program);
+  if (!stay && exposures.size === 0 && hasPosixSpawn) return posixSpawn(program, placement);
+  launch ??= (await import("./errand/launch.ts")).launch;
+  return launch(program, placement, stay?.entrance());
+}
+
+/** A running program cannot be moved into a mirror. `frg bind`, which makes the bind itself, needs no telling. */
+function warnOfFirstBind(view: View, { path }: Program, child: Child, warn: Warn): void {
+  if (nameOf(path) === "frg") return;
+  const check = (): void => {
+    if (!hasMounts(view) || child.exit) return;
+    stopListening();
+    warn(`${nameOf(path)} was started before the first bind, and goes on seeing the host's own view`);
+  };
+  const stopListening = view.onChange(check);
+  void child.exited.then(stopListening);
+  check();
 }

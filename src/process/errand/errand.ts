@@ -9,18 +9,22 @@
  * It starts with every signal blocked, and stops at the first call that fails.
  */
 import { ptr } from "bun:ffi";
+import { constants as files } from "node:fs";
 import { constants } from "node:os";
 import { codeOfErrno, FsError } from "../../fs/error.ts";
+import { O_CLOEXEC } from "../../fs/host/pin.ts";
 import { currentSignal } from "../../fs/interrupt.ts";
 import { cString } from "../../fs/syscall.ts";
-import { addressOf } from "../../sys/libc.ts";
+import { addressOf, libc } from "../../sys/libc.ts";
 import { adopt, type Child, isStopped, sendSignal, watchChildren } from "../child.ts";
 import { startThread } from "./thread.ts";
 
-/** Stands for what a call returned: in a later call's arguments, and in `resultOf`. */
+/** Stands for what a call returned: in a later call's arguments, or in `runToOpen`. */
 export interface Result {
   readonly step: number;
 }
+
+type Descriptors<Results> = { -readonly [Index in keyof Results]: number };
 
 export type Argument = number | string | NodeJS.TypedArray | Result | null;
 
@@ -54,7 +58,7 @@ export class Errand {
   readonly #steps: Step[] = [];
   /** The strings that the child reads, kept from the collector. */
   readonly #strings: Buffer[] = [];
-  #words = new BigInt64Array();
+  #words = new BigInt64Array(HEADER.size);
 
   /** Adds a call of the C function `name`, which must return an int and fail with -1. */
   call(name: string, ...args: Argument[]): Result {
@@ -66,22 +70,31 @@ export class Errand {
     return { step: this.#steps.push({ name, args, optional: true }) - 1 };
   }
 
-  /** Undefined if the call failed or was not reached. */
-  resultOf({ step }: Result): number | undefined {
-    if (step >= this.#word(HEADER.stepsDone)) return undefined;
-    const result = this.#word(HEADER.size + step * STEP.size + STEP.result);
-    return result < 0 ? undefined : result;
+  /** Adds the opening of a file, for `runToOpen`. */
+  open(path: string, flags: number = files.O_RDONLY): Result {
+    return this.call("open", path, flags | O_CLOEXEC);
+  }
+
+  /** Makes the calls in a child that has copies of our descriptors. */
+  run(): Promise<void> {
+    return this.#finish(0);
   }
 
   /**
-   * Makes the calls. With `shareDescriptors`, what the child opens is ours; such a child holds
-   * our end of every FUSE mount, so it must not enter one, or our death would leave it waiting.
+   * Makes the calls in a child that shares our descriptors, and keeps the `wanted` of those that it
+   * opens. It holds our end of every FUSE mount, so it must enter none, or our death would strand it.
    */
-  async run({ shareDescriptors = false } = {}): Promise<void> {
-    await this.#start(shareDescriptors ? CLONE_FILES : 0, () => false);
-    await this.#throwIfFailed();
-    await adopt(this.#word(HEADER.pid)).exited;
-    if (this.#word(HEADER.stepsDone) < this.#steps.length) throw new FsError("EINTR", "killed");
+  async runToOpen<Wanted extends readonly Result[]>(...wanted: Wanted): Promise<Descriptors<Wanted>> {
+    let kept: readonly number[] = [];
+    try {
+      await this.#finish(CLONE_FILES);
+      kept = wanted.map(({ step }) => step);
+      return kept.map((step) => this.#resultOf(step)) as Descriptors<Wanted>;
+    } finally {
+      for (const [step, { name }] of this.#steps.slice(0, this.#word(HEADER.stepsDone)).entries()) {
+        if (name === "open" && !kept.includes(step)) libc.close(this.#resultOf(step));
+      }
+    }
   }
 
   /** Makes the calls, of which the last is an exec. A child that Ctrl-Z stops before it counts as started. */
@@ -97,6 +110,13 @@ export class Errand {
     }
     await this.#throwIfFailed();
     return adopt(pid());
+  }
+
+  async #finish(cloneFlags: number): Promise<void> {
+    await this.#start(cloneFlags, () => false);
+    await this.#throwIfFailed();
+    await adopt(this.#word(HEADER.pid)).exited;
+    if (this.#word(HEADER.stepsDone) < this.#steps.length) throw new FsError("EINTR", "killed");
   }
 
   /** The watcher holds this object, and so the child's memory, until the thread is done with it. */
@@ -117,6 +137,10 @@ export class Errand {
     if (error === 0) return;
     if (pid > 0) await adopt(pid).exited;
     throw new FsError(codeOfErrno(error));
+  }
+
+  #resultOf(step: number): number {
+    return this.#word(HEADER.size + step * STEP.size + STEP.result);
   }
 
   #word(index: number): number {

@@ -1,0 +1,206 @@
+import { FsError, hasCode } from "../../fs/error.ts";
+import { AT_FDCWD } from "../../fs/host/pin.ts";
+import { beneath, relativeTo } from "../../fs/path.ts";
+import type { Tree } from "../../fs/tree.ts";
+import { libc } from "../../sys/libc.ts";
+import { SYS_MOUNT_SETATTR, SYS_MOVE_MOUNT, SYS_OPEN_TREE } from "../errand/calls.ts";
+import type { Errand, Result } from "../errand/errand.ts";
+import { type Base, enter } from "./base.ts";
+import type { Edit } from "./edits.ts";
+import {
+  AT_EMPTY_PATH,
+  AT_RECURSIVE,
+  AT_SYMLINK_NOFOLLOW,
+  CLONE_NEWNS,
+  MNT_DETACH,
+  MOVE_MOUNT_BENEATH,
+  MOVE_MOUNT_F_EMPTY_PATH,
+  OPEN_TREE_CLONE,
+  READ_ONLY_ATTRIBUTE,
+  UMOUNT_NOFOLLOW,
+} from "./linux.ts";
+import { mountsHaveChanged } from "./mount-watch.ts";
+import { type Plan, partsOf } from "./plan.ts";
+import { FORMER_ROOT } from "./served-tree.ts";
+import { STAGE, Workshop } from "./workshop.ts";
+
+/** Past this many mounts on one path, a new one takes the place of the last. */
+const DEEPEST_STACK = 4;
+
+const COPY_TREE = OPEN_TREE_CLONE | AT_RECURSIVE | AT_SYMLINK_NOFOLLOW;
+const DETACH = MNT_DETACH | UMOUNT_NOFOLLOW;
+
+/** The Linux mount namespace that a mirror's programs run in, and the calls that change it. */
+export class MountNamespace {
+  readonly workshop: Workshop;
+  readonly #base: Base;
+  readonly #mounts: number;
+  readonly #mountinfo: number;
+
+  private constructor(base: Base, workshop: Workshop, [mounts, mountinfo]: [number, number]) {
+    this.#base = base;
+    this.workshop = workshop;
+    this.#mounts = mounts;
+    this.#mountinfo = mountinfo;
+  }
+
+  /** It starts as a copy of the host's. */
+  static async open(base: Base, view: Tree): Promise<MountNamespace> {
+    const workshop = await Workshop.open(base, view);
+    try {
+      const errand = base.errand();
+      errand.call("unshare", CLONE_NEWNS);
+      const opened = [errand.open("/proc/self/ns/mnt"), errand.open("/proc/self/mountinfo")] as const;
+      return new MountNamespace(base, workshop, await errand.runToOpen(...opened));
+    } catch (error) {
+      workshop.close();
+      throw error;
+    }
+  }
+
+  /** An errand that is inside, with no more privileges than we have. */
+  entrance(): Errand {
+    const errand = this.#base.errand(this.#mounts);
+    this.#base.user?.dropPrivileges(errand);
+    return errand;
+  }
+
+  /** Since the last asking or the last edit. The kernel drops a mount when the host removes what it sits on. */
+  hasChangedByItself(): boolean {
+    return mountsHaveChanged(this.#mountinfo);
+  }
+
+  /** Makes the first mounts, before any program is inside. */
+  fill(plan: Plan): Promise<void> {
+    return this.#run((errand) => this.#assemble(errand, plan, "/", this.#mounts, "/"));
+  }
+
+  apply(edit: Edit): Promise<void> {
+    switch (edit.action) {
+      case "cover":
+        return edit.path === "/" ? this.#replaceRoot(edit.plan) : this.#cover(edit.path, edit.plan);
+      case "unmount":
+        return this.#unmount(edit.path, edit.plan);
+      case "add stub":
+        return this.#run((errand) => this.workshop.addStub(errand, edit.stub));
+      case "remove stub":
+        return this.#run((errand) => this.workshop.removeStub(errand, edit.stub));
+    }
+  }
+
+  close(): void {
+    libc.close(this.#mountinfo);
+    libc.close(this.#mounts);
+    this.workshop.close();
+  }
+
+  async #cover(path: string, plan: Plan): Promise<void> {
+    if (stackHeight(plan) > DEEPEST_STACK && (await this.#swap(path, plan))) return;
+    await this.#run((errand) => {
+      const tree = this.#prepare(errand, plan, path);
+      attach(errand, tree, this.#mounts, path, { optional: plan.isGraft === true });
+    });
+  }
+
+  /** Slides the new mount under the topmost, and takes that off. Linux before 6.5 cannot. */
+  async #swap(path: string, plan: Plan): Promise<boolean> {
+    try {
+      await this.#run((errand) => {
+        attach(errand, this.#prepare(errand, plan, path), this.#mounts, path, { flags: MOVE_MOUNT_BENEATH });
+        errand.call("umount2", path, DETACH);
+      });
+      plan.under = plan.under?.under;
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** A mount on / would not show for running programs, whereas pivot_root moves them all. */
+  async #replaceRoot(plan: Plan): Promise<void> {
+    if (plan.shows.kind === "sealed") throw new FsError("EBUSY", "they keep the root that they had");
+    await this.#run((errand) => {
+      if (plan.shows.kind === "scaffold") {
+        this.workshop.addStub(errand, plan.shows);
+        this.workshop.addStub(errand, { home: plan.shows.home + FORMER_ROOT, isDirectory: true });
+      }
+      const tree = this.#prepare(errand, plan, "/");
+      enter(errand, this.#mounts);
+      errand.call("syscall", SYS_MOVE_MOUNT, tree, "", AT_FDCWD, "/", MOVE_MOUNT_F_EMPTY_PATH);
+      errand.call("fchdir", tree);
+      errand.call("pivot_root", ".", `.${FORMER_ROOT}`);
+    });
+  }
+
+  async #unmount(path: string, plan: Plan): Promise<void> {
+    try {
+      await this.#run((errand) => {
+        this.workshop.served.vouchFor(path, plan.shows.isDirectory);
+        enter(errand, this.#mounts);
+        errand.call("umount2", path, DETACH);
+      });
+    } catch (error) {
+      const isGoneAlready = hasCode(error, "EINVAL", "ENOENT");
+      if (!isGoneAlready) throw error;
+    }
+  }
+
+  /** A tree of mounts that is attached nowhere yet, and has all that the plan for `path` asks. */
+  #prepare(errand: Errand, plan: Plan, path: string): Result {
+    if (plan.children.size === 0) return this.#copySource(errand, plan, path);
+    this.#assemble(errand, plan, path, this.workshop.mounts, STAGE);
+    enter(errand, this.workshop.mounts);
+    const tree = errand.call("syscall", SYS_OPEN_TREE, AT_FDCWD, STAGE, COPY_TREE);
+    errand.call("umount2", STAGE, DETACH);
+    return tree;
+  }
+
+  /** Makes the mounts of the plan for `path`, in `namespace` at `site`. A graft whose source has gone is left out. */
+  #assemble(errand: Errand, plan: Plan, path: string, namespace: number, site: string): void {
+    for (const [target, part] of partsOf(plan, path)) {
+      if (part.stub) this.workshop.addStub(errand, part.stub);
+      if (!part.mounted) continue;
+      const optional = part !== plan && part.isGraft === true;
+      const tree = this.#copySource(errand, part, target);
+      attach(errand, tree, namespace, beneath(site, relativeTo(path, target)), { optional });
+    }
+  }
+
+  #copySource(errand: Errand, { shows, isGraft }: Plan, target: string): Result {
+    this.workshop.served.vouchFor(target, shows.isDirectory);
+    if (shows.kind === "host") enter(errand, this.#base.mounts);
+    const source = shows.kind === "host" ? shows.path : this.workshop.fetch(errand, shows, target);
+    const tree = errand[isGraft ? "attempt" : "call"]("syscall", SYS_OPEN_TREE, AT_FDCWD, source, COPY_TREE);
+    if (shows.kind === "host" ? shows.readOnly : shows.kind !== "served") {
+      const attribute = [READ_ONLY_ATTRIBUTE, READ_ONLY_ATTRIBUTE.byteLength];
+      errand.call("syscall", SYS_MOUNT_SETATTR, tree, "", AT_EMPTY_PATH | AT_RECURSIVE, ...attribute);
+    }
+    return tree;
+  }
+
+  async #run(write: (errand: Errand) => void): Promise<void> {
+    const errand = this.#base.detachedErrand([this.#mounts, this.workshop.mounts]);
+    try {
+      write(errand);
+      await errand.run();
+    } finally {
+      this.workshop.served.settle();
+      mountsHaveChanged(this.#mountinfo);
+    }
+  }
+}
+
+function attach(
+  errand: Errand,
+  tree: Result,
+  namespace: number,
+  path: string,
+  { optional = false, flags = 0 }: { optional?: boolean; flags?: number },
+): void {
+  enter(errand, namespace);
+  const move = [SYS_MOVE_MOUNT, tree, "", AT_FDCWD, path, MOVE_MOUNT_F_EMPTY_PATH | flags];
+  errand[optional ? "attempt" : "call"]("syscall", ...move);
+  errand.attempt("close", tree);
+}
+
+const stackHeight = (plan: Plan | undefined): number => (plan?.mounted ? 1 + stackHeight(plan.under) : 0);

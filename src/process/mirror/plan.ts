@@ -1,0 +1,75 @@
+/** The kernel mounts that make a mount namespace look like a frg namespace, as a tree of names. */
+import { child } from "../../fs/path.ts";
+
+/** What the kernel shows at a path, and so beneath it until the next mount. */
+export type Source = HostSource | ServedSource | ScaffoldSource | SealedSource;
+
+/** A file or directory of the host, at native speed. */
+export interface HostSource {
+  readonly kind: "host";
+  readonly isDirectory: boolean;
+  readonly path: string;
+  readonly readOnly: boolean;
+  /** A kernel mount holds on to a file, where a layer goes by its name. */
+  readonly id: number;
+}
+
+/** The view itself, through FUSE. */
+export interface ServedSource {
+  readonly kind: "served";
+  readonly isDirectory: boolean;
+  /** Which file. A served directory follows its path through any bind, so all are 0. */
+  readonly id: number;
+}
+
+/** A read-only directory of stubs, each there to be mounted on. */
+export interface ScaffoldSource {
+  readonly kind: "scaffold";
+  readonly isDirectory: true;
+  /** Its path in the workshop. */
+  readonly home: string;
+}
+
+/** Empty and unusable. It stands for what cannot be shown, so that the real files stay out of reach. */
+export interface SealedSource {
+  readonly kind: "sealed";
+  readonly isDirectory: boolean;
+}
+
+/** An entry of a scaffold. */
+export interface Stub {
+  readonly home: string;
+  readonly isDirectory: boolean;
+  /** The text of a symbolic link. */
+  readonly target?: string | undefined;
+}
+
+export interface Plan {
+  shows: Source;
+  /** False where the mount above already shows the right thing. */
+  mounted: boolean;
+  readonly children: Map<string, Plan>;
+  /** What was here before this mount went on top, and comes back when it is taken off. */
+  under?: Plan | undefined;
+  /** No mount point of the namespace, but a piece of the host that is put back for speed. */
+  readonly isGraft?: boolean;
+  /** Its subdirectories and special files are grafts. */
+  readonly spreads?: boolean;
+  /** The host's directory that this stands in for, because it lacks a mount point. */
+  readonly standsInFor?: string | undefined;
+  /** The id of the host's file that this is mounted on. */
+  readonly anchor?: number | undefined;
+  readonly stub?: Stub | undefined;
+}
+
+export const isSame = (a: Source | Stub | undefined, b: Source | Stub | undefined): boolean =>
+  Bun.deepEquals(a, b);
+
+/** A plan and all beneath it, parents first. */
+export function* partsOf(plan: Plan, path: string): Generator<readonly [path: string, plan: Plan]> {
+  yield [path, plan];
+  for (const [name, next] of plan.children) yield* partsOf(next, child(path, name));
+}
+
+export const holdsStandIn = (plan: Plan): boolean =>
+  plan.standsInFor !== undefined || plan.children.values().some(holdsStandIn);

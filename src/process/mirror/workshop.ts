@@ -1,0 +1,113 @@
+import { constants } from "node:fs";
+import type { FsError } from "../../fs/error.ts";
+import { beneath } from "../../fs/path.ts";
+import type { Tree } from "../../fs/tree.ts";
+import type { FuseServer } from "../../fuse/kernel/server.ts";
+import { libc } from "../../sys/libc.ts";
+import type { Errand } from "../errand/errand.ts";
+import { fuseObstacle } from "../obstacles.ts";
+import { type Base, enter } from "./base.ts";
+import { CLONE_NEWNS, MS_NODEV, MS_NOSUID } from "./linux.ts";
+import type { HostSource, Source, Stub } from "./plan.ts";
+import { ServedTree } from "./served-tree.ts";
+
+/** Where a tree of mounts is put together, so that it can appear all at once. */
+export const STAGE = "/stage";
+const SERVED = "/served";
+const SEALED_DIRECTORY = "/sealed";
+/** A socket that nobody listens on, which not even root can open. */
+const SEALED_FILE = "/sealed-file";
+
+const STUB_MODE = 0o755;
+
+/**
+ * A mount namespace that no program sees, with an empty tmpfs for its root. It holds what a mirror
+ * mounts that is not the host's: the view's one FUSE mount, the scaffolds and the seals.
+ */
+export class Workshop {
+  readonly mounts: number;
+  readonly served: ServedTree;
+  readonly #base: Base;
+  #server: FuseServer | undefined;
+  #starting: Promise<FsError | undefined> | undefined;
+  #scaffolds = 0;
+
+  private constructor(base: Base, mounts: number, view: Tree) {
+    this.#base = base;
+    this.mounts = mounts;
+    this.served = new ServedTree(view);
+  }
+
+  static async open(base: Base, view: Tree): Promise<Workshop> {
+    const errand = base.errand();
+    errand.call("unshare", CLONE_NEWNS);
+    const opened = errand.open("/proc/self/ns/mnt");
+    errand.call("mount", "frg", "/", "tmpfs", MS_NOSUID | MS_NODEV, "mode=755");
+    errand.call("setns", opened, CLONE_NEWNS);
+    for (const directory of [STAGE, SERVED, SEALED_DIRECTORY]) errand.call("mkdir", directory, 0);
+    errand.call("mknod", SEALED_FILE, constants.S_IFSOCK, 0);
+    const [mounts] = await errand.runToOpen(opened);
+    return new Workshop(base, mounts, view);
+  }
+
+  /** Starts FUSE if it has not been started, and gives the reason if it cannot be. */
+  obstacleToFuse(): Promise<FsError | undefined> {
+    this.#starting ??= this.#startFuse().then(() => undefined, fuseObstacle);
+    return this.#starting;
+  }
+
+  /** The kernel takes the device only if it was opened inside the user namespace that mounts it. */
+  async #startFuse(): Promise<void> {
+    const opener = this.#base.errand();
+    const [device] = await opener.runToOpen(opener.open("/dev/fuse", constants.O_RDWR));
+    try {
+      const { FUSE_TYPE, mountOptions } = await import("../../fuse/mount.ts");
+      const { serveFuse } = await import("../../fuse/kernel/server.ts");
+      const singleUser = this.#base.user !== undefined;
+      const options = mountOptions(device, { shared: !singleUser });
+      const mounter = this.#base.errand(this.mounts);
+      mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
+      await mounter.run();
+      this.#server = serveFuse(this.served.tree, device, { singleUser, background: true });
+    } catch (error) {
+      libc.close(device);
+      throw error;
+    }
+  }
+
+  /** Makes the kernel forget what FUSE has told it. */
+  async invalidate(): Promise<void> {
+    await this.#server?.invalidate();
+  }
+
+  newScaffoldHome(): string {
+    return `/scaffold-${++this.#scaffolds}`;
+  }
+
+  /** Takes the errand here, and gives the path of what is to be shown at `target`. */
+  fetch(errand: Errand, source: Exclude<Source, HostSource>, target: string): string {
+    enter(errand, this.mounts);
+    if (source.kind === "served") return beneath(SERVED, target);
+    if (source.kind === "sealed") return source.isDirectory ? SEALED_DIRECTORY : SEALED_FILE;
+    this.addStub(errand, source);
+    return source.home;
+  }
+
+  addStub(errand: Errand, { home, isDirectory, target }: Stub): void {
+    enter(errand, this.mounts);
+    errand.call("umask", 0);
+    if (target !== undefined) errand.attempt("symlink", target, home);
+    else if (isDirectory) errand.attempt("mkdir", home, STUB_MODE);
+    else errand.attempt("mknod", home, constants.S_IFREG, 0);
+  }
+
+  removeStub(errand: Errand, { home }: Stub): void {
+    enter(errand, this.mounts);
+    errand.attempt("remove", home);
+  }
+
+  /** FUSE goes on until the last program that can reach it has ended, and then the kernel hangs up. */
+  close(): void {
+    libc.close(this.mounts);
+  }
+}

@@ -1,0 +1,14 @@
+import { FsError } from "./error.ts";
+import { currentSignal } from "./interrupt.ts";
+
+/** Waits for `work`, or fails with EINTR when `currentSignal()` aborts. The work itself goes on. */
+export function unlessInterrupted<T>(work: Promise<T>): Promise<T> {
+  const signal = currentSignal();
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(new FsError("EINTR", "interrupted"));
+    if (signal.aborted) giveUp();
+    signal.addEventListener("abort", giveUp);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", giveUp));
+  });
+}

@@ -1,0 +1,87 @@
+/** The library's client: whole files, by path. */
+import { about } from "../../fs/error.ts";
+import { closing, readFile, statEntries, writeAll, writeFile } from "../../fs/io.ts";
+import { absolute } from "../../fs/path.ts";
+import { bytesOf, type Data } from "../../fs/synthetic-file.ts";
+import type { Stat } from "../../fs/tree.ts";
+import { parseSource } from "../source.ts";
+import { type RemoteOptions, RemoteTree } from "./remote-tree.ts";
+
+export interface ClientOptions extends Omit<RemoteOptions, "dial"> {
+  readonly attachName?: string | undefined;
+}
+
+export interface NamedStat extends Stat {
+  readonly name: string;
+}
+
+/** `address` is written as for `mount`, or is the path of a socket. */
+export async function connect(address: string, options: ClientOptions = {}): Promise<Client> {
+  const { attachName = "" } = options;
+  const source = parseSource(address, attachName) ?? { address: { kind: "unix", path: address }, attachName };
+  return new Client(await RemoteTree.connect(source, options));
+}
+
+/** Paths start at the attached root. Symbolic links are not followed. Failures are FsErrors. */
+export class Client {
+  /** For all else: open files, renames, links. It can also be bound into a namespace. */
+  readonly tree: RemoteTree;
+
+  constructor(tree: RemoteTree) {
+    this.tree = tree;
+  }
+
+  /** Sorted by name. */
+  list(path: string = "/"): Promise<NamedStat[]> {
+    return at(path, async (directory) => {
+      const entries = await this.tree.list(directory);
+      const stats = await statEntries(this.tree, directory, entries);
+      return entries
+        .flatMap(({ name }, index) => (stats[index] ? { ...stats[index], name } : []))
+        .sort((a, b) => (a.name < b.name ? -1 : 1));
+    });
+  }
+
+  stat(path: string): Promise<Stat> {
+    return at(path, (file) => this.tree.stat(file));
+  }
+
+  read(path: string): Promise<Buffer> {
+    return at(path, (file) => readFile(this.tree, file));
+  }
+
+  async readText(path: string): Promise<string> {
+    return (await this.read(path)).toString();
+  }
+
+  /** Replaces a file's contents, and makes the file if it is missing. */
+  write(path: string, data: Data): Promise<void> {
+    return at(path, (file) => writeFile(this.tree, file, bytesOf(data)));
+  }
+
+  /** Makes a new file, or fails with EEXIST. */
+  create(path: string, data: Data = "", mode: number = 0o644): Promise<void> {
+    return at(path, async (file) =>
+      closing(await this.tree.create(file, mode, { write: true }), (handle) =>
+        writeAll(handle, bytesOf(data), 0),
+      ),
+    );
+  }
+
+  mkdir(path: string, mode: number = 0o755): Promise<void> {
+    return at(path, (directory) => this.tree.make(directory, { kind: "directory", mode }));
+  }
+
+  /** Removes a file or an empty directory. */
+  remove(path: string): Promise<void> {
+    return at(path, (file) => this.tree.remove(file));
+  }
+
+  close(): void {
+    this.tree.close();
+  }
+}
+
+function at<T>(path: string, work: (clean: string) => Promise<T>): Promise<T> {
+  return about(path, work(absolute("/", path)));
+}

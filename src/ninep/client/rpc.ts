@@ -1,0 +1,236 @@
+/**
+ * One connection to a server: sends requests, and matches the replies to them by tag. A reply
+ * that breaks the protocol ends the connection, as does silence.
+ */
+import { FsError } from "../../fs/error.ts";
+import { currentSignal } from "../../fs/interrupt.ts";
+import type { Channel, Receiver } from "../transport/channel.ts";
+import { Inbox } from "../transport/inbox.ts";
+import { Outbox, type Terms } from "../transport/outbox.ts";
+import { giveBack } from "../transport/pool.ts";
+import { readFrame } from "../wire/codec.ts";
+import { MAX_MSIZE, NOTAG } from "../wire/constants.ts";
+import { malformed } from "../wire/cursor.ts";
+import { errorOf } from "../wire/errors.ts";
+import type { Body, Message, MessageType, ReplyTo, RequestType } from "../wire/messages.ts";
+import { Numbers } from "./numbers.ts";
+import { Watchdog, type Watched } from "./watchdog.ts";
+
+/** The connection has failed, so the fate of every request that was in flight is unknown. */
+export class ConnectionLost extends FsError {}
+
+/** How long an interrupted caller waits to learn whether its request took effect. */
+const FLUSH_GRACE_MS = 250;
+
+/** Requests that may rightly wait for ever, on a server that is alive. */
+const MAY_BLOCK: ReadonlySet<MessageType> = new Set(["Tread", "Twrite", "Topen", "Tlopen", "Tfsync"]);
+
+/** A tag that no request ever has. To flush it is to ask whether the server is there. */
+const PROBE_TAG = NOTAG - 1;
+
+interface Pending {
+  readonly type: MessageType;
+  /** Where the data of an Rread goes. */
+  into: Uint8Array | undefined;
+  resolve(reply: Body): void;
+  reject(error: FsError): void;
+  answered: boolean;
+  /** Its tag stays taken until the Rflush. */
+  flushing: boolean;
+}
+
+const interrupted = (): FsError => new FsError("EINTR", "interrupted");
+
+export class Rpc implements Receiver, Watched {
+  terms: Terms = { dialect: "9P2000", msize: MAX_MSIZE };
+  /** Called once, when the connection fails or is closed. */
+  onLost: (() => void) | undefined;
+  readonly #name: string;
+  readonly #timeout: number;
+  readonly #channel: Channel;
+  readonly #inbox = new Inbox();
+  readonly #outbox: Outbox;
+  readonly #watchdog: Watchdog;
+  readonly #tags = new Numbers(PROBE_TAG);
+  readonly #pending = new Map<number, Pending>();
+  readonly #flushes = new Set<Promise<unknown>>();
+  #sendIsDue = false;
+  #lost: ConnectionLost | undefined;
+
+  constructor(channel: Channel, name: string, timeout: number) {
+    this.#name = name;
+    this.#timeout = timeout;
+    this.#channel = channel;
+    this.#watchdog = new Watchdog(this, timeout);
+    // A socket takes a small request whether or not anyone listens, so only a long queue's progress counts.
+    this.#outbox = new Outbox(channel, () => this.#outbox.backlog > MAX_MSIZE && this.#watchdog.heard());
+    channel.start(this);
+  }
+
+  get lost(): boolean {
+    return this.#lost !== undefined;
+  }
+
+  get busy(): boolean {
+    return this.#pending.size > 0;
+  }
+
+  /** Settles once the server has confirmed every flush so far, and so cannot still make a fid. */
+  get flushed(): Promise<unknown> | undefined {
+    return this.#flushes.size > 0 ? Promise.all(this.#flushes) : undefined;
+  }
+
+  /** The request is flushed if `currentSignal()` aborts. A payload must be borrowed, and is given back. */
+  call<B extends Body<RequestType>>(request: B, into?: Uint8Array): Promise<ReplyTo<B["type"]>> {
+    const signal = currentSignal();
+    return new Promise<Body>((resolve, reject) => {
+      if (signal?.aborted) throw interrupted();
+      const pending = { type: request.type, into, resolve, reject, answered: false, flushing: false };
+      const tag = this.#send(request, pending);
+      if (signal && tag !== NOTAG) this.#flushOnAbort(tag, pending, signal);
+    }) as Promise<ReplyTo<B["type"]>>;
+  }
+
+  /** Ends the connection, and returns the error that its requests get. */
+  fail(cause: FsError): ConnectionLost {
+    if (this.#lost) return this.#lost;
+    const lost = new ConnectionLost(cause.code, `${this.#name}: ${cause.reason}`);
+    this.#lost = lost;
+    this.#channel.close();
+    for (const pending of this.#pending.values()) pending.reject(lost);
+    this.#pending.clear();
+    this.#watchdog.rest();
+    this.onLost?.();
+    return lost;
+  }
+
+  data(chunk: Buffer): void {
+    this.#watchdog.heard();
+    this.#inbox.push(chunk);
+    try {
+      for (let frame = this.#nextFrame(); frame; frame = this.#nextFrame()) this.#receive(frame);
+    } catch (error) {
+      this.fail(FsError.from(error));
+    }
+  }
+
+  end(): void {
+    this.closed();
+  }
+
+  closed(): void {
+    this.fail(new FsError("ECONNRESET", "the server hung up"));
+  }
+
+  quiet(): void {
+    const mayAllBlock = [...this.#pending.values()].every(({ type }) => MAY_BLOCK.has(type));
+    if (mayAllBlock) this.#sendFlush(PROBE_TAG);
+  }
+
+  silent(): void {
+    this.fail(new FsError("ETIMEDOUT", `no answer in ${this.#timeout / 1000} s`));
+  }
+
+  #send(request: Body, pending: Pending): number {
+    if (this.#lost) throw this.#lost;
+    const tag = request.type === "Tversion" ? NOTAG : this.#tags.take();
+    try {
+      this.#outbox.add(tag, request, this.terms);
+    } catch {
+      this.#free(tag);
+      throw new FsError("ENAMETOOLONG");
+    }
+    if (this.#pending.size === 0) this.#watchdog.wake();
+    this.#pending.set(tag, pending);
+    this.#sendSoon();
+    return tag;
+  }
+
+  /** Requests that are made together leave in one write. */
+  #sendSoon(): void {
+    if (this.#sendIsDue) return;
+    this.#sendIsDue = true;
+    process.nextTick(() => {
+      this.#sendIsDue = false;
+      if (!this.#lost) this.#outbox.flush();
+    });
+  }
+
+  #nextFrame(): Buffer | undefined {
+    return this.#lost ? undefined : this.#inbox.next(this.terms.msize);
+  }
+
+  #receive(frame: Buffer): void {
+    const reply = readFrame(frame, this.terms.dialect);
+    const pending = this.#pending.get(reply.tag);
+    if (!pending || pending.answered) throw malformed(`a reply to tag ${reply.tag}, which is not in use`);
+    if (reply.type === "Rerror" || reply.type === "Rlerror") pending.reject(errorOf(reply));
+    else if (reply.type.slice(1) === pending.type.slice(1) && reply.type[0] === "R")
+      deliver(reply as Message, pending, frame);
+    else throw malformed(`${reply.type} in answer to ${pending.type}`);
+    pending.answered = true;
+    if (!pending.flushing) this.#free(reply.tag);
+  }
+
+  #free(tag: number): void {
+    this.#pending.delete(tag);
+    if (tag !== NOTAG) this.#tags.give(tag);
+    if (this.#pending.size === 0) this.#watchdog.rest();
+  }
+
+  #flushOnAbort(tag: number, pending: Pending, signal: AbortSignal): void {
+    const { resolve, reject } = pending;
+    const flush = (): void => this.#flush(tag, pending);
+    signal.addEventListener("abort", flush);
+    pending.resolve = (reply) => {
+      signal.removeEventListener("abort", flush);
+      resolve(reply);
+    };
+    pending.reject = (error) => {
+      signal.removeEventListener("abort", flush);
+      reject(error);
+    };
+  }
+
+  /** A reply that comes before the Rflush is honoured, as the manual requires. */
+  #flush(tag: number, pending: Pending): void {
+    const giveUp = (): void => {
+      pending.into = undefined;
+      pending.reject(interrupted());
+    };
+    const grace = setTimeout(giveUp, FLUSH_GRACE_MS);
+    pending.flushing = true;
+    const flushed = this.#sendFlush(tag).then(() => {
+      clearTimeout(grace);
+      giveUp();
+      this.#free(tag);
+      this.#flushes.delete(flushed);
+    });
+    this.#flushes.add(flushed);
+  }
+
+  /** Never rejects: even an error in answer shows that the server has seen it. */
+  #sendFlush(oldtag: number): Promise<unknown> {
+    return new Promise((resolve) => {
+      const pending: Pending = {
+        type: "Tflush",
+        into: undefined,
+        resolve,
+        reject: resolve,
+        answered: false,
+        flushing: false,
+      };
+      this.#send({ type: "Tflush", oldtag }, pending);
+    }).catch(() => {});
+  }
+}
+
+function deliver(reply: Message, pending: Pending, frame: Buffer): void {
+  if (reply.type === "Rread" && pending.into) {
+    if (reply.data.length > pending.into.length) throw malformed("more data than was asked for");
+    pending.into.set(reply.data);
+    reply.data = pending.into.subarray(0, reply.data.length);
+    giveBack(frame);
+  }
+  pending.resolve(reply);
+}

@@ -1,0 +1,73 @@
+/** 9P2000 and 9P2000.u. */
+import { FsError } from "../../fs/error.ts";
+import type { NewNode } from "../../fs/tree.ts";
+import { accessOf } from "../wire/access.ts";
+import { DirMode, OpenMode } from "../wire/constants.ts";
+import { newNodeOf, permissionsOf } from "../wire/dir.ts";
+import type { Message } from "../wire/messages.ts";
+import { core } from "./core.ts";
+import { dirOf } from "./describe-file.ts";
+import type { FileFid } from "./fid.ts";
+import { create, hardLinkTo, make, type Opened, open, settle, withChild } from "./open.ts";
+import type { Handlers, Request } from "./request.ts";
+import { wstat } from "./wstat.ts";
+
+const UNIX_KINDS = DirMode.SYMLINK | DirMode.LINK | DirMode.DEVICE | DirMode.NAMEDPIPE | DirMode.SOCKET;
+
+export const classic: Handlers = {
+  ...core,
+
+  async Topen(request, { fid: number, mode }) {
+    const fid = request.file(number);
+    const removeOnClose = (mode & OpenMode.RCLOSE) !== 0;
+    if (removeOnClose && fid.kind === "directory") throw new FsError("EISDIR");
+    const opened = await open(request, fid, accessOf(mode, OpenMode));
+    fid.removeOnClose = removeOnClose;
+    return { type: "Ropen", ...opened };
+  },
+
+  async Tcreate(request, message) {
+    const fid = request.file(message.fid);
+    const opened = await createAny(request, fid, message);
+    fid.removeOnClose = (message.mode & OpenMode.RCLOSE) !== 0;
+    return { type: "Rcreate", ...opened };
+  },
+
+  async Tstat(request, { fid: number }) {
+    const fid = request.file(number);
+    const { place } = fid;
+    const name = place === fid.root ? "/" : place.name;
+    const readlink = (): Promise<string> => place.tree.readlink(place.path);
+    return {
+      type: "Rstat",
+      stat: await dirOf(name, await fid.stat(), request.conversation.dialect, readlink),
+    };
+  },
+
+  async Twstat(request, { fid, stat }) {
+    await wstat(request.file(fid), stat, request.conversation.dialect);
+    return { type: "Rwstat" };
+  },
+};
+
+function createAny(request: Request, fid: FileFid, message: Message<"Tcreate">): Promise<Opened> {
+  const access = accessOf(message.mode, OpenMode);
+  const node = nodeOf(request, fid, message);
+  if (!node) return create(request, fid, message.name, permissionsOf(message.perm), access);
+  fid.checkUnopened();
+  if (node.kind === "directory" && (access.write || access.truncate)) throw new FsError("EISDIR");
+  return withChild(fid, message.name, async (place) => settle(request, fid, place, await make(place, node)));
+}
+
+function nodeOf(
+  request: Request,
+  directory: FileFid,
+  { perm, extension }: Message<"Tcreate">,
+): NewNode | undefined {
+  if (extension === undefined && perm & UNIX_KINDS) {
+    throw new FsError("ENOTSUP", "9P2000 has only files and directories");
+  }
+  if (!(perm & DirMode.LINK)) return newNodeOf(perm, extension ?? "");
+  // Linux gives the fid of the existing file, in decimal and followed by a newline.
+  return hardLinkTo(request.file(Number.parseInt(extension ?? "", 10)), directory);
+}

@@ -1,0 +1,78 @@
+import { FsError } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/interrupt.ts";
+import type { Terms } from "../transport/outbox.ts";
+import { type Dialect, IOHDRSZ, NOFID } from "../wire/constants.ts";
+import type { Fid } from "./fid.ts";
+import type { Limits } from "./limits.ts";
+import { HeldLocks } from "./locks.ts";
+import type { Place } from "./place.ts";
+
+/** What a server offers to every connection. */
+export interface Offer {
+  readonly root: Place;
+  readonly named: ReadonlyMap<string, Place>;
+  readonly key: Uint8Array | undefined;
+  readonly limits: Limits;
+}
+
+/** All that a client holds from one Tversion to the next, or to its hanging up. */
+export class Conversation implements Terms {
+  readonly offer: Offer;
+  readonly dialect: Dialect;
+  readonly msize: number;
+  readonly locks: HeldLocks;
+  attached = false;
+  ended = false;
+  openFiles = 0;
+  heldBytes = 0;
+  readonly #fids = new Map<number, Fid>();
+
+  constructor(offer: Offer, { dialect, msize }: Terms) {
+    this.offer = offer;
+    this.dialect = dialect;
+    this.msize = msize;
+    this.locks = new HeldLocks(offer.limits.locks);
+  }
+
+  get iounit(): number {
+    return this.msize - IOHDRSZ;
+  }
+
+  get fidCount(): number {
+    return this.#fids.size;
+  }
+
+  peek(number: number): Fid | undefined {
+    return this.#fids.get(number);
+  }
+
+  get(number: number): Fid {
+    const fid = this.#fids.get(number);
+    if (!fid) throw new FsError("EBADF", "unknown fid");
+    return fid;
+  }
+
+  checkUnused(number: number): void {
+    if (number === NOFID || this.#fids.has(number)) throw new FsError("EBADF", "fid already in use");
+    if (this.#fids.size >= this.offer.limits.fids) throw new FsError("EMFILE", "too many fids");
+  }
+
+  add(number: number, make: () => Fid): void {
+    this.checkUnused(number);
+    this.#fids.set(number, make());
+  }
+
+  /** The number is free at once, even if closing fails. */
+  clunk(number: number): Promise<void> | undefined {
+    const fid = this.get(number);
+    this.#fids.delete(number);
+    this.locks.drop(fid);
+    return uninterruptibly(() => fid.release());
+  }
+
+  /** Nobody is left to hear of a failure to close. */
+  end(): void {
+    this.ended = true;
+    for (const number of this.#fids.keys()) this.clunk(number)?.catch(() => {});
+  }
+}

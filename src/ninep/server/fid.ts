@@ -1,0 +1,113 @@
+import { FsError } from "../../fs/error.ts";
+import type { Access, Changes, Handle, Kind, Stat } from "../../fs/tree.ts";
+import type { Place } from "./place.ts";
+
+/** What Tread, Twrite and Tclunk reach: an open file, a listing, an attribute or a challenge. */
+export interface Contents {
+  read?(into: Uint8Array, offset: number): Promise<number>;
+  write?(data: Uint8Array, offset: number): Promise<number>;
+  close?(): Promise<void>;
+}
+
+/** A client's number for something. It lasts until it is clunked and its last request has ended. */
+export class Fid {
+  contents: Contents | undefined;
+  #users = 1;
+
+  retain(): void {
+    this.#users++;
+  }
+
+  /** The last release closes the contents, and gives the outcome of that. */
+  release(): Promise<void> | undefined {
+    return --this.#users === 0 ? this.dispose() : undefined;
+  }
+
+  protected async dispose(): Promise<void> {
+    await this.contents?.close?.();
+  }
+}
+
+/** A fid that stands on a file. */
+export class FileFid extends Fid {
+  /** Where it was attached, and where `..` stops. */
+  readonly root: Place;
+  #place: Place;
+  /** As it was at the walk. */
+  kind: Kind;
+  #handle: Handle | undefined;
+  #writable = false;
+  removeOnClose = false;
+
+  constructor(root: Place, place: Place, kind: Kind) {
+    super();
+    this.root = root.hold();
+    this.#place = place.hold();
+    this.kind = kind;
+  }
+
+  get place(): Place {
+    return this.#place;
+  }
+
+  moveTo(place: Place, kind: Kind): void {
+    place.hold();
+    this.#place.release();
+    this.#place = place;
+    this.kind = kind;
+  }
+
+  checkUnopened(): void {
+    if (this.contents) throw new FsError("EBADF", "fid is already open");
+  }
+
+  adopt(handle: Handle, { read, write }: Access, closed: () => void): void {
+    this.#handle = handle;
+    this.#writable = write === true;
+    this.#place.handles.add(handle);
+    this.contents = {
+      read: read ? (into, offset) => handle.read(into, offset) : undefined,
+      write: write ? (data, offset) => handle.write(data, offset) : undefined,
+      close: () => {
+        this.#place.handles.delete(handle);
+        closed();
+        return handle.close();
+      },
+    };
+  }
+
+  stat(): Promise<Stat> {
+    return this.#anyHandle()?.stat() ?? this.#place.tree.stat(this.#place.path);
+  }
+
+  setattr(changes: Changes): Promise<void> {
+    const needsPath = changes.size !== undefined && !this.#writable && !this.#place.removed;
+    const handle = needsPath ? undefined : this.#anyHandle();
+    return handle?.setattr(changes) ?? this.#place.tree.setattr(this.#place.path, changes);
+  }
+
+  async sync(): Promise<void> {
+    for (const handle of this.#handle ? [this.#handle] : [...this.#place.handles]) await handle.sync();
+  }
+
+  /** Linux asks about an unlinked file through a fid that it has not opened. */
+  #anyHandle(): Handle | undefined {
+    return this.#handle ?? (this.#place.removed ? this.#place.handles.values().next().value : undefined);
+  }
+
+  protected override async dispose(): Promise<void> {
+    try {
+      if (this.removeOnClose) await this.#removeOwnFile().catch(() => {});
+      await super.dispose();
+    } finally {
+      this.#place.release();
+      this.root.release();
+    }
+  }
+
+  /** By now a bind, or a program on the host, may have given the name to another file. */
+  async #removeOwnFile(): Promise<void> {
+    const [own, named] = await Promise.all([this.stat(), this.#place.tree.stat(this.#place.path)]);
+    if (own.id === named.id) await this.#place.remove();
+  }
+}

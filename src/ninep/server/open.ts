@@ -1,0 +1,117 @@
+/** Opening and creating, for every dialect. */
+import { FsError } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/interrupt.ts";
+import { checkName } from "../../fs/path.ts";
+import type { Access, Handle, Kind, NewNode, Stat } from "../../fs/tree.ts";
+import type { Qid } from "../wire/messages.ts";
+import { qidOf } from "../wire/qid.ts";
+import type { FileFid } from "./fid.ts";
+import { Listing } from "./listing.ts";
+import type { Place } from "./place.ts";
+import type { Request } from "./request.ts";
+
+export interface Opened {
+  readonly qid: Qid;
+  readonly iounit: number;
+}
+
+/** Runs `use` on the place of `name` in a directory. */
+export async function withChild<T>(
+  directory: FileFid,
+  name: string,
+  use: (place: Place) => Promise<T>,
+): Promise<T> {
+  const place = directory.place.enter(checkName(name));
+  try {
+    return await use(place);
+  } finally {
+    place.release();
+  }
+}
+
+export async function open(request: Request, fid: FileFid, access: Access): Promise<Opened> {
+  fid.checkUnopened();
+  const { place } = fid;
+  if (fid.kind !== "directory") {
+    checkOpenable(request, fid.kind);
+    return adopt(request, fid, place, await place.tree.open(place.path, access), access);
+  }
+  if (access.write || access.truncate) throw new FsError("EISDIR");
+  const stat = await fid.stat();
+  if (stat.kind !== "directory") throw new FsError("ENOTDIR");
+  return settle(request, fid, place, stat);
+}
+
+/** Makes and opens a regular file, for which `fid` then stands. */
+export function create(
+  request: Request,
+  fid: FileFid,
+  name: string,
+  mode: number,
+  access: Access,
+): Promise<Opened> {
+  fid.checkUnopened();
+  checkOpenable(request, "file");
+  return withChild(fid, name, async (place) =>
+    adopt(request, fid, place, await place.tree.create(place.path, mode, access), access),
+  );
+}
+
+/** Opens a file in the directory `fid`, which then stands for it. */
+export function openChild(request: Request, fid: FileFid, name: string, access: Access): Promise<Opened> {
+  return withChild(fid, name, async (place) => {
+    checkOpenable(request, (await place.tree.stat(place.path)).kind);
+    return adopt(request, fid, place, await place.tree.open(place.path, access), access);
+  });
+}
+
+/** Makes anything but a regular file. */
+export async function make(place: Place, node: NewNode): Promise<Stat> {
+  if (node.kind === "symlink" && (node.target === "" || node.target.includes("\0"))) {
+    throw new FsError("EINVAL", "not a valid target for a link");
+  }
+  await place.tree.make(place.path, node);
+  return place.tree.stat(place.path);
+}
+
+export function hardLinkTo(existing: FileFid, directory: FileFid): NewNode {
+  if (existing.place.tree !== directory.place.tree) throw new FsError("EXDEV");
+  return { kind: "hardlink", existing: existing.place.path };
+}
+
+/** Leaves `fid` on `place`, and open if that is a directory. */
+export function settle(request: Request, fid: FileFid, place: Place, stat: Stat): Opened {
+  request.checkWanted();
+  fid.checkUnopened();
+  fid.moveTo(place, stat.kind);
+  if (stat.kind === "directory") fid.contents = new Listing(fid, request.conversation.dialect);
+  return { qid: qidOf(stat), iounit: request.conversation.iounit };
+}
+
+/** A device's contents lie outside the export, and a client could make a node for any disk. */
+function checkOpenable({ conversation }: Request, kind: Kind): void {
+  if (kind === "block" || kind === "character") throw new FsError("EPERM", "devices are not served");
+  if (conversation.openFiles >= conversation.offer.limits.openFiles) throw new FsError("EMFILE");
+}
+
+/** Gives `handle` to `fid`, or closes it. The file may have been swapped since the walk. */
+async function adopt(
+  request: Request,
+  fid: FileFid,
+  place: Place,
+  handle: Handle,
+  access: Access,
+): Promise<Opened> {
+  const { conversation } = request;
+  try {
+    const stat = await handle.stat();
+    checkOpenable(request, stat.kind);
+    const opened = settle(request, fid, place, stat);
+    conversation.openFiles++;
+    fid.adopt(handle, access, () => conversation.openFiles--);
+    return opened;
+  } catch (error) {
+    await uninterruptibly(() => handle.close()).catch(() => {});
+    throw error;
+  }
+}

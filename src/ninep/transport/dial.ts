@@ -1,0 +1,108 @@
+/** Reaching a server. No channel made here keeps the process alive: a pending request does that. */
+import { connect, isIP, type Socket } from "node:net";
+import { toBytes } from "../../fs/bytes.ts";
+import { FsError } from "../../fs/error.ts";
+import type { Address, NetworkAddress, ProgramAddress } from "./address.ts";
+import { type Channel, type Receiver, streamChannel } from "./channel.ts";
+
+/** Files are named by their host paths and read at each dial, so options hold no secret. */
+export interface DialOptions {
+  /** Who may have signed the server's certificate, in place of the system's authorities. */
+  readonly caFile?: string | undefined;
+  /** This client's certificate, and its private key if that is in another file. */
+  readonly certFile?: string | undefined;
+  readonly certKeyFile?: string | undefined;
+  /** For a program. */
+  readonly cwd?: string | undefined;
+  readonly env?: Readonly<Record<string, string>> | undefined;
+}
+
+/** How long a program has to end by itself once its input is closed. */
+const PARTING_MS = 1000;
+
+/** Gives up when `signal` aborts. */
+export async function dial(address: Address, options: DialOptions, signal: AbortSignal): Promise<Channel> {
+  if (address.kind === "exec") return run(address, options);
+  if (address.kind === "unix") return established(connect({ path: address.path }), "connect", signal);
+  const { host, port } = address;
+  if (address.kind === "tcp") return established(connect({ host, port, noDelay: true }), "connect", signal);
+  return established(await connectTls(address, options), "secureConnect", signal);
+}
+
+/** Whether the Unix socket at `path` has lost its listener. */
+export function isRefused(path: string): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect({ path }, () => {
+      socket.destroy();
+      resolve(false);
+    });
+    socket.on("error", (error: NodeJS.ErrnoException) => resolve(error.code === "ECONNREFUSED"));
+  });
+}
+
+export async function readHostFile(path: string): Promise<Buffer> {
+  const { readFile } = await import("node:fs/promises");
+  return readFile(toBytes(path)).catch((error: unknown) => {
+    throw FsError.from(error).at(path);
+  });
+}
+
+async function connectTls({ host, port }: NetworkAddress, options: DialOptions): Promise<Socket> {
+  const files = [options.caFile, options.certFile, options.certKeyFile ?? options.certFile];
+  const [ca, cert, key] = await Promise.all(
+    files.map((path) => (path === undefined ? undefined : readHostFile(path))),
+  );
+  const tls = await import("node:tls");
+  const servername = isIP(host) ? undefined : host;
+  // Stated outright, so that no environment variable can turn verification off.
+  return tls.connect({ host, port, servername, ca, cert, key, rejectUnauthorized: true }).setNoDelay();
+}
+
+function established(socket: Socket, event: string, signal: AbortSignal): Promise<Channel> {
+  return new Promise((resolve, reject) => {
+    const fail = (error: unknown): void => {
+      socket.destroy();
+      reject(explain(error));
+    };
+    const giveUp = (): void => fail(signal.reason);
+    if (signal.aborted) giveUp();
+    signal.addEventListener("abort", giveUp);
+    socket.once("error", fail);
+    socket.once(event, () => {
+      signal.removeEventListener("abort", giveUp);
+      resolve(streamChannel(socket.unref(), socket));
+    });
+  });
+}
+
+function explain(error: unknown): FsError {
+  const { code = "", message } = error as NodeJS.ErrnoException;
+  if (code === "ENOTFOUND" || code.startsWith("EAI_")) return new FsError("EHOSTUNREACH", "no such host");
+  if (/CERT|SIGNATURE/.test(code)) {
+    return new FsError("EACCES", `the server's certificate is not trusted: ${message}`);
+  }
+  return FsError.from(error);
+}
+
+/** The program keeps our standard error and terminal, on which ssh asks its questions. */
+async function run(
+  { argv: [command, ...args] }: ProgramAddress,
+  { cwd, env }: DialOptions,
+): Promise<Channel> {
+  const { spawn } = await import("node:child_process");
+  const program = spawn(command, args, { cwd, env, stdio: ["pipe", "pipe", "inherit"] });
+  await new Promise((resolve, reject) => {
+    program.once("spawn", resolve);
+    program.once("error", (error) => reject(FsError.from(error).at(command)));
+  });
+  for (const part of [program, program.stdin, program.stdout]) (part as { unref?(): void }).unref?.();
+  const channel = streamChannel(program.stdout, program.stdin);
+  return {
+    ...channel,
+    start: (receiver: Receiver) => channel.start(receiver),
+    close(): void {
+      channel.close();
+      setTimeout(() => program.kill(), PARTING_MS).unref();
+    },
+  };
+}

@@ -1,0 +1,74 @@
+import { HEADER_SIZE } from "../wire/constants.ts";
+import { malformed, Reader } from "../wire/cursor.ts";
+import { borrow } from "./pool.ts";
+
+const SIZE_BYTES = 4;
+
+/** Cuts a byte stream into frames. A frame that lies within one chunk is not copied. */
+export class Inbox {
+  readonly #chunks: Buffer[] = [];
+  /** How much of the first chunk is used up. */
+  #used = 0;
+  #waiting = 0;
+  /** A frame that spans chunks, and how much of it has come. */
+  #partial: Buffer | undefined;
+  #filled = 0;
+
+  /** Bytes that `next` has not looked at yet. */
+  get waiting(): number {
+    return this.#waiting;
+  }
+
+  push(chunk: Buffer): void {
+    if (chunk.length === 0) return;
+    this.#chunks.push(chunk);
+    this.#waiting += chunk.length;
+  }
+
+  /** The next whole frame, which may be borrowed. A size beyond `msize` throws before any is stored. */
+  next(msize: number): Buffer | undefined {
+    if (this.#partial) return this.#continue(this.#partial);
+    if (this.#waiting < SIZE_BYTES) return undefined;
+    const chunk = this.#chunkWithSize();
+    const size = new Reader(chunk.subarray(this.#used), "9P2000").u32();
+    if (size < HEADER_SIZE || size > msize)
+      throw malformed(`a size of ${size} bytes, where msize is ${msize}`);
+    if (size <= chunk.length - this.#used) return this.#take(chunk, size);
+    this.#partial = borrow(size);
+    this.#filled = 0;
+    return this.#continue(this.#partial);
+  }
+
+  /** The first chunk, joined to its successors if it ends within a frame's size field. */
+  #chunkWithSize(): Buffer {
+    for (;;) {
+      const first = this.#chunks[0] as Buffer;
+      if (first.length - this.#used >= SIZE_BYTES) return first;
+      this.#chunks.splice(0, 2, Buffer.concat([first.subarray(this.#used), this.#chunks[1] as Buffer]));
+      this.#used = 0;
+    }
+  }
+
+  #continue(frame: Buffer): Buffer | undefined {
+    while (this.#filled < frame.length) {
+      const chunk = this.#chunks[0];
+      if (!chunk) return undefined;
+      const piece = this.#take(chunk, Math.min(frame.length - this.#filled, chunk.length - this.#used));
+      frame.set(piece, this.#filled);
+      this.#filled += piece.length;
+    }
+    this.#partial = undefined;
+    return frame;
+  }
+
+  #take(chunk: Buffer, count: number): Buffer {
+    const piece = count === chunk.length ? chunk : chunk.subarray(this.#used, this.#used + count);
+    this.#used += count;
+    this.#waiting -= count;
+    if (this.#used === chunk.length) {
+      this.#chunks.shift();
+      this.#used = 0;
+    }
+    return piece;
+  }
+}

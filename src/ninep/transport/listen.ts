@@ -1,0 +1,95 @@
+/** Listening at an address. Whether an address may go without authentication is the caller's decision. */
+import { chmodSync, lstatSync, unlinkSync } from "node:fs";
+import { FsError } from "../../fs/error.ts";
+import { formatAddress, type NetworkAddress, type SocketAddress } from "./address.ts";
+import type { Channel } from "./channel.ts";
+import { SocketChannel } from "./socket.ts";
+import type { TlsIdentity } from "./tls.ts";
+
+export interface Listener {
+  /** With the real port, if 0 was asked for. */
+  readonly address: SocketAddress;
+  /** Stops listening, removes a Unix socket, and hangs up on the clients. */
+  close(): void;
+}
+
+export interface ListenOptions {
+  /** The listener does not keep the process alive. */
+  readonly background?: boolean | undefined;
+  readonly tls?: TlsIdentity | undefined;
+}
+
+interface Acceptor {
+  accept(channel: Channel): unknown;
+  close(): void;
+}
+
+/** The host that means every interface. */
+const EVERYWHERE = "*";
+const OWNER_ONLY = 0o600;
+
+export async function listen(
+  server: Acceptor,
+  address: SocketAddress,
+  options: ListenOptions = {},
+): Promise<Listener> {
+  const accept = (channel: Channel): void => void server.accept(channel);
+  try {
+    const listener = await (address.kind === "unix"
+      ? listenUnix(address.path, accept, options)
+      : listenNetwork(address, accept, options));
+    const close = (): void => {
+      server.close();
+      listener.close();
+    };
+    return { address: listener.address, close };
+  } catch (error) {
+    throw FsError.from(error).at(formatAddress(address));
+  }
+}
+
+async function listenNetwork(
+  address: NetworkAddress,
+  accept: (channel: Channel) => void,
+  { background, tls }: ListenOptions,
+): Promise<Listener> {
+  const hostname = address.host === EVERYWHERE ? "0.0.0.0" : address.host;
+  if (address.kind === "tls") {
+    if (!tls) throw new FsError("EINVAL", "TLS needs a certificate and its key");
+    const { port, close } = await (await import("./tls.ts")).listenTls(hostname, address.port, tls, accept);
+    return { address: { ...address, port }, close };
+  }
+  const socket = SocketChannel.handlers(accept);
+  const listener = Bun.listen({ hostname, port: address.port, exclusive: true, allowHalfOpen: true, socket });
+  if (background) listener.unref();
+  return { address: { ...address, port: listener.port }, close: () => listener.stop(true) };
+}
+
+async function listenUnix(
+  path: string,
+  accept: (channel: Channel) => void,
+  { background }: ListenOptions,
+): Promise<Listener> {
+  await clearStaleSocket(path);
+  // The socket is born private, so there is no moment at which another user could connect.
+  const umask = process.umask(0o777 & ~OWNER_ONLY);
+  try {
+    const listener = Bun.listen({ unix: path, allowHalfOpen: true, socket: SocketChannel.handlers(accept) });
+    // A default ACL on the directory overrides the umask.
+    chmodSync(path, OWNER_ONLY);
+    if (background) listener.unref();
+    return { address: { kind: "unix", path }, close: () => listener.stop(true) };
+  } finally {
+    process.umask(umask);
+  }
+}
+
+/** Only a socket that nobody listens on is replaced. */
+async function clearStaleSocket(path: string): Promise<void> {
+  const existing = lstatSync(path, { throwIfNoEntry: false });
+  if (!existing) return;
+  if (!existing.isSocket()) throw new FsError("EEXIST", "a file that is not a socket is in the way");
+  const { isRefused } = await import("./dial.ts");
+  if (!(await isRefused(path))) throw new FsError("EADDRINUSE", "a server is already listening there");
+  unlinkSync(path);
+}

@@ -1,0 +1,35 @@
+/**
+ * Buffers for reads and writes are used again, since fresh ones cost a page fault for every
+ * 4 KiB. A borrowed buffer holds old bytes, so only what has been filled may be sent.
+ */
+
+const GRAIN = 4096;
+const MOST_IDLE_BYTES = 16 * 1024 * 1024;
+
+const idleBySize = new Map<number, ArrayBufferLike[]>();
+const lent = new WeakSet<ArrayBufferLike>();
+let idleBytes = 0;
+
+export function borrow(size: number): Buffer {
+  const capacity = Math.ceil(size / GRAIN) * GRAIN;
+  let memory = idleBySize.get(capacity)?.pop();
+  if (memory) idleBytes -= capacity;
+  else memory = Buffer.allocUnsafeSlow(capacity).buffer;
+  lent.add(memory);
+  return Buffer.from(memory, 0, size);
+}
+
+/** Takes back the buffer that `bytes` is a view of, if it was borrowed. No view may be used again. */
+export function giveBack(bytes: Uint8Array): void {
+  const memory = bytes.buffer;
+  if (!lent.delete(memory)) return;
+  if (idleBytes + memory.byteLength > MOST_IDLE_BYTES) {
+    // Starting afresh keeps sizes that are no longer asked for from filling the pool.
+    idleBySize.clear();
+    idleBytes = 0;
+  }
+  idleBytes += memory.byteLength;
+  const idle = idleBySize.get(memory.byteLength);
+  if (idle) idle.push(memory);
+  else idleBySize.set(memory.byteLength, [memory]);
+}

@@ -1,0 +1,15 @@
+/** The library's public surface. docs/library.md describes all of it. */
+
+export { type ErrorCode, FsError } from "./fs/error.ts";
+export { host } from "./fs/host/index.ts";
+export { MemoryTree } from "./fs/memory/index.ts";
+export { readOnly } from "./fs/read-only.ts";
+export { subtree } from "./fs/subtree.ts";
+export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic.ts";
+export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.ts";
+export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.ts";
+export { type ServeOptions, type Service, serve } from "./library/serve.ts";
+export { type Client, type ClientOptions, connect, type NamedStat } from "./ninep/client/client.ts";
+export { decode, encode } from "./ninep/wire/codec.ts";
+export type { Dialect } from "./ninep/wire/constants.ts";
+export type { Message } from "./ninep/wire/messages.ts";

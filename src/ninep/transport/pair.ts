@@ -1,0 +1,61 @@
+import { interruptibly } from "../../fs/interrupt.ts";
+import type { Channel, Receiver } from "./channel.ts";
+
+interface Source {
+  /** 0 is the end. */
+  read(into: Uint8Array): Promise<number>;
+}
+
+interface Sink {
+  write(data: Uint8Array): Promise<void>;
+}
+
+const SLAB_SIZE = 256 * 1024;
+const SMALLEST_READ = 16 * 1024;
+
+/** A channel over a command's standard input and output, whose waits end when it is closed. */
+export class PairChannel implements Channel {
+  readonly #source: Source;
+  readonly #sink: Sink;
+  readonly #closing = new AbortController();
+  #receiver: Receiver | undefined;
+  #paused: PromiseWithResolvers<void> | undefined;
+  #sending: Promise<void> = Promise.resolve();
+
+  constructor(source: Source, sink: Sink) {
+    this.#source = source;
+    this.#sink = sink;
+  }
+
+  start(receiver: Receiver): void {
+    this.#receiver = receiver;
+    interruptibly(this.#closing, () => this.#readAll(receiver)).catch((error) => receiver.closed(error));
+  }
+
+  send(bytes: Uint8Array, sent: () => void): void {
+    this.#sending = this.#sending
+      .then(() => interruptibly(this.#closing, () => this.#sink.write(bytes)))
+      .then(sent);
+    this.#sending.catch((error) => this.#receiver?.closed(error));
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused?.resolve();
+    this.#paused = paused ? Promise.withResolvers() : undefined;
+  }
+
+  close(): void {
+    this.#closing.abort();
+    this.setPaused(false);
+  }
+
+  async #readAll(receiver: Receiver): Promise<void> {
+    for (let room = Buffer.alloc(0); !this.#closing.signal.aborted; await this.#paused?.promise) {
+      if (room.length < SMALLEST_READ) room = Buffer.allocUnsafe(SLAB_SIZE);
+      const count = await this.#source.read(room);
+      if (count === 0) return receiver.end();
+      receiver.data(room.subarray(0, count));
+      room = room.subarray(count);
+    }
+  }
+}

@@ -8,9 +8,11 @@ const CAP_SYS_ADMIN = 21n;
 const PR_CAPBSET_DROP = 24;
 const CAPABILITY_VERSION_3 = 0x20080522;
 
+export const mayMount = (): boolean => ((capabilities("Eff") >> CAP_SYS_ADMIN) & 1n) === 1n;
+
 /** Undefined where we need none. */
 export async function makeUserNamespace(): Promise<UserNamespace | undefined> {
-  if ((capabilities("Eff") >> CAP_SYS_ADMIN) & 1n) return undefined;
+  if (mayMount()) return undefined;
   const [uid, gid] = [process.geteuid?.(), process.getegid?.()];
   const settings = { setgroups: "deny", uid_map: `${uid} ${uid} 1`, gid_map: `${gid} ${gid} 1` };
   const errand = new Errand();

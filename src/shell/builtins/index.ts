@@ -2,7 +2,10 @@
 
 export { bind } from "./bind.ts";
 export { cat } from "./cat.ts";
+export { changes } from "./changes.ts";
+export { commit } from "./commit.ts";
 export { cp } from "./cp.ts";
+export { discard } from "./discard.ts";
 export { doctor } from "./doctor.ts";
 export { expose } from "./expose.ts";
 export { host } from "./host.ts";
@@ -15,9 +18,6 @@ export { ns } from "./ns.ts";
 export { pwd } from "./pwd.ts";
 export { ramfs } from "./ramfs.ts";
 export { rm } from "./rm.ts";
+export { serve } from "./serve.ts";
 export { undo } from "./undo.ts";
 export { unmount } from "./unmount.ts";
-export { changes } from "./changes.ts";
-export { commit } from "./commit.ts";
-export { discard } from "./discard.ts";
-export { serve } from "./serve.ts";

@@ -1,0 +1,79 @@
+/** What frg needs of the machine. Where it can be tried without a trace, it is tried. */
+import { closeSync, openSync, realpathSync, statSync } from "node:fs";
+import { dirname } from "node:path";
+import { MemoryTree } from "../fs/memory/index.ts";
+import { Base } from "./mirror/base.ts";
+import { mayMount } from "./mirror/user.ts";
+import { Workshop } from "./mirror/workshop.ts";
+import { fuseObstacle, Obstacle } from "./obstacles.ts";
+
+export interface Facility {
+  readonly name: string;
+  /** What it is needed for. */
+  readonly purpose: string;
+  /** Few people need it, so its absence is no failure. */
+  readonly optional?: boolean;
+  /** Throws if it does not work; an Obstacle, if the remedy is known. */
+  check(): unknown;
+}
+
+const SET_USER_ID = 0o4000;
+
+export const FACILITIES: readonly Facility[] = [
+  { name: "user namespaces", purpose: "programs see binds, in a private mount namespace", check: Base.open },
+  { name: "FUSE", purpose: "programs see unions, ramfs, remote trees and --cow", check: checkFuse },
+  { name: "host mounts", purpose: "expose, and frg bind outside a shell", check: checkHostMounts },
+  { name: "fuse-native", purpose: "expose --fuse native", optional: true, check: checkFuseNative },
+];
+
+async function checkFuse(): Promise<void> {
+  checkDevice();
+  const base = await Base.open().catch(() => undefined);
+  if (!base) return;
+  const workshop = await Workshop.open(base, new MemoryTree());
+  const obstacle = await workshop.obstacleToFuse();
+  workshop.close();
+  if (obstacle) throw obstacle;
+}
+
+function checkDevice(): void {
+  try {
+    closeSync(openSync("/dev/fuse", "r+"));
+  } catch (error) {
+    throw fuseObstacle(error);
+  }
+}
+
+async function checkHostMounts(): Promise<void> {
+  if (process.platform !== "linux") return checkFuseNative();
+  checkDevice();
+  if (process.geteuid?.() === 0) {
+    if (mayMount()) return;
+    throw new Obstacle("root lacks CAP_SYS_ADMIN here", "start the container with --cap-add SYS_ADMIN");
+  }
+  const PATH = `${process.env.PATH}:/usr/bin:/bin`;
+  const helper = Bun.which("fusermount3", { PATH }) ?? Bun.which("fusermount", { PATH });
+  if (!helper) throw new Obstacle("fusermount3 is not installed", "install the package fuse3");
+  const { mode, uid } = statSync(helper);
+  if (uid !== 0 || !(mode & SET_USER_ID)) {
+    throw new Obstacle(
+      `${helper} is not set-user-id root here`,
+      "run frg outside any user namespace, or reinstall fuse3",
+    );
+  }
+}
+
+function checkFuseNative(): void {
+  if (!Bun.which("node")) throw new Obstacle("there is no node on the path", "install Node.js 20 or later");
+  const installedAt = dirname(Bun.isStandaloneExecutable ? process.execPath : realpathSync(Bun.main));
+  const loader = 'module.constructor.createRequire(process.cwd() + "/")("fuse-native")';
+  const { success } = Bun.spawnSync(["node", "-e", loader], {
+    cwd: installedAt,
+    stdio: ["ignore", "ignore", "ignore"],
+  });
+  if (!success)
+    throw new Obstacle(
+      "Node.js cannot load it",
+      "install the npm package fuse-native beside frg, and libfuse2",
+    );
+}

@@ -77,7 +77,10 @@ export async function makeDirectories(tree: Tree, path: string, mode: number = 0
   const existing = await tree.stat(path).catch(ignoreMissing);
   if (existing?.kind === "directory") return;
   if (!existing && path !== "/") await makeDirectories(tree, parentOf(path), mode);
-  await tree.make(path, { kind: "directory", mode });
+  await tree.make(path, { kind: "directory", mode }).catch(async (error: unknown) => {
+    const lostRace = hasCode(error, "EEXIST") && (await tree.stat(path)).kind === "directory";
+    if (!lostRace) throw error;
+  });
 }
 
 /** The attributes of `entries`, fetched many at a time; undefined for a name that has gone. */

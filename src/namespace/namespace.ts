@@ -23,9 +23,11 @@ import { ignoreAbsence, rootOf, walk } from "./walk.ts";
 export interface Supplies {
   /** The source of a `ramfs` or a remote `mount`. Without it, the source is a path. */
   readonly store?: Store | undefined;
-  /** For `--cow`: lays a scratch store over the source, a directory. */
-  readonly scratch?: ((source: Tree) => Promise<Store>) | undefined;
+  readonly scratch?: Scratch | undefined;
 }
+
+/** For `--cow`: lays a scratch store over the directory `lower`. The layer will show the store's `root`. */
+export type Scratch = (lower: Tree, binding: Binding, root: string) => Promise<Store>;
 
 /** How a namespace came from the one before. */
 export interface Change {
@@ -35,7 +37,7 @@ export interface Change {
   readonly layer?: Layer;
   readonly supplies?: Supplies;
   /** The places that the binding's paths led to. */
-  readonly used?: readonly { readonly place: Place; readonly kind: Stat["kind"] }[];
+  readonly used?: readonly Place[];
 }
 
 let layersMade = 0;
@@ -87,7 +89,8 @@ export class Namespace extends PlaceTree {
     const stat = await about(request.source, statOf(found, source));
     const covered = await about(request.target, this.#checkTarget(binding, stat));
 
-    const shown = await about(request.source, layerPlace(found, stat, scratch));
+    const own = detach(found);
+    const shown = scratch ? await underScratch(own, stat, binding, scratch) : own;
     const layer = newLayer(
       restrict(shown, binding.readOnly),
       binding,
@@ -95,7 +98,7 @@ export class Namespace extends PlaceTree {
     );
     const base = binding.position === "replace" ? undefined : covered;
     const table = update(this.table, target, (point) => withLayer(point, layer, base));
-    const used = [found, ...(covered ? [covered.place] : [])].map((place) => ({ place, kind: stat.kind }));
+    const used = covered ? [own, covered.place] : [own];
     return new Namespace(table, { previous: this, step: binding, layer, supplies, used });
   }
 
@@ -147,20 +150,21 @@ export class Namespace extends PlaceTree {
   }
 }
 
-async function layerPlace(found: Place, { kind }: Stat, scratch: Supplies["scratch"]): Promise<Place> {
-  const place = detach(found);
-  if (!scratch) return place;
-  if (kind === "directory" || !isLeaf(place)) return scratchOver(place, "/", scratch);
-  return scratchOver({ ...place, path: parentOf(place.path) }, child("/", nameOf(place.path)), scratch);
-}
-
 /** A file's scratch store lies over its directory, where a commit can replace it atomically. */
-async function scratchOver(
-  lower: Place,
-  path: string,
-  scratch: (source: Tree) => Promise<Store>,
+async function underScratch(
+  source: Place,
+  { kind }: Stat,
+  binding: Binding,
+  scratch: Scratch,
 ): Promise<Place> {
-  return { branch: { store: await scratch(new PlaceTree(lower)), lower }, path, readOnly: false };
+  const isFile = kind !== "directory" && isLeaf(source);
+  const lower = isFile ? { ...source, path: parentOf(source.path) } : source;
+  const path = isFile ? child("/", nameOf(source.path)) : "/";
+  return {
+    branch: { store: await scratch(new PlaceTree(lower), binding, path), lower },
+    path,
+    readOnly: false,
+  };
 }
 
 const storeRoot = (store: Store): Place => ({ branch: { store }, path: "/", readOnly: false });

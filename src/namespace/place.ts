@@ -5,6 +5,7 @@
  */
 import type { Map as ImmutableMap, List } from "immutable";
 import { host } from "../fs/host/index.ts";
+import { beneath } from "../fs/path.ts";
 import { readOnly } from "../fs/read-only.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import type { Binding } from "./step.ts";
@@ -12,7 +13,7 @@ import type { Binding } from "./step.ts";
 /** A tree that holds real files. */
 export interface Store {
   readonly kind: "host" | "memory" | "remote" | "cow";
-  /** How people know it: `ramfs`, or a server's address. */
+  /** How people know it: `ramfs`, a server's address, or the directory under a scratch store. */
   readonly name: string;
   readonly tree: Tree;
 }
@@ -92,5 +93,6 @@ export const creatingLayer = (layers: readonly Layer[]): Layer | undefined =>
 
 /** A leaf's name for people: a host path, or a store's name and the path in it. */
 export function describe({ branch: { store }, path }: Leaf): string {
+  if (store.kind === "cow") return `${beneath(store.name, path)} (copy-on-write)`;
   return store.kind === "host" ? path : `${store.name}:${path}`;
 }

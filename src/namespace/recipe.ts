@@ -4,56 +4,60 @@
  * gone. So a step that left no layer is dropped only when a replay without it gives the same table.
  */
 import { FsError } from "../fs/error.ts";
-import type { Stat } from "../fs/tree.ts";
 import { type Change, Namespace } from "./namespace.ts";
 import { isLeaf, type Layer, leavesOf, type Place, type Point, type Store } from "./place.ts";
 import { Shapes } from "./shapes.ts";
-import { wordsOf } from "./step.ts";
+import { joinNames, wordsOf } from "./step.ts";
 import { isEmpty } from "./table.ts";
 
 /** Bounds the work of trying one mount point at a time. */
 const MOST_REPLAYED_STEPS = 20_000;
 
-/** The commands, as words, that give a fresh session this view and can then enter `directory`. */
+/** The commands, as words, that give a fresh session this view, and then enter `directory`. */
 export async function recipeOf(namespace: Namespace, directory: string): Promise<string[][]> {
-  const changes = await shorten(historyOf(namespace), namespace);
-  const standing = await namespace
-    .resolve(directory)
-    .then((path) => namespace.locate(path))
-    .catch(() => undefined);
-  const seeds = seedsOf([
-    ...changes.flatMap(({ used = [] }) => used),
-    ...(standing ? [{ place: standing, kind: "directory" as const }] : []),
-  ]);
-  return changes.map(({ step, supplies }) => {
-    const names = (supplies?.store && seeds.get(supplies.store)) ?? [];
-    return wordsOf(
-      step,
-      [...names].flatMap((name) => ["--with", name]),
-    );
+  const changes = await shorten(
+    historyOf(namespace, ({ table }) => isEmpty(table)),
+    namespace,
+  );
+  const seeds = [...changes.flatMap(seedsOf), ...(await seedsToEnter(namespace, changes, directory))];
+  const seedsByStore = Map.groupBy(seeds, ({ store }) => store);
+  const commands = changes.flatMap(({ step, supplies }) => {
+    const names = new Set((supplies?.store && seedsByStore.get(supplies.store))?.map(({ name }) => name));
+    const words = wordsOf(step, names.size > 0 ? ["--with", joinNames([...names])] : []);
+    return step.verb === "mount" && step.directory ? [["cd", step.directory], words] : [words];
   });
+  return [...commands, ["cd", directory]];
 }
 
-/** The changes since `since` first holds, going back; oldest first. */
-export function historyOf(
-  namespace: Namespace,
-  since: (earlier: Namespace) => boolean = ({ table }) => isEmpty(table),
-): Change[] {
+/** The changes that made `namespace`, oldest first, from the latest namespace that `isStart`. */
+export function historyOf(namespace: Namespace, isStart?: (earlier: Namespace) => boolean): Change[] {
   const changes: Change[] = [];
-  for (let at = namespace; at.change && !since(at); at = at.change.previous) changes.push(at.change);
+  for (let at = namespace; at.change && !isStart?.(at); at = at.change.previous) changes.push(at.change);
   return changes.reverse();
 }
 
-/** A ramfs comes back empty, but for the names that later steps stand on. */
-function seedsOf(used: readonly { place: Place; kind: Stat["kind"] }[]): Map<Store, Set<string>> {
-  const seeds = new Map<Store, Set<string>>();
-  for (const { place, kind } of used) {
-    const [leaf] = leavesOf(place);
-    if (leaf?.branch.store.kind !== "memory" || leaf.path === "/") continue;
-    const names = seeds.get(leaf.branch.store) ?? new Set();
-    seeds.set(leaf.branch.store, names.add(leaf.path.slice(1) + (kind === "directory" ? "/" : "")));
-  }
-  return seeds;
+/** A name in a ramfs that a later step stands on, so that it must come back. A directory's ends in `/`. */
+export interface Seed {
+  readonly store: Store;
+  readonly name: string;
+}
+
+export const seedsOf = ({ used = [], layer }: Change): Seed[] =>
+  used.flatMap((place) => seedAt(place, layer?.root.kind === "directory"));
+
+function seedAt(place: Place, isDirectory: boolean): Seed[] {
+  const [leaf] = leavesOf(place);
+  if (leaf?.branch.store.kind !== "memory" || leaf.path === "/") return [];
+  return [{ store: leaf.branch.store, name: leaf.path.slice(1) + (isDirectory ? "/" : "") }];
+}
+
+async function seedsToEnter(namespace: Namespace, changes: Change[], directory: string): Promise<Seed[]> {
+  if (!changes.some(({ step }) => step.verb === "ramfs")) return [];
+  const locating = namespace.resolve(directory).then((path) => namespace.locate(path));
+  return locating.then(
+    (place) => seedAt(place, true),
+    () => [],
+  );
 }
 
 async function shorten(history: Change[], goal: Namespace): Promise<Change[]> {

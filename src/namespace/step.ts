@@ -17,6 +17,8 @@ export interface Binding {
   readonly cow?: string | undefined;
   /** `mount`'s last operand: a label, or a server's attach name. */
   readonly name?: string | undefined;
+  /** Where the program of an `exec!` source starts. */
+  readonly directory?: string | undefined;
   /** Further long options and their values, such as a key file's path. Never a secret. */
   readonly options?: Readonly<Record<string, string | true>> | undefined;
 }
@@ -66,3 +68,10 @@ export function wordsOf(step: Step, extra: readonly string[] = []): string[] {
     ...operands(step.verb === "ramfs" ? undefined : step.source, step.target, step.name),
   ];
 }
+
+/** The value of `ramfs --with`: names between colons, with a backslash before a name's own. */
+export const joinNames = (names: readonly string[]): string =>
+  names.map((name) => name.replace(/[\\:]/g, "\\$&")).join(":");
+
+export const splitNames = (text: string): string[] =>
+  (text.match(/(?:\\.|[^:])+/gs) ?? []).map((name) => name.replace(/\\(.)/gs, "$1"));

@@ -1,5 +1,6 @@
 import { FsError } from "../fs/error.ts";
 import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../fs/tree.ts";
+import { Turns } from "../fs/turns.ts";
 import { Namespace } from "./namespace.ts";
 
 export interface ViewEvent {
@@ -16,9 +17,9 @@ export type ViewListener = (event: ViewEvent) => unknown;
 /** The one mutable reference to a namespace. As a Tree, it is whatever the namespace is now. */
 export class View implements Tree {
   /** Sees each change before it happens, and stops it by throwing. */
-  record: ((event: ViewEvent) => void) | undefined;
+  record: ((event: ViewEvent) => Promise<void>) | undefined;
   #current: Namespace;
-  #turn: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   readonly #listeners = new Set<ViewListener>();
 
   constructor(namespace: Namespace = Namespace.HOST) {
@@ -42,17 +43,15 @@ export class View implements Tree {
 
   /** Changes take turns, so each builds on the last. If `next` throws, nothing has changed. */
   change(next: (current: Namespace) => Promise<Namespace> | Namespace): Promise<void> {
-    const changing = this.#turn.then(async () => {
+    return this.#turns.take(async () => {
       const before = this.#current;
       const after = await next(before);
       const { change } = after.change?.previous === before ? after : before;
       const event = { before, after, path: change?.step.target ?? "/" };
-      this.record?.(event);
+      await this.record?.(event);
       this.#current = after;
       await this.#tell(event);
     });
-    this.#turn = changing.catch(() => {});
-    return changing;
   }
 
   /** Tells the listeners that files changed behind the back of any cache. */

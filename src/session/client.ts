@@ -1,0 +1,63 @@
+/** Talking to a running session, over its socket. */
+import { FsError } from "../fs/error.ts";
+import { readFile } from "../fs/io.ts";
+import { Turns } from "../fs/turns.ts";
+import { RemoteTree } from "../ninep/client/remote-tree.ts";
+import { CONTROL } from "./control.ts";
+import { receive, send } from "./lines.ts";
+import type { FromClient, FromSession, Order, Streams } from "./run.ts";
+import type { Identity } from "./state.ts";
+
+/** A session answers from its event loop, so this much silence means that it is stopped or stuck. */
+const PATIENCE_MS = 4000;
+const INPUT_PIECE = 64 * 1024;
+
+/** 9P2000.u is the one dialect whose errors carry both a number and the whole reason. */
+export const dialSession = ({ socket }: Identity, attachName: string = CONTROL): Promise<RemoteTree> =>
+  RemoteTree.connect(
+    { address: { kind: "unix", path: socket }, attachName },
+    { dialect: "9P2000.u", timeout: PATIENCE_MS },
+  );
+
+export async function withControl<T>(
+  identity: Identity,
+  use: (control: RemoteTree) => Promise<T>,
+): Promise<T> {
+  const control = await dialSession(identity);
+  try {
+    return await use(control);
+  } finally {
+    control.close();
+  }
+}
+
+export const readJson = async <T>(control: RemoteTree, path: string): Promise<T> =>
+  JSON.parse((await readFile(control, path)).toString()) as T;
+
+/** Runs `order` inside the session, and gives its exit code. If this process ends first, so does the command. */
+export function runInSession(
+  identity: Identity,
+  order: Order,
+  streams: Omit<Streams, "signal">,
+): Promise<number> {
+  return withControl(identity, async (control) => {
+    const file = await control.open("/run", { read: true, write: true });
+    const turns = new Turns();
+    const tell = (message: FromClient): Promise<void> => turns.take(() => send(file, message));
+    const passInput = async (): Promise<void> => {
+      const piece = Buffer.allocUnsafe(INPUT_PIECE);
+      await tell({ input: piece.toString("base64", 0, await streams.read(piece).catch(() => 0)) });
+    };
+    try {
+      await tell({ order });
+      for await (const message of receive<FromSession>(file)) {
+        if ("exit" in message) return message.exit;
+        if ("output" in message) await streams.write(message.stream, Buffer.from(message.output, "base64"));
+        else passInput().catch(() => {});
+      }
+      throw new FsError("ECONNRESET", "the session ended first");
+    } finally {
+      await file.close().catch(() => {});
+    }
+  });
+}

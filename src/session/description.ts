@@ -1,0 +1,57 @@
+/** A session's namespace in words and as JSON: what `ns` and the control files show. */
+import { quote } from "../../grammar/quote.ts";
+import type { Namespace } from "../namespace/namespace.ts";
+import { creatingLayer, type Layer } from "../namespace/place.ts";
+import { recipeOf } from "../namespace/recipe.ts";
+import { cowOf, isDown } from "./stores.ts";
+
+export interface LayerDescription {
+  /** `base` is what the mount point showed before it became a union. */
+  readonly kind: "bind" | "mount" | "ramfs" | "base";
+  readonly source: string;
+  /** A label or an attach name. */
+  readonly name: string | null;
+  /** New names go here. */
+  readonly create: boolean;
+  readonly recursive: boolean;
+  readonly readOnly: boolean;
+  readonly cow: boolean;
+  readonly changes: number;
+  readonly down: boolean;
+}
+
+export interface MountDescription {
+  readonly target: string;
+  /** In search order. */
+  readonly layers: readonly LayerDescription[];
+}
+
+export const describeMounts = (namespace: Namespace): MountDescription[] =>
+  namespace.mounts().map(({ path, layers }) => {
+    const creating = creatingLayer(layers);
+    return { target: path, layers: layers.map((layer) => describeLayer(layer, layer === creating)) };
+  });
+
+function describeLayer(layer: Layer, create: boolean): LayerDescription {
+  const { verb: kind, source, name = null, recursive, cow } = layer.binding;
+  const { readOnly } = layer.place;
+  return {
+    kind,
+    source,
+    name,
+    create,
+    recursive,
+    readOnly,
+    cow: cow !== undefined,
+    changes: cowOf(layer)?.count ?? 0,
+    down: isDown(layer),
+  };
+}
+
+/** The lines that rebuild a namespace and then enter `directory`. */
+export const commandsOf = async (namespace: Namespace, directory: string): Promise<string[]> =>
+  (await recipeOf(namespace, directory)).map((words) => words.map(quote).join(" "));
+
+/** JSON that is safe for a terminal: the controls that JSON would leave alone are escaped too. */
+export const jsonText = (value: unknown): string =>
+  `${JSON.stringify(value, undefined, 2).replace(/[\x7f-\x9f]/g, (c) => `\\u00${c.charCodeAt(0).toString(16)}`)}\n`;

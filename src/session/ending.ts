@@ -1,0 +1,72 @@
+/** Ends a session from outside, and clears up after a dead one. */
+import { rmdir } from "node:fs/promises";
+import { toBytes } from "../fs/bytes.ts";
+import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
+import { writeFile } from "../fs/io.ts";
+import { clearDeadMount } from "../fuse/mount.ts";
+import { birthOf } from "./birth.ts";
+import { withControl } from "./client.ts";
+import { removeDirectory } from "./directories.ts";
+import { isLocked, lock } from "./lock.ts";
+import { savedChanges } from "./recovery.ts";
+import { type Found, stateOf } from "./registry.ts";
+import { counted } from "./scratch.ts";
+import type { Identity } from "./state.ts";
+
+const GRACE_MS = 3000;
+const POLL_MS = 10;
+
+/** Without `force`, a session with uncommitted changes is refused, whether it is running or dead. */
+export async function endSession(found: Found, force: boolean): Promise<void> {
+  if (found.isRunning) await stop(found, stateOf(found).identity, force);
+  await refuseChanges(found, force);
+  await clearRemains(found);
+}
+
+async function refuseChanges({ id, durable }: Found, force: boolean): Promise<void> {
+  const count = durable && !force ? await savedChanges(durable).catch(() => 0) : 0;
+  if (count === 0) return;
+  throw new FsError("EBUSY", `${counted(count)}: recover with frg session --recover ${id}, or use --force`);
+}
+
+/** Asks first. A session that does not answer, or does not go, is killed. */
+async function stop(found: Found, identity: Identity, force: boolean): Promise<void> {
+  const order = Buffer.from(force ? "exit --force\n" : "exit\n");
+  const hasAgreed = await withControl(identity, (control) => writeFile(control, "/ctl", order)).then(
+    () => true,
+    (error: unknown) => (hasCode(error, "EBUSY") ? Promise.reject(error) : false),
+  );
+  if (hasAgreed && (await hasEnded(found))) return;
+  await refuseChanges(found, force);
+  if (birthOf(identity.pid) === identity.birth) process.kill(identity.pid, "SIGKILL");
+  if (!(await hasEnded(found))) throw new FsError("EBUSY", `process ${identity.pid} does not end`);
+}
+
+export async function hasEnded({ directories }: Pick<Found, "directories">): Promise<boolean> {
+  for (
+    const deadline = performance.now() + GRACE_MS;
+    performance.now() < deadline;
+    await Bun.sleep(POLL_MS)
+  ) {
+    if (!(await Promise.all(directories.map(isLocked))).includes(true)) return true;
+  }
+  return false;
+}
+
+/** The lock keeps a recovery from starting on a directory that is half gone. */
+async function clearRemains({ state, directories }: Found): Promise<void> {
+  const held = await Promise.all(directories.map((directory) => lock(directory).catch(ignoreMissing)));
+  if (!(state instanceof FsError)) await clearHost(state.identity);
+  for (const directory of directories) await removeDirectory(directory);
+  for (const handle of held) await handle?.close();
+}
+
+/** Takes away what a background session put on the host: a dead mount, and its directories if they are empty. */
+export async function clearHost({
+  background,
+  root,
+  made,
+}: Pick<Identity, "background" | "root" | "made">): Promise<void> {
+  if (background) await clearDeadMount(root);
+  for (const directory of made) await rmdir(toBytes(directory)).catch(() => {});
+}

@@ -1,0 +1,102 @@
+/** The 9P servers that a session has mounted. */
+import { about, FsError } from "../fs/error.ts";
+import type { Namespace } from "../namespace/namespace.ts";
+import type { Store } from "../namespace/place.ts";
+import type { Binding } from "../namespace/step.ts";
+import { storesOf } from "../namespace/stores.ts";
+import type { RemoteOptions, RemoteTree } from "../ninep/client/remote-tree.ts";
+import { parseSource, type RemoteSource } from "../ninep/source.ts";
+import type { RemoteStore } from "./stores.ts";
+
+const SESSION_PREFIX = "session!";
+
+type Connected = RemoteStore & { readonly tree: RemoteTree };
+
+export class Remotes {
+  readonly #stores = new Set<Connected>();
+  readonly #changed: () => void;
+
+  constructor(changed: () => void) {
+    this.#changed = changed;
+  }
+
+  /** Connects to the server that a `mount` names, or gives undefined if it names a directory. */
+  async connect(binding: Binding, namespace: Namespace): Promise<RemoteStore | undefined> {
+    const source = await serverOf(binding, namespace);
+    if (!source) return undefined;
+    const { RemoteTree } = await import("../ninep/client/remote-tree.ts");
+    const tree = await RemoteTree.connect(source, await dialOptions(binding, namespace));
+    const store: Connected = { kind: "remote", name: binding.source, tree, isUp: () => tree.up };
+    tree.onStateChange(this.#changed);
+    this.#stores.add(store);
+    return store;
+  }
+
+  /** Hangs up on the servers that `before` reached and `after` does not. One that is used again reconnects. */
+  closeLost(before: Namespace, after: Namespace): void {
+    if (this.#stores.size === 0) return;
+    const [reached, kept] = [storesOf(before), storesOf(after)];
+    for (const store of this.#stores) if (reached.has(store) && !kept.has(store)) store.tree.close();
+  }
+
+  /** For a store whose bind failed. */
+  forget(unused: Store | undefined): void {
+    for (const store of this.#stores) if (store === unused && this.#stores.delete(store)) store.tree.close();
+  }
+
+  closeAll(): void {
+    for (const { tree } of this.#stores) tree.close();
+  }
+}
+
+/** Whether the words alone say that this is a server, and not a path. */
+export const isAddress = (source: string): boolean =>
+  source.startsWith(SESSION_PREFIX) || parseSource(source) !== undefined;
+
+async function serverOf({ source, name }: Binding, namespace: Namespace): Promise<RemoteSource | undefined> {
+  const onSocket = (path: string): RemoteSource => ({
+    address: { kind: "unix", path },
+    attachName: name ?? "",
+  });
+  if (source.startsWith(SESSION_PREFIX)) {
+    const { findRunning } = await import("./registry.ts");
+    return onSocket((await findRunning(source.slice(SESSION_PREFIX.length))).socket);
+  }
+  const server = parseSource(source, name);
+  if (server)
+    return server.address.kind === "unix" ? onSocket(await onHost(namespace, server.address.path)) : server;
+  const { kind } = await about(
+    source,
+    namespace.resolve(source).then((path) => namespace.stat(path)),
+  );
+  if (kind === "socket") return onSocket(await onHost(namespace, source));
+  if (kind !== "directory") throw new FsError("ENOTDIR", "neither a directory nor a socket", source);
+  return undefined;
+}
+
+/** Sockets and key files are named in the namespace, and opened by the host. */
+async function onHost(namespace: Namespace, path: string): Promise<string> {
+  const hostPath = await about(
+    path,
+    namespace.resolve(path).then((resolved) => namespace.hostPath(resolved)),
+  );
+  if (hostPath === undefined) throw new FsError("ENOTSUP", "must be a file of the host", path);
+  return hostPath;
+}
+
+async function dialOptions(
+  { options = {}, directory }: Binding,
+  namespace: Namespace,
+): Promise<RemoteOptions> {
+  const file = (path: string | true | undefined): Promise<string> | undefined =>
+    typeof path === "string" ? onHost(namespace, path) : undefined;
+  return {
+    keyFile: await file(options.key),
+    caFile: await file(options["tls-ca"]),
+    certFile: await file(options["tls-cert"]),
+    certKeyFile: await file(options["tls-key"]),
+    cache: options.cache === true,
+    timeout: options.timeout === undefined ? undefined : Number(options.timeout) * 1000,
+    cwd: directory && (await onHost(namespace, directory).catch(() => "/")),
+  };
+}

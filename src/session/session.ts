@@ -1,0 +1,162 @@
+import { FsError } from "../fs/error.ts";
+import { uninterruptibly } from "../fs/interrupt.ts";
+import { child } from "../fs/path.ts";
+import { View } from "../namespace/view.ts";
+import { type Counters, newCounters } from "../ninep/counters.ts";
+import { birthOf } from "./birth.ts";
+import type { Controller } from "./control.ts";
+import { DURABLE, RUNTIME, UnsafeDirectory } from "./directories.ts";
+import { Journal } from "./journal.ts";
+import { Log } from "./log.ts";
+import { Quarters } from "./quarters.ts";
+import { Recorder } from "./recorder.ts";
+import { Remotes } from "./remotes.ts";
+import { ScratchLayers } from "./scratch.ts";
+import type { Identity } from "./state.ts";
+
+export interface SessionOptions extends Partial<Pick<Identity, "id" | "created" | "background" | "made">> {
+  readonly root: string;
+  readonly verbose?: boolean | undefined;
+  /** Says something on standard error that belongs to no command. */
+  readonly warn: (message: string) => void;
+  /** Asked for when a client first gives an order. */
+  readonly controller: (session: Session) => Promise<Controller>;
+}
+
+/** One namespace, and what it takes to keep it: a 9P socket, saved state, scratch layers and servers. */
+export class Session {
+  readonly id: string;
+  readonly verbose: boolean;
+  readonly view = new View();
+  readonly counters: Counters = newCounters();
+  readonly log = new Log();
+  readonly scratch = new ScratchLayers(() => this.#statusChanged());
+  readonly remotes = new Remotes(() => this.#statusChanged());
+  readonly recorder: Recorder;
+  readonly options: SessionOptions;
+  readonly #started = new Date();
+  readonly #statusListeners = new Set<() => void>();
+  readonly #cleanups: (() => unknown)[] = [];
+  readonly #quarters: Quarters[] = [];
+  #directory: string;
+  #opening: Promise<string> | undefined;
+  #scratchDirectory: Promise<string> | undefined;
+  #environment: Promise<Record<string, string>> | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(options: SessionOptions) {
+    this.options = options;
+    this.id = options.id ?? crypto.randomUUID();
+    this.verbose = options.verbose ?? false;
+    this.#directory = options.root;
+    this.recorder = new Recorder(() => this.identity, options.root);
+    this.view.record = (event) => this.recorder.change(event);
+  }
+
+  get identity(): Identity {
+    const { root, created = this.#started.toISOString(), background = false, made = [] } = this.options;
+    const { pid } = process;
+    return { id: this.id, pid, birth: birthOf(pid), root, created, socket: this.#socket, background, made };
+  }
+
+  get #socket(): string {
+    return child(child(RUNTIME, this.id), "9p");
+  }
+
+  /** The shell's current directory. */
+  get directory(): string {
+    return this.#directory;
+  }
+
+  /** Settles once the new directory is saved. */
+  enter(directory: string): Promise<void> {
+    this.#directory = directory;
+    return this.recorder.enter(directory);
+  }
+
+  /** Starts serving and saving, if it has not yet, and gives the socket's path. */
+  open(): Promise<string> {
+    this.#opening ??= uninterruptibly(async () => {
+      const quarters = await this.#claim(RUNTIME);
+      const { serveSession } = await import("./socket.ts");
+      this.onClose(await serveSession(this, this.#socket));
+      await this.recorder.add(new Journal(quarters.path, false));
+      return this.#socket;
+    });
+    return this.#opening;
+  }
+
+  /** What children are told. A machine with no room for the socket still runs programs, with a warning. */
+  environment(): Promise<Record<string, string>> {
+    this.#environment ??= this.open().then(
+      (socket) => ({ FRG_SESSION: this.id, FRG_SOCKET: socket }),
+      (error: unknown) => {
+        if (error instanceof UnsafeDirectory) throw error;
+        this.options.warn(`this session has no socket and is not saved: ${FsError.from(error).message}`);
+        return {};
+      },
+    );
+    return this.#environment;
+  }
+
+  /** Where copy-on-write layers live. The state is saved there too, so that a reboot orphans nothing. */
+  scratchDirectory(): Promise<string> {
+    this.#scratchDirectory ??= uninterruptibly(async () => {
+      await this.environment();
+      const { path } = await this.#claim(DURABLE);
+      await this.recorder.add(new Journal(path, true));
+      return path;
+    }).catch((error: unknown) => {
+      this.#scratchDirectory = undefined;
+      throw error;
+    });
+    return this.#scratchDirectory;
+  }
+
+  /** Calls `listener` when a server goes up or down, or a scratch layer changes. Returns the way to stop. */
+  onStatus(listener: () => void): () => void {
+    this.#statusListeners.add(listener);
+    return () => this.#statusListeners.delete(listener);
+  }
+
+  /** Clean-ups run last first, before the stores close. */
+  onClose(cleanup: () => unknown): void {
+    this.#cleanups.push(cleanup);
+  }
+
+  /** For a forked view that has ended: nothing can reach the scratch layers that it made. */
+  async release(view: View): Promise<void> {
+    const notice = await this.scratch.drop(view);
+    if (notice) this.options.warn(notice);
+  }
+
+  /**
+   * Uncommitted changes are dropped, with a word, unless `keep` says "changes": then a session
+   * that has any stays recoverable. With "all" it stays whatever it has.
+   */
+  close(keep?: "changes" | "all"): Promise<void> {
+    this.#closing ??= uninterruptibly(async () => {
+      for (const cleanup of this.#cleanups.reverse()) await cleanup();
+      const uncommitted = keep === "changes" ? this.scratch.uncommitted() : undefined;
+      const stays = keep === "all" || uncommitted !== undefined;
+      const notice = await (stays ? this.scratch.close() : this.scratch.drop());
+      this.remotes.closeAll();
+      await this.recorder.close();
+      for (const quarters of this.#quarters.reverse()) await quarters.leave(stays);
+      if (uncommitted)
+        this.options.warn(`kept ${uncommitted}; resume with: frg session --recover ${this.id}`);
+      else if (notice) this.options.warn(notice);
+    });
+    return this.#closing;
+  }
+
+  async #claim(parent: string): Promise<Quarters> {
+    const quarters = await Quarters.claim(parent, this.id);
+    this.#quarters.push(quarters);
+    return quarters;
+  }
+
+  #statusChanged(): void {
+    for (const listener of this.#statusListeners) listener();
+  }
+}

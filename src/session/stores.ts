@@ -1,0 +1,46 @@
+/** What the layers of a namespace say about their stores: for the panel, `changes` and `ns --json`. */
+import type { CowTree } from "../fs/cow/index.ts";
+import type { Namespace } from "../namespace/namespace.ts";
+import { type Layer, leavesOf, type Store } from "../namespace/place.ts";
+import { storesOf } from "../namespace/stores.ts";
+
+export interface CowLayer {
+  readonly cow: CowTree;
+  /** The mount point that it was bound on. */
+  readonly target: string;
+  /** The binding's name for it. */
+  readonly id: string;
+  /** The path in `cow` that shows at `target`: `/`, but for a file. */
+  readonly root: string;
+}
+
+export interface ScratchStore extends Store, CowLayer {
+  readonly kind: "cow";
+}
+
+export interface RemoteStore extends Store {
+  readonly kind: "remote";
+  isUp(): boolean;
+}
+
+/** What can be seen of a scratch store, in this session or in another. */
+export type Review = Pick<CowTree, "count" | "changes" | "diff">;
+
+export const reviewOf = (store: Store): Review | undefined => (isScratch(store) ? store.cow : undefined);
+
+export const isScratch = (store: Store): store is ScratchStore => store.kind === "cow";
+export const isRemote = (store: Store): store is RemoteStore => store.kind === "remote";
+
+/** Every copy-on-write layer that the namespace can reach. */
+export const cowLayers = (namespace: Namespace): CowLayer[] => [...storesOf(namespace)].filter(isScratch);
+
+const storesIn = (layer: Layer): Store[] => leavesOf(layer.place).map((leaf) => leaf.branch.store);
+
+/** The scratch store that a layer was bound with. */
+export const cowOf = (layer: Layer): Review | undefined =>
+  layer.binding.cow ? storesIn(layer).find(isScratch)?.cow : undefined;
+
+export const isDown = (layer: Layer): boolean =>
+  leavesOf(layer.place).some(({ branch: { store, lower } }) =>
+    lower ? isDown({ ...layer, place: lower }) : isRemote(store) && !store.isUp(),
+  );

@@ -1,0 +1,58 @@
+/** Reads a command that would change the namespace, without running it. */
+import { FsError } from "../fs/error.ts";
+import { absolute } from "../fs/path.ts";
+import type { Namespace } from "../namespace/namespace.ts";
+import { memoryStore, outcome, type Request } from "../session/changes.ts";
+import { isAddress } from "../session/remotes.ts";
+import { parseArguments } from "./arguments.ts";
+import { isChanging } from "./changing.ts";
+import { BUILTINS } from "./registry.ts";
+
+/** Undefined for any other command. Throws a UsageError if the words do not fit. */
+export function requestOf(
+  [name = "", ...args]: readonly string[],
+  cwd: string,
+): (Request & { quiet: boolean }) | undefined {
+  const builtin = BUILTINS.get(name);
+  if (!isChanging(builtin)) return undefined;
+  const { flags, operands, wantsHelp } = parseArguments(builtin, args);
+  const path = (operand: string): string => {
+    if (operand === "") throw new FsError("ENOENT", undefined, "''");
+    return absolute(cwd, operand);
+  };
+  return wantsHelp
+    ? undefined
+    : { ...builtin.request({ flags, operands, path }), quiet: flags.quiet === true };
+}
+
+export interface Preview {
+  readonly after: Namespace;
+  /** The canonical mount point that would change. */
+  readonly target: string;
+}
+
+/** What `argv` would do, or its error. No server is dialled: one shows as an empty layer. */
+export async function previewChange(
+  argv: readonly string[],
+  cwd: string,
+  current: Namespace,
+): Promise<Preview | undefined> {
+  const request = requestOf(argv, cwd);
+  if (!request) return undefined;
+  const { step } = request;
+  const isServer =
+    step.verb === "mount" && (isAddress(step.source) || (await isSocket(current, step.source)));
+  const after = await outcome(current, request, {
+    store: isServer || step.verb === "ramfs" ? await memoryStore([]) : undefined,
+  });
+  return { after, target: (step.verb === "undo" ? current : after).change?.step.target ?? "/" };
+}
+
+const isSocket = (namespace: Namespace, path: string): Promise<boolean> =>
+  namespace
+    .resolve(path)
+    .then((resolved) => namespace.stat(resolved))
+    .then(
+      ({ kind }) => kind === "socket",
+      () => false,
+    );

@@ -1,4 +1,5 @@
 export { hintForCommand } from "./habits.ts";
+export { literalCommands } from "./literal.ts";
 export { type ParseResult, parse } from "./parse.ts";
 export { SyntaxProblem } from "./problem.ts";
 export { quote } from "./quote.ts";

@@ -351,7 +351,7 @@ export class Parser extends EmbeddedActionsParser {
   /** The span from `start` to the end of the last token that was consumed. */
   #from(start: number): ast.Span {
     const end = t.spanOf(this.LA(0)).end;
-    return start >= 0 ? { start, end: end > start ? end : start } : { start: end || 0, end: end || 0 };
+    return start >= 0 ? { start, end: Math.max(start, end || 0) } : { start: end || 0, end: end || 0 };
   }
 }
 

@@ -1,0 +1,23 @@
+import { defineBuiltin } from "../builtin.ts";
+import { findScript, searchOf } from "../lookup.ts";
+import { loadScript, runSource, withArguments } from "../script.ts";
+
+export const dot = defineBuiltin({
+  name: ".",
+  summary: "run a file's commands in this shell",
+  description:
+    "FILE is looked for in the current directory, then through $path. While it runs, $* is the ARGUMENTs.",
+  group: "shell",
+  operands: [
+    { name: "FILE", kind: "path" },
+    { name: "ARGUMENT", kind: "path", optional: true, repeats: true },
+  ],
+  flagPlacement: "leading",
+  examples: [{ command: ". ./project.frg", meaning: "make a project's binds here" }],
+  async run({ operands: [name = "", ...args], frame }): Promise<string> {
+    const source = await loadScript(await findScript(searchOf(frame), name), frame);
+    const script = { ...frame, isScript: true, variables: frame.variables.with("0", [name]) };
+    await withArguments(args, script, (inner) => runSource(source, inner));
+    return frame.variables.status;
+  },
+});

@@ -1,0 +1,141 @@
+import { toBytes } from "../../fs/bytes.ts";
+import { FsError } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/interrupt.ts";
+import { writeAll } from "../../fs/io.ts";
+import type { Handle, Stat } from "../../fs/tree.ts";
+import { Shared } from "../shared.ts";
+import { unlessInterrupted } from "./waiting.ts";
+
+/** What a descriptor of the shell refers to. Like an open file of Unix, it has one position for all holders. */
+export abstract class Channel extends Shared {
+  /** The host's descriptor, which a program can be given as it is. */
+  readonly fd: number | undefined;
+  /** For messages. */
+  name: string | undefined;
+
+  abstract read(into: Uint8Array): Promise<number>;
+  abstract write(data: Uint8Array): Promise<void>;
+
+  get isTerminal(): boolean {
+    return false;
+  }
+
+  get columns(): number | undefined {
+    return undefined;
+  }
+
+  async stat(): Promise<Stat | undefined> {
+    return undefined;
+  }
+
+  print(text: string): Promise<void> {
+    return this.write(toBytes(text));
+  }
+}
+
+/** A channel with no descriptor of the host, which a program can reach only through a bridge. */
+export abstract class InnerChannel extends Channel {
+  abstract readonly isReadable: boolean;
+  #unread: Uint8Array = new Uint8Array();
+
+  protected abstract fetch(into: Uint8Array): Promise<number>;
+
+  async read(into: Uint8Array): Promise<number> {
+    if (this.#unread.length === 0) return this.fetch(into);
+    const part = this.#unread.subarray(0, into.length);
+    this.#unread = this.#unread.subarray(part.length);
+    into.set(part);
+    return part.length;
+  }
+
+  /** Gives back bytes that were read ahead, for the next reader. */
+  unread(data: Uint8Array): void {
+    this.#unread = Buffer.concat([data, this.#unread]);
+  }
+}
+
+/** A file in memory, on a server, or made up. */
+export class HandleChannel extends InnerChannel {
+  readonly isReadable: boolean;
+  readonly #handle: Handle;
+  #offset = 0;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+
+  constructor(handle: Handle, isReadable: boolean) {
+    super();
+    this.#handle = handle;
+    this.isReadable = isReadable;
+  }
+
+  protected async fetch(into: Uint8Array): Promise<number> {
+    const count = await this.#handle.read(into, this.#offset);
+    this.#offset += count;
+    return count;
+  }
+
+  /** Writers take turns, so that none overwrites another and a failure leaves no hole. */
+  write(data: Uint8Array): Promise<void> {
+    const written = this.#lastWrite.then(async () => {
+      await writeAll(this.#handle, data, this.#offset);
+      this.#offset += data.length;
+    });
+    this.#lastWrite = written.catch(() => {});
+    return written;
+  }
+
+  override async stat(): Promise<Stat | undefined> {
+    const stat = await this.#handle.stat();
+    return stat.kind === "file" ? stat : undefined;
+  }
+
+  protected dispose(): Promise<void> {
+    return this.#handle.close();
+  }
+}
+
+export interface Reader {
+  /** Fills the start of `into` and returns the count; 0 is the end. */
+  read(into: Uint8Array): Promise<number>;
+}
+
+export interface Writer {
+  /** `data` is the writer's to keep. If this returns a promise, the next write waits for it. */
+  write(data: Uint8Array): unknown;
+}
+
+/** A stream of whoever embeds the shell. It need not heed interrupts, and is never closed. */
+export class ForeignChannel extends InnerChannel {
+  readonly #stream: Partial<Reader & Writer>;
+  /** A read that was interrupted is still under way, and the next one takes its result. */
+  #reading: Promise<Uint8Array> | undefined;
+
+  constructor(stream: Reader | Writer) {
+    super();
+    this.#stream = stream;
+  }
+
+  get isReadable(): boolean {
+    return this.#stream.read !== undefined;
+  }
+
+  protected async fetch(into: Uint8Array): Promise<number> {
+    this.#reading ??= uninterruptibly(() => this.#readChunk(into.length));
+    const chunk = await unlessInterrupted(this.#reading);
+    this.#reading = undefined;
+    this.unread(chunk);
+    return chunk.length === 0 ? 0 : this.read(into);
+  }
+
+  async #readChunk(size: number): Promise<Uint8Array> {
+    if (!this.#stream.read) throw new FsError("EBADF");
+    const buffer = Buffer.allocUnsafe(size);
+    return buffer.subarray(0, await this.#stream.read(buffer));
+  }
+
+  async write(data: Uint8Array): Promise<void> {
+    if (!this.#stream.write) throw new FsError("EBADF");
+    await unlessInterrupted(Promise.resolve(this.#stream.write(Buffer.from(data))));
+  }
+
+  protected dispose(): void {}
+}

@@ -1,0 +1,171 @@
+/**
+ * A descriptor of the host. Programs share it and expect it to block, so its flags are never
+ * changed, and yet this thread must never block on it. Each kind has its own way out: a socket
+ * has MSG_DONTWAIT; a pipe or terminal is opened a second time, non-blocking; failing that, we
+ * move only as much as poll(2) promises.
+ */
+import { constants, fstatSync, openSync, type Stats } from "node:fs";
+import { FsError, hasCode } from "../../fs/error.ts";
+import { statOf } from "../../fs/host/attributes.ts";
+import { attempt } from "../../fs/host/file.ts";
+import { throwIfInterrupted } from "../../fs/interrupt.ts";
+import { checked } from "../../fs/syscall.ts";
+import type { Handle, Stat } from "../../fs/tree.ts";
+import { pipe } from "../../process/pipe.ts";
+import { libc } from "../../sys/libc.ts";
+import { Channel } from "./channel.ts";
+import { isReady, nudge, READABLE, WRITABLE, whenReady } from "./ready.ts";
+import { breathe } from "./waiting.ts";
+
+const IS_LINUX = process.platform === "linux";
+const MSG_DONTWAIT = IS_LINUX ? 0x40 : 0x80;
+const TIOCGWINSZ = IS_LINUX ? 0x5413 : 0x40087468;
+const PIPE_BUF = IS_LINUX ? 4096 : 512;
+const F_GETFL = 3;
+const ACCESS_MODE = 3;
+/** Opening it again would make a new terminal. */
+const PTY_MASTER_DEVICE = 0x502;
+
+/** Each gives a count, or fails with EAGAIN. */
+interface Transfer {
+  read(into: Uint8Array): number;
+  write(data: Uint8Array): number;
+}
+
+const direct = (fd: number): Transfer => ({
+  read: (into) => checked(libc.read(fd, into, into.length)),
+  write: (data) => checked(libc.write(fd, data, data.length)),
+});
+
+const overSocket = (fd: number): Transfer => ({
+  read: (into) => checked(libc.recv(fd, into, into.length, MSG_DONTWAIT)),
+  write: (data) => checked(libc.send(fd, data, data.length, MSG_DONTWAIT)),
+});
+
+function polled(fd: number, mostToWrite: number): Transfer {
+  const ifReady = (events: number): Transfer => {
+    if (!isReady(fd, events)) throw new FsError("EAGAIN");
+    return direct(fd);
+  };
+  return {
+    read: (into) => ifReady(READABLE).read(into),
+    write: (data) => ifReady(WRITABLE).write(data.subarray(0, mostToWrite)),
+  };
+}
+
+/** Who closes the descriptor: this channel, a handle that it came from, or nobody. */
+type Owner = "self" | Handle | "process";
+
+export class HostChannel extends Channel {
+  override readonly fd: number;
+  readonly #owner: Owner;
+  #stats: Stats | undefined;
+  #transfer: Transfer | undefined;
+  #twin: number | undefined;
+
+  constructor(fd: number, owner: Owner) {
+    super();
+    this.fd = fd;
+    this.#owner = owner;
+  }
+
+  static pipe(): { reader: HostChannel; writer: HostChannel } {
+    const { read, write } = pipe();
+    return { reader: new HostChannel(read, "self"), writer: new HostChannel(write, "self") };
+  }
+
+  override get isTerminal(): boolean {
+    return this.columns !== undefined;
+  }
+
+  override get columns(): number | undefined {
+    const size = new Uint16Array(4);
+    if (libc.ioctl(this.fd, TIOCGWINSZ, size) < 0) return undefined;
+    return size[1] || 80;
+  }
+
+  override async stat(): Promise<Stat | undefined> {
+    if (!this.#kind().isFile()) return undefined;
+    if (typeof this.#owner === "object") return this.#owner.stat();
+    return IS_LINUX ? statOf(this.fd) : undefined;
+  }
+
+  /** Undefined if nothing is there yet. */
+  readNow(into: Uint8Array): number | undefined {
+    return this.#move("read", into);
+  }
+
+  /** Undefined if there is no room yet. */
+  writeNow(data: Uint8Array): number | undefined {
+    return this.#move("write", data);
+  }
+
+  async read(into: Uint8Array): Promise<number> {
+    for (;;) {
+      await breathe();
+      throwIfInterrupted();
+      const count = this.readNow(into);
+      if (count !== undefined) return count;
+      await whenReady(this.fd, READABLE);
+    }
+  }
+
+  async write(data: Uint8Array): Promise<void> {
+    for (let done = 0; done < data.length; ) {
+      const count = this.writeNow(data.subarray(done));
+      if (count === undefined) await whenReady(this.fd, WRITABLE);
+      else done += count;
+    }
+  }
+
+  protected async dispose(): Promise<void> {
+    if (this.#twin !== undefined) libc.close(this.#twin);
+    nudge();
+    if (this.#owner === "self") checked(libc.close(this.fd));
+    else if (this.#owner !== "process") await this.#owner.close();
+  }
+
+  #move(direction: keyof Transfer, bytes: Uint8Array): number | undefined {
+    // Once closed, the number may be another file's.
+    if (this.isDisposed) throw new FsError("EBADF");
+    this.#transfer ??= this.#chooseTransfer();
+    try {
+      const count = this.#transfer[direction](bytes);
+      nudge();
+      return count;
+    } catch (error) {
+      if (hasCode(error, "EAGAIN", "EINTR")) return undefined;
+      throw direction === "write" && hasCode(error, "ECONNRESET") ? new FsError("EPIPE") : error;
+    }
+  }
+
+  #kind(): Stats {
+    this.#stats ??= attempt(() => fstatSync(this.fd));
+    return this.#stats;
+  }
+
+  #chooseTransfer(): Transfer {
+    const kind = this.#kind();
+    if (kind.isSocket()) return overSocket(this.fd);
+    if (kind.isFile() || kind.isBlockDevice()) return direct(this.fd);
+    if (!kind.isFIFO() && !this.isTerminal) return polled(this.fd, Number.POSITIVE_INFINITY);
+    if (IS_LINUX && kind.rdev !== PTY_MASTER_DEVICE) this.#twin = openAgain(this.fd);
+    return this.#twin === undefined ? polled(this.fd, PIPE_BUF) : direct(this.#twin);
+  }
+}
+
+/** It fails for another user's pipe, and for a FIFO that has lost its reader. */
+function openAgain(fd: number): number | undefined {
+  const access = libc.fcntl(fd, F_GETFL, 0) & ACCESS_MODE;
+  try {
+    return openSync(`/proc/self/fd/${fd}`, access | constants.O_NONBLOCK | constants.O_NOCTTY);
+  } catch {
+    return undefined;
+  }
+}
+
+export const openNull = (): HostChannel =>
+  new HostChannel(
+    attempt(() => openSync("/dev/null", "r+")),
+    "self",
+  );

@@ -1,0 +1,44 @@
+/** The descriptors that a shell starts with. */
+import { readdirSync, readlinkSync } from "node:fs";
+import { ForeignChannel, type Reader, type Writer } from "./channel.ts";
+import { Descriptors } from "./descriptors.ts";
+import { HostChannel } from "./host-channel.ts";
+
+/** A number is a descriptor of this process, which the shell uses but never closes. */
+export interface Streams {
+  readonly stdin?: number | Reader;
+  readonly stdout?: number | Writer | Writer["write"];
+  readonly stderr?: number | Writer | Writer["write"];
+}
+
+const OPENED_BY_RUNTIME = /^(?:anon_inode:|\/proc\/|\/memfd:|\/dev\/urandom$)/;
+
+function fileAt(fd: number): string | undefined {
+  try {
+    return readlinkSync(`/proc/self/fd/${fd}`);
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * The further descriptors that we inherited, such as make's job pipes or bash's `<(...)`. Bun marks
+ * them close-on-exec like its own, so they can only be told apart now, before we open any.
+ */
+const INHERITED = (process.platform === "linux" && fileAt(0) ? readdirSync("/proc/self/fd") : [])
+  .map((name) => ({ fd: Number(name), file: fileAt(Number(name)) }))
+  .filter(({ fd, file }) => fd > 2 && file && file !== process.execPath && !OPENED_BY_RUNTIME.test(file));
+
+/** Without `streams`, all that this process was started with. */
+export function standardDescriptors(streams: Streams | undefined): Descriptors {
+  const { stdin = 0, stdout = 1, stderr = 2 } = streams ?? {};
+  const descriptors = new Descriptors();
+  for (const [fd, stream] of [stdin, stdout, stderr].entries()) {
+    if (typeof stream === "number") descriptors.set(fd, new HostChannel(stream, "process"));
+    else descriptors.set(fd, new ForeignChannel(typeof stream === "function" ? { write: stream } : stream));
+  }
+  for (const { fd, file } of streams ? [] : INHERITED) {
+    if (fileAt(fd) === file) descriptors.set(fd, new HostChannel(fd, "process"));
+  }
+  return descriptors;
+}

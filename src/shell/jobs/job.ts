@@ -1,0 +1,200 @@
+import { constants } from "node:os";
+import { printable } from "../../fs/bytes.ts";
+import type { Child, Exit } from "../../process/child.ts";
+import { type ProcessGroup, takeTerminal } from "../../process/group.ts";
+import { breathe, unlessInterrupted } from "../io/waiting.ts";
+import type { Scope } from "../scope.ts";
+import { signalStatus } from "../status.ts";
+import { Interrupted } from "../unwind.ts";
+
+export type JobState = "running" | "stopped" | "done";
+
+/** A program that ends this soon after Ctrl-C is taken to have ended because of it. */
+const INTERRUPT_MEMORY_MS = 1000;
+
+/**
+ * A command line, or a command started with `&`: the programs that it has started, and the part
+ * that runs inside the shell, which stops, pauses and resumes at its checkpoints.
+ */
+export class Job {
+  readonly text: string;
+  /** Absent when the programs stay in the shell's own group, as a script's do. */
+  readonly group: ProcessGroup | undefined;
+  readonly programs = new Set<Child>();
+  /** Its number in the table, from when it first leaves the foreground. */
+  id: number | undefined;
+  /** The shell or subshell that started it with `&`. */
+  parent: Scope | undefined;
+  state: JobState = "running";
+  status = "";
+  isForeground = false;
+  /** The signal that told it to end, if one did. */
+  endedBy: NodeJS.Signals | undefined;
+  /** How many builtins that never finish by themselves it is running. */
+  servers = 0;
+  /** Its last program's pid, when it consists of nothing but programs and so can outlive the shell. */
+  pid: number | undefined;
+
+  readonly #controller = new AbortController();
+  #change = Promise.withResolvers<void>();
+  #holds = 0;
+  #heardInterruptAt = Number.NEGATIVE_INFINITY;
+  #programsToStart = 0;
+
+  constructor(text: string, group?: ProcessGroup) {
+    this.text = text;
+    this.group = group;
+  }
+
+  get signal(): AbortSignal {
+    return this.#controller.signal;
+  }
+
+  /** What `$apid` holds, and `wait` and `kill` take. */
+  get handle(): string {
+    return String(this.pid ?? `%${this.id}`);
+  }
+
+  /** Its text, on one line that is safe for a terminal. */
+  get title(): string {
+    return printable(this.text.trim().replace(/\s+/g, " "));
+  }
+
+  get endsWithShell(): boolean {
+    return this.pid === undefined || this.state === "stopped";
+  }
+
+  /** Resolves once `condition`, which looks only at this job, holds. */
+  async until(condition: () => boolean): Promise<void> {
+    while (!condition()) await this.#change.promise;
+  }
+
+  /** Throws if the job must end, and waits while it is stopped or a signal handler runs. */
+  async checkpoint(): Promise<void> {
+    await breathe();
+    if (!this.#mayProceed()) await this.until(() => this.#mayProceed());
+    this.throwIfEnded();
+  }
+
+  throwIfEnded(): void {
+    if (this.endedBy) throw new Interrupted(signalStatus(this.endedBy));
+  }
+
+  /** Keeps the job at its next checkpoint until `work` is over. */
+  async holdDuring(work: Promise<unknown>): Promise<void> {
+    this.#holds++;
+    await work;
+    this.#holds--;
+    this.#announce();
+  }
+
+  /** Resolves once `count` programs have started and given the job a pid, or it has turned out to need the shell. */
+  launch(count: number): Promise<void> {
+    this.#programsToStart = count;
+    return this.until(() => this.#programsToStart === 0 || this.state === "done");
+  }
+
+  /** The job does more than start programs. */
+  involveShell(): void {
+    if (this.#programsToStart === 0) return;
+    this.#programsToStart = 0;
+    this.#announce();
+  }
+
+  /** Counts a server until the returned function is called. */
+  beginServing(): () => void {
+    this.servers++;
+    this.#announce();
+    return () => this.servers--;
+  }
+
+  /** Makes `child` part of the job until it ends. */
+  async attend(child: Child, hasJobControl: boolean): Promise<Exit> {
+    this.programs.add(child);
+    if (this.#programsToStart > 0 && --this.#programsToStart === 0) this.pid = child.pid;
+    if (hasJobControl) child.onChange(() => this.#follow(child));
+    if (this.endedBy) child.kill(this.endedBy);
+    this.#announce();
+    const exit = await child.exited;
+    this.programs.delete(child);
+    const hadTerminal = hasJobControl && this.isForeground;
+    const wasJustInterrupted = performance.now() - this.#heardInterruptAt < INTERRUPT_MEMORY_MS;
+    const mayBeFromKeyboard = hadTerminal || this.#heardInterruptAt > 0;
+    if (wasJustInterrupted || (mayBeFromKeyboard && exit.signal === constants.signals.SIGINT))
+      this.end("SIGINT");
+    return exit;
+  }
+
+  /** The programs got Ctrl-C too. An editor or an interpreter that takes it in its stride must not end the job. */
+  hearInterrupt(): void {
+    if (this.programs.size === 0) this.end("SIGINT");
+    else this.#heardInterruptAt = performance.now();
+  }
+
+  /** Ends the part that runs inside the shell. */
+  end(signal: NodeJS.Signals): void {
+    this.endedBy ??= signal;
+    this.#controller.abort();
+    this.#announce();
+  }
+
+  signalPrograms(signal: NodeJS.Signals): void {
+    if (this.group) this.group.kill(signal);
+    else for (const program of this.programs) program.kill(signal);
+  }
+
+  /** Signals the programs and ends the rest, waking them first if they are stopped. */
+  kill(signal: NodeJS.Signals): void {
+    this.signalPrograms(signal);
+    this.end(signal);
+    if (this.state === "stopped") this.resume();
+  }
+
+  suspend(): void {
+    if (this.state === "running") this.#become("stopped");
+  }
+
+  /** In the foreground of `terminal`, or without one in the background. */
+  resume(terminal?: number): void {
+    this.group?.resume(terminal);
+    if (this.state !== "done") this.#become("running");
+  }
+
+  finish(status: string): void {
+    this.status = status;
+    this.#become("done");
+  }
+
+  /** Waits for the foreground, and has the terminal during `read` even if the job's programs hold it. */
+  async readTerminal<T>(terminal: number, read: () => T): Promise<T> {
+    await unlessInterrupted(this.until(() => this.isForeground && this.state === "running"));
+    if (this.programs.size === 0) return read();
+    takeTerminal(terminal);
+    try {
+      return read();
+    } finally {
+      this.group?.resume(terminal);
+    }
+  }
+
+  #mayProceed(): boolean {
+    return this.endedBy !== undefined || (this.state !== "stopped" && this.#holds === 0);
+  }
+
+  #follow(child: Child): void {
+    if (child.stoppedBy !== undefined) this.suspend();
+    else if (this.state === "stopped" && ![...this.programs].some(({ stoppedBy }) => stoppedBy)) {
+      this.#become("running");
+    }
+  }
+
+  #become(state: JobState): void {
+    this.state = state;
+    this.#announce();
+  }
+
+  #announce(): void {
+    this.#change.resolve();
+    this.#change = Promise.withResolvers();
+  }
+}

@@ -13,6 +13,8 @@ const SET_ID_BITS = 0o6000;
 
 export type ExtendedAttribute = readonly [name: string, value: Uint8Array];
 
+type Readable = Pick<Handle, "fd" | "read" | "stat">;
+
 export interface CopyOptions {
   /** Copy no more than this many bytes. */
   readonly limit?: number | undefined;
@@ -21,7 +23,7 @@ export interface CopyOptions {
 }
 
 /** Fills the empty regular file `to` with the bytes of `from`. A sparse file stays sparse. */
-export async function copyBytes(from: Handle, to: Handle, options: CopyOptions = {}): Promise<void> {
+export async function copyBytes(from: Readable, to: Handle, options: CopyOptions = {}): Promise<void> {
   const { limit = Number.POSITIVE_INFINITY, onCopied } = options;
   const { size, blocks } = await from.stat();
   const sparse = size > HOLE.length && blocks * BLOCK_SIZE < size;
@@ -42,7 +44,7 @@ export async function copyBytes(from: Handle, to: Handle, options: CopyOptions =
 
 /** Returns how far it got. Whatever stopped it, ordinary reads and writes will either pass or name. */
 async function copyInKernel(
-  from: Handle,
+  from: Readable,
   to: Handle,
   end: number,
   onCopied: CopyOptions["onCopied"],
@@ -106,11 +108,14 @@ export async function imitate(
   const current = await tree.stat(path);
   const mode = (await imitateOwner(tree, path, like, current)) ? like.mode : like.mode & ~SET_ID_BITS;
   for (const [name, value] of xattrs) await tree.xattrs?.set(path, name, value).catch(ignoreRefusal);
-  if (atime !== undefined || mtime !== undefined) {
-    await tree.setattr(path, { atime, mtime }).catch(ignoreRefusal);
-  }
   const mayDiffer = mode !== current.mode || (mode & SET_ID_BITS) !== 0 || xattrs.length > 0;
-  if (kind !== "symlink" && mayDiffer) await tree.setattr(path, { mode });
+  const required = kind !== "symlink" && mayDiffer ? { mode } : undefined;
+  try {
+    await tree.setattr(path, { ...required, atime, mtime });
+  } catch (error) {
+    ignoreRefusal(error);
+    if (required) await tree.setattr(path, required);
+  }
 }
 
 /** Whether `path` now has the owner and group of `like`. */

@@ -15,8 +15,6 @@ export interface Base
   readonly digest?: string | undefined;
 }
 
-export const OWNER_BITS = 0o700;
-
 const SECOND = 1_000_000_000n;
 const KERNEL_TICK = SECOND / 50n;
 const LARGEST_DIGESTED = 64 * 1024 * 1024;
@@ -30,10 +28,8 @@ export async function baseOf(source: Tree, path: string, stat: Stat): Promise<Ba
 
 /** Whether the source's `path`, whose attributes are `stat`, is still what `base` describes. */
 export async function isAsBefore(source: Tree, path: string, stat: Stat, base: Base): Promise<boolean> {
-  if (stat.kind !== base.kind) return false;
-  // A commit widens the owner's bits of a directory while it works in it.
-  if (stat.kind === "directory") return (stat.mode | OWNER_BITS) === (base.mode | OWNER_BITS);
-  if (stat.mode !== base.mode || stat.uid !== base.uid || stat.gid !== base.gid) return false;
+  if (stat.kind !== base.kind || stat.mode !== base.mode) return false;
+  if (stat.uid !== base.uid || stat.gid !== base.gid) return false;
   if (stat.kind === "symlink") return (await source.readlink(path)) === base.target;
   if (stat.kind !== "file") return stat.rdev === base.rdev;
   // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.

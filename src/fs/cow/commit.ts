@@ -6,28 +6,30 @@
  * Additions come first and removals after, so that no file is ever in neither place. Directories
  * get their modes and times last.
  */
-import { copyBytes, ignoreRefusal, imitate } from "../copy.ts";
+import { ignoreRefusal } from "../copy.ts";
 import { about, hasCode } from "../error.ts";
-import { closing } from "../io.ts";
 import { pace } from "../pace.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { baseOf, OWNER_BITS } from "./base.ts";
+import { baseOf } from "./base.ts";
 import { ConflictError, Referee } from "./conflicts.ts";
 import { Draft } from "./draft.ts";
 import type { Inode } from "./inode.ts";
 import { withIntent } from "./intent.ts";
-import { PRIVATE_FILE } from "./journal.ts";
 import { attributesOf, type Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
 import { looksLike, type Slot } from "./overlay.ts";
+import { OWNER_BITS } from "./rules.ts";
 import { ignoreAbsent } from "./source.ts";
+import { dress, writeOut } from "./write-out.ts";
 
 export interface CommitOptions {
   /** Overwrite whatever has happened to the source. */
   readonly force?: boolean;
   readonly onProgress?: (done: number, total: number) => void;
 }
+
+type Step = readonly [path: string, run: () => Promise<void>];
 
 /** The slots that committing `paths` involves: those within them, and the directories that they need. */
 export function involved({ overlay }: Layer, paths: readonly string[]): Slot[] {
@@ -68,25 +70,27 @@ export class Commit {
     const found = await this.#referee.survey(this.#slots.map((slot) => slot.path));
     const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
-
-    const steps: (readonly [path: string, run: () => Promise<void>])[] = [];
-    const lastSteps: typeof steps = [];
-    for (const slot of this.#slots) {
-      const { path, inode } = slot;
-      if (!inode) lastSteps.push([path, () => this.#delete(slot)]);
-      else if (inode.kind !== "directory") steps.push([path, () => this.#placeFile(slot, inode)]);
-      else {
-        const shown = await describe(this.#layer, inode);
-        steps.push([path, () => this.#placeDirectory(slot, inode)]);
-        lastSteps.push([path, () => this.#finishDirectory(slot, inode, shown)]);
-      }
-    }
-    const all = [...steps, ...lastSteps.reverse()];
-    for (const [index, [path, run]] of all.entries()) {
+    const steps = await this.#plan();
+    for (const [index, [path, run]] of steps.entries()) {
       await pace();
-      this.#options.onProgress?.(index, all.length);
+      this.#options.onProgress?.(index, steps.length);
       await about(path, run());
     }
+  }
+
+  async #plan(): Promise<Step[]> {
+    const [downwards, upwards]: [Step[], Step[]] = [[], []];
+    for (const slot of this.#slots) {
+      const { path, inode } = slot;
+      if (!inode) upwards.push([path, () => this.#delete(slot)]);
+      else if (inode.kind !== "directory") downwards.push([path, () => this.#placeFile(slot, inode)]);
+      else {
+        const shown = await describe(this.#layer, inode);
+        downwards.push([path, () => this.#placeDirectory(slot, inode)]);
+        upwards.push([path, () => this.#finishDirectory(slot, inode, shown)]);
+      }
+    }
+    return [...downwards, ...upwards.reverse()];
   }
 
   async #delete(slot: Slot): Promise<void> {
@@ -113,7 +117,7 @@ export class Commit {
   async #finishDirectory(slot: Slot, inode: Inode, shown: Stat): Promise<void> {
     if (!this.#chosen.has(slot)) return;
     if (!slot.status) return this.#source.setattr(slot.path, { mtime: shown.mtime }).catch(ignoreRefusal);
-    await this.#dress(slot.path, inode, shown);
+    await dress(this.#source, slot.path, inode, shown);
     await this.#settle(slot.path, inode);
   }
 
@@ -125,22 +129,22 @@ export class Commit {
     if (current?.kind === "directory") current = await this.#remove(path);
     // Another name of the same file in the source must not change with it.
     if (origin === path && current?.links === 1) {
-      await this.#dress(path, inode, inode.attributes);
+      await dress(this.#source, path, inode, inode.attributes);
       return this.#settle(path, inode);
     }
     if (current) await this.#rescueBorrowers(path, inode);
-    if (origin !== undefined && (await this.#link(path, inode, origin))) return;
+    if (await this.#link(path, inode)) return;
     if (origin !== undefined && (await this.#move(path, inode, origin))) return;
-    await this.#replace(path, (temporary) => this.#write(temporary, inode, current !== undefined));
+    await this.#replace(path, (temporary) => writeOut(this.#layer, temporary, inode, current !== undefined));
     await this.#settle(path, inode);
   }
 
-  /** Makes `path` another name of `origin`, if that is what it is in the view. */
-  async #link(path: string, inode: Inode, origin: string): Promise<boolean> {
-    const twin = this.#layer.overlay.get(origin);
-    if (twin?.inode !== inode || twin.status) return false;
+  /** Makes `path` a hard link, if the source already has `inode` under another name. */
+  async #link(path: string, inode: Inode): Promise<boolean> {
+    const twin = inode.slots.values().find((slot) => !slot.status);
+    if (!twin) return false;
     const link = (temporary: string): Promise<void> =>
-      this.#source.make(temporary, { kind: "hardlink", existing: origin });
+      this.#source.make(temporary, { kind: "hardlink", existing: twin.path });
     if (!(await succeeds(this.#replace(path, link)))) return false;
     await Draft.run(this.#layer, (draft) => draft.set(path, undefined));
     return true;
@@ -170,39 +174,6 @@ export class Commit {
       await this.#verify(path);
       await this.#source.rename(temporary, path);
     });
-  }
-
-  async #write(path: string, inode: Inode, replacing: boolean): Promise<void> {
-    const shown = await describe(this.#layer, inode);
-    const { kind, rdev } = shown;
-    if (kind === "symlink") await this.#source.make(path, { kind, target: inode.attributes.target ?? "" });
-    else if (kind === "file") await this.#writeBytes(path, inode, replacing);
-    else await this.#source.make(path, { kind, mode: PRIVATE_FILE, rdev });
-    await this.#dress(path, inode, shown);
-  }
-
-  async #writeBytes(path: string, inode: Inode, replacing: boolean): Promise<void> {
-    try {
-      const bytes = await this.#layer.contents.bytes(this.#layer.use(inode));
-      await closing(await this.#source.create(path, PRIVATE_FILE, { write: true }), async (file) => {
-        await copyBytes(bytes, file);
-        // Otherwise a power cut after the rename could leave neither version.
-        if (replacing) await file.sync().catch(ignoreRefusal);
-      });
-    } finally {
-      await this.#layer.release(inode);
-    }
-  }
-
-  /** Gives the source's `path` the attributes of `inode`, and these times. */
-  async #dress(path: string, inode: Inode, { atime, mtime }: Partial<Stat>): Promise<void> {
-    const { xattrs, altered } = inode.attributes;
-    const wanted = new Map(xattrs?.map(([name, value]) => [name, Uint8Array.fromBase64(value)]));
-    const present = xattrs && altered ? await this.#source.xattrs?.list(path).catch(ignoreRefusal) : [];
-    for (const name of present ?? []) {
-      if (!wanted.has(name)) await this.#source.xattrs?.remove(path, name).catch(ignoreRefusal);
-    }
-    await imitate(this.#source, path, { ...inode.attributes, atime, mtime }, [...wanted]);
   }
 
   /** Removes whatever the source has at `path`. Each name is checked just before it goes. */

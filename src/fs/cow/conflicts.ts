@@ -2,9 +2,10 @@
 import { pace } from "../pace.ts";
 import { child } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { digestOf, isAsBefore, OWNER_BITS } from "./base.ts";
+import { digestOf, isAsBefore } from "./base.ts";
 import type { Attributes } from "./inode.ts";
 import type { Layer } from "./layer.ts";
+import { OWNER_BITS } from "./rules.ts";
 import { ignoreAbsent } from "./source.ts";
 
 export interface Conflict {
@@ -54,9 +55,10 @@ export class Referee {
 
   /** `current` is what the source has at `path` now. */
   async judge(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
-    const { base, inode } = this.#layer.overlay.get(path) ?? {};
+    const { base, inode, status } = this.#layer.overlay.get(path) ?? {};
     const conflict = (reason: string): Conflict => ({ path, reason, forcible: true });
     if (!current) return base && base.kind === inode?.kind ? conflict("removed from the source") : undefined;
+    if (!status && current.kind === inode?.kind) return undefined;
     if (base && (await isAsBefore(this.#layer.source, path, current, base))) return undefined;
     if (inode && (await this.#alreadyHolds(path, current, inode.attributes))) return undefined;
     return conflict(base ? "changed in the source" : "appeared in the source");
@@ -67,6 +69,7 @@ export class Referee {
     const { source } = this.#layer;
     if (current.kind !== wanted.kind) return false;
     if (current.kind === "symlink") return (await source.readlink(path)) === wanted.target;
+    // A commit makes a directory with all of the owner's bits, and narrows them last.
     if (current.kind === "directory") return (current.mode | OWNER_BITS) === (wanted.mode | OWNER_BITS);
     if (current.mode !== wanted.mode) return false;
     if (current.kind !== "file") return current.rdev === wanted.rdev;

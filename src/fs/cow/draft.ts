@@ -27,7 +27,8 @@ export class Draft {
       await layer.save(draft.#edit);
       return result;
     } catch (error) {
-      for (const inode of draft.#filled) await layer.contents.remove(inode);
+      const unsaved = draft.#filled.filter((inode) => !inode.stored || inode.slots.size === 0);
+      for (const inode of unsaved) await layer.contents.remove(inode);
       throw error;
     } finally {
       for (const inode of draft.#used) await layer.release(inode);

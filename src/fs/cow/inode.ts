@@ -25,7 +25,7 @@ export interface Attributes {
 export class Inode {
   /** Names it in the journal, and its bytes in the scratch directory. */
   readonly number: number;
-  readonly id: number;
+  id: number;
   attributes: Attributes;
   readonly slots = new Set<Slot>();
   /** Open handles, and the draft that is working on it. */

@@ -24,12 +24,12 @@ export async function withIntent(layer: Layer, intent: Intent, work: () => Promi
   try {
     if (locked) await source.setattr(directory, { mode: mode | CHANGE_ENTRIES }).catch(ignoreRefusal);
     await work();
+    await (locked ? tidy(layer) : ledger.intend(undefined));
   } catch (error) {
     // If this fails as well, the intent stays, and the next commit, discard or recovery tries again.
     await tidy(layer).catch(() => {});
     throw error;
   }
-  await (locked ? tidy(layer) : ledger.intend(undefined));
 }
 
 /** Clears up after the step that was last begun, if it did not end. */

@@ -19,7 +19,7 @@ export class Layer {
   /** When a directory that has no slot last changed in the view. Its mtime must not go back. */
   readonly directoryTimes = new Map<string, bigint>();
   /** By path, the files that are in use but have no slot, since they are just as in the source. */
-  readonly #passing = new Map<string, Inode>();
+  readonly #passing = new Map<string, { readonly inode: Inode; readonly sourceId: number | undefined }>();
   #lastNumber: number;
   #queue: Promise<unknown> = Promise.resolve();
 
@@ -60,16 +60,20 @@ export class Layer {
   sourceInode(path: string, stat: Stat): Inode {
     const id = this.ids.of(stat.id);
     const known = this.#passing.get(path);
-    if (known?.id === id) return this.use(known);
+    if (known && (known.sourceId ?? stat.id) === stat.id) {
+      // Another name of the file may have taken its id meanwhile.
+      known.inode.id = id;
+      return this.use(known.inode);
+    }
     const inode = this.newInode(attributesOf(path, stat), id);
-    if (stat.kind === "file") this.#passing.set(path, inode);
+    if (stat.kind === "file") this.#passing.set(path, { inode, sourceId: stat.id });
     return inode;
   }
 
   /** The path of an inode that has a name but no slot. */
   passingPath(inode: Inode): string | undefined {
     const { origin } = inode.attributes;
-    return origin !== undefined && this.#passing.get(origin) === inode ? origin : undefined;
+    return origin !== undefined && this.#passing.get(origin)?.inode === inode ? origin : undefined;
   }
 
   use(inode: Inode): Inode {
@@ -123,7 +127,7 @@ export class Layer {
     if (!inode) return;
     this.ids.release(inode.id, base?.id);
     const { kind, mtime } = inode.attributes;
-    if (kind === "file" && inode.users > 0) this.#passing.set(path, inode);
+    if (kind === "file" && inode.users > 0) this.#passing.set(path, { inode, sourceId: base?.id });
     if (kind === "directory" && mtime !== undefined) this.directoryTimes.set(path, mtime);
   }
 }

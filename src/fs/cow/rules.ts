@@ -7,6 +7,7 @@ import type { Changes, Stat } from "../tree.ts";
 export const READ = 0o400;
 export const WRITE = 0o200;
 export const SEARCH = 0o100;
+export const OWNER_BITS = READ | WRITE | SEARCH;
 
 const LONGEST_NAME = 255;
 

@@ -1,0 +1,178 @@
+/** Copies a surveyed tree. Symbolic links are copied as links, and never followed. */
+import { copyBytes, imitate, readXattrs } from "../../fs/copy.ts";
+import { about, FsError, hasCode } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/interrupt.ts";
+import { closing } from "../../fs/io.ts";
+import { child, parentOf } from "../../fs/path.ts";
+import type { Handle, NewNode } from "../../fs/tree.ts";
+import type { Call } from "../builtin.ts";
+import { attempt, type Existing, inside, type Named, type Operand } from "./operand.ts";
+import { checkReplaceable, examine, type Surveyed } from "./transfer.ts";
+
+export interface CopierOptions {
+  /** Keep modes, owners, times and extended attributes. */
+  readonly preserve?: boolean;
+  /** Names of one file stay names of one file. */
+  readonly keepLinks?: boolean;
+  /** Replace a file that cannot be opened for writing. */
+  readonly force?: boolean;
+  readonly noClobber?: boolean;
+  /** Give up at the first failure, where the default is to report it and go on. */
+  readonly strict?: boolean;
+}
+
+const PERMISSIONS = 0o777;
+const OWNER_ONLY = 0o700;
+const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
+
+/** A name that nothing else has, in the directory of `path`. */
+export const temporaryBeside = (path: string): string => child(parentOf(path), `.frg-${crypto.randomUUID()}`);
+
+export class Copier {
+  readonly #call: Call;
+  readonly #options: CopierOptions;
+  /** From the id of a file with several names to the path of its copy. */
+  readonly #copies = new Map<number, string>();
+  #done = 0;
+  #total = 0;
+
+  constructor(call: Call, options: CopierOptions) {
+    this.#call = call;
+    this.#options = options;
+  }
+
+  copy(source: Surveyed, to: Operand): Promise<void> {
+    this.#total += source.bytes;
+    return this.#copy(source, to);
+  }
+
+  async #copy(source: Surveyed, to: Operand): Promise<void> {
+    const { kind, links, id } = source.stat;
+    if (to.stat && this.#options.noClobber && kind !== "directory") return;
+    await checkReplaceable(this.#call, source, to);
+    this.#advance(source, 0);
+    if (kind === "directory") return this.#copyDirectory(source, to);
+    if (await this.#link(source, to)) return;
+    await (kind === "file" ? this.#copyFile(source, to) : this.#make(to, await this.#nodeLike(source)));
+    if (this.#options.keepLinks && links > 1) this.#copies.set(id, to.path);
+    if (this.#options.preserve) await this.#preserve(source, to);
+  }
+
+  async #copyDirectory(source: Surveyed, to: Operand): Promise<void> {
+    const { view } = this.#call;
+    const mode = this.#modeFor(source);
+    if (!to.stat) await about(to.shown, view.make(to.path, { kind: "directory", mode: mode | OWNER_ONLY }));
+    for (const [name, entry] of source.entries) {
+      const named = inside(to, name);
+      const copy = async (): Promise<void> =>
+        this.#copy(entry, to.stat ? await examine(this.#call, named) : { ...named, stat: undefined });
+      await (this.#options.strict ? this.#call.checkpoint().then(copy) : attempt(this.#call, copy));
+    }
+    if (this.#options.preserve) await this.#preserve(source, to);
+    else if (!to.stat && mode !== (mode | OWNER_ONLY)) await about(to.shown, view.setattr(to.path, { mode }));
+  }
+
+  /** Until a copy has its original's owner, it is for the user's eyes only. */
+  #modeFor({ stat }: Existing): number {
+    return stat.mode & (this.#options.preserve ? OWNER_ONLY : PERMISSIONS & ~this.#call.umask);
+  }
+
+  /** An existing file is written in place, so that it keeps its mode and its other names. */
+  async #copyFile(source: Existing, to: Operand): Promise<void> {
+    const { view } = this.#call;
+    await closing(await about(source.shown, view.open(source.path, { read: true })), async (from) => {
+      const fill = (file: Handle): Promise<void> =>
+        closing(file, () =>
+          copyBytes(blaming(source.shown, from), file, { onCopied: (count) => this.#advance(source, count) }),
+        );
+      const inPlace = to.stat?.kind === "file" ? await this.#openToOverwrite(to) : undefined;
+      if (inPlace) return blame(to.shown, fill(inPlace));
+      await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), { write: true }), fill);
+    });
+  }
+
+  async #openToOverwrite(to: Named): Promise<Handle | undefined> {
+    try {
+      return await about(to.shown, this.#call.view.open(to.path, { write: true, truncate: true }));
+    } catch (error) {
+      if (this.#options.force && hasCode(error, "EACCES", "ETXTBSY")) return undefined;
+      throw error;
+    }
+  }
+
+  async #nodeLike(source: Existing): Promise<NewNode> {
+    const { kind, rdev } = source.stat;
+    if (kind === "symlink")
+      return { kind, target: await about(source.shown, this.#call.view.readlink(source.path)) };
+    if (kind === "file" || kind === "directory") throw new FsError("EINVAL");
+    return { kind, mode: this.#modeFor(source), rdev };
+  }
+
+  /** False if there is no earlier copy to link to, or the destination cannot. */
+  async #link(source: Existing, to: Operand): Promise<boolean> {
+    const existing = this.#copies.get(source.stat.id);
+    if (existing === undefined || to.stat) return false;
+    try {
+      await this.#make(to, { kind: "hardlink", existing });
+    } catch (error) {
+      if (hasCode(error, "EXDEV", "EPERM", "ENOTSUP", "EMLINK")) return false;
+      throw error;
+    }
+    this.#advance(source, source.stat.size);
+    return true;
+  }
+
+  #make(to: Operand, node: NewNode): Promise<void> {
+    return this.#putInPlace(to, (path) => this.#call.view.make(path, node));
+  }
+
+  /** Makes a new file. If that fails, no part of it stays, and whatever was at `to` still is. */
+  async #putInPlace<T>(
+    to: Operand,
+    make: (path: string) => Promise<T>,
+    finish?: (made: T) => Promise<void>,
+  ): Promise<void> {
+    const { view } = this.#call;
+    const path = to.stat ? temporaryBeside(to.path) : to.path;
+    const made = await about(to.shown, make(path));
+    try {
+      await finish?.(made);
+      if (to.stat) await view.rename(path, to.path);
+    } catch (error) {
+      await uninterruptibly(() => view.remove(path)).catch(() => {});
+      await blame(to.shown, Promise.reject(error));
+    }
+  }
+
+  async #preserve(source: Existing, to: Named): Promise<void> {
+    const { view } = this.#call;
+    const xattrs = await about(source.shown, readXattrs(view, source.path));
+    await about(to.shown, imitate(view, to.path, source.stat, xattrs));
+  }
+
+  #advance(source: Named, count: number): void {
+    this.#done += count;
+    this.#call.progress(() => {
+      const percent = Math.min(100, Math.floor((100 * this.#done) / (this.#total || 1)));
+      return `${percent}%  ${amount(this.#done)} of ${amount(this.#total)}  ${source.shown}`;
+    });
+  }
+}
+
+function amount(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), UNITS.length - 1);
+  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${UNITS[power]}`;
+}
+
+/** As `about`, but a failure that already names a file keeps that name. */
+function blame(name: string, work: Promise<void>): Promise<void> {
+  return work.catch((error: unknown) => {
+    throw error instanceof FsError && error.path === undefined ? error.at(name) : error;
+  });
+}
+
+const blaming = (name: string, file: Handle): Pick<Handle, "fd" | "read" | "stat"> => ({
+  fd: file.fd,
+  read: (into, offset) => about(name, file.read(into, offset)),
+  stat: () => about(name, file.stat()),
+});

@@ -1,0 +1,46 @@
+/** Telling when two names are one file, which binds, unions and servers can all disguise. */
+import type { Stat } from "../../fs/tree.ts";
+import { statOf } from "../../namespace/merge.ts";
+import { creatingLayer, isLeaf, leavesOf } from "../../namespace/place.ts";
+import type { View } from "../../namespace/view.ts";
+import { ignoreAbsence } from "../../namespace/walk.ts";
+
+const SECOND = 1_000_000_000n;
+const ID_BLOCK = 2 ** 32;
+
+export interface Identified {
+  readonly path: string;
+  readonly stat: Stat;
+}
+
+/**
+ * A server may be exporting files that we also reach directly. Ids cannot show that, but they keep
+ * the low half of the inode number, which with the size and the time is evidence enough to refuse.
+ */
+export async function isSameFile(view: View, a: Identified, b: Identified): Promise<boolean> {
+  if (a.stat.id === b.stat.id) return true;
+  if (a.stat.id % ID_BLOCK !== b.stat.id % ID_BLOCK || a.stat.kind !== b.stat.kind) return false;
+  if (a.stat.mtime / SECOND !== b.stat.mtime / SECOND) return false;
+  if (a.stat.kind === "file" && a.stat.size !== b.stat.size) return false;
+  const places = [await view.current.locate(a.path), await view.current.locate(b.path)];
+  return places.flatMap(leavesOf).some((leaf) => leaf.branch.store.kind === "remote");
+}
+
+/** The real directories that the directory at `path` merges. */
+export async function partsOf(view: View, path: string): Promise<Identified[]> {
+  const leaves = leavesOf(await view.current.locate(path));
+  const stats = await Promise.all(leaves.map((leaf) => statOf(leaf, path).catch(ignoreAbsence)));
+  return stats.flatMap((stat) => (stat ? [{ path, stat }] : []));
+}
+
+/** The real directory that takes the new names of the directory at `path`. */
+export async function receiverOf(view: View, path: string): Promise<Identified | undefined> {
+  let place = await view.current.locate(path);
+  while (!isLeaf(place)) {
+    const layer = creatingLayer(place.layers);
+    if (!layer) return undefined;
+    place = layer.place;
+  }
+  const stat = await statOf(place, path).catch(ignoreAbsence);
+  return stat && { path, stat };
+}

@@ -1,0 +1,66 @@
+/** What the file builtins make of the paths that they are given. */
+import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
+import { child } from "../../fs/path.ts";
+import type { Stat } from "../../fs/tree.ts";
+import type { Call } from "../builtin.ts";
+
+/** A path in the namespace, and the way the user would write it. */
+export interface Named {
+  /** Canonical, but for a link at its end. */
+  readonly path: string;
+  readonly shown: string;
+}
+
+export interface Operand extends Named {
+  /** Undefined when nothing is there. */
+  readonly stat: Stat | undefined;
+}
+
+export interface Existing extends Named {
+  readonly stat: Stat;
+}
+
+/** The last name in an operand as it was typed, which can be `.` or `..`; empty for the root. */
+export const lastName = (operand: string): string => operand.split("/").findLast((name) => name !== "") ?? "";
+
+export const endsInDots = (operand: string): boolean => [".", ".."].includes(lastName(operand));
+
+/** Whether the way it is written says that it is a directory. */
+export const spelledAsDirectory = (operand: string): boolean => operand.endsWith("/") || endsInDots(operand);
+
+export const inside = (directory: Named, name: string): Named => ({
+  path: child(directory.path, name),
+  shown: directory.shown.endsWith("/") ? directory.shown + name : `${directory.shown}/${name}`,
+});
+
+/** A link at the end is followed if `follow` says so, and by default if the spelling does. */
+export async function look(
+  call: Call,
+  shown: string,
+  follow: boolean = spelledAsDirectory(shown),
+): Promise<Operand> {
+  const path = await about(shown, call.view.resolve(call.path(shown), { follow }));
+  const stat = await about(shown, call.view.stat(path).catch(ignoreMissing));
+  if (stat && stat.kind !== "directory" && spelledAsDirectory(shown)) throw new FsError("ENOTDIR").at(shown);
+  return { path, shown, stat };
+}
+
+export function existing({ path, shown, stat }: Operand): Existing {
+  if (!stat) throw new FsError("ENOENT").at(shown);
+  return { path, shown, stat };
+}
+
+/** Runs `work`, and says whether it succeeded. A failure is reported, unless it must end the command. */
+export async function attempt(call: Call, work: () => Promise<unknown>): Promise<boolean> {
+  await call.checkpoint();
+  try {
+    return (await work()) !== false;
+  } catch (error) {
+    if (!(error instanceof FsError) || hasCode(error, "EINTR", "EPIPE")) throw error;
+    await call.fail(error);
+    return false;
+  }
+}
+
+export const byName = (a: { name: string }, b: { name: string }): number =>
+  a.name < b.name ? -1 : Number(a.name > b.name);

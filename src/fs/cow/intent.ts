@@ -24,7 +24,7 @@ export async function withIntent(layer: Layer, intent: Intent, work: () => Promi
   try {
     if (locked) await source.setattr(directory, { mode: mode | CHANGE_ENTRIES }).catch(ignoreRefusal);
     await work();
-    await (locked ? tidy(layer) : ledger.intend(undefined));
+    await tidy(layer);
   } catch (error) {
     // If this fails as well, the intent stays, and the next commit, discard or recovery tries again.
     await tidy(layer).catch(() => {});
@@ -32,7 +32,7 @@ export async function withIntent(layer: Layer, intent: Intent, work: () => Promi
   }
 }
 
-/** Clears up after the step that was last begun, if it did not end. */
+/** Clears up after the step that was last begun, however far it got. */
 export function tidy(layer: Layer): Promise<void> {
   return uninterruptibly(async () => {
     const { source, ledger } = layer;

@@ -1,9 +1,9 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { toBytes } from "../../src/fs/bytes.ts";
-import { edit, emptyEditor, insert, moveVertically } from "../../src/tui/editor.ts";
-import { KeyDecoder } from "../../src/tui/keys.ts";
-import { layOut } from "../../src/tui/line.ts";
+import { edit, emptyEditor, insert, moveVertically } from "../../src/tui/prompt/editor.ts";
+import { layOut } from "../../src/tui/prompt/line.ts";
+import { KeyDecoder } from "../../src/tui/terminal/keys.ts";
 import { alt, ctrl, KEYS, pasted } from "../support/terminal.ts";
 
 function decode(input) {

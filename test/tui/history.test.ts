@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { appendFileSync, readFileSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { History } from "../../src/tui/history.ts";
+import { History } from "../../src/tui/prompt/history.ts";
 import { ROOT } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
 
@@ -52,7 +52,7 @@ test("a file from a later version is left alone, with one warning", () => {
 test("shells that write and compact at once lose nothing", async () => {
   const path = join(scratch(), "history");
   const writer = (name) => `
-    import { History } from "${ROOT}/src/tui/history.ts";
+    import { History } from "${ROOT}/src/tui/prompt/history.ts";
     for (let round = 0; round < 20; round++) {
       const history = new History("${path}", console.error);
       history.add("${name}" + round);

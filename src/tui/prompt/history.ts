@@ -14,9 +14,9 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname } from "node:path";
-import { FsError, hasCode } from "../fs/error.ts";
-import { libc } from "../sys/libc.ts";
-import { matcher } from "./text.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
+import { libc } from "../../sys/libc.ts";
+import { matcher } from "../text.ts";
 
 const HEADER = '{"format":"frg-history","version":1}';
 const MOST_ENTRIES = 20_000;

@@ -1,5 +1,5 @@
 /** The text being edited, as an immutable value, and the Emacs keys that act on it. */
-import type { Key } from "./keys.ts";
+import type { Key } from "../terminal/keys.ts";
 
 export interface Editor {
   readonly text: string;

@@ -2,8 +2,9 @@
  * Puts frames on the terminal: the prompt's at the end of the scrollback, and the explorer's on
  * the alternate screen. Between two frames the terminal is free for anyone else to write to.
  */
+
+import { widthOf } from "../text.ts";
 import type { Size, Terminal } from "./terminal.ts";
-import { widthOf } from "./text.ts";
 
 /** Rows no wider than the terminal, and no more of them than it has. */
 export interface Frame {

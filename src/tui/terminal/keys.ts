@@ -1,5 +1,5 @@
 /** Turns a terminal's bytes into keys, one byte at a time, so that a reader can stop after any key. */
-import { fromBytes } from "../fs/bytes.ts";
+import { fromBytes } from "../../fs/bytes.ts";
 
 /** `name` is like "enter", "ctrl-k" or "alt-b". Only "text" and "paste" carry any `text`. */
 export interface Key {

@@ -1,8 +1,8 @@
 /** Lays out the prompt and the text after it, cell by cell, so that the cursor's place is exact. */
-import { printable } from "../fs/bytes.ts";
-import type { Style } from "../shell/palette.ts";
-import type { Frame } from "./screen.ts";
-import { widthOf, windowStart } from "./text.ts";
+import { printable } from "../../fs/bytes.ts";
+import type { Style } from "../../shell/palette.ts";
+import type { Frame } from "../terminal/screen.ts";
+import { widthOf, windowStart } from "../text.ts";
 
 /** A stretch of what was typed, or of a suggestion. `text` is raw: it is made printable here. */
 export interface Run {

@@ -7,8 +7,8 @@
  * raw mode, so that what is left in the queue reads as whole lines to a child.
  */
 import { constants, openSync, writeSync } from "node:fs";
-import { toBytes } from "../fs/bytes.ts";
-import { libc } from "../sys/libc.ts";
+import { toBytes } from "../../fs/bytes.ts";
+import { libc } from "../../sys/libc.ts";
 import { type Key, KeyDecoder, namedKey } from "./keys.ts";
 
 export interface Size {
@@ -51,9 +51,13 @@ export class Terminal {
   #typedAhead = 0;
   #wake: (() => void) | undefined;
 
-  /** The terminal on standard input, opened anew so that its flags are not shared with anyone. */
-  static open(): Terminal | undefined {
-    if (process.platform !== "linux") return undefined;
+  /**
+   * The terminal on standard input, opened anew so that its flags are not shared with anyone.
+   * Undefined if there is none, or if its `type` cannot move a cursor.
+   */
+  static open(type: string | undefined): Terminal | undefined {
+    if (process.platform !== "linux" || type === "dumb") return undefined;
+    if (libc.ioctl(0, TCGETS, Buffer.alloc(TERMIOS.size)) !== 0) return undefined;
     for (const path of ["/proc/self/fd/0", "/dev/tty"]) {
       try {
         return new Terminal(openSync(path, constants.O_RDWR | constants.O_NOCTTY));

@@ -1,0 +1,138 @@
+/** Where the explorer is, and what each key does there. */
+import { child, nameOf, parentOf } from "../../fs/path.ts";
+import type { View } from "../../namespace/view.ts";
+import { Latest } from "../latest.ts";
+import type { Look } from "../look.ts";
+import { type Editor, edit, emptyEditor } from "../prompt/editor.ts";
+import type { Key } from "../terminal/keys.ts";
+import { matcher } from "../text.ts";
+import { type Contents, contentsOf } from "./contents.ts";
+import { type Listing, listingOf, type Row } from "./listing.ts";
+
+export class Browser {
+  directory: string;
+  filter: Editor = emptyEditor();
+  /** The rows that pass the filter. */
+  rows: readonly Row[] = [];
+  selected = 0;
+  /** While a file fills the screen, the first of its lines that shows. */
+  scrolled: number | undefined;
+  readonly listing: Latest<Listing>;
+  readonly contents: Latest<Contents>;
+  readonly view: View;
+  readonly #look: Look;
+  /** Counts the changes to the namespace and its files, so that each makes every question new. */
+  #version = 0;
+  #mountsVisited = 0;
+  /** The row to select when the listing comes. */
+  #wanted: Pick<Row, "name" | "isBeneath"> | undefined;
+
+  constructor(view: View, directory: string, look: Look, changed: () => void) {
+    this.view = view;
+    this.directory = directory;
+    this.#look = look;
+    this.contents = new Latest(changed);
+    this.listing = new Latest(() => {
+      this.#refilter();
+      changed();
+    });
+    this.refresh();
+  }
+
+  get row(): Row | undefined {
+    return this.rows[this.selected];
+  }
+
+  refresh(): void {
+    this.#wanted = this.row ?? this.#wanted;
+    this.listing.ask(String(++this.#version), () => listingOf(this.view.current, this.directory));
+  }
+
+  /** Starts to fetch the selected row's contents. */
+  lookInside(): void {
+    const { row, listing } = this;
+    const path = listing.value?.path;
+    if (!row || path === undefined) this.contents.cancel();
+    else {
+      const question = [this.#version, row.origin?.index, row.name].join("/");
+      this.contents.ask(question, () => contentsOf(this.view.current, path, row, this.#look));
+    }
+  }
+
+  close(): void {
+    this.listing.cancel();
+    this.contents.cancel();
+  }
+
+  /** Returns false when the key leaves the explorer. `page` is the number of rows that show. */
+  press(key: Key, page: number): boolean {
+    const { name } = key;
+    if (["ctrl-c", "ctrl-d", "ctrl-x", "hangup"].includes(name)) return false;
+    const steps = { up: -1, down: 1, "page-up": -page, "page-down": page, home: -Infinity, end: Infinity };
+    const step = steps[name as keyof typeof steps];
+    if (this.scrolled !== undefined) {
+      const last = (this.contents.value?.lines.length ?? 0) - page;
+      this.scrolled =
+        name === "escape" || name === "left" ? undefined : within(this.scrolled + (step ?? 0), last);
+    } else if (step) this.#select(this.selected + step);
+    else if (name === "escape" && this.filter.text === "") return false;
+    else this.#navigate(key);
+    return true;
+  }
+
+  #navigate(key: Key): void {
+    const { name } = key;
+    if (name === "enter" || name === "right") this.#open();
+    else if (name === "left" || (name === "backspace" && this.filter.text === ""))
+      this.#reveal(this.directory);
+    else if (name === "tab") this.#nextMount();
+    else {
+      this.filter = name === "escape" ? emptyEditor() : (edit(this.filter, key) ?? this.filter);
+      this.#wanted = name === "escape" ? this.row : undefined;
+      this.#refilter();
+    }
+  }
+
+  #open(): void {
+    const { row } = this;
+    if (!row) return;
+    const isDirectory = row.kind === "directory" || (row.kind === "symlink" && this.contents.value?.canEnter);
+    if (isDirectory && row.draft?.status !== "D") this.#goTo(child(this.directory, row.name), undefined);
+    else this.scrolled = 0;
+  }
+
+  #nextMount(): void {
+    const mounts = this.view.current.mounts();
+    const next = mounts[this.#mountsVisited++ % mounts.length];
+    if (next?.layers[0]?.root.kind === "directory") this.#goTo(next.path, undefined);
+    else if (next) this.#reveal(next.path);
+  }
+
+  /** Shows `path` among its neighbours. */
+  #reveal(path: string): void {
+    if (path !== "/") this.#goTo(parentOf(path), nameOf(path));
+  }
+
+  #goTo(directory: string, name: string | undefined): void {
+    this.close();
+    [this.directory, this.filter, this.rows] = [directory, emptyEditor(), []];
+    this.#wanted = name === undefined ? undefined : { name, isBeneath: false };
+    this.refresh();
+  }
+
+  #refilter(): void {
+    const passes = matcher(this.filter.text);
+    const wanted = this.#wanted;
+    this.rows = this.listing.value?.rows.filter(({ name }) => passes(name)) ?? [];
+    const isWanted = ({ name, isBeneath }: Row): boolean =>
+      wanted ? name === wanted.name && isBeneath === wanted.isBeneath : name === this.filter.text;
+    this.selected = Math.max(0, this.rows.findIndex(isWanted));
+  }
+
+  #select(index: number): void {
+    this.selected = within(index, this.rows.length - 1);
+    this.#wanted = this.row;
+  }
+}
+
+const within = (index: number, last: number): number => Math.max(0, Math.min(index, last));

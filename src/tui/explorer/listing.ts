@@ -1,0 +1,71 @@
+/** A directory as the explorer lists it: each name, and beneath it the copies that it shadows. */
+import type { Change } from "../../fs/cow/index.ts";
+import { pace } from "../../fs/pace.ts";
+import { child, namesOf, relativeTo } from "../../fs/path.ts";
+import type { Kind } from "../../fs/tree.ts";
+import type { Namespace } from "../../namespace/namespace.ts";
+import { copiesOf, layeredListing, type Origin } from "../../namespace/provenance.ts";
+import { type Review, reviewOf } from "../../session/stores.ts";
+
+export interface Row {
+  readonly name: string;
+  readonly kind: Kind;
+  /** A directory that only leads to a mount point is in no layer. */
+  readonly origin: Origin | undefined;
+  /** An earlier layer has the name too. */
+  readonly isBeneath: boolean;
+  readonly isMountPoint: boolean;
+  readonly draft: Draft | undefined;
+}
+
+/** An uncommitted change to a name, or (`*`) somewhere beneath it. */
+export interface Draft {
+  readonly status: Change["status"] | "*";
+  readonly kind: Kind;
+  readonly cow: Review;
+  readonly path: string;
+  readonly origin: Origin;
+}
+
+export interface Listing {
+  /** Canonical. */
+  readonly path: string;
+  readonly rows: readonly Row[];
+}
+
+export async function listingOf(namespace: Namespace, directory: string): Promise<Listing> {
+  const path = await namespace.resolve(directory);
+  const entries = await layeredListing(namespace, path);
+  const drafts = await draftsIn(namespace, path);
+  await pace();
+  const rows: Row[] = [];
+  for (const { name, kind, origins, isMountPoint } of entries) {
+    const draft = drafts.get(name);
+    if (draft?.status !== "D") drafts.delete(name);
+    for (const [rank, origin] of (origins.length > 0 ? origins : [undefined]).entries()) {
+      const own = !isMountPoint && draft?.origin.index === origin?.index ? draft : undefined;
+      rows.push({ name, kind, origin, isBeneath: rank > 0, isMountPoint, draft: own });
+    }
+  }
+  for (const [name, draft] of drafts) {
+    rows.push({ name, kind: draft.kind, origin: draft.origin, isBeneath: false, isMountPoint: false, draft });
+  }
+  await pace();
+  return { path, rows: rows.sort((a, b) => (a.name < b.name ? -1 : a.name > b.name ? 1 : 0)) };
+}
+
+async function draftsIn(namespace: Namespace, path: string): Promise<Map<string, Draft>> {
+  const drafts = new Map<string, Draft>();
+  for (const origin of await copiesOf(namespace, path)) {
+    const { branch, path: directory } = origin.leaf;
+    const cow = reviewOf(branch.store);
+    if (!cow) continue;
+    for (const change of cow.changes([directory])) {
+      const [name, deeper] = namesOf(relativeTo(directory, change.path));
+      if (name === undefined || drafts.has(name)) continue;
+      const what = deeper === undefined ? change : ({ status: "*", kind: "directory" } as const);
+      drafts.set(name, { ...what, cow, path: child(directory, name), origin });
+    }
+  }
+  return drafts;
+}

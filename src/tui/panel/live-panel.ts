@@ -1,0 +1,71 @@
+/** The panel's state between frames: whether it shows, the last change, and the preview. */
+import { printable } from "../../fs/bytes.ts";
+import type { View } from "../../namespace/view.ts";
+import { UsageError } from "../../shell/builtin.ts";
+import { isChanging } from "../../shell/changing.ts";
+import { previewChange } from "../../shell/preview.ts";
+import { BUILTINS } from "../../shell/registry.ts";
+import type { Shell } from "../../shell/shell.ts";
+import { Latest, WAITING } from "../latest.ts";
+import type { Look } from "../look.ts";
+import type { Redraw } from "../redraw.ts";
+import { effectsOf, type Transition } from "./effect.ts";
+import { overview, type PanelModel, type Preview, previewed } from "./panel.ts";
+
+export class LivePanel {
+  isShown = true;
+  readonly #shell: Shell;
+  readonly #redraw: Pick<Redraw, "now" | "soon">;
+  readonly #preview: Latest<Preview | undefined>;
+  #watched: { readonly view: View; stop(): void } | undefined;
+  #last: Transition | undefined;
+  #changes = 0;
+
+  constructor(shell: Shell, redraw: Pick<Redraw, "now" | "soon">) {
+    this.#shell = shell;
+    this.#redraw = redraw;
+    this.#preview = new Latest(redraw.now);
+    shell.session.onStatus(redraw.soon);
+    this.#watch(shell.view);
+  }
+
+  /** Previews `text`, if it is one command that changes the namespace. */
+  follow(text: string): void {
+    if (this.#watched?.view !== this.#shell.view) this.#watch(this.#shell.view);
+    const [name = ""] = text.trimStart().split(/\s/, 1);
+    if (this.isShown && isChanging(BUILTINS.get(name))) {
+      this.#preview.ask(`${this.#changes} ${text}`, () => preview(this.#shell, text));
+    } else this.#preview.cancel();
+  }
+
+  model(rows: number, look: Look): PanelModel {
+    const { answer, value } = this.#preview;
+    if (value) return previewed(value, rows, look);
+    const obstacle =
+      answer?.state === "failed" ? answer.error.message : answer?.state === "waiting" && WAITING;
+    const hint = obstacle ? look.paint.yellow(printable(obstacle)) : undefined;
+    return overview(this.#shell.view.current, { last: this.#last, hint }, rows, look);
+  }
+
+  /** `rfork n` gives the shell another view. */
+  #watch(view: View): void {
+    this.#watched?.stop();
+    const stop = view.onChange((event) => {
+      if (event.before !== event.after) this.#last = event;
+      this.#changes++;
+      this.#redraw.soon();
+    });
+    this.#watched = { view, stop };
+  }
+}
+
+async function preview(shell: Shell, text: string): Promise<Preview | undefined> {
+  const before = shell.view.current;
+  const argv = await shell.previewArguments(text);
+  const change = await previewChange(argv ?? [], shell.cwd, before).catch((error: unknown) => {
+    throw error instanceof UsageError ? new Error(`${argv?.[0]}: ${error.message}`) : error;
+  });
+  if (!change) return undefined;
+  const transition = { before, after: change.after, path: change.target };
+  return { ...transition, effects: await effectsOf(transition) };
+}

@@ -1,0 +1,58 @@
+/** Reads the command being typed from its tokens, since it may not parse yet, and runs nothing. */
+import { type Lexeme, type Span, tokenize } from "../../../grammar/index.ts";
+
+export interface Word extends Span {
+  readonly lexemes: readonly Lexeme[];
+  /** The file of a redirection, and so no argument. */
+  readonly redirected: boolean;
+}
+
+export type Variables = (name: string) => readonly string[];
+
+const IN_WORDS = new Set<Lexeme["kind"]>(["command", "word", "quoted", "variable", "assignment"]);
+
+const isInWord = ({ kind, text }: Lexeme): boolean => IN_WORDS.has(kind) || text === "^";
+
+/** The words of the last command in `text`, after any assignments; none if it has not begun. */
+export function lastCommand(text: string): Word[] {
+  const lexemes = tokenize(text);
+  const leader = lexemes.findLastIndex((lexeme) => lexeme.leads);
+  const own = lexemes.slice(Math.max(0, leader));
+  const hasEnded = own.some(({ kind, text }) => kind === "operator" && text !== "^");
+  return leader < 0 || hasEnded ? [] : wordsOf(own);
+}
+
+/** Joins the lexemes that touch. */
+export function wordsOf(lexemes: readonly Lexeme[]): Word[] {
+  const words: Word[] = [];
+  for (const [index, lexeme] of lexemes.entries()) {
+    if (!isInWord(lexeme)) continue;
+    const { start, end } = lexeme;
+    const last = words.at(-1);
+    const before = lexemes[index - 1];
+    const redirected = before?.kind === "redirect" && !before.text.includes("=");
+    if (last?.end === start) words.splice(-1, 1, { ...last, end, lexemes: [...last.lexemes, lexeme] });
+    else words.push({ start, end, lexemes: [lexeme], redirected });
+  }
+  return words;
+}
+
+/** What a word stands for, with `~/`, quotes and variables expanded and patterns left as they are. */
+export function valuesOf({ lexemes }: Pick<Word, "lexemes">, variables: Variables): readonly string[] {
+  const parts = lexemes.flatMap(({ kind, text }, index): (readonly string[])[] => {
+    if (kind === "variable") return text.startsWith("$") ? [] : [variables(text)];
+    if (kind === "quoted") return [[unquote(text)]];
+    if (index === 0 && text.startsWith("~/")) return [[(variables("home")[0] ?? "~") + text.slice(1)]];
+    return text === "^" ? [] : [[text]];
+  });
+  return parts.reduce(concatenate, [""]);
+}
+
+const concatenate = (left: readonly string[], right: readonly string[]): string[] =>
+  Array.from(
+    { length: left.length && right.length && Math.max(left.length, right.length) },
+    (_, index) => (left[index] ?? left[0] ?? "") + (right[index] ?? right[0] ?? ""),
+  );
+
+/** The closing quote may not have been typed yet. */
+const unquote = (text: string): string => text.slice(1).replace(/'('?)/g, "$1");

@@ -1,0 +1,6 @@
+/** Where the interactive shell gets its commands. */
+export interface Reader {
+  /** Tells of finished jobs, and prompts for one whole command. Undefined means that no more can come. */
+  read(): Promise<string | undefined>;
+  close(): void;
+}

@@ -1,0 +1,45 @@
+/** @jsxRuntime classic @jsx React.createElement */
+import { Box, Text } from "ink";
+import type React from "react";
+import type { Palette } from "../../shell/palette.ts";
+import type { LayerLine } from "../panel/layers.ts";
+import { clipEnd, pad, widthOf } from "../text.ts";
+
+export interface ViewProps<Model> {
+  readonly model: Model;
+  readonly columns: number;
+  readonly paint: Palette;
+}
+
+export function Cell({ width, children }: { width: number; children: string }): React.ReactNode {
+  return <Lines width={width} lines={[children]} />;
+}
+
+/** A column of rows, each cut to `width`. */
+export function Lines({ width, lines }: { width: number; lines: readonly string[] }): React.ReactNode {
+  return (
+    <Box width={Math.max(0, width)} height={lines.length} flexShrink={0}>
+      <Text>{lines.map((line) => clipEnd(line, width)).join("\n")}</Text>
+    </Box>
+  );
+}
+
+type RuleProps = Omit<ViewProps<never>, "model"> & { readonly left: string; readonly right: string };
+
+/** A line across the screen with words at both ends. Those on the right give way first. */
+export function Rule({ left, right, columns, paint }: RuleProps): React.ReactNode {
+  const start = `${paint.grey("─")} ${left} `;
+  const end = right && widthOf(start + right) + 4 < columns ? ` ${right} ─` : "";
+  const line = "─".repeat(Math.max(0, columns - widthOf(start + end)));
+  return <Cell width={columns}>{start + paint.grey(line + end)}</Cell>;
+}
+
+/** A layer's number and source in its colour. The number says what the colour says. */
+export function layerName({ index, isNew, source }: LayerLine, paint: Palette, digits: number = 1): string {
+  if (index === undefined) return `${paint.red(pad("-", digits + 1))} ${paint.grey(paint.struck(source))}`;
+  const name = paint.layer(index)(`${isNew ? "+" : " "}${String(index + 1).padEnd(digits)} ${source}`);
+  return isNew ? paint.bold(name) : name;
+}
+
+export const layersInARow = (layers: readonly LayerLine[], paint: Palette): string =>
+  layers.map((layer) => [layerName(layer, paint), ...layer.marks].join(" ")).join(" ");

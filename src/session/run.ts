@@ -8,15 +8,19 @@ import type { FileCallbacks } from "../fs/synthetic.ts";
 import { LineSplitter } from "./lines.ts";
 import { line } from "./state.ts";
 
-export interface Order {
-  readonly text: string;
-  /** `$0`, which errors name as a script's file. */
-  readonly name?: string | undefined;
-  readonly args: readonly string[];
+/** What to run: `text`, or else `file`, or else standard input. */
+export interface Script {
+  readonly text?: string | undefined;
+  readonly file?: string | undefined;
+  readonly args?: readonly string[] | undefined;
+  readonly stopOnFailure?: boolean | undefined;
+  readonly parseOnly?: boolean | undefined;
+  readonly trace?: boolean | undefined;
+}
+
+export interface Order extends Script {
   readonly cwd: string;
-  readonly environment: Readonly<Record<string, string>>;
-  readonly stopOnFailure: boolean;
-  readonly trace: boolean;
+  readonly environment: Readonly<Record<string, string | undefined>>;
 }
 
 /** Bytes are in base64. Input comes only when it is asked for, and none means its end. */

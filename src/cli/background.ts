@@ -1,0 +1,121 @@
+/** `frg bind` and its kin, from a shell that is not frg: they act on the background session that owns the path. */
+import { closeSync, openSync } from "node:fs";
+import { about, FsError } from "../fs/error.ts";
+import { absolute, isWithin } from "../fs/path.ts";
+import { clearDeadMount } from "../fuse/mount.ts";
+import { Namespace } from "../namespace/namespace.ts";
+import type { Request } from "../session/changes.ts";
+import { readJson, withControl } from "../session/client.ts";
+import type { Info } from "../session/control.ts";
+import { makePrivate, RUNTIME } from "../session/directories.ts";
+import { endSession, hasEnded } from "../session/ending.ts";
+import { lockDescriptor } from "../session/lock.ts";
+import { type Found, findSessions, stateOf } from "../session/registry.ts";
+import { requestOf } from "../shell/preview.ts";
+import { startDaemon } from "./daemon-link.ts";
+import type { Options } from "./options.ts";
+import { runIn } from "./outside.ts";
+import { print, warn, workingDirectory } from "./surroundings.ts";
+
+const TURN_PATIENCE_MS = 60_000;
+
+const rootOf = (found: Found): string => stateOf(found).identity.root;
+
+export async function runInBackground(words: readonly string[], options: Options): Promise<number> {
+  const cwd = workingDirectory();
+  const request = requestOf(words, cwd);
+  const named = request && "target" in request.step ? request.step.target : undefined;
+  const [operand = "."] = request ? [] : words.slice(words.indexOf("--") + 1);
+  try {
+    const path = await about(named ?? operand, onHost(named ?? absolute(cwd, operand)));
+    if (!request) return await runIn(stateOf(await runningOwner(path)).identity, options);
+    const { verb } = request.step;
+    using _turn = await takeTurn();
+    return await (verb === "unmount" || verb === "undo"
+      ? remove(path, request, options)
+      : add(path, words, cwd, options));
+  } catch (error) {
+    if (request?.quiet && error instanceof FsError) return 0;
+    throw error;
+  }
+}
+
+/** The canonical path on the host, where a dead session's mount may be in the way. */
+async function onHost(path: string): Promise<string> {
+  for (const found of await backgroundSessions()) if (!found.isRunning) await clearDeadMount(rootOf(found));
+  return Namespace.HOST.resolve(path).catch(async (error: unknown) => {
+    if (await clearDeadMount(path)) return Namespace.HOST.resolve(path);
+    throw error;
+  });
+}
+
+/** Two commands that race for one target must not both find that nobody owns it. */
+async function takeTurn(): Promise<Disposable> {
+  const fd = openSync(await makePrivate(RUNTIME), "r");
+  if (await lockDescriptor(fd, TURN_PATIENCE_MS)) return { [Symbol.dispose]: () => closeSync(fd) };
+  throw new FsError("EBUSY", "another frg command has been changing background sessions for a minute");
+}
+
+const backgroundSessions = async (): Promise<Found[]> =>
+  (await findSessions()).filter(({ state }) => !(state instanceof FsError) && state.identity.background);
+
+/** The running session whose root is the nearest at or above `path`. */
+async function ownerOf(path: string): Promise<Found | undefined> {
+  const owners = (await backgroundSessions()).filter(
+    (found) => found.isRunning && isWithin(rootOf(found), path),
+  );
+  return owners.sort((a, b) => rootOf(b).length - rootOf(a).length)[0];
+}
+
+async function runningOwner(path: string): Promise<Found> {
+  const owner = await ownerOf(path);
+  if (owner) return owner;
+  throw new FsError("ENOENT", "no background session has a mount here; name a session with -s ID", path);
+}
+
+async function add(target: string, words: readonly string[], cwd: string, options: Options): Promise<number> {
+  const owner = await ownerOf(target);
+  const code = owner ? await runIn(stateOf(owner).identity, options) : 0;
+  if (code !== 0) return code;
+  const id = owner?.id ?? (await start(target, words, cwd));
+  if (!options.quiet) print(`${id}\n`);
+  return 0;
+}
+
+async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
+  if (isWithin(root, await makePrivate(RUNTIME))) {
+    throw new FsError("EINVAL", `a mount here would hide the sessions' own sockets in ${RUNTIME}`, root);
+  }
+  const [hidden] = (await backgroundSessions()).filter(
+    (found) => found.isRunning && isWithin(root, rootOf(found)),
+  );
+  if (hidden)
+    throw new FsError(
+      "EBUSY",
+      `a mount here would hide that of session ${hidden.id} at ${rootOf(hidden)}`,
+      root,
+    );
+  const isInside = isWithin(root, process.cwd());
+  const id = await startDaemon({ root, words, cwd });
+  // The kernel keeps a shell in the directory that it entered, even once a mount covers it.
+  if (isInside)
+    warn('your shell is still in the real directory beneath the mount; enter the mount with: cd "$PWD"');
+  return id;
+}
+
+async function remove(path: string, { step, force = false }: Request, options: Options): Promise<number> {
+  const isWhole = step.verb === "unmount" && step.source === undefined;
+  const sessions = isWhole && step.target !== undefined ? await backgroundSessions() : [];
+  const rooted = sessions.filter((found) => rootOf(found) === path);
+  const ending = rooted.find(({ isRunning }) => isRunning) ?? rooted[0];
+  if (ending) return about(path, endSession(ending, force)).then(() => 0);
+
+  const owner = await runningOwner(path);
+  const { identity } = stateOf(owner);
+  const code = await runIn(identity, options);
+  const info = await withControl(identity, (control) => readJson<Info>(control, "/info")).catch(
+    () => undefined,
+  );
+  if (!info?.mounts.some(({ target }) => target === identity.root)) await hasEnded(owner);
+  return code;
+}

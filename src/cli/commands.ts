@@ -1,0 +1,123 @@
+/** The command line, declared once for parsing, `--help`, the completion scripts and the manual page. */
+import type { Flags } from "../shell/builtin.ts";
+import { BUILTINS } from "../shell/registry.ts";
+import type { Described } from "../shell/usage.ts";
+
+export type Command<F extends Flags = Flags> = Omit<Described, "flags"> & { readonly flags?: F };
+
+const command = <const F extends Flags>(declaration: Command<F>): Command<F> => declaration;
+
+export const SESSION_FLAG = {
+  short: "s",
+  value: "ID",
+  summary: "act in that session; any unique prefix will do",
+} as const;
+
+export const FRG = command({
+  name: "frg",
+  summary: "a shell for Plan 9 style namespaces",
+  description:
+    "Compose a private view of the file system from directories, 9P servers and memory, and run programs in it. " +
+    "Without FILE it is interactive, or runs its piped input as a script. In the shell, help lists the builtins.",
+  operands: [
+    { name: "FILE", kind: "path", optional: true },
+    { name: "ARG", kind: "path", optional: true, repeats: true },
+  ],
+  flags: {
+    command: { short: "c", summary: "the first operand is the commands to run" },
+    interactive: { short: "i", summary: "run FILE, then stay interactive" },
+    errexit: { short: "e", summary: "stop at the first failure" },
+    "parse-only": { short: "n", summary: "check the syntax, and run nothing" },
+    trace: { short: "x", summary: "print each command before it runs" },
+    session: SESSION_FLAG,
+    verbose: { short: "v", summary: "trace 9P messages on standard error" },
+    quiet: { short: "q", summary: "print no session id and no hints" },
+    help: { short: "h", summary: "print this help" },
+    version: { summary: "print the version" },
+  },
+  examples: [
+    {
+      command: "frg -c 'bind -a /usr/share /usr/lib; ls /usr/lib'",
+      meaning: "list a union of two directories",
+    },
+    { command: "frg -c 'bind -b ./mybin /bin; make'", meaning: "run a program in a view of its own" },
+    {
+      command: "frg bind -b ~/local/bin ./bin",
+      meaning: "a union for every program, until frg unmount ./bin",
+    },
+  ],
+});
+
+export const SESSION = command({
+  name: "session",
+  summary: "list, show, kill, purge or recover sessions",
+  description: "With ID alone it shows that session's identity, mounts, clients and recent operations.",
+  operands: [{ name: "ID", kind: "text", optional: true }],
+  flags: {
+    list: { short: "l", summary: "list the sessions, which is the default" },
+    kill: { short: "k", summary: "end session ID, and clear up after it" },
+    purge: { short: "p", summary: "end background sessions, and clear dead ones" },
+    recover: { summary: "resume the namespace of the dead session ID" },
+    command: { short: "c", value: "COMMANDS", summary: "with --recover, run these and end" },
+    force: { short: "f", summary: "drop uncommitted changes; with --purge, end shells too" },
+    json: { summary: "print JSON" },
+  },
+  examples: [
+    { command: "frg session -l", meaning: "what is running, and what has died" },
+    { command: "frg session --recover 3f2a", meaning: "carry on after a crash" },
+  ],
+});
+
+export const TOP = command({
+  name: "top",
+  summary: "explore a running session's layers",
+  description: "Without ID it shows $FRG_SESSION, or the only session that is running.",
+  operands: [{ name: "ID", kind: "text", optional: true }],
+  examples: [{ command: "frg top 3f2a", meaning: "watch that session from another terminal" }],
+});
+
+export const COMPLETION = command({
+  name: "completion",
+  summary: "print the completion script for bash, zsh or fish",
+  operands: [{ name: "SHELL", kind: "text" }],
+  examples: [
+    { command: "frg completion fish >~/.config/fish/completions/frg.fish", meaning: "install it for fish" },
+  ],
+});
+
+export const MANUAL = command({
+  name: "man",
+  summary: "print the manual page",
+  examples: [{ command: "frg man | man -l -", meaning: "read it" }],
+});
+
+/** Builtins that, as `frg NAME`, act on a session that is already running. */
+export const OUTSIDE_BUILTINS: readonly string[] = [
+  "bind",
+  "mount",
+  "ramfs",
+  "unmount",
+  "undo",
+  "ns",
+  "layers",
+  "changes",
+  "commit",
+  "discard",
+];
+
+/** Builtins that, as `frg NAME`, run in a new session of their own. */
+export const FOREGROUND_BUILTINS: readonly string[] = ["serve", "expose", "doctor", "help"];
+
+/** A builtin as a subcommand, where it also takes `-s`. */
+export function subcommandOf(name: string): Command | undefined {
+  const builtin = BUILTINS.get(name);
+  if (builtin && OUTSIDE_BUILTINS.includes(name))
+    return { ...builtin, flags: { ...builtin.flags, session: SESSION_FLAG } };
+  if (builtin && FOREGROUND_BUILTINS.includes(name)) return builtin;
+  return [SESSION, TOP, COMPLETION, MANUAL].find((each) => each.name === name);
+}
+
+export const subcommands = (): Command[] =>
+  [...OUTSIDE_BUILTINS, ...FOREGROUND_BUILTINS, SESSION.name, TOP.name, COMPLETION.name, MANUAL.name].flatMap(
+    (name) => subcommandOf(name) ?? [],
+  );

@@ -1,0 +1,131 @@
+/** Completion scripts for other shells, made from the declarations. */
+import { type Flag, UsageError } from "../shell/builtin.ts";
+import { type Command, FRG, subcommands } from "./commands.ts";
+
+const SESSION_IDS = "frg session -l 2>/dev/null | awk 'NR > 1 { print $1 }'";
+const SHELLS = ["bash", "zsh", "fish"] as const;
+
+const flagsOf = (command: Command): [string, Flag][] => Object.entries(command.flags ?? {});
+
+const spellingsOf = ([long, { short }]: [string, Flag]): string[] => [
+  ...(short ? [`-${short}`] : []),
+  `--${long}`,
+];
+
+/** What a command's operands are. */
+function operandsOf({ operands = [] }: Command): "files" | "sessions" | "shells" | "nothing" {
+  const [first] = operands;
+  if (!first) return "nothing";
+  return first.name === "ID" ? "sessions" : first.name === "SHELL" ? "shells" : "files";
+}
+
+const posixQuote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
+
+function bash(): string {
+  const words = { files: "", nothing: "", sessions: `$(${SESSION_IDS})`, shells: SHELLS.join(" ") };
+  const names = subcommands().map(({ name }) => name);
+  const arm = (pattern: string, command: Command, operands: string): string =>
+    `    ${pattern}) flags="${flagsOf(command).flatMap(spellingsOf).join(" ")}" words="${operands}" ;;`;
+  return `_frg() {
+  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD - 1]} command= word flags words
+  for word in "\${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    case $word in ${names.join("|")}) command=$word; break ;; esac
+  done
+  case $command in
+${subcommands()
+  .map((command) => arm(command.name, command, words[operandsOf(command)]))
+  .join("\n")}
+${arm("*", FRG, names.join(" "))}
+  esac
+  case $previous in -s|--session) words="${words.sessions}" ;; esac
+  case $current in -*) words=$flags ;; esac
+  COMPREPLY=($(compgen -W "$words" -- "$current"))
+}
+complete -o default -F _frg frg
+`;
+}
+
+function zsh(): string {
+  const actions = {
+    files: "_files",
+    nothing: " ",
+    sessions: "_frg_sessions",
+    shells: `(${SHELLS.join(" ")})`,
+  };
+  const specs = (command: Command): string[] =>
+    flagsOf(command).flatMap((entry) => {
+      const [, { summary, value }] = entry;
+      const argument = value
+        ? `:${value}:${value === "ID" ? actions.sessions : value === "FILE" ? actions.files : " "}`
+        : "";
+      return spellingsOf(entry).map((spelling) =>
+        posixQuote(`${spelling}[${summary.replace(/[[\]:\\]/g, "\\$&")}]${argument}`),
+      );
+    });
+  const arm = (command: Command): string =>
+    `    ${command.name}) _arguments -s ${[...specs(command), posixQuote(`*:operand:${actions[operandsOf(command)]}`)].join(" ")} ;;`;
+  return `#compdef frg
+_frg_sessions() { compadd -- $(${SESSION_IDS}) }
+_frg_first() {
+  local -a commands=(${subcommands()
+    .map(({ name, summary }) => posixQuote(`${name}:${summary}`))
+    .join(" ")})
+  _describe command commands
+  _files
+}
+_frg() {
+  local context state state_descr line
+  local -A opt_args
+  _arguments -s ${specs(FRG).join(" ")} '1: :_frg_first' '*:: :->rest' && return
+  [[ $state == rest ]] || return
+  case $words[1] in
+${subcommands().map(arm).join("\n")}
+    *) _files ;;
+  esac
+}
+if [[ $funcstack[1] == _frg ]]; then _frg "$@"; else compdef _frg frg; fi
+`;
+}
+
+function fish(): string {
+  const quote = (text: string): string => `'${text.replace(/['\\]/g, "\\$&")}'`;
+  const sessions = `-a ${quote(`(${SESSION_IDS})`)}`;
+  const operands = {
+    files: "-F",
+    nothing: "-f",
+    sessions: `-f ${sessions}`,
+    shells: `-f -a ${quote(SHELLS.join(" "))}`,
+  };
+  const flags = (command: Command): string[] =>
+    flagsOf(command).map(([long, { short, value, summary }]) =>
+      [
+        short && `-s ${short}`,
+        `-l ${long}`,
+        value && (value === "ID" ? `-x ${sessions}` : "-r"),
+        `-d ${quote(summary)}`,
+      ]
+        .filter(Boolean)
+        .join(" "),
+    );
+  const when = (condition: string, rules: string[]): string =>
+    rules.map((rule) => `complete -c frg -n ${quote(condition)} ${rule}\n`).join("");
+  const names = subcommands().map(({ name, summary }) => `-a ${name} -d ${quote(summary)}`);
+  const seen = "__fish_seen_subcommand_from";
+  return (
+    when(
+      `not ${seen} ${subcommands()
+        .map(({ name }) => name)
+        .join(" ")}`,
+      [...flags(FRG), ...names],
+    ) +
+    subcommands()
+      .map((command) => when(`${seen} ${command.name}`, [...flags(command), operands[operandsOf(command)]]))
+      .join("")
+  );
+}
+
+export function completionScript(shell: string): string {
+  const known = SHELLS.find((name) => name === shell);
+  if (!known) throw new UsageError(`SHELL is bash, zsh or fish, not ${shell}`);
+  return { bash, zsh, fish }[known]();
+}

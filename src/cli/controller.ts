@@ -1,0 +1,66 @@
+/** Lends a session the shell's language, for the orders that come over its socket. */
+import { literalCommands } from "../../grammar/index.ts";
+import { FsError } from "../fs/error.ts";
+import { apply } from "../session/changes.ts";
+import type { Controller } from "../session/control.ts";
+import type { Order, Streams } from "../session/run.ts";
+import type { Session } from "../session/session.ts";
+import { requestOf } from "../shell/preview.ts";
+import { Shell } from "../shell/shell.ts";
+import { runScript } from "./script.ts";
+
+/** `dismiss` ends the session, and lets its uncommitted changes go. */
+export const controllerOf = (session: Session, dismiss: () => void): Controller => ({
+  run: (order, streams) => run(session, order, streams),
+  async obey(text) {
+    for (const words of understood("", () => literalCommands(text))) {
+      if (words[0] === "exit") leave(session, words, dismiss);
+      else await change(session, words);
+    }
+  },
+});
+
+/** Makes a syntax or usage error one that 9P can carry. */
+function understood<T>(prefix: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof FsError ? error : new FsError("EINVAL", prefix + FsError.from(error).message);
+  }
+}
+
+async function change(session: Session, words: string[]): Promise<void> {
+  const prefix = `${words[0]}: `;
+  const request = understood(prefix, () => requestOf(words, session.directory));
+  if (!request) throw new FsError("EINVAL", `${prefix}ctl takes bind, mount, ramfs, unmount, undo and exit`);
+  await apply(session, session.view, request).catch((error: unknown) => {
+    const { code, message } = FsError.from(error);
+    if (!request.quiet) throw new FsError(code, prefix + message);
+  });
+}
+
+function leave(session: Session, [, flag, extra]: string[], dismiss: () => void): void {
+  const isForced = flag === "-f" || flag === "--force";
+  if (extra !== undefined || (flag !== undefined && !isForced))
+    throw new FsError("EINVAL", "usage: exit [--force]");
+  const refusal = isForced ? undefined : session.scratch.refusal();
+  if (refusal) throw new FsError("EBUSY", refusal);
+  dismiss();
+}
+
+async function run(session: Session, order: Order, { read, write, signal }: Streams): Promise<number> {
+  const streams = {
+    stdin: { read },
+    stdout: { write: (data: Uint8Array) => write(1, data) },
+    stderr: { write: (data: Uint8Array) => write(2, data) },
+  };
+  const shell = new Shell({ ...order, session, name: order.file, streams, interactive: false });
+  const abandon = (): void => shell.terminate("SIGTERM");
+  signal.addEventListener("abort", abandon);
+  try {
+    await runScript(shell, order);
+    return await shell.close();
+  } finally {
+    signal.removeEventListener("abort", abandon);
+  }
+}

@@ -1,0 +1,37 @@
+/** Starts a background session. Its brief goes in on standard input, and its reports come out on standard output. */
+import { type ErrorCode, FsError } from "../fs/error.ts";
+import { LineSplitter } from "../session/lines.ts";
+import { line } from "../session/state.ts";
+import { warn } from "./surroundings.ts";
+
+export type Brief =
+  | { readonly root: string; readonly words: readonly string[]; readonly cwd: string }
+  | { readonly recover: string; readonly force: boolean };
+
+export type Report =
+  | { readonly warning: string }
+  | { readonly ready: string }
+  | { readonly code: ErrorCode; readonly failure: string };
+
+/** A compiled frg is its own runtime; otherwise Bun needs its flags and our entry point again. */
+const self = (): string[] =>
+  Bun.main.startsWith("/$bunfs/") ? [process.execPath] : [process.execPath, ...process.execArgv, Bun.main];
+
+/** Gives the session's id once its mount is ready. After a failure the process has gone, and left nothing. */
+export async function startDaemon(brief: Brief): Promise<string> {
+  const daemon = Bun.spawn([...self(), "--background-session"], {
+    detached: true,
+    stdin: Buffer.from(line(brief)),
+    stdout: "pipe",
+    stderr: "ignore",
+  });
+  const splitter = new LineSplitter<Report>();
+  for await (const data of daemon.stdout) {
+    for (const report of splitter.feed(Buffer.from(data))) {
+      if ("ready" in report) return report.ready;
+      if ("warning" in report) warn(report.warning);
+      else throw await daemon.exited.then(() => new FsError(report.code, report.failure));
+    }
+  }
+  throw new FsError("EIO", `the background session ended as it started, with status ${await daemon.exited}`);
+}

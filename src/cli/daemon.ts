@@ -1,0 +1,100 @@
+/** A background session: no shell, only a namespace that is shown on the host at its root. */
+import { about, FsError, ignoreMissing } from "../fs/error.ts";
+import { host } from "../fs/host/index.ts";
+import { makeDirectories } from "../fs/io.ts";
+import { parentOf } from "../fs/path.ts";
+import { subtree } from "../fs/subtree.ts";
+import { expose } from "../fuse/expose.ts";
+import { isMounted, pointAt } from "../namespace/table.ts";
+import { apply } from "../session/changes.ts";
+import { clearHost } from "../session/ending.ts";
+import { recover } from "../session/recovery.ts";
+import { findSession, stateOf } from "../session/registry.ts";
+import { Session, type SessionOptions } from "../session/session.ts";
+import { line } from "../session/state.ts";
+import { requestOf } from "../shell/preview.ts";
+import { controllerOf } from "./controller.ts";
+import type { Brief, Report } from "./daemon-link.ts";
+import { print } from "./surroundings.ts";
+
+/** Whether uncommitted changes stay for a recovery. */
+type Ending = "changes" | undefined;
+
+interface Plan {
+  readonly identity: Pick<SessionOptions, "id" | "created" | "root" | "made">;
+  build(session: Session): Promise<void>;
+}
+
+/** Once the session is ready, nobody is listening. */
+function tell(report: Report): void {
+  try {
+    print(line(report));
+  } catch {}
+}
+
+export async function runDaemon(): Promise<number> {
+  const brief = (await Bun.stdin.json()) as Brief;
+  process.chdir("/");
+  const ending = Promise.withResolvers<Ending>();
+  for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => ending.resolve("changes"));
+
+  let session: Session | undefined;
+  try {
+    const plan = await ("recover" in brief ? planRecovery(brief.recover, brief.force) : planStart(brief));
+    session = new Session({
+      ...plan.identity,
+      background: true,
+      warn: (warning) => tell({ warning }),
+      controller: async (own) => controllerOf(own, () => ending.resolve(undefined)),
+    });
+    await plan.build(session);
+    await show(session, () => ending.resolve("changes"));
+    tell({ ready: session.id });
+    await session.close(await ending.promise);
+    return 0;
+  } catch (error) {
+    await session?.close("recover" in brief ? "all" : undefined);
+    const { code, message } = FsError.from(error);
+    tell({ code, failure: message });
+    return 1;
+  }
+}
+
+async function planStart({ root, words, cwd }: Extract<Brief, { root: string }>): Promise<Plan> {
+  const made: string[] = [];
+  for (let path = root; !(await host.stat(path).catch(ignoreMissing)); path = parentOf(path)) made.push(path);
+  const request = requestOf(words, cwd);
+  if (!request) throw new FsError("EINVAL", "not a command that changes a namespace");
+  return { identity: { root, made }, build: (session) => apply(session, session.view, request) };
+}
+
+async function planRecovery(id: string, force: boolean): Promise<Plan> {
+  const found = await findSession(id);
+  const state = stateOf(found);
+  return { identity: state.identity, build: (session) => recover(session, found, state, force) };
+}
+
+/** Mounts the session's root on the host. `end` is called when either side's mount goes. */
+async function show(session: Session, end: () => void): Promise<void> {
+  const { view, identity } = session;
+  const isShown = (): boolean => {
+    const point = pointAt(view.current.table, identity.root);
+    return point !== undefined && isMounted(point);
+  };
+  if (!isShown()) throw new FsError("ENOENT", "nothing is mounted here", identity.root);
+  if ((await view.stat(identity.root)).kind !== "directory") {
+    throw new FsError(
+      "ENOTDIR",
+      "only a directory can be shown on the host; bind a file inside a frg shell",
+      identity.root,
+    );
+  }
+  await session.open();
+  session.onClose(() => clearHost(identity));
+  if (identity.made.length > 0)
+    await about(identity.root, makeDirectories(host, identity.root, 0o777 & ~process.umask()));
+  const exposure = await expose(subtree(view, identity.root), identity.root);
+  session.onClose(() => exposure.close());
+  view.onChange(() => (isShown() ? exposure.invalidate() : exposure.close()));
+  void exposure.ended.then(end, end);
+}

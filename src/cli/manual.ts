@@ -1,0 +1,90 @@
+/** `frg --help` and the manual page, made from the declarations. */
+import { version } from "../../package.json";
+import { BUILTINS } from "../shell/registry.ts";
+import { flagUsage, helpText, type Row, table, usageLine } from "../shell/usage.ts";
+import { type Command, FRG, subcommands } from "./commands.ts";
+
+export const ENVIRONMENT: readonly Row[] = [
+  ["FRG_SESSION", "the id of the session that started this program"],
+  ["FRG_SOCKET", "that session's 9P socket"],
+  [
+    "FRG_RUNTIME_DIR",
+    "where sessions live; by default $XDG_RUNTIME_DIR/frg, or frg-UID in the temporary directory",
+  ],
+  ["XDG_STATE_HOME", "history and copy-on-write layers go in frg beneath it"],
+  ["XDG_CONFIG_HOME", "an interactive shell first runs frg/init.frg beneath it"],
+  ["NO_COLOR", "turns colour off"],
+];
+
+export const EXIT_CODES: readonly Row[] = [
+  ["1", "a builtin failed"],
+  ["2", "a usage or syntax error"],
+  ["126", "a program could not be run"],
+  ["127", "no such command"],
+  ["128+n", "signal n"],
+];
+
+export function mainHelp(): string {
+  const commands = table(subcommands().map(({ name, summary }) => [name, summary]));
+  const usage = "\n       frg [FLAG...] -c COMMANDS [ARG...]\n       frg [-s ID] COMMAND [ARG...]";
+  return `${helpText(FRG).replace(/^usage: .*/m, (line) => line + usage)}\ncommands (see frg COMMAND --help):\n${commands}\n`;
+}
+
+/** Those that are not also subcommands. */
+export function shellBuiltins(): Command[] {
+  const names = new Set(subcommands().map(({ name }) => name));
+  return [...BUILTINS.values()].filter(({ name }) => !names.has(name));
+}
+
+const ROFF_ESCAPES: Readonly<Record<string, string>> = {
+  "\\": "\\e",
+  "-": "\\-",
+  "'": "\\(aq",
+  "`": "\\(ga",
+  "~": "\\(ti",
+  "^": "\\(ha",
+};
+
+/** `\&` keeps a line that starts with a dot from being a request. */
+const roff = (text: string): string =>
+  text.replace(/[\\\-'`~^]/g, (c) => ROFF_ESCAPES[c] ?? c).replace(/^/gm, "\\&");
+
+const terms = (rows: readonly Row[]): string[] =>
+  rows.map(([term, meaning]) => `.TP\n\\fB${roff(term)}\\fR\n${roff(meaning)}`);
+
+function body({ description, flags = {}, examples }: Command): string[] {
+  return [
+    ...(description ? [".PP", roff(description)] : []),
+    ...terms(Object.entries(flags).map(([long, flag]) => [flagUsage(long, flag), flag.summary])),
+    ...examples.map(({ command, meaning }) => `.PP\n.EX\n${roff(`# ${meaning}\n${command}`)}\n.EE`),
+  ];
+}
+
+const entry = (command: Command): string[] => [
+  `.SS ${roff(`${command.name}: ${command.summary}`)}`,
+  `\\fB${roff(usageLine(command))}\\fR`,
+  ...body(command),
+];
+
+export function manualPage(): string {
+  const lines = [
+    `.TH FRG 1 "" "frg ${version}"`,
+    ".ad l",
+    ".SH NAME",
+    `frg \\- ${FRG.summary}`,
+    ".SH SYNOPSIS",
+    roff(usageLine(FRG)),
+    ".SH DESCRIPTION",
+    ...body(FRG),
+    ".SH COMMANDS",
+    ...subcommands().flatMap(entry),
+    ".SH OTHER BUILTINS",
+    ...shellBuiltins().flatMap(entry),
+    ".SH ENVIRONMENT",
+    ...terms(ENVIRONMENT),
+    ".SH EXIT STATUS",
+    "That of the last command, and:",
+    ...terms(EXIT_CODES),
+  ];
+  return `${lines.join("\n")}\n`;
+}

@@ -1,0 +1,33 @@
+/** `frg session --recover`. */
+import { FsError } from "../fs/error.ts";
+import { clearHost } from "../session/ending.ts";
+import { recover } from "../session/recovery.ts";
+import { type Found, stateOf } from "../session/registry.ts";
+import type { Session } from "../session/session.ts";
+import { startDaemon } from "./daemon-link.ts";
+import type { Options } from "./options.ts";
+import { runShell } from "./shell-mode.ts";
+import { print } from "./surroundings.ts";
+
+/** A background session goes back to the background, unless there are `commands` to run in it. */
+export async function recoverSession(
+  found: Found,
+  commands: string | undefined,
+  force: boolean,
+  options: Options,
+): Promise<number> {
+  if (found.isRunning)
+    throw new FsError("EBUSY", `it is still running; act in it with: frg -s ${found.id}`, found.id);
+  const state = stateOf(found);
+  const { id, created, root, background } = state.identity;
+  await clearHost({ ...state.identity, made: [] });
+  if (background && commands === undefined) {
+    await startDaemon({ recover: id, force });
+    if (!options.quiet) print(`${id}\n`);
+    return 0;
+  }
+  const rebuild = (session: Session): Promise<void> => recover(session, found, state, force);
+  const code = await runShell({ ...options, text: commands }, { identity: { id, created, root }, rebuild });
+  await clearHost(state.identity);
+  return code;
+}

@@ -1,0 +1,61 @@
+/** A session with a shell in front of it: a one-liner, a script or the prompt. */
+import { isatty } from "node:tty";
+import { Session, type SessionOptions } from "../session/session.ts";
+import { Shell } from "../shell/shell.ts";
+import type { Options } from "./options.ts";
+import { runScript } from "./script.ts";
+import { warn, workingDirectory } from "./surroundings.ts";
+
+/** How a session that has died is taken up again. */
+export interface Resumption {
+  readonly identity: Pick<SessionOptions, "id" | "created" | "root">;
+  rebuild(session: Session): Promise<void>;
+}
+
+export async function runShell(options: Options, resumption?: Resumption): Promise<number> {
+  const readsInput = options.text === undefined && options.file === undefined;
+  const interactive = !options.parseOnly && isatty(0) && (options.interactive || readsInput);
+  let shell: Shell | undefined;
+  let isDismissed = false;
+  const dismiss = (): void => {
+    isDismissed = true;
+    shell?.terminate("SIGTERM");
+  };
+
+  const session = new Session({
+    ...(resumption?.identity ?? { root: workingDirectory() }),
+    verbose: options.verbose,
+    warn,
+    controller: async (own) => (await import("./controller.ts")).controllerOf(own, dismiss),
+  });
+  await resumption?.rebuild(session);
+  // Whoever has just rescued changes from a crash must not lose them to the end of a one-liner.
+  const hasRescued = session.scratch.count > 0 && !interactive;
+
+  shell = new Shell({ ...options, session, cwd: session.directory, name: options.file, interactive });
+  shell.onChdir((cwd) => session.enter(cwd));
+  shell.exitGuards.add(() => session.scratch.refusal());
+  shell.handleSignals();
+  let hasEndedByChoice = false;
+  try {
+    if (!options.parseOnly && (readsInput || options.interactive)) await session.environment();
+    await (interactive ? converse(shell, options) : runPlainly(shell, options));
+    const code = await shell.close();
+    hasEndedByChoice = isDismissed || !(shell.fatalSignal || hasRescued);
+    return code;
+  } finally {
+    await session.close(hasEndedByChoice ? undefined : "changes");
+  }
+}
+
+async function converse(shell: Shell, { text, file }: Options): Promise<void> {
+  const { runRepl } = await import("../tui/repl.ts");
+  if (text !== undefined) await shell.run(text);
+  await runRepl(shell, { file });
+}
+
+/** Without a terminal, `-i` goes on to standard input. */
+async function runPlainly(shell: Shell, options: Options): Promise<void> {
+  await runScript(shell, options);
+  if (options.interactive && (options.text ?? options.file) !== undefined) await shell.runInput();
+}

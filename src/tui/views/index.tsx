@@ -5,7 +5,7 @@
  * user's directory has.
  */
 import { renderToString } from "ink";
-import type React from "react";
+import React from "react";
 import type { Palette } from "../../shell/palette.ts";
 import type { ExplorerModel } from "../explorer/model.ts";
 import type { PanelModel } from "../panel/panel.ts";

@@ -1,6 +1,6 @@
 /** @jsxRuntime classic @jsx React.createElement */
 import { Box } from "ink";
-import type React from "react";
+import React from "react";
 import { printable } from "../../fs/bytes.ts";
 import type { MenuPage } from "../prompt/menu.ts";
 import { clipEnd, counted, pad } from "../text.ts";

@@ -1,6 +1,6 @@
 /** @jsxRuntime classic @jsx React.createElement */
 import { Box } from "ink";
-import type React from "react";
+import React from "react";
 import type { Palette } from "../../shell/palette.ts";
 import type { LayerLine } from "../panel/layers.ts";
 import type { MountLines, PanelModel } from "../panel/panel.ts";

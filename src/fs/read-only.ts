@@ -7,7 +7,7 @@ const refuse = (): Promise<never> => Promise.reject(new FsError("EROFS"));
 export function readOnly(tree: Tree): Tree {
   return {
     stat: (path) => tree.stat(path),
-    list: (path) => tree.list(path),
+    list: (path, wishes) => tree.list(path, wishes),
     readlink: (path) => tree.readlink(path),
     statfs: (path) => tree.statfs(path),
     async open(path, access) {

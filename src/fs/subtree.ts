@@ -10,7 +10,7 @@ export function subtree(tree: Tree, root: string): Tree {
   const { xattrs } = tree;
   return {
     stat: (path) => tree.stat(at(path)),
-    list: (path) => tree.list(at(path)),
+    list: (path, wishes) => tree.list(at(path), wishes),
     open: (path, access) => tree.open(at(path), access),
     create: (path, mode, access) => tree.create(at(path), mode, access),
     make: (path, node) =>

@@ -15,7 +15,7 @@
 export interface Tree {
   stat(path: string): Promise<Stat>;
   /** Each name once, in no particular order, without `.` and `..`. */
-  list(path: string): Promise<Entry[]>;
+  list(path: string, wishes?: ListWishes): Promise<Entry[]>;
   /** Opens an existing file. A directory is EISDIR. */
   open(path: string, access: Access): Promise<Handle>;
   /** Makes and opens a regular file, or fails with EEXIST. `mode` does not limit the handle. */
@@ -78,11 +78,17 @@ export interface Stat {
   readonly ctime: bigint;
 }
 
+/** A tree may ignore these. */
+export interface ListWishes {
+  /** The caller will want each entry's attributes, so bring them if that is cheaper than asking later. */
+  readonly stats?: boolean;
+}
+
 export interface Entry {
   readonly name: string;
   readonly kind: Kind;
   readonly id: number;
-  /** Present when the listing brought it at no cost. */
+  /** Present when the listing brought it along. */
   readonly stat?: Stat;
 }
 

@@ -1,9 +1,10 @@
 /** Moves one file between two layers that no rename can span. */
-import { FsError, hasCode } from "../fs/error.ts";
+import { copyBytes, imitate, readXattrs } from "../fs/copy.ts";
+import { FsError } from "../fs/error.ts";
 import { uninterruptibly } from "../fs/interrupt.ts";
-import { chunksOf, closing, writeAll } from "../fs/io.ts";
+import { closing } from "../fs/io.ts";
 import { child, parentOf } from "../fs/path.ts";
-import type { Stat, Tree } from "../fs/tree.ts";
+import type { Tree } from "../fs/tree.ts";
 import { type Leaf, treeOf } from "./place.ts";
 import { isBeingWritten } from "./writers.ts";
 
@@ -18,8 +19,9 @@ export async function carry(from: Leaf, to: Leaf): Promise<boolean> {
 
   const temporary = child(parentOf(to.path), `.frg-${crypto.randomUUID()}`);
   try {
-    if (stat.kind === "file") await copyFile(source, from.path, destination, temporary, stat);
+    if (stat.kind === "file") await copyFile(source, from.path, destination, temporary);
     else await destination.make(temporary, { kind: "symlink", target: await source.readlink(from.path) });
+    await imitate(destination, temporary, stat, await readXattrs(source, from.path));
     if ((await source.stat(from.path)).ctime !== stat.ctime)
       throw new FsError("EBUSY", "changed while being moved");
     await destination.rename(temporary, to.path);
@@ -34,40 +36,9 @@ export async function carry(from: Leaf, to: Leaf): Promise<boolean> {
   return true;
 }
 
-async function copyFile(
-  source: Tree,
-  from: string,
-  destination: Tree,
-  to: string,
-  stat: Stat,
-): Promise<void> {
+async function copyFile(source: Tree, from: string, destination: Tree, to: string): Promise<void> {
   await closing(await destination.create(to, 0o600, { write: true }), async (copy) => {
-    await closing(await source.open(from, { read: true }), async (original) => {
-      let offset = 0;
-      for await (const chunk of chunksOf(original)) {
-        await writeAll(copy, chunk, offset);
-        offset += chunk.length;
-      }
-    });
-    await copyXattrs(source, from, destination, to).catch(ignoreRefusal);
-    const owned = await copy.setattr({ uid: stat.uid, gid: stat.gid }).then(() => true, ignoreRefusal);
-    await copy.setattr({ mode: owned ? stat.mode : stat.mode & 0o777, atime: stat.atime, mtime: stat.mtime });
+    await closing(await source.open(from, { read: true }), (original) => copyBytes(original, copy));
     await copy.sync();
   });
-}
-
-async function copyXattrs(
-  { xattrs: source }: Tree,
-  from: string,
-  { xattrs }: Tree,
-  to: string,
-): Promise<void> {
-  if (!source || !xattrs) return;
-  for (const name of await source.list(from)) await xattrs.set(to, name, await source.get(from, name));
-}
-
-/** As with mv(1), an owner or attribute that the destination will not take does not stop the move. */
-function ignoreRefusal(error: unknown): false {
-  if (hasCode(error, "EPERM", "EACCES", "ENOTSUP", "EINVAL")) return false;
-  throw error;
 }

@@ -1,7 +1,7 @@
 /** What a directory of several layers looks like: its attributes and its listing. */
 import { FsError, hasCode } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
-import type { Entry, Stat } from "../fs/tree.ts";
+import type { Entry, ListWishes, Stat } from "../fs/tree.ts";
 import { isLeaf, type Layer, leavesOf, type Place, type Point, type Union } from "./place.ts";
 import { ignoreAbsence } from "./walk.ts";
 
@@ -70,9 +70,9 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
 
 const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 
-export async function listOf(place: Place, path: string): Promise<Entry[]> {
-  if (isLeaf(place)) return place.branch.store.tree.list(place.path);
-  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path)));
+export async function listOf(place: Place, path: string, wishes?: ListWishes): Promise<Entry[]> {
+  if (isLeaf(place)) return place.branch.store.tree.list(place.path, wishes);
+  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, wishes)));
   if (!isMerged(place) && place.beneath.size === 0) return listings[0] ?? [];
 
   const entries = new Map<string, Entry>();
@@ -89,9 +89,9 @@ export async function listOf(place: Place, path: string): Promise<Entry[]> {
 }
 
 /** One layer's listing. A layer whose directory has gone is named, not passed over. */
-export async function listLayer(union: Union, layer: Layer, path: string): Promise<Entry[]> {
+async function listLayer(union: Union, layer: Layer, path: string, wishes?: ListWishes): Promise<Entry[]> {
   try {
-    return await listOf(layer.place, path);
+    return await listOf(layer.place, path, wishes);
   } catch (error) {
     if (union.passage || union.origin) return ignoreAbsence(error) ?? [];
     if (!hasCode(error, "ENOENT")) throw error;

@@ -3,8 +3,9 @@ import { child, nameOf, parentOf } from "../fs/path.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import { canonical } from "./links.ts";
 import { statOf } from "./merge.ts";
-import { isLeaf, type Layer, type Place, type Point, restrict, type Store } from "./place.ts";
+import { isLeaf, type Layer, leavesOf, type Place, type Point, restrict, type Store } from "./place.ts";
 import { PlaceTree } from "./place-tree.ts";
+import { creationSite, inSite } from "./site.ts";
 import { detach } from "./source.ts";
 import { type Binding, baseBinding, type Step, type Unmounting } from "./step.ts";
 import {
@@ -71,11 +72,18 @@ export class Namespace extends PlaceTree {
     return this.#mounts;
   }
 
-  /** The host's path of the file at a canonical path, if that is one plain file or directory of the host. */
+  /**
+   * The host's path of the one plain file or directory at a canonical path, or of the file that
+   * would be made there. Undefined if that is not the host's.
+   */
   async hostPath(path: string): Promise<string | undefined> {
-    let place = await this.locate(path);
-    while (!isLeaf(place) && place.layers.length === 1 && place.layers[0]) place = place.layers[0].place;
-    return isLeaf(place) && place.branch.store.kind === "host" ? place.path : undefined;
+    const isMissing = !(await this.stat(path).catch(ignoreMissing));
+    const place = isMissing
+      ? inSite(await creationSite(await this.locate(parentOf(path))), nameOf(path))
+      : await this.locate(path);
+    const [leaf, other] = leavesOf(place);
+    if (isMissing && leaf?.readOnly) throw new FsError("EROFS");
+    return leaf?.branch.store.kind === "host" && !other ? leaf.path : undefined;
   }
 
   /** The paths in `request` are absolute, and may have links. */
@@ -111,7 +119,7 @@ export class Namespace extends PlaceTree {
 
     const { source } = request;
     const named = point.layers.filter(({ binding }) => source === binding.source || source === binding.name);
-    const chosen = named.maxBy((layer) => layer.serial);
+    const chosen = source === undefined ? undefined : named.maxBy((layer) => layer.serial);
     if (source !== undefined && !chosen)
       throw new FsError("EINVAL", `not mounted on ${request.target}`, source);
 

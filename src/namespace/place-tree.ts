@@ -1,6 +1,17 @@
 import { FsError, ignoreMissing } from "../fs/error.ts";
 import { checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
-import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../fs/tree.ts";
+import type {
+  Access,
+  Changes,
+  Entry,
+  Handle,
+  ListWishes,
+  NewNode,
+  Stat,
+  Tree,
+  Usage,
+  Xattrs,
+} from "../fs/tree.ts";
 import { listOf, statOf } from "./merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { distinctLeaves, rename, type Slot } from "./rename.ts";
@@ -36,8 +47,8 @@ export class PlaceTree implements Tree {
     return (isLeaf(place) && place.seen) || statOf(place, path);
   }
 
-  async list(path: string): Promise<Entry[]> {
-    return listOf(await walk(this.root, path), path);
+  async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
+    return listOf(await walk(this.root, path), path, wishes);
   }
 
   async open(path: string, access: Access): Promise<Handle> {

@@ -43,8 +43,8 @@ export interface Union {
   readonly recursive: boolean;
   /** A directory on the way to a mount point. It exists even if its one layer does not. */
   readonly passage?: boolean;
-  /** For a subdirectory of a recursive union, where `layers` has only those that hold it. */
-  readonly origin?: { readonly parent: Union; readonly name: string } | undefined;
+  /** For the directory at `path` beneath the recursive union `top`. `layers` has only those that hold it. */
+  readonly origin?: { readonly top: Union; readonly path: string } | undefined;
 }
 
 export type Place = Leaf | Union;

@@ -1,6 +1,6 @@
 /** Where in a union a new name goes. */
 import { FsError, hasCode } from "../fs/error.ts";
-import { child } from "../fs/path.ts";
+import { child, nameOf, parentOf } from "../fs/path.ts";
 import { statInside, statOf } from "./merge.ts";
 import {
   type Branch,
@@ -14,6 +14,7 @@ import {
   treeOf,
   type Union,
 } from "./place.ts";
+import { walk } from "./walk.ts";
 
 type Choice = (layers: readonly Layer[]) => Layer | undefined;
 
@@ -37,21 +38,18 @@ export const inSite = ({ branch, path, readOnly }: Leaf, name: string): Leaf => 
   readOnly,
 });
 
-const topOf = (union: Union): Union => (union.origin ? topOf(union.origin.parent) : union);
-
 async function siteIn(directory: Place, choose: Choice): Promise<Leaf | undefined> {
   if (isLeaf(directory)) return directory;
-  if (directory.passage && !(await statInside(directory, ""))) {
+  const { layers, origin, passage } = directory;
+  if (passage && !(await statInside(directory, ""))) {
     throw new FsError("EROFS", "the directory exists only to hold a mount point");
   }
-  const chosen = choose(topOf(directory).layers);
-  if (!chosen) return undefined;
-  const own = directory.layers.find((layer) => layer.binding === chosen.binding);
+  const chosen = passage ? layers[0] : choose((origin?.top ?? directory).layers);
+  const own = layers.find((layer) => layer.binding === chosen?.binding);
   if (own) return siteIn(placeOf(directory, own), choose);
-
-  const { origin } = directory;
-  const parent = origin && (await siteIn(origin.parent, choose));
-  return parent && copyDirectory(directory, inSite(parent, origin.name));
+  if (!chosen || !origin) return undefined;
+  const parent = await siteIn(await walk(origin.top, parentOf(origin.path)), choose);
+  return parent && copyDirectory(directory, inSite(parent, nameOf(origin.path)));
 }
 
 /** Deep in a recursive union, the chosen layer gets the directories that it lacks, as private as they were. */

@@ -1,5 +1,16 @@
 import { FsError } from "../fs/error.ts";
-import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../fs/tree.ts";
+import type {
+  Access,
+  Changes,
+  Entry,
+  Handle,
+  ListWishes,
+  NewNode,
+  Stat,
+  Tree,
+  Usage,
+  Xattrs,
+} from "../fs/tree.ts";
 import { Turns } from "../fs/turns.ts";
 import { Namespace } from "./namespace.ts";
 
@@ -69,8 +80,8 @@ export class View implements Tree {
   stat(path: string): Promise<Stat> {
     return this.#current.stat(path);
   }
-  list(path: string): Promise<Entry[]> {
-    return this.#current.list(path);
+  list(path: string, wishes?: ListWishes): Promise<Entry[]> {
+    return this.#current.list(path, wishes);
   }
   open(path: string, access: Access): Promise<Handle> {
     return this.#current.open(path, access);

@@ -59,12 +59,68 @@ export async function walk(from: Place, path: string): Promise<Place> {
     const slash = path.indexOf("/", start + 1);
     const end = slash < 0 ? path.length : slash;
     const name = path.slice(start + 1, end);
-    const next = stepUncontested(place, name) ?? (await step(place, name));
+    let next = stepUncontested(place, name);
+    if (!next && !place.beneath.has(name) && !place.passage && place.layers.every(isPlain)) {
+      const found = await (place.recursive ? leapMerging : leap)(place, path.slice(start), name);
+      if (found) return found;
+    }
+    next ??= await step(place, name);
     if (!next) throw new FsError("ENOENT");
     place = next;
     start = end;
   }
   return place;
+}
+
+const isPlain = (layer: Layer): boolean => isLeaf(layer.place);
+
+/** The rest of a walk, which starts with `name`, in a union of leaves. The last layer wins unasked. */
+async function leap(union: Union, rest: string, name: string): Promise<Leaf | undefined> {
+  for (const layer of union.layers) {
+    const root = placeOf(union, layer) as Leaf;
+    const holder = layer === union.layers.at(-1) ? root : await probe(root, child(root.path, name));
+    if (!holder) continue;
+    return holder.seen && rest.length === name.length + 1 ? holder : extend(root, beneath(root.path, rest));
+  }
+  return undefined;
+}
+
+/**
+ * The same in a recursive union, with one look at each layer however deep the path. It gives up
+ * if a layer has a file on the way, since only a step at a time can tell whether that one wins.
+ */
+async function leapMerging(union: Union, rest: string): Promise<Place | undefined> {
+  const holders: Layer[] = [];
+  for (const layer of union.layers) {
+    const root = placeOf(union, layer) as Leaf;
+    const place = await probe(root, beneath(root.path, rest)).catch(blocked);
+    if (place && place !== BLOCKED && kindOf(place) === "directory") holders.push({ ...layer, place });
+    else if (place && holders.length === 0) return place === BLOCKED ? undefined : place;
+  }
+  if (holders.length === 0) throw new FsError("ENOENT");
+  return merged(union, rest, holders);
+}
+
+const BLOCKED = Symbol("a file is on the way");
+
+function blocked(error: unknown): typeof BLOCKED {
+  if (hasCode(error, "ENOTDIR")) return BLOCKED;
+  throw error;
+}
+
+async function probe({ branch, readOnly }: Leaf, path: string): Promise<Leaf | undefined> {
+  try {
+    return { branch, path, readOnly, seen: await branch.store.tree.stat(path) };
+  } catch (error) {
+    return ignoreMissing(error);
+  }
+}
+
+/** The directory at `path` beneath a recursive union, which `holders` have. */
+function merged(union: Union, path: string, holders: Layer[]): Union {
+  const top = union.origin?.top ?? (union.beneath.size > 0 ? { ...union, beneath: NOTHING_BENEATH } : union);
+  const origin = { top, path: beneath(union.origin?.path ?? "/", path) };
+  return { layers: holders, beneath: NOTHING_BENEATH, readOnly: union.readOnly, recursive: true, origin };
 }
 
 /** One step, if the table alone decides it. */
@@ -79,12 +135,7 @@ function stepUncontested(place: Place, name: string): Place | undefined {
 
 /** The place of `name` in a directory, if it exists. A leaf comes with its attributes. */
 export async function step(directory: Place, name: string): Promise<Place | undefined> {
-  if (isLeaf(directory)) {
-    const { branch, readOnly } = directory;
-    const path = child(directory.path, name);
-    const seen = await branch.store.tree.stat(path).catch(ignoreMissing);
-    return seen && { branch, path, readOnly, seen };
-  }
+  if (isLeaf(directory)) return probe(directory, child(directory.path, name));
   const point = directory.beneath.get(name);
   if (!point) return search(directory, name);
   if (isMounted(point)) return restrict(unionAt(point), directory.readOnly);
@@ -93,7 +144,7 @@ export async function step(directory: Place, name: string): Promise<Place | unde
 }
 
 /** What the layers alone have under `name`, whatever is mounted there. */
-export async function search(union: Union, name: string): Promise<Place | undefined> {
+async function search(union: Union, name: string): Promise<Place | undefined> {
   const holders: Layer[] = [];
   for (const layer of union.layers) {
     const stepping = step(placeOf(union, layer), name);
@@ -103,9 +154,7 @@ export async function search(union: Union, name: string): Promise<Place | undefi
     if (merges) holders.push({ ...layer, place });
     else if (holders.length === 0) return place;
   }
-  if (holders.length === 0) return undefined;
-  const origin = { parent: union, name };
-  return { layers: holders, beneath: NOTHING_BENEATH, readOnly: union.readOnly, recursive: true, origin };
+  return holders.length > 0 ? merged(union, child("/", name), holders) : undefined;
 }
 
 /** The kind of a place that `step` found. */

@@ -76,10 +76,7 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
 
 /** Sockets and key files are named in the namespace, and opened by the host. */
 async function onHost(namespace: Namespace, path: string): Promise<string> {
-  const hostPath = await about(
-    path,
-    namespace.resolve(path).then((resolved) => namespace.hostPath(resolved)),
-  );
+  const hostPath = await about(path, existingHostPath(namespace, path));
   if (hostPath === undefined) throw new FsError("ENOTSUP", "must be a file of the host", path);
   return hostPath;
 }
@@ -99,4 +96,10 @@ async function dialOptions(
     timeout: options.timeout === undefined ? undefined : Number(options.timeout) * 1000,
     cwd: directory && (await onHost(namespace, directory).catch(() => "/")),
   };
+}
+
+async function existingHostPath(namespace: Namespace, path: string): Promise<string | undefined> {
+  const resolved = await namespace.resolve(path);
+  await namespace.stat(resolved);
+  return namespace.hostPath(resolved);
 }

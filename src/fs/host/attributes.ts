@@ -7,6 +7,8 @@ import { deviceVolume, type Volume } from "../volume.ts";
 import { AT_FDCWD, pathOfDescriptor } from "./pin.ts";
 
 export const EMPTY_PATH = cString("");
+const AT_SYMLINK_NOFOLLOW = 0x100;
+const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS = 0x7ff;
 const UTIME_NOW = (1n << 30n) - 1n;
@@ -59,7 +61,17 @@ export function volumeOf(fd: number): Volume {
 }
 
 export function statOf(fd: number): Stat {
-  const volume = volumeOf(fd);
+  return decode(volumeOf(fd));
+}
+
+/** Of one name in an open directory, if it can be had. `name` points into a C string. */
+export function statIn(directory: number, name: Uint8Array): Stat | undefined {
+  if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, replyBytes) < 0)
+    return undefined;
+  return decode(deviceVolume(deviceNumber(STATX.device)));
+}
+
+function decode(volume: Volume): Stat {
   const mode = reply.getUint16(STATX.mode, true);
   return {
     kind: kindOfMode(mode),

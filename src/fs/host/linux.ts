@@ -4,13 +4,12 @@ import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { FsError, hasCode, ignoreMissing } from "../error.ts";
 import { unixMode } from "../mode.ts";
-import { child } from "../path.ts";
 import { checked, cString } from "../syscall.ts";
 import type { Handle, Kind, NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
 import { type Attributes, HostFile, openFlags } from "./file.ts";
 import { readEntries } from "./listing.ts";
-import { inParent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
+import { inParent, isCovered, openPath, pathOfDescriptor, pinned } from "./pin.ts";
 import { HostStream, patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
@@ -27,12 +26,12 @@ export const linuxHost: Tree = {
   stat: async (path) => pinned(path, statOf),
   statfs: async (path) => pinned(path, usageOf),
 
-  async list(path) {
+  async list(path, wishes) {
     const fd = openPath(path, constants.O_RDONLY | constants.O_DIRECTORY);
     // Only the owner may ask that the access time be left alone; for anyone else this fails.
     libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
-      return readEntries(fd, (name) => kindAt(child(path, name)));
+      return readEntries(fd, wishes?.stats ?? false, (name) => !isCovered(path, name));
     } finally {
       libc.close(fd);
     }

@@ -7,7 +7,7 @@ import { ptr } from "bun:ffi";
 import { constants } from "node:fs";
 import { errno, libc } from "../../sys/libc.ts";
 import { codeOfErrno, FsError } from "../error.ts";
-import { checkPath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
+import { checkPath, child, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
 import { checked, cString } from "../syscall.ts";
 
 export const AT_FDCWD = -100;
@@ -39,6 +39,10 @@ export function cover(path: string): () => void {
     if (covered.get(path) === fd && covered.delete(path)) libc.close(fd);
   };
 }
+
+/** Whether looking at this entry by name would enter one of our own mounts. */
+export const isCovered = (directory: string, name: string): boolean =>
+  covered.size > 0 && covered.has(child(directory, name));
 
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export function openPath(path: string, flags: number, mode: number = 0): number {

@@ -18,15 +18,17 @@ type Readable = Pick<Handle, "fd" | "read" | "stat">;
 export interface CopyOptions {
   /** Copy no more than this many bytes. */
   readonly limit?: number | undefined;
+  /** The destination has old bytes, which are written over and then cut off. */
+  readonly overwrite?: boolean;
   /** Told the number of bytes in each piece. */
   readonly onCopied?: (count: number) => void;
 }
 
-/** Fills the empty regular file `to` with the bytes of `from`. A sparse file stays sparse. */
+/** Fills the regular file `to` with the bytes of `from`. A sparse file stays sparse. */
 export async function copyBytes(from: Readable, to: Handle, options: CopyOptions = {}): Promise<void> {
-  const { limit = Number.POSITIVE_INFINITY, onCopied } = options;
+  const { limit = Number.POSITIVE_INFINITY, overwrite, onCopied } = options;
   const { size, blocks } = await from.stat();
-  const sparse = size > HOLE.length && blocks * BLOCK_SIZE < size;
+  const sparse = !overwrite && size > HOLE.length && blocks * BLOCK_SIZE < size;
   const end = Math.min(size, limit);
   let offset = sparse ? 0 : await copyInKernel(from, to, end, onCopied);
   // The size is only a hint: files in /proc have none, and any file may grow.
@@ -39,7 +41,7 @@ export async function copyBytes(from: Readable, to: Handle, options: CopyOptions
     offset += count;
     onCopied?.(count);
   }
-  if (sparse) await to.setattr({ size: offset });
+  if (sparse || overwrite) await to.setattr({ size: offset });
 }
 
 /** Returns how far it got. Whatever stopped it, ordinary reads and writes will either pass or name. */

@@ -48,7 +48,7 @@ const LOOKING = [
   "ls e a d dangling",
   "ls missing a d/",
   "ls to-d; ls to-d/; ls -R d; ls -Ra e empty",
-  "ls -l; ls -la d; ls -l to-d to-d/ empty; ls -ld d /dev/null",
+  "ls -l . d; ls -la d/sub; ls -l to-d; ls -l to-d/ empty; ls -ld d /dev/null",
   "ls a/",
   "cat a to-a - b <d/a; cat -- -dash",
   "cat a missing d b",
@@ -64,7 +64,7 @@ const CHANGING = [
   "rm -R d to-a",
   "rm -rf . d/.. d/sub/. ''",
   "cp a new; cp b a; cp to-a b d; cp -n b d/a; cp d/a plain",
-  "cp b to-a; cp b d/twin; cp /dev/null e/kept; cp a /dev/null; cat a | cp /dev/stdin piped",
+  "cp b to-a; cp b d/twin; cp /dev/null e/kept; cp a /dev/null; cat a | cp /dev/stdin piped; cp -n /dev/null b",
   "cp a /dev/stdout | cat",
   "cp a to-a; cp d/twin d/sub/f; cp a .; cp a dangling; cp a new/; cp a b missing; cp d x",
   "cp a d/a empty",
@@ -82,9 +82,7 @@ describe("as coreutils:", () => {
     test(line, async () => {
       const root = fixture();
       const { stdout, code } = await builtinsOnly(line, root);
-      const settled = (text) => text.replace(/^.* \.\.$/m, "the parent, which other tests change");
-      const expected = coreutils(line, root);
-      expect([settled(stdout), code !== 0]).toEqual([settled(expected.stdout), expected.failed]);
+      expect({ stdout, failed: code !== 0 }).toEqual(coreutils(line, root));
     });
   }
 

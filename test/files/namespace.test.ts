@@ -35,6 +35,12 @@ test("a union is not copied into one of its own layers", async () => {
   expect([stderr, list("later")]).toEqual([expect.stringContaining("into itself"), ["g"]]);
 });
 
+test("cp from a copy-on-write view onto its own source loses nothing", async () => {
+  const files = { "d/same": "kept", "d/edited": "old", "view/": "" };
+  const { read } = await run(files, "bind --cow d view; echo new >view/edited; cp -r view/. d; discard");
+  expect([read("d/same"), read("d/edited")]).toEqual(["kept", "new\n"]);
+});
+
 test("cp -r writes through no link that it finds in the destination", async () => {
   const files = {
     "from/f": "new",
@@ -77,10 +83,13 @@ describe("mv between trees", () => {
 describe("rm", () => {
   test("refuses the root, under any name", async () => {
     const { stderr, list } = await run(
-      { "top/f": "", "top/m/": "" },
-      "bind top /; cd /; bind / m; rm -rf / // m",
+      { "top/only-a-test": "", "top/m/": "" },
+      "bind top /; cd /; bind / m; cat /only-a-test m/only-a-test && rm -rf / // m",
     );
-    expect([stderr.match(/refusing to remove the root/g).length, list("top")]).toEqual([3, ["f", "m"]]);
+    expect([stderr.match(/refusing to remove the root/g).length, list("top")]).toEqual([
+      3,
+      ["m", "only-a-test"],
+    ]);
   });
 
   test("does not follow a link that is written with a slash", async () => {

@@ -19,7 +19,11 @@ export async function setattr(
     const current = draft.attributes(inode);
     checkChanges(current, changes);
     if (size !== undefined) await draft.copyUp(inode, size);
-    draft.update(inode, changed(draft.attributes(inode), changes));
+    // A directory with changes in it has its mtime committed along with them.
+    const isAncestor = inode.slots
+      .values()
+      .some((slot) => inode.kind === "directory" && slot.children.size > 0);
+    draft.update(inode, changed(draft.attributes(inode), changes, isAncestor));
     return inode;
   });
   if (!inode.stored || (size ?? atime ?? mtime) === undefined) return;
@@ -38,7 +42,7 @@ function checkChanges(current: Attributes, changes: Changes): void {
   checkOwnerChange(current, changes);
 }
 
-function changed(current: Attributes, changes: Changes): Partial<Attributes> {
+function changed(current: Attributes, changes: Changes, isAncestor: boolean): Partial<Attributes> {
   const { mode = current.mode, uid = current.uid, gid = current.gid, atime, mtime } = changes;
   const timesAreInBytes = current.kind === "file" && current.origin === undefined;
   if (timesAreInBytes || (atime ?? mtime) === undefined) return { mode, uid, gid };
@@ -46,7 +50,14 @@ function changed(current: Attributes, changes: Changes): Partial<Attributes> {
     const wanted = changes[name];
     return wanted === "now" ? now() : (wanted ?? current[name]);
   };
-  return { mode, uid, gid, atime: time("atime"), mtime: time("mtime"), altered: true };
+  return {
+    mode,
+    uid,
+    gid,
+    atime: time("atime"),
+    mtime: time("mtime"),
+    altered: current.altered || !isAncestor,
+  };
 }
 
 export function xattrsOf(layer: Layer): Xattrs {

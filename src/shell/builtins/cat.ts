@@ -1,6 +1,6 @@
-import { about, FsError } from "../../fs/error.ts";
+import { FsError } from "../../fs/error.ts";
 import { type Call, defineBuiltin } from "../builtin.ts";
-import { attempt } from "../files/operand.ts";
+import { attempt, readerOf } from "../files/operand.ts";
 import { copy, type Input } from "../io/stream.ts";
 
 /** Large enough that a remote tree can keep many requests in flight. */
@@ -29,10 +29,7 @@ async function print(call: Call, input: Input, name: string): Promise<void> {
   const [from, to] = [await input.stat(), await call.stdout.stat()];
   if (from && from.id === to?.id && from.size > 0)
     throw new FsError("EINVAL", "input file is output file", name);
-  const read = async (into: Uint8Array): Promise<number> => {
-    await call.checkpoint();
-    return about(name, input.read(into));
-  };
+  const { read } = readerOf(call, input, name);
   if (!from || from.size < LARGE_PIECE) return copy({ read }, call.stdout);
 
   // Each piece is on its way while the one before is written.

@@ -77,23 +77,27 @@ export class Copier {
     return stat.mode & (this.#options.preserve ? OWNER_ONLY : PERMISSIONS & ~this.#call.umask);
   }
 
-  /** An existing file is written in place, so that it keeps its mode and its other names. */
+  /**
+   * An existing file is written in place, so that it keeps its mode and its other names. One of the
+   * source's own size is not emptied first: it may be the very file that the source shows, as
+   * through a copy-on-write layer, and then no id gives that away.
+   */
   async #copyFile(source: Existing, to: Operand): Promise<void> {
     const { view } = this.#call;
+    const overwrite = source.stat.size > 0 && source.stat.size === to.stat?.size;
+    const onCopied = (count: number): void => this.#advance(source, count);
     await closing(await about(source.shown, view.open(source.path, { read: true })), async (from) => {
       const fill = (file: Handle): Promise<void> =>
-        closing(file, () =>
-          copyBytes(blaming(source.shown, from), file, { onCopied: (count) => this.#advance(source, count) }),
-        );
-      const inPlace = to.stat?.kind === "file" ? await this.#openToOverwrite(to) : undefined;
+        closing(file, () => copyBytes(blaming(source.shown, from), file, { overwrite, onCopied }));
+      const inPlace = to.stat?.kind === "file" ? await this.#openExisting(to, !overwrite) : undefined;
       if (inPlace) return blame(to.shown, fill(inPlace));
       await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), { write: true }), fill);
     });
   }
 
-  async #openToOverwrite(to: Named): Promise<Handle | undefined> {
+  async #openExisting(to: Named, truncate: boolean): Promise<Handle | undefined> {
     try {
-      return await about(to.shown, this.#call.view.open(to.path, { write: true, truncate: true }));
+      return await about(to.shown, this.#call.view.open(to.path, { write: true, truncate }));
     } catch (error) {
       if (this.#options.force && hasCode(error, "EACCES", "ETXTBSY")) return undefined;
       throw error;

@@ -3,6 +3,7 @@ import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { child } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import type { Call } from "../builtin.ts";
+import type { Input } from "../io/stream.ts";
 
 /** A path in the namespace, and the way the user would write it. */
 export interface Named {
@@ -61,6 +62,11 @@ export async function attempt(call: Call, work: () => Promise<unknown>): Promise
     return false;
   }
 }
+
+/** `input`, heeding Ctrl-C even if it never has to wait, and failing under `name`. */
+export const readerOf = (call: Call, input: Input, name: string): Pick<Input, "read"> => ({
+  read: (into) => call.checkpoint().then(() => about(name, input.read(into))),
+});
 
 export const byName = (a: { name: string }, b: { name: string }): number =>
   a.name < b.name ? -1 : Number(a.name > b.name);

@@ -1,0 +1,72 @@
+/** Runs bin/frg as each kind of user for whom a mirror is built differently. */
+import { existsSync } from "node:fs";
+import { FRG, isolatedEnv } from "../support/frg.ts";
+import {
+  asOrdinaryUser,
+  giveToOrdinaryUser,
+  missingOrdinaryUser,
+  ORDINARY_USER,
+} from "../support/ordinary-user.ts";
+import { missingRoot, testUnless } from "../support/peers.ts";
+import { scratch } from "../support/scratch.ts";
+
+const succeeds = (argv) => Bun.which(argv[0]) && Bun.spawnSync(argv).success;
+
+function user({ name, uid, missing, wrap, own }) {
+  /** Starts `frg -c script` in a new directory of `files`. `within` wraps the command line further out. */
+  function start(script, files = {}, { args = [], within = (argv) => argv } = {}) {
+    const [root, home] = [own(scratch(files)), own(scratch())];
+    const argv = within(wrap([FRG, "-c", script, ...args]), root);
+    const child = Bun.spawn(argv, { cwd: root, env: isolatedEnv(home), stdio: ["ignore", "pipe", "pipe"] });
+    return { child, root };
+  }
+
+  async function run(...args) {
+    const { child, root } = start(...args);
+    const [stdout, stderr, code] = await Promise.all([
+      child.stdout.text(),
+      child.stderr.text(),
+      child.exited,
+    ]);
+    return { stdout, stderr, code, root };
+  }
+
+  return { name, uid, missing, test: testUnless(missing), wrap, start, run };
+}
+
+export const ROOT_USER = user({
+  name: "root",
+  uid: 0,
+  missing:
+    missingRoot() ??
+    (succeeds(["unshare", "-m", "true"]) && existsSync("/dev/fuse")
+      ? undefined
+      : "needs mount namespaces and FUSE"),
+  wrap: (argv) => argv,
+  own: (directory) => directory,
+});
+
+export const OTHER_USER = user({
+  name: "an ordinary user",
+  uid: ORDINARY_USER.uid,
+  missing:
+    missingOrdinaryUser() ??
+    (succeeds(asOrdinaryUser(["unshare", "-Urm", "true"])) ? undefined : "needs user namespaces"),
+  wrap: asOrdinaryUser,
+  own: giveToOrdinaryUser,
+});
+
+export const USERS = [ROOT_USER, OTHER_USER];
+
+/** What a run that printed these lines and nothing else gives. */
+export const printed = (...lines) => ({
+  stdout: lines.map((line) => `${line}\n`).join(""),
+  stderr: "",
+  code: 0,
+});
+
+/** For `within`: runs a sh script first, as root, in a mount namespace that only this run has. */
+export const onAHostWhere = (script) => (argv) => [
+  ...["unshare", "--mount", "--propagation", "private", "sh", "-c", `set -e\n${script}\nexec "$@"`, "sh"],
+  ...argv,
+];

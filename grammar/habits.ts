@@ -1,7 +1,7 @@
 /** Spellings from sh, and what to write instead. */
 import type { IToken } from "chevrotain";
 import { SyntaxProblem } from "./problem.ts";
-import { Ampersand, Bare, Caret, Redirect, spanOf, touches } from "./tokens.ts";
+import { Ampersand, Bare, Caret, OpenParen, Redirect, spanOf, touches } from "./tokens.ts";
 
 const FOR = "write for(x in a b c) { ... }";
 const IF = "write if(command) { ... } else { ... }";
@@ -23,7 +23,7 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   [/\$@/, "write $$*"],
   [/\$!/, "write $$apid"],
   [/\$\$(?![\w*$'])/, "write $$pid"],
-  [/\$#(?![\w*$'])/, "write $$#*"],
+  [/\$#(?![\w*$'])\s*/, "write $$#*"],
   [/<<</, "write echo text | command"],
   [/([<>])\(/, "write $1{command}"],
   [/\bfunction\s|\w\(\)/, FN],
@@ -55,18 +55,23 @@ export function hintAt(text: string, offset: number): string | undefined {
   return undefined;
 }
 
-/** `2>file` and `&>file` would parse, and quietly do something else than was meant. */
+/** `2>file`, `&>file` and `<(command)` would parse, and quietly do something else than was meant. */
 export function refuseMisleading(tokens: readonly IToken[]): void {
-  for (const [index, token] of tokens.entries()) {
-    const before =
-      token.tokenType === Redirect && token.image.startsWith(">") ? tokens[index - 1] : undefined;
-    if (!before || !touches(before, token)) continue;
-    const isTwo = before.tokenType === Bare && before.image === "2" && tokens[index - 2]?.tokenType !== Caret;
-    if (isTwo || before.tokenType === Ampersand) {
-      const span = { start: before.startOffset, end: spanOf(token).end };
-      throw new SyntaxProblem(`${before.image}${token.image} is not a redirection`, span);
-    }
+  for (const [index, right] of tokens.entries()) {
+    const left = tokens[index - 1];
+    if (!left || !touches(left, right) || !isMisleading(left, right, tokens[index - 2])) continue;
+    const span = { start: left.startOffset, end: spanOf(right).end };
+    throw new SyntaxProblem(`${left.image}${right.image} is sh, not rc`, span);
   }
+}
+
+function isMisleading(left: IToken, right: IToken, before: IToken | undefined): boolean {
+  if (left.tokenType === Redirect) return right.tokenType === OpenParen && left.image.length === 1;
+  if (right.tokenType !== Redirect || !right.image.startsWith(">")) return false;
+  return (
+    left.tokenType === Ampersand ||
+    (left.image === "2" && left.tokenType === Bare && before?.tokenType !== Caret)
+  );
 }
 
 const COMMANDS: Readonly<Record<string, string>> = {

@@ -8,7 +8,7 @@ import type { Frame } from "./frame.ts";
 import { pathOf, UMASK } from "./io/open.ts";
 import type { OpenFile, OpenMode } from "./io/stream.ts";
 import { LimitError } from "./limits.ts";
-import { checkpoint, Port } from "./port.ts";
+import { Port } from "./port.ts";
 import { runProgram } from "./program.ts";
 import { ProgressLine } from "./progress.ts";
 import { openFile } from "./redirect.ts";
@@ -120,7 +120,7 @@ class BuiltinCall implements Call {
 
   readonly progress = (describe: () => string): void => this.#progress.update(describe);
 
-  readonly checkpoint = (): Promise<void> => checkpoint(this.frame);
+  readonly checkpoint = (): Promise<void> => this.frame.job.checkpoint();
 
   readonly runProgram = (argv: Words, { onHost = false } = {}): Promise<string> =>
     runProgram(argv, this.frame, this.span, onHost);

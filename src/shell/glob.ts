@@ -1,8 +1,7 @@
 import { FsError, hasCode } from "../fs/error.ts";
-import { throwIfInterrupted } from "../fs/interrupt.ts";
+import { pace } from "../fs/pace.ts";
 import { absolute, child } from "../fs/path.ts";
 import type { Namespace } from "../namespace/namespace.ts";
-import { breathe } from "./io/waiting.ts";
 import { checkListSize } from "./limits.ts";
 import { hasWildcards, literalOf, matcher } from "./pattern.ts";
 
@@ -19,8 +18,7 @@ export async function glob(namespace: Namespace, cwd: string, pattern: string): 
       : nameIfPresent(namespace, literalOf(part));
     const next: string[] = [];
     for (const path of paths) {
-      await breathe();
-      throwIfInterrupted();
+      await pace();
       const names = await find(absolute(cwd, path)).catch((error: unknown) => nothingThere(error, path));
       for (const name of names) next.push(index === 0 ? path + name : `${path}/${name}`);
       checkListSize(next.length);

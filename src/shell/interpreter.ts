@@ -25,8 +25,8 @@ const CAN_FAIL: ReadonlySet<ast.Command["kind"]> = new Set([
 ]);
 
 export async function execute(command: ast.Command, frame: Frame): Promise<void> {
-  await frame.job.checkpoint();
   try {
+    await frame.job.checkpoint();
     await dispatch(command, frame);
   } catch (error) {
     throw error instanceof Unwind ? error : await abandon(frame, command, error);

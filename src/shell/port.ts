@@ -53,7 +53,7 @@ export class Port implements OpenFile {
   async #use<T>(work: (channel: Channel) => Promise<T>): Promise<T> {
     const channel = this.#channel;
     if (!channel) throw new FsError("EBADF");
-    await checkpoint(this.#frame);
+    await this.#frame.job.checkpoint();
     try {
       return await work(channel);
     } catch (error) {
@@ -70,9 +70,3 @@ export class Port implements OpenFile {
     }
   }
 }
-
-/** The job's checkpoint, failing as the file interface does. */
-export const checkpoint = ({ job }: Frame): Promise<void> =>
-  job.checkpoint().catch(() => {
-    throw new FsError("EINTR", "interrupted");
-  });

@@ -2,7 +2,7 @@
 import { constants } from "node:os";
 import { hintForCommand } from "../../grammar/habits.ts";
 import type { Span } from "../../grammar/syntax.ts";
-import { hasCode } from "../fs/error.ts";
+import { FsError, hasCode } from "../fs/error.ts";
 import { absolute } from "../fs/path.ts";
 import { Namespace } from "../namespace/namespace.ts";
 import type { Child, Exit } from "../process/child.ts";
@@ -36,6 +36,7 @@ export async function runProgram(
     frame.job.throwIfEnded();
     const [reason, advice] = await explain(error, name, file !== undefined, search, frame);
     await report(frame, span, `${name || "''"}: ${reason}`, hint(advice));
+    if (!(error instanceof FsError)) return FAILURE;
     return file === undefined && hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN;
   }
 

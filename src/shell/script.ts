@@ -1,5 +1,5 @@
 /** Reading and running more commands: files, streams, `eval` and functions. */
-import { type ParseResult, parse } from "../../grammar/index.ts";
+import { type ParseResult, parse, type SyntaxProblem } from "../../grammar/index.ts";
 import { FsError } from "../fs/error.ts";
 import { interruptibly } from "../fs/interrupt.ts";
 import type { Frame, FunctionDefinition } from "./frame.ts";
@@ -10,7 +10,7 @@ import { inMebibytes, LimitError, MAX_CALL_DEPTH, MAX_SCRIPT_BYTES } from "./lim
 import { Port } from "./port.ts";
 import { openFile } from "./redirect.ts";
 import { reportSyntax } from "./report.ts";
-import { countLines, ScriptDecoder, type Source } from "./source.ts";
+import { countLines, lineAround, ScriptDecoder, type Source } from "./source.ts";
 import { MISUSE } from "./status.ts";
 import { Abandon, Return } from "./unwind.ts";
 import type { Words } from "./variables.ts";
@@ -57,14 +57,25 @@ export async function runStream(channel: Channel, name: string, frame: Frame): P
 
     const start = performance.now();
     const result = parse(source.text);
-    const isIncomplete = !result.ok && result.error.incomplete;
-    parseTime = isIncomplete ? performance.now() - start : 0;
-    if (isIncomplete) continue;
-    await runParsed(result, { ...frame, source });
-    source = { name, text: "", linesBefore: source.linesBefore + countLines(source.text) };
+    const whole = result.ok ? source.text : wholeCommandsBefore(result.error, source.text);
+    parseTime = result.ok ? 0 : performance.now() - start;
+    await runParsed(result.ok ? result : parse(whole), { ...frame, source: { ...source, text: whole } });
+    if (!result.ok && !result.error.incomplete) await runParsed(result, { ...frame, source });
+    source = {
+      name,
+      text: source.text.slice(whole.length),
+      linesBefore: source.linesBefore + countLines(whole),
+    };
   }
   source.text += decode(decoder, new Uint8Array(), true, name);
   await runSource(source, frame);
+}
+
+/** The lines of `text` that come before the command which has `problem`. */
+function wholeCommandsBefore(problem: SyntaxProblem, text: string): string {
+  const earlier = text.slice(0, problem.start - lineAround(text, problem.start).before.length);
+  const result = parse(earlier);
+  return result.ok ? earlier : wholeCommandsBefore(result.error, earlier);
 }
 
 /** Waiting as long as the last attempt took keeps a huge command from being parsed again for every chunk. */

@@ -6,6 +6,7 @@ import type { Session } from "../session/session.ts";
 import { expandArguments, runsCommands } from "./expand.ts";
 import type { ExitGuard, Frame, FunctionDefinition, Options, Runtime } from "./frame.ts";
 import { execute } from "./interpreter.ts";
+import { terminalWatchers } from "./io/host-channel.ts";
 import { type Streams, standardDescriptors } from "./io/standard.ts";
 import { unlessInterrupted } from "./io/waiting.ts";
 import { Job } from "./jobs/job.ts";
@@ -102,6 +103,11 @@ export class Shell {
     return this.#finalStatus !== undefined;
   }
 
+  /** The signal that ended it, if one did. */
+  get fatalSignal(): NodeJS.Signals | undefined {
+    return this.#fatalSignal;
+  }
+
   /** Resolves when `exited` becomes true, which a signal can cause at any time. */
   get ended(): Promise<void> {
     return this.#end.promise;
@@ -135,6 +141,11 @@ export class Shell {
     this.jobs.foreground?.kill("SIGINT");
   }
 
+  /** Ends the shell as `signal` would, whatever functions it has for signals. */
+  terminate(signal: NodeJS.Signals): void {
+    this.#die(signal, signalStatus(signal));
+  }
+
   /** From now on a signal to this process runs `fn sigterm` and the like, or interrupts or ends the shell. */
   handleSignals(): void {
     this.#signals ??= new Signals({
@@ -142,19 +153,19 @@ export class Shell {
       isInteractive: this.#isInteractive,
       functions: () => this.#main.scope.functions,
       runHandler: (handler) => this.#runHandler(handler),
-      die: (signal) => this.#die(signal, signalStatus(signal)),
+      die: (signal) => this.terminate(signal),
     });
     this.#signals.refresh();
   }
 
   /** Runs `sigexit`, settles the jobs and closes the files. Gives the final exit code. */
   async close(): Promise<number> {
+    const endsCalmly = !this.exited || isSuccess(this.status);
     this.#exit(this.status);
     const sigexit = this.#main.scope.functions.get("sigexit");
     this.#main.variables.status = this.status;
     if (sigexit) await this.#runJob("sigexit", (frame) => callFunction(sigexit, [], frame));
-    if (!this.#isInteractive && !this.#fatalSignal && isSuccess(this.status))
-      await this.#runJob("wait", awaitJobs);
+    if (!this.#isInteractive && !this.#fatalSignal && endsCalmly) await this.#runJob("wait", awaitJobs);
     await endJobs(this.#main, this.#fatalSignal !== undefined);
 
     const reporter = { ...this.#main, descriptors: standardDescriptors(this.#streams) };
@@ -170,6 +181,12 @@ export class Shell {
   onChdir(listener: (cwd: string) => unknown): () => void {
     this.#chdirListeners.add(listener);
     return () => this.#chdirListeners.delete(listener);
+  }
+
+  /** For a prompt, which must get out of the way when a builtin in the background prints. */
+  beforeTerminalWrite(listener: () => void): () => void {
+    terminalWatchers.add(listener);
+    return () => terminalWatchers.delete(listener);
   }
 
   variable(name: string): Words {

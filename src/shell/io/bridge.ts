@@ -1,11 +1,11 @@
 /** A program can only be given descriptors of the host. Any other channel reaches it through a pipe. */
 import { hasCode } from "../../fs/error.ts";
 import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
+import { pace } from "../../fs/pace.ts";
 import { type Channel, InnerChannel } from "./channel.ts";
 import { naming } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
 import { READABLE, WRITABLE, whenReady } from "./ready.ts";
-import { breathe } from "./waiting.ts";
 
 const CHUNK_SIZE = 64 * 1024;
 /** The most that a pipe can hold, and so the most that a program can leave behind in one. */
@@ -54,7 +54,8 @@ class Feed implements Bridge {
   async #feed(): Promise<void> {
     const { writer } = this.#pipe;
     const buffer = Buffer.allocUnsafe(CHUNK_SIZE);
-    while (!this.#stop.signal.aborted) {
+    for (;;) {
+      await pace();
       if (this.#unsent.length === 0) this.#unsent = buffer.subarray(0, await this.#source.read(buffer));
       if (this.#unsent.length === 0) return;
       this.#unsent = this.#unsent.subarray(writer.writeNow(this.#unsent) ?? 0);
@@ -109,7 +110,7 @@ class Drain implements Bridge {
       if (count !== undefined) await this.#sink.write(buffer.subarray(0, count));
       if (hasEnded) sinceEnd += count ?? LARGEST_PIPE;
       if (sinceEnd >= LARGEST_PIPE) this.#caughtUp.resolve(undefined);
-      await (count === undefined ? this.#untilDataOrEnd(hasEnded) : breathe());
+      await (count === undefined ? this.#untilDataOrEnd(hasEnded) : pace());
     }
   }
 

@@ -3,6 +3,7 @@ import { FsError } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
 import { writeAll } from "../../fs/io.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
+import { Turns } from "../../fs/turns.ts";
 import { Shared } from "../shared.ts";
 import { unlessInterrupted } from "./waiting.ts";
 
@@ -59,7 +60,7 @@ export class HandleChannel extends InnerChannel {
   readonly isReadable: boolean;
   readonly #handle: Handle;
   #offset = 0;
-  #lastWrite: Promise<unknown> = Promise.resolve();
+  readonly #writers = new Turns();
 
   constructor(handle: Handle, isReadable: boolean) {
     super();
@@ -75,12 +76,10 @@ export class HandleChannel extends InnerChannel {
 
   /** Writers take turns, so that none overwrites another and a failure leaves no hole. */
   write(data: Uint8Array): Promise<void> {
-    const written = this.#lastWrite.then(async () => {
+    return this.#writers.take(async () => {
       await writeAll(this.#handle, data, this.#offset);
       this.#offset += data.length;
     });
-    this.#lastWrite = written.catch(() => {});
-    return written;
   }
 
   override async stat(): Promise<Stat | undefined> {

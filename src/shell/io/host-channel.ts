@@ -8,14 +8,13 @@ import { constants, fstatSync, openSync, type Stats } from "node:fs";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { statOf } from "../../fs/host/attributes.ts";
 import { attempt } from "../../fs/host/file.ts";
-import { throwIfInterrupted } from "../../fs/interrupt.ts";
+import { pace } from "../../fs/pace.ts";
 import { checked } from "../../fs/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { pipe } from "../../process/pipe.ts";
 import { libc } from "../../sys/libc.ts";
 import { Channel } from "./channel.ts";
 import { isReady, nudge, READABLE, WRITABLE, whenReady } from "./ready.ts";
-import { breathe } from "./waiting.ts";
 
 const IS_LINUX = process.platform === "linux";
 const MSG_DONTWAIT = IS_LINUX ? 0x40 : 0x80;
@@ -52,6 +51,9 @@ function polled(fd: number, mostToWrite: number): Transfer {
     write: (data) => ifReady(WRITABLE).write(data.subarray(0, mostToWrite)),
   };
 }
+
+/** Each is called just before this process writes to a terminal through a channel. */
+export const terminalWatchers = new Set<() => void>();
 
 /** Who closes the descriptor: this channel, a handle that it came from, or nobody. */
 type Owner = "self" | Handle | "process";
@@ -102,8 +104,7 @@ export class HostChannel extends Channel {
 
   async read(into: Uint8Array): Promise<number> {
     for (;;) {
-      await breathe();
-      throwIfInterrupted();
+      await pace();
       const count = this.readNow(into);
       if (count !== undefined) return count;
       await whenReady(this.fd, READABLE);
@@ -111,6 +112,7 @@ export class HostChannel extends Channel {
   }
 
   async write(data: Uint8Array): Promise<void> {
+    if (terminalWatchers.size > 0 && this.isTerminal) for (const tell of terminalWatchers) tell();
     for (let done = 0; done < data.length; ) {
       const count = this.writeNow(data.subarray(done));
       if (count === undefined) await whenReady(this.fd, WRITABLE);

@@ -2,21 +2,6 @@
 import { FsError } from "../../fs/error.ts";
 import { currentSignal } from "../../fs/interrupt.ts";
 
-const LONGEST_TURN_MS = 2;
-
-let turnStart = 0;
-
-/** Promises alone never let the event loop run. A busy loop awaits this so that signals and clients are served. */
-export function breathe(): Promise<void> | undefined {
-  if (performance.now() - turnStart < LONGEST_TURN_MS) return undefined;
-  return new Promise((resume) =>
-    setImmediate(() => {
-      turnStart = performance.now();
-      resume();
-    }),
-  );
-}
-
 /** Stops waiting for `work`, which itself goes on, when `signal` aborts. */
 export function unlessInterrupted<T>(work: Promise<T>, signal = currentSignal()): Promise<T> {
   if (!signal) return work;

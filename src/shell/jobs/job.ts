@@ -1,8 +1,10 @@
 import { constants } from "node:os";
 import { printable } from "../../fs/bytes.ts";
+import { throwIfInterrupted } from "../../fs/interrupt.ts";
+import { pace } from "../../fs/pace.ts";
 import type { Child, Exit } from "../../process/child.ts";
 import { type ProcessGroup, takeTerminal } from "../../process/group.ts";
-import { breathe, unlessInterrupted } from "../io/waiting.ts";
+import { unlessInterrupted } from "../io/waiting.ts";
 import type { Scope } from "../scope.ts";
 import { signalStatus } from "../status.ts";
 import { Interrupted } from "../unwind.ts";
@@ -69,11 +71,12 @@ export class Job {
     while (!condition()) await this.#change.promise;
   }
 
-  /** Throws if the job must end, and waits while it is stopped or a signal handler runs. */
+  /** For the job's own work: waits while it is stopped or a signal handler runs, and fails with EINTR if it must end. */
   async checkpoint(): Promise<void> {
-    await breathe();
-    if (!this.#mayProceed()) await this.until(() => this.#mayProceed());
-    this.throwIfEnded();
+    await pace();
+    if (this.#mayProceed()) return;
+    await this.until(() => this.#mayProceed());
+    throwIfInterrupted();
   }
 
   throwIfEnded(): void {

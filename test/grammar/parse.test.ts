@@ -1,0 +1,187 @@
+import { expect, test } from "bun:test";
+import * as fc from "fast-check";
+import { literalCommands, parse, quote, tokenize } from "../../grammar/index.ts";
+import { Parser } from "../../grammar/parser.ts";
+
+function* nodesOf(value, parent) {
+  if (typeof value !== "object" || value === null) return;
+  if (value.kind) yield { node: value, parent };
+  for (const inner of Object.values(value)) yield* nodesOf(inner, value.kind ? value : parent);
+}
+
+const spansOf = (text) =>
+  [...nodesOf(parse(text).script)].map(({ node }) => `${node.kind}: ${text.slice(node.start, node.end)}`);
+
+test("the grammar is unambiguous with one token of lookahead", () => {
+  expect(() => new Parser({ validate: true })).not.toThrow();
+});
+
+test("every node has its span", () => {
+  expect(spansOf("! a $x(1).c | b >f &")).toEqual([
+    "block: ! a $x(1).c | b >f &",
+    "background: ! a $x(1).c | b >f &",
+    "not: ! a $x(1).c | b >f",
+    "pipeline: a $x(1).c | b >f",
+    "simple: a $x(1).c",
+    "bare: a",
+    "variable: $x(1)",
+    "bare: x",
+    "bare: 1",
+    "bare: .c",
+    "simple: b >f",
+    "bare: b",
+    "file: >f",
+    "bare: f",
+  ]);
+});
+
+const INCOMPLETE = [
+  "echo 'a",
+  "{ a",
+  "fn f {\na",
+  "x=(a",
+  "a |",
+  "a &&\n",
+  "if(a)",
+  "if(a",
+  "for(i in a)",
+  "a \\",
+].concat([
+  "cat <<E",
+  "cat <<E\ntext",
+  "echo `{a",
+  "switch(a)",
+  "switch(a){ case b",
+  "if(a) b; if not",
+  "x=\\",
+]);
+
+test.each(INCOMPLETE)("more lines could complete %j", (text) => {
+  expect(parse(`${text}\n`).error.incomplete).toBe(true);
+});
+
+const WRONG = [
+  "echo >",
+  "a | | b",
+  ")",
+  "{ a } b",
+  "echo a^",
+  "if",
+  "fn",
+  "a; if not b",
+  "case a",
+  "a >[999]f",
+  "{ a )",
+];
+
+test.each(WRONG)("no more lines could mend %j", (text) => {
+  expect([text, `${text}\n`].map((input) => parse(input).error.incomplete)).toEqual([false, false]);
+});
+
+test.each([
+  ["make 2>&1", ">[2=1]"],
+  ["echo oops >&2", ">[1=2]"],
+  ["rm x 2>/dev/null", ">[2]file"],
+  ["make &>log", ">file >[2=1]"],
+  ["make |& less", ">[2=1] |"],
+  ["echo $(date)", "`{command}"],
+  ["x=$(date)", "`{command}"],
+  ["echo `date`", "`{command}"],
+  ["echo $((1+2))", "expr"],
+  ["echo $?", "$status"],
+  ['echo "$@"', "$*"],
+  ["kill $!", "$apid"],
+  ["echo $$", "$pid"],
+  ["echo $# x", "$#*"],
+  ["echo $" + "{HOME}", "$HOME"],
+  ["diff <(a) <(b)", "<{command}"],
+  ["cat <<<x", "echo text |"],
+  ["f() { a; }", "fn name"],
+  ["for i in a b; do echo; done", "for(x in"],
+  ["if [ -f x ]; then a; fi", "if(command)"],
+  ["while true; do a; done", "while(command)"],
+  ["case $x in a) b;; esac", "switch("],
+  ["ls a.{c,h}", "file.^(c h)"],
+  ["find . -exec rm {} +", "'{}'"],
+  ["x=", "x=()"],
+  ['echo "f(x)"', "single quotes"],
+])("%j gets the hint %j", (text, spelling) => {
+  expect(parse(text).error.hint).toContain(spelling);
+});
+
+test("what only looks like a habit is let through", () => {
+  expect(
+    ["echo 2 >f", "echo a2>f", "echo $x^2>f", "a & >f b", "echo '2>&1'"].filter((text) => !parse(text).ok),
+  ).toEqual([]);
+});
+
+test.each(["(", "{", "`{", "$", "! ", "if(a) ", "x=1 ", "$x("])(
+  "nesting %j without end is refused",
+  (opener) => {
+    expect(parse(`${opener.repeat(20_000)}a`).error.message).toBe("nested more than 200 deep");
+  },
+);
+
+test("long chains, pipelines and words are not nesting", () => {
+  expect(
+    [" && ", " | ", "^", "; "].map((joint) => parse(Array(5000).fill("a").join(joint)).ok),
+  ).not.toContain(false);
+});
+
+test("tokens have their roles in an unfinished line", () => {
+  const roles = tokenize("x=1 if(ls -l if) cc a=b$y >f # c\necho 'op").map(
+    ({ kind, text }) => `${kind} ${text}`,
+  );
+  expect(roles.join(", ")).toBe(
+    "assignment x, assignment =, word 1, keyword if, bracket (, command ls, word -l, word if, bracket ), command cc, " +
+      "word a=b, variable $, variable y, redirect >, word f, comment # c, operator \n, command echo, quoted 'op",
+  );
+});
+
+test("any word survives quoting", () => {
+  const word = fc.oneof(
+    fc.string({ unit: "binary" }),
+    fc.string(),
+    fc.constantFrom("=", "~/", "if", "2", "\udcff", "a\\"),
+  );
+  fc.assert(
+    fc.property(fc.array(word), (words) => {
+      expect(literalCommands(`echo ${words.map(quote).join(" ")}\n`)).toEqual([["echo", ...words]]);
+    }),
+    { seed: 1, numRuns: 1000 },
+  );
+});
+
+test.each(["a $x", "a `{b}", "a >f", "a | b", "x=1"])("%j is not literal", (text) => {
+  expect(() => literalCommands(text)).toThrow("only plain");
+});
+
+const PIECES = [
+  ..."if|not|else|for|in|while|switch|case|fn|~|!|@|a|b|*|2|E|'q'|$x|$#x|`{|<{|>{|<<E|>>|>[2=1]|<[3]|&&".split(
+    "|",
+  ),
+  ..."(){}<>;&|^$='`\"#\\[]\n\n   \0\u00a0\udc80",
+];
+
+test("no input makes the parser throw, and every span lies within its parent's", () => {
+  const text = fc.oneof(
+    fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }).map((pieces) => pieces.join("")),
+    fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }).map((pieces) => pieces.join(" ")),
+    fc.string({ unit: "binary" }),
+  );
+  const isWithin = (inner, outer) =>
+    outer.start <= inner.start && inner.start <= inner.end && inner.end <= outer.end;
+  fc.assert(
+    fc.property(text, (text) => {
+      const whole = { start: 0, end: text.length };
+      const { ok, script, error } = parse(text);
+      const isSound = ok
+        ? nodesOf(script, whole).every(({ node, parent }) => isWithin(node, parent))
+        : isWithin(error, whole);
+      return (
+        isSound && tokenize(text).every((lexeme) => text.slice(lexeme.start, lexeme.end) === lexeme.text)
+      );
+    }),
+    { seed: 1, numRuns: 20_000 },
+  );
+});

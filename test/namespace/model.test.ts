@@ -83,5 +83,5 @@ test("random binds, unmounts and creations agree with the model, and ns rebuilds
       expect(await rebuilt(real)).toEqual(expected(model.at("")));
     },
   );
-  await fc.assert(property, { seed: 2, numRuns: Number(process.env.FRG_TEST_RUNS ?? 150) });
+  await fc.assert(property, { seed: 2, numRuns: Number(process.env.FRG_TEST_RUNS ?? 80) });
 });

@@ -1,9 +1,18 @@
 /** Paths as trees take them: absolute and clean. Nothing here touches a file. */
-import { posix } from "node:path";
 import { FsError } from "./error.ts";
 
-/** `path` as seen from the absolute directory `from`, with `.` and `..` removed lexically. */
-export const absolute = (from: string, path: string): string => posix.resolve(from, path);
+/**
+ * `path` as seen from the absolute directory `from`, with `.` and `..` removed lexically. The
+ * runtime's path functions will not do: they replace the bytes that are not UTF-8.
+ */
+export function absolute(from: string, path: string): string {
+  const names: string[] = [];
+  for (const name of (path.startsWith("/") ? path : `${from}/${path}`).split("/")) {
+    if (name === "..") names.pop();
+    else if (name !== "" && name !== ".") names.push(name);
+  }
+  return `/${names.join("/")}`;
+}
 
 export const child = (directory: string, name: string): string =>
   directory === "/" ? `/${name}` : `${directory}/${name}`;

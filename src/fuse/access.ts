@@ -1,6 +1,6 @@
 /** What a program asks to do with a file, and whether it may. Both drivers use it. */
 import { constants } from "node:fs";
-import { FsError, ignoreMissing } from "../fs/error.ts";
+import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Access, Stat, Tree } from "../fs/tree.ts";
 
@@ -20,6 +20,11 @@ export function accessOf(flags: number): Access {
     append: mode === O_WRONLY && (flags & O_APPEND) !== 0,
     truncate,
   };
+}
+
+/** For `.catch` on opening a name that the kernel remembers: it looks again, and can then honour O_CREAT. */
+export function staleIfMissing(error: unknown): never {
+  throw hasCode(error, "ENOENT") ? new FsError("ESTALE") : error;
 }
 
 /** What the flags of setxattr(2) demand of the attribute. */

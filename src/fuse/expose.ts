@@ -5,8 +5,8 @@ import { cover } from "../fs/host/index.ts";
 import { uninterruptibly } from "../fs/interrupt.ts";
 import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
-import { type Exposure, exposures } from "./exposures.ts";
-import { type FuseServer, serveFuse } from "./kernel/server.ts";
+import { type Exposure, exposures, type FuseServer } from "./exposures.ts";
+import { serveFuse } from "./kernel/server.ts";
 import { clearDeadMount, mountFuse } from "./mount.ts";
 import { postGuardian } from "./script.ts";
 
@@ -66,6 +66,7 @@ async function start(tree: Tree, hostDirectory: string, driver: Driver): Promise
   const exposure: Exposure = {
     directory,
     invalidate: () => server.invalidate(),
+    refresh: () => server.refresh(),
     close: () => server.close().then(() => exposure.ended),
     ended: server.ended.finally(() => cleanUp.disposeAsync()),
   };

@@ -1,15 +1,33 @@
 /** Kept apart from expose.ts, so that asking whether anything is exposed loads no driver. */
 
-/** A tree that this process shows at a directory of the host. */
-export interface Exposure {
-  /** Canonical. This thread must never wait on a path within it. */
-  readonly directory: string;
-  /** Await this after the tree has changed by another way than the mount, and the change shows. */
+/** A driver at work on one mount. */
+export interface FuseServer {
+  /** Await this after the tree has changed in any way, as by a bind, and the change shows. */
   invalidate(): Promise<void>;
-  /** Unmounts, even if programs are still using the mount. */
+  /**
+   * The same, for when only files can have changed. It is cheap enough to precede every program:
+   * a stat of each directory, and a microsecond for each file, that was looked at in the last second.
+   */
+  refresh(): Promise<void>;
+  /** Stops serving and closes every open file, even if programs are still using the mount. */
   close(): Promise<void>;
-  /** Settles once the mount is gone, whether by `close` or because someone unmounted it. */
+  /** Settles after `close`, or when someone has unmounted the file system. */
   readonly ended: Promise<void>;
 }
 
-export const exposures = new Set<Exposure>();
+/** A tree that this process shows on the host. When it has ended, it has also been unmounted. */
+export interface Exposure extends FuseServer {
+  /** Canonical. This thread must never wait on a path within it. */
+  readonly directory: string;
+}
+
+/** Whoever starts a program first awaits `refresh` on each of these. */
+export const exposures = new Set<Pick<Exposure, "refresh" | "invalidate">>();
+
+/** Holds programs back until `mounting` settles, so that the command after `expose … &` finds the mount. */
+export function aheadOfPrograms(mounting: Promise<Exposure>): Promise<Exposure> {
+  const settled = Promise.allSettled([mounting]).then(() => void exposures.delete(placeholder));
+  const placeholder = { refresh: () => settled, invalidate: () => settled };
+  exposures.add(placeholder);
+  return mounting;
+}

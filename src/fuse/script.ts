@@ -7,7 +7,8 @@ import { toBytes } from "../fs/bytes.ts";
 const PROLOGUE = `
   directory=$(printf '%b.' "$1"); directory=\${directory%.}
   PATH=$PATH:/usr/bin:/bin
-  fusermount=$(command -v fusermount3 || command -v fusermount) || fusermount=missing
+  fusermount=fusermount3; command -v $fusermount >/dev/null || fusermount=fusermount
+  command -v $fusermount >/dev/null || fusermount=missing
   missing() { echo 'mounting without root needs fusermount3, from the package fuse3' >&2; return 127; }`;
 
 /**

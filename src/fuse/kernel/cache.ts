@@ -6,22 +6,19 @@
  * hold, so the serving thread can send it, and it leaves alone the dentries that mounts and current
  * directories hang on. The next use of a remembered name then comes to us. If the name now means
  * something that its node cannot be, the answer is ESTALE, on which the kernel looks the whole
- * path up afresh and repeats the call.
- *
- * That leaves a file that is open while its name changes hands: stat(2) by that name looks just
- * like fstat(2). Its dentry has to go, which takes the directory's lock and so another thread.
+ * path up afresh and repeats the call. dentries.ts deals with the few cases where it would not ask.
  */
-import { toBytes } from "../../fs/bytes.ts";
-import type { Tree } from "../../fs/tree.ts";
+import { libc } from "../../sys/libc.ts";
 import type { Device } from "./device.ts";
 import { Reply, type Request } from "./message.ts";
 import type { Node } from "./nodes.ts";
-import { InvalEntryOut, InvalInodeOut, Notify } from "./protocol.ts";
+import { InvalInodeOut, Notify, StoreOut } from "./protocol.ts";
 
 export const CACHE_SECONDS = 1;
+export const MAX_PRELOAD = 64 * 1024;
 
-/** Twice the time granted, since the kernel starts to count only when it gets to our reply. */
-const LEASE_MS = 2 * CACHE_SECONDS * 1000;
+/** Longer than the time granted, since the kernel starts to count only when it gets to our reply. */
+export const LEASE_MS = 1.5 * CACHE_SECONDS * 1000;
 
 /** As an offset, this leaves the inode's pages alone. */
 const ATTRIBUTES_ONLY = -1;
@@ -31,7 +28,8 @@ type Leases = Map<number, Node[]>;
 
 export class KernelCache {
   readonly #device: Device;
-  readonly #message = new Reply(InvalInodeOut.length);
+  readonly #message = new Reply(StoreOut.length + MAX_PRELOAD);
+  readonly #preloaded = this.#message.body.subarray(StoreOut.length);
   #recent: Leases = new Map();
   #older: Leases = new Map();
   #recentSince = 0;
@@ -62,6 +60,16 @@ export class KernelCache {
     this.#device.send(this.#message, 0, Notify.invalInode, InvalInodeOut.length);
   }
 
+  /** Fills a node's pages from a host file. This locks them, so it declines while a read could be waiting. */
+  preload(node: Node, fd: number): boolean {
+    const message = this.#message;
+    if (node.opens.length > 0 || libc.pread(fd, this.#preloaded, MAX_PRELOAD, 0) !== node.size) return false;
+    message.clear(0, StoreOut.length);
+    message.u64(StoreOut.nodeid, node.id);
+    message.u32(StoreOut.size, node.size);
+    return this.#device.send(message, 0, Notify.store, StoreOut.length + node.size);
+  }
+
   hasAliases(node: Node): boolean {
     return this.#aliasesOf(node).length > 0;
   }
@@ -79,29 +87,6 @@ export class KernelCache {
     }
     this.#older.clear();
     this.#recent.clear();
-  }
-
-  /** Drops the names that no longer mean these open nodes. A stalled tree delays it only until they lapse. */
-  async dropChangedNames(tree: Tree, open: Iterable<Node>): Promise<void> {
-    const since = performance.now() - LEASE_MS;
-    const named = [...open].filter((node) => node.parent && node.namedAt > since);
-    if (named.length === 0) return;
-    const { promise: lapsed, resolve } = Promise.withResolvers<void>();
-    const timer = setTimeout(resolve, LEASE_MS);
-    await Promise.race([Promise.allSettled(named.map((node) => this.#dropIfChanged(tree, node))), lapsed]);
-    clearTimeout(timer);
-  }
-
-  async #dropIfChanged(tree: Tree, node: Node): Promise<void> {
-    const stat = await tree.stat(node.path).catch(() => undefined);
-    if (stat?.id === node.fileId || !node.parent) return;
-    const name = toBytes(`${node.name}\0`);
-    const message = new Reply(InvalEntryOut.length + name.length);
-    message.clear(0, InvalEntryOut.length);
-    message.u64(InvalEntryOut.parent, node.parent.id);
-    message.u32(InvalEntryOut.namelen, name.length - 1);
-    message.body.set(name, InvalEntryOut.length);
-    await this.#device.notifyFromAnotherThread(message, Notify.invalEntry, message.body.length);
   }
 
   #aliasesOf(node: Node): Node[] {

@@ -1,6 +1,7 @@
 import type { Entry, Tree } from "../../fs/tree.ts";
 import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
+import { Dentries } from "./dentries.ts";
 import type { Device } from "./device.ts";
 import type { Request } from "./message.ts";
 import { NodeTable, type OpenFile } from "./nodes.ts";
@@ -28,6 +29,7 @@ export class Connection {
   /** When set, every file is shown as this user's. */
   readonly owner: Owner | undefined;
   readonly cache: KernelCache;
+  readonly dentries: Dentries;
   readonly nodes = new NodeTable();
   readonly files = new HandleTable<OpenFile>();
   readonly listings = new HandleTable<Listing>();
@@ -44,5 +46,6 @@ export class Connection {
     this.device = device;
     this.owner = owner;
     this.cache = new KernelCache(device);
+    this.dentries = new Dentries(tree, device);
   }
 }

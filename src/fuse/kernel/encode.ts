@@ -40,6 +40,7 @@ export function putEntry(connection: Connection, request: Request, at: number, n
   const { reply } = request;
   node.observe(stat);
   node.namedAt = performance.now();
+  if (node.parent) connection.dentries.note(node.parent, node.namedAt);
   const seconds = connection.cache.lease(node, request, node.namedAt);
   // The kernel opens a special file without asking us, so we could not tell it that the name is stale.
   const special = stat.kind !== "file" && stat.kind !== "directory" && stat.kind !== "symlink";

@@ -19,7 +19,7 @@ async function describe(connection: Connection, request: Request, name: string):
   } catch (error) {
     // Any other node keeps its place: it may be a current directory or a mount's root, and its name may return.
     const node = parent.children?.get(name);
-    if (hasCode(error, "ENOENT") && node?.opens.length) nodes.unname(node);
+    if (hasCode(error, "ENOENT") && node?.opens.length) node.displace();
     throw error;
   }
 }
@@ -81,7 +81,7 @@ export async function unlink({ cache, nodes, tree }: Connection, request: Reques
   await tree.remove(parent.pathOf(name));
   const node = parent.children?.get(name);
   cache.expireAliases(node);
-  nodes.unname(node);
+  nodes.remove(node);
   return 0;
 }
 
@@ -92,7 +92,8 @@ export async function rmdir(connection: Connection, request: Request): Promise<n
   return unlink(connection, request);
 }
 
-async function move({ cache, nodes, tree }: Connection, request: Request, namesAt: number): Promise<number> {
+async function move(connection: Connection, request: Request, namesAt: number): Promise<number> {
+  const { cache, dentries, nodes, tree } = connection;
   const from = nodes.get(request.nodeid);
   const to = nodes.get(request.u64(RenameIn.newdir));
   const oldName = request.text(namesAt);
@@ -102,6 +103,7 @@ async function move({ cache, nodes, tree }: Connection, request: Request, namesA
   cache.expireAliases(node);
   cache.expireAliases(to.children?.get(newName));
   nodes.rename(node, to, newName);
+  dentries.note(to, performance.now());
   return 0;
 }
 

@@ -18,7 +18,7 @@ const NONE: readonly OpenFile[] = [];
 export class Node {
   readonly id: number;
   readonly kind: Kind;
-  /** Absent from the root, and from a node that has lost its name. */
+  /** Absent from the root, and from a node that has been removed through the mount. */
   parent: Node | undefined = undefined;
   name = "";
   children: Map<string, Node> | undefined = undefined;
@@ -44,6 +44,15 @@ export class Node {
 
   get hasName(): boolean {
     return this.parent !== undefined || this.id === ROOT_ID;
+  }
+
+  /** Whether a lookup of its name would now give another node. It keeps its path, for when it is closed. */
+  get isDisplaced(): boolean {
+    return this.id !== ROOT_ID && this.parent?.children?.get(this.name) !== this;
+  }
+
+  displace(): void {
+    if (!this.isDisplaced) this.parent?.children?.delete(this.name);
   }
 
   get path(): string {
@@ -76,6 +85,13 @@ export class Node {
   }
 }
 
+function place(node: Node, parent: Node, name: string): void {
+  node.parent = parent;
+  node.name = name;
+  parent.children ??= new Map();
+  parent.children.set(name, node);
+}
+
 /** The nodes that the kernel knows, by number and by parent and name. Numbers are never reused. */
 export class NodeTable {
   readonly #nodes = new Map<number, Node>([[ROOT_ID, new Node(ROOT_ID, "directory")]]);
@@ -93,27 +109,22 @@ export class NodeTable {
     if (!node?.canBe(stat)) {
       node = new Node(++this.#lastId, stat.kind);
       this.#nodes.set(node.id, node);
-      this.rename(node, parent, name);
+      place(node, parent, name);
     }
     node.lookups++;
     return node;
   }
 
-  /** Whichever node had the new name loses it. */
+  /** Whichever node had the new name is removed. */
   rename(node: Node | undefined, parent: Node, name: string): void {
-    this.unname(parent.children?.get(name));
-    if (!node) return;
-    this.unname(node);
-    node.parent = parent;
-    node.name = name;
-    parent.children ??= new Map();
-    parent.children.set(name, node);
+    this.remove(parent.children?.get(name));
+    node?.displace();
+    if (node) place(node, parent, name);
   }
 
-  unname(node: Node | undefined): void {
-    if (!node?.parent) return;
-    node.parent.children?.delete(node.name);
-    node.parent = undefined;
+  remove(node: Node | undefined): void {
+    node?.displace();
+    if (node) node.parent = undefined;
   }
 
   forget(id: number, lookups: number): void {
@@ -121,7 +132,7 @@ export class NodeTable {
     if (!node || id === ROOT_ID) return;
     node.lookups -= lookups;
     if (node.lookups > 0) return;
-    this.unname(node);
+    node.displace();
     this.#nodes.delete(id);
   }
 }

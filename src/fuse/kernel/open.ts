@@ -4,7 +4,7 @@ import { FsError, hasCode } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
 import { PERMISSION_BITS } from "../../fs/mode.ts";
 import type { Access, Handle, Stat } from "../../fs/tree.ts";
-import { accessOf } from "../access.ts";
+import { accessOf, staleIfMissing } from "../access.ts";
 import { hasLostName } from "./attributes.ts";
 import type { Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
@@ -53,19 +53,18 @@ export async function open(connection: Connection, request: Request): Promise<nu
   const { cache, nodes, tree } = connection;
   const node = nodes.get(request.nodeid);
   const access = accessOf(request.u32(OpenIn.flags));
-  if (!node.hasName) return reopen(connection, request, node, access);
+  if (!node.hasName || (node.isDisplaced && node.opens.length > 0))
+    return reopen(connection, request, node, access);
   // We learn which file we have opened only afterwards, too late to spare another from truncation.
   if (access.truncate && node.opens.length > 0 && (await hasLostName(connection, node))) {
     throw new FsError("ESTALE");
   }
-  const handle = await tree.open(node.path, access).catch((error: unknown) => {
-    throw hasCode(error, "ENOENT") ? new FsError("ESTALE") : error;
-  });
+  const handle = await tree.open(node.path, access).catch(staleIfMissing);
   return adopt(connection, handle, (stat) => {
     if (!node.canBe(stat)) throw new FsError("ESTALE");
     if (node.backingId !== 0 && handle.fd === undefined) {
       // The kernel would go on using the host's file, behind this handle's back.
-      nodes.unname(node);
+      node.displace();
       throw new FsError("ESTALE");
     }
     if (node.observe(stat)) cache.expire(node);
@@ -86,7 +85,7 @@ export async function create(connection: Connection, request: Request): Promise<
     throw hasCode(error, "EEXIST") && !(flags & constants.O_EXCL) ? new FsError("ESTALE") : error;
   });
   return adopt(connection, handle, (stat) => {
-    nodes.unname(parent.children?.get(name));
+    parent.children?.get(name)?.displace();
     const node = nodes.lookUp(parent, name, stat);
     putEntry(connection, request, 0, node, stat);
     return putOpen(connection, request, EntryOut.length, { node, handle, access }, stat);

@@ -174,3 +174,4 @@ export const StatfsOut = {
 
 export const InvalInodeOut = { ino: 0, off: 8, length: 24 } as const;
 export const InvalEntryOut = { parent: 0, namelen: 8, length: 16 } as const;
+export const StoreOut = { nodeid: 0, offset: 8, size: 16, length: 24 } as const;

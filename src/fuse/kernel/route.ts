@@ -6,6 +6,7 @@
 import { errnoOf } from "../../fs/error.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { errno } from "../../sys/libc.ts";
+import { MAX_PRELOAD } from "./cache.ts";
 import type { Connection } from "./connection.ts";
 import type { Node, OpenFile } from "./nodes.ts";
 import { Fopen, Ioctl } from "./protocol.ts";
@@ -17,12 +18,25 @@ const NANOSECONDS_IN_MS = 1e6;
 /** Files in /proc and /sys, and synthetic ones, make their contents up whatever their size says. */
 const hasStorage = (stat: Stat): boolean => stat.blocks > 0;
 
-function startPassthrough(connection: Connection, { node, handle, access }: OpenFile, stat: Stat): void {
-  if (!connection.passthrough || handle.fd === undefined) return;
+/** For a small file, one copy now is cheaper than passthrough, or than the reads that would follow. */
+const isWorthPreloading = ({ access }: OpenFile, stat: Stat): boolean =>
+  !access.write && hasStorage(stat) && stat.size <= MAX_PRELOAD;
+
+function startPassthrough(connection: Connection, file: OpenFile, stat: Stat): void {
+  const { node, handle, access } = file;
+  if (!connection.passthrough || handle.fd === undefined || isWorthPreloading(file, stat)) return;
   if (!hasStorage(stat) && !(access.write && stat.size === 0)) return;
   const id = connection.device.ioctl(Ioctl.backingOpen, Int32Array.of(handle.fd, 0, 0, 0));
   if (id > 0) node.backingId = id;
   else if (errno() === errnoOf("EPERM")) connection.passthrough = false;
+}
+
+/** Whether the kernel's pages are right for this open, or could be made so. */
+function preparePages({ cache }: Connection, file: OpenFile, stat: Stat): boolean {
+  const { node, handle } = file;
+  if (node.pagesCurrent) return true;
+  node.pagesCurrent = hasStorage(stat) && Date.now() - node.changedAt / NANOSECONDS_IN_MS > SETTLED_MS;
+  return handle.fd !== undefined && isWorthPreloading(file, stat) && cache.preload(node, handle.fd);
 }
 
 function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
@@ -33,9 +47,7 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
   if (!access.read && alone && connection.coherentDirectIo) return Fopen.directIo;
-  const keep = node.pagesCurrent;
-  node.pagesCurrent = hasStorage(stat) && Date.now() - node.changedAt / NANOSECONDS_IN_MS > SETTLED_MS;
-  return keep ? Fopen.keepCache : 0;
+  return preparePages(connection, file, stat) ? Fopen.keepCache : 0;
 }
 
 /** The open flags for `file`, which is not yet among its node's opens. May set the node's `backingId`. */

@@ -6,25 +6,16 @@
  * kept true, and device.ts how requests are waited for.
  */
 import { type ErrorCode, errnoOf, FsError } from "../../fs/error.ts";
-import { interruptibly } from "../../fs/interrupt.ts";
+import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
 import type { Tree } from "../../fs/tree.ts";
+import type { FuseServer } from "../exposures.ts";
 import { Connection } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
 import type { Request } from "./message.ts";
 import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
 
-export interface FuseServer {
-  /**
-   * Makes the kernel forget what it knows, after the tree has changed by another way than this
-   * mount. It costs about a microsecond for each file that was looked at in the last seconds.
-   */
-  invalidate(): Promise<void>;
-  /** Closes the descriptor and every open file. What is still mounted is then a dead mount. */
-  close(): Promise<void>;
-  /** Settles after `close`, or when the file system is unmounted. */
-  readonly ended: Promise<void>;
-}
+export type { FuseServer };
 
 export interface FuseOptions {
   /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
@@ -68,14 +59,17 @@ class Server implements FuseServer, Listener {
   }
 
   invalidate(): Promise<void> {
-    const { cache, files, tree } = this.#connection;
-    this.#connection.changes++;
-    cache.expireAll();
-    return cache.dropChangedNames(tree, new Set(files.all().map(({ node }) => node)));
+    this.#expireAttributes();
+    return this.#connection.dentries.dropStale("everywhere");
+  }
+
+  refresh(): Promise<void> {
+    this.#expireAttributes();
+    return this.#connection.dentries.dropStale("in changed directories");
   }
 
   close(): Promise<void> {
-    if (!this.#connection.closed) this.#end.resolve(this.#shutDown());
+    if (!this.#connection.closed) this.#end.resolve(uninterruptibly(() => this.#shutDown()));
     return this.ended;
   }
 
@@ -131,6 +125,11 @@ class Server implements FuseServer, Listener {
   readonly #interrupt = (unique: number): void => {
     for (const request of this.#pending) if (request.unique === unique) request.abort();
   };
+
+  #expireAttributes(): void {
+    this.#connection.changes++;
+    this.#connection.cache.expireAll();
+  }
 
   #fail(request: Request, code: ErrorCode): void {
     this.#device.send(request.reply, request.unique, -errnoOf(code), 0);

@@ -2,7 +2,7 @@
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS, unixMode } from "../../fs/mode.ts";
 import type { Handle, NewNode, Stat, Tree, Xattrs } from "../../fs/tree.ts";
-import { accessOf, checkAccess, xattrCondition } from "../access.ts";
+import { accessOf, checkAccess, staleIfMissing, xattrCondition } from "../access.ts";
 import { HandleTable, readFully, writeFully } from "../handles.ts";
 
 const NANOSECONDS_IN_MS = 1_000_000n;
@@ -43,7 +43,7 @@ export class Operations {
   }
 
   async open(path: string, flags: number): Promise<number> {
-    return this.#files.add(await this.#tree.open(path, accessOf(flags)));
+    return this.#files.add(await this.#tree.open(path, accessOf(flags)).catch(staleIfMissing));
   }
 
   async create(path: string, mode: number): Promise<number> {
@@ -117,7 +117,8 @@ export class Operations {
     return this.#tree.remove(path);
   }
 
-  rmdir(path: string): Promise<void> {
+  async rmdir(path: string): Promise<void> {
+    if ((await this.#tree.stat(path)).kind !== "directory") throw new FsError("ENOTDIR");
     return this.#tree.remove(path);
   }
 

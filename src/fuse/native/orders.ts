@@ -8,3 +8,6 @@ export interface Orders {
 }
 
 export const MOUNTED = "\0mounted\n";
+
+/** How long the kernel keeps a name; it keeps no attributes. libfuse 2 cannot take either back. */
+export const NAME_CACHE_MS = 100;

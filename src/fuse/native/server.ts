@@ -5,11 +5,13 @@ import type { Writable } from "node:stream";
 import { FsError } from "../../fs/error.ts";
 import type { Tree } from "../../fs/tree.ts";
 import { Server } from "../../ninep/server/server.ts";
-import { streamChannel } from "../../ninep/transport/channel.ts";
-import type { FuseServer } from "../kernel/server.ts";
+import { type Channel, streamChannel } from "../../ninep/transport/channel.ts";
+import type { FuseServer } from "../exposures.ts";
 import { bundleChild } from "./bundle.ts" with { type: "macro" };
-import { MOUNTED, type Orders } from "./orders.ts";
+import { MOUNTED, NAME_CACHE_MS, type Orders } from "./orders.ts";
 
+/** The kernel starts to count only when our answer has made its way through the child. */
+const LAPSE_MS = 1.5 * NAME_CACHE_MS;
 const SCRIPT_FD = 3;
 const LOADER = `eval(fs.readFileSync(${SCRIPT_FD}, "utf8"))`;
 
@@ -45,11 +47,18 @@ export async function serveNative(tree: Tree, directory: string): Promise<FuseSe
   const installedAt = Bun.isStandaloneExecutable ? process.execPath : realpathSync(Bun.main);
   const child = startChild({ directory, installedAt });
   const ended = new Promise<void>((resolve) => child.on("exit", () => resolve()));
-  new Server(tree).accept(streamChannel(child.stdout, child.stdin));
+  const channel = streamChannel(child.stdout, child.stdin);
+  let answeredAt = 0;
+  const send: Channel["send"] = (bytes, sent) => {
+    answeredAt = performance.now();
+    channel.send(bytes, sent);
+  };
+  const outwaitCache = (): Promise<void> => Bun.sleep(Math.max(0, answeredAt + LAPSE_MS - performance.now()));
+  void new Server(tree).accept({ ...channel, send });
   await untilMounted(child);
   return {
-    // The kernel has been told to keep nothing.
-    invalidate: () => Promise.resolve(),
+    invalidate: outwaitCache,
+    refresh: outwaitCache,
     close(): Promise<void> {
       child.kill("SIGKILL");
       return ended;

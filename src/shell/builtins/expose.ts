@@ -1,6 +1,8 @@
 import { about, FsError } from "../../fs/error.ts";
 import { subtree } from "../../fs/subtree.ts";
-import { defineBuiltin, UsageError } from "../builtin.ts";
+import type { Driver } from "../../fuse/expose.ts";
+import { aheadOfPrograms, type Exposure } from "../../fuse/exposures.ts";
+import { type Call, defineBuiltin, UsageError } from "../builtin.ts";
 
 export const expose = defineBuiltin({
   name: "expose",
@@ -19,21 +21,9 @@ export const expose = defineBuiltin({
     { command: "expose bin bin", meaning: "cover a directory with the namespace's view of it" },
   ],
   runsUntilInterrupted: true,
-  async run({
-    flags: { fuse: driver },
-    operands: [dir = "", hostDir = ""],
-    view,
-    path,
-    signal,
-  }): Promise<void> {
-    if (driver !== undefined && driver !== "kernel" && driver !== "native") {
-      throw new UsageError(`--fuse is kernel or native, not ${driver}`);
-    }
-    const root = await about(dir, view.resolve(path(dir)));
-    if ((await about(dir, view.stat(root))).kind !== "directory") throw new FsError("ENOTDIR").at(dir);
-
-    const fuse = await import("../../fuse/expose.ts");
-    const exposure = await about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver }));
+  async run(call): Promise<void> {
+    const { view, signal } = call;
+    const exposure = await aheadOfPrograms(mount(call, driverNamed(call.flags.fuse)));
     const stop = (): void => void exposure.close().catch(() => {});
     const stopFollowing = view.onChange(() => exposure.invalidate());
     signal.addEventListener("abort", stop);
@@ -46,3 +36,16 @@ export const expose = defineBuiltin({
     }
   },
 });
+
+function driverNamed(name: string | undefined): Driver | undefined {
+  if (name === undefined || name === "kernel" || name === "native") return name;
+  throw new UsageError(`--fuse is kernel or native, not ${name}`);
+}
+
+async function mount({ operands, view, path }: Call, driver: Driver | undefined): Promise<Exposure> {
+  const [dir = "", hostDir = ""] = operands;
+  const root = await about(dir, view.resolve(path(dir)));
+  if ((await about(dir, view.stat(root))).kind !== "directory") throw new FsError("ENOTDIR").at(dir);
+  const fuse = await import("../../fuse/expose.ts");
+  return about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver }));
+}

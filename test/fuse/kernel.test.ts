@@ -1,0 +1,203 @@
+/** The kernel driver on trees that misbehave. It is served by this thread, so only other processes touch the mount. */
+import { expect, onTestFinished } from "bun:test";
+import { closeSync, openSync, readdirSync, readFileSync } from "node:fs";
+import { FsError } from "../../src/fs/error.ts";
+import { host } from "../../src/fs/host/index.ts";
+import { readFile, writeFile } from "../../src/fs/io.ts";
+import { MemoryTree } from "../../src/fs/memory/index.ts";
+import { subtree } from "../../src/fs/subtree.ts";
+import { SyntheticTree } from "../../src/fs/synthetic.ts";
+import { cString } from "../../src/fs/syscall.ts";
+import { expose } from "../../src/fuse/expose.ts";
+import { NodeTable } from "../../src/fuse/kernel/nodes.ts";
+import { serveFuse } from "../../src/fuse/kernel/server.ts";
+import { FUSE_TYPE, mountOptions } from "../../src/fuse/mount.ts";
+import { libc } from "../../src/sys/libc.ts";
+import { eventually } from "../support/frg.ts";
+import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
+import { scratch } from "../support/scratch.ts";
+import { missingFuse, mountScratch, sh } from "./support.ts";
+
+const test = testUnless(missingFuse());
+
+async function mounted(tree) {
+  let exposure = null;
+  onTestFinished(() => exposure?.close());
+  exposure = await expose(tree, mountScratch());
+  return exposure;
+}
+
+/** `target` with some of its methods replaced. */
+const altered = (target, methods) =>
+  new Proxy(target, { get: (_, name) => methods[name] ?? target[name]?.bind?.(target) ?? target[name] });
+
+async function memoryWith(files) {
+  const tree = new MemoryTree();
+  for (const [path, contents] of Object.entries(files)) await writeFile(tree, path, Buffer.from(contents));
+  return tree;
+}
+
+test("a synthetic file is read although its size is 0, and a failed write is reported", async () => {
+  let reads = 0;
+  const refuse = () => Promise.reject(new FsError("EDQUOT"));
+  const tree = new SyntheticTree()
+    .file("/count", { read: () => `${++reads}\n` })
+    .file("/ctl", { write: refuse });
+  const { directory } = await mounted(tree);
+  expect(await sh("cat count count", directory)).toBe("1\n2\n");
+  await expect(sh("/bin/echo x > ctl", directory)).rejects.toThrow("quota");
+});
+
+test("a blocked read holds up nothing else, and gives way when its reader is killed", async () => {
+  let waiting = null;
+  const next = (signal) => {
+    waiting = signal;
+    return new Promise(() => {});
+  };
+  const { directory } = await mounted(new SyntheticTree().file("/events", { next }).file("/other", "other"));
+  const reader = Bun.spawn(["cat", `${directory}/events`]);
+  await eventually(() => waiting);
+  expect(await sh("cat other", directory)).toBe("other");
+  reader.kill();
+  await reader.exited;
+  expect(waiting.aborted).toBe(true);
+});
+
+test("closing fails a blocked read and closes every file", async () => {
+  let open = 0;
+  let waiting = false;
+  const next = () => {
+    waiting = true;
+    return new Promise(() => {});
+  };
+  const opened = () => ++open && { next, close: () => open-- };
+  const exposure = await mounted(new SyntheticTree().file("/events", { open: opened }));
+  const reader = sh("cat events", exposure.directory).catch((error) => error.message);
+  await eventually(() => waiting);
+  await exposure.close();
+  expect(await reader).toContain("not connected");
+  expect(open).toBe(0);
+});
+
+test("short reads and writes by a tree lose nothing", async () => {
+  const memory = await memoryWith({ "/in": "0123456789".repeat(1000), "/out": "" });
+  const open = async (path, access) => {
+    const handle = await memory.open(path, access);
+    return altered(handle, {
+      read: (into, offset) => handle.read(into.subarray(0, 777), offset),
+      write: (data, offset) => handle.write(data.subarray(0, 333), offset),
+    });
+  };
+  const { directory } = await mounted(altered(memory, { open }));
+  await sh("cat in > out", directory);
+  expect(await readFile(memory, "/out")).toEqual(await readFile(memory, "/in"));
+});
+
+test("a fault in the tree costs one call, and ENOSYS does not turn an operation off", async () => {
+  const memory = await memoryWith({ "/bug": "", "/absent": "", "/good": "fine" });
+  const faults = { "/bug": new TypeError("oops"), "/absent": new FsError("ENOSYS") };
+  const open = (path, access) => (faults[path] ? Promise.reject(faults[path]) : memory.open(path, access));
+  const { directory } = await mounted(altered(memory, { open }));
+  expect(await sh("cat bug absent good 2>&1 || true", directory)).toBe(
+    "cat: bug: Input/output error\ncat: absent: Operation not supported\nfine",
+  );
+});
+
+test("invalidation gets through while a lookup holds the directory's lock", async () => {
+  const memory = await memoryWith({ "/file": "old", "/next": "newer", "/slow": "" });
+  const gate = Promise.withResolvers();
+  let stalled = false;
+  const stat = async (path) => {
+    if (path === "/slow") {
+      stalled = true;
+      await gate.promise;
+    }
+    return memory.stat(path);
+  };
+  const exposure = await mounted(altered(memory, { stat }));
+  const program = sh(
+    "exec 3< file; test -e slow; while test -e next; do :; done; stat -c %s file; cat <&3",
+    exposure.directory,
+  );
+  await eventually(() => stalled);
+  await memory.remove("/file");
+  await writeFile(memory, "/file", Buffer.from("newer"));
+  const invalidated = exposure.invalidate();
+  await Bun.sleep(50);
+  gate.resolve();
+  await invalidated;
+  await memory.remove("/next");
+  await exposure.invalidate();
+  expect(await program).toBe("5\nold");
+});
+
+test("an answer that was worked out before an invalidation is not cached", async () => {
+  const memory = await memoryWith({ "/file": "1" });
+  let change = async () => {
+    change = undefined;
+    await writeFile(memory, "/file", Buffer.from("22"));
+    await exposure.invalidate();
+  };
+  const stat = async (path) => {
+    const found = await memory.stat(path);
+    if (path === "/file") await change?.();
+    return found;
+  };
+  const exposure = await mounted(altered(memory, { stat }));
+  expect(await sh("test -e file; stat -c %s file", exposure.directory)).toBe("2\n");
+});
+
+test("every descriptor is given back", async () => {
+  const source = scratch({ file: "x" });
+  const { directory } = await mounted(subtree(host, source));
+  const work = () => sh("for n in $(seq 50); do echo $n > $n; read x < $n; done; ls > /dev/null", directory);
+  const descriptors = () => readdirSync("/proc/self/fd").length;
+  await work();
+  const before = descriptors();
+  await work();
+  await eventually(() => descriptors() <= before);
+  expect(readFileSync(`${source}/50`, "utf8")).toBe("50\n");
+});
+
+testUnless(undefined)("a node follows renames, and goes when all its lookups are forgotten", () => {
+  const nodes = new NodeTable();
+  const root = nodes.get(1);
+  const directory = nodes.lookUp(root, "a", { kind: "directory", id: 7 });
+  const file = nodes.lookUp(directory, "f", { kind: "file", id: 8 });
+  expect(nodes.lookUp(directory, "f", { kind: "file", id: 8 })).toBe(file);
+  nodes.rename(directory, root, "b");
+  expect(file.path).toBe("/b/f");
+  nodes.forget(file.id, 1);
+  expect(nodes.get(file.id)).toBe(file);
+  nodes.forget(file.id, 1);
+  expect(() => nodes.get(file.id)).toThrow("stale");
+  expect(directory.children.size).toBe(0);
+});
+
+const asAnother = (script) =>
+  `setpriv --reuid 4242 --regid 4242 --clear-groups sh -c '${script}' 2>&1 || true`;
+const rootTest = testUnless(missingFuse() ?? missingRoot() ?? missingPrograms("setpriv"));
+
+rootTest("another user sees nothing of root's mount", async () => {
+  const { directory } = await mounted(await memoryWith({ "/file": "secret" }));
+  const said = await sh(
+    `chmod 777 .; cat file >/dev/null; ${asAnother("cat file; stat file; ls")}`,
+    directory,
+  );
+  expect(said.match(/Permission denied/g)).toHaveLength(3);
+});
+
+rootTest("on a shared mount another user reads what the modes allow, and changes nothing", async () => {
+  let server = null;
+  onTestFinished(() => server?.close());
+  const directory = mountScratch();
+  const fd = openSync("/dev/fuse", "r+");
+  const data = cString(mountOptions(fd, { shared: true }));
+  if (libc.mount(cString("frg"), cString(directory), cString(FUSE_TYPE), 0, data) < 0) closeSync(fd);
+  server = serveFuse(await memoryWith({ "/open": "open\n", "/secret": "secret\n" }), fd);
+  await sh("chmod 777 . open; chmod 600 secret", directory);
+  const said = await sh(asAnother("cat open secret; touch new; echo x >> open; rm -f open"), directory);
+  expect(said).toStartWith("open\n");
+  expect(said.match(/Permission denied/g)).toHaveLength(4);
+  expect(await sh("ls; cat open", directory)).toBe("open\nsecret\nopen\n");
+});

@@ -21,7 +21,19 @@ import { makeDirectories } from "../io.ts";
 import { pace } from "../pace.ts";
 import { child } from "../path.ts";
 import { subtree } from "../subtree.ts";
-import type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "../tree.ts";
+import type {
+  Access,
+  Changes,
+  Entry,
+  Handle,
+  Kind,
+  ListWishes,
+  NewNode,
+  Stat,
+  Tree,
+  Usage,
+  Xattrs,
+} from "../tree.ts";
 import { setattr, xattrsOf } from "./attributes.ts";
 import { Commit, type CommitOptions, involved } from "./commit.ts";
 import { type Conflict, Referee } from "./conflicts.ts";
@@ -75,11 +87,11 @@ export class CowTree implements Tree {
     return inode ? describe(this.#layer, inode) : fromSource(this.#layer, path, stat);
   }
 
-  async list(path: string): Promise<Entry[]> {
+  async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
     const found = await find(this.#layer, path);
     if (found.kind !== "directory") throw new FsError("ENOTDIR");
     if (found.inode) demand(found, READ);
-    return entriesOf(this.#layer, path);
+    return entriesOf(this.#layer, path, wishes);
   }
 
   async open(path: string, access: Access): Promise<Handle> {

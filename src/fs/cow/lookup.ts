@@ -2,7 +2,7 @@
 import { toBytes } from "../bytes.ts";
 import { FsError, hasCode } from "../error.ts";
 import { checkPath, child, parentOf } from "../path.ts";
-import type { Entry, Stat } from "../tree.ts";
+import type { Entry, ListWishes, Stat } from "../tree.ts";
 import type { Inode } from "./inode.ts";
 import type { Layer } from "./layer.ts";
 import type { Slot } from "./overlay.ts";
@@ -47,10 +47,10 @@ function checkAncestors(slot: Slot | undefined): void {
 const showsSource = (directory: Slot | undefined): boolean =>
   !directory || directory.base?.kind === "directory";
 
-export async function entriesOf(layer: Layer, path: string): Promise<Entry[]> {
+export async function entriesOf(layer: Layer, path: string, wishes?: ListWishes): Promise<Entry[]> {
   const { source, overlay, ledger } = layer;
   const before = overlay.get(path);
-  const listing = showsSource(before) ? source.list(path) : undefined;
+  const listing = showsSource(before) ? source.list(path, wishes) : undefined;
   const below = (await (before ? listing?.catch(ignoreAbsent) : listing)) ?? [];
   const children = overlay.get(path)?.children;
   const entries: Entry[] = [];

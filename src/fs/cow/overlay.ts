@@ -1,5 +1,5 @@
 /** The paths at which the view differs from its source, in memory. Nothing here touches a file. */
-import { isWithin, nameOf, parentOf } from "../path.ts";
+import { nameOf, parentOf } from "../path.ts";
 import type { Base } from "./base.ts";
 import type { Attributes, Inode } from "./inode.ts";
 
@@ -58,17 +58,16 @@ export class Overlay {
 
   /** The slots at and beneath `paths`, each once, by name, with a directory before its entries. */
   within(paths: readonly string[]): Slot[] {
-    const unique = [...new Set(paths)].sort();
+    const wanted = new Set(paths);
+    const isCovered = (path: string): boolean =>
+      path !== "/" && (wanted.has(parentOf(path)) || isCovered(parentOf(path)));
     const found: Slot[] = [];
     const visit = (slot: Slot | undefined): void => {
       if (!slot) return;
       found.push(slot);
       for (const name of [...slot.children.keys()].sort()) visit(slot.children.get(name));
     };
-    for (const path of unique) {
-      const covered = unique.some((other) => other !== path && isWithin(other, path));
-      if (!covered) visit(this.#slots.get(path));
-    }
+    for (const path of [...wanted].sort()) if (!isCovered(path)) visit(this.#slots.get(path));
     return found;
   }
 

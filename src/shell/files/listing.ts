@@ -81,7 +81,7 @@ export class Listing {
     const { all, "almost-all": almostAll, long } = this.#options;
     const listed: (Entry & { origins?: readonly Origin[] })[] = this.#format.showsLayers
       ? await layeredListing(view.current, path)
-      : await view.list(path);
+      : await view.list(path, { stats: long });
     const entries = all || almostAll ? listed : listed.filter(({ name }) => !name.startsWith("."));
     const rows: Row[] = long ? await this.#withDetails(path, entries) : entries;
     if (all) {

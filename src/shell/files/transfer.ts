@@ -87,7 +87,7 @@ export async function survey(call: Call, top: Existing): Promise<Surveyed> {
   const entries: [string, Surveyed][] = [];
   const readable = await attempt(call, async () => {
     call.progress(() => `reading ${top.shown}`);
-    const listed = (await about(top.shown, call.view.list(top.path))).sort(byName);
+    const listed = (await about(top.shown, call.view.list(top.path, { stats: true }))).sort(byName);
     const stats = await about(top.shown, statEntries(call.view, top.path, listed));
     for (const [index, { name }] of listed.entries()) {
       const stat = stats[index];

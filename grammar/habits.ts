@@ -1,7 +1,4 @@
 /** Spellings from sh, and what to write instead. */
-import type { IToken } from "chevrotain";
-import { SyntaxProblem } from "./problem.ts";
-import { Ampersand, Bare, Caret, OpenParen, Redirect, spanOf, touches } from "./tokens.ts";
 
 const FOR = "write for(x in a b c) { ... }";
 const IF = "write if(command) { ... } else { ... }";
@@ -53,25 +50,6 @@ export function hintAt(text: string, offset: number): string | undefined {
     if (match) return hint.replace(/\$([$\d])/g, (_, which) => match[which] ?? "$");
   }
   return undefined;
-}
-
-/** `2>file`, `&>file` and `<(command)` would parse, and quietly do something else than was meant. */
-export function refuseMisleading(tokens: readonly IToken[]): void {
-  for (const [index, right] of tokens.entries()) {
-    const left = tokens[index - 1];
-    if (!left || !touches(left, right) || !isMisleading(left, right, tokens[index - 2])) continue;
-    const span = { start: left.startOffset, end: spanOf(right).end };
-    throw new SyntaxProblem(`${left.image}${right.image} is sh, not rc`, span);
-  }
-}
-
-function isMisleading(left: IToken, right: IToken, before: IToken | undefined): boolean {
-  if (left.tokenType === Redirect) return right.tokenType === OpenParen && left.image.length === 1;
-  if (right.tokenType !== Redirect || !right.image.startsWith(">")) return false;
-  return (
-    left.tokenType === Ampersand ||
-    (left.image === "2" && left.tokenType === Bare && before?.tokenType !== Caret)
-  );
 }
 
 const COMMANDS: Readonly<Record<string, string>> = {

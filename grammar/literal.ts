@@ -1,15 +1,8 @@
-import { parse } from "./parse.ts";
 import { SyntaxProblem } from "./problem.ts";
-import type { Word } from "./syntax.ts";
+import type { Block, Word } from "./syntax.ts";
 
-/**
- * The words of each command in `text`, for input that must stay data. Quotes and comments work,
- * and `*` is an ordinary character. Anything else that the shell would act on is a SyntaxProblem.
- */
-export function literalCommands(text: string): string[][] {
-  const result = parse(text);
-  if (!result.ok) throw result.error;
-  return result.script.commands.map((command) => {
+export function literalWords({ commands }: Block): string[][] {
+  return commands.map((command) => {
     if (command.kind === "simple" && command.redirections.length === 0) return command.words.map(literal);
     throw new SyntaxProblem("only plain commands are allowed here", command);
   });

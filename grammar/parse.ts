@@ -1,5 +1,5 @@
 import { EOF, type IToken } from "chevrotain";
-import { hintAt, refuseMisleading } from "./habits.ts";
+import { hintAt } from "./habits.ts";
 import { lex } from "./lexer.ts";
 import { Parser } from "./parser.ts";
 import { SyntaxProblem } from "./problem.ts";
@@ -11,7 +11,7 @@ export type ParseResult =
 
 let parser: Parser | undefined;
 
-export function parse(text: string): ParseResult {
+export function parseFully(text: string): ParseResult {
   try {
     return { ok: true, script: parseOrThrow(text) };
   } catch (error) {
@@ -33,7 +33,26 @@ function parseOrThrow(text: string): Block {
     const span = { start: backslash, end: backslash + 1 };
     throw new SyntaxProblem("no line follows this backslash", span, { incomplete: true });
   }
-  return script;
+  return { ...script, start: 0, end: text.length };
+}
+
+/** `2>file`, `&>file` and `<(command)` would parse, and quietly do something else than was meant. */
+function refuseMisleading(tokens: readonly IToken[]): void {
+  for (const [index, right] of tokens.entries()) {
+    const left = tokens[index - 1];
+    if (!left || !t.touches(left, right) || !isMisleading(left, right, tokens[index - 2])) continue;
+    const span = { start: left.startOffset, end: t.spanOf(right).end };
+    throw new SyntaxProblem(`${left.image}${right.image} is sh, not rc`, span);
+  }
+}
+
+function isMisleading(left: IToken, right: IToken, before: IToken | undefined): boolean {
+  if (left.tokenType === t.Redirect) return right.tokenType === t.OpenParen && left.image.length === 1;
+  if (right.tokenType !== t.Redirect || !right.image.startsWith(">")) return false;
+  return (
+    left.tokenType === t.Ampersand ||
+    (left.image === "2" && left.tokenType === t.Bare && before?.tokenType !== t.Caret)
+  );
 }
 
 function unexpected(token: IToken | undefined, tokens: readonly IToken[], text: string): SyntaxProblem {

@@ -1,6 +1,7 @@
 /** The grammar of commands, with one token of lookahead. */
 import { type IToken, tokenMatcher } from "chevrotain";
 import * as leaves from "./leaves.ts";
+import { lazyLookahead } from "./lookahead.ts";
 import { SyntaxProblem } from "./problem.ts";
 import type * as ast from "./syntax.ts";
 import * as t from "./tokens.ts";
@@ -9,7 +10,7 @@ import { WordParser } from "./word-parser.ts";
 export class Parser extends WordParser {
   /** Validation is slow, and gives the same answer every time: a test turns it on. */
   constructor({ validate = false } = {}) {
-    super(t.VOCABULARY, { maxLookahead: 1, skipValidations: !validate });
+    super(t.VOCABULARY, { maxLookahead: 1, lookaheadStrategy: lazyLookahead, skipValidations: !validate });
     this.performSelfAnalysis();
   }
 
@@ -212,12 +213,12 @@ export class Parser extends WordParser {
   /** body: chain, which may stand on a later line, or be left out before ";" */
   private body = this.RULE("body", (): ast.Command => {
     this.SUBRULE(this.newlines);
-    const start = this.nextOffset();
+    const end = this.lastEnd();
     return this.OR([
       { ALT: () => this.SUBRULE(this.chain) },
       {
         GATE: () => this.LA(1).tokenType === t.Semicolon,
-        ALT: (): ast.Block => ({ kind: "block", commands: [], start, end: start }),
+        ALT: (): ast.Block => ({ kind: "block", commands: [], start: end, end }),
       },
     ]);
   });

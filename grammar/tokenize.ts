@@ -45,8 +45,7 @@ function kindOf(token: t.Token, next: t.Token | undefined): LexemeKind {
   return TYPES.find((row) => row.includes(token.tokenType))?.[0] ?? "error";
 }
 
-/** In order, without blanks. `$` and the name after it are two lexemes. */
-export function tokenize(text: string): Lexeme[] {
+export function lexemesOf(text: string): Lexeme[] {
   try {
     const { tokens, comments } = lex(text);
     return [...tokens, ...comments]

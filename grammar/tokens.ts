@@ -7,7 +7,7 @@ import type { Span } from "./syntax.ts";
 const token = (name: string, pattern: ITokenConfig["pattern"] = Lexer.NA, more = {}): TokenType =>
   createToken({ name, pattern, line_breaks: false, ...more });
 
-export const Blank = token("Blank", /(?:[ \t]|\\[ \t]*\n)+/, { group: Lexer.SKIPPED });
+export const Blank = token("Blank", matchBlank, { group: Lexer.SKIPPED });
 export const Comment = token("Comment", /#[^\n]*/, { group: "comments" });
 
 export const Separator = token("Separator");
@@ -75,6 +75,13 @@ export const touches = (left: IToken, right: IToken): boolean =>
 function matchAt(pattern: RegExp, text: string, offset: number): RegExpExecArray | null {
   pattern.lastIndex = offset;
   return pattern.exec(text);
+}
+
+const BLANK = /[ \t]+|\\[ \t]*\n/y;
+
+/** Given the pattern itself, Chevrotain would spend start-up time on analysing it. */
+function matchBlank(text: string, offset: number): RegExpExecArray | null {
+  return matchAt(BLANK, text, offset);
 }
 
 const NAME = /[\p{L}\p{N}_*]+/uy;

@@ -133,7 +133,7 @@ export abstract class WordParser extends EmbeddedActionsParser {
     return { start, end: Math.max(start, this.lastEnd()) };
   }
 
-  private lastEnd(): number {
+  protected lastEnd(): number {
     const last = this.LA(0);
     return last.tokenType === EOF ? 0 : t.spanOf(last).end;
   }

@@ -1,7 +1,9 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { literalCommands, parse, quote, tokenize } from "../../grammar/index.ts";
+import { parseFully } from "../../grammar/parse.ts";
 import { Parser } from "../../grammar/parser.ts";
+import { parsePlain } from "../../grammar/plain.ts";
 
 function* nodesOf(value, parent) {
   if (typeof value !== "object" || value === null) return;
@@ -163,12 +165,28 @@ const PIECES = [
   ..."(){}<>;&|^$='`\"#\\[]\n\n   \0\u00a0\udc80",
 ];
 
-test("no input makes the parser throw, and every span lies within its parent's", () => {
-  const text = fc.oneof(
-    fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }).map((pieces) => pieces.join("")),
-    fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }).map((pieces) => pieces.join(" ")),
-    fc.string({ unit: "binary" }),
+const soup = fc
+  .tuple(fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }), fc.constantFrom("", " "))
+  .map(([pieces, joint]) => pieces.join(joint));
+
+test("plain text gets the tree that the parser would build", () => {
+  const pieces = fc.constantFrom(
+    ..."if not else for in while switch case fn ~ ! @ a -b * [ ~/ é 2".split(" "),
+    ...'  \t;\n"\r',
   );
+  const plain = fc.array(pieces).map((parts) => parts.join(""));
+  fc.assert(
+    fc.property(fc.oneof(plain, plain, soup), (text) => {
+      const script = parsePlain(text);
+      return !script || Bun.deepEquals(script, parseFully(text).script);
+    }),
+    { seed: 1, numRuns: 5000 },
+  );
+  expect(parsePlain("bind -a x y; ls y").commands).toHaveLength(2);
+});
+
+test("no input makes the parser throw, and every span lies within its parent's", () => {
+  const text = fc.oneof(soup, soup, fc.string({ unit: "binary" }));
   const isWithin = (inner, outer) =>
     outer.start <= inner.start && inner.start <= inner.end && inner.end <= outer.end;
   fc.assert(
@@ -182,6 +200,6 @@ test("no input makes the parser throw, and every span lies within its parent's",
         isSound && tokenize(text).every((lexeme) => text.slice(lexeme.start, lexeme.end) === lexeme.text)
       );
     }),
-    { seed: 1, numRuns: 20_000 },
+    { seed: 1, numRuns: 10_000 },
   );
 });

@@ -107,7 +107,7 @@ describe("at the prompt", () => {
 
   test("a builtin can read the terminal while a program has it, and can be stopped", async () => {
     const shell = await interactive();
-    await shell.start("cat | sed -u s/^/got-/");
+    await shell.start("cat | sed -u 's/^/got-/'");
     shell.type("one", KEYS.enter);
     await shell.sees("got-one");
     shell.type(ctrl("z"));

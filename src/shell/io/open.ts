@@ -56,10 +56,10 @@ export async function openChannel(opener: Opener, name: string, mode: OpenMode):
 
 async function open(opener: Opener, path: string, wantsDirectory: boolean, access: Access): Promise<Channel> {
   const { namespace, descriptors } = opener;
-  const fd = await descriptorAt(namespace, path);
+  const resolved = descriptorNamed(path) === undefined ? await namespace.resolve(path) : path;
+  const fd = resolved === path ? descriptorNamed(path) : await descriptorAt(namespace, path);
   if (fd !== undefined) return descriptors.get(fd).retain();
 
-  const resolved = await namespace.resolve(path);
   const kind = (await namespace.stat(resolved).catch(ignoreMissing))?.kind;
   if (wantsDirectory && kind !== "directory") throw new FsError(kind ? "ENOTDIR" : "ENOENT");
   if (kind === "fifo") opener.onWait();
@@ -75,14 +75,20 @@ async function open(opener: Opener, path: string, wantsDirectory: boolean, acces
 }
 
 /** The host would take `/dev/stdin` and the like to mean this process's descriptors, not this command's. */
+function descriptorNamed(path: string): number | undefined {
+  if (STANDARD_STREAMS.includes(path)) return STANDARD_STREAMS.indexOf(path);
+  const digits = DESCRIPTOR_PATH.exec(path)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+/** The same for a link to one, as a container's log file often is. */
 async function descriptorAt(
   namespace: Namespace,
   path: string,
   links: number = 0,
 ): Promise<number | undefined> {
-  if (STANDARD_STREAMS.includes(path)) return STANDARD_STREAMS.indexOf(path);
-  const digits = DESCRIPTOR_PATH.exec(path)?.[1];
-  if (digits !== undefined) return Number(digits);
+  const fd = descriptorNamed(path);
+  if (fd !== undefined) return fd;
   if (links === LINKS_TO_A_DESCRIPTOR || path === "/") return undefined;
   const directory = await namespace.resolve(parentOf(path));
   const link = child(directory, nameOf(path));

@@ -112,14 +112,17 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 /** A signal handler alone does not keep the event loop alive. */
 let keepAlive: NodeJS.Timeout | undefined;
 
+/** Call before making a child: if we were started with SIGCHLD ignored, its status would be thrown away. */
+export function expectChildren(): void {
+  if (keepAlive) return;
+  keepAlive = setInterval(() => {}, LONGEST_TIMER).unref();
+  process.on("SIGCHLD", () => watchers.forEach(consult));
+}
+
 /** Calls `isOver` now and after each SIGCHLD, until it returns true. */
 export function watchChildren(isOver: () => boolean): void {
-  if (!keepAlive) {
-    keepAlive = setInterval(() => {}, LONGEST_TIMER);
-    process.on("SIGCHLD", () => watchers.forEach(consult));
-  }
   watchers.add(isOver);
-  keepAlive.ref();
+  keepAlive?.ref();
   consult(isOver);
 }
 

@@ -1,7 +1,7 @@
 import { codeOfErrno, FsError } from "../fs/error.ts";
 import { cString } from "../fs/syscall.ts";
 import { addressOf, libc } from "../sys/libc.ts";
-import { adopt, type Child } from "./child.ts";
+import { adopt, type Child, expectChildren } from "./child.ts";
 import { type Placement, type Program, shuffle, stringArray } from "./program.ts";
 import { RESET_SIGNALS, signalSet } from "./signals.ts";
 
@@ -13,10 +13,12 @@ const POSIX_SPAWN_SETSIGMASK = 8;
 const OPAQUE_SIZE = 512;
 
 /** The newest call used here came with glibc 2.35. */
-export const hasPosixSpawn = addressOf("posix_spawn_file_actions_addtcsetpgrp_np") !== undefined;
+export const hasPosixSpawn = (): boolean =>
+  addressOf("posix_spawn_file_actions_addtcsetpgrp_np") !== undefined;
 
 /** Blocks until the exec is over, so neither the program nor its directory may be on a mount that we serve. */
 export function posixSpawn(program: Program, placement?: Placement): Child {
+  expectChildren();
   const pid = new Int32Array(1);
   const [argv, env] = [stringArray(program.argv), stringArray(program.env)];
   const actions = Buffer.alloc(OPAQUE_SIZE);
@@ -31,10 +33,12 @@ export function posixSpawn(program: Program, placement?: Placement): Child {
 }
 
 function addActions(actions: Buffer, { cwd, fds }: Program, terminal: number | undefined): void {
-  const { copies, gaps, closeFrom } = shuffle(fds);
+  const closeFrom = Math.max(-1, ...fds.keys()) + 1;
   if (terminal !== undefined) check(libc.posix_spawn_file_actions_addtcsetpgrp_np(actions, terminal));
-  for (const [from, to] of copies) check(libc.posix_spawn_file_actions_adddup2(actions, from, to));
-  for (const fd of gaps) check(libc.posix_spawn_file_actions_addclose(actions, fd));
+  for (const [from, to] of shuffle(fds)) check(libc.posix_spawn_file_actions_adddup2(actions, from, to));
+  for (let fd = 0; fd < closeFrom; fd++) {
+    if (!fds.has(fd)) check(libc.posix_spawn_file_actions_addclose(actions, fd));
+  }
   check(libc.posix_spawn_file_actions_addclosefrom_np(actions, closeFrom));
   check(libc.posix_spawn_file_actions_addchdir_np(actions, cString(cwd)));
 }

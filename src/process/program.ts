@@ -40,28 +40,19 @@ export function stringArray(strings: readonly string[]): Buffer {
   return array;
 }
 
-/** How a copy of our descriptor table becomes a program's. The fields apply in this order. */
-export interface Shuffle {
-  readonly copies: readonly (readonly [from: number, to: number])[];
-  readonly gaps: readonly number[];
-  readonly closeFrom: number;
-}
-
-/** Every source is first parked on a spare number, so that no copy overwrites a later one's source. */
-export function shuffle(fds: ReadonlyMap<number, number>): Shuffle {
-  const closeFrom = Math.max(-1, ...fds.keys()) + 1;
+/**
+ * The dup2 calls that give a copy of our descriptor table a program's descriptors. Every source
+ * is first parked on a spare number, so that no call overwrites a later one's source.
+ */
+export function shuffle(fds: ReadonlyMap<number, number>): (readonly [from: number, to: number])[] {
   const sources = new Set(fds.values());
-  let spare = closeFrom;
+  let spare = 0;
   const moves = [...fds].map(([to, from]) => {
-    while (sources.has(spare)) spare++;
+    while (sources.has(spare) || fds.has(spare)) spare++;
     return { from, parked: spare++, to };
   });
-  return {
-    copies: [
-      ...moves.map(({ from, parked }) => [from, parked] as const),
-      ...moves.map(({ parked, to }) => [parked, to] as const),
-    ],
-    gaps: Array.from({ length: closeFrom }, (_, fd) => fd).filter((fd) => !fds.has(fd)),
-    closeFrom,
-  };
+  return [
+    ...moves.map(({ from, parked }) => [from, parked] as const),
+    ...moves.map(({ parked, to }) => [parked, to] as const),
+  ];
 }

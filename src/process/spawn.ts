@@ -36,7 +36,8 @@ export async function spawn(program: Program, options: SpawnOptions = {}): Promi
   const stay = view && (background || hasMounts(view)) ? await stayIn(view, warn) : undefined;
   try {
     throwIfInterrupted();
-    const start = (placement?: Placement): Promise<Child> => startIn(stay, program, placement);
+    const ready = view && hasMounts(view) ? acrossMounts(program) : program;
+    const start = (placement?: Placement): Promise<Child> => startIn(stay, ready, placement);
     const child = await (group ? group.admit(start) : start());
     if (stay) void child.exited.then(stay.leave);
     else if (view) warnOfFirstBind(view, program, child, warn);
@@ -54,6 +55,13 @@ export function releaseView(view: View): void {
 
 const hasMounts = (view: View): boolean => !isEmpty(view.current.table);
 
+/** Git stops looking for its repository where the device changes, as it does at the edge of every union. */
+function acrossMounts(program: Program): Program {
+  const setting = "GIT_DISCOVERY_ACROSS_FILESYSTEM=";
+  if (program.env.some((entry) => entry.startsWith(setting))) return program;
+  return { ...program, env: [...program.env, `${setting}1`] };
+}
+
 /** Undefined if there can be no mirror, and none is needed yet. */
 async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
   try {
@@ -61,14 +69,14 @@ async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
     return await mirrors.stayIn(view, warn);
   } catch (error) {
     if (!hasMounts(view)) return undefined;
-    const remedy = "or use `host COMMAND` to run it without the namespace";
-    throw new FsError("ENOTSUP", `cannot run in the namespace: ${FsError.from(error).reason}, ${remedy}`);
+    const instead = "`host COMMAND` runs a program without it";
+    throw new FsError("ENOTSUP", `cannot run in the namespace: ${FsError.from(error).reason} (${instead})`);
   }
 }
 
 async function startIn(stay: Stay | undefined, program: Program, placement?: Placement): Promise<Child> {
   if (process.platform !== "linux") return portableSpawn(program);
-  if (!stay && exposures.size === 0 && hasPosixSpawn) return posixSpawn(program, placement);
+  if (!stay && exposures.size === 0 && hasPosixSpawn()) return posixSpawn(program, placement);
   launch ??= (await import("./errand/launch.ts")).launch;
   return launch(program, placement, stay?.entrance());
 }

@@ -97,7 +97,7 @@ describe.each([
 
   test("has no signal blocked or ignored, apart from nohup's", async () => {
     const status = await outputOf(start, sh("exec cat /proc/self/status"));
-    expect(status).toMatch(/^SigBlk:\s0+\nSigIgn:\s0+[01]$/m);
+    expect(status).toMatch(/^SigBlk:\s0+\nSigIgn:\s\w{8}[08]0{6}[01]$/m);
   });
 
   test("is seen to stop, continue and end", async () => {

@@ -31,7 +31,7 @@ function user({ name, uid, missing, wrap, own }) {
     return { stdout, stderr, code, root };
   }
 
-  return { name, uid, missing, test: testUnless(missing), wrap, start, run };
+  return { name, uid, missing, test: testUnless(missing), wrap, own, start, run };
 }
 
 export const ROOT_USER = user({

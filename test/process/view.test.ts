@@ -1,6 +1,7 @@
 /** What a program sees. Programs are named by path or run through sh, since `ls` and `cat` are builtins. */
 import { describe, expect } from "bun:test";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { missingPrograms, testUnless } from "../support/peers.ts";
 import { printed, USERS } from "./users.ts";
 
 const FILES = {
@@ -17,7 +18,7 @@ const HOW = "fn how { stat -f -c %T $* | sed '/^fuse/{s/.*/fuse/;b;}; s/.*/nativ
 
 const ABSENT = `/frg-test-${process.pid}`;
 
-for (const { name, uid, test, run } of USERS) {
+for (const { name, uid, missing, test, run } of USERS) {
   describe(`as ${name}`, () => {
     test("with no binds a program is simply spawned", async () => {
       const { stdout } = await run("readlink /proc/self/ns/mnt /proc/$pid/ns/mnt");
@@ -128,6 +129,14 @@ for (const { name, uid, test, run } of USERS) {
       const result = await run(script, FILES);
       expect(result).toMatchObject(printed(`${result.root}/t`, "real", "sub", "where", "x"));
     });
+
+    testUnless(missing ?? missingPrograms("git"))(
+      "git finds its repository from inside a union",
+      async () => {
+        const script = "git init -q; git add t; bind -bc b t; cd t; git status --porcelain .";
+        expect(await run(script, FILES)).toMatchObject(printed("A  t/real", "?? t/y"));
+      },
+    );
 
     test("a plain bind inside a union is native, and stays so as the union changes", async () => {
       const script = `${HOW} bind -a a t; bind b t/sub; how t/sub; ramfs -b t; sleep 1.1; /bin/ls t/sub; how t/sub t`;

@@ -3,10 +3,10 @@ import type { Errand } from "./errand.ts";
 
 export const SYS_OPEN_TREE = 428;
 export const SYS_MOVE_MOUNT = 429;
-export const SYS_CLOSE_RANGE = 436;
+const SYS_CLOSE_RANGE = 436;
 export const SYS_MOUNT_SETATTR = 442;
 
-export const LAST_DESCRIPTOR = 2 ** 31 - 1;
+const LAST_DESCRIPTOR = 2 ** 31 - 1;
 
 /** Closes the child's copy of every descriptor but these. */
 export function keepOnly(errand: Errand, descriptors: readonly number[]): void {

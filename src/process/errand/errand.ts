@@ -16,7 +16,7 @@ import { O_CLOEXEC } from "../../fs/host/pin.ts";
 import { currentSignal } from "../../fs/interrupt.ts";
 import { cString } from "../../fs/syscall.ts";
 import { addressOf, libc } from "../../sys/libc.ts";
-import { adopt, type Child, isStopped, sendSignal, watchChildren } from "../child.ts";
+import { adopt, type Child, expectChildren, isStopped, sendSignal, watchChildren } from "../child.ts";
 import { startThread } from "./thread.ts";
 
 /** Stands for what a call returned: in a later call's arguments, or in `runToOpen`. */
@@ -122,6 +122,7 @@ export class Errand {
   /** The watcher holds this object, and so the child's memory, until the thread is done with it. */
   #start(cloneFlags: number, isEnough: () => boolean): Promise<void> {
     this.#encode(AS_VFORK | cloneFlags);
+    expectChildren();
     startThread(this.#words);
     return new Promise((resolve) => {
       watchChildren(() => {

@@ -1,10 +1,11 @@
 import type { Child } from "../child.ts";
 import { type Placement, type Program, shuffle, stringArray } from "../program.ts";
 import { RESET_SIGNALS, SIG_SETMASK, signalSet } from "../signals.ts";
-import { LAST_DESCRIPTOR, SYS_CLOSE_RANGE } from "./calls.ts";
+import { keepOnly } from "./calls.ts";
 import { Errand } from "./errand.ts";
 
 const SIG_DFL = 0;
+const CLASSIC_SIGNALS = RESET_SIGNALS.filter((signal) => signal < 32);
 
 /** Starts a program as posixSpawn does, but without blocking, and after whatever `errand` does first. */
 export function launch(
@@ -18,13 +19,11 @@ export function launch(
       errand.attempt("tcsetpgrp", placement.terminal, errand.call("getpgrp"));
   }
 
-  const { copies, gaps, closeFrom } = shuffle(program.fds);
-  for (const [from, to] of copies) errand.call("dup2", from, to);
-  for (const fd of gaps) errand.attempt("close", fd);
-  errand.call("syscall", SYS_CLOSE_RANGE, closeFrom, LAST_DESCRIPTOR, 0);
+  for (const [from, to] of shuffle(program.fds)) errand.call("dup2", from, to);
+  keepOnly(errand, [...program.fds.keys()]);
 
   // The next two calls may wait on a mount, so Ctrl-C must work by then.
-  for (const signal of RESET_SIGNALS) errand.attempt("signal", signal, SIG_DFL);
+  for (const signal of CLASSIC_SIGNALS) errand.attempt("signal", signal, SIG_DFL);
   errand.call("sigprocmask", SIG_SETMASK, signalSet([]), null);
   errand.call("chdir", program.cwd);
   errand.call("execve", program.path, stringArray(program.argv), stringArray(program.env));

@@ -6,8 +6,9 @@ export const isDirectory = (place: Place): boolean => kindOf(place) === "directo
 
 export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.passage && !place.origin;
 
-/** Whether it is a directory on the way to a mount point. */
-export const isPassage = (place: Place): boolean => !isLeaf(place) && place.passage === true;
+/** Whether it is, or was bound from, a directory on the way to a mount point. Such a one needs no real file. */
+export const showsPassage = (place: Place): boolean =>
+  !isLeaf(place) && (place.passage === true || place.layers.some((layer) => showsPassage(layer.place)));
 
 /** The one file of one tree that a place shows, apart from the mounts beneath it. */
 export function soleLeaf(place: Place): Leaf | undefined {

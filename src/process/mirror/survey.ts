@@ -19,10 +19,10 @@ import {
   hostLeaf,
   isDirectory,
   isMountPoint,
-  isPassage,
   leadsToMount,
   namesToMounts,
   needsServer,
+  showsPassage,
 } from "./places.ts";
 import { holdsStandIn, isSame, type Plan, type Source } from "./plan.ts";
 import type { Workshop } from "./workshop.ts";
@@ -171,8 +171,11 @@ export class Survey {
     const { path, place, inherited } = site;
     const leaf = site.mayBeNative ? hostLeaf(place, path) : undefined;
     const source = leaf && (await this.#hostSource(leaf.path, leaf.readOnly));
-    const isMadeUp = isPassage(place) && (leaf ? !source?.isDirectory : leavesOf(place).length === 0);
-    if (isMadeUp && inherited) return { shows: inherited };
+    const isMadeUp = leaf ? showsPassage(place) && !source?.isDirectory : leavesOf(place).length === 0;
+    if (isMadeUp)
+      return {
+        shows: inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#scaffold(site),
+      };
     if (!leaf) return { shows: await this.#servedOrSealed(place) };
     if (source?.isDirectory !== isDirectory(place)) return { shows: sealed(place) };
     if (!(await this.#needsStandIn(site, leaf, source))) return { shows: source };
@@ -189,12 +192,18 @@ export class Survey {
     return false;
   }
 
-  async #standIn({ path, old }: Site, leaf: Leaf): Promise<Source> {
+  async #standIn(site: Site, leaf: Leaf): Promise<Source> {
+    const { path, old } = site;
     const writable = isWritable(leaf);
     const scaffoldSuffices = path === "/" && !writable && old?.shows.kind !== "served";
     if (!scaffoldSuffices && !(await this.#workshop.obstacleToFuse())) return SERVED_DIRECTORY;
-    if (old?.shows.kind === "scaffold" && old.standsInFor === leaf.path) return old.shows;
-    if (writable) this.frozen.push(path);
+    const scaffold = this.#scaffold(site, leaf.path);
+    if (writable && scaffold !== old?.shows) this.frozen.push(path);
+    return scaffold;
+  }
+
+  #scaffold({ old }: Site, standsInFor?: string): Source {
+    if (old?.shows.kind === "scaffold" && old.mounted && old.standsInFor === standsInFor) return old.shows;
     return { kind: "scaffold", isDirectory: true, home: this.#workshop.newScaffoldHome() };
   }
 

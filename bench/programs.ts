@@ -1,0 +1,83 @@
+/** Host programs in a namespace: what it costs to start one, to do I/O in one, and to bind while one runs. */
+import { mkdirSync, writeFileSync } from "node:fs";
+import { compare, FRG, run, type Workspace, workspace } from "./measure.ts";
+
+const STARTS = 300;
+const FILES = 20_000;
+const LARGE_MIB = 512;
+
+/** A script that prints the milliseconds that `work` takes. It is the same in rc and in sh. */
+const timing = (work: string): string => `date +%s%N; ${work}; date +%s%N`;
+
+function elapsed(argv: readonly string[], { path, env }: Workspace): number {
+  const [start = 0n, end = 0n] = run(argv, { cwd: path, env }).trim().split("\n").map(BigInt);
+  return Number(end - start) / 1e6;
+}
+
+async function starts(space: Workspace): Promise<void> {
+  const turns = Array.from({ length: STARTS }, (_, turn) => turn).join(" ");
+  const bubblewrap = "bwrap --dev-bind / / --bind source target /bin/true";
+  await compare({
+    work: "each further program in a namespace that has a union",
+    unit: "ms",
+    frg: () =>
+      elapsed([FRG, "-c", `bind -a source target; ${timing(`for (i in ${turns}) /bin/true`)}`], space) /
+      STARTS,
+    peers: {
+      bubblewrap: () =>
+        elapsed(["sh", "-c", timing(`for i in ${turns}; do ${bubblewrap}; done`)], space) / STARTS,
+    },
+    target: 1,
+  });
+}
+
+async function inputAndOutput(space: Workspace): Promise<void> {
+  for (let file = 0; file < FILES; file++) {
+    const directory = `${space.path}/source/small/${file % 100}`;
+    mkdirSync(directory, { recursive: true });
+    writeFileSync(`${directory}/${file}`, "small\n");
+  }
+  const work = (directory: string): string =>
+    timing(`tar -cf - ${directory}/small | cat > /dev/null
+      dd if=/dev/zero of=${directory}/large bs=1M count=${LARGE_MIB} status=none
+      dd if=${directory}/large of=/dev/null bs=1M status=none
+      rm ${directory}/large`);
+  const binds = "bind source target; bind -a source union";
+  const places = { "a plain bind": "target", "untouched paths": "source" };
+  for (const [place, directory] of Object.entries(places)) {
+    await compare({
+      work: `a program's I/O on ${place}`,
+      unit: "ms",
+      frg: () => elapsed([FRG, "-c", `${binds}; sh -c $1`, work(directory)], space),
+      peers: { "the plain directory": () => elapsed(["sh", "-c", work("source")], space) },
+      target: 1.1,
+      rounds: 9,
+    });
+  }
+}
+
+/** The first `date` makes the mirror, so each bind after it is also a kernel mount. */
+async function mirroredBinds(space: Workspace): Promise<void> {
+  const [few, many] = [1000, 10_000];
+  for (let point = 1; point <= many; point++) mkdirSync(`${space.path}/points/${point}`, { recursive: true });
+  const binding = (count: number) => (): number => {
+    const script = `bind source target; all=\`{seq ${count}}; ${timing("for (i in $all) bind source points/$i")}`;
+    return elapsed([FRG, "-c", script], space);
+  };
+  await compare({
+    work: "10,000 binds that programs see",
+    unit: "ms",
+    frg: binding(many),
+    peers: { "1,000": binding(few) },
+    target: 12,
+    rounds: 3,
+  });
+}
+
+export async function benchPrograms(): Promise<void> {
+  using space = workspace();
+  for (const name of ["source", "target", "union"]) mkdirSync(`${space.path}/${name}`);
+  await starts(space);
+  await inputAndOutput(space);
+  await mirroredBinds(space);
+}

@@ -27,6 +27,11 @@ export class Latest<T> {
     return this.answer?.state === "ready" ? this.answer.value : undefined;
   }
 
+  /** The work has been slow, and goes on. */
+  get isPending(): boolean {
+    return this.answer?.state === "waiting";
+  }
+
   /** Interrupts the last `work` and starts this one, unless `question` is the same as before. */
   ask(question: string, work: () => Promise<T>): void {
     if (question === this.#question) return;

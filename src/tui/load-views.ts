@@ -1,21 +1,26 @@
 export type Views = typeof import("./views/index.tsx");
 
-/** React and Ink read these as they load. They are put back afterwards, for the user's programs. */
+/** React and Ink read these as they load. They are put back afterwards. */
 const LOADING_ENVIRONMENT = { NODE_ENV: "production", DEV: undefined };
 
+let loading: Promise<Views> | undefined;
+
 /** Ink takes longer to load than all the rest of the shell, so nothing imports it at start-up. */
-export async function loadViews(): Promise<Views> {
-  const saved = Object.fromEntries(Object.keys(LOADING_ENVIRONMENT).map((name) => [name, process.env[name]]));
-  setEnvironment(LOADING_ENVIRONMENT);
-  try {
-    return await import("./views/index.tsx");
-  } finally {
-    setEnvironment(saved);
-  }
+export function loadViews(): Promise<Views> {
+  loading ??= withEnvironment(LOADING_ENVIRONMENT, () => import("./views/index.tsx"));
+  return loading;
 }
 
-function setEnvironment(values: Readonly<Record<string, string | undefined>>): void {
-  for (const [name, value] of Object.entries(values)) {
+type Variables = Readonly<Record<string, string | undefined>>;
+
+async function withEnvironment<T>(variables: Variables, work: () => Promise<T>): Promise<T> {
+  const saved = Object.fromEntries(Object.keys(variables).map((name) => [name, process.env[name]]));
+  setEnvironment(variables);
+  return work().finally(() => setEnvironment(saved));
+}
+
+function setEnvironment(variables: Variables): void {
+  for (const [name, value] of Object.entries(variables)) {
     if (value === undefined) delete process.env[name];
     else process.env[name] = value;
   }

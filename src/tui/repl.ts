@@ -10,10 +10,7 @@ import { Terminal } from "./terminal/terminal.ts";
 const xdgPath = (variable: string, fallback: string, name: string): string =>
   resolve(process.env[variable] || resolve(homedir(), fallback), "frg", name);
 
-/**
- * Runs the start-up file, then `file`, then what the user types. If `shell.exited` is still false
- * afterwards, the input ended without anyone agreeing to leave.
- */
+/** Runs the start-up file, then `file`, then what the user types, until the shell has ended. */
 export async function runRepl(shell: Shell, { file }: { file?: string | undefined } = {}): Promise<number> {
   const reader = await readerFor(shell);
   const startUp = xdgPath("XDG_CONFIG_HOME", ".config", "init.frg");
@@ -22,8 +19,8 @@ export async function runRepl(shell: Shell, { file }: { file?: string | undefine
   try {
     while (!shell.exited) {
       const command = await Promise.race([reader.read(), shell.ended]);
-      if (command === undefined) break;
-      if (command.trim() !== "") await shell.run(`${command}\n`);
+      if (command === undefined) shell.terminate("SIGHUP");
+      else if (command.trim() !== "") await shell.run(`${command}\n`);
     }
   } finally {
     reader.close();

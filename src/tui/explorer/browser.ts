@@ -12,6 +12,8 @@ import { type Listing, listingOf, type Row } from "./listing.ts";
 export class Browser {
   directory: string;
   filter: Editor = emptyEditor();
+  /** The directory's last listing, which stands while a fresh one is fetched. */
+  shown: Listing | undefined;
   /** The rows that pass the filter. */
   rows: readonly Row[] = [];
   selected = 0;
@@ -21,8 +23,9 @@ export class Browser {
   readonly contents: Latest<Contents>;
   readonly view: View;
   readonly #look: Look;
-  /** Counts the changes to the namespace and its files, so that each makes every question new. */
-  #version = 0;
+  /** The listings asked for and the listings received. Each makes the next question a new one. */
+  #refreshes = 0;
+  #listings = 0;
   #mountsVisited = 0;
   /** The row to select when the listing comes. */
   #wanted: Pick<Row, "name" | "isBeneath"> | undefined;
@@ -33,7 +36,7 @@ export class Browser {
     this.#look = look;
     this.contents = new Latest(changed);
     this.listing = new Latest(() => {
-      this.#refilter();
+      if (!this.listing.isPending) this.#receive(this.listing.value);
       changed();
     });
     this.refresh();
@@ -45,16 +48,16 @@ export class Browser {
 
   refresh(): void {
     this.#wanted = this.row ?? this.#wanted;
-    this.listing.ask(String(++this.#version), () => listingOf(this.view.current, this.directory));
+    this.listing.ask(String(++this.#refreshes), () => listingOf(this.view.current, this.directory));
   }
 
   /** Starts to fetch the selected row's contents. */
   lookInside(): void {
-    const { row, listing } = this;
-    const path = listing.value?.path;
+    const { row } = this;
+    const path = this.shown?.path;
     if (!row || path === undefined) this.contents.cancel();
     else {
-      const question = [this.#version, row.origin?.index, row.name].join("/");
+      const question = [this.#listings, row.origin?.index, row.name].join("/");
       this.contents.ask(question, () => contentsOf(this.view.current, path, row, this.#look));
     }
   }
@@ -115,15 +118,22 @@ export class Browser {
 
   #goTo(directory: string, name: string | undefined): void {
     this.close();
-    [this.directory, this.filter, this.rows] = [directory, emptyEditor(), []];
+    [this.directory, this.filter] = [directory, emptyEditor()];
+    this.#receive(undefined);
     this.#wanted = name === undefined ? undefined : { name, isBeneath: false };
     this.refresh();
+  }
+
+  #receive(listing: Listing | undefined): void {
+    this.shown = listing;
+    this.#listings++;
+    this.#refilter();
   }
 
   #refilter(): void {
     const passes = matcher(this.filter.text);
     const wanted = this.#wanted;
-    this.rows = this.listing.value?.rows.filter(({ name }) => passes(name)) ?? [];
+    this.rows = this.shown?.rows.filter(({ name }) => passes(name)) ?? [];
     const isWanted = ({ name, isBeneath }: Row): boolean =>
       wanted ? name === wanted.name && isBeneath === wanted.isBeneath : name === this.filter.text;
     this.selected = Math.max(0, this.rows.findIndex(isWanted));

@@ -40,8 +40,10 @@ export async function explore(terminal: Terminal, subject: Subject, look: Look):
   }
 
   async function poll(): Promise<void> {
-    if (isStale) browser.refresh();
-    isStale = false;
+    if (isStale && !browser.listing.isPending) {
+      isStale = false;
+      browser.refresh();
+    }
     const traffic = await subject.stats().then(describeTraffic, () => "the session does not answer");
     if (traffic !== session.traffic) redraw.now();
     session.traffic = traffic;

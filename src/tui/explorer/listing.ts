@@ -1,11 +1,11 @@
 /** A directory as the explorer lists it: each name, and beneath it the copies that it shadows. */
 import type { Change } from "../../fs/cow/index.ts";
-import { pace } from "../../fs/pace.ts";
 import { child, namesOf, relativeTo } from "../../fs/path.ts";
 import type { Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { copiesOf, layeredListing, type Origin } from "../../namespace/provenance.ts";
 import { type Review, reviewOf } from "../../session/stores.ts";
+import { forEachPaced, groupedByName } from "../paced.ts";
 
 export interface Row {
   readonly name: string;
@@ -37,21 +37,19 @@ export async function listingOf(namespace: Namespace, directory: string): Promis
   const path = await namespace.resolve(directory);
   const entries = await layeredListing(namespace, path);
   const drafts = await draftsIn(namespace, path);
-  await pace();
   const rows: Row[] = [];
-  for (const { name, kind, origins, isMountPoint } of entries) {
+  await forEachPaced(entries, ({ name, kind, origins, isMountPoint }) => {
     const draft = drafts.get(name);
     if (draft?.status !== "D") drafts.delete(name);
     for (const [rank, origin] of (origins.length > 0 ? origins : [undefined]).entries()) {
       const own = !isMountPoint && draft?.origin.index === origin?.index ? draft : undefined;
       rows.push({ name, kind, origin, isBeneath: rank > 0, isMountPoint, draft: own });
     }
-  }
+  });
   for (const [name, draft] of drafts) {
     rows.push({ name, kind: draft.kind, origin: draft.origin, isBeneath: false, isMountPoint: false, draft });
   }
-  await pace();
-  return { path, rows: rows.sort((a, b) => (a.name < b.name ? -1 : a.name > b.name ? 1 : 0)) };
+  return { path, rows: (await groupedByName(rows, ({ name }) => name)).flat() };
 }
 
 async function draftsIn(namespace: Namespace, path: string): Promise<Map<string, Draft>> {

@@ -24,7 +24,12 @@ export interface ExplorerModel {
   readonly list: readonly string[] | undefined;
   readonly contents: Contents;
   readonly traffic: string;
-  readonly keys: readonly (readonly [key: string, meaning: string])[];
+  readonly keys: readonly Hint[];
+}
+
+interface Hint {
+  readonly key: string;
+  readonly meaning: string;
 }
 
 const MOST_LAYERS = 12;
@@ -35,20 +40,14 @@ export function explorerModel(
   height: number,
   look: Look,
 ): ExplorerModel {
-  const { rows, selected, scrolled, listing } = browser;
+  const { rows, selected, scrolled, shown, contents } = browser;
   const namespace = browser.view.current;
-  const mountPoint = nearestMount(namespace.table.beneath, listing.value?.path ?? browser.directory);
-  const layers = layersAt(namespace, mountPoint);
-  const top = windowStart(rows.length, height, selected);
-  const list = rows
-    .slice(top, top + height)
-    .map((row, index) => rowLine(row, top + index === selected, browser, look));
-  const empty = look.paint.grey(browser.filter.text ? "  no name holds that" : "  an empty directory");
-  const {
-    title = "",
-    summary = "",
-    lines = trouble(browser.contents.answer, look),
-  } = browser.contents.value ?? {};
+  const layers = layersAt(namespace, nearestMount(namespace.table.beneath, shown?.path ?? browser.directory));
+  const { title, summary, lines } = contents.value ?? {
+    title: "",
+    summary: "",
+    lines: trouble(contents.answer, look),
+  };
   return {
     directory: look.path(browser.directory),
     session: session.title,
@@ -56,18 +55,22 @@ export function explorerModel(
     filter: printable(browser.filter.text),
     position: rows.length > 0 ? `${selected + 1}/${rows.length}` : "",
     height,
-    list:
-      scrolled !== undefined
-        ? undefined
-        : list.length > 0
-          ? list
-          : listing.value
-            ? [empty]
-            : trouble(listing.answer, look),
+    list: scrolled === undefined ? listLines(browser, height, look) : undefined,
     contents: { title, summary, lines: lines.slice(scrolled, (scrolled ?? 0) + height) },
     traffic: session.traffic,
     keys: keysOf(browser),
   };
+}
+
+function listLines(browser: Browser, height: number, look: Look): string[] {
+  const { rows, selected, filter } = browser;
+  if (!browser.shown) return trouble(browser.listing.answer, look);
+  if (rows.length === 0)
+    return [look.paint.grey(filter.text ? "  no name holds that" : "  an empty directory")];
+  const top = windowStart(rows.length, height, selected);
+  return rows
+    .slice(top, top + height)
+    .map((row, index) => rowLine(row, top + index === selected, browser, look));
 }
 
 export const describeTraffic = ({ clients, messages, errors, bytesIn, bytesOut }: Counters): string =>
@@ -102,20 +105,20 @@ const isMerged = ({ kind, origin, isMountPoint }: Row, { view }: Browser): boole
   (kind === "directory" &&
     layersAt(view.current, origin?.mountPoint ?? "/").some(({ binding }) => binding.recursive));
 
-function keysOf({ scrolled, row, filter, directory, view }: Browser): ExplorerModel["keys"] {
-  const keys: (ExplorerModel["keys"][number] | false | undefined)[] =
-    scrolled !== undefined
-      ? [
-          ["Esc", "back"],
-          ["↑↓ PgUp PgDn", "scroll"],
-        ]
-      : [
-          ["Esc", filter.text ? "clear" : "leave"],
-          row && ["↑↓", "move"],
-          row && ["Enter", row.kind === "directory" ? "open" : "view"],
-          directory !== "/" && ["←", "parent"],
-          view.current.mounts().length > 0 && ["Tab", "next mount"],
-          ["type", "to filter"],
-        ];
-  return keys.filter((key) => typeof key === "object");
+function keysOf({ scrolled, row, filter, directory, view }: Browser): Hint[] {
+  const when = (applies: unknown, key: string, meaning: string): Hint[] =>
+    applies ? [{ key, meaning }] : [];
+  if (scrolled !== undefined)
+    return [
+      { key: "Esc", meaning: "back" },
+      { key: "↑↓ PgUp PgDn", meaning: "scroll" },
+    ];
+  return [
+    { key: "Esc", meaning: filter.text ? "clear" : "leave" },
+    ...when(row, "↑↓", "move"),
+    ...when(row, "Enter", row?.kind === "directory" ? "open" : "view"),
+    ...when(directory !== "/", "←", "parent"),
+    ...when(view.current.mounts().length > 0, "Tab", "next mount"),
+    { key: "type", meaning: "to filter" },
+  ];
 }

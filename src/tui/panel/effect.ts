@@ -1,10 +1,13 @@
 /** What a change to the namespace would do to the names at its mount point. */
-import { child, nameOf } from "../../fs/path.ts";
+
+import { absolute, nameOf } from "../../fs/path.ts";
+import type { Entry } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Layer } from "../../namespace/place.ts";
 import { layeredListing } from "../../namespace/provenance.ts";
 import { pointAt } from "../../namespace/table.ts";
 import { ignoreAbsence } from "../../namespace/walk.ts";
+import { forEachPaced } from "../paced.ts";
 
 export interface Transition {
   readonly before: Namespace;
@@ -62,9 +65,12 @@ export async function effectsOf({ before, after, path }: Transition): Promise<Ef
         { verb: "takes away", conceals: true, names: onlyWith },
         { verb: "uncovers", conceals: false, names: [...won, ...onlyWithout] },
       ];
-  return effects.filter(({ names }) => names.sort().length > 0);
+  return effects.flatMap((effect) =>
+    effect.names.length > 0 ? [{ ...effect, names: effect.names.sort() }] : [],
+  );
 }
 
+/** Compares what `having` and `lacking` show at the mount point `top`, and in the directories that it merges. */
 async function contest(having: Namespace, lacking: Namespace, top: string): Promise<Contest> {
   const result: Contest = { won: [], lost: [], onlyWith: [], onlyWithout: [], merged: [] };
   const contenders = new Set<Layer | undefined>(layersOnlyIn(having, lacking, top));
@@ -72,25 +78,25 @@ async function contest(having: Namespace, lacking: Namespace, top: string): Prom
   const isRecursive = layers.some(({ binding }) => binding.recursive);
 
   async function compare(prefix: string): Promise<void> {
-    const path = prefix ? child(top, prefix.slice(0, -1)) : top;
-    const [entries, others] = await Promise.all([
-      layeredListing(having, path),
-      lacking.list(path).catch(ignoreAbsence),
-    ]);
-    const rivals = new Map(others?.map(({ name, kind }) => [name, kind]));
-    for (const { name, kind, origins } of entries) {
-      const rival = rivals.get(name);
-      rivals.delete(name);
-      const rank = origins.findIndex(({ layer }) => contenders.has(layer));
-      if (rank < 0) continue;
-      const merges = isRecursive && origins.length > 1 && kind === "directory" && rival === "directory";
+    const path = absolute(top, prefix);
+    const label = ({ name, kind }: Entry): string => prefix + name + (kind === "directory" ? "/" : "");
+    const rivals = new Map<string, Entry>();
+    await forEachPaced((await lacking.list(path).catch(ignoreAbsence)) ?? [], (entry) =>
+      rivals.set(entry.name, entry),
+    );
+    await forEachPaced(await layeredListing(having, path), (entry) => {
+      const rival = rivals.get(entry.name);
+      rivals.delete(entry.name);
+      const rank = entry.origins.findIndex(({ layer }) => contenders.has(layer));
+      const merges =
+        isRecursive && entry.origins.length > 1 && entry.kind === "directory" && rival?.kind === "directory";
       const outcome = merges ? "merged" : !rival ? "onlyWith" : rank === 0 ? "won" : "lost";
-      result[outcome].push(prefix + name + (kind === "directory" ? "/" : ""));
-    }
-    for (const [name, kind] of rivals)
-      result.onlyWithout.push(prefix + name + (kind === "directory" ? "/" : ""));
+      if (rank >= 0) result[outcome].push(label(entry));
+    });
+    for (const rival of rivals.values()) result.onlyWithout.push(label(rival));
   }
 
+  if (contenders.size === 0) return result;
   if (layers[0]?.root.kind === "directory") await compare("");
   else result[(await lacking.stat(top).catch(ignoreAbsence)) ? "won" : "onlyWith"].push(nameOf(top));
   for (let seen = 0; seen < MOST_DIRECTORIES; seen++) {

@@ -34,15 +34,14 @@ export class LivePanel {
     if (this.#watched?.view !== this.#shell.view) this.#watch(this.#shell.view);
     const [name = ""] = text.trimStart().split(/\s/, 1);
     if (this.isShown && isChanging(BUILTINS.get(name))) {
-      this.#preview.ask(`${this.#changes} ${text}`, () => preview(this.#shell, text));
+      this.#preview.ask(`${this.#changes} ${text.trim()}`, () => preview(this.#shell, text));
     } else this.#preview.cancel();
   }
 
   model(rows: number, look: Look): PanelModel {
-    const { answer, value } = this.#preview;
+    const { answer, value, isPending } = this.#preview;
     if (value) return previewed(value, rows, look);
-    const obstacle =
-      answer?.state === "failed" ? answer.error.message : answer?.state === "waiting" && WAITING;
+    const obstacle = answer?.state === "failed" ? answer.error.message : isPending && WAITING;
     const hint = obstacle ? look.paint.yellow(printable(obstacle)) : undefined;
     return overview(this.#shell.view.current, { last: this.#last, hint }, rows, look);
   }
@@ -50,6 +49,7 @@ export class LivePanel {
   /** `rfork n` gives the shell another view. */
   #watch(view: View): void {
     this.#watched?.stop();
+    this.#last = undefined;
     const stop = view.onChange((event) => {
       if (event.before !== event.after) this.#last = event;
       this.#changes++;

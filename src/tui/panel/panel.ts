@@ -66,19 +66,22 @@ export function overview(
 /** What the command being typed would do. */
 export function previewed(preview: Preview, rows: number, look: Look): PanelModel {
   const { before, after, path, effects } = preview;
-  const removed = layersOnlyIn(before, after, path);
-  const remaining = layersAt(after, path);
-  const order = remaining.length > 0 && layersOnlyIn(after, before, path).length === 0;
-  const layers = order
-    ? layersAt(before, path).map((old) => remaining.find(({ serial }) => serial === old.serial) ?? old)
-    : [...remaining, ...removed];
-  const lostMounts = before.mounts().length - after.mounts().length - (remaining.length > 0 ? 0 : 1);
-  const notes = [
-    ...effects.map((effect) => effectLine(effect, look)),
-    ...(lostMounts > 0
-      ? [look.paint.yellow(`puts away ${counted(lostMounts, "mount point")} beneath it`)]
-      : []),
-  ].slice(0, Math.max(1, rows - 2));
+  const elsewhere = (namespace: Namespace): number =>
+    namespace.mounts().length - Math.sign(layersAt(namespace, path).length);
+  const lost = elsewhere(before) - elsewhere(after);
+  const losses =
+    lost > 0
+      ? [look.paint.yellow(`puts away ${counted(lost, "mount point")} beneath ${look.path(path)}`)]
+      : [];
+  const notes = [...effects.map((effect) => effectLine(effect, look)), ...losses].slice(
+    0,
+    Math.max(1, rows - 2),
+  );
+
+  // A layer that goes is shown struck out, where it was.
+  const layers = layersAt(after, path);
+  const earlier = layersAt(before, path);
+  for (const layer of layersOnlyIn(before, after, path)) layers.splice(earlier.indexOf(layer), 0, layer);
   const mount = mountLines({ path, layers }, preview, Math.max(1, rows - notes.length), look);
   return { title: "preview", keys: "Enter applies it", mounts: layers.length > 0 ? [mount] : [], notes };
 }

@@ -6,6 +6,7 @@ import type { OperandKind } from "../../shell/builtin.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { leadsToDirectory } from "../links.ts";
 import type { Look } from "../look.ts";
+import { forEachPaced } from "../paced.ts";
 import { clipStart } from "../text.ts";
 import { type Completion, fitting, type Offer, offering, quotePath } from "./offers.ts";
 
@@ -20,7 +21,7 @@ export interface PathRequest {
 
 /** What comes before the path in `--key=FILE` and `unix!PATH`. */
 const LEAD_IN = /^(?:--?[\w-]+=|unix!)/;
-/** Each link costs a look at its target, so among more names than this none is followed. */
+/** Each link costs a look at its target, so no more than this many are followed. */
 const MOST_FOLLOWED = 500;
 const WIDEST_SOURCE = 24;
 
@@ -39,13 +40,13 @@ export async function completePath(request: PathRequest, shell: Shell, look: Loo
   const entries = fitting(possible, begun, ({ name }) => name);
 
   const offers: Offer[] = begun === ".." ? [{ value: "..", label: "../", suffix: "/" }] : [];
-  for (const entry of entries) {
-    const follows = entry.kind === "symlink" && entries.length <= MOST_FOLLOWED;
-    const isDirectory = follows
-      ? await leadsToDirectory(namespace, child(path, entry.name))
-      : entry.kind === "directory";
+  const links = entries.filter(({ kind }) => kind === "symlink").slice(0, MOST_FOLLOWED);
+  const leadOn = await Promise.all(links.map(({ name }) => leadsToDirectory(namespace, child(path, name))));
+  const directoryLinks = new Set(links.filter((_, index) => leadOn[index]));
+  await forEachPaced(entries, (entry) => {
+    const isDirectory = entry.kind === "directory" || directoryLinks.has(entry);
     if (isDirectory || request.kind !== "directory") offers.push(offerOf(entry, isDirectory, look));
-  }
+  });
   const prefix = spellDirectory(source, directory);
   const spell = (name: string): string =>
     (prefix === "" && name.startsWith("-") ? "./" : prefix) + quote(name);

@@ -1,8 +1,9 @@
 /** The ways to finish the word before the cursor. */
 import { tokenize } from "../../../grammar/index.ts";
 import { printable } from "../../fs/bytes.ts";
-import { absolute, isWithin, relativeTo } from "../../fs/path.ts";
+import { isWithin, relativeTo } from "../../fs/path.ts";
 import type { Builtin, OperandKind } from "../../shell/builtin.ts";
+import { programNames } from "../../shell/lookup.ts";
 import { BUILTINS } from "../../shell/registry.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { flagUsage } from "../../shell/usage.ts";
@@ -16,8 +17,7 @@ import { lastCommand, valuesOf, type Word, wordsOf } from "./words.ts";
 export async function complete(text: string, shell: Shell, look: Look): Promise<Completion> {
   const lexemes = tokenize(text);
   const last = lexemes.at(-1);
-  const nothing = offering(text.length, "", []);
-  if (last?.kind === "comment") return nothing;
+  if (last?.kind === "comment") return offering(text.length, "", []);
   if (last?.kind === "variable" && last.end === text.length) {
     const typed = last.text.startsWith("$") ? "" : last.text;
     return offering(text.length - typed.length, typed, variables(shell), String);
@@ -62,7 +62,7 @@ function operandKind({ flags = {}, operands = [] }: Builtin, args: readonly stri
 
 function flags({ flags = {} }: Builtin, typed: string): Offer[] {
   return Object.entries(flags).map(([long, flag]) => ({
-    value: flag.short && typed === `-${flag.short}` ? typed : `--${long}`,
+    value: flag.short && `-${flag.short}`.startsWith(typed) ? `-${flag.short}` : `--${long}`,
     label: flagUsage(long, flag),
     note: flag.summary,
   }));
@@ -88,14 +88,12 @@ const jobs = (shell: Shell): Offer[] =>
 async function commands(shell: Shell, typed: string): Promise<Offer[]> {
   const own = [...shell.functionNames().map((value) => ({ value, note: "function" })), ...builtins()];
   if (typed === "") return own;
-  const namespace = shell.view.current;
-  const listings = await Promise.allSettled(
-    shell
-      .variable("path")
-      .map(async (path) => namespace.list(await namespace.resolve(absolute(shell.cwd, path)))),
-  );
-  const entries = listings.flatMap((listing) => (listing.status === "fulfilled" ? listing.value : []));
-  return [...own, ...entries.filter(({ kind }) => kind !== "directory").map(({ name }) => ({ value: name }))];
+  const programs = await programNames({
+    namespace: shell.view.current,
+    cwd: shell.cwd,
+    path: shell.variable("path"),
+  });
+  return [...own, ...programs.map((value) => ({ value }))];
 }
 
 /** Each is spelled as the user has begun: from the root, or from the current directory. */

@@ -1,5 +1,6 @@
 /** Narrows what could go in a place to what fits the letters typed there. */
 import { quote } from "../../../grammar/quote.ts";
+import { forEachPaced, groupedByName } from "../paced.ts";
 import type { Candidate } from "./menu.ts";
 
 export interface Offer extends Partial<Omit<Candidate, "text">> {
@@ -36,21 +37,20 @@ export function fitting<T>(all: readonly T[], typed: string, textOf: (item: T) =
 }
 
 /** Of two offers with one value, the first counts. `spell` turns a value into the line's text. */
-export function offering(
+export async function offering(
   start: number,
   typed: string,
   offers: readonly Offer[],
   spell: (value: string) => string = quote,
-): Completion {
-  const sorted = fitting(offers, typed, ({ value }) => value)
-    .sort((a, b) => (a.value < b.value ? -1 : a.value > b.value ? 1 : 0))
-    .filter((offer, index, all) => offer.value !== all[index - 1]?.value);
-  const candidates = sorted.map(({ value, suffix = " ", label = value, note, layer }) => ({
-    text: spell(value) + suffix,
-    label,
-    note,
-    layer,
-  }));
+): Promise<Completion> {
+  const nameOf = ({ value }: Offer): string => value;
+  const sorted = (await groupedByName(fitting(offers, typed, nameOf), nameOf)).map(
+    ([first]) => first as Offer,
+  );
+  const candidates: Candidate[] = [];
+  await forEachPaced(sorted, ({ value, suffix = " ", label = value, note, layer }) =>
+    candidates.push({ text: spell(value) + suffix, label, note, layer }),
+  );
   const shared = sharedStart(sorted[0]?.value ?? "", sorted.at(-1)?.value ?? "");
   return { start, candidates, shared: shared.length > typed.length ? spell(shared) : undefined };
 }

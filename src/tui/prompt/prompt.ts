@@ -1,31 +1,29 @@
-/** The full prompt: the line being typed, and under it the layers panel or a menu. */
+/** The full prompt. It has the terminal from `read` until the command is whole, and no longer. */
 import { printable } from "../../fs/bytes.ts";
+import { FsError } from "../../fs/error.ts";
 import type { Job } from "../../shell/jobs/job.ts";
 import type { Shell } from "../../shell/shell.ts";
-import { WAITING } from "../latest.ts";
+import { explore } from "../explorer/explore.ts";
 import { loadViews, type Views } from "../load-views.ts";
 import { type Look, lookOf } from "../look.ts";
 import { LivePanel } from "../panel/live-panel.ts";
 import type { Reader } from "../reader.ts";
 import { Redraw } from "../redraw.ts";
-import { type Frame, Screen } from "../terminal/screen.ts";
+import { Screen } from "../terminal/screen.ts";
 import type { Terminal } from "../terminal/terminal.ts";
-import { clipEnd } from "../text.ts";
 import { CommandCheck } from "./command-check.ts";
+import { frameOf, type Scene } from "./frame.ts";
 import { highlight } from "./highlight.ts";
 import { History } from "./history.ts";
 import { Input } from "./input.ts";
-import { crop, layOut, type Prompts, type Run, transcribe } from "./line.ts";
+import { transcribe } from "./line.ts";
 import { promptsOf } from "./prompts.ts";
 
 const SYMBOLS = { ready: "❯", continued: "…" };
 /** Ends output that lacked a newline. */
 const UNFINISHED = "⏎";
-/** After these, the unfinished row is only the terminal's own `^C` or `^Z`. */
-const ECHOED_SIGNAL = /sigint|sigtstp|sigquit/;
-/** The shares of the terminal's height that the panel and a menu may take. */
-const PANEL_SHARE = 1 / 3;
-const MENU_SHARE = 1 / 2;
+/** After these exit codes, the unfinished row is only the terminal's own `^C` or `^Z`. */
+const KEYBOARD_EXITS = new Set([130, 131, 148]);
 
 export class Prompt implements Reader {
   readonly #shell: Shell;
@@ -37,6 +35,7 @@ export class Prompt implements Reader {
   readonly #commands: CommandCheck;
   readonly #watchedJobs = new WeakSet<Job>();
   #look: Look;
+  #followsOutput = false;
   #views: Views | undefined;
   #loading: Promise<void> | undefined;
   /** Exists only while the prompt is on the screen. */
@@ -47,18 +46,19 @@ export class Prompt implements Reader {
     this.#shell = shell;
     this.#terminal = terminal;
     this.#screen = new Screen(terminal);
-    this.#history = new History(historyFile, (message) => this.#screen.print(`frg: ${printable(message)}\n`));
+    this.#history = new History(historyFile, (message) => this.#warn(message));
     this.#input = new Input(shell, this.#history, redraw.now);
     this.#panel = new LivePanel(shell, redraw);
     this.#commands = new CommandCheck(shell, redraw.now);
     this.#look = lookOf((name) => shell.variable(name)[0]);
+    shell.beforeTerminalWrite(() => this.#makeWay());
   }
 
   async read(): Promise<string | undefined> {
     this.#look = lookOf((name) => this.#shell.variable(name)[0]);
     this.#input.reset();
     this.#terminal.take();
-    this.#screen.startRow(ECHOED_SIGNAL.test(this.#shell.status) ? "" : this.#look.paint.grey(UNFINISHED));
+    this.#screen.startRow(KEYBOARD_EXITS.has(this.#shell.exitCode) ? "" : this.#unfinishedMark);
     this.#watchJobs();
     this.#show();
     try {
@@ -106,13 +106,13 @@ export class Prompt implements Reader {
   /** Moves the input to the scrollback, and returns it. */
   #commit(ending: string): string {
     const { text } = this.#input.editor;
-    this.#screen.print(`${transcribe(this.#prompts(), this.#runs())}${ending}\n`);
+    const { prompts, runs } = this.#scene();
+    this.#screen.print(`${transcribe(prompts, runs)}${ending}\n`);
     this.#input.reset();
     return text;
   }
 
   async #explore(): Promise<void> {
-    const { explore } = await import("../explorer/explore.ts");
     const { session, view, cwd } = this.#shell;
     const subject = {
       title: `session ${session.id.slice(0, 8)}`,
@@ -122,7 +122,9 @@ export class Prompt implements Reader {
       onStatus: (listener: () => void) => session.onStatus(listener),
     };
     this.#hide();
-    await explore(this.#terminal, subject, this.#look);
+    await explore(this.#terminal, subject, this.#look).catch((error: unknown) =>
+      this.#warn(`cannot draw the explorer: ${FsError.from(error).message}`),
+    );
     this.#show();
   }
 
@@ -133,6 +135,18 @@ export class Prompt implements Reader {
         void job.until(() => job.state === "done").then(() => this.#redraw?.now());
       this.#watchedJobs.add(job);
     }
+  }
+
+  /** A builtin in the background is about to print. The prompt comes back beneath its output. */
+  #makeWay(): void {
+    if (!this.#redraw) return;
+    this.#screen.print("");
+    this.#followsOutput = true;
+    this.#redraw.soon();
+  }
+
+  get #unfinishedMark(): string {
+    return this.#look.paint.grey(UNFINISHED);
   }
 
   #show(): void {
@@ -156,55 +170,27 @@ export class Prompt implements Reader {
   }
 
   #draw(): void {
+    if (this.#followsOutput) this.#screen.startRow(this.#unfinishedMark);
+    this.#followsOutput = false;
     for (const notice of this.#shell.jobs.takeNotices()) this.#screen.print(`${notice}\n`);
-    this.#screen.show(this.#frame());
-    this.#loading ??= loadViews().then((views) => {
-      this.#views = views;
-      this.#redraw?.now();
-    });
+    this.#screen.show(frameOf(this.#scene()));
+    this.#loading ??= loadViews()
+      .then((views) => {
+        this.#views = views;
+      })
+      .catch((error: unknown) => this.#warn(`cannot draw the panel: ${FsError.from(error).message}`))
+      .then(() => this.#redraw?.now());
   }
 
-  #frame(): Frame {
-    const { columns, rows: height } = this.#terminal.size;
-    const { editor, mode, suggestion } = this.#input;
-    const { grey, bold } = this.#look.paint;
-    const runs = [...this.#runs(), { text: suggestion, style: grey }];
-    let line = layOut(this.#prompts(), runs, editor.cursor, columns);
-    if (mode?.query) {
-      const query = layOut(
-        { first: bold("search: "), continued: "" },
-        [mode.query],
-        mode.query.cursor,
-        columns,
-      );
-      const above = line.rows.slice(0, Math.ceil(height / 4));
-      line = {
-        rows: [...above, ...query.rows],
-        cursor: { ...query.cursor, row: above.length + query.cursor.row },
-      };
-    }
-    const { rows, cursor } = crop(line, height);
-    return { rows: [...rows, ...this.#below(height - rows.length)].slice(0, height), cursor };
+  #scene(): Scene {
+    const { size } = this.#terminal;
+    const look = this.#look;
+    const prompts = promptsOf(this.#shell, look, size.columns, SYMBOLS);
+    const runs = highlight(this.#input.editor.text, this.#commands.exists, look.paint);
+    return { size, look, prompts, runs, input: this.#input, panel: this.#panel, views: this.#views };
   }
 
-  /** What goes under the line, where `free` rows are left. Both views have a title row. */
-  #below(free: number): readonly string[] {
-    const { columns, rows } = this.#terminal.size;
-    const { paint } = this.#look;
-    const { mode, completion } = this.#input;
-    const room = (share: number): number => Math.min(free - 1, Math.ceil(rows * share));
-    if (completion.answer?.state === "waiting") return [paint.grey(clipEnd(WAITING, columns))];
-    if (!this.#views || free < 2) return [];
-    if (mode?.menu) return this.#views.drawMenu(mode.menu.page(columns, room(MENU_SHARE)), columns, paint);
-    if (!this.#panel.isShown) return [];
-    return this.#views.drawPanel(this.#panel.model(room(PANEL_SHARE), this.#look), columns, paint);
-  }
-
-  #prompts(): Prompts {
-    return promptsOf(this.#shell, this.#look, this.#terminal.size.columns, SYMBOLS);
-  }
-
-  #runs(): Run[] {
-    return highlight(this.#input.editor.text, this.#commands.exists, this.#look.paint);
+  #warn(message: string): void {
+    this.#screen.print(`frg: ${printable(message)}\n`);
   }
 }

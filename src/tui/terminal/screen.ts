@@ -22,6 +22,9 @@ const END_FRAME = "\x1b[?25h\x1b[?2026l";
 const ENTER_ALTERNATE = "\x1b[?1049h";
 const LEAVE_ALTERNATE = "\x1b[?1049l";
 
+/** xterm.js never folds the cursor's row, and moves the cursor down for the folds on both sides of it. */
+const COUNTS_FOLDS_BELOW = process.env.TERM_PROGRAM === "vscode";
+
 const up = (rows: number): string => (rows > 0 ? `\x1b[${rows}A` : "");
 const toColumn = (column: number): string => `\x1b[${column + 1}G`;
 const toRow = (row: number): string => `\x1b[${row + 1}H`;
@@ -59,8 +62,7 @@ export class Screen {
   }
 
   clear(): void {
-    this.#terminal.write(CLEAR_SCREEN);
-    this.#shown = undefined;
+    this.print(CLEAR_SCREEN);
   }
 
   /** A terminal that has become narrower has folded the rows that no longer fit. */
@@ -68,8 +70,10 @@ export class Screen {
     if (!this.#shown) return "\r";
     const { rows, cursor } = this.#shown;
     const { columns } = this.#terminal.size;
-    const heights = rows.slice(0, cursor.row).map((row) => Math.ceil(widthOf(row) / columns) || 1);
-    return `${up(heights.reduce((sum, height) => sum + height, Math.floor(cursor.column / columns)))}\r`;
+    const moved = COUNTS_FOLDS_BELOW ? rows.toSpliced(cursor.row, 1) : rows.slice(0, cursor.row);
+    const folds = moved.reduce((sum, row) => sum + Math.max(0, Math.ceil(widthOf(row) / columns) - 1), 0);
+    const ownFolds = COUNTS_FOLDS_BELOW ? 0 : Math.floor(cursor.column / columns);
+    return `${up(cursor.row + folds + ownFolds)}\r`;
   }
 }
 

@@ -73,6 +73,8 @@ export class Terminal {
     this.#cooked = this.#modes();
     libc.fcntl(fd, F_SETOWN, process.pid);
     process.on("SIGIO", () => this.#wake?.());
+    // Whoever had the terminal while the shell was stopped has set modes of its own.
+    process.on("SIGCONT", () => this.#taken && this.#enterRawMode());
     process.on("exit", () => this.release());
   }
 
@@ -96,11 +98,8 @@ export class Terminal {
     if (this.#taken) return;
     const found = this.#modes();
     if ((found.readUInt32LE(TERMIOS.localFlags) & (ICANON | ECHO)) === (ICANON | ECHO)) this.#cooked = found;
-    libc.ioctl(this.#fd, TCSETS, rawModes(this.#cooked));
-    libc.fcntl(this.#fd, F_SETFL, O_ASYNC);
     this.#taken = true;
-    this.#queued = this.#typedAhead = this.#countQueued();
-    this.write(PASTE_ON);
+    this.#enterRawMode();
   }
 
   release(): void {
@@ -128,6 +127,13 @@ export class Terminal {
       }
       if (key) return key;
     }
+  }
+
+  #enterRawMode(): void {
+    libc.ioctl(this.#fd, TCSETS, rawModes(this.#cooked));
+    libc.fcntl(this.#fd, F_SETFL, O_ASYNC);
+    this.#queued = this.#typedAhead = this.#countQueued();
+    this.write(PASTE_ON);
   }
 
   /** Whether input came within `milliseconds`. */

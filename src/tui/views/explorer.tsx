@@ -31,7 +31,9 @@ export function Explorer({ model, columns, paint }: ViewProps<ExplorerModel>): R
         <Contents model={model.contents} columns={list ? columns - listWidth - 3 : columns} paint={paint} />
       </Box>
       <Rule left={paint.grey(traffic)} right="" columns={columns} paint={paint} />
-      <Cell width={columns}>{keys.map(([key, meaning]) => `  ${paint.bold(key)} ${meaning}`).join("")}</Cell>
+      <Cell width={columns}>
+        {keys.map(({ key, meaning }) => `  ${paint.bold(key)} ${meaning}`).join("")}
+      </Cell>
     </Box>
   );
 }

@@ -4,7 +4,7 @@ import React from "react";
 import { printable } from "../../fs/bytes.ts";
 import type { MenuPage } from "../prompt/menu.ts";
 import { clipEnd, counted, pad } from "../text.ts";
-import { Lines, Rule, type ViewProps } from "./parts.tsx";
+import { Lines, ShortRule, type ViewProps } from "./parts.tsx";
 
 export function Menu({ model, columns, paint }: ViewProps<MenuPage>): React.ReactNode {
   const { total, selected, keys, labelWidth, columnWidth } = model;
@@ -17,7 +17,7 @@ export function Menu({ model, columns, paint }: ViewProps<MenuPage>): React.Reac
   };
   return (
     <Box flexDirection="column">
-      <Rule
+      <ShortRule
         left={selected === undefined ? count : `${selected + 1} of ${count}`}
         right={keys}
         columns={columns}

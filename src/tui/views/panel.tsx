@@ -5,7 +5,7 @@ import type { Palette } from "../../shell/palette.ts";
 import type { LayerLine } from "../panel/layers.ts";
 import type { MountLines, PanelModel } from "../panel/panel.ts";
 import { clipStart, counted, pad, widest, widthOf } from "../text.ts";
-import { Cell, Lines, layerName, layersInARow, Rule, type ViewProps } from "./parts.tsx";
+import { Cell, Lines, layerName, layersInARow, ShortRule, type ViewProps } from "./parts.tsx";
 
 const MARGIN = 2;
 const SHORTEST_SOURCE = 16;
@@ -23,7 +23,7 @@ export function Panel({ model, columns, paint }: ViewProps<PanelModel>): React.R
   };
   return (
     <Box flexDirection="column">
-      <Rule left={title} right={keys} columns={columns} paint={paint} />
+      <ShortRule left={title} right={keys} columns={columns} paint={paint} />
       {mounts.map((mount) => (
         <Box key={mount.path} gap={1}>
           <Cell width={MARGIN + pathWidth}>

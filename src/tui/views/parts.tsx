@@ -5,6 +5,8 @@ import type { Palette } from "../../shell/palette.ts";
 import type { LayerLine } from "../panel/layers.ts";
 import { clipEnd, pad, widthOf } from "../text.ts";
 
+const SHORT_RULE = 60;
+
 export interface ViewProps<Model> {
   readonly model: Model;
   readonly columns: number;
@@ -33,6 +35,11 @@ export function Rule({ left, right, columns, paint }: RuleProps): React.ReactNod
   const line = "─".repeat(Math.max(0, columns - widthOf(start + end)));
   return <Cell width={columns}>{start + paint.grey(line + end)}</Cell>;
 }
+
+/** Under the prompt a rule stays short, since some terminals lose the cursor when a resize folds one. */
+export const ShortRule = (props: RuleProps): React.ReactNode => (
+  <Rule {...props} columns={Math.min(props.columns, SHORT_RULE)} />
+);
 
 /** A layer's number and source in its colour. The number says what the colour says. */
 export function layerName({ index, isNew, source }: LayerLine, paint: Palette, digits: number = 1): string {

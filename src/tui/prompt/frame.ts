@@ -1,0 +1,60 @@
+/** Composes what the prompt shows: the line, and under it a menu or the layers panel. */
+import { WAITING } from "../latest.ts";
+import type { Views } from "../load-views.ts";
+import type { Look } from "../look.ts";
+import type { LivePanel } from "../panel/live-panel.ts";
+import type { Frame } from "../terminal/screen.ts";
+import type { Size } from "../terminal/terminal.ts";
+import { clipEnd } from "../text.ts";
+import type { Input } from "./input.ts";
+import { crop, layOut, type Prompts, type Run } from "./line.ts";
+
+export interface Scene {
+  readonly size: Size;
+  readonly look: Look;
+  readonly prompts: Prompts;
+  /** The input's text, highlighted. */
+  readonly runs: readonly Run[];
+  readonly input: Input;
+  readonly panel: LivePanel;
+  /** Absent until Ink has loaded. */
+  readonly views: Views | undefined;
+}
+
+/** The shares of the terminal's height that these may take. */
+const PANEL_SHARE = 1 / 3;
+const MENU_SHARE = 1 / 2;
+const FOUND_COMMAND_SHARE = 1 / 4;
+
+export function frameOf(scene: Scene): Frame {
+  const { rows: height } = scene.size;
+  const { rows, cursor } = crop(editedRows(scene), height);
+  return { rows: [...rows, ...rowsBelow(scene, height - rows.length)].slice(0, height), cursor };
+}
+
+function editedRows({ size, look: { paint }, prompts, runs, input }: Scene): Frame {
+  const suggested = [...runs, { text: input.suggestion, style: paint.grey }];
+  const line = layOut(prompts, suggested, input.editor.cursor, size.columns);
+  const query = input.mode?.query;
+  if (!query) return line;
+  const above = line.rows.slice(0, Math.ceil(size.rows * FOUND_COMMAND_SHARE));
+  const { rows, cursor } = layOut(
+    { first: paint.bold("search: "), continued: "" },
+    [query],
+    query.cursor,
+    size.columns,
+  );
+  return { rows: [...above, ...rows], cursor: { ...cursor, row: above.length + cursor.row } };
+}
+
+/** Each view has a title row, and then as many of the other `free` rows as its share allows. */
+function rowsBelow({ size, look, input, panel, views }: Scene, free: number): readonly string[] {
+  const { columns } = size;
+  const { paint } = look;
+  const room = (share: number): number => Math.min(free - 1, Math.ceil(size.rows * share));
+  if (input.completion.isPending) return [paint.grey(clipEnd(WAITING, columns))];
+  if (!views || free < 2) return [];
+  if (input.mode?.menu)
+    return views.drawMenu(input.mode.menu.page(columns, room(MENU_SHARE)), columns, paint);
+  return panel.isShown ? views.drawPanel(panel.model(room(PANEL_SHARE), look), columns, paint) : [];
+}

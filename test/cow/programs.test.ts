@@ -1,9 +1,9 @@
 /** Host programs on a copy-on-write view, as whoever runs the tests and as an ordinary user. */
 import { describe, expect } from "bun:test";
-import { chmodSync, readFileSync, statSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { host } from "../../src/fs/host/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
-import { FRG, isolatedEnv } from "../support/frg.ts";
+import { FRG, frg, isolatedEnv } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
 import { missingRoot, testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";
@@ -60,3 +60,17 @@ for (const [name, user] of Object.entries(USERS)) {
     });
   });
 }
+
+testUnless(missingOrdinaryUser())("a program loses no write to the commits that run beside it", async () => {
+  const cwd = scratch({ log: "" });
+  const writer =
+    "exec 3>>log; for n in $(seq 40); do echo $n >&3; echo $n >new; mv new latest; done; : >done";
+  const script = "bind --cow . .; sh -c $1 & while (! test -e done) commit; wait; commit";
+  expect(await frg(["-c", script, writer], { cwd })).toEqual({ stdout: "", stderr: "", code: 0 });
+  const lines = Array.from({ length: 40 }, (_, index) => `${index + 1}\n`);
+  expect(["log", "latest"].map((name) => readFileSync(`${cwd}/${name}`, "utf8"))).toEqual([
+    lines.join(""),
+    "40\n",
+  ]);
+  expect(readdirSync(cwd).sort()).toEqual(["done", "latest", "log"]);
+});

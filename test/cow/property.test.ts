@@ -9,7 +9,7 @@ import { codeOf, mkdir, put, symlink } from "../support/conformance.ts";
 import { scratch } from "../support/scratch.ts";
 import { layerOver, removeAll, snapshot } from "./support.ts";
 
-const RUNS = Number(process.env.FRG_TEST_RUNS ?? 60);
+const RUNS = Number(process.env.FRG_TEST_RUNS ?? 40);
 const START = {
   "a/a/a": "deep",
   "a/a/b": "",

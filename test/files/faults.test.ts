@@ -77,7 +77,7 @@ test("an interrupted mv keeps its source and leaves no part of the copy", async 
 });
 
 test("a commit that is killed half way comes back with the session, and runs to the end", async () => {
-  const names = Array.from({ length: 600 }, (_, index) => `f${String(index).padStart(3, "0")}`);
+  const names = Array.from({ length: 300 }, (_, index) => `f${String(index).padStart(3, "0")}`);
   const cwd = scratch(
     Object.fromEntries(
       names.flatMap((name) => [

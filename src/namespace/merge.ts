@@ -1,12 +1,14 @@
 /** What a directory of several layers looks like: its attributes and its listing. */
 import { FsError, hasCode } from "../fs/error.ts";
+import { pace } from "../fs/pace.ts";
 import { child } from "../fs/path.ts";
 import type { Entry, ListWishes, Stat } from "../fs/tree.ts";
-import { isLeaf, type Layer, leavesOf, type Place, type Point, type Union } from "./place.ts";
+import { isLeaf, type Layer, type Leaf, leavesOf, type Place, type Point, type Union } from "./place.ts";
 import { ignoreAbsence } from "./walk.ts";
 
 /** Above every id that a Volume gives out. */
 const FIRST_MERGED_ID = 2 ** 52;
+const LONG_LISTING = 5000;
 const STARTED = BigInt(Math.floor(performance.timeOrigin)) * 1_000_000n;
 
 /**
@@ -70,13 +72,22 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
 
 const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 
-export async function listOf(place: Place, path: string, wishes?: ListWishes): Promise<Entry[]> {
-  if (isLeaf(place)) return place.branch.store.tree.list(place.path, wishes);
-  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, wishes)));
+/** Lists one real directory. */
+export type Lister = (leaf: Leaf) => Promise<Entry[]>;
+
+export const lister =
+  (wishes?: ListWishes): Lister =>
+  (leaf) =>
+    leaf.branch.store.tree.list(leaf.path, wishes);
+
+export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
+  if (isLeaf(place)) return list(place);
+  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
   if (!isMerged(place) && place.beneath.size === 0) return listings[0] ?? [];
 
   const entries = new Map<string, Entry>();
   for (const listing of listings) {
+    if (listing.length > LONG_LISTING) await pace();
     for (const entry of listing) {
       const { name, kind } = entry;
       if (entries.has(name)) continue;
@@ -89,9 +100,9 @@ export async function listOf(place: Place, path: string, wishes?: ListWishes): P
 }
 
 /** One layer's listing. A layer whose directory has gone is named, not passed over. */
-async function listLayer(union: Union, layer: Layer, path: string, wishes?: ListWishes): Promise<Entry[]> {
+async function listLayer(union: Union, layer: Layer, path: string, list: Lister): Promise<Entry[]> {
   try {
-    return await listOf(layer.place, path, wishes);
+    return await listOf(layer.place, path, list);
   } catch (error) {
     if (union.passage || union.origin) return ignoreAbsence(error) ?? [];
     if (!hasCode(error, "ENOENT")) throw error;

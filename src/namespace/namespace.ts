@@ -91,10 +91,10 @@ export class Namespace extends PlaceTree {
     const { store, scratch } = supplies;
     const source = store ? request.source : await about(request.source, this.resolve(request.source));
     const target = await about(request.target, this.resolve(request.target));
-    const binding = { ...request, source, target };
 
     const found = store ? storeRoot(store) : await about(request.source, this.locate(source));
     const stat = await about(request.source, statOf(found, source));
+    const binding = { ...request, source, target, recursive: request.recursive && stat.kind === "directory" };
     const covered = await about(request.target, this.#checkTarget(binding, stat));
 
     const own = detach(found);

@@ -12,7 +12,7 @@ import type {
   Usage,
   Xattrs,
 } from "../fs/tree.ts";
-import { listOf, statOf } from "./merge.ts";
+import { lister, listOf, statOf } from "./merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { distinctLeaves, rename, type Slot } from "./rename.ts";
 import { creationSite, inSite, siteInBranch } from "./site.ts";
@@ -48,7 +48,7 @@ export class PlaceTree implements Tree {
   }
 
   async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
-    return listOf(await walk(this.root, path), path, wishes);
+    return listOf(await walk(this.root, path), path, lister(wishes));
   }
 
   async open(path: string, access: Access): Promise<Handle> {

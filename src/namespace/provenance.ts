@@ -1,7 +1,8 @@
 /** Which layer each file comes from, and what it shadows. */
+import { pace } from "../fs/pace.ts";
 import { child, relativeTo } from "../fs/path.ts";
 import type { Entry, Stat } from "../fs/tree.ts";
-import { listOf, statOf } from "./merge.ts";
+import { type Lister, lister, listOf, statOf } from "./merge.ts";
 import type { Namespace } from "./namespace.ts";
 import { type Layer, type Leaf, leavesOf, type Place } from "./place.ts";
 import { nearestMount, pointAt } from "./table.ts";
@@ -53,20 +54,34 @@ export async function copiesOf(namespace: Namespace, path: string): Promise<Copy
 
 /** A directory's entries, each with the layers that have it. */
 export async function layeredListing(namespace: Namespace, path: string): Promise<LayeredEntry[]> {
-  const [entries, places] = await Promise.all([namespace.list(path), placesOf(namespace, path)]);
-  const holders = await Promise.all(
-    places.map(async ([origin, place]) => {
-      const own = places.length === 1 ? entries : await listOf(place, path).catch(ignoreAbsence);
-      return { origin, names: new Set(own?.map((entry) => entry.name)) };
-    }),
-  );
+  const list = remembering();
+  const entries = await listOf(await namespace.locate(path), path, list);
+  const holders = new Map<string, readonly Origin[]>();
+  for (const [origin, place] of await placesOf(namespace, path)) {
+    const alone = [origin];
+    for (const { name } of (await listOf(place, path, list).catch(ignoreAbsence)) ?? []) {
+      holders.set(name, holders.get(name)?.concat(alone) ?? alone);
+    }
+    await pace();
+  }
   const beneath = pointAt(namespace.table, path)?.beneath;
-  return entries.map((entry) => {
-    const mounted = beneath?.get(entry.name)?.layers.toArray() ?? [];
-    const origins =
-      mounted.length > 0
-        ? mounted.map((layer, index) => ({ index, layer, mountPoint: child(path, entry.name) }))
-        : holders.filter(({ names }) => names.has(entry.name)).map(({ origin }) => origin);
-    return { ...entry, origins, isMountPoint: mounted.length > 0 };
+  return entries.map(({ name, kind, id }) => {
+    const mounted = beneath?.get(name)?.layers;
+    if (!mounted?.size) return { name, kind, id, origins: holders.get(name) ?? [], isMountPoint: false };
+    const origins = mounted
+      .toArray()
+      .map((layer, index) => ({ index, layer, mountPoint: child(path, name) }));
+    return { name, kind, id, origins, isMountPoint: true };
   });
+}
+
+/** Reads each real directory once, for the merged listing and for its layers' own. */
+function remembering(): Lister {
+  const read: [leaf: Leaf, entries: Promise<Entry[]>][] = [];
+  return (leaf) => {
+    const known = read.find(([{ branch, path }]) => branch.store === leaf.branch.store && path === leaf.path);
+    const entries = known?.[1] ?? lister()(leaf);
+    if (!known) read.push([leaf, entries]);
+    return entries;
+  };
 }

@@ -31,7 +31,7 @@ export const linuxHost: Tree = {
     // Only the owner may ask that the access time be left alone; for anyone else this fails.
     libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
-      return readEntries(fd, wishes?.stats ?? false, (name) => !isCovered(path, name));
+      return await readEntries(fd, wishes?.stats ?? false, (name) => !isCovered(path, name));
     } finally {
       libc.close(fd);
     }

@@ -1,6 +1,7 @@
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { kindOfDirentType } from "../mode.ts";
+import { pace } from "../pace.ts";
 import { checked } from "../syscall.ts";
 import type { Entry } from "../tree.ts";
 import { statIn, volumeOf } from "./attributes.ts";
@@ -8,13 +9,21 @@ import { statIn, volumeOf } from "./attributes.ts";
 /** Byte offsets in struct linux_dirent64. */
 const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;
 
+const LONG_LISTING = 5000;
+
 const records = Buffer.allocUnsafeSlow(64 * 1024);
 
 /** The entries of an open directory; the runtime's own listing lacks inode numbers. */
-export function readEntries(fd: number, wantsStats: boolean, mayStat: (name: string) => boolean): Entry[] {
+export async function readEntries(
+  fd: number,
+  wantsStats: boolean,
+  mayStat: (name: string) => boolean,
+): Promise<Entry[]> {
   const volume = volumeOf(fd);
   const entries: Entry[] = [];
   for (;;) {
+    // Only here, where the shared buffer holds nothing of ours, may other work have a turn.
+    if (entries.length > LONG_LISTING) await pace();
     const filled = checked(libc.getdents64(fd, records, records.length));
     if (filled === 0) return entries;
     for (let at = 0; at < filled; at += records.readUInt16LE(at + DIRENT.length)) {

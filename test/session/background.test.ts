@@ -1,0 +1,114 @@
+import { expect } from "bun:test";
+import { accessSync, constants, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { eventually, FRG, frg } from "../support/frg.ts";
+import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
+import { testUnless } from "../support/peers.ts";
+import { home, LAYERS, mountsUnder } from "./support.ts";
+
+function missingFuse() {
+  try {
+    return accessSync("/dev/fuse", constants.W_OK) ?? undefined;
+  } catch {
+    return "needs /dev/fuse";
+  }
+}
+
+const test = testUnless(missingFuse());
+const names = (path) =>
+  readdirSync(path)
+    .filter((name) => !name.startsWith("."))
+    .sort();
+
+test("binds from bash build one union on the host, until it is unmounted", async () => {
+  const { root, run, list } = home(LAYERS);
+  const { stdout: id } = await run("bind", "-b", "x", "./y");
+  expect(readFileSync(`${root}/y/both`, "utf8")).toBe("x\n");
+  expect(await run("bind", "-a", "z", "y")).toEqual({ stdout: id, stderr: "", code: 0 });
+  expect(names(`${root}/y`)).toEqual(["both", "onlyx", "onlyz"]);
+  expect(await list()).toMatchObject([
+    { id: id.trim(), root: `${root}/y`, state: "running", background: true },
+  ]);
+  expect((await run("layers", "y/both")).stdout).toBe(`${root}/x/both\n${root}/y/both\n`);
+
+  await run("unmount", "x", "y");
+  expect(names(`${root}/y`)).toEqual(["both", "onlyz"]);
+  expect(await run("unmount", "y")).toEqual({ stdout: "", stderr: "", code: 0 });
+  expect([names(`${root}/y`), await list(), mountsUnder(root)]).toEqual([["both"], [], []]);
+});
+
+test("taking out the last layer ends the session", async () => {
+  const { root, run, list } = home(LAYERS);
+  expect((await run("mount", "-q", "x", "y", "label")).stdout).toBe("");
+  expect((await run("unmount", "label", "y")).code).toBe(0);
+  expect([mountsUnder(root), await list()]).toEqual([[], []]);
+});
+
+test("-c makes the host directory, and removes it at the end", async () => {
+  const { root, run } = home(LAYERS);
+  const { stdout } = await run("bind", "-c", "x", "new/deep");
+  expect(names(`${root}/new/deep`)).toEqual(["both", "onlyx"]);
+  await run("session", "-k", stdout.trim());
+  expect(existsSync(`${root}/new`)).toBe(false);
+});
+
+test("a failure gives its cause, and leaves nothing behind", async () => {
+  const { root, run } = home(LAYERS);
+  const failures = [
+    [["bind", "-c", "missing", "new/deep"], "missing: no such file or directory"],
+    [["bind", "x", "missing"], "missing: no such file or directory"],
+    [["mount", "-c", "unix!nobody", "new"], "nobody: no such file or directory"],
+    [["bind", "x/both", "y/both"], "only a directory can be shown on the host"],
+    [["bind", "x", "."], "would hide the sessions' own sockets"],
+    [["unmount", "y"], "no background session has a mount here"],
+  ];
+  for (const [args, cause] of failures) {
+    expect(await run(...args)).toEqual({ stdout: "", stderr: expect.stringContaining(cause), code: 1 });
+  }
+  expect([names(root), names(`${root}/run`), mountsUnder(root)]).toEqual([["run", "x", "y", "z"], [], []]);
+});
+
+test("commands that race for one target end up in one session", async () => {
+  const { root, run, list } = home(LAYERS);
+  const results = await Promise.all(["x", "z", "x"].map((source) => run("bind", "-a", source, "y")));
+  const [{ id }, ...others] = await list();
+  expect([results.map(({ stdout }) => stdout.trim()), others]).toEqual([[id, id, id], []]);
+  expect(names(`${root}/y`)).toEqual(["both", "onlyx", "onlyz"]);
+});
+
+test("after kill -9 the mount is cleared, and recovery puts it back", async () => {
+  const { root, run, list } = home(LAYERS);
+  await run("bind", "-b", "x", "y");
+  const [{ id, pid }] = await list();
+  process.kill(pid, "SIGKILL");
+  await eventually(async () => (await list())[0].state === "dead");
+  expect(names(`${root}/y`)).toEqual(["both"]);
+  expect(await run("session", "--recover", id)).toEqual({ stdout: `${id}\n`, stderr: "", code: 0 });
+  expect(names(`${root}/y`)).toEqual(["both", "onlyx"]);
+});
+
+test("a copy-on-write mount is reviewed and committed from bash, and is not unmounted before", async () => {
+  const { root, env, run } = home(LAYERS);
+  const inside = (...args) => frg(args, { cwd: `${root}/y`, env });
+  expect((await inside("bind", "--cow", ".", ".")).stderr).toContain('enter the mount with: cd "$PWD"');
+  writeFileSync(`${root}/y/both`, "draft\n");
+  expect((await inside("changes")).stdout).toMatch(/^M\s+both\n$/);
+  expect(await run("unmount", "y")).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("1 uncommitted change"),
+  });
+  expect((await inside("commit")).code).toBe(0);
+  expect((await run("unmount", "y")).code).toBe(0);
+  expect(readFileSync(`${root}/y/both`, "utf8")).toBe("draft\n");
+});
+
+testUnless(missingOrdinaryUser())(
+  "it works for an ordinary user, who is told where permission is lacking",
+  async () => {
+    const { root, env } = home(LAYERS);
+    giveToOrdinaryUser(root);
+    const script = `"$0" bind -qb x y; cat y/both; "$0" unmount y; cat y/both; "$0" bind x /usr/share; "$0" session -l --json`;
+    const child = Bun.spawn(asOrdinaryUser(["sh", "-c", script, FRG]), { cwd: root, env, stderr: "pipe" });
+    expect(await child.stdout.text()).toBe("x\ny\n[]\n");
+    expect(await child.stderr.text()).toMatch(/^frg: bind: \/usr\/share: .*(write access|permission).*\n$/i);
+  },
+);

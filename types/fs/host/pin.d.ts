@@ -1,0 +1,17 @@
+export declare const AT_FDCWD = -100;
+export declare const O_CLOEXEC = 524288;
+/**
+ * Call before mounting on the canonical host `path`. Until the returned function is called, the
+ * host tree goes on seeing the directory beneath, so the server never enters its own mount.
+ */
+export declare function cover(path: string): () => void;
+/** Whether looking at this entry by name would enter one of our own mounts. */
+export declare const isCovered: (directory: string, name: string) => boolean;
+/** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
+export declare function openPath(path: string, flags: number, mode?: number): number;
+/** Runs `use` on a descriptor that names the file at `path` without opening it. */
+export declare function pinned<T>(path: string, use: (fd: number) => T): T;
+/** Runs `use` on the directory that holds `path`, and the name in it. */
+export declare function inParent<T>(path: string, use: (directory: number, name: Buffer) => T): T;
+/** A path to exactly the file that `fd` names, for the calls that have no descriptor form. */
+export declare const pathOfDescriptor: (fd: number) => Buffer;

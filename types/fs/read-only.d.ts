@@ -1,0 +1,3 @@
+import type { Tree } from "./tree.js";
+/** `tree`, with every change refused. Its handles hide the descriptor, which could change the file. */
+export declare function readOnly(tree: Tree): Tree;

@@ -1,0 +1,125 @@
+/**
+ * The one file interface. The host, memory, a 9P client, the wrappers and the namespace itself
+ * implement it; the shell, the 9P server and FUSE consume it and know nothing else.
+ *
+ * Every tree keeps this contract, and test/support/conformance.ts holds it to it:
+ *
+ * - A path is absolute within the tree and clean: no `.`, `..`, empty name or trailing slash.
+ * - A tree never follows a symbolic link. A link or file where the path needs a directory is
+ *   ENOTDIR, and opening a link is ELOOP. Following links is the namespace resolver's job, which
+ *   is why no path can lead out of a tree.
+ * - Modes are used as given; whoever stands for the user applies the umask.
+ * - Every failure is an FsError.
+ * - An operation that can wait for long gives up with EINTR when `currentSignal()` aborts.
+ */
+export interface Tree {
+    stat(path: string): Promise<Stat>;
+    /** Each name once, in no particular order, without `.` and `..`. */
+    list(path: string, wishes?: ListWishes): Promise<Entry[]>;
+    /** Opens an existing file. A directory is EISDIR. */
+    open(path: string, access: Access): Promise<Handle>;
+    /** Makes and opens a regular file, or fails with EEXIST. `mode` does not limit the handle. */
+    create(path: string, mode: number, access: Access): Promise<Handle>;
+    /** Makes anything but a new regular file, or fails with EEXIST. */
+    make(path: string, node: NewNode): Promise<void>;
+    readlink(path: string): Promise<string>;
+    /** Removes a file, a link or an empty directory. */
+    remove(path: string): Promise<void>;
+    /** As rename(2): replaces `to` atomically. EXDEV means that nothing changed. */
+    rename(from: string, to: string): Promise<void>;
+    setattr(path: string, changes: Changes): Promise<void>;
+    statfs(path: string): Promise<Usage>;
+    /** Absent from a tree that has no extended attributes. */
+    readonly xattrs?: Xattrs | undefined;
+}
+/** An open file. It outlives a rename, a removal and an unmount, and is never reopened by path. */
+export interface Handle {
+    /** Fills the start of `into` and returns the count; 0 is the end of the file. */
+    read(into: Uint8Array, offset: number): Promise<number>;
+    /** May write less than all. `data` is the caller's again once the promise settles. */
+    write(data: Uint8Array, offset: number): Promise<number>;
+    stat(): Promise<Stat>;
+    setattr(changes: Changes): Promise<void>;
+    sync(): Promise<void>;
+    close(): Promise<void>;
+    /** The host's descriptor, when using it directly is the same as using this handle. */
+    readonly fd?: number | undefined;
+}
+export interface Access {
+    readonly read?: boolean;
+    readonly write?: boolean;
+    /** Every write goes to the end, whatever its offset. */
+    readonly append?: boolean;
+    readonly truncate?: boolean;
+}
+export type Kind = "file" | "directory" | "symlink" | SpecialKind;
+export type SpecialKind = "fifo" | "socket" | "character" | "block";
+/** Times are nanoseconds since 1970. */
+export interface Stat {
+    readonly kind: Kind;
+    /** Equal for two names of one file, and otherwise unique among all trees: see Volume. */
+    readonly id: number;
+    /** Permission, set-id and sticky bits only. */
+    readonly mode: number;
+    readonly links: number;
+    readonly uid: number;
+    readonly gid: number;
+    readonly size: number;
+    /** In units of 512 bytes. */
+    readonly blocks: number;
+    /** A device's number, in the kernel's 32-bit encoding. */
+    readonly rdev: number;
+    readonly atime: bigint;
+    readonly mtime: bigint;
+    readonly ctime: bigint;
+}
+/** A tree may ignore these. */
+export interface ListWishes {
+    /** The caller will want each entry's attributes, so bring them if that is cheaper than asking later. */
+    readonly stats?: boolean;
+}
+export interface Entry {
+    readonly name: string;
+    readonly kind: Kind;
+    readonly id: number;
+    /** Present when the listing brought it along. */
+    readonly stat?: Stat;
+}
+export type NewNode = {
+    readonly kind: "directory";
+    readonly mode: number;
+} | {
+    readonly kind: "symlink";
+    readonly target: string;
+} | {
+    readonly kind: "hardlink";
+    readonly existing: string;
+} | {
+    readonly kind: SpecialKind;
+    readonly mode: number;
+    readonly rdev: number;
+};
+/** What is absent stays as it is. */
+export interface Changes {
+    mode?: number;
+    uid?: number;
+    gid?: number;
+    size?: number;
+    atime?: bigint | "now";
+    mtime?: bigint | "now";
+}
+export interface Usage {
+    readonly blockSize: number;
+    readonly blocks: number;
+    readonly freeBlocks: number;
+    readonly availableBlocks: number;
+    readonly files: number;
+    readonly freeFiles: number;
+}
+/** A missing attribute is ENODATA. */
+export interface Xattrs {
+    list(path: string): Promise<string[]>;
+    get(path: string, name: string): Promise<Uint8Array>;
+    set(path: string, name: string, value: Uint8Array, only?: "create" | "replace"): Promise<void>;
+    remove(path: string, name: string): Promise<void>;
+}

@@ -1,0 +1,15 @@
+/// <reference types="bun-types" />
+/** The library's public surface. docs/library.md describes all of it. */
+export { type ErrorCode, FsError } from "./fs/error.js";
+export { host } from "./fs/host/index.js";
+export { MemoryTree } from "./fs/memory/index.js";
+export { readOnly } from "./fs/read-only.js";
+export { subtree } from "./fs/subtree.js";
+export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic.js";
+export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.js";
+export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.js";
+export { type ServeOptions, type Service, serve } from "./library/serve.js";
+export { type Client, type ClientOptions, connect, type NamedStat } from "./ninep/client/client.js";
+export { decode, encode } from "./ninep/wire/codec.js";
+export type { Dialect } from "./ninep/wire/constants.js";
+export type { Message } from "./ninep/wire/messages.js";

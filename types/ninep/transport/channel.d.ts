@@ -1,0 +1,21 @@
+import type { Readable, Writable } from "node:stream";
+/** A byte stream to one peer. It is all that the server and the client know of a transport. */
+export interface Channel {
+    /** Nothing is delivered before this call. */
+    start(receiver: Receiver): void;
+    /** Sends in order. `bytes` must stay as they are until `sent` is called, which may be at once. */
+    send(bytes: Uint8Array, sent: () => void): void;
+    setPaused(paused: boolean): void;
+    /** Hangs up at once, and drops what is unsent. */
+    close(): void;
+}
+export interface Receiver {
+    /** `chunk` is the receiver's to keep. */
+    data(chunk: Buffer): void;
+    /** The peer will send no more, but may still be reading. */
+    end(): void;
+    /** Nothing more can pass in either direction. */
+    closed(error?: Error): void;
+}
+/** A channel over the runtime's streams. For a socket, `input` and `output` are the same. */
+export declare function streamChannel(input: Readable, output: Writable): Channel;

@@ -1,4 +1,8 @@
 const PLAIN = /^[\p{L}\p{M}\p{N}_./:,+%@!-]+$/u;
 
+/** Where reading a script would drop a character, taking it for a CRLF or a byte-order mark. */
+const FRAGILE = /(?<=\r)(?=\n)|(?<=\n)(?=\ufeff)/g;
+
 /** `word` as the shell would read it back as one argument, in quotes only if it needs them. */
-export const quote = (word: string): string => (PLAIN.test(word) ? word : `'${word.replaceAll("'", "''")}'`);
+export const quote = (word: string): string =>
+  PLAIN.test(word) ? word : `'${word.replaceAll("'", "''").replace(FRAGILE, "'^'")}'`;

@@ -24,7 +24,7 @@ export interface Frame {
   readonly mayReturn: boolean;
   /** A condition looks at the status, so -e does not apply. */
   readonly isTested: boolean;
-  /** False for what is typed at the prompt. */
+  /** False for what is typed at the prompt, but not for the functions and files that it runs. */
   readonly isScript: boolean;
   /** The command that is all of this subshell, whose redirections therefore need no undoing. */
   readonly sole?: Command | undefined;

@@ -149,21 +149,24 @@ async function runFor({ name: word, items, body }: ast.For, frame: Frame): Promi
   const inner = { ...frame, variables: frame.variables.with(name, []), inLoop: true };
   for (const value of values) {
     inner.variables.set(name, [value]);
-    if (!(await goesOnAfter(body, inner))) break;
+    if (!(await goesOnAfter(execute(body, inner), inner))) break;
   }
 }
 
 async function runWhile({ condition, body }: ast.While, frame: Frame): Promise<void> {
   const inner = { ...frame, inLoop: true };
-  while (condition.commands.length === 0 || (await succeeds(condition, frame))) {
-    if (!(await goesOnAfter(body, inner))) break;
-  }
+  let holds = true;
+  const turn = async (): Promise<void> => {
+    holds = condition.commands.length === 0 || (await succeeds(condition, inner));
+    if (holds) await execute(body, inner);
+  };
+  while (holds) if (!(await goesOnAfter(turn(), inner))) break;
 }
 
-/** Runs a loop's body once. */
-async function goesOnAfter(body: ast.Command, frame: Frame): Promise<boolean> {
+/** Waits for one turn of a loop. */
+async function goesOnAfter(turn: Promise<void>, frame: Frame): Promise<boolean> {
   try {
-    await execute(body, frame);
+    await turn;
     return true;
   } catch (error) {
     if (!(error instanceof LoopJump)) throw error;

@@ -10,6 +10,7 @@ import { spawn } from "../process/spawn.ts";
 import type { Frame } from "./frame.ts";
 import { type Bridge, bridge } from "./io/bridge.ts";
 import type { Channel } from "./io/channel.ts";
+import { ensureWitness } from "./jobs/witness.ts";
 import { findProgram, programNames, type Search, searchOf } from "./lookup.ts";
 import { hint, messageOf, report } from "./report.ts";
 import { CANNOT_RUN, FAILURE, NOT_FOUND, statusOfCode } from "./status.ts";
@@ -65,6 +66,7 @@ async function start(
     fds.set(fd, channel.fd ?? (bridges.get(channel) as Bridge).fd);
   }
   if (bridges.size > 0) job.involveShell();
+  if (frame.inLoop && runtime.jobs.terminal !== undefined && job.isForeground) await ensureWitness(job);
   await job.checkpoint();
   // In the shell `..` is lexical; the kernel would follow links first.
   const path = file.split("/").includes("..") ? absolute(cwd, file) : file;

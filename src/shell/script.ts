@@ -71,11 +71,15 @@ export async function runStream(channel: Channel, name: string, frame: Frame): P
   await runSource(source, frame);
 }
 
-/** The lines of `text` that come before the command which has `problem`. */
-function wholeCommandsBefore(problem: SyntaxProblem, text: string): string {
+/** Each attempt parses again, and a long run of continued lines would need one for every line. */
+const MOST_ATTEMPTS = 16;
+
+/** The lines of `text` that come before the command which has `problem`, if they are quickly found. */
+function wholeCommandsBefore(problem: SyntaxProblem, text: string, attempt: number = 1): string {
   const earlier = text.slice(0, problem.start - lineAround(text, problem.start).before.length);
   const result = parse(earlier);
-  return result.ok ? earlier : wholeCommandsBefore(result.error, earlier);
+  if (result.ok) return earlier;
+  return attempt < MOST_ATTEMPTS ? wholeCommandsBefore(result.error, earlier, attempt + 1) : "";
 }
 
 /** Waiting as long as the last attempt took keeps a huge command from being parsed again for every chunk. */
@@ -118,6 +122,7 @@ export async function withArguments(
       variables: frame.variables.with("*", args),
       inLoop: false,
       mayReturn: true,
+      isScript: true,
     });
   } catch (error) {
     if (!(error instanceof Return)) throw error;

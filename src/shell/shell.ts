@@ -62,6 +62,7 @@ export class Shell {
     const variables = Variables.inherit(environment ?? processEnvironment());
     variables.set("0", [name]);
     variables.set("*", args);
+    variables.set("PWD", [cwd]);
     this.#main = {
       runtime: this.#newRuntime(options),
       scope: Scope.main(session, cwd),

@@ -8,7 +8,7 @@ import { runProgram } from "./program.ts";
 import { redirect, withOwnDescriptors } from "./redirect.ts";
 import { hint, lookalikeIn, note } from "./report.ts";
 import { callFunction } from "./script.ts";
-import { isSuccess } from "./status.ts";
+import { isSuccess, NOT_FOUND } from "./status.ts";
 import { Abandon } from "./unwind.ts";
 import type { Words } from "./variables.ts";
 
@@ -36,7 +36,8 @@ export async function invoke(argv: Words, frame: Frame, span: Span): Promise<str
     ? runBuiltin(builtin, argv.slice(1), frame, span)
     : runProgram(argv, frame, span));
   if (isSuccess(status)) return status;
-  if (!frame.isTested) await note(frame, hint(lookalikeIn(frame.source, span)));
+  const isJustAnAnswer = frame.isTested && !builtin && status !== NOT_FOUND;
+  if (!isJustAnAnswer) await note(frame, hint(lookalikeIn(frame.source, span)));
   if (builtin?.essential && frame.isScript) throw new Abandon(status, { testable: true, spreads: true });
   return status;
 }

@@ -64,12 +64,12 @@ export class ScriptDecoder {
     const end = isLast ? text.length : text.lastIndexOf("\n") + 1;
     this.#partLine = text.slice(end);
     this.#hasSeenNewline ||= text.includes("\n");
-    const lineEnd = this.#hasSeenNewline ? /\r+(?:\n|$)/g : /\r/g;
+    const lineEnd = this.#hasSeenNewline ? /\r{1,2}(?:\n|$)/g : /\r/g;
     // Marks are dropped from every line's start, where joining two files leaves them.
     const lines = text
       .slice(0, end)
       .replace(lineEnd, "\n")
-      .replace(/^\ufeff+/gm, "");
+      .replace(/(?<=^|\n)\ufeff+/g, "");
     return isLast ? `${lines.replace(DOS_END_OF_FILE, "")}\n\n` : lines;
   }
 

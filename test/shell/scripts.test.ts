@@ -1,6 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { quote } from "../../grammar/quote.ts";
 import { ScriptDecoder } from "../../src/shell/source.ts";
 import { FRG, frg, isolatedEnv } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
@@ -46,6 +47,11 @@ describe("a script as people save it", () => {
     const script = "x=caf\xe9; echo $x >$x; cat caf? | od -An -tx1; {printf %s $x; printenv x} | od -An -tx1";
     const { stdout } = await run(Buffer.from(script, "latin1"));
     expect(stdout).toBe(" 63 61 66 e9 0a\n 63 61 66 e9 63 61 66 e9 0a\n");
+  });
+
+  test("a quoted name keeps what looks like an editor's doing", async () => {
+    const name = "a\r\r\n\ufeffb\r";
+    expect((await run(`echo -n ${quote(name)}\n`)).stdout).toBe(name);
   });
 
   test("a binary is refused", async () => {

@@ -88,6 +88,17 @@ describe("at the prompt", () => {
     expect(stateOf(pid)).toBe("S");
   });
 
+  test("one Ctrl-C is enough for a loop of short programs", async () => {
+    const shell = await interactive();
+    for (const round of [1, 2, 3, 4, 5, 6]) {
+      await shell.start(`echo round^${round}; while(true) true`);
+      await shell.sees(`round${round}`);
+      shell.type(ctrl("c"));
+      await shell.prompted();
+    }
+    expect(shell.child.exitCode).toBeNull();
+  });
+
   test("Ctrl-Z stops the whole line, and bg and fg take it up again", async () => {
     const shell = await interactive();
     await shell.start("x=inner { sh -c 'echo $$ >ready; read line; echo got $line'; echo then $x }");

@@ -10,6 +10,6 @@ export const builtin = defineBuiltin({
     { name: "ARGUMENT", kind: "path", optional: true, repeats: true },
   ],
   flagPlacement: "leading",
-  examples: [{ command: "fn cd { builtin cd $* && ls }", meaning: "list each directory that you enter" }],
+  examples: [{ command: "fn ls { builtin ls -a $* }", meaning: "make ls show dot files" }],
   run: ({ operands, frame, span }) => frame.runtime.invoke(operands, deeper(frame), span),
 });

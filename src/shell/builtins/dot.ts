@@ -16,7 +16,7 @@ export const dot = defineBuiltin({
   examples: [{ command: ". ./project.frg", meaning: "make a project's binds here" }],
   async run({ operands: [name = "", ...args], frame }): Promise<string> {
     const source = await loadScript(await findScript(searchOf(frame), name), frame);
-    const script = { ...frame, isScript: true, variables: frame.variables.with("0", [name]) };
+    const script = { ...frame, variables: frame.variables.with("0", [name]) };
     await withArguments(args, script, (inner) => runSource(source, inner));
     return frame.variables.status;
   },

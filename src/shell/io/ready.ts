@@ -14,6 +14,8 @@ export const READABLE = 1;
 export const WRITABLE = 4;
 
 const TICKS_BEFORE_SENTRY = 30;
+const QUICK_TICKS = 1000;
+const SLOW_TICK_MS = 10;
 /** Where a struct pollfd, read as two 32-bit words, keeps its result in the second. */
 const RESULT_SHIFT = 16;
 
@@ -67,7 +69,7 @@ function sweep(): void {
   }
   clearTimeout(timer);
   const isWatched = sentry?.watch(pollTable());
-  if (!isWatched && waiters.size > 0) timer = setTimeout(tick, 1);
+  if (!isWatched && waiters.size > 0) timer = setTimeout(tick, ticks < QUICK_TICKS ? 1 : SLOW_TICK_MS);
 }
 
 function tick(): void {

@@ -34,14 +34,15 @@ export class Job {
   endedBy: NodeJS.Signals | undefined;
   /** How many builtins that never finish by themselves it is running. */
   servers = 0;
-  /** Its last program's pid, when it consists of nothing but programs and so can outlive the shell. */
-  pid: number | undefined;
+  /** It consists of nothing but programs, which have all started, and so can outlive the shell. */
+  isIndependent = false;
 
   readonly #controller = new AbortController();
   #change = Promise.withResolvers<void>();
   #holds = 0;
   #heardInterruptAt = Number.NEGATIVE_INFINITY;
   #programsToStart = 0;
+  readonly #pids: number[] = [];
 
   constructor(text: string, group?: ProcessGroup) {
     this.text = text;
@@ -54,7 +55,7 @@ export class Job {
 
   /** What `$apid` holds, and `wait` and `kill` take. */
   get handle(): string {
-    return String(this.pid ?? `%${this.id}`);
+    return this.isIndependent && this.#pids.length === 1 ? String(this.#pids[0]) : `%${this.id}`;
   }
 
   /** Its text, on one line that is safe for a terminal. */
@@ -63,7 +64,7 @@ export class Job {
   }
 
   get endsWithShell(): boolean {
-    return this.pid === undefined || this.state === "stopped";
+    return !this.isIndependent || this.state === "stopped";
   }
 
   /** Resolves once `condition`, which looks only at this job, holds. */
@@ -91,7 +92,7 @@ export class Job {
     this.#announce();
   }
 
-  /** Resolves once `count` programs have started and given the job a pid, or it has turned out to need the shell. */
+  /** Resolves once `count` programs have started, or the job has turned out to need the shell. */
   launch(count: number): Promise<void> {
     this.#programsToStart = count;
     return this.until(() => this.#programsToStart === 0 || this.state === "done");
@@ -114,7 +115,10 @@ export class Job {
   /** Makes `child` part of the job until it ends. */
   async attend(child: Child, hasJobControl: boolean): Promise<Exit> {
     this.programs.add(child);
-    if (this.#programsToStart > 0 && --this.#programsToStart === 0) this.pid = child.pid;
+    if (this.#programsToStart > 0) {
+      this.#pids.push(child.pid);
+      this.isIndependent = --this.#programsToStart === 0;
+    }
     if (hasJobControl) child.onChange(() => this.#follow(child));
     if (this.endedBy) child.kill(this.endedBy);
     this.#announce();
@@ -149,7 +153,7 @@ export class Job {
   /** Signals the programs and ends the rest, waking them first if they are stopped. */
   kill(signal: NodeJS.Signals): void {
     this.signalPrograms(signal);
-    this.end(signal);
+    if (!this.isIndependent) this.end(signal);
     if (this.state === "stopped") this.resume();
   }
 
@@ -171,12 +175,12 @@ export class Job {
   /** Waits for the foreground, and has the terminal during `read` even if the job's programs hold it. */
   async readTerminal<T>(terminal: number, read: () => T): Promise<T> {
     await unlessInterrupted(this.until(() => this.isForeground && this.state === "running"));
-    if (this.programs.size === 0) return read();
+    if (!this.group?.members.size) return read();
     takeTerminal(terminal);
     try {
       return read();
     } finally {
-      this.group?.resume(terminal);
+      this.group.resume(terminal);
     }
   }
 

@@ -7,7 +7,7 @@ import type { Job } from "./job.ts";
 /** How long a job that was told to end has for cleaning up. */
 export const GRACE_MS = 3000;
 
-const needsShell = (job: Job): boolean => job.pid === undefined && job.state !== "done";
+const needsShell = (job: Job): boolean => !job.isIndependent && job.state !== "done";
 
 /** Waits for the jobs that need the shell and will finish by themselves. */
 export async function awaitJobs({ runtime }: Frame): Promise<void> {

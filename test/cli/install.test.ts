@@ -11,8 +11,8 @@ const isWanted = process.env.FRG_TEST_ALL === "1";
 const test = testUnless(isWanted ? undefined : "downloads packages; set FRG_TEST_ALL=1");
 const PATIENCE_MS = 240_000;
 
-let base;
-let PATH;
+let base = "";
+let PATH = "";
 
 async function run(argv, cwd, extra = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^npm_(?!config_registry)/.test(name));

@@ -9,12 +9,12 @@ const nearlyText = fc.array(
 
 test("any bytes survive being a string", () => {
   const survives = (pieces) => toBytes(fromBytes(Buffer.concat(pieces))).equals(Buffer.concat(pieces));
-  fc.assert(fc.property(nearlyText, survives), options);
+  return fc.assert(fc.property(nearlyText, survives), options);
 });
 
 test("UTF-8 reads as itself", () => {
   const readsBack = (text) => fromBytes(Buffer.from(text)) === text;
-  fc.assert(fc.property(fc.string({ unit: "binary" }), readsBack), options);
+  return fc.assert(fc.property(fc.string({ unit: "binary" }), readsBack), options);
 });
 
 test("printable text cannot drive a terminal", () => {

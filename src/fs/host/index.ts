@@ -2,7 +2,7 @@ import type { Tree } from "../tree.ts";
 import { linuxHost } from "./linux.ts";
 import { portableHost } from "./portable.ts";
 
-export { cover } from "./pin.ts";
+export { cover, isBeneathOwnMount } from "./pin.ts";
 
 /** The host's files, from its root. */
 export const host: Tree = process.platform === "linux" ? linuxHost : portableHost;

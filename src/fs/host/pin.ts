@@ -40,6 +40,10 @@ export function cover(path: string): () => void {
   };
 }
 
+/** Whether the runtime's own file calls, which do not know of the cover, would enter one of our mounts. */
+export const isBeneathOwnMount = (path: string): boolean =>
+  covered.keys().some((root) => isWithin(root, path));
+
 /** Whether looking at this entry by name would enter one of our own mounts. */
 export const isCovered = (directory: string, name: string): boolean =>
   covered.size > 0 && covered.has(child(directory, name));

@@ -1,4 +1,5 @@
 import { readlink, realpath, stat } from "node:fs/promises";
+import { tmpdir } from "node:os";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
 import { cover } from "../fs/host/index.ts";
@@ -15,6 +16,8 @@ export type Driver = "kernel" | "native";
 export interface ExposeOptions {
   /** By default the kernel driver on Linux, and fuse-native elsewhere. */
   readonly driver?: Driver | undefined;
+  /** Host paths that the caller must go on reaching directly, such as its sockets' directory. */
+  readonly spare?: readonly string[];
 }
 
 const MOST_LINKS = 40;
@@ -32,9 +35,17 @@ async function canonical(path: string, links: number = 0): Promise<string> {
   return target ? canonical(absolute(parent, fromBytes(target)), links + 1) : resolved;
 }
 
+/** The runtime reaches into the first three by itself, and would wait for ever if we were mounted there. */
+async function checkSpared(directory: string, spare: readonly string[]): Promise<void> {
+  for (const path of ["/proc", "/dev/null", tmpdir(), ...spare]) {
+    if (isWithin(directory, await canonical(path).catch(() => path))) {
+      throw new FsError("EBUSY", `a mount here would cover ${path}, which frg itself needs`);
+    }
+  }
+}
+
 /** Mounting within a mount of our own would make this thread wait for itself. */
 function claim(directory: string): () => void {
-  if (directory === "/") throw new FsError("EINVAL", "cannot mount on the host's root");
   for (const other of claimed) {
     if (other === directory) throw new FsError("EBUSY", "already exposed by this session");
     if (isWithin(other, directory) || isWithin(directory, other)) {
@@ -51,9 +62,11 @@ async function startDriver(tree: Tree, directory: string, driver: Driver): Promi
   return serveFuse(tree, await mountFuse(directory));
 }
 
-async function start(tree: Tree, hostDirectory: string, driver: Driver): Promise<Exposure> {
+async function start(tree: Tree, hostDirectory: string, options: ExposeOptions): Promise<Exposure> {
+  const { driver = process.platform === "linux" ? "kernel" : "native", spare = [] } = options;
   await using undo = new AsyncDisposableStack();
   const directory = await canonical(hostDirectory);
+  await checkSpared(directory, spare);
   undo.defer(claim(directory));
   await clearDeadMount(directory);
   if (!(await stat(toBytes(directory))).isDirectory()) throw new FsError("ENOTDIR");
@@ -85,9 +98,8 @@ export async function expose(
   hostDirectory: string,
   options: ExposeOptions = {},
 ): Promise<Exposure> {
-  const driver = options.driver ?? (process.platform === "linux" ? "kernel" : "native");
   try {
-    return await uninterruptibly(() => start(tree, hostDirectory, driver));
+    return await uninterruptibly(() => start(tree, hostDirectory, options));
   } catch (error) {
     throw FsError.from(error).at(hostDirectory);
   }

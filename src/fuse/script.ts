@@ -18,8 +18,9 @@ const PROLOGUE = `
 const GUARDIAN = `
   trap '' HUP INT TERM
   read -r _
-  ! cd "$directory" && findmnt -C -t fuse.frg -M "$directory" || exit
-  "$fusermount" -uz -- "$directory" || umount -cl -- "$directory"`;
+  while ! cd "$directory" && findmnt -C -n -o FSTYPE -M "$directory" | tail -n 1 | grep -qx fuse.frg; do
+    "$fusermount" -uz -- "$directory" || umount -cl -- "$directory" || exit
+  done`;
 
 function commandLine(script: string, directory: string): string[] {
   const octal = [...toBytes(directory)].map((byte) => `\\0${byte.toString(8).padStart(3, "0")}`).join("");

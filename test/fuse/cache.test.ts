@@ -115,6 +115,17 @@ onBothDrivers(({ it, union }) => {
     await run("discard top");
   });
 
+  it("a mapping that outlives its descriptor stays shared with later readers", async () => {
+    const { view } = await union({ "top/file": "ab" });
+    const program = `
+      const mapped = Bun.mmap("file", { shared: true });
+      await Bun.sleep(50);
+      const reader = require("fs").openSync("file");
+      mapped[0] = 65;
+      process.stdout.write(require("fs").readFileSync(reader));`;
+    expect(await sh(`${process.execPath} -e '${program}'`, view)).toBe("Ab");
+  });
+
   it("what a builtin changes, the next program sees", async () => {
     const { view, run } = await union({ "top/file": "1", "top/gone": "" });
     const look = `host sh -c 'cd ${view}; stat -c %s file; test -e gone || echo gone'`;

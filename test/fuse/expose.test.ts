@@ -168,12 +168,23 @@ test("a target with blanks, quotes, a newline and a stray byte in its name is mo
   await eventually(() => mountsIn(root).length === 0);
 });
 
+for (const variable of ["TMPDIR", "FRG_RUNTIME_DIR"]) {
+  test(`a mount that would cover $${variable} is refused`, async () => {
+    const root = mountScratch({ ...FILES, "mount/own/": "" });
+    const env = { ...isolatedEnv(), [variable]: `${root}/mount/own` };
+    const { stderr } = await frg(["-c", "expose source mount"], { cwd: root, env });
+    expect(stderr).toBe(
+      `frg: expose: mount: a mount here would cover ${root}/mount/own, which frg itself needs\n`,
+    );
+  });
+}
+
 for (const [command, message, code] of [
   ["expose absent mount", "absent: no such file or directory", 1],
   ["expose source/file mount", "source/file: not a directory", 1],
   ["expose source absent", "absent: no such file or directory", 1],
   ["expose source source/file", "source/file: not a directory", 1],
-  ["expose source /", "/: cannot mount on the host's root", 1],
+  ["expose source /", "/: a mount here would cover /proc", 1],
   ["expose --fuse other source mount", "--fuse is kernel or native, not other", 2],
   ["expose source mount & host true; expose other mount", "mount: already exposed by this session", 1],
   ["expose . mount & host true; expose other mount/source", "mount/source: overlaps", 1],

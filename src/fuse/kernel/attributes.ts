@@ -11,12 +11,19 @@ import { AccessIn, Fattr, SetattrIn, StatfsOut } from "./protocol.ts";
 
 const LONGEST_NAME = 255;
 
-/** An open file answers through its handle, whatever has become of its name. */
-export async function statNode({ tree }: Connection, node: Node): Promise<Stat> {
+/** An open file answers through its handle, whatever has become of its name, unless it is closed meanwhile. */
+export async function statNode(connection: Connection, node: Node): Promise<Stat> {
   const open = node.opens[0];
-  if (open) return open.handle.stat();
+  if (open) {
+    try {
+      return await open.handle.stat();
+    } catch (error) {
+      if (node.opens.includes(open)) throw error;
+      return statNode(connection, node);
+    }
+  }
   if (!node.hasName) throw new FsError("ESTALE");
-  const stat = await tree.stat(node.path);
+  const stat = await connection.tree.stat(node.path);
   if (!node.canBe(stat)) throw new FsError("ESTALE");
   return stat;
 }

@@ -71,12 +71,18 @@ export class KernelCache {
   }
 
   hasAliases(node: Node): boolean {
-    return this.#aliasesOf(node).length > 0;
+    return [this.#older, this.#recent].some((leases) =>
+      leases.get(node.fileId)?.some((other) => other !== node),
+    );
   }
 
   /** After a change through `node`, which the kernel does not connect with the file's other names. */
   expireAliases(node: Node | undefined): void {
-    if (node) for (const alias of this.#aliasesOf(node)) this.expire(alias);
+    if (!node || !this.hasAliases(node)) return;
+    for (const leases of [this.#older, this.#recent]) {
+      for (const other of leases.get(node.fileId) ?? []) if (other !== node) this.expire(other);
+      leases.set(node.fileId, [node]);
+    }
   }
 
   expireAll(): void {
@@ -87,10 +93,5 @@ export class KernelCache {
     }
     this.#older.clear();
     this.#recent.clear();
-  }
-
-  #aliasesOf(node: Node): Node[] {
-    const names = [...(this.#recent.get(node.fileId) ?? []), ...(this.#older.get(node.fileId) ?? [])];
-    return names.filter((other) => other !== node && other.lookups > 0);
   }
 }

@@ -12,10 +12,10 @@ import type { Connection, Listing } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import type { Reply, Request } from "./message.ts";
 import type { Node } from "./nodes.ts";
-import { Dirent, EntryOut, HandleIn, OpenOut, ReadIn } from "./protocol.ts";
+import { Dirent, EntryOut, HandleIn, Opcode, OpenOut, ReadIn } from "./protocol.ts";
 
 /** How long the attributes that came with a listing are passed on, if nothing was changed through us. */
-const LISTED_STAT_MS = 500;
+const LISTED_STAT_MS = 1000;
 const DOT_ENTRIES = 2;
 
 /** An entry that has been given its place in the reply. */
@@ -51,8 +51,9 @@ async function entriesOf(
     { name: "..", kind: "directory", id: (node.parent ?? node).fileId },
   ];
   listing.changes = connection.changes;
-  listing.entries = dots.concat(await connection.tree.list(node.path));
   listing.readAt = performance.now();
+  const stats = request.opcode === Opcode.readdirplus;
+  listing.entries = dots.concat(await connection.tree.list(node.path, { stats }));
   return listing.entries;
 }
 

@@ -14,10 +14,11 @@ export function init(connection: Connection, request: Request): number {
     throw new FsError("EPROTO");
   }
   const flags = request.u32(InitIn.flags) & WANTED;
-  const offered2 = flags & InitFlag.initExt ? request.u32(InitIn.flags2) : 0;
-  connection.passthrough = (offered2 & InitFlag2.passthrough) !== 0 && process.geteuid?.() === 0;
+  const wanted2 = InitFlag2.directIoAllowMmap | (process.geteuid?.() === 0 ? InitFlag2.passthrough : 0);
+  const flags2 = flags & InitFlag.initExt ? request.u32(InitIn.flags2) & wanted2 : 0;
+  connection.passthrough = (flags2 & InitFlag2.passthrough) !== 0;
   // The kernel that brought this flag is the first whose direct writes drop the pages beneath them.
-  connection.coherentDirectIo = (offered2 & InitFlag2.directIoAllowMmap) !== 0;
+  connection.coherentDirectIo = (flags2 & InitFlag2.directIoAllowMmap) !== 0;
 
   const { reply } = request;
   reply.clear(0, InitOut.length);
@@ -30,9 +31,7 @@ export function init(connection: Connection, request: Request): number {
   reply.u32(InitOut.maxWrite, MAX_TRANSFER);
   reply.u32(InitOut.timeGran, 1);
   reply.u16(InitOut.maxPages, MAX_TRANSFER / SMALLEST_PAGE);
-  if (connection.passthrough) {
-    reply.u32(InitOut.flags2, InitFlag2.passthrough);
-    reply.u32(InitOut.maxStackDepth, 1);
-  }
+  reply.u32(InitOut.flags2, flags2);
+  reply.u32(InitOut.maxStackDepth, 1);
   return InitOut.length;
 }

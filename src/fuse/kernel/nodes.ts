@@ -29,6 +29,8 @@ export class Node {
   opens = NONE;
   /** Nonzero while the kernel reads and writes the host's file by itself. */
   backingId = 0;
+  /** A mapping that was made by passthrough can go on changing the file after it has been closed. */
+  mayBeMapped = false;
 
   /** The `Stat.id`, size and ctime that were seen last. */
   fileId = 0;

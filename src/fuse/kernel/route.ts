@@ -19,8 +19,8 @@ const NANOSECONDS_IN_MS = 1e6;
 const hasStorage = (stat: Stat): boolean => stat.blocks > 0;
 
 /** For a small file, one copy now is cheaper than passthrough, or than the reads that would follow. */
-const isWorthPreloading = ({ access }: OpenFile, stat: Stat): boolean =>
-  !access.write && hasStorage(stat) && stat.size <= MAX_PRELOAD;
+const isWorthPreloading = ({ access, node }: OpenFile, stat: Stat): boolean =>
+  !access.write && !node.mayBeMapped && hasStorage(stat) && stat.size <= MAX_PRELOAD;
 
 function startPassthrough(connection: Connection, file: OpenFile, stat: Stat): void {
   const { node, handle, access } = file;
@@ -43,7 +43,10 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
   const { node, access } = file;
   const alone = node.opens.length === 0;
   if (alone) startPassthrough(connection, file, stat);
-  if (node.backingId !== 0) return Fopen.passthrough;
+  if (node.backingId !== 0) {
+    if (access.read && access.write) node.mayBeMapped = true;
+    return Fopen.passthrough;
+  }
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
   if (!access.read && alone && connection.coherentDirectIo) return Fopen.directIo;

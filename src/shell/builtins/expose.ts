@@ -2,6 +2,7 @@ import { about, FsError } from "../../fs/error.ts";
 import { subtree } from "../../fs/subtree.ts";
 import type { Driver } from "../../fuse/expose.ts";
 import { aheadOfPrograms, type Exposure } from "../../fuse/exposures.ts";
+import { RUNTIME } from "../../session/directories.ts";
 import { type Call, defineBuiltin, UsageError } from "../builtin.ts";
 
 export const expose = defineBuiltin({
@@ -47,5 +48,5 @@ async function mount({ operands, view, path }: Call, driver: Driver | undefined)
   const root = await about(dir, view.resolve(path(dir)));
   if ((await about(dir, view.stat(root))).kind !== "directory") throw new FsError("ENOTDIR").at(dir);
   const fuse = await import("../../fuse/expose.ts");
-  return about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver }));
+  return about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver, spare: [RUNTIME] }));
 }

@@ -56,16 +56,17 @@ async function inputAndOutput(space: Workspace): Promise<void> {
   }
 }
 
-/** The first `date` makes the mirror, so each bind after it is also a kernel mount. */
+/** A job is running, so each bind is also a kernel mount. */
 async function mirroredBinds(space: Workspace): Promise<void> {
   const [few, many] = [1000, 10_000];
   for (let point = 1; point <= many; point++) mkdirSync(`${space.path}/points/${point}`, { recursive: true });
   const binding = (count: number) => (): number => {
-    const script = `bind source target; all=\`{seq ${count}}; ${timing("for (i in $all) bind source points/$i")}`;
+    const binds = timing(`for (i in \`{seq ${count}}) bind source points/$i`);
+    const script = `sleep 600 & ${binds}; kill $apid`;
     return elapsed([FRG, "-c", script], space);
   };
   await compare({
-    work: "10,000 binds that programs see",
+    work: "10,000 binds that a running job sees",
     unit: "ms",
     frg: binding(many),
     peers: { "1,000": binding(few) },

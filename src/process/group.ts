@@ -1,6 +1,7 @@
 /** Job control: a job's programs share a process group, and one group at a time has the terminal. */
 import { constants } from "node:os";
 import { hasCode } from "../fs/error.ts";
+import { Turns } from "../fs/turns.ts";
 import { libc } from "../sys/libc.ts";
 import { type Child, sendSignal } from "./child.ts";
 import type { Placement } from "./program.ts";
@@ -12,9 +13,9 @@ import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
  */
 export class ProcessGroup {
   readonly #members = new Set<Child>();
+  readonly #starts = new Turns();
   #id = 0;
   #terminal: number | undefined;
-  #lastStart: Promise<unknown> = Promise.resolve();
 
   /** With the descriptor of the controlling terminal, the job starts in the foreground. */
   constructor(terminal?: number) {
@@ -41,13 +42,11 @@ export class ProcessGroup {
   }
 
   /** Starts a member. Starts take turns, since each needs the id that the one before may have founded. */
-  admit(start: (placement: Placement) => Child | Promise<Child>): Promise<Child> {
-    const started = this.#lastStart.then(() => this.#join(start));
-    this.#lastStart = started.catch(() => {});
-    return started;
+  admit(start: (placement: Placement) => Promise<Child>): Promise<Child> {
+    return this.#starts.take(() => this.#join(start));
   }
 
-  async #join(start: (placement: Placement) => Child | Promise<Child>): Promise<Child> {
+  async #join(start: (placement: Placement) => Promise<Child>): Promise<Child> {
     const group = this.#id;
     try {
       const child = await start({ group, terminal: this.#terminal });

@@ -32,7 +32,7 @@ let launch: typeof import("./errand/launch.ts").launch | undefined;
  */
 export async function spawn(program: Program, options: SpawnOptions = {}): Promise<Child> {
   const { view, group, background = false, warn = () => {} } = options;
-  for (const exposure of exposures) await exposure.invalidate();
+  for (const exposure of exposures) await exposure.refresh();
   const stay = view && (background || hasMounts(view)) ? await stayIn(view, warn) : undefined;
   try {
     throwIfInterrupted();

@@ -59,6 +59,13 @@ for (const { name, test, run, start } of USERS) {
       expect(await run(script, FILES)).toMatchObject(printed("by"));
     });
 
+    test("a daemon that a program left behind goes on seeing changes", async () => {
+      const daemon = "{ read _ < u/go; ls t > u/seen; } > /dev/null 2>&1 &";
+      const script = `mkfifo u/go u/seen; bind a t; sh -c $1
+        for (i in \`{seq 12}) bind a t; bind b t; echo > u/go; cat u/seen`;
+      expect(await run(script, FILES, { args: [daemon] })).toMatchObject(printed("y"));
+    });
+
     test("the real directory never shows while binds replace each other", async () => {
       const script = `bind a t; sh -c 'while ! test -e u/stop; do true > t/mark || exit; done' &
         for (i in \`{seq 15}) { bind b t; bind -a a t; bind a t; bind b t/sub }

@@ -8,7 +8,7 @@ import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.t
 import { kindOf } from "../../namespace/walk.ts";
 import { libc } from "../../sys/libc.ts";
 import { hostLeaf, isDirectory, KERNEL_NAMES } from "./places.ts";
-import type { Plan, Stub } from "./plan.ts";
+import type { Plan, Source, Stub } from "./plan.ts";
 
 /** Programs keep sockets and devices in these, and neither works through FUSE. */
 export const ALWAYS_SPREAD = ["/", "/dev", "/run", "/tmp"];
@@ -17,11 +17,10 @@ export const ALWAYS_SPREAD = ["/", "/dev", "/run", "/tmp"];
 export async function graftNames(
   place: Place,
   path: string,
-  plan: Plan,
+  shows: Source,
   old: Plan | undefined,
 ): Promise<string[]> {
-  if (!plan.spreads) return [];
-  if (plan.shows.kind === "scaffold") return (await listOf(place, path)).map(({ name }) => name);
+  if (shows.kind === "scaffold") return (await listOf(place, path)).map(({ name }) => name);
   const listings = old?.spreads ? [] : await Promise.all(leavesOf(place).map(listIfOnHost));
   return [...listings.flat(), ...(path === "/" ? KERNEL_NAMES : [])];
 }
@@ -32,8 +31,8 @@ async function listIfOnHost({ branch, path }: Leaf): Promise<string[]> {
 }
 
 /** A served directory keeps its files and links, so that they can be replaced. A scaffold has none of its own. */
-export function isGraftable(place: Place, path: string, above: Plan): boolean {
-  if (above.shows.kind === "scaffold") return true;
+export function isGraftable(place: Place, path: string, above: Source): boolean {
+  if (above.kind === "scaffold") return true;
   return hostLeaf(place, path) !== undefined && kindOf(place) !== "file" && kindOf(place) !== "symlink";
 }
 

@@ -4,18 +4,18 @@
  * A survey says which mounts it should have, and the difference from those it has is applied. After
  * a bind that covers only the bind's surroundings, and is done before the bind returns, so running
  * programs see it. Before each new program the whole is checked against the host, whose files may
- * have been replaced meanwhile. Whatever is hard to mend is left: the mirror is then spoiled, new
+ * have been replaced meanwhile. Whatever is hard to mend is left: the mirror is then retired, new
  * programs get another, and it lasts only for the sake of those already inside.
  */
 import { FsError } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
 import { nameOf } from "../../fs/path.ts";
+import { Turns } from "../../fs/turns.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { Errand } from "../errand/errand.ts";
-import type { Base } from "./base.ts";
 import { type Edit, editsFor } from "./edits.ts";
-import { MountNamespace } from "./mount-namespace.ts";
+import type { MountNamespace } from "./mount-namespace.ts";
 import { isSame, type Plan } from "./plan.ts";
 import { type Revision, Survey } from "./survey.ts";
 
@@ -32,89 +32,89 @@ export interface Stay {
 const SMALL_PLAN = 200;
 const REST_AFTER_CHECK = 20;
 
+/** After this many changes with none of our programs inside, it is worth finding out if anyone is. */
+const IDLE_CHANGES = 8;
+
 export class Mirror {
   readonly #kernel: MountNamespace;
-  /** The copy of the host's mounts that it was made from. */
-  readonly #edition: number;
+  readonly #turns = new Turns();
   readonly #residents = new Set<{ readonly warn: Warn }>();
   readonly #stopListening: () => void;
   #namespace: Namespace;
   #plan: Plan | undefined;
-  #turn: Promise<unknown> = Promise.resolve();
+  #state: "current" | "retired" | "closed" = "current";
   #nextCheck = 0;
-  #isSpoiled = false;
-  #isRetired = false;
+  #idleChanges = 0;
 
-  private constructor(view: View, kernel: MountNamespace, edition: number) {
+  constructor(view: View, kernel: MountNamespace) {
     this.#kernel = kernel;
-    this.#edition = edition;
     this.#namespace = view.current;
     this.#stopListening = view.onChange((event) => this.#inTurn(() => this.#follow(event)));
   }
 
-  static async build(base: Base, edition: number, view: View, warn: Warn): Promise<Mirror> {
-    const mirror = new Mirror(view, await MountNamespace.open(base, view), edition);
-    try {
-      await mirror.#inTurn(() => mirror.#fill(warn));
-      return mirror;
-    } catch (error) {
-      mirror.retire();
-      throw error;
-    }
-  }
-
-  /** Brings it up to date with the host and the files, and says whether a new program may use it. */
-  refresh(edition: number): Promise<boolean> {
+  /** Call at once. It makes the mounts, and admits the first program. */
+  open(warn: Warn): Promise<Stay> {
     return this.#inTurn(async () => {
-      this.#isSpoiled ||= edition !== this.#edition || this.#kernel.hasChangedByItself();
-      if (!this.#isSpoiled && performance.now() >= this.#nextCheck) await this.#check();
-      await this.#kernel.workshop.invalidate();
-      return !this.#isSpoiled;
+      const survey = this.#survey(false);
+      const plan = await survey.whole(undefined);
+      if (survey.chooser.obstacle) throw survey.chooser.obstacle;
+      await this.#kernel.fill(plan);
+      this.#plan = plan;
+      await this.#kernel.workshop.server?.refresh();
+      for (const directory of survey.chooser.frozen) warn(frozenWarning(directory));
+      return this.#stay(warn);
     });
   }
 
-  admit(warn: Warn): Stay {
-    const resident = { warn };
-    this.#residents.add(resident);
-    return {
-      entrance: () => this.#kernel.entrance(),
-      leave: () => {
-        if (this.#residents.delete(resident)) this.#closeIfUnwanted();
-      },
-    };
+  /** Catches up with the host's files and admits another program, unless it is or has to be retired. */
+  admit(warn: Warn): Promise<Stay | undefined> {
+    return this.#inTurn(async () => {
+      if (this.#state === "current" && this.#kernel.hasChangedByItself()) this.#retire();
+      if (this.#state === "current" && performance.now() >= this.#nextCheck) await this.#check();
+      if (this.#state !== "current") return undefined;
+      await this.#kernel.workshop.server?.refresh();
+      return this.#stay(warn);
+    });
   }
 
   /** It goes on following the view until its last program has left. */
-  retire(): void {
-    if (this.#isRetired) return;
-    this.#isRetired = true;
-    this.#closeIfUnwanted();
+  retire(): Promise<void> {
+    return this.#inTurn(async () => this.#retire());
   }
 
-  #closeIfUnwanted(): void {
-    if (!this.#isRetired || this.#residents.size > 0) return;
-    this.#stopListening();
-    void this.#inTurn(async () => this.#kernel.close());
+  #retire(): void {
+    if (this.#state === "current") this.#state = "retired";
   }
 
+  #stay(warn: Warn): Stay {
+    const resident = { warn };
+    this.#residents.add(resident);
+    this.#idleChanges = 0;
+    return {
+      entrance: () => this.#kernel.entrance(),
+      leave: () => void this.#inTurn(async () => this.#residents.delete(resident)),
+    };
+  }
+
+  /** All work takes turns, and the turn that leaves a retired mirror empty also closes it. */
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const done = this.#turn.then(() => uninterruptibly(work));
-    this.#turn = done.catch(() => {});
-    return done;
+    return this.#turns.take(async () => {
+      try {
+        return await uninterruptibly(work);
+      } finally {
+        if (this.#state === "retired" && this.#residents.size === 0) this.#close();
+      }
+    });
+  }
+
+  #close(): void {
+    this.#state = "closed";
+    this.#stopListening();
+    this.#kernel.close();
   }
 
   #survey(busy: boolean): Survey {
     return new Survey(this.#namespace, this.#kernel.workshop, busy);
-  }
-
-  async #fill(warn: Warn): Promise<void> {
-    const survey = this.#survey(false);
-    const plan = await survey.whole(undefined);
-    if (survey.obstacle) throw survey.obstacle;
-    await this.#kernel.fill(plan);
-    await this.#kernel.workshop.invalidate();
-    this.#plan = plan;
-    for (const directory of survey.frozen) warn(frozenWarning(directory));
   }
 
   async #check(): Promise<void> {
@@ -123,21 +123,24 @@ export class Mirror {
     const survey = this.#survey(busy);
     const old = this.#plan;
     const plan = await survey.whole(old).catch(() => undefined);
-    if (survey.size > SMALL_PLAN) {
-      this.#nextCheck = performance.now() + (performance.now() - started) * REST_AFTER_CHECK;
-    }
+    const ended = performance.now();
+    this.#nextCheck = survey.size > SMALL_PLAN ? ended + (ended - started) * REST_AFTER_CHECK : 0;
+
+    const { obstacle, frozen } = survey.chooser;
     const hasNewRoot = !isSame(plan?.shows, old?.shows) || old?.under !== undefined;
-    const isBetterRebuilt = survey.foundDisplaced || survey.frozen.length > 0 || (hasNewRoot && !busy);
-    if (!plan || survey.obstacle || isBetterRebuilt) this.#isSpoiled = true;
+    if (!plan || obstacle || frozen.length > 0 || survey.foundDisplaced || (hasNewRoot && !busy))
+      this.#retire();
     else await this.#revise({ path: "/", parent: undefined, old, plan });
   }
 
   /** A program may have left a daemon behind, so the mirror is taken to be busy even without residents. */
   async #follow({ before, after, path }: ViewEvent): Promise<void> {
-    await this.#kernel.workshop.invalidate();
-    if (before === after || !this.#plan) return;
+    if (this.#state === "closed" || !this.#plan) return;
+    if (this.#isDeserted()) return this.#retire();
+    await this.#kernel.workshop.server?.invalidate();
+    if (before === after) return;
     this.#namespace = after;
-    this.#isSpoiled ||= this.#kernel.hasChangedByItself();
+    if (this.#kernel.hasChangedByItself()) this.#retire();
     const survey = this.#survey(true);
     try {
       await this.#revise(await survey.around(path, this.#plan));
@@ -147,11 +150,17 @@ export class Mirror {
         mounted: true,
         children: new Map(),
       });
-      this.#spoil(path, error);
+      this.#fallShort(unseenWarning(path, error));
     }
-    if (survey.obstacle) this.#spoil(path, survey.obstacle);
-    for (const directory of survey.frozen) this.#spoil(directory, undefined, frozenWarning(directory));
-    this.#isSpoiled ||= survey.foundDisplaced;
+    const { obstacle, frozen } = survey.chooser;
+    if (obstacle) this.#fallShort(unseenWarning(path, obstacle));
+    for (const directory of frozen) this.#fallShort(frozenWarning(directory));
+    if (survey.foundDisplaced) this.#retire();
+  }
+
+  /** Many binds are quicker to mount all at once, in the next mirror. */
+  #isDeserted(): boolean {
+    return this.#residents.size === 0 && ++this.#idleChanges === IDLE_CHANGES && !this.#kernel.isInhabited();
   }
 
   async #revise({ path, parent, old, plan }: Revision): Promise<void> {
@@ -161,12 +170,12 @@ export class Mirror {
     if (!parent) this.#plan = plan;
     else if (plan) parent.children.set(nameOf(path), plan);
     else parent.children.delete(nameOf(path));
-    if (edits.length > 0) await this.#kernel.workshop.invalidate();
+    if (edits.length > 0) await this.#kernel.workshop.server?.refresh();
   }
 
   async #recover(edit: Edit, error: unknown): Promise<void> {
     if (edit.action === "cover") await this.#seal(edit.path, edit.plan);
-    this.#spoil(edit.path, error);
+    this.#fallShort(unseenWarning(edit.path, error));
   }
 
   /** Turns a plan that could not be mounted into a seal, so that nobody writes to what it should have hidden. */
@@ -179,12 +188,15 @@ export class Mirror {
     );
   }
 
-  #spoil(path: string, error: unknown, message?: string): void {
-    this.#isSpoiled = true;
+  #fallShort(warning: string): void {
+    this.#retire();
     const [resident] = this.#residents;
-    resident?.warn(message ?? `running programs cannot see ${path}: ${FsError.from(error).reason}`);
+    resident?.warn(warning);
   }
 }
+
+const unseenWarning = (path: string, error: unknown): string =>
+  `running programs cannot see ${path}: ${FsError.from(error).reason}`;
 
 const frozenWarning = (directory: string): string =>
   `without FUSE, programs cannot add or remove names in ${directory}, where the host lacks a mount point`;

@@ -1,3 +1,4 @@
+import { readdirSync, readlinkSync } from "node:fs";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { AT_FDCWD } from "../../fs/host/pin.ts";
 import { beneath, relativeTo } from "../../fs/path.ts";
@@ -68,6 +69,12 @@ export class MountNamespace {
   /** Since the last asking or the last edit. The kernel drops a mount when the host removes what it sits on. */
   hasChangedByItself(): boolean {
     return mountsHaveChanged(this.#mountinfo);
+  }
+
+  /** Whether any process is inside, such as a daemon that one of our programs left. It looks at them all. */
+  isInhabited(): boolean {
+    const name = readlinkSync(`/proc/self/fd/${this.#mounts}`);
+    return readdirSync("/proc").some((entry) => /^\d/.test(entry) && mountNamespaceOf(entry) === name);
   }
 
   /** Makes the first mounts, before any program is inside. */
@@ -201,6 +208,14 @@ function attach(
   const move = [SYS_MOVE_MOUNT, tree, "", AT_FDCWD, path, MOVE_MOUNT_F_EMPTY_PATH | flags];
   errand[optional ? "attempt" : "call"]("syscall", ...move);
   errand.attempt("close", tree);
+}
+
+function mountNamespaceOf(pid: string): string | undefined {
+  try {
+    return readlinkSync(`/proc/${pid}/ns/mnt`);
+  } catch {
+    return undefined;
+  }
 }
 
 const stackHeight = (plan: Plan | undefined): number => (plan?.mounted ? 1 + stackHeight(plan.under) : 0);

@@ -2,7 +2,7 @@ import { constants } from "node:fs";
 import type { FsError } from "../../fs/error.ts";
 import { beneath } from "../../fs/path.ts";
 import type { Tree } from "../../fs/tree.ts";
-import type { FuseServer } from "../../fuse/kernel/server.ts";
+import type { FuseServer } from "../../fuse/exposures.ts";
 import { libc } from "../../sys/libc.ts";
 import type { Errand } from "../errand/errand.ts";
 import { fuseObstacle } from "../obstacles.ts";
@@ -28,7 +28,8 @@ export class Workshop {
   readonly mounts: number;
   readonly served: ServedTree;
   readonly #base: Base;
-  #server: FuseServer | undefined;
+  /** Once something has needed FUSE. */
+  server: FuseServer | undefined;
   #starting: Promise<FsError | undefined> | undefined;
   #scaffolds = 0;
 
@@ -68,16 +69,11 @@ export class Workshop {
       const mounter = this.#base.errand(this.mounts);
       mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
       await mounter.run();
-      this.#server = serveFuse(this.served.tree, device, { singleUser, background: true });
+      this.server = serveFuse(this.served.tree, device, { singleUser, background: true });
     } catch (error) {
       libc.close(device);
       throw error;
     }
-  }
-
-  /** Makes the kernel forget what FUSE has told it. */
-  async invalidate(): Promise<void> {
-    await this.#server?.invalidate();
   }
 
   newScaffoldHome(): string {

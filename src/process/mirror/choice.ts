@@ -1,0 +1,123 @@
+/**
+ * Decides what the kernel should show at one path.
+ *
+ * One host file or directory is a kernel bind mount. Anything else is served through FUSE. A mount
+ * needs something to sit on, and the host must not be changed, so a directory that lacks a mount
+ * point gets a stand-in: it is served too, and its real subdirectories are grafted back on. Where
+ * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a scaffold instead.
+ */
+import type { FsError } from "../../fs/error.ts";
+import { host } from "../../fs/host/index.ts";
+import { child } from "../../fs/path.ts";
+import type { Stat } from "../../fs/tree.ts";
+import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
+import { walk } from "../../namespace/walk.ts";
+import { isWritable } from "./grafts.ts";
+import { hostLeaf, isDirectory, namesToMounts, showsPassage } from "./places.ts";
+import { isSame, type Plan, type Source } from "./plan.ts";
+import type { Workshop } from "./workshop.ts";
+
+export interface Site {
+  readonly path: string;
+  readonly place: Place;
+  /** What the mount above shows here. Undefined if it has nothing by this name. */
+  readonly inherited: Source | undefined;
+  readonly old: Plan | undefined;
+  /** False inside a union, where a mount that the user did not ask for would get in the way of renames. */
+  readonly mayBeNative: boolean;
+}
+
+/** Good for one survey, since it looks at each of the host's files only once. */
+export class Chooser {
+  /** Why something had to be sealed. */
+  obstacle: FsError | undefined;
+  /** The directories that would take new names, but for their scaffolds. */
+  readonly frozen: string[] = [];
+
+  readonly #workshop: Workshop;
+  readonly #busy: boolean;
+  readonly #stats = new Map<string, Stat | undefined>();
+
+  constructor(workshop: Workshop, busy: boolean) {
+    this.#workshop = workshop;
+    this.#busy = busy;
+  }
+
+  async choose(site: Site): Promise<Pick<Plan, "shows" | "standsInFor">> {
+    const { path, place } = site;
+    const leaf = site.mayBeNative ? hostLeaf(place, path) : undefined;
+    const source = leaf && (await this.hostSource(leaf.path, leaf.readOnly));
+    const isMadeUp = leaf ? showsPassage(place) && !source?.isDirectory : leavesOf(place).length === 0;
+    if (isMadeUp) return { shows: this.#madeUp(site) };
+    if (!leaf) return { shows: await this.#servedOrSealed(place) };
+    if (source?.isDirectory !== isDirectory(place)) return { shows: sealed(place) };
+    if (!(await this.#needsStandIn(site, leaf, source))) return { shows: source };
+    return { shows: await this.#standIn(site, leaf), standsInFor: leaf.path };
+  }
+
+  /** What a directory that shows `above` has at `name`, before anything is mounted there. */
+  async inherited(above: Source, name: string, place: Place): Promise<Source | undefined> {
+    if (above.kind === "host") return this.hostSource(child(above.path, name), above.readOnly);
+    if (above.kind === "served") return served(place);
+    const isStubDirectory = above.kind === "scaffold" && isDirectory(place);
+    return isStubDirectory ? { ...above, home: child(above.home, name) } : undefined;
+  }
+
+  /** Whether the host's directory has something of the right kind for what `place` has at `name`. */
+  async hasMountPoint(hostDirectory: string, place: Place, name: string): Promise<boolean> {
+    const real = await this.hostSource(child(hostDirectory, name), false);
+    return real?.isDirectory === isDirectory(await walk(place, `/${name}`));
+  }
+
+  /** Undefined for what cannot be mounted or mounted on: a link, or a file that is gone or out of reach. */
+  async hostSource(path: string, readOnly: boolean): Promise<Source | undefined> {
+    if (!this.#stats.has(path)) this.#stats.set(path, await host.stat(path).catch(() => undefined));
+    const stat = this.#stats.get(path);
+    if (!stat || stat.kind === "symlink") return undefined;
+    return { kind: "host", isDirectory: stat.kind === "directory", path, readOnly, id: stat.id };
+  }
+
+  /** A directory that exists only because something is mounted beneath it. */
+  #madeUp(site: Site): Source {
+    const { inherited } = site;
+    return inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#scaffold(site);
+  }
+
+  async #needsStandIn({ path, place, old }: Site, leaf: Leaf, source: Source): Promise<boolean> {
+    // A root that replaces the one of running programs needs a name for the old one.
+    const replacesRoot = path === "/" && old !== undefined && !isSame(old.shows, source);
+    if (this.#busy && (replacesRoot || old?.standsInFor === leaf.path)) return true;
+    for (const name of namesToMounts(place)) {
+      if (!(await this.hasMountPoint(leaf.path, place, name))) return true;
+    }
+    return false;
+  }
+
+  async #standIn(site: Site, leaf: Leaf): Promise<Source> {
+    const { path, place, old } = site;
+    const writable = isWritable(leaf);
+    const scaffoldSuffices = path === "/" && !writable && old?.shows.kind !== "served";
+    if (!scaffoldSuffices && !(await this.#workshop.obstacleToFuse())) return served(place);
+    const scaffold = this.#scaffold(site, leaf.path);
+    if (writable && scaffold !== old?.shows) this.frozen.push(path);
+    return scaffold;
+  }
+
+  #scaffold({ old }: Site, standsInFor?: string): Source {
+    if (old?.shows.kind === "scaffold" && old.mounted && old.standsInFor === standsInFor) return old.shows;
+    return { kind: "scaffold", isDirectory: true, home: this.#workshop.newScaffoldHome() };
+  }
+
+  async #servedOrSealed(place: Place): Promise<Source> {
+    const obstacle = await this.#workshop.obstacleToFuse();
+    this.obstacle ??= obstacle;
+    return obstacle ? sealed(place) : served(place);
+  }
+}
+
+const sealed = (place: Place): Source => ({ kind: "sealed", isDirectory: isDirectory(place) });
+
+function served(place: Place): Source {
+  if (isLeaf(place) || isDirectory(place)) return { kind: "served", isDirectory: isDirectory(place), id: 0 };
+  return { kind: "served", isDirectory: false, id: place.layers[0]?.root.id ?? 0 };
+}

@@ -83,9 +83,6 @@ async function add(target: string, words: readonly string[], cwd: string, option
 }
 
 async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
-  if (isWithin(root, await makePrivate(RUNTIME))) {
-    throw new FsError("EINVAL", `a mount here would hide the sessions' own sockets in ${RUNTIME}`, root);
-  }
   const [hidden] = (await backgroundSessions()).filter(
     (found) => found.isRunning && isWithin(root, rootOf(found)),
   );

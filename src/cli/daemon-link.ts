@@ -15,7 +15,9 @@ export type Report =
 
 /** A compiled frg is its own runtime; otherwise Bun needs its flags and our entry point again. */
 const self = (): string[] =>
-  Bun.isStandaloneExecutable ? [process.execPath] : [process.execPath, ...process.execArgv, ...process.argv.slice(1, 2)];
+  Bun.isStandaloneExecutable
+    ? [process.execPath]
+    : [process.execPath, ...process.execArgv, ...process.argv.slice(1, 2)];
 
 /** Gives the session's id once its mount is ready. After a failure the process has gone, and left nothing. */
 export async function startDaemon(brief: Brief): Promise<string> {

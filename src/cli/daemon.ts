@@ -7,6 +7,7 @@ import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
 import { isMounted, pointAt } from "../namespace/table.ts";
 import { apply } from "../session/changes.ts";
+import { RUNTIME } from "../session/directories.ts";
 import { clearHost } from "../session/ending.ts";
 import { recover } from "../session/recovery.ts";
 import { findSession, stateOf } from "../session/registry.ts";
@@ -93,7 +94,7 @@ async function show(session: Session, end: () => void): Promise<void> {
   session.onClose(() => clearHost(identity));
   if (identity.made.length > 0)
     await about(identity.root, makeDirectories(host, identity.root, 0o777 & ~process.umask()));
-  const exposure = await expose(subtree(view, identity.root), identity.root);
+  const exposure = await expose(subtree(view, identity.root), identity.root, { spare: [RUNTIME] });
   session.onClose(() => exposure.close());
   view.onChange(() => (isShown() ? exposure.invalidate() : exposure.close()));
   void exposure.ended.then(end, end);

@@ -1,5 +1,6 @@
 /** The 9P servers that a session has mounted. */
 import { about, FsError } from "../fs/error.ts";
+import { isBeneathOwnMount } from "../fs/host/index.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import type { Store } from "../namespace/place.ts";
 import type { Binding } from "../namespace/step.ts";
@@ -78,6 +79,8 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
 async function onHost(namespace: Namespace, path: string): Promise<string> {
   const hostPath = await about(path, existingHostPath(namespace, path));
   if (hostPath === undefined) throw new FsError("ENOTSUP", "must be a file of the host", path);
+  if (isBeneathOwnMount(hostPath))
+    throw new FsError("EBUSY", "is in a directory that this session exposes", path);
   return hostPath;
 }
 

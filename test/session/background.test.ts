@@ -1,17 +1,10 @@
 import { expect } from "bun:test";
-import { accessSync, constants, existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { missingFuse } from "../fuse/support.ts";
 import { eventually, FRG, frg } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
 import { testUnless } from "../support/peers.ts";
 import { home, LAYERS, mountsUnder } from "./support.ts";
-
-function missingFuse() {
-  try {
-    return accessSync("/dev/fuse", constants.W_OK) ?? undefined;
-  } catch {
-    return "needs /dev/fuse";
-  }
-}
 
 const test = testUnless(missingFuse());
 const names = (path) =>
@@ -58,7 +51,7 @@ test("a failure gives its cause, and leaves nothing behind", async () => {
     [["bind", "x", "missing"], "missing: no such file or directory"],
     [["mount", "-c", "unix!nobody", "new"], "nobody: no such file or directory"],
     [["bind", "x/both", "y/both"], "only a directory can be shown on the host"],
-    [["bind", "x", "."], "would hide the sessions' own sockets"],
+    [["bind", "x", "."], "which frg itself needs"],
     [["unmount", "y"], "no background session has a mount here"],
   ];
   for (const [args, cause] of failures) {

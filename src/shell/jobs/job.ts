@@ -120,6 +120,7 @@ export class Job {
       this.isIndependent = --this.#programsToStart === 0;
     }
     if (hasJobControl) child.onChange(() => this.#follow(child));
+    if (hasJobControl && child.stoppedBy !== undefined) this.suspend();
     if (this.endedBy) child.kill(this.endedBy);
     this.#announce();
     const exit = await child.exited;

@@ -27,7 +27,9 @@ async function post(job: Job): Promise<void> {
   const witness = await spawn(program, { group: job.group }).finally(() => libc.close(read));
   witness.onChange(() => {
     if (witness.stoppedBy !== undefined) job.suspend();
-    if (witness.exit) witnessed.delete(job);
-    if (witness.exit?.signal === constants.signals.SIGINT) job.hearInterrupt();
+  });
+  witness.exited.then(({ signal }) => {
+    witnessed.delete(job);
+    if (signal === constants.signals.SIGINT) job.hearInterrupt();
   });
 }

@@ -147,6 +147,23 @@ test("an answer that was worked out before an invalidation is not cached", async
   expect(await sh("test -e file; stat -c %s file", exposure.directory)).toBe("2\n");
 });
 
+test("a slow call within a directory is not upset by the directory's rename", async () => {
+  const memory = new MemoryTree();
+  await memory.make("/old", { kind: "directory", mode: 0o755 });
+  await memory.make("/old/sub", { kind: "directory", mode: 0o755 });
+  let creating = false;
+  const create = async (...args) => {
+    creating = true;
+    await Bun.sleep(300);
+    return memory.create(...args);
+  };
+  const { directory } = await mounted(altered(memory, { create }));
+  const writer = sh("cd old/sub; echo kept > file", directory);
+  await eventually(() => creating);
+  await Promise.all([writer, sh("mv old new", directory)]);
+  expect(await sh("cat new/sub/file", directory)).toBe("kept\n");
+});
+
 test("every descriptor is given back", async () => {
   const source = scratch({ file: "x" });
   const { directory } = await mounted(subtree(host, source));

@@ -6,7 +6,6 @@ import type { NewNode } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import type { Request } from "./message.ts";
-import type { Node } from "./nodes.ts";
 import { EntryOut, LinkIn, MkdirIn, MknodIn, RENAME_NOREPLACE, Rename2In, RenameIn } from "./protocol.ts";
 
 async function describe(connection: Connection, request: Request, name: string): Promise<number> {
@@ -62,17 +61,14 @@ export async function mknod(connection: Connection, request: Request): Promise<n
 }
 
 export async function link(connection: Connection, request: Request): Promise<number> {
-  const existing = connection.nodes.get(request.u64(LinkIn.oldnodeid));
-  await checkStillNamed(connection, existing);
+  const { cache, nodes, tree } = connection;
+  const existing = nodes.get(request.u64(LinkIn.oldnodeid));
+  if (!existing.canBe(await tree.stat(existing.path))) throw new FsError("ESTALE");
   const name = request.text(LinkIn.length);
-  const length = await make(connection, request, name, { kind: "hardlink", existing: existing.path });
-  connection.cache.expire(existing);
-  connection.cache.expireAliases(existing);
-  return length;
-}
-
-async function checkStillNamed({ tree }: Connection, node: Node): Promise<void> {
-  if (!node.canBe(await tree.stat(node.path))) throw new FsError("ESTALE");
+  await tree.make(nodes.get(request.nodeid).pathOf(name), { kind: "hardlink", existing: existing.path });
+  cache.expire(existing);
+  cache.expireAliases(existing);
+  return describe(connection, request, name);
 }
 
 export async function unlink({ cache, nodes, tree }: Connection, request: Request): Promise<number> {

@@ -7,11 +7,13 @@
  */
 import { type ErrorCode, errnoOf, FsError } from "../../fs/error.ts";
 import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
+import { unlessInterrupted } from "../../fs/race.ts";
 import type { Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../exposures.ts";
 import { Connection } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
 import type { Request } from "./message.ts";
+import { isRename, mustTakeTurns } from "./moves.ts";
 import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
 
@@ -34,20 +36,20 @@ export const serveFuse = (tree: Tree, fd: number, options: FuseOptions = {}): Fu
  */
 const INTERRUPT_GRACE_MS = 500;
 
-function codeOf(error: unknown, opcode: number): ErrorCode {
+function codeOf(error: unknown, request: Request): ErrorCode {
   const { code } = FsError.from(error);
   // The kernel would never ask again, for any file.
   if (code === "ENOSYS") return "ENOTSUP";
   // The kernel checks the kind of each file before it asks, so what it remembers must be out of date.
   const wrongKind = code === "ENOTDIR" || code === "EISDIR" || code === "ELOOP";
-  return wrongKind && opcode !== Opcode.rename && opcode !== Opcode.rename2 ? "ESTALE" : code;
+  return wrongKind && !isRename(request) ? "ESTALE" : code;
 }
 
 class Server implements FuseServer, Listener {
   readonly #device: Device;
   readonly #connection: Connection;
   readonly #uid = process.geteuid?.() ?? 0;
-  readonly #pending = new Set<Request>();
+  readonly #pending = new Map<Request, Promise<void>>();
   readonly #end = Promise.withResolvers<void>();
   readonly ended = this.#end.promise;
 
@@ -84,7 +86,14 @@ class Server implements FuseServer, Listener {
 
   /** Always waits at least once, so that the next request is served from a fresh stack. */
   async #serve(request: Request): Promise<void> {
-    await (isNotice(request) ? this.#takeNotice(request) : this.#answer(request));
+    if (isNotice(request)) {
+      await this.#takeNotice(request);
+    } else {
+      const answering = this.#answer(request);
+      this.#pending.set(request, answering);
+      await answering;
+      this.#pending.delete(request);
+    }
     this.#device.finish(request);
   }
 
@@ -93,19 +102,28 @@ class Server implements FuseServer, Listener {
     const operation = OPERATIONS.get(request.opcode);
     // The kernel does without any other request, once it has been told ENOSYS.
     if (!operation) return this.#fail(request, "ENOSYS");
-    if (connection.closed) return this.#fail(request, "ENOTCONN");
     const changes = makesChange(request);
-    // On a shared mount, the tree would make another user's change with root's rights and in root's name.
-    if (changes && request.uid !== this.#uid && request.opcode !== Opcode.write)
-      return this.#fail(request, "EACCES");
-    this.#pending.add(request);
     try {
+      if (changes) this.#checkOwner(request);
+      for (const earlier of this.#aheadOf(request)) await unlessInterrupted(earlier);
+      if (connection.closed) throw new FsError("ENOTCONN");
       this.#device.send(request.reply, request.unique, 0, await operation(connection, request));
     } catch (error) {
-      this.#fail(request, codeOf(error, request.opcode));
+      this.#fail(request, codeOf(error, request));
     }
-    this.#pending.delete(request);
     if (changes) connection.changes++;
+  }
+
+  /** On a shared mount, the tree would make another user's change with root's rights and in root's name. */
+  #checkOwner({ uid, opcode }: Request): void {
+    if (uid !== this.#uid && opcode !== Opcode.write) throw new FsError("EACCES");
+  }
+
+  #aheadOf(request: Request): Promise<void>[] {
+    const earlier = [...this.#pending].filter(([other]) =>
+      mustTakeTurns(this.#connection.nodes, request, other),
+    );
+    return earlier.map(([, answering]) => answering);
   }
 
   #takeNotice(request: Request): void {
@@ -123,7 +141,7 @@ class Server implements FuseServer, Listener {
   }
 
   readonly #interrupt = (unique: number): void => {
-    for (const request of this.#pending) if (request.unique === unique) request.abort();
+    for (const request of this.#pending.keys()) if (request.unique === unique) request.abort();
   };
 
   #expireAttributes(): void {
@@ -137,7 +155,7 @@ class Server implements FuseServer, Listener {
 
   async #shutDown(): Promise<void> {
     this.#connection.closed = true;
-    for (const request of this.#pending) {
+    for (const request of this.#pending.keys()) {
       this.#fail(request, "ENOTCONN");
       request.abort();
     }

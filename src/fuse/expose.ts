@@ -78,7 +78,7 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   const cleanUp = undo.move();
   const exposure: Exposure = {
     directory,
-    invalidate: () => server.invalidate(),
+    invalidate: (path) => server.invalidate(path),
     refresh: () => server.refresh(),
     close: () => server.close().then(() => exposure.ended),
     ended: server.ended.finally(() => cleanUp.disposeAsync()),

@@ -2,8 +2,8 @@
 
 /** A driver at work on one mount. */
 export interface FuseServer {
-  /** Await this after the tree has changed in any way, as by a bind, and the change shows. */
-  invalidate(): Promise<void>;
+  /** Await this after the tree has changed in any way at or beneath `path`, as by a bind, and it shows. */
+  invalidate(path?: string): Promise<void>;
   /**
    * The same, for when only files can have changed. It is cheap enough to precede every program:
    * a stat of each directory, and a microsecond for each file, that was looked at in the last second.
@@ -22,12 +22,12 @@ export interface Exposure extends FuseServer {
 }
 
 /** Whoever starts a program first awaits `refresh` on each of these. */
-export const exposures = new Set<Pick<Exposure, "refresh" | "invalidate">>();
+export const exposures = new Set<Pick<Exposure, "refresh">>();
 
 /** Holds programs back until `mounting` settles, so that the command after `expose … &` finds the mount. */
 export function aheadOfPrograms(mounting: Promise<Exposure>): Promise<Exposure> {
   const settled = Promise.allSettled([mounting]).then(() => void exposures.delete(placeholder));
-  const placeholder = { refresh: () => settled, invalidate: () => settled };
+  const placeholder = { refresh: () => settled };
   exposures.add(placeholder);
   return mounting;
 }

@@ -7,6 +7,7 @@ import { AT_FDCWD, O_CLOEXEC } from "../fs/host/pin.ts";
 import { checked, cString } from "../fs/syscall.ts";
 import { libc } from "../sys/libc.ts";
 import { receiveDescriptor, socketPair } from "./descriptor.ts";
+import { atMost } from "./patience.ts";
 import { runScript } from "./script.ts";
 
 export const FUSE_TYPE = "fuse.frg";
@@ -89,16 +90,14 @@ function typesMountedOn(directory: string): string[] {
 }
 
 /** The kernel never answers statfs from its cache. It is asked from another thread, as the mount may be ours. */
-function isDead(directory: string): Promise<boolean> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, PROBE_MS, false);
-    statfs(toBytes(directory))
-      .then(
-        () => resolve(false),
-        (error: NodeJS.ErrnoException) => resolve(error.code === "ENOTCONN" || error.code === "ECONNABORTED"),
-      )
-      .finally(() => clearTimeout(timer));
-  });
+async function isDead(directory: string): Promise<boolean> {
+  try {
+    await atMost(PROBE_MS, statfs(toBytes(directory)));
+    return false;
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    return code === "ENOTCONN" || code === "ECONNABORTED";
+  }
 }
 
 async function detach(directory: string): Promise<string> {

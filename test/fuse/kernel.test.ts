@@ -164,6 +164,14 @@ test("a slow call within a directory is not upset by the directory's rename", as
   expect(await sh("cat new/sub/file", directory)).toBe("kept\n");
 });
 
+test("a directory is listed although one of its entries never answers", async () => {
+  const memory = await memoryWith({ "/silent": "", "/other": "" });
+  const list = async (path) => (await memory.list(path)).map(({ name, kind, id }) => ({ name, kind, id }));
+  const stat = (path) => (path === "/silent" ? new Promise(() => {}) : memory.stat(path));
+  const { directory } = await mounted(altered(memory, { list, stat }));
+  expect(await sh("ls", directory)).toBe("other\nsilent\n");
+});
+
 test("every descriptor is given back", async () => {
   const source = scratch({ file: "x" });
   const { directory } = await mounted(subtree(host, source));

@@ -5,8 +5,10 @@
  * Dropping such a dentry takes its directory's lock, and so is done from another thread.
  */
 import { toBytes } from "../../fs/bytes.ts";
+import { isWithin, namesOf, relativeTo } from "../../fs/path.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
 import { Turns } from "../../fs/turns.ts";
+import { atMost } from "../patience.ts";
 import { LEASE_MS } from "./cache.ts";
 import type { Device } from "./device.ts";
 import { Reply } from "./message.ts";
@@ -51,17 +53,32 @@ export class Dentries {
       });
   }
 
-  /** A slow or silent tree delays this only until the names lapse by themselves. */
-  async dropStale(where: "everywhere" | "in changed directories"): Promise<void> {
+  /** Checks the names on the way to `path`, and all beneath it. */
+  dropStaleAt(path: string): Promise<void> {
+    return this.#checkWatched(async (directory) => {
+      if (isWithin(path, directory.path)) return this.#checkNames(directory);
+      if (!isWithin(directory.path, path)) return;
+      const [name = ""] = namesOf(relativeTo(directory.path, path));
+      const next = directory.children?.get(name);
+      if (next && isRemembered(next)) await this.#checkName(next);
+    });
+  }
+
+  dropStaleInChangedDirectories(): Promise<void> {
+    return this.#checkWatched(async (directory, watch) => {
+      const stat = await this.#stat(directory);
+      const version = { fileId: stat?.id ?? 0, changedAt: Number(stat?.ctime ?? 0) };
+      if (version.fileId === watch.fileId && version.changedAt === watch.changedAt) return;
+      await this.#checkNames(directory);
+      Object.assign(watch, version);
+    });
+  }
+
+  /** A slow or silent tree delays this only until the names lapse. A removed directory fails, and has none. */
+  async #checkWatched(check: (directory: Node, watch: Watch) => Promise<void>): Promise<void> {
     this.#sweep();
-    if (this.#watches.size === 0) return;
-    const lapsed = Promise.withResolvers<void>();
-    const timer = setTimeout(lapsed.resolve, LEASE_MS);
-    const checks = [...this.#watches].map(([directory, watch]) =>
-      this.#check(directory, watch, where === "everywhere"),
-    );
-    await Promise.race([Promise.all(checks), lapsed.promise]);
-    clearTimeout(timer);
+    const checks = [...this.#watches].map(([directory, watch]) => check(directory, watch));
+    if (checks.length > 0) await atMost(LEASE_MS, Promise.allSettled(checks));
   }
 
   #sweep(): void {
@@ -69,16 +86,12 @@ export class Dentries {
     for (const [directory, watch] of this.#watches) if (!isRemembered(watch)) this.#watches.delete(directory);
   }
 
-  async #check(directory: Node, watch: Watch, always: boolean): Promise<void> {
-    const stat = await this.#stat(directory);
-    const version = { fileId: stat?.id ?? 0, changedAt: Number(stat?.ctime ?? 0) };
-    if (!always && version.fileId === watch.fileId && version.changedAt === watch.changedAt) return;
+  async #checkNames(directory: Node): Promise<void> {
     const names = [...(directory.children?.values() ?? [])].filter(isRemembered);
     for (let start = 0; start < names.length; start += CHECKS_IN_FLIGHT) {
       const batch = names.slice(start, start + CHECKS_IN_FLIGHT).filter(isRemembered);
       await Promise.all(batch.map((node) => this.#checkName(node)));
     }
-    Object.assign(watch, version);
   }
 
   async #checkName(node: Node): Promise<void> {

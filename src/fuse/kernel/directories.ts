@@ -7,6 +7,7 @@ import { toBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
+import { atMost } from "../patience.ts";
 import { statNode } from "./attributes.ts";
 import type { Connection, Listing } from "./connection.ts";
 import { putEntry } from "./encode.ts";
@@ -16,12 +17,15 @@ import { Dirent, EntryOut, HandleIn, Opcode, OpenOut, ReadIn } from "./protocol.
 
 /** How long the attributes that came with a listing are passed on, if nothing was changed through us. */
 const LISTED_STAT_MS = 1000;
+/** A silent server must not hold up the listing of the directory that it is mounted in. */
+const STAT_PATIENCE_MS = 250;
 const DOT_ENTRIES = 2;
 
 /** An entry that has been given its place in the reply. */
 interface Placed {
   readonly entry: Entry;
   readonly at: number;
+  stat: Stat | undefined;
 }
 
 export async function opendir(connection: Connection, request: Request): Promise<number> {
@@ -85,7 +89,7 @@ function putDirents(
     const end = putDirent(request.reply, length + gap, limit, entry, index + 1);
     if (end === 0) break;
     request.reply.clear(length, gap);
-    if (index >= DOT_ENTRIES) placed.push({ entry, at: length });
+    if (index >= DOT_ENTRIES) placed.push({ entry, at: length, stat: undefined });
     length = end;
   }
   return { placed, length };
@@ -96,20 +100,24 @@ export async function readdir(connection: Connection, request: Request): Promise
   return putDirents(request, await entriesOf(connection, request, listing), 0).length;
 }
 
-/** An entry whose attributes cannot be had is listed without them, and fails when it is looked up. */
-function statsOf(
+/** An entry whose attributes cannot be had soon is listed without them, and is looked up if it is needed. */
+async function fetchStats(
   connection: Connection,
   directory: Node,
   listing: Listing,
   placed: Placed[],
-): Promise<(Stat | undefined)[]> {
+): Promise<void> {
   const fresh = listing.changes === connection.changes && performance.now() - listing.readAt < LISTED_STAT_MS;
   const prefix = directory.pathOf("");
-  return Promise.all(
-    placed.map(({ entry }) =>
-      fresh && entry.stat ? entry.stat : connection.tree.stat(prefix + entry.name).catch(() => undefined),
-    ),
-  );
+  const fetches: Promise<unknown>[] = [];
+  for (const item of placed) {
+    if (fresh && item.entry.stat) item.stat = item.entry.stat;
+    else
+      fetches.push(
+        connection.tree.stat(prefix + item.entry.name).then((stat) => Object.assign(item, { stat })),
+      );
+  }
+  if (fetches.length > 0) await atMost(STAT_PATIENCE_MS, Promise.allSettled(fetches));
 }
 
 export async function readdirplus(connection: Connection, request: Request): Promise<number> {
@@ -117,10 +125,9 @@ export async function readdirplus(connection: Connection, request: Request): Pro
   const listing = connection.listings.get(request.u64(ReadIn.fh));
   const entries = await entriesOf(connection, request, listing);
   const { placed, length } = putDirents(request, entries, EntryOut.length);
-  const stats = await statsOf(connection, directory, listing, placed);
-  placed.forEach(({ entry, at }, index) => {
-    const stat = stats[index];
+  await fetchStats(connection, directory, listing, placed);
+  for (const { entry, at, stat } of placed) {
     if (stat) putEntry(connection, request, at, connection.nodes.lookUp(directory, entry.name, stat), stat);
-  });
+  }
   return length;
 }

@@ -17,8 +17,6 @@ import { isRename, mustTakeTurns } from "./moves.ts";
 import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
 
-export type { FuseServer };
-
 export interface FuseOptions {
   /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
   readonly singleUser?: boolean;
@@ -60,14 +58,14 @@ class Server implements FuseServer, Listener {
     if (background) this.#device.unref();
   }
 
-  invalidate(): Promise<void> {
+  invalidate(path: string = "/"): Promise<void> {
     this.#expireAttributes();
-    return this.#connection.dentries.dropStale("everywhere");
+    return this.#connection.dentries.dropStaleAt(path);
   }
 
   refresh(): Promise<void> {
     this.#expireAttributes();
-    return this.#connection.dentries.dropStale("in changed directories");
+    return this.#connection.dentries.dropStaleInChangedDirectories();
   }
 
   close(): Promise<void> {

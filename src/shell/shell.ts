@@ -137,11 +137,6 @@ export class Shell {
     return this.#runCommands("stdin", (frame) => runStream(frame.descriptors.get(0), "stdin", frame));
   }
 
-  /** As Ctrl-C. */
-  interrupt(): void {
-    this.jobs.foreground?.kill("SIGINT");
-  }
-
   /** Ends the shell as `signal` would, whatever functions it has for signals. */
   terminate(signal: NodeJS.Signals): void {
     this.#die(signal, signalStatus(signal));

@@ -140,13 +140,13 @@ test("tokens have their roles in an unfinished line", () => {
   );
 });
 
-test("any word survives quoting", () => {
+test("any word survives quoting", async () => {
   const word = fc.oneof(
     fc.string({ unit: "binary" }),
     fc.string(),
     fc.constantFrom("=", "~/", "if", "2", "\udcff", "a\\"),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(word), (words) => {
       expect(literalCommands(`echo ${words.map(quote).join(" ")}\n`)).toEqual([["echo", ...words]]);
     }),
@@ -169,13 +169,13 @@ const soup = fc
   .tuple(fc.array(fc.constantFrom(...PIECES), { maxLength: 12 }), fc.constantFrom("", " "))
   .map(([pieces, joint]) => pieces.join(joint));
 
-test("plain text gets the tree that the parser would build", () => {
+test("plain text gets the tree that the parser would build", async () => {
   const pieces = fc.constantFrom(
     ..."if not else for in while switch case fn ~ ! @ a -b * [ ~/ é 2".split(" "),
     ...'  \t;\n"\r',
   );
   const plain = fc.array(pieces).map((parts) => parts.join(""));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(plain, plain, soup), (text) => {
       const script = parsePlain(text);
       return !script || Bun.deepEquals(script, parseFully(text).script);
@@ -185,11 +185,11 @@ test("plain text gets the tree that the parser would build", () => {
   expect(parsePlain("bind -a x y; ls y").commands).toHaveLength(2);
 });
 
-test("no input makes the parser throw, and every span lies within its parent's", () => {
+test("no input makes the parser throw, and every span lies within its parent's", async () => {
   const text = fc.oneof(soup, soup, fc.string({ unit: "binary" }));
   const isWithin = (inner, outer) =>
     outer.start <= inner.start && inner.start <= inner.end && inner.end <= outer.end;
-  fc.assert(
+  await fc.assert(
     fc.property(text, (text) => {
       const whole = { start: 0, end: text.length };
       const { ok, script, error } = parse(text);

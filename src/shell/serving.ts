@@ -1,5 +1,6 @@
 /** The work of the `serve` builtin. */
 import { about, FsError } from "../fs/error.ts";
+import { isBeneathOwnMount } from "../fs/host/index.ts";
 import { uninterruptibly } from "../fs/interrupt.ts";
 import { child, nameOf, parentOf } from "../fs/path.ts";
 import { unlessInterrupted } from "../fs/race.ts";
@@ -106,6 +107,9 @@ async function hostAddress({ view, path }: ServeCall, address: SocketAddress): P
   );
   if (directory === undefined)
     throw new FsError("ENOTSUP", "a socket must be in a plain directory of the host", address.path);
+  if (isBeneathOwnMount(directory)) {
+    throw new FsError("EBUSY", "is in a directory that this session exposes", address.path);
+  }
   return { kind: "unix", path: child(directory, nameOf(socket)) };
 }
 

@@ -1,5 +1,5 @@
 import { onTestFinished } from "bun:test";
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { host } from "../../src/fs/host/index.ts";
@@ -136,3 +136,25 @@ export class Wire {
     return Buffer.from((await this.ok("Tread", { fid, offset, count: 8192 })).data).toString();
   }
 }
+
+/** `tree`, with some of its operations replaced. */
+export function overriding(tree, overrides) {
+  return new Proxy(tree, {
+    get: (_, name) =>
+      overrides[name] ?? (typeof tree[name] === "function" ? tree[name].bind(tree) : tree[name]),
+  });
+}
+
+/** How many of this process's descriptors are open on files beneath `root`. */
+export function descriptorsBeneath(root) {
+  const target = (fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`);
+    } catch {
+      return "";
+    }
+  };
+  return readdirSync("/proc/self/fd").filter((fd) => target(fd).startsWith(`${root}/`)).length;
+}
+
+export const never = () => new Promise(() => {});

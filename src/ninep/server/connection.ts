@@ -9,6 +9,7 @@ import { errorReply } from "../wire/errors.ts";
 import type { Body } from "../wire/messages.ts";
 import type { Offer } from "./conversation.ts";
 import { Dispatcher } from "./dispatcher.ts";
+import { linger } from "./linger.ts";
 
 /** How much may wait in either direction before the client is made to wait too. */
 const BACKLOG = 2 * 1024 * 1024;
@@ -100,7 +101,7 @@ export class Connection implements Receiver {
         this.#scheduleTurn();
         return false;
       }
-      const frame = this.#inbox.next(dispatcher.terms.msize);
+      const frame = this.#nextFrame(dispatcher.terms.msize);
       if (!frame) return true;
       const message = readFrame(frame, dispatcher.terms.dialect);
       this.#observer.counters.messages++;
@@ -108,6 +109,14 @@ export class Connection implements Receiver {
       dispatcher.dispatch(message, frame);
     }
     return false;
+  }
+
+  #nextFrame(msize: number): Buffer | undefined {
+    const frame = this.#inbox.next(msize);
+    if (frame) return frame;
+    const count = this.#inbox.topUp(this.#channel);
+    this.#observer.counters.bytesIn += count;
+    return count > 0 ? this.#inbox.next(msize) : undefined;
   }
 
   #scheduleTurn(): void {
@@ -145,6 +154,7 @@ export class Connection implements Receiver {
   }
 
   #sent(): void {
+    linger();
     if (this.#congested || this.#state === "parting") this.#scheduleTurn();
   }
 

@@ -7,6 +7,9 @@ import type { Limits } from "./limits.ts";
 import { HeldLocks } from "./locks.ts";
 import type { Place } from "./place.ts";
 
+const LINUX_DEFAULT_MSIZE = 128 * 1024;
+const PIPE_CAPACITY = 64 * 1024;
+
 /** What a server offers to every connection. */
 export interface Offer {
   readonly root: Place;
@@ -34,8 +37,17 @@ export class Conversation implements Terms {
     this.locks = new HeldLocks(offer.limits.locks);
   }
 
-  get iounit(): number {
+  /** The most data that a message can carry. */
+  get largestTransfer(): number {
     return this.msize - IOHDRSZ;
+  }
+
+  /**
+   * What clients are told to keep to. Linux, mounted with trans=fd on FIFOs that are open both ways,
+   * stalls on a request that overfills the pipe. So more than that must be asked for on purpose.
+   */
+  get iounit(): number {
+    return (this.msize > LINUX_DEFAULT_MSIZE ? this.msize : Math.min(this.msize, PIPE_CAPACITY)) - IOHDRSZ;
   }
 
   get fidCount(): number {

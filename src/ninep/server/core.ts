@@ -86,8 +86,12 @@ export const core: Handlers = {
   async Tread(request, { fid, offset, count }) {
     const { contents } = request.fid(fid);
     if (!contents?.read) throw new FsError("EBADF", "fid is not open for reading");
-    const { iounit, heldBytes, offer } = request.conversation;
-    const size = Math.min(count, iounit, heldBytes > offer.limits.heldBytes / 4 ? SHORT_READ : iounit);
+    const { largestTransfer, heldBytes, offer } = request.conversation;
+    const size = Math.min(
+      count,
+      largestTransfer,
+      heldBytes > offer.limits.heldBytes / 4 ? SHORT_READ : count,
+    );
     const buffer = borrow(size);
     request.hold(size);
     try {

@@ -109,7 +109,7 @@ export const linux: Handlers = {
     if (!(contents instanceof Listing)) throw new FsError(kind === "directory" ? "EBADF" : "ENOTDIR");
     return {
       type: "Rreaddir",
-      data: await contents.readdir(offset, Math.min(count, request.conversation.iounit)),
+      data: await contents.readdir(offset, Math.min(count, request.conversation.largestTransfer)),
     };
   },
 

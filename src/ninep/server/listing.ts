@@ -66,7 +66,7 @@ export class Listing implements Contents {
 
   async #reload(first: Entry[]): Promise<Entry[]> {
     const { place } = this.#fid;
-    this.#entries = first.concat(await place.tree.list(place.path));
+    this.#entries = first.concat(await place.tree.list(place.path, { stats: this.#dialect !== "9P2000.L" }));
     this.#indexAtOffset.clear();
     return this.#entries;
   }

@@ -70,6 +70,7 @@ export async function make(place: Place, node: NewNode): Promise<Stat> {
   if (node.kind === "symlink" && (node.target === "" || node.target.includes("\0"))) {
     throw new FsError("EINVAL", "not a valid target for a link");
   }
+  refuseDevice(node.kind);
   await place.tree.make(place.path, node);
   return place.tree.stat(place.path);
 }
@@ -88,9 +89,13 @@ export function settle(request: Request, fid: FileFid, place: Place, stat: Stat)
   return { qid: qidOf(stat), iounit: request.conversation.iounit };
 }
 
-/** A device's contents lie outside the export, and a client could make a node for any disk. */
-function checkOpenable({ conversation }: Request, kind: Kind): void {
+/** A device's contents lie outside the export. */
+function refuseDevice(kind: NewNode["kind"] | Kind): void {
   if (kind === "block" || kind === "character") throw new FsError("EPERM", "devices are not served");
+}
+
+function checkOpenable({ conversation }: Request, kind: Kind): void {
+  refuseDevice(kind);
   if (conversation.openFiles >= conversation.offer.limits.openFiles) throw new FsError("EMFILE");
 }
 

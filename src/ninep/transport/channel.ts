@@ -6,6 +6,8 @@ export interface Channel {
   start(receiver: Receiver): void;
   /** Sends in order. `bytes` must stay as they are until `sent` is called, which may be at once. */
   send(bytes: Uint8Array, sent: () => void): void;
+  /** Takes bytes that are here or about to be, ahead of their delivery, and returns the count. */
+  readNow?(into: Uint8Array): number;
   setPaused(paused: boolean): void;
   /** Hangs up at once, and drops what is unsent. */
   close(): void;

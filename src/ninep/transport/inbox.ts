@@ -1,8 +1,10 @@
 import { HEADER_SIZE } from "../wire/constants.ts";
 import { malformed, Reader } from "../wire/cursor.ts";
+import type { Channel } from "./channel.ts";
 import { borrow } from "./pool.ts";
 
 const SIZE_BYTES = 4;
+const WORTH_A_READ = 16 * 1024;
 
 /** Cuts a byte stream into frames. A frame that lies within one chunk is not copied. */
 export class Inbox {
@@ -37,6 +39,15 @@ export class Inbox {
     this.#partial = borrow(size);
     this.#filled = 0;
     return this.#continue(this.#partial);
+  }
+
+  /** After `next` has found no frame: reads more of a large one straight into place, and returns the count. */
+  topUp(channel: Channel): number {
+    const missing = (this.#partial?.length ?? 0) - this.#filled;
+    if (!this.#partial || missing < WORTH_A_READ) return 0;
+    const count = channel.readNow?.(this.#partial.subarray(this.#filled)) ?? 0;
+    this.#filled += count;
+    return count;
   }
 
   /** The first chunk, joined to its successors if it ends within a frame's size field. */

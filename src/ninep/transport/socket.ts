@@ -1,5 +1,14 @@
 import type { Socket, SocketHandler } from "bun";
+import { libc } from "../../sys/libc.ts";
+import { MAX_MSIZE } from "../wire/constants.ts";
 import type { Channel, Receiver } from "./channel.ts";
+
+const IS_LINUX = process.platform === "linux";
+const SOL_SOCKET = 1;
+const SO_SNDBUF = 7;
+const MSG_DONTWAIT = 0x40;
+/** How long `readNow` waits for the rest of what the client is in the middle of sending. */
+const PATIENCE_MS = 0.05;
 
 interface Unsent {
   bytes: Uint8Array;
@@ -14,6 +23,21 @@ export class SocketChannel implements Channel {
 
   constructor(socket: Socket<SocketChannel>) {
     this.#socket = socket;
+    // TCP sizes its own buffer. A Unix socket's takes a fifth of a large reply, unless it is raised.
+    if (IS_LINUX && !socket.remotePort) {
+      libc.setsockopt(
+        this.#fd,
+        SOL_SOCKET,
+        SO_SNDBUF,
+        Int32Array.of(MAX_MSIZE),
+        Int32Array.BYTES_PER_ELEMENT,
+      );
+    }
+  }
+
+  /** Negative once the socket is closed. Bun's types leave it out. */
+  get #fd(): number {
+    return (this.#socket as unknown as { fd: number }).fd;
   }
 
   /** What `Bun.listen` needs to hand each new connection to `accept`. */
@@ -37,6 +61,18 @@ export class SocketChannel implements Channel {
 
   send(bytes: Uint8Array, sent: () => void): void {
     if (this.#unsent.push({ bytes, sent }) === 1) this.#drain();
+  }
+
+  /** The end of the stream, or an error, is left for the event loop to find. */
+  readNow(into: Uint8Array): number {
+    let filled = 0;
+    for (let until = performance.now() + PATIENCE_MS; IS_LINUX && filled < into.length; ) {
+      const count = libc.recv(this.#fd, into.subarray(filled), into.length - filled, MSG_DONTWAIT);
+      if (count > 0) filled += count;
+      else if (performance.now() > until) break;
+      if (count > 0) until = performance.now() + PATIENCE_MS;
+    }
+    return filled;
   }
 
   setPaused(paused: boolean): void {

@@ -26,7 +26,8 @@ export interface Unknown {
 }
 
 /** The bytes that end a read, write or readdir message. */
-export const payloadOf = (body: Body): Uint8Array | undefined => (body as { data?: Uint8Array }).data;
+export const payloadOf = (body: Body): Uint8Array | undefined =>
+  body.type === "Rread" || body.type === "Twrite" || body.type === "Rreaddir" ? body.data : undefined;
 
 /** Writes all of a frame but its payload, and returns the size of the whole. */
 export function writeHead(writer: Writer, tag: number, body: Body): number {

@@ -18,6 +18,7 @@ export class Latest<T> {
   #question: string | undefined;
   #asking: AbortController | undefined;
   #settling: Promise<void> = Promise.resolve();
+  #working: Promise<void> = Promise.resolve();
 
   constructor(changed: () => void) {
     this.#changed = changed;
@@ -48,7 +49,7 @@ export class Latest<T> {
       this.#changed();
     };
     const impatience = setTimeout(settle, PATIENCE_MS, { state: "waiting" });
-    interruptibly(asking, work).then(
+    this.#working = interruptibly(asking, work).then(
       (value) => settle({ state: "ready", value }),
       (error) => settle({ state: "failed", error: FsError.from(error) }),
     );
@@ -57,6 +58,11 @@ export class Latest<T> {
   /** Waits for a quick answer, so that keys typed ahead act on it, and never for a slow one. */
   settled(): Promise<void> {
     return this.#settling;
+  }
+
+  /** Gives a slow answer `milliseconds` more. */
+  async allow(milliseconds: number): Promise<void> {
+    if (this.isPending) await Promise.race([this.#working, Bun.sleep(milliseconds)]);
   }
 
   cancel(): void {

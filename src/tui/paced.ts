@@ -5,8 +5,8 @@ const BATCH = 2048;
 
 export async function forEachPaced<T>(items: readonly T[], visit: (item: T) => void): Promise<void> {
   for (let start = 0; start < items.length; start += BATCH) {
+    if (start > 0) await pace();
     for (const item of items.slice(start, start + BATCH)) visit(item);
-    await pace();
   }
 }
 

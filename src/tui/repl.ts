@@ -11,7 +11,7 @@ const xdgPath = (variable: string, fallback: string, name: string): string =>
   resolve(process.env[variable] || resolve(homedir(), fallback), "frg", name);
 
 /** Runs the start-up file, then `file`, then what the user types, until the shell has ended. */
-export async function runRepl(shell: Shell, { file }: { file?: string | undefined } = {}): Promise<number> {
+export async function runRepl(shell: Shell, { file }: { file?: string | undefined } = {}): Promise<void> {
   const reader = await readerFor(shell);
   const startUp = xdgPath("XDG_CONFIG_HOME", ".config", "init.frg");
   if (existsSync(startUp)) await shell.runFile(startUp);
@@ -25,7 +25,6 @@ export async function runRepl(shell: Shell, { file }: { file?: string | undefine
   } finally {
     reader.close();
   }
-  return shell.exitCode;
 }
 
 async function readerFor(shell: Shell): Promise<Reader> {

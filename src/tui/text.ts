@@ -36,8 +36,3 @@ export function matcher(query: string): (text: string) => boolean {
 /** The first of `size` rows to show out of `total`, so that row `focus` is near the middle. */
 export const windowStart = (total: number, size: number, focus: number): number =>
   Math.max(0, Math.min(focus - Math.floor(size / 2), total - size));
-
-export function inBytes(count: number): string {
-  const power = Math.min(4, Math.floor(Math.log2(count || 1) / 10));
-  return power === 0 ? counted(count, "byte") : `${(count / 1024 ** power).toFixed(1)} ${" KMGT"[power]}iB`;
-}

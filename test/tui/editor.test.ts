@@ -57,7 +57,7 @@ test("moves between lines, and says when there is none", () => {
   expect(moveVertically(editor, 1)).toBeUndefined();
 });
 
-test("after any keys, the line fits the terminal and undo leads back to nothing", () => {
+test("after any keys, the line fits the terminal and undo leads back to nothing", async () => {
   const keys = [..."a /日😀", pasted("\t\x1b\n\udcff"), KEYS.left, KEYS.backspace];
   const anyKey = fc.constantFrom(...keys, ...[..."adektuwy_"].map(ctrl), ...[..."bcdfy\r"].map(alt));
   const property = fc.property(fc.array(anyKey, { maxLength: 60, size: "max" }), (input) => {
@@ -68,5 +68,5 @@ test("after any keys, the line fits the terminal and undo leads back to nothing"
     expect(cursor.row).toBeLessThan(rows.length);
     expect(typed([...input, ctrl("_").repeat(input.length)]).text).toBe("");
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  await fc.assert(property, { seed: 1, numRuns: 200 });
 });

@@ -86,6 +86,7 @@ test("Tab finishes a word, quoted as it needs", async () => {
     ["cat ~/MY\t", "cat ~/'my docs'/"],
     ["cat $home/li\t", "cat $home/link/"],
     ["cat <dash\t", "cat <./-dash "],
+    ["x=~/li\t", "x=~/link/"],
     ["cd pr\t", "cd proj/"],
     ["cat pr\t", "cat proj"],
     ["ls /n/\t", "ls /n/scratch/"],

@@ -1,5 +1,7 @@
 import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
 import * as fc from "fast-check";
+import { missingFuse } from "../fuse/support.ts";
 import { eventually, frg, isolatedEnv } from "../support/frg.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";
@@ -38,6 +40,30 @@ test("closing the terminal keeps uncommitted changes for recovery", async () => 
   const [{ id }] = JSON.parse((await frg(["session", "-l", "--json"], { env })).stdout);
   expect((await frg(["session", "--recover", id, "-c", "cat work/file"], { env })).stdout).toBe("precious\n");
 });
+
+test("a signal in the explorer leaves its last words on the ordinary screen", async () => {
+  const shell = await interactive({ files: { "work/": "" } });
+  await shell.run("bind --cow work work; echo precious >work/file");
+  shell.type(ctrl("x"));
+  await shell.sees("filter:");
+  shell.child.kill("SIGTERM");
+  await shell.child.exited;
+  await shell.sees(/echo precious[\s\S]*kept 1 uncommitted/);
+});
+
+testUnless(missingFuse())(
+  "history is saved while the session exposes the directory that holds it",
+  async () => {
+    const shell = await interactive();
+    await shell.sees("─ layers");
+    await shell.run("expose $home/.local $home/.local &");
+    await eventually(() => readFileSync("/proc/self/mounts", "utf8").includes(`${shell.home}/.local`));
+    await shell.run("echo remembered");
+    shell.type("exit\r");
+    await shell.child.exited;
+    expect(readFileSync(`${shell.home}/.local/state/frg/history`, "utf8")).toContain("echo remembered");
+  },
+);
 
 test("no line is lost from a script that is pasted without brackets", async () => {
   const shell = await interactive();

@@ -1,4 +1,5 @@
 /** Copies a surveyed tree. Symbolic links are copied as links, and never followed. */
+
 import { copyBytes, imitate, readXattrs } from "../../fs/copy.ts";
 import { about, FsError, hasCode } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
@@ -6,6 +7,7 @@ import { closing } from "../../fs/io.ts";
 import { child, parentOf } from "../../fs/path.ts";
 import type { Handle, NewNode } from "../../fs/tree.ts";
 import type { Call } from "../builtin.ts";
+import { inBytes } from "../sizes.ts";
 import { attempt, type Existing, inside, type Named, type Operand } from "./operand.ts";
 import { checkReplaceable, examine, type Surveyed } from "./transfer.ts";
 
@@ -23,7 +25,6 @@ export interface CopierOptions {
 
 const PERMISSIONS = 0o777;
 const OWNER_ONLY = 0o700;
-const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 
 /** A name that nothing else has, in the directory of `path`. */
 export const temporaryBeside = (path: string): string => child(parentOf(path), `.frg-${crypto.randomUUID()}`);
@@ -158,14 +159,9 @@ export class Copier {
     this.#done += count;
     this.#call.progress(() => {
       const percent = Math.min(100, Math.floor((100 * this.#done) / (this.#total || 1)));
-      return `${percent}%  ${amount(this.#done)} of ${amount(this.#total)}  ${source.shown}`;
+      return `${percent}%  ${inBytes(this.#done)} of ${inBytes(this.#total)}  ${source.shown}`;
     });
   }
-}
-
-function amount(bytes: number): string {
-  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), UNITS.length - 1);
-  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${UNITS[power]}`;
 }
 
 /** As `about`, but a failure that already names a file keeps that name. */

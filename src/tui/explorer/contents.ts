@@ -6,9 +6,10 @@ import type { Stat } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { describe, type Leaf, treeOf } from "../../namespace/place.ts";
 import { copiesOf } from "../../namespace/provenance.ts";
+import { inBytes } from "../../shell/sizes.ts";
 import { leadsToDirectory } from "../links.ts";
 import type { Look } from "../look.ts";
-import { counted, inBytes } from "../text.ts";
+import { counted } from "../text.ts";
 import type { Draft, Row } from "./listing.ts";
 
 export interface Contents {

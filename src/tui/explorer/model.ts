@@ -2,11 +2,12 @@
 import { printable } from "../../fs/bytes.ts";
 import { nearestMount } from "../../namespace/table.ts";
 import type { Counters } from "../../ninep/counters.ts";
+import { inBytes } from "../../shell/sizes.ts";
 import { type Answer, WAITING } from "../latest.ts";
 import type { Look } from "../look.ts";
 import { layersAt } from "../panel/effect.ts";
 import { describeLayer, type LayerLine } from "../panel/layers.ts";
-import { counted, inBytes, windowStart } from "../text.ts";
+import { counted, windowStart } from "../text.ts";
 import type { Browser } from "./browser.ts";
 import type { Contents } from "./contents.ts";
 import type { Row } from "./listing.ts";

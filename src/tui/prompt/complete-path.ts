@@ -19,8 +19,8 @@ export interface PathRequest {
   readonly kind: OperandKind;
 }
 
-/** What comes before the path in `--key=FILE` and `unix!PATH`. */
-const LEAD_IN = /^(?:--?[\w-]+=|unix!)/;
+/** What comes before the path in `--key=FILE`, `x=FILE` and `unix!PATH`. */
+const LEAD_IN = /^(?:[\w-]+=|unix!)/;
 /** Each link costs a look at its target, so no more than this many are followed. */
 const MOST_FOLLOWED = 500;
 const WIDEST_SOURCE = 24;

@@ -19,7 +19,9 @@ const STYLES: Partial<Record<LexemeKind, Exclude<keyof Palette, "layer">>> = {
   error: "red",
 };
 
-const lexemesOf = (text: string): Lexeme[] => (text.length > LONGEST_HIGHLIGHTED ? [] : tokenize(text));
+/** The empty line does without the lexer, whose first use would delay the first prompt. */
+const lexemesOf = (text: string): Lexeme[] =>
+  text === "" || text.length > LONGEST_HIGHLIGHTED ? [] : tokenize(text);
 
 /** A command's name, when it is one plain word. */
 const isName = (lexeme: Lexeme, next: Lexeme | undefined): boolean =>

@@ -13,7 +13,7 @@ import {
   renameSync,
   writeFileSync,
 } from "node:fs";
-import { dirname } from "node:path";
+import { basename, dirname } from "node:path";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { libc } from "../../sys/libc.ts";
 import { matcher } from "../text.ts";
@@ -26,14 +26,16 @@ const LOCK_NB = 4;
 const LOCK_PATIENCE_MS = 500;
 
 export class History {
+  readonly #name: string;
   /** Undefined once the file has proved unusable; history then lasts as long as the shell. */
   #path: string | undefined;
   #entries: string[] | undefined;
   readonly #warn: (message: string) => void;
 
   constructor(path: string, warn: (message: string) => void) {
-    this.#path = path;
+    this.#name = this.#path = path;
     this.#warn = warn;
+    this.#path = this.#withFile(pinned);
   }
 
   get entries(): readonly string[] {
@@ -67,11 +69,20 @@ export class History {
     try {
       return work(this.#path);
     } catch (error) {
-      this.#warn(`history is not being saved: ${FsError.from(error).at(this.#path).message}`);
+      this.#warn(`history is not being saved: ${FsError.from(error).at(this.#name).message}`);
       this.#path = undefined;
       return undefined;
     }
   }
+}
+
+/**
+ * A way to `path` through its open directory. The session may later expose a directory over it,
+ * and this thread would then wait for itself to answer.
+ */
+function pinned(path: string): string {
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  return `/proc/self/fd/${openSync(dirname(path), "r")}/${basename(path)}`;
 }
 
 const newestOfEach = (commands: readonly string[]): string[] =>
@@ -117,7 +128,6 @@ function compact(path: string): void {
 }
 
 function locked(path: string, work: () => void): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
   const lock = openSync(`${path}.lock`, "a", PRIVATE.mode);
   try {
     for (let waited = 0; libc.flock(lock, LOCK_EX | LOCK_NB) !== 0; waited++) {

@@ -24,6 +24,8 @@ const SYMBOLS = { ready: "❯", continued: "…" };
 const UNFINISHED = "⏎";
 /** After these exit codes, the unfinished row is only the terminal's own `^C` or `^Z`. */
 const KEYBOARD_EXITS = new Set([130, 131, 148]);
+/** Whoever presses Enter straight after Tab means the finished word, so a slow server gets this long. */
+const TAB_THEN_ENTER_MS = 1000;
 
 export class Prompt implements Reader {
   readonly #shell: Shell;
@@ -85,9 +87,13 @@ export class Prompt implements Reader {
     for (;;) {
       const key = await this.#terminal.readKey();
       if (key.name === "hangup") return undefined;
+      if (key.name === "enter") await this.#input.completion.allow(TAB_THEN_ENTER_MS);
       const request = this.#input.press(key, this.#look);
       if (request === "run") return this.#accept();
-      if (request === "exit") return `${this.#commit("")}exit`;
+      if (request === "exit") {
+        this.#commit("");
+        return "exit";
+      }
       if (request === "cancel") this.#commit(this.#look.paint.grey("^C"));
       if (request === "clear") this.#screen.clear();
       if (request === "toggle-panel") this.#panel.isShown = !this.#panel.isShown;

@@ -42,7 +42,8 @@ export function valuesOf({ lexemes }: Pick<Word, "lexemes">, variables: Variable
   const parts = lexemes.flatMap(({ kind, text }, index): (readonly string[])[] => {
     if (kind === "variable") return text.startsWith("$") ? [] : [variables(text)];
     if (kind === "quoted") return [[unquote(text)]];
-    if (index === 0 && text.startsWith("~/")) return [[(variables("home")[0] ?? "~") + text.slice(1)]];
+    const isFirst = index === 0 || lexemes[index - 1]?.kind === "assignment";
+    if (isFirst && text.startsWith("~/")) return [[(variables("home")[0] ?? "~") + text.slice(1)]];
     return text === "^" ? [] : [[text]];
   });
   return parts.reduce(concatenate, [""]);

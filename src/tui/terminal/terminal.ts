@@ -105,12 +105,14 @@ export class Terminal {
   release(): void {
     if (!this.#taken) return;
     this.#taken = false;
+    this.#queued = 0;
     libc.fcntl(this.#fd, F_SETFL, 0);
     libc.ioctl(this.#fd, TCSETS, this.#cooked);
     this.write(PASTE_OFF);
+    this.#wake?.();
   }
 
-  /** The next key, which is "hangup" once the terminal is gone. */
+  /** The next key, which is "hangup" once the terminal is gone or released. */
   async readKey(): Promise<Key> {
     for (let patient = false; ; ) {
       this.#queued ||= this.#countQueued();
@@ -156,10 +158,10 @@ export class Terminal {
     return this.#typedAhead-- > 0 && byte === 0 ? CTRL_D : byte;
   }
 
-  /** Negative after a hang-up. */
+  /** Negative when there is no more to read. */
   #countQueued(): number {
     const count = Int32Array.of(-1);
-    libc.ioctl(this.#fd, FIONREAD, count);
+    if (this.#taken) libc.ioctl(this.#fd, FIONREAD, count);
     return count[0] as number;
   }
 

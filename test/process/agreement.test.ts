@@ -40,7 +40,7 @@ const step = fc.oneof(
   { weight: 1, arbitrary: fc.record({ verb: fc.constant("undo") }) },
 );
 
-async function take(namespace, root, { which, ...step }) {
+function take(namespace, root, { which, ...step }) {
   if (step.verb === "undo") return undone(namespace);
   if (step.verb === "unmount") {
     return namespace.unmount({
@@ -50,9 +50,7 @@ async function take(namespace, root, { which, ...step }) {
   }
   const store = step.verb === "ramfs" ? { kind: "memory", name: "ramfs", tree: new MemoryTree() } : undefined;
   const [source, target] = [`${root}/${step.source}`, `${root}/${step.target}`];
-  const recursive =
-    step.recursive && (store !== undefined || (await namespace.stat(source)).kind === "directory");
-  return namespace.bind({ ...step, source, target, recursive }, { store });
+  return namespace.bind({ ...step, source, target }, { store });
 }
 
 /** Every path beneath `directory`, with each file's size and whether it can be written. */

@@ -46,7 +46,8 @@ const HEADER = {
   over: 11,
   size: 12,
 };
-const STEP = { arguments: 1, references: 7, optional: 8, result: 9, size: 10 };
+const WORD_SIZE = 8;
+const STEP = { call: 0, arguments: 1, references: 7, optional: 8, result: 9, size: 10 };
 
 interface Step {
   readonly name: string;
@@ -58,7 +59,8 @@ export class Errand {
   readonly #steps: Step[] = [];
   /** The strings that the child reads, kept from the collector. */
   readonly #strings: Buffer[] = [];
-  #words = new BigInt64Array(HEADER.size);
+  /** Each 64-bit word as its low and high halves, which spares making a BigInt of every argument. */
+  #halves = new Int32Array(2 * HEADER.size);
 
   /** Adds a call of the C function `name`, which must return an int and fail with -1. */
   call(name: string, ...args: Argument[]): Result {
@@ -123,7 +125,7 @@ export class Errand {
   #start(cloneFlags: number, isEnough: () => boolean): Promise<void> {
     this.#encode(AS_VFORK | cloneFlags);
     expectChildren();
-    startThread(this.#words);
+    startThread(this.#halves);
     return new Promise((resolve) => {
       watchChildren(() => {
         const over = this.#word(HEADER.over) !== 0;
@@ -144,26 +146,37 @@ export class Errand {
     return this.#word(HEADER.size + step * STEP.size + STEP.result);
   }
 
+  /** Whatever the runner writes fits in the low half. */
   #word(index: number): number {
-    return Number(Atomics.load(this.#words, index));
+    return Atomics.load(this.#halves, 2 * index);
+  }
+
+  #put(index: number, value: number): void {
+    this.#halves[2 * index] = value;
+    this.#halves[2 * index + 1] = Math.floor(value / 2 ** 32);
   }
 
   #encode(cloneFlags: number): void {
-    const size = (HEADER.size + this.#steps.length * STEP.size) * BigInt64Array.BYTES_PER_ELEMENT;
-    const words = new BigInt64Array(new ArrayBuffer(size));
-    words.set(RUNNER_NEEDS.map(functionAddress));
-    words[HEADER.parent] = BigInt(process.pid);
-    words[HEADER.cloneFlags] = BigInt(cloneFlags);
-    words[HEADER.stepCount] = BigInt(this.#steps.length);
-    this.#steps.forEach(({ name, args, optional }, index) => {
-      const at = HEADER.size + index * STEP.size;
-      const references = args.reduce<number>((bits, arg, n) => (isResult(arg) ? bits | (1 << n) : bits), 0);
-      words[at] = functionAddress(name);
-      for (const [n, arg] of args.entries()) words[at + STEP.arguments + n] = BigInt(this.#valueOf(arg));
-      words[at + STEP.references] = BigInt(references);
-      words[at + STEP.optional] = BigInt(optional);
+    this.#halves = new Int32Array(
+      new ArrayBuffer((HEADER.size + this.#steps.length * STEP.size) * WORD_SIZE),
+    );
+    for (const [index, name] of RUNNER_NEEDS.entries()) this.#put(index, functionAddress(name));
+    this.#put(HEADER.parent, process.pid);
+    this.#put(HEADER.cloneFlags, cloneFlags);
+    this.#put(HEADER.stepCount, this.#steps.length);
+    for (const [index, step] of this.#steps.entries())
+      this.#encodeStep(HEADER.size + index * STEP.size, step);
+  }
+
+  #encodeStep(at: number, { name, args, optional }: Step): void {
+    let references = 0;
+    args.forEach((arg, n) => {
+      this.#put(at + STEP.arguments + n, this.#valueOf(arg));
+      if (isResult(arg)) references |= 1 << n;
     });
-    this.#words = words;
+    this.#put(at + STEP.call, functionAddress(name));
+    this.#put(at + STEP.references, references);
+    this.#put(at + STEP.optional, Number(optional));
   }
 
   #valueOf(arg: Argument): number {
@@ -182,14 +195,11 @@ const isResult = (arg: Argument): arg is Result => typeof arg === "object" && ar
 const fixedAddress = (array: NodeJS.TypedArray): number =>
   ptr(array.buffer as ArrayBuffer) + array.byteOffset;
 
-const addresses = new Map<string, bigint>();
+const addresses = new Map<string, number>();
 
-function functionAddress(name: string): bigint {
-  let address = addresses.get(name);
-  if (address === undefined) {
-    address = BigInt(addressOf(name) ?? 0);
-    if (address === 0n) throw new FsError("ENOSYS", `the C library has no ${name}`);
-    addresses.set(name, address);
-  }
+function functionAddress(name: string): number {
+  const address = addresses.get(name) ?? addressOf(name);
+  if (address === undefined) throw new FsError("ENOSYS", `the C library has no ${name}`);
+  addresses.set(name, address);
   return address;
 }

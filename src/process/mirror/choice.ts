@@ -7,11 +7,10 @@
  * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a scaffold instead.
  */
 import type { FsError } from "../../fs/error.ts";
-import { host } from "../../fs/host/index.ts";
 import { child } from "../../fs/path.ts";
-import type { Stat } from "../../fs/tree.ts";
 import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
 import { walk } from "../../namespace/walk.ts";
+import { Evidence } from "./evidence.ts";
 import { isWritable } from "./grafts.ts";
 import { hostLeaf, isDirectory, namesToMounts, showsPassage } from "./places.ts";
 import { isSame, type Plan, type Source } from "./plan.ts";
@@ -27,8 +26,9 @@ export interface Site {
   readonly mayBeNative: boolean;
 }
 
-/** Good for one survey, since it looks at each of the host's files only once. */
+/** Good for one survey. */
 export class Chooser {
+  readonly evidence = new Evidence();
   /** Why something had to be sealed. */
   obstacle: FsError | undefined;
   /** The directories that would take new names, but for their scaffolds. */
@@ -36,7 +36,6 @@ export class Chooser {
 
   readonly #workshop: Workshop;
   readonly #busy: boolean;
-  readonly #stats = new Map<string, Stat | undefined>();
 
   constructor(workshop: Workshop, busy: boolean) {
     this.#workshop = workshop;
@@ -71,8 +70,7 @@ export class Chooser {
 
   /** Undefined for what cannot be mounted or mounted on: a link, or a file that is gone or out of reach. */
   async hostSource(path: string, readOnly: boolean): Promise<Source | undefined> {
-    if (!this.#stats.has(path)) this.#stats.set(path, await host.stat(path).catch(() => undefined));
-    const stat = this.#stats.get(path);
+    const stat = await this.evidence.stat(path);
     if (!stat || stat.kind === "symlink") return undefined;
     return { kind: "host", isDirectory: stat.kind === "directory", path, readOnly, id: stat.id };
   }

@@ -42,6 +42,8 @@ export class Mirror {
   readonly #stopListening: () => void;
   #namespace: Namespace;
   #plan: Plan | undefined;
+  /** The last survey of the whole, unless the view has changed since. */
+  #lastSurvey: Survey | undefined;
   #state: "current" | "retired" | "closed" = "current";
   #nextCheck = 0;
   #idleChanges = 0;
@@ -60,6 +62,7 @@ export class Mirror {
       if (survey.chooser.obstacle) throw survey.chooser.obstacle;
       await this.#kernel.fill(plan);
       this.#plan = plan;
+      this.#lastSurvey = survey;
       await this.#kernel.workshop.server?.refresh();
       for (const directory of survey.chooser.frozen) warn(frozenWarning(directory));
       return this.#stay(warn);
@@ -120,12 +123,19 @@ export class Mirror {
   async #check(): Promise<void> {
     const started = performance.now();
     const busy = this.#residents.size > 0;
+    const last = this.#lastSurvey;
+    if (!last || (last.busy && !busy) || !(await last.chooser.evidence.stillHolds()))
+      await this.#resurvey(busy);
+    const ended = performance.now();
+    const isLarge = (this.#lastSurvey?.size ?? 0) > SMALL_PLAN;
+    this.#nextCheck = isLarge ? ended + (ended - started) * REST_AFTER_CHECK : 0;
+  }
+
+  async #resurvey(busy: boolean): Promise<void> {
     const survey = this.#survey(busy);
     const old = this.#plan;
     const plan = await survey.whole(old).catch(() => undefined);
-    const ended = performance.now();
-    this.#nextCheck = survey.size > SMALL_PLAN ? ended + (ended - started) * REST_AFTER_CHECK : 0;
-
+    this.#lastSurvey = survey;
     const { obstacle, frozen } = survey.chooser;
     const hasNewRoot = !isSame(plan?.shows, old?.shows) || old?.under !== undefined;
     if (!plan || obstacle || frozen.length > 0 || survey.foundDisplaced || (hasNewRoot && !busy))
@@ -137,9 +147,10 @@ export class Mirror {
   async #follow({ before, after, path }: ViewEvent): Promise<void> {
     if (this.#state === "closed" || !this.#plan) return;
     if (this.#isDeserted()) return this.#retire();
-    await this.#kernel.workshop.server?.invalidate();
+    await this.#kernel.workshop.server?.invalidate(path);
     if (before === after) return;
     this.#namespace = after;
+    this.#lastSurvey = undefined;
     if (this.#kernel.hasChangedByItself()) this.#retire();
     const survey = this.#survey(true);
     try {

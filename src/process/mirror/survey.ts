@@ -30,19 +30,19 @@ const MOST_PARTS = 50_000;
 
 export class Survey {
   readonly chooser: Chooser;
+  /** While programs may be inside, a directory that one may be in is covered but not taken away. */
+  readonly busy: boolean;
   /** How many paths it has looked at. */
   size = 0;
   /** Set when the host has moved or replaced something that a mount sits on. */
   foundDisplaced = false;
 
   readonly #namespace: Namespace;
-  readonly #busy: boolean;
 
-  /** While the mirror is `busy`, a directory that a program may be in is covered but not taken away. */
   constructor(namespace: Namespace, workshop: Workshop, busy: boolean) {
     this.chooser = new Chooser(workshop, busy);
     this.#namespace = namespace;
-    this.#busy = busy;
+    this.busy = busy;
   }
 
   async whole(old: Plan | undefined): Promise<Plan> {
@@ -79,11 +79,13 @@ export class Survey {
     if (++this.size > MOST_PARTS) throw new FsError("ENOSPC", `it would take over ${MOST_PARTS} mounts`);
     const { path, place } = site;
     const { shows, standsInFor } = await this.chooser.choose(site);
-    const mounted = (this.#busy && site.old?.mounted === true) || !isSame(shows, site.inherited);
+    const mounted = (this.busy && site.old?.mounted === true) || !isSame(shows, site.inherited);
     const spreads = standsInFor !== undefined || (shows.kind === "served" && ALWAYS_SPREAD.includes(path));
     const plan: Plan = { shows, mounted, spreads, standsInFor, children: new Map() };
     if (shows.kind === "sealed" || !shows.isDirectory) return plan;
 
+    if (spreads || (shows.kind === "served" && holdsMounts(place)))
+      await this.chooser.evidence.noteNames(place);
     const old = isSame(shows, site.old?.shows) ? site.old : undefined;
     const grafts = spreads ? await graftNames(place, path, shows, old) : [];
     for (const name of new Set([...namesToMounts(place), ...(old?.children.keys() ?? []), ...grafts])) {
@@ -96,7 +98,7 @@ export class Survey {
   async #planChild(directory: Directory, name: string, known: Plan | undefined): Promise<Plan | undefined> {
     const { shows: above, spreads = false } = directory.plan;
     const isGraft = !leadsToMount(directory.place, name);
-    const isKept = this.#busy && known !== undefined && holdsStandIn(known);
+    const isKept = this.busy && known !== undefined && holdsStandIn(known);
     if (isGraft && !spreads && !isKept) return undefined;
     const path = child(directory.path, name);
     const place = await placeIn(directory.place, name);

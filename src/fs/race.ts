@@ -1,9 +1,11 @@
 import { FsError } from "./error.ts";
 import { currentSignal } from "./interrupt.ts";
 
-/** Waits for `work`, or fails with EINTR when `currentSignal()` aborts. The work itself goes on. */
-export function unlessInterrupted<T>(work: Promise<T>): Promise<T> {
-  const signal = currentSignal();
+/** Waits for `work`, or fails with EINTR when `signal` aborts. The work itself goes on. */
+export function unlessInterrupted<T>(
+  work: Promise<T>,
+  signal: AbortSignal | undefined = currentSignal(),
+): Promise<T> {
   if (!signal) return work;
   return new Promise((resolve, reject) => {
     const giveUp = (): void => reject(new FsError("EINTR", "interrupted"));

@@ -1,10 +1,10 @@
 /** Commands that run side by side. */
 import type { Command, Pipeline } from "../../grammar/syntax.ts";
 import { interruptibly } from "../fs/interrupt.ts";
+import { unlessInterrupted } from "../fs/race.ts";
 import type { Frame } from "./frame.ts";
 import type { Channel } from "./io/channel.ts";
 import { HostChannel, openNull } from "./io/host-channel.ts";
-import { unlessInterrupted } from "./io/waiting.ts";
 import { withOwnDescriptors } from "./redirect.ts";
 import { SUCCESS, signalStatus } from "./status.ts";
 import { type Finish, runSubshell, settle, statusOf } from "./subshell.ts";

@@ -1,6 +1,7 @@
 import { parse } from "../../grammar/index.ts";
 import { hasCode } from "../fs/error.ts";
 import { interruptibly } from "../fs/interrupt.ts";
+import { unlessInterrupted } from "../fs/race.ts";
 import type { View } from "../namespace/view.ts";
 import type { Session } from "../session/session.ts";
 import { expandArguments, runsCommands } from "./expand.ts";
@@ -8,7 +9,6 @@ import type { ExitGuard, Frame, FunctionDefinition, Options, Runtime } from "./f
 import { execute } from "./interpreter.ts";
 import { terminalWatchers } from "./io/host-channel.ts";
 import { type Streams, standardDescriptors } from "./io/standard.ts";
-import { unlessInterrupted } from "./io/waiting.ts";
 import { Job } from "./jobs/job.ts";
 import { JobTable } from "./jobs/table.ts";
 import { claimTerminal } from "./jobs/terminal.ts";

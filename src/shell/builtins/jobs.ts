@@ -1,6 +1,7 @@
 /** jobs, fg, bg and wait. */
+
+import { unlessInterrupted } from "../../fs/race.ts";
 import { type Call, defineBuiltin, type Operand } from "../builtin.ts";
-import { unlessInterrupted } from "../io/waiting.ts";
 import type { Job } from "../jobs/job.ts";
 import { SUCCESS, signalStatus } from "../status.ts";
 

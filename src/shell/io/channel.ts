@@ -2,10 +2,10 @@ import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
 import { writeAll } from "../../fs/io.ts";
+import { unlessInterrupted } from "../../fs/race.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { Turns } from "../../fs/turns.ts";
 import { Shared } from "../shared.ts";
-import { unlessInterrupted } from "./waiting.ts";
 
 /** What a descriptor of the shell refers to. Like an open file of Unix, it has one position for all holders. */
 export abstract class Channel extends Shared {

@@ -6,9 +6,10 @@
  * made something ready, and otherwise on a timer, which is all that a short script ever needs.
  * Once waiting proves to be a habit, a Worker that sleeps in poll(2) replaces the timer.
  */
+
+import { unlessInterrupted } from "../../fs/race.ts";
 import { libc } from "../../sys/libc.ts";
 import type { Sentry } from "./sentry.ts";
-import { unlessInterrupted } from "./waiting.ts";
 
 export const READABLE = 1;
 export const WRITABLE = 4;

@@ -32,6 +32,8 @@ export interface Builtin<F extends Flags = Flags> {
   readonly essential?: boolean;
   /** It never finishes by itself, so a script that ends interrupts it instead of waiting. */
   readonly runsUntilInterrupted?: boolean;
+  /** Started with `&`, it holds up the next command until it calls `ready`. */
+  readonly getsReady?: boolean;
   /**
    * Whatever it throws is reported as `frg: NAME: message`, with status 1 (2 for a UsageError).
    * If it returns nothing, the status is 1 when it has called `fail`, and 0 otherwise.
@@ -116,6 +118,8 @@ export interface Call<F extends Flags = Flags> {
   progress(describe: () => string): void;
   /** Await this in a long loop: it lets the event loop run now and then, and throws on Ctrl-C. */
   checkpoint(): Promise<void>;
+  /** For a builtin that `getsReady`: what it offers can now be used. */
+  ready(): void;
   /** Runs a program, never a builtin or function, with this call's streams. Return its status. */
   runProgram(argv: readonly string[], options?: { readonly onHost?: boolean }): Promise<string>;
 }

@@ -76,7 +76,7 @@ class BuiltinCall implements Call {
 
   async run(): Promise<string> {
     const { job } = this.frame;
-    job.involveShell();
+    if (!this.#builtin.getsReady) this.ready();
     const leave = this.#builtin.runsUntilInterrupted ? job.beginServing() : undefined;
     try {
       const outcome = await (this.#wantsHelp
@@ -89,6 +89,7 @@ class BuiltinCall implements Call {
       this.#throwIfCutShort();
       throw error;
     } finally {
+      this.ready();
       leave?.();
       await this.#progress.erase();
     }
@@ -121,6 +122,8 @@ class BuiltinCall implements Call {
   readonly progress = (describe: () => string): void => this.#progress.update(describe);
 
   readonly checkpoint = (): Promise<void> => this.frame.job.checkpoint();
+
+  readonly ready = (): void => this.frame.job.involveShell();
 
   readonly runProgram = (argv: Words, { onHost = false } = {}): Promise<string> =>
     runProgram(argv, this.frame, this.span, onHost);

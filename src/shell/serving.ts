@@ -77,9 +77,10 @@ async function exported({ view, path, flags }: ServeCall, directory: string): Pr
   return flags["read-only"] ? readOnly(tree) : tree;
 }
 
-async function serveStreams({ stdin, stdout }: ServeCall, server: Server): Promise<void> {
+async function serveStreams({ stdin, stdout, ready }: ServeCall, server: Server): Promise<void> {
   if (stdin.isTerminal || stdout.isTerminal)
     throw new UsageError("- is for a pipe or a socket, not a terminal");
+  ready();
   const fault = await unlessInterrupted(server.accept(new PairChannel(stdin, stdout)));
   if (fault) throw fault;
 }
@@ -91,6 +92,7 @@ async function serveAt(call: ServeCall, server: Server, address: SocketAddress):
     const portIsNews = address.kind !== "unix" && address.port === 0;
     if (portIsNews || call.stderr.isTerminal)
       await call.warn(`listening on ${formatAddress(listener.address)}`);
+    call.ready();
     await unlessInterrupted(new Promise(() => {}));
   } finally {
     listener.close();

@@ -46,6 +46,18 @@ test("a connected client sees later binds, one on the exported directory too", a
   expect(existsSync(`${root}/socket`)).toBe(false);
 });
 
+test("the command after serve & finds the server listening, or its failure reported", async () => {
+  const cwd = scratch({ "d/f": "text" });
+  expect(await script("serve unix!s d & mount -c s n; cat n/f", { cwd })).toEqual({
+    stdout: "text",
+    stderr: "",
+    code: 0,
+  });
+  expect((await script("serve unix!s missing & echo next >[1=2]", { cwd })).stderr).toMatch(
+    /no such file.*\nnext\n/,
+  );
+});
+
 test("frg serve traces with -v, keeps to --read-only, and clears its socket on a signal", async () => {
   const root = scratch({ "d/f": "text" });
   const server = start(["serve", "-v", "--read-only", "unix!socket", "d"], root);

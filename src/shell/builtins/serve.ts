@@ -34,5 +34,6 @@ export const serve = defineBuiltin({
     { command: "serve --read-only --no-auth tcp!localhost!5640 .", meaning: "for the Linux kernel's client" },
   ],
   runsUntilInterrupted: true,
+  getsReady: true,
   run: async (call) => (await import("../serving.ts")).runServe(call),
 });

@@ -106,7 +106,8 @@ describe("Twstat", () => {
     expect([readdirSync(root), readFileSync(`${root}/g`, "utf8")]).toEqual([["g"], "new"]);
   });
 
-  test("cannot change the directory bit or a directory's length", async () => {
+  test("cannot change the device, the directory bit or a directory's length", async () => {
+    expect((await wstat({ f: "" }, "f", { dev: 7 })).code).toBe("EPERM");
     expect((await wstat({ f: "" }, "f", { mode: DirMode.DIR })).code).toBe("EPERM");
     expect((await wstat({ "d/": "" }, "d", { length: 1 })).code).toBe("EISDIR");
   });

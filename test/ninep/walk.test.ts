@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
 import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { MemoryTree } from "../../src/fs/memory/index.ts";
+import { host, MemoryTree, readOnly, subtree } from "../../src/index.ts";
 import { encode } from "../../src/ninep/wire/codec.ts";
 import { DirMode, LinuxOpen, OpenMode } from "../../src/ninep/wire/constants.ts";
 import { UNTOUCHED } from "../../src/ninep/wire/dir.ts";
@@ -102,6 +102,19 @@ describe("an open", () => {
     expect(existsSync(`${root}/a`)).toBe(false);
     wire.socket.destroy();
     await eventually(() => !existsSync(`${root}/c`));
+  });
+
+  test("with ORCLOSE fails for a directory, and on a read-only export", async () => {
+    const { wire, root } = await client({ f: "" }, PLAIN);
+    const other = await Wire.attached((await served(readOnly(subtree(host, root)))).path, PLAIN);
+    await expect(wire.open("", OpenMode.RCLOSE)).rejects.toMatchObject({ code: "EISDIR" });
+    await expect(other.open("f", OpenMode.RCLOSE)).rejects.toMatchObject({ code: "EROFS" });
+  });
+
+  test("with OEXEC needs an executable file", async () => {
+    const { wire } = await client({ data: "", program: { script: "text" } }, PLAIN);
+    expect(await wire.text(await wire.open("program", OpenMode.EXEC))).toBe("text");
+    await expect(wire.open("data", OpenMode.EXEC)).rejects.toMatchObject({ code: "EACCES" });
   });
 
   test("with ORCLOSE spares another file that has taken the name", async () => {

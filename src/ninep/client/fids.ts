@@ -2,6 +2,7 @@
 import { FsError, hasCode } from "../../fs/error.ts";
 import { uninterruptibly } from "../../fs/interrupt.ts";
 import { checkPath, namesOf } from "../../fs/path.ts";
+import { unlessInterrupted } from "../../fs/race.ts";
 import type { Kind } from "../../fs/tree.ts";
 import { MAXWELEM, NOFID } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
@@ -67,7 +68,8 @@ export class Fids {
   /** Tclunk and Tremove free the fid even when they fail. */
   async release(type: "Tclunk" | "Tremove", fid: number): Promise<void> {
     try {
-      if (this.#rpc.flushed) await this.#rpc.flushed;
+      const { flushed } = this.#rpc;
+      if (flushed) await unlessInterrupted(flushed);
       await this.#rpc.call({ type, fid });
     } catch (error) {
       if (hasCode(error, "EINTR")) this.discard(fid);

@@ -13,6 +13,7 @@ import type { Handlers, Request } from "./request.ts";
 import { wstat } from "./wstat.ts";
 
 const UNIX_KINDS = DirMode.SYMLINK | DirMode.LINK | DirMode.DEVICE | DirMode.NAMEDPIPE | DirMode.SOCKET;
+const ANY_EXECUTE = 0o111;
 
 export const classic: Handlers = {
   ...core,
@@ -20,7 +21,10 @@ export const classic: Handlers = {
   async Topen(request, { fid: number, mode }) {
     const fid = request.file(number);
     const removeOnClose = (mode & OpenMode.RCLOSE) !== 0;
-    if (removeOnClose && fid.kind === "directory") throw new FsError("EISDIR");
+    if (removeOnClose) await checkRemovable(fid);
+    if ((mode & OpenMode.ACCESS) === OpenMode.EXEC && ((await fid.stat()).mode & ANY_EXECUTE) === 0) {
+      throw new FsError("EACCES");
+    }
     const opened = await open(request, fid, accessOf(mode, OpenMode));
     fid.removeOnClose = removeOnClose;
     return { type: "Ropen", ...opened };
@@ -50,12 +54,19 @@ export const classic: Handlers = {
   },
 };
 
+/** Nobody hears of a failure at the clunk. A change of nothing finds a read-only tree out now. */
+async function checkRemovable(fid: FileFid): Promise<void> {
+  if (fid.kind === "directory") throw new FsError("EISDIR");
+  await fid.setattr({});
+}
+
 function createAny(request: Request, fid: FileFid, message: Message<"Tcreate">): Promise<Opened> {
   const access = accessOf(message.mode, OpenMode);
   const node = nodeOf(request, fid, message);
   if (!node) return create(request, fid, message.name, permissionsOf(message.perm), access);
   fid.checkUnopened();
-  if (node.kind === "directory" && (access.write || access.truncate)) throw new FsError("EISDIR");
+  const changesIt = access.write || access.truncate || message.mode & OpenMode.RCLOSE;
+  if (node.kind === "directory" && changesIt) throw new FsError("EISDIR");
   return withChild(fid, message.name, async (place) => settle(request, fid, place, await make(place, node)));
 }
 

@@ -17,8 +17,9 @@ const SPECIAL_BITS = 0o7000;
  * renames over an existing name, though the manual forbids all three, so those are let through.
  */
 export async function wstat(fid: FileFid, wanted: Dir, dialect: Dialect): Promise<void> {
-  if (touchesNothing(wanted)) return fid.sync();
   const before = await fid.stat();
+  checkIdentity(wanted, before);
+  if (touchesNothing(wanted)) return fid.sync();
   const changes = changesOf(wanted, before, dialect);
   const size = newSize(wanted, before);
   const oldName = fid.place === fid.root ? "/" : fid.place.name;
@@ -39,6 +40,15 @@ export async function wstat(fid: FileFid, wanted: Dir, dialect: Dialect): Promis
     for (const step of undo) await uninterruptibly(step).catch(() => {});
     throw error;
   }
+}
+
+/** Zeros pass too: they are what a careless client leaves in a field, and what we give for two of these. */
+function checkIdentity({ type, dev, qid }: Dir, { id }: Stat): void {
+  const isKept =
+    [0, UNTOUCHED.type].includes(type) &&
+    [0, UNTOUCHED.dev].includes(dev) &&
+    [0n, UNTOUCHED.qid.path, BigInt(id)].includes(qid.path);
+  if (!isKept) throw new FsError("EPERM", "cannot change a file's type, device or qid");
 }
 
 function touchesNothing({

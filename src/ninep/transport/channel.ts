@@ -1,5 +1,8 @@
 import type { Readable, Writable } from "node:stream";
 
+/** After this long without traffic, TCP starts to check that a client, which may hold locks, is still there. */
+export const KEEP_ALIVE_MS = 60_000;
+
 /** A byte stream to one peer. It is all that the server and the client know of a transport. */
 export interface Channel {
   /** Nothing is delivered before this call. */

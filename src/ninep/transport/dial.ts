@@ -78,6 +78,9 @@ function established(socket: Socket, event: string, signal: AbortSignal): Promis
 function explain(error: unknown): FsError {
   const { code = "", message } = error as NodeJS.ErrnoException;
   if (code === "ENOTFOUND" || code.startsWith("EAI_")) return new FsError("EHOSTUNREACH", "no such host");
+  if (code === "ECONNRESET" && message.includes("TLS")) {
+    return new FsError(code, "the server hung up instead of starting TLS");
+  }
   if (/CERT|SIGNATURE/.test(code)) {
     return new FsError("EACCES", `the server's certificate is not trusted: ${message}`);
   }

@@ -1,7 +1,7 @@
 import type { Socket, SocketHandler } from "bun";
 import { libc } from "../../sys/libc.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
-import type { Channel, Receiver } from "./channel.ts";
+import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
 
 const IS_LINUX = process.platform === "linux";
 const SOL_SOCKET = 1;
@@ -23,8 +23,10 @@ export class SocketChannel implements Channel {
 
   constructor(socket: Socket<SocketChannel>) {
     this.#socket = socket;
-    // TCP sizes its own buffer. A Unix socket's takes a fifth of a large reply, unless it is raised.
-    if (IS_LINUX && !socket.remotePort) {
+    if (socket.remotePort) {
+      socket.setKeepAlive(true, KEEP_ALIVE_MS);
+    } else if (IS_LINUX) {
+      // TCP sizes its own buffer. A Unix socket's takes a fifth of a large reply, unless it is raised.
       libc.setsockopt(
         this.#fd,
         SOL_SOCKET,

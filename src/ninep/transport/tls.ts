@@ -4,7 +4,7 @@ import { once } from "node:events";
 import type { AddressInfo, Socket } from "node:net";
 import { createServer } from "node:tls";
 import { FsError } from "../../fs/error.ts";
-import { type Channel, streamChannel } from "./channel.ts";
+import { type Channel, KEEP_ALIVE_MS, streamChannel } from "./channel.ts";
 
 /** Each in PEM. */
 export interface TlsIdentity {
@@ -15,6 +15,8 @@ export interface TlsIdentity {
 }
 
 const HANDSHAKE_MS = 30_000;
+/** The server's own limit does not see those that are still shaking hands. */
+const MOST_SOCKETS = 2048;
 
 export async function listenTls(
   host: string,
@@ -37,7 +39,9 @@ export async function listenTls(
     (socket) => (verifies && !socket.authorized ? socket.destroy() : accept(streamChannel(socket, socket))),
   );
   const sockets = new Set<Socket>();
+  server.maxConnections = MOST_SOCKETS;
   server.on("connection", (socket: Socket) => {
+    socket.setKeepAlive(true, KEEP_ALIVE_MS);
     sockets.add(socket.once("close", () => sockets.delete(socket)));
   });
   server.on("tlsClientError", (_, socket) => socket.destroy());

@@ -5,8 +5,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { ROOT } from "./plugins.ts";
 
+const ROOT = join(import.meta.dir, "..");
 const RELATIVE_IMPORT = /(?<=(?:from |import\()")(\.[^"]+)\.ts(?=")/g;
 
 /** Each file's text by its path under types/: index.d.ts, and only what that leads to. */

@@ -2,10 +2,9 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { declarations } from "./declarations.ts";
-import { ROOT } from "./plugins.ts";
 import { reference } from "./reference.ts";
 
-process.chdir(ROOT);
+process.chdir(join(import.meta.dir, ".."));
 
 const wanted = new Map([["docs/commands.md", reference()]]);
 for (const [path, text] of declarations()) wanted.set(join("types", path), text);

@@ -1,7 +1,7 @@
 /** A session with a shell in front of it: a one-liner, a script or the prompt. */
-import { isatty } from "node:tty";
 import { Session, type SessionOptions } from "../session/session.ts";
 import { Shell } from "../shell/shell.ts";
+import { libc } from "../sys/libc.ts";
 import type { Options } from "./options.ts";
 import { runScript } from "./script.ts";
 import { warn, workingDirectory } from "./surroundings.ts";
@@ -14,7 +14,7 @@ export interface Resumption {
 
 export async function runShell(options: Options, resumption?: Resumption): Promise<number> {
   const readsInput = options.text === undefined && options.file === undefined;
-  const interactive = !options.parseOnly && isatty(0) && (options.interactive || readsInput);
+  const interactive = (options.interactive || readsInput) && !options.parseOnly && libc.isatty(0) === 1;
   let shell: Shell | undefined;
   let isDismissed = false;
   const dismiss = (): void => {

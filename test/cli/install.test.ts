@@ -74,7 +74,7 @@ installed("npm install -g of the tarball", (prefix) => npmInstall(prefix, `${bas
 installed("npm install -g of a git URL, without install scripts", async (prefix) => {
   await npmInstall(prefix, "--ignore-scripts", `git+file://${base}/repository`);
   await run([`${prefix}/bin/frg`, "--version"], prefix);
-  expect(existsSync(`${prefix}/lib/node_modules/frg/dist/frg.js.jsc`)).toBe(true);
+  expect(existsSync(`${prefix}/lib/node_modules/frg/dist/frg`)).toBe(true);
 });
 
 installed("bun add -g", (prefix) =>

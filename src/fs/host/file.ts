@@ -1,5 +1,4 @@
 import { closeSync, constants, fsync, ftruncateSync, readSync, writeSync } from "node:fs";
-import { promisify } from "node:util";
 import { FsError } from "../error.ts";
 import type { Access, Changes, Handle, Stat } from "../tree.ts";
 
@@ -65,10 +64,10 @@ export class HostFile implements Handle {
     });
   }
 
-  async sync(): Promise<void> {
-    await this.use(promisify(fsync)).catch((error: unknown) => {
-      throw FsError.from(error);
-    });
+  sync(): Promise<void> {
+    return new Promise((resolve, reject) =>
+      this.use((fd) => fsync(fd, (error) => (error ? reject(FsError.from(error)) : resolve()))),
+    );
   }
 
   async close(): Promise<void> {

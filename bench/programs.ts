@@ -5,6 +5,7 @@ import { compare, FRG, run, type Workspace, workspace } from "./measure.ts";
 const STARTS = 300;
 const FILES = 20_000;
 const LARGE_MIB = 512;
+const WRITTEN_MIB = 64;
 
 /** A script that prints the milliseconds that `work` takes. It is the same in rc and in sh. */
 const timing = (work: string): string => `date +%s%N; ${work}; date +%s%N`;
@@ -37,11 +38,14 @@ async function inputAndOutput(space: Workspace): Promise<void> {
     mkdirSync(directory, { recursive: true });
     writeFileSync(`${directory}/${file}`, "small\n");
   }
+  writeFileSync(`${space.path}/source/large`, Buffer.alloc(LARGE_MIB * 2 ** 20, 1));
+  run(["sync", "-f", space.path]);
+  // The write is kept small, or the row would measure the disk's write-back and nothing else.
   const work = (directory: string): string =>
     timing(`tar -cf - ${directory}/small | cat > /dev/null
-      dd if=/dev/zero of=${directory}/large bs=1M count=${LARGE_MIB} status=none
       dd if=${directory}/large of=/dev/null bs=1M status=none
-      rm ${directory}/large`);
+      dd if=/dev/zero of=${directory}/new bs=1M count=${WRITTEN_MIB} status=none
+      rm ${directory}/new`);
   const binds = "bind source target; bind -a source union";
   const places = { "a plain bind": "target", "untouched paths": "source" };
   for (const [place, directory] of Object.entries(places)) {
@@ -51,7 +55,7 @@ async function inputAndOutput(space: Workspace): Promise<void> {
       frg: () => elapsed([FRG, "-c", `${binds}; sh -c $1`, work(directory)], space),
       peers: { "the plain directory": () => elapsed(["sh", "-c", work("source")], space) },
       target: 1.1,
-      rounds: 9,
+      rounds: 15,
     });
   }
 }

@@ -11,7 +11,6 @@ const SIGNATURES = {
   close: "i i",
   dlsym: "p pp",
   copy_file_range: "l ipipli",
-  dup2: "i ii",
   dup3: "i iii",
   faccessat: "i ipii",
   fchmodat: "i ipii",
@@ -19,7 +18,6 @@ const SIGNATURES = {
   fcntl: "i iil",
   flock: "i ii",
   fstatfs: "i ip",
-  futimens: "i ip",
   getdents64: "l ipl",
   getpgrp: "i",
   getxattr: "l pppl",
@@ -80,7 +78,6 @@ const SIGNATURES = {
   waitid: "i iipi",
   waitpid: "i ipi",
   write: "l ipl",
-  writev: "l ipi",
 } as const;
 
 type Argument = number | bigint | NodeJS.TypedArray | null;

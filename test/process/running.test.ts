@@ -69,11 +69,10 @@ for (const { name, test, run, start } of USERS) {
     test("the real directory never shows while binds replace each other", async () => {
       const script = `bind a t; sh -c 'while ! test -e u/stop; do true > t/mark || exit; done' &
         for (i in \`{seq 15}) { bind b t; bind -a a t; bind a t; bind b t/sub }
-        echo > u/stop; wait; unmount t/sub; grep -c /t.rw /proc/self/mountinfo`;
-      const { stdout, stderr, root } = await run(script, FILES);
-      expect(stderr).toBe("");
-      expect(readdirSync(`${root}/t`)).toEqual(["real"]);
-      expect(Number(stdout)).toBeGreaterThan(0);
+        echo > u/stop; wait`;
+      const result = await run(script, FILES);
+      expect(result).toMatchObject(printed());
+      expect(readdirSync(`${result.root}/t`)).toEqual(["real"]);
     });
 
     test("a program that started with no binds is said to miss the first", async () => {

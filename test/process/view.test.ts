@@ -176,7 +176,8 @@ for (const { name, uid, missing, test, run } of USERS) {
     test("a subshell has a view of its own, and gives back its descriptors", async () => {
       const script = `bind a t; /bin/ls t; @{ bind -a b t; /bin/ls t }; /bin/ls t
         before=(/proc/$pid/fd/*); for (i in 1 2 3 4 5 6 7 8) @{ bind -a b t; /bin/true }
-        sleep 0.3; after=(/proc/$pid/fd/*); test $#after -le $#before`;
+        fn settled { after=(/proc/$pid/fd/*); test $#after -le $#before }
+        for (i in \`{seq 200}) settled || sleep 0.05; settled`;
       expect(await run(script, FILES)).toMatchObject(printed("sub", "x", "sub", "x", "y", "sub", "x"));
     });
 

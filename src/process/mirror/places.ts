@@ -11,7 +11,7 @@ export const showsPassage = (place: Place): boolean =>
   !isLeaf(place) && (place.passage === true || place.layers.some((layer) => showsPassage(layer.place)));
 
 /** The one file of one tree that a place shows, apart from the mounts beneath it. */
-export function soleLeaf(place: Place): Leaf | undefined {
+function soleLeaf(place: Place): Leaf | undefined {
   if (isLeaf(place)) return place;
   const [layer] = place.layers;
   return layer && place.layers.length === 1 && !place.recursive ? soleLeaf(placeOf(place, layer)) : undefined;

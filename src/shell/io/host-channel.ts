@@ -63,6 +63,7 @@ export class HostChannel extends Channel {
   readonly #owner: Owner;
   #stats: Stats | undefined;
   #transfer: Transfer | undefined;
+  #isTerminal: boolean | undefined;
   #twin: number | undefined;
 
   constructor(fd: number, owner: Owner) {
@@ -77,7 +78,8 @@ export class HostChannel extends Channel {
   }
 
   override get isTerminal(): boolean {
-    return this.columns !== undefined;
+    this.#isTerminal ??= this.columns !== undefined;
+    return this.#isTerminal;
   }
 
   override get columns(): number | undefined {

@@ -7,7 +7,7 @@ export type Command<F extends Flags = Flags> = Omit<Described, "flags"> & { read
 
 const command = <const F extends Flags>(declaration: Command<F>): Command<F> => declaration;
 
-export const SESSION_FLAG = {
+const SESSION_FLAG = {
   short: "s",
   value: "ID",
   summary: "act in that session; any unique prefix will do",
@@ -30,7 +30,7 @@ export const FRG = command({
     "parse-only": { short: "n", summary: "check the syntax, and run nothing" },
     trace: { short: "x", summary: "print each command before it runs" },
     session: SESSION_FLAG,
-    verbose: { short: "v", summary: "trace 9P messages on standard error" },
+    verbose: { short: "v", summary: "trace namespace changes and 9P messages on standard error" },
     quiet: { short: "q", summary: "print no session id and no hints" },
     help: { short: "h", summary: "print this help" },
     version: { summary: "print the version" },
@@ -68,7 +68,7 @@ export const SESSION = command({
   ],
 });
 
-export const TOP = command({
+const TOP = command({
   name: "top",
   summary: "explore a running session's layers",
   description: "Without ID it shows $FRG_SESSION, or the only session that is running.",
@@ -76,7 +76,7 @@ export const TOP = command({
   examples: [{ command: "frg top 3f2a", meaning: "watch that session from another terminal" }],
 });
 
-export const COMPLETION = command({
+const COMPLETION = command({
   name: "completion",
   summary: "print the completion script for bash, zsh or fish",
   operands: [{ name: "SHELL", kind: "text" }],
@@ -85,7 +85,7 @@ export const COMPLETION = command({
   ],
 });
 
-export const MANUAL = command({
+const MANUAL = command({
   name: "man",
   summary: "print the manual page",
   examples: [{ command: "frg man | man -l -", meaning: "read it" }],
@@ -106,7 +106,7 @@ export const OUTSIDE_BUILTINS: readonly string[] = [
 ];
 
 /** Builtins that, as `frg NAME`, run in a new session of their own. */
-export const FOREGROUND_BUILTINS: readonly string[] = ["serve", "expose", "doctor", "help"];
+const FOREGROUND_BUILTINS: readonly string[] = ["serve", "expose", "doctor", "help"];
 
 /** A builtin as a subcommand, where it also takes `-s`. */
 export function subcommandOf(name: string): Command | undefined {

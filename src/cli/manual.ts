@@ -31,7 +31,7 @@ export function mainHelp(): string {
 }
 
 /** Those that are not also subcommands. */
-export function shellBuiltins(): Command[] {
+function shellBuiltins(): Command[] {
   const names = new Set(subcommands().map(({ name }) => name));
   return [...BUILTINS.values()].filter(({ name }) => !names.has(name));
 }

@@ -1,10 +1,9 @@
 /** Runs commands inside a session that is already running, with this process's streams. */
-import { read } from "node:fs";
+import { existsSync, read } from "node:fs";
 import { isatty } from "node:tty";
 import { promisify } from "node:util";
-import { runInSession } from "../session/client.ts";
+import { type Reachable, runInSession } from "../session/client.ts";
 import { findRunning } from "../session/registry.ts";
-import type { Identity } from "../session/state.ts";
 import { UsageError } from "../shell/builtin.ts";
 import { processEnvironment } from "../shell/variables.ts";
 import type { Options } from "./options.ts";
@@ -14,13 +13,15 @@ export async function runOutside(options: Options): Promise<number> {
   if (options.interactive || ((options.text ?? options.file) === undefined && isatty(0))) {
     throw new UsageError("-s needs a command, -c COMMANDS or a script; frg top ID shows the session");
   }
-  return runIn(await findRunning(options.session ?? ""), options);
+  const { FRG_SESSION, FRG_SOCKET: socket } = process.env;
+  const isParent = socket && options.session === FRG_SESSION && existsSync(socket);
+  return runIn(isParent ? { socket } : await findRunning(options.session ?? ""), options);
 }
 
 /** A terminal is not passed on as input: the session would take keys that are meant for the caller's shell. */
-export function runIn(identity: Identity, options: Options): Promise<number> {
+export function runIn(session: Reachable, options: Options): Promise<number> {
   const order = { ...options, cwd: workingDirectory(), environment: processEnvironment() };
-  return runInSession(identity, order, {
+  return runInSession(session, order, {
     read: async (into) => (isatty(0) ? 0 : (await promisify(read)(0, into, 0, into.length, null)).bytesRead),
     write: async (stream, data) => write(stream, data),
   });

@@ -3,7 +3,7 @@ import { FsError } from "../fs/error.ts";
 import { isLeaf, type Place, placeOf } from "./place.ts";
 
 /** Binding a union onto itself doubles it, so a few lines could otherwise make one lookup take years. */
-export const MOST_NESTED_LAYERS = 10_000;
+const MOST_NESTED_LAYERS = 10_000;
 
 /** `place`, cut loose from the walk that found it and fit to be a layer. */
 export function detach(place: Place): Place {

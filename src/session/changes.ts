@@ -32,6 +32,7 @@ export async function apply(session: Session, view: View, request: Request, give
   try {
     await change(session, view, request, given ?? (await suppliesFor(session, view, request)));
     session.log.add(() => commandOf(request) + where);
+    if (session.verbose) session.options.warn(commandOf(request) + where);
   } catch (error) {
     session.log.add(() => `${commandOf(request)}${where} failed: ${FsError.from(error).message}`);
     throw error;
@@ -55,7 +56,7 @@ async function change(session: Session, view: View, request: Request, supplies: 
     throw error;
   }
   for (const { cow } of lost) await cow.discard();
-  if (couldLose) remotes.closeLost(before, view.current);
+  if (couldLose) remotes.follow(before, [view.current, session.view.current]);
 }
 
 /** Spares an ordinary bind the search for what went, which grows with the number of mounts. */

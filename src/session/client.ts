@@ -8,22 +8,24 @@ import { receive, send } from "./lines.ts";
 import type { FromClient, FromSession, Order, Streams } from "./run.ts";
 import type { Identity } from "./state.ts";
 
+export type Reachable = Pick<Identity, "socket">;
+
 /** A session answers from its event loop, so this much silence means that it is stopped or stuck. */
 const PATIENCE_MS = 4000;
 const INPUT_PIECE = 64 * 1024;
 
 /** 9P2000.u is the one dialect whose errors carry both a number and the whole reason. */
-export const dialSession = ({ socket }: Identity, attachName: string = CONTROL): Promise<RemoteTree> =>
+export const dialSession = ({ socket }: Reachable, attachName: string = CONTROL): Promise<RemoteTree> =>
   RemoteTree.connect(
     { address: { kind: "unix", path: socket }, attachName },
     { dialect: "9P2000.u", timeout: PATIENCE_MS },
   );
 
 export async function withControl<T>(
-  identity: Identity,
+  session: Reachable,
   use: (control: RemoteTree) => Promise<T>,
 ): Promise<T> {
-  const control = await dialSession(identity);
+  const control = await dialSession(session);
   try {
     return await use(control);
   } finally {
@@ -36,11 +38,11 @@ export const readJson = async <T>(control: RemoteTree, path: string): Promise<T>
 
 /** Runs `order` inside the session, and gives its exit code. If this process ends first, so does the command. */
 export function runInSession(
-  identity: Identity,
+  session: Reachable,
   order: Order,
   streams: Omit<Streams, "signal">,
 ): Promise<number> {
-  return withControl(identity, async (control) => {
+  return withControl(session, async (control) => {
     const file = await control.open("/run", { read: true, write: true });
     const turns = new Turns();
     const tell = (message: FromClient): Promise<void> => turns.take(() => send(file, message));

@@ -33,11 +33,14 @@ export class Remotes {
     return store;
   }
 
-  /** Hangs up on the servers that `before` reached and `after` does not. One that is used again reconnects. */
-  closeLost(before: Namespace, after: Namespace): void {
+  /** Hangs up on the servers that `before` reached and none of `now` does, and keeps those that they do. */
+  follow(before: Namespace, now: readonly Namespace[]): void {
     if (this.#stores.size === 0) return;
-    const [reached, kept] = [storesOf(before), storesOf(after)];
-    for (const store of this.#stores) if (reached.has(store) && !kept.has(store)) store.tree.close();
+    const [reached, kept] = [storesOf(before), now.map(storesOf)];
+    for (const store of this.#stores) {
+      if (kept.some((stores) => stores.has(store))) store.tree.reopen();
+      else if (reached.has(store)) store.tree.close();
+    }
   }
 
   /** For a store whose bind failed. */

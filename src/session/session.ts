@@ -124,9 +124,10 @@ export class Session {
     this.#cleanups.push(cleanup);
   }
 
-  /** For a forked view that has ended: nothing can reach the scratch layers that it made. */
+  /** For a forked view that has ended: nothing can reach the layers that it made. */
   async release(view: View): Promise<void> {
     const notice = await this.scratch.drop(view);
+    this.remotes.follow(view.current, [this.view.current]);
     if (notice) this.options.warn(notice);
   }
 

@@ -149,3 +149,13 @@ test("no key reaches the state, the log or ns", async () => {
   expect(told).toContain(`mount --key ${root}/key unix!${root}/sock`);
   expect(told).not.toContain(secret);
 });
+
+test("an unmount hangs up on the server, and undo keeps one connection again", async () => {
+  const { root, shell } = home(LAYERS);
+  const { ask } = await shell("mount 'exec!echo >>dialled; frg serve - x' y");
+  const dialled = () => statSync(`${root}/dialled`).size;
+  await ask("@{ unmount y }; cat y/both y/both");
+  expect(dialled()).toBe(1);
+  expect(await ask("unmount y; undo; cat y/both; cat y/both; cat y/both")).toBe("x\nx\nx\n");
+  expect(dialled()).toBe(2);
+});

@@ -3,6 +3,7 @@ import { throwIfInterrupted, uninterruptibly } from "../interrupt.ts";
 import { pace } from "../pace.ts";
 import { isWithin } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
+import { Turns } from "../turns.ts";
 import { Contents } from "./contents.ts";
 import { Ids } from "./ids.ts";
 import { type Attributes, Inode } from "./inode.ts";
@@ -21,7 +22,7 @@ export class Layer {
   /** By path, the files that are in use but have no slot, since they are just as in the source. */
   readonly #passing = new Map<string, { readonly inode: Inode; readonly sourceId: number | undefined }>();
   #lastNumber: number;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   private constructor(source: Tree, ledger: Ledger, contents: Contents, ids: Ids, lastNumber: number) {
     this.source = source;
@@ -43,12 +44,10 @@ export class Layer {
 
   /** Whatever changes the view runs here, one at a time. Looking at it never waits. */
   exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#queue.then(() => {
+    return this.#turns.take(() => {
       throwIfInterrupted();
       return work();
     });
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   /** A new inode, with the caller as its user. */

@@ -1,7 +1,7 @@
 import { totalmem } from "node:os";
 import { FsError } from "../error.ts";
 
-export const PAGE = 64 * 1024;
+const PAGE = 64 * 1024;
 
 /** As for tmpfs, all memory trees together may fill half of the machine's memory. */
 export const quota = { limit: totalmem() / 2, used: 0 };

@@ -48,6 +48,11 @@ export class Line {
     };
   }
 
+  /** Takes back `hangUp`. */
+  stayOpen(): void {
+    this.#hangsUpWhenIdle = false;
+  }
+
   hangUp(): void {
     this.#hangsUpWhenIdle = true;
     if (this.#users > 0) return;

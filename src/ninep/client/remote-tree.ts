@@ -84,6 +84,11 @@ export class RemoteTree implements Tree {
     this.#line.hangUp();
   }
 
+  /** Takes back `close`: the next connection is kept. */
+  reopen(): void {
+    this.#line.stayOpen();
+  }
+
   stat(path: string): Promise<Stat> {
     return this.#recall(`stat${path}`, (tree) => tree.stat(path));
   }

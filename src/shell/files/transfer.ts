@@ -99,7 +99,7 @@ export async function survey(call: Call, top: Existing): Promise<Surveyed> {
 }
 
 /** A directory comes after its entries. */
-export function* allIn(tree: Surveyed): Generator<Surveyed> {
+function* allIn(tree: Surveyed): Generator<Surveyed> {
   for (const [, entry] of tree.entries) yield* allIn(entry);
   yield tree;
 }

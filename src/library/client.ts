@@ -1,14 +1,32 @@
 /** The library's client: whole files, by path. */
-import { about } from "../../fs/error.ts";
-import { closing, readFile, statEntries, writeAll, writeFile } from "../../fs/io.ts";
-import { absolute } from "../../fs/path.ts";
-import { bytesOf, type Data } from "../../fs/synthetic-file.ts";
-import type { Stat } from "../../fs/tree.ts";
-import { parseSource } from "../source.ts";
-import { type RemoteOptions, RemoteTree } from "./remote-tree.ts";
+import { about } from "../fs/error.ts";
+import { closing, readFile, statEntries, writeAll, writeFile } from "../fs/io.ts";
+import { absolute } from "../fs/path.ts";
+import { bytesOf, type Data } from "../fs/synthetic-file.ts";
+import type { Stat, Tree } from "../fs/tree.ts";
+import { RemoteTree } from "../ninep/client/remote-tree.ts";
+import { parseSource } from "../ninep/source.ts";
+import type { Dialect } from "../ninep/wire/constants.ts";
 
-export interface ClientOptions extends Omit<RemoteOptions, "dial"> {
+export interface ClientOptions {
   readonly attachName?: string | undefined;
+  /** The path of the key that this client and the server share. */
+  readonly keyFile?: string | undefined;
+  /** For TLS, in PEM: who signed the server's certificate, and a client certificate with its key. */
+  readonly caFile?: string | undefined;
+  readonly certFile?: string | undefined;
+  readonly certKeyFile?: string | undefined;
+  /** Milliseconds of silence after which the server counts as dead; 0 waits for ever. */
+  readonly timeout?: number | undefined;
+  /** Remember attributes, links and listings for a second. */
+  readonly cache?: boolean | undefined;
+  /** Speak only this dialect. */
+  readonly dialect?: Dialect | undefined;
+  /** The largest message to offer. */
+  readonly msize?: number | undefined;
+  /** For the program of an `exec!` or `ssh!` address. */
+  readonly cwd?: string | undefined;
+  readonly env?: Readonly<Record<string, string | undefined>> | undefined;
 }
 
 export interface NamedStat extends Stat {
@@ -19,16 +37,20 @@ export interface NamedStat extends Stat {
 export async function connect(address: string, options: ClientOptions = {}): Promise<Client> {
   const { attachName = "" } = options;
   const source = parseSource(address, attachName) ?? { address: { kind: "unix", path: address }, attachName };
-  return new Client(await RemoteTree.connect(source, options));
+  const tree = await RemoteTree.connect(source, options);
+  return new Client(tree, () => tree.close());
 }
 
 /** Paths start at the attached root. Symbolic links are not followed. Failures are FsErrors. */
 export class Client {
   /** For all else: open files, renames, links. It can also be bound into a namespace. */
-  readonly tree: RemoteTree;
+  readonly tree: Tree;
+  /** Hangs up once open files have closed. */
+  readonly close: () => void;
 
-  constructor(tree: RemoteTree) {
+  constructor(tree: Tree, close: () => void) {
     this.tree = tree;
+    this.close = close;
   }
 
   /** Sorted by name. */
@@ -75,10 +97,6 @@ export class Client {
   /** Removes a file or an empty directory. */
   remove(path: string): Promise<void> {
     return at(path, (file) => this.tree.remove(file));
-  }
-
-  close(): void {
-    this.tree.close();
   }
 }
 

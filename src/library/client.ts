@@ -26,7 +26,7 @@ export interface ClientOptions {
   readonly msize?: number | undefined;
   /** For the program of an `exec!` or `ssh!` address. */
   readonly cwd?: string | undefined;
-  readonly env?: Readonly<Record<string, string | undefined>> | undefined;
+  readonly env?: Readonly<Record<string, string>> | undefined;
 }
 
 export interface NamedStat extends Stat {

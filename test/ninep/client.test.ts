@@ -5,7 +5,7 @@ import { FsError } from "../../src/fs/error.ts";
 import { closing, readFile, writeAll, writeFile } from "../../src/fs/io.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { SyntheticTree } from "../../src/fs/synthetic.ts";
-import { connect } from "../../src/ninep/client/client.ts";
+import { connect } from "../../src/library/client.ts";
 import { parseSource } from "../../src/ninep/source.ts";
 import { Writer } from "../../src/ninep/wire/cursor.ts";
 import { dirent } from "../../src/ninep/wire/messages.ts";

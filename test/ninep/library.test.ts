@@ -153,11 +153,11 @@ test("the docs name every export", () => {
 testUnless(missingPrograms("node"))("the client runs under Node, and lets it exit", async () => {
   const { path } = await servedDirectory({ f: "from Node" });
   const cwd = scratch({
-    "main.ts": `import { connect } from "./client/client.ts";
+    "main.ts": `import { connect } from "./library/client.ts";
       const client = await connect(${JSON.stringify(path)});
       console.log(await client.readText("f"), (await client.list()).length);`,
   });
-  symlinkSync(`${ROOT}/src/ninep/client`, `${cwd}/client`);
+  symlinkSync(`${ROOT}/src/library`, `${cwd}/library`);
   await Bun.write(
     `${cwd}/main.mjs`,
     (await Bun.build({ entrypoints: [`${cwd}/main.ts`], target: "node" })).outputs[0],

@@ -75,6 +75,11 @@ export declare class FsError extends Error {
     /** Adopts an error of the runtime; one without a known code is EIO with its own message. */
     static from(error: unknown): FsError;
 }
+/**
+ * Fails with "no such file", cheaply. Every lookup in a union misses in some layer, and to make an
+ * Error, or to throw one through an `await`, costs as much as the system call.
+ */
+export declare const missing: () => Promise<never>;
 export declare function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError;
 /** For `.catch`: "no such file" becomes undefined, and every other failure stays one. */
 export declare function ignoreMissing(error: unknown): undefined;

@@ -1,14 +1,19 @@
 export declare const AT_FDCWD = -100;
 export declare const O_CLOEXEC = 524288;
+export declare const O_PATH = 2097152;
 /**
  * Call before mounting on the canonical host `path`. Until the returned function is called, the
  * host tree goes on seeing the directory beneath, so the server never enters its own mount.
  */
 export declare function cover(path: string): () => void;
+/** Whether the runtime's own file calls, which do not know of the cover, would enter one of our mounts. */
+export declare const isBeneathOwnMount: (path: string) => boolean;
 /** Whether looking at this entry by name would enter one of our own mounts. */
 export declare const isCovered: (directory: string, name: string) => boolean;
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export declare function openPath(path: string, flags: number, mode?: number): number;
+/** The same, but spares the usual ENOENT an exception. */
+export declare function openIfPresent(path: string, flags: number, mode?: number): number | undefined;
 /** Runs `use` on a descriptor that names the file at `path` without opening it. */
 export declare function pinned<T>(path: string, use: (fd: number) => T): T;
 /** Runs `use` on the directory that holds `path`, and the name in it. */

@@ -1,10 +1,16 @@
 import type { Readable, Writable } from "node:stream";
+/** After this long without traffic, TCP starts to check that a client, which may hold locks, is still there. */
+export declare const KEEP_ALIVE_MS = 60000;
 /** A byte stream to one peer. It is all that the server and the client know of a transport. */
 export interface Channel {
     /** Nothing is delivered before this call. */
     start(receiver: Receiver): void;
     /** Sends in order. `bytes` must stay as they are until `sent` is called, which may be at once. */
     send(bytes: Uint8Array, sent: () => void): void;
+    /** Takes bytes that are here or about to be, ahead of their delivery, and returns the count. */
+    readNow?(into: Uint8Array): number;
+    /** A hint that the peer has all that it waits for, and so may be about to send. */
+    expectMore?(): void;
     setPaused(paused: boolean): void;
     /** Hangs up at once, and drops what is unsent. */
     close(): void;

@@ -20,6 +20,8 @@ export declare const u64: Field<bigint>;
 export declare const i64: Field<number>;
 export declare const string: Field<string>;
 export declare const NANOSECONDS = 1000000000n;
+/** The lowest 32 bits, without making another bigint. */
+export declare function lowBitsOf(value: bigint): number;
 /** sec[8] nsec[8], as nanoseconds. A time before 1970 has negative seconds. */
 export declare const time: Field<bigint>;
 /** count[4] data[count], always last. Only the count is written here, so the bytes need no copy. */
@@ -31,6 +33,9 @@ export declare function extended<T>(field: Field<T>, otherwise: T): Field<T | un
 export declare function optional<T>(field: Field<T>): Field<T | undefined>;
 /** A field behind its own 2-byte size. Bytes that it does not use are skipped. */
 export declare function sized<T>(field: Field<T>): Field<T>;
-/** Named fields, in the order in which the layout lists them. */
+/**
+ * Named fields, in the order in which the layout lists them. The two methods are compiled from the
+ * layout's names, which lets the engine inline every field: a loop over them is three times slower.
+ */
 export declare function struct<L extends Layout>(layout: L): Field<Values<L>>;
 export {};

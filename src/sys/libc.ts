@@ -57,7 +57,6 @@ const SIGNATURES = {
   recvmsg: "l ipi",
   removexattr: "i pp",
   renameat: "i ipip",
-  sched_yield: "i",
   send: "l ipli",
   setpgid: "i ii",
   setsockopt: "i iiipi",

@@ -9,7 +9,6 @@ import { errorReply } from "../wire/errors.ts";
 import type { Body } from "../wire/messages.ts";
 import type { Offer } from "./conversation.ts";
 import { Dispatcher } from "./dispatcher.ts";
-import { linger } from "./linger.ts";
 
 /** How much may wait in either direction before the client is made to wait too. */
 const BACKLOG = 2 * 1024 * 1024;
@@ -149,12 +148,15 @@ export class Connection implements Receiver {
     }
     if (body !== reply) counters.errors++;
     trace?.(`-> ${describe(tag, body)}${reply instanceof FsError ? ` (${reply.code})` : ""}`);
-    if (this.#dispatcher.inFlight === 0) this.#outbox.flush();
-    else this.#scheduleTurn();
+    if (this.#dispatcher.inFlight > 0) {
+      this.#scheduleTurn();
+    } else {
+      this.#outbox.flush();
+      if (!this.#congested) this.#channel.expectMore?.();
+    }
   }
 
   #sent(): void {
-    linger();
     if (this.#congested || this.#state === "parting") this.#scheduleTurn();
   }
 

@@ -1,5 +1,4 @@
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import type { Terms } from "../transport/outbox.ts";
 import { type Dialect, IOHDRSZ, NOFID } from "../wire/constants.ts";
 import type { Fid } from "./fid.ts";
@@ -79,7 +78,7 @@ export class Conversation implements Terms {
     const fid = this.get(number);
     this.#fids.delete(number);
     this.locks.drop(fid);
-    return uninterruptibly(() => fid.release());
+    return fid.release();
   }
 
   /** Nobody is left to hear of a failure to close. */

@@ -1,4 +1,5 @@
 import { FsError } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/interrupt.ts";
 import type { Access, Changes, Handle, Kind, Stat } from "../../fs/tree.ts";
 import type { Place } from "./place.ts";
 
@@ -20,7 +21,11 @@ export class Fid {
 
   /** The last release closes the contents, and gives the outcome of that. */
   release(): Promise<void> | undefined {
-    return --this.#users === 0 ? this.dispose() : undefined;
+    return --this.#users === 0 ? this.#close() : undefined;
+  }
+
+  #close(): Promise<void> {
+    return uninterruptibly(() => this.dispose());
   }
 
   protected async dispose(): Promise<void> {

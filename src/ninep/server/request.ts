@@ -1,5 +1,5 @@
 import { FsError } from "../../fs/error.ts";
-import { type Interruptible, uninterruptibly } from "../../fs/interrupt.ts";
+import type { Interruptible } from "../../fs/interrupt.ts";
 import type { Message, ReplyTo, RequestType } from "../wire/messages.ts";
 import type { Conversation } from "./conversation.ts";
 import { type Fid, FileFid } from "./fid.ts";
@@ -62,6 +62,6 @@ export class Request implements Interruptible {
 
   end(): void {
     this.conversation.heldBytes -= this.#heldBytes;
-    for (const fid of this.#fids) uninterruptibly(() => fid.release())?.catch(() => {});
+    for (const fid of this.#fids) fid.release()?.catch(() => {});
   }
 }

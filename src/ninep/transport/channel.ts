@@ -11,6 +11,8 @@ export interface Channel {
   send(bytes: Uint8Array, sent: () => void): void;
   /** Takes bytes that are here or about to be, ahead of their delivery, and returns the count. */
   readNow?(into: Uint8Array): number;
+  /** A hint that the peer has all that it waits for, and so may be about to send. */
+  expectMore?(): void;
   setPaused(paused: boolean): void;
   /** Hangs up at once, and drops what is unsent. */
   close(): void;

@@ -1,5 +1,5 @@
 import { HEADER_SIZE } from "../wire/constants.ts";
-import { malformed, Reader } from "../wire/cursor.ts";
+import { malformed } from "../wire/cursor.ts";
 import type { Channel } from "./channel.ts";
 import { borrow } from "./pool.ts";
 
@@ -32,7 +32,7 @@ export class Inbox {
     if (this.#partial) return this.#continue(this.#partial);
     if (this.#waiting < SIZE_BYTES) return undefined;
     const chunk = this.#chunkWithSize();
-    const size = new Reader(chunk.subarray(this.#used), "9P2000").u32();
+    const size = chunk.readUInt32LE(this.#used);
     if (size < HEADER_SIZE || size > msize)
       throw malformed(`a size of ${size} bytes, where msize is ${msize}`);
     if (size <= chunk.length - this.#used) return this.#take(chunk, size);

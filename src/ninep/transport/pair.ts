@@ -1,5 +1,6 @@
 import { interruptibly } from "../../fs/interrupt.ts";
 import type { Channel, Receiver } from "./channel.ts";
+import { Slab } from "./slab.ts";
 
 interface Source {
   /** 0 is the end. */
@@ -11,7 +12,6 @@ interface Sink {
 }
 
 const SLAB_SIZE = 256 * 1024;
-const SMALLEST_READ = 16 * 1024;
 
 /** A channel over a command's standard input and output, whose waits end when it is closed. */
 export class PairChannel implements Channel {
@@ -50,12 +50,10 @@ export class PairChannel implements Channel {
   }
 
   async #readAll(receiver: Receiver): Promise<void> {
-    for (let room = Buffer.alloc(0); !this.#closing.signal.aborted; await this.#paused?.promise) {
-      if (room.length < SMALLEST_READ) room = Buffer.allocUnsafe(SLAB_SIZE);
-      const count = await this.#source.read(room);
+    for (const slab = new Slab(SLAB_SIZE); !this.#closing.signal.aborted; await this.#paused?.promise) {
+      const count = await this.#source.read(slab.room);
       if (count === 0) return receiver.end();
-      receiver.data(room.subarray(0, count));
-      room = room.subarray(count);
+      receiver.data(slab.take(count));
     }
   }
 }

@@ -21,6 +21,8 @@ export function borrow(size: number): Buffer {
 
 /** Takes back the buffer that `bytes` is a view of, if it was borrowed. No view may be used again. */
 export function giveBack(bytes: Uint8Array): void {
+  // What is borrowed starts at 0. Most frames do not, and are spared the cost of the look-up.
+  if (bytes.byteOffset !== 0) return;
   const memory = bytes.buffer;
   if (!lent.delete(memory)) return;
   if (idleBytes + memory.byteLength > MOST_IDLE_BYTES) {

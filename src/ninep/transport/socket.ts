@@ -1,28 +1,51 @@
+/**
+ * A server's end of one of Bun's own sockets, whose writes may be short.
+ *
+ * A client that has just been answered usually asks again within microseconds, and to sleep and be
+ * woken costs more than to serve it. So while one client has the server to itself, its socket is
+ * polled for a moment after each answer, and the event loop gets its turn every 2 ms.
+ */
+import { availableParallelism } from "node:os";
 import type { Socket, SocketHandler } from "bun";
 import { libc } from "../../sys/libc.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
+import { Slab } from "./slab.ts";
 
 const IS_LINUX = process.platform === "linux";
 const SOL_SOCKET = 1;
 const SO_SNDBUF = 7;
 const MSG_DONTWAIT = 0x40;
-/** How long `readNow` waits for the rest of what the client is in the middle of sending. */
-const PATIENCE_MS = 0.05;
+
+/** With one processor, a client cannot send while we wait for it. */
+const MAY_POLL = IS_LINUX && availableParallelism() > 1;
+const POLL_MS = 0.1;
+const SLICE_MS = 2;
+/** After a poll in vain, this many deliveries go by without one. */
+const BACK_OFF = 4;
+
+/** Small, since the rest of a large request is then read straight into place. */
+const slab = new Slab(32 * 1024);
+let lastHeard: SocketChannel | undefined;
 
 interface Unsent {
   bytes: Uint8Array;
   readonly sent: () => void;
 }
 
-/** A server's end of one of Bun's own sockets, whose writes may be short. */
 export class SocketChannel implements Channel {
   readonly #socket: Socket<SocketChannel>;
   readonly #unsent: Unsent[] = [];
   #receiver: Receiver | undefined;
+  /** Negative once the socket is closed, when the number may be another's. */
+  #fd: number;
+  #mayPollUntil = 0;
+  #backOff = 0;
 
   constructor(socket: Socket<SocketChannel>) {
     this.#socket = socket;
+    // Bun's types leave the descriptor out.
+    this.#fd = (socket as { fd?: number }).fd ?? -1;
     if (socket.remotePort) {
       socket.setKeepAlive(true, KEEP_ALIVE_MS);
     } else if (IS_LINUX) {
@@ -37,11 +60,6 @@ export class SocketChannel implements Channel {
     }
   }
 
-  /** Negative once the socket is closed. Bun's types leave it out. */
-  get #fd(): number {
-    return (this.#socket as unknown as { fd: number }).fd;
-  }
-
   /** What `Bun.listen` needs to hand each new connection to `accept`. */
   static handlers(accept: (channel: Channel) => void): SocketHandler<SocketChannel> {
     return {
@@ -49,11 +67,11 @@ export class SocketChannel implements Channel {
         socket.data = new SocketChannel(socket);
         accept(socket.data);
       },
-      data: ({ data: channel }, chunk) => channel.#receiver?.data(chunk),
+      data: ({ data: channel }, chunk) => channel.#deliver(chunk),
       drain: ({ data: channel }) => channel.#drain(),
       end: ({ data: channel }) => channel.#receiver?.end(),
-      close: ({ data: channel }) => channel.#receiver?.closed(),
-      error: ({ data: channel }, error) => channel.#receiver?.closed(error),
+      close: ({ data: channel }) => channel.#closed(),
+      error: ({ data: channel }) => channel.#closed(),
     };
   }
 
@@ -65,16 +83,16 @@ export class SocketChannel implements Channel {
     if (this.#unsent.push({ bytes, sent }) === 1) this.#drain();
   }
 
-  /** The end of the stream, or an error, is left for the event loop to find. */
   readNow(into: Uint8Array): number {
     let filled = 0;
-    for (let until = performance.now() + PATIENCE_MS; IS_LINUX && filled < into.length; ) {
-      const count = libc.recv(this.#fd, into.subarray(filled), into.length - filled, MSG_DONTWAIT);
-      if (count > 0) filled += count;
-      else if (performance.now() > until) break;
-      if (count > 0) until = performance.now() + PATIENCE_MS;
-    }
+    for (let count = 1; count > 0 && filled < into.length; filled += count)
+      count = this.#poll(into.subarray(filled));
     return filled;
+  }
+
+  expectMore(): void {
+    if (this.#unsent.length === 0 && this.#mayPollUntil > 0)
+      void Promise.resolve().then(this.#pollForRequests);
   }
 
   setPaused(paused: boolean): void {
@@ -83,8 +101,41 @@ export class SocketChannel implements Channel {
   }
 
   close(): void {
+    this.#fd = -1;
     this.#unsent.length = 0;
     this.#socket.close();
+  }
+
+  #closed(): void {
+    this.#fd = -1;
+    this.#receiver?.closed();
+  }
+
+  #deliver(chunk: Buffer): void {
+    const isAlone = lastHeard === this && --this.#backOff < 0;
+    lastHeard = this;
+    this.#mayPollUntil = MAY_POLL && isAlone ? performance.now() + SLICE_MS : 0;
+    this.#receiver?.data(chunk);
+  }
+
+  readonly #pollForRequests = (): void => {
+    const count = this.#poll(slab.room);
+    if (count > 0) this.#receiver?.data(slab.take(count));
+  };
+
+  /** Gives 0 if nothing comes. The end of the stream, or an error, is left for the event loop to find. */
+  #poll(into: Uint8Array): number {
+    const start = performance.now();
+    if (start > this.#mayPollUntil || this.#fd < 0) return 0;
+    do {
+      const count = libc.recv(this.#fd, into, into.length, MSG_DONTWAIT);
+      if (count >= 0) return count;
+      // The client may have been woken on this very processor.
+      libc.sched_yield();
+    } while (performance.now() < start + POLL_MS);
+    this.#mayPollUntil = 0;
+    this.#backOff = BACK_OFF;
+    return 0;
   }
 
   #drain(): void {

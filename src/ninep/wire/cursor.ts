@@ -94,7 +94,7 @@ export class Writer {
 
   u32(value: number): void {
     const at = this.#advance(4);
-    this.#view.setUint32(at, value, true);
+    this.#view.setInt32(at, value | 0, true);
   }
 
   u64(value: bigint): void {
@@ -103,8 +103,9 @@ export class Writer {
   }
 
   i64(value: number): void {
-    this.u32(value >>> 0);
-    this.u32(Math.floor(value / WORD));
+    const at = this.#advance(8);
+    this.#view.setInt32(at, value | 0, true);
+    this.#view.setInt32(at + 4, Math.floor(value / WORD) | 0, true);
   }
 
   string(text: string): void {

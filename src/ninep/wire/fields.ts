@@ -28,14 +28,27 @@ export const i64: Field<number> = { read: (r) => r.i64(), write: (w, value) => w
 export const string: Field<string> = { read: (r) => r.string(), write: (w, value) => w.string(value) };
 
 export const NANOSECONDS = 1_000_000_000n;
+const BILLION = 1e9;
+
+const scratch = new DataView(new ArrayBuffer(8));
+
+/** The lowest 32 bits, without making another bigint. */
+export function lowBitsOf(value: bigint): number {
+  scratch.setBigInt64(0, value, true);
+  return scratch.getInt32(0, true);
+}
 
 /** sec[8] nsec[8], as nanoseconds. A time before 1970 has negative seconds. */
 export const time: Field<bigint> = {
   read: (reader) => BigInt(reader.i64()) * NANOSECONDS + BigInt(reader.i64()),
+  // Arithmetic on bigints is slow. The rounded value gives the second, give or take one, and the
+  // exact low bits then settle it.
   write(writer: Writer, value: bigint): void {
-    const seconds = (value < 0n ? value - NANOSECONDS + 1n : value) / NANOSECONDS;
-    writer.u64(seconds);
-    writer.u64(value - seconds * NANOSECONDS);
+    const guess = Math.floor(Number(value) / BILLION);
+    const rest = (lowBitsOf(value) - Math.imul(guess, BILLION)) | 0;
+    const carry = Math.floor(rest / BILLION);
+    writer.i64(guess + carry);
+    writer.i64(rest - carry * BILLION);
   },
 };
 
@@ -94,17 +107,14 @@ export function sized<T>(field: Field<T>): Field<T> {
   };
 }
 
-/** Named fields, in the order in which the layout lists them. */
+/**
+ * Named fields, in the order in which the layout lists them. The two methods are compiled from the
+ * layout's names, which lets the engine inline every field: a loop over them is three times slower.
+ */
 export function struct<L extends Layout>(layout: L): Field<Values<L>> {
-  const members = Object.entries(layout).map(([name, field]) => ({ name, field }));
-  return {
-    read(reader: Reader): Values<L> {
-      const values: Record<string, unknown> = {};
-      for (const { name, field } of members) values[name] = field.read(reader);
-      return values as Values<L>;
-    },
-    write(writer: Writer, values: Values<L>): void {
-      for (const { name, field } of members) field.write(writer, (values as Record<string, unknown>)[name]);
-    },
-  };
+  const names = Object.keys(layout);
+  const reads = names.map((name) => `${name}: ${name}.read(reader)`);
+  const writes = names.map((name) => `${name}.write(writer, values.${name})`);
+  const methods = `{ read: (reader) => ({ ${reads.join()} }), write(writer, values) { ${writes.join(";")} } }`;
+  return new Function(...names, `return ${methods}`)(...Object.values(layout));
 }

@@ -1,5 +1,6 @@
 import type { Entry, Kind, Stat } from "../../fs/tree.ts";
 import { QidType } from "./constants.ts";
+import { lowBitsOf } from "./fields.ts";
 import type { Qid } from "./messages.ts";
 
 const typeOf = (kind: Kind): number =>
@@ -10,7 +11,7 @@ const typeOf = (kind: Kind): number =>
  * they change, which is what a ctime of 0 means.
  */
 function versionOf({ mtime, ctime, size }: Stat): number {
-  return ctime === 0n ? 0 : (Number(BigInt.asUintN(32, mtime)) ^ (size << 8)) >>> 0 || 1;
+  return ctime === 0n ? 0 : (lowBitsOf(mtime) ^ (size << 8)) >>> 0 || 1;
 }
 
 export const qidOf = (stat: Stat): Qid => ({

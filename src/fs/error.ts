@@ -97,6 +97,14 @@ export class FsError extends Error {
   }
 }
 
+const MISSING = new FsError("ENOENT");
+
+/**
+ * Fails with "no such file", cheaply. Every lookup in a union misses in some layer, and to make an
+ * Error, or to throw one through an `await`, costs as much as the system call.
+ */
+export const missing = (): Promise<never> => Promise.reject(MISSING);
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError {
   return error instanceof FsError && codes.includes(error.code);
 }

@@ -15,6 +15,7 @@ import type {
 import { lister, listOf, statOf } from "./merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { distinctLeaves, rename, type Slot } from "./rename.ts";
+import { createDirectly, fileDirectly, openDirectly } from "./shortcuts.ts";
 import { creationSite, inSite, siteInBranch } from "./site.ts";
 import { NOTHING_BENEATH, nearestMount } from "./table.ts";
 import { kindOf, step, walk } from "./walk.ts";
@@ -42,9 +43,8 @@ export class PlaceTree implements Tree {
     return walk(this.root, path);
   }
 
-  async stat(path: string): Promise<Stat> {
-    const place = await walk(this.root, path);
-    return (isLeaf(place) && place.seen) || statOf(place, path);
+  stat(path: string): Promise<Stat> {
+    return walk(this.root, path).then((place) => (isLeaf(place) && place.seen) || statOf(place, path));
   }
 
   async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
@@ -52,14 +52,20 @@ export class PlaceTree implements Tree {
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const place = await walk(this.root, path);
-    if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
-    const leaf = winnerOf(place);
-    const handle = await treeOf(leaf).open(leaf.path, access);
+    const handle = (await openDirectly(this.root, path, access)) ?? (await this.#openWinner(path, access));
     return access.write ? new Writer(handle) : handle;
   }
 
+  async #openWinner(path: string, access: Access): Promise<Handle> {
+    const place = await walk(this.root, path);
+    if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
+    const leaf = winnerOf(place);
+    return treeOf(leaf).open(leaf.path, access);
+  }
+
   async create(path: string, mode: number, access: Access): Promise<Handle> {
+    const made = await createDirectly(this.root, path, mode, access);
+    if (made) return new Writer(made);
     const { directory, name } = await this.#freeSlot(path);
     const leaf = inSite(await creationSite(directory), name);
     return new Writer(await treeOf(leaf).create(leaf.path, mode, access));
@@ -88,6 +94,8 @@ export class PlaceTree implements Tree {
 
   /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
   async remove(path: string): Promise<void> {
+    const file = await fileDirectly(this.root, path);
+    if (file) return treeOf(file).remove(file.path);
     const { directory, name } = await this.#slot(path);
     const place = isLeaf(directory) ? inSite(directory, name) : await step(directory, name);
     if (!place) throw new FsError("ENOENT");

@@ -4,8 +4,8 @@
  * A walk touches a tree only where layers compete for a name. Past the last mount point and the
  * last contest it has a leaf, and the rest of the path is handed to that leaf's tree in one piece.
  */
-import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
-import { beneath, child } from "../fs/path.ts";
+import { hasCode, ignoreMissing, missing } from "../fs/error.ts";
+import { beneath, child, isWithin } from "../fs/path.ts";
 import type { Kind } from "../fs/tree.ts";
 import {
   HOST,
@@ -51,23 +51,67 @@ export function rootOf(table: Point): Place {
 
 const extend = ({ branch, readOnly }: Leaf, path: string): Leaf => ({ branch, path, readOnly });
 
+/** How far the table alone has led from `from`. */
+interface Approach {
+  readonly from: Place;
+  readonly path: string;
+  readonly place: Place;
+}
+
+/** The last one to end at a mount point. The next walk usually goes the same way, and places never change. */
+let lastApproach: Approach | undefined;
+
+/** Follows `path` for as long as it leads to a mount point and needs no tree. */
+function approach(from: Place, path: string): Approach {
+  const isKnown = lastApproach?.from === from && isWithin(lastApproach.path, path);
+  let reached = (isKnown && lastApproach) || { from, path: "", place: from };
+  while (!isLeaf(reached.place) && reached.place.beneath.size > 0) {
+    const name = nameAt(path, reached.path.length);
+    const place = reached.place.beneath.has(name) && stepUncontested(reached.place, name);
+    if (!place) break;
+    reached = { from, path: `${reached.path}/${name}`, place };
+    if (!isLeaf(place) && !place.passage) lastApproach = reached;
+  }
+  return reached;
+}
+
+/** The name that follows the slash at `start`. */
+function nameAt(path: string, start: number): string {
+  const slash = path.indexOf("/", start + 1);
+  return path.slice(start + 1, slash < 0 ? path.length : slash);
+}
+
+/** Where each layer would keep `path`, if that lies beneath a recursive union of host directories. */
+export function contenders(from: Place, path: string): { union: Union; leaves: Leaf[] } | undefined {
+  const { place: union, path: mountPoint } = approach(from, path);
+  const rest = path.slice(mountPoint.length);
+  if (isLeaf(union) || !union.recursive || rest.length < 2 || union.beneath.has(nameAt(rest, 0)))
+    return undefined;
+  const leaves: Leaf[] = [];
+  for (const layer of union.layers) {
+    const root = placeOf(union, layer);
+    if (!isLeaf(root) || root.branch.store !== HOST) return undefined;
+    leaves.push(extend(root, beneath(root.path, rest)));
+  }
+  return { union, leaves };
+}
+
 /** The place at `path`. A leaf is only where the file would be: its tree has the last word. */
 export async function walk(from: Place, path: string): Promise<Place> {
-  let place = from;
-  for (let start = 0; path !== "/" && start < path.length; ) {
+  const known = approach(from, path);
+  let { place } = known;
+  for (let start = known.path.length; path !== "/" && start < path.length; ) {
     if (isLeaf(place)) return extend(place, beneath(place.path, path.slice(start)));
-    const slash = path.indexOf("/", start + 1);
-    const end = slash < 0 ? path.length : slash;
-    const name = path.slice(start + 1, end);
+    const name = nameAt(path, start);
     let next = stepUncontested(place, name);
     if (!next && !place.beneath.has(name) && !place.passage && place.layers.every(isPlain)) {
       const found = await (place.recursive ? leapMerging : leap)(place, path.slice(start), name);
-      if (found) return found;
+      if (found) return found === NOWHERE ? missing() : found;
     }
     next ??= await step(place, name);
-    if (!next) throw new FsError("ENOENT");
+    if (!next) return missing();
     place = next;
-    start = end;
+    start += name.length + 1;
   }
   return place;
 }
@@ -89,7 +133,7 @@ async function leap(union: Union, rest: string, name: string): Promise<Leaf | un
  * The same in a recursive union, with one look at each layer however deep the path. It gives up
  * if a layer has a file on the way, since only a step at a time can tell whether that one wins.
  */
-async function leapMerging(union: Union, rest: string): Promise<Place | undefined> {
+async function leapMerging(union: Union, rest: string): Promise<Place | typeof NOWHERE | undefined> {
   const holders: Layer[] = [];
   for (const layer of union.layers) {
     const root = placeOf(union, layer) as Leaf;
@@ -97,10 +141,10 @@ async function leapMerging(union: Union, rest: string): Promise<Place | undefine
     if (place && place !== BLOCKED && kindOf(place) === "directory") holders.push({ ...layer, place });
     else if (place && holders.length === 0) return place === BLOCKED ? undefined : place;
   }
-  if (holders.length === 0) throw new FsError("ENOENT");
-  return merged(union, rest, holders);
+  return holders.length === 0 ? NOWHERE : merged(union, rest, holders);
 }
 
+export const NOWHERE = Symbol("no layer has it");
 const BLOCKED = Symbol("a file is on the way");
 
 function blocked(error: unknown): typeof BLOCKED {
@@ -108,12 +152,8 @@ function blocked(error: unknown): typeof BLOCKED {
   throw error;
 }
 
-async function probe({ branch, readOnly }: Leaf, path: string): Promise<Leaf | undefined> {
-  try {
-    return { branch, path, readOnly, seen: await branch.store.tree.stat(path) };
-  } catch (error) {
-    return ignoreMissing(error);
-  }
+function probe({ branch, readOnly }: Leaf, path: string): Promise<Leaf | undefined> {
+  return branch.store.tree.stat(path).then((seen) => ({ branch, path, readOnly, seen }), ignoreMissing);
 }
 
 /** The directory at `path` beneath a recursive union, which `holders` have. */

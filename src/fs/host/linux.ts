@@ -2,14 +2,14 @@
 import { constants } from "node:fs";
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
-import { FsError, hasCode, ignoreMissing } from "../error.ts";
+import { FsError, hasCode, ignoreMissing, missing } from "../error.ts";
 import { unixMode } from "../mode.ts";
 import { checked, cString } from "../syscall.ts";
 import type { Handle, Kind, NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
 import { type Attributes, HostFile, openFlags } from "./file.ts";
 import { readEntries } from "./listing.ts";
-import { inParent, isCovered, openPath, pathOfDescriptor, pinned } from "./pin.ts";
+import { inParent, isCovered, O_PATH, openIfPresent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
 import { HostStream, patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
@@ -23,7 +23,16 @@ const attributes: Attributes = { stat: statOf, change: changeAttributes };
 export const linuxHost: Tree = {
   xattrs: hostXattrs,
 
-  stat: async (path) => pinned(path, statOf),
+  async stat(path) {
+    const fd = openIfPresent(path, O_PATH);
+    if (fd === undefined) return missing();
+    try {
+      return statOf(fd);
+    } finally {
+      libc.close(fd);
+    }
+  },
+
   statfs: async (path) => pinned(path, usageOf),
 
   async list(path, wishes) {
@@ -40,7 +49,8 @@ export const linuxHost: Tree = {
   async open(path, access) {
     const open = (): Handle => adopt(openPath(path, openFlags(access)));
     try {
-      return open();
+      const fd = openIfPresent(path, openFlags(access));
+      return fd === undefined ? missing() : adopt(fd);
     } catch (error) {
       const awaitsReader = hasCode(error, "ENXIO") && kindAt(path) === "fifo";
       if (awaitsReader) return patiently("ENXIO", open);

@@ -12,7 +12,7 @@ import { checked, cString } from "../syscall.ts";
 
 export const AT_FDCWD = -100;
 export const O_CLOEXEC = 0o2000000;
-const O_PATH = 0o10000000;
+export const O_PATH = 0o10000000;
 const SYS_OPENAT2 = 437;
 const RESOLVE_NO_SYMLINKS = 4;
 const PATH_MAX = 4096;
@@ -50,6 +50,13 @@ export const isCovered = (directory: string, name: string): boolean =>
 
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export function openPath(path: string, flags: number, mode: number = 0): number {
+  const fd = openIfPresent(path, flags, mode);
+  if (fd === undefined) throw new FsError("ENOENT");
+  return fd;
+}
+
+/** The same, but spares the usual ENOENT an exception. */
+export function openIfPresent(path: string, flags: number, mode: number = 0): number | undefined {
   checkPath(path);
   let base = "/";
   for (const directory of covered.keys()) {
@@ -65,6 +72,7 @@ export function openPath(path: string, flags: number, mode: number = 0): number 
     const fd = libc.syscall(SYS_OPENAT2, start, borrowedCString(rest), howAddress, how.byteLength, 0);
     if (fd >= 0) return fd;
     const code = codeOfErrno(errno());
+    if (code === "ENOENT") return undefined;
     if (!WORTH_A_WALK.has(code)) throw new FsError(code);
   }
   return openByNames(

@@ -73,7 +73,17 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   undo.defer(cover(directory));
   undo.defer(postGuardian(directory));
   undo.defer(async () => void (await clearDeadMount(directory)));
-  const server = await startDriver(tree, directory, driver);
+  const starting = startDriver(tree, directory, driver);
+  const entry = {
+    refresh: () =>
+      starting.then(
+        (server) => server.refresh(),
+        () => {},
+      ),
+  };
+  exposures.add(entry);
+  undo.defer(() => void exposures.delete(entry));
+  const server = await starting;
 
   const cleanUp = undo.move();
   const exposure: Exposure = {
@@ -83,8 +93,6 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
     close: () => server.close().then(() => exposure.ended),
     ended: server.ended.finally(() => cleanUp.disposeAsync()),
   };
-  exposures.add(exposure);
-  cleanUp.defer(() => void exposures.delete(exposure));
   return exposure;
 }
 

@@ -21,13 +21,5 @@ export interface Exposure extends FuseServer {
   readonly directory: string;
 }
 
-/** Whoever starts a program first awaits `refresh` on each of these. */
+/** Each is here from just before its mount. Whoever starts a program first awaits their `refresh`. */
 export const exposures = new Set<Pick<Exposure, "refresh">>();
-
-/** Holds programs back until `mounting` settles, so that the command after `expose … &` finds the mount. */
-export function aheadOfPrograms(mounting: Promise<Exposure>): Promise<Exposure> {
-  const settled = Promise.allSettled([mounting]).then(() => void exposures.delete(placeholder));
-  const placeholder = { refresh: () => settled };
-  exposures.add(placeholder);
-  return mounting;
-}

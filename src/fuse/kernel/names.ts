@@ -2,25 +2,27 @@
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
-import type { NewNode } from "../../fs/tree.ts";
+import type { NewNode, Stat } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import type { Request } from "./message.ts";
 import { EntryOut, LinkIn, MkdirIn, MknodIn, RENAME_NOREPLACE, Rename2In, RenameIn } from "./protocol.ts";
 
-async function describe(connection: Connection, request: Request, name: string): Promise<number> {
+/** A miss is so common that it is passed on without being thrown, which would double its cost. */
+function describe(connection: Connection, request: Request, name: string): Promise<number> {
   const { nodes, tree } = connection;
   const parent = nodes.get(request.nodeid);
-  try {
-    const stat = await tree.stat(parent.pathOf(name));
+  const found = (stat: Stat): number => {
     putEntry(connection, request, 0, nodes.lookUp(parent, name, stat), stat);
     return EntryOut.length;
-  } catch (error) {
-    // Any other node keeps its place: it may be a current directory or a mount's root, and its name may return.
+  };
+  const failed = (error: unknown): Promise<never> => {
+    // A closed node keeps its place: it may be a current directory or a mount's root, and its name may return.
     const node = parent.children?.get(name);
-    if (hasCode(error, "ENOENT") && node?.opens.length) node.displace();
-    throw error;
-  }
+    if (node?.opens.length && hasCode(error, "ENOENT")) node.displace();
+    return Promise.reject(error);
+  };
+  return tree.stat(parent.pathOf(name)).then(found, failed);
 }
 
 export const lookup = (connection: Connection, request: Request): Promise<number> =>

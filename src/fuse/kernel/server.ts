@@ -101,13 +101,16 @@ class Server implements FuseServer, Listener {
     // The kernel does without any other request, once it has been told ENOSYS.
     if (!operation) return this.#fail(request, "ENOSYS");
     const changes = makesChange(request);
+    const succeed = (length: number): boolean => this.#device.send(request.reply, request.unique, 0, length);
+    const fail = (error: unknown): void => this.#fail(request, codeOf(error, request));
     try {
       if (changes) this.#checkOwner(request);
-      for (const earlier of this.#aheadOf(request)) await unlessInterrupted(earlier);
+      if (this.#pending.size > 0)
+        for (const earlier of this.#aheadOf(request)) await unlessInterrupted(earlier);
       if (connection.closed) throw new FsError("ENOTCONN");
-      this.#device.send(request.reply, request.unique, 0, await operation(connection, request));
+      await Promise.resolve(operation(connection, request)).then(succeed, fail);
     } catch (error) {
-      this.#fail(request, codeOf(error, request));
+      fail(error);
     }
     if (changes) connection.changes++;
   }

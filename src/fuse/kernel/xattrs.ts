@@ -10,6 +10,7 @@ import { GetxattrIn, GetxattrOut, SetxattrIn } from "./protocol.ts";
 
 /** Asked for before a file's first write. It means nothing on a nosuid mount, so a write never waits for it. */
 const FILE_CAPABILITIES = "security.capability";
+const NO_ATTRIBUTE = new FsError("ENODATA");
 
 async function locate(connection: Connection, request: Request): Promise<[Xattrs, string]> {
   const { xattrs } = connection.tree;
@@ -34,7 +35,8 @@ function putValue(request: Request, value: Uint8Array): number {
 export async function getxattr(connection: Connection, request: Request): Promise<number> {
   const name = request.text(GetxattrIn.length);
   const { opens } = connection.nodes.get(request.nodeid);
-  if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write)) throw new FsError("ENODATA");
+  if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write))
+    return Promise.reject(NO_ATTRIBUTE);
   const [xattrs, path] = await locate(connection, request);
   return putValue(request, await xattrs.get(path, name));
 }

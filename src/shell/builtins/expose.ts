@@ -1,7 +1,7 @@
 import { about, FsError } from "../../fs/error.ts";
 import { subtree } from "../../fs/subtree.ts";
 import type { Driver } from "../../fuse/expose.ts";
-import { aheadOfPrograms, type Exposure } from "../../fuse/exposures.ts";
+import type { Exposure } from "../../fuse/exposures.ts";
 import { RUNTIME } from "../../session/directories.ts";
 import { type Call, defineBuiltin, UsageError } from "../builtin.ts";
 
@@ -22,13 +22,15 @@ export const expose = defineBuiltin({
     { command: "expose bin bin", meaning: "cover a directory with the namespace's view of it" },
   ],
   runsUntilInterrupted: true,
+  getsReady: true,
   async run(call): Promise<void> {
     const { view, signal } = call;
-    const exposure = await aheadOfPrograms(mount(call, driverNamed(call.flags.fuse)));
+    const exposure = await mount(call, driverNamed(call.flags.fuse));
     const stop = (): void => void exposure.close().catch(() => {});
     const stopFollowing = view.onChange(() => exposure.invalidate());
     signal.addEventListener("abort", stop);
     if (signal.aborted) stop();
+    call.ready();
     try {
       await exposure.ended;
     } finally {

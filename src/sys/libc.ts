@@ -63,6 +63,7 @@ const SIGNATURES = {
   setxattr: "i pppli",
   sigaction: "i ipp",
   signal: "l il",
+  sched_yield: "i",
   socketpair: "i iiip",
   statx: "i ipiip",
   symlinkat: "i pip",

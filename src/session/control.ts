@@ -72,7 +72,10 @@ export function controlTree(session: Session, watch: Watch): { tree: Tree; settl
     .file("watch", { open: () => watch.open() }, READ_ONLY);
 
   const settle = async (): Promise<void> => {
-    if (inUse.size > 0) await Promise.race([Promise.all(inUse), Bun.sleep(FAREWELL_MS)]);
+    if (inUse.size === 0) return;
+    await Promise.race([Promise.all(inUse), Bun.sleep(FAREWELL_MS)]);
+    // A file is closed a moment before the reply that says so has left.
+    await Bun.sleep(1);
   };
   return { tree, settle };
 }

@@ -32,11 +32,12 @@ async function refuseChanges({ id, durable }: Found, force: boolean): Promise<vo
 /** Asks first. A session that does not answer, or does not go, is killed. */
 async function stop(found: Found, identity: Identity, force: boolean): Promise<void> {
   const order = Buffer.from(force ? "exit --force\n" : "exit\n");
-  const hasAgreed = await withControl(identity, (control) => writeFile(control, "/ctl", order)).then(
+  // A session may hang up as it goes, so only silence shows that it has not heard.
+  const mayHaveHeard = await withControl(identity, (control) => writeFile(control, "/ctl", order)).then(
     () => true,
-    (error: unknown) => (hasCode(error, "EBUSY") ? Promise.reject(error) : false),
+    (error: unknown) => (hasCode(error, "EBUSY") ? Promise.reject(error) : !hasCode(error, "ETIMEDOUT")),
   );
-  if (hasAgreed && (await hasEnded(found))) return;
+  if (mayHaveHeard && (await hasEnded(found))) return;
   await refuseChanges(found, force);
   if (birthOf(identity.pid) === identity.birth) process.kill(identity.pid, "SIGKILL");
   if (!(await hasEnded(found))) throw new FsError("EBUSY", `process ${identity.pid} does not end`);

@@ -127,7 +127,7 @@ test("kill ends a shell, purge spares it unless forced, and a stopped one stalls
   const [first, second, stopped] = [await shell(), await shell(), await shell()];
   stopped.child.kill("SIGSTOP");
   expect(await run("session", "-k", first.id)).toEqual(ok());
-  await first.child.exited;
+  expect(await first.child.exited).toBe(143);
   expect(await run("session", "-p")).toEqual(ok());
   expect((await list()).map(({ id }) => id)).toEqual([second.id, stopped.id]);
   expect(await run("session", "-p", "--force")).toEqual(ok());

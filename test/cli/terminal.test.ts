@@ -12,3 +12,13 @@ test("frg top shows another session's layers, memory and drafts, and follows its
   await ask("bind -a ../z .");
   await top.sees("later");
 });
+
+test("frg session -k lets a shell at its prompt end by itself, and restore the terminal", async () => {
+  const { root, env, run, list } = home();
+  for (let round = 0; round < 3; round++) {
+    const shell = terminal(["sh", "-c", '"$0"; echo ended $?', FRG], { cwd: root, env });
+    await shell.prompted();
+    await run("session", "-k", (await list())[0].id);
+    await shell.sees("ended 143");
+  }
+});

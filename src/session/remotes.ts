@@ -98,6 +98,7 @@ async function dialOptions(
     caFile: await file(options["tls-ca"]),
     certFile: await file(options["tls-cert"]),
     certKeyFile: await file(options["tls-key"]),
+    connect: (await import("../ninep/transport/socket.ts")).SocketChannel.connect,
     cache: options.cache === true,
     timeout: options.timeout === undefined ? undefined : Number(options.timeout) * 1000,
     cwd: directory && (await onHost(namespace, directory).catch(() => "/")),

@@ -1,6 +1,7 @@
 import { expect } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { readFileSync, renameSync, statSync } from "node:fs";
+import { readFile } from "../../src/fs/io.ts";
 import { codeOf } from "../support/conformance.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";
@@ -32,6 +33,16 @@ test("diodcat reads from an export", async () => {
   expect((await run("diodcat", "-s", path, "-a", "/", "missing")).stderr).toContain(
     "No such file or directory",
   );
+});
+
+test("large reads from diod arrive intact, among other replies", async () => {
+  const data = randomBytes(20_000_000);
+  const root = scratch({ big: data });
+  const tree = await remote(await diod(root), { attachName: root });
+  const others = Array.from({ length: 200 }, (_, index) => Bun.sleep(index).then(() => tree.stat("/big")));
+  for (const copy of await Promise.all([readFile(tree, "/big"), readFile(tree, "/big")]))
+    expect(copy.equals(data)).toBe(true);
+  await Promise.all(others);
 });
 
 test("a change through an open file never lands on a newer file of its name", async () => {

@@ -7,6 +7,7 @@ import { subtree } from "../../src/fs/subtree.ts";
 import { RemoteTree } from "../../src/ninep/client/remote-tree.ts";
 import { Server } from "../../src/ninep/server/server.ts";
 import { listen } from "../../src/ninep/transport/listen.ts";
+import { SocketChannel } from "../../src/ninep/transport/socket.ts";
 import { decode, encode } from "../../src/ninep/wire/codec.ts";
 import { NOFID, NOTAG } from "../../src/ninep/wire/constants.ts";
 import { errorOf } from "../../src/ninep/wire/errors.ts";
@@ -31,7 +32,10 @@ export async function servedDirectory(files = {}, options = {}) {
 }
 
 export async function remote(path, { attachName = "", ...options } = {}) {
-  const tree = await RemoteTree.connect({ address: { kind: "unix", path }, attachName }, options);
+  const tree = await RemoteTree.connect(
+    { address: { kind: "unix", path }, attachName },
+    { connect: SocketChannel.connect, ...options },
+  );
   onTestFinished(() => tree.close());
   return tree;
 }

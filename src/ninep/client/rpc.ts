@@ -8,11 +8,12 @@ import type { Channel, Receiver } from "../transport/channel.ts";
 import { Inbox } from "../transport/inbox.ts";
 import { Outbox, type Terms } from "../transport/outbox.ts";
 import { giveBack } from "../transport/pool.ts";
-import { readFrame } from "../wire/codec.ts";
+import { readFrame, type Unknown } from "../wire/codec.ts";
 import { MAX_MSIZE, NOTAG } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import { errorOf } from "../wire/errors.ts";
 import type { Body, Message, MessageType, ReplyTo, RequestType } from "../wire/messages.ts";
+import { readDirectly } from "./direct.ts";
 import { Numbers } from "./numbers.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
@@ -27,6 +28,8 @@ const MAY_BLOCK: ReadonlySet<MessageType> = new Set(["Tread", "Twrite", "Topen",
 
 /** A tag that no request ever has. To flush it is to ask whether the server is there. */
 const PROBE_TAG = NOTAG - 1;
+
+const LARGE_READ = 16 * 1024;
 
 interface Pending {
   readonly type: MessageType;
@@ -55,6 +58,8 @@ export class Rpc implements Receiver, Watched {
   readonly #pending = new Map<number, Pending>();
   readonly #flushes = new Set<Promise<unknown>>();
   #sendIsDue = false;
+  /** The last reply was to a large read. */
+  #isStreaming = false;
   #lost: ConnectionLost | undefined;
 
   constructor(channel: Channel, name: string, timeout: number) {
@@ -108,7 +113,7 @@ export class Rpc implements Receiver, Watched {
     this.#watchdog.heard();
     this.#inbox.push(chunk);
     try {
-      for (let frame = this.#nextFrame(); frame; frame = this.#nextFrame()) this.#receive(frame);
+      for (let reply = this.#nextReply(); reply; reply = this.#nextReply()) this.#receive(reply);
     } catch (error) {
       this.fail(FsError.from(error));
     }
@@ -156,19 +161,37 @@ export class Rpc implements Receiver, Watched {
     });
   }
 
-  #nextFrame(): Buffer | undefined {
-    return this.#lost ? undefined : this.#inbox.next(this.terms.msize);
+  #nextReply(): Message | Unknown | undefined {
+    if (this.#lost) return undefined;
+    const inbox = this.#inbox;
+    const { msize, dialect } = this.terms;
+    const direct =
+      this.#isStreaming && this.busy && inbox.isEmpty && readDirectly(this.#channel, inbox, this.#bufferOf);
+    if (direct) return direct;
+    const frame = inbox.next(msize) ?? (inbox.topUp(this.#channel) > 0 ? inbox.next(msize) : undefined);
+    if (!frame) return undefined;
+    const reply = readFrame(frame, dialect);
+    const into = this.#bufferOf(reply.tag);
+    if (reply.type === "Rread" && into) {
+      if (reply.data.length > into.length) throw malformed("more data than was asked for");
+      into.set(reply.data);
+      reply.data = into.subarray(0, reply.data.length);
+      giveBack(frame);
+    }
+    return reply;
   }
 
-  #receive(frame: Buffer): void {
-    const reply = readFrame(frame, this.terms.dialect);
+  readonly #bufferOf = (tag: number): Uint8Array | undefined => this.#pending.get(tag)?.into;
+
+  #receive(reply: Message | Unknown): void {
     const pending = this.#pending.get(reply.tag);
     if (!pending || pending.answered) throw malformed(`a reply to tag ${reply.tag}, which is not in use`);
     if (reply.type === "Rerror" || reply.type === "Rlerror") pending.reject(errorOf(reply));
-    else if (reply.type.slice(1) === pending.type.slice(1) && reply.type[0] === "R")
-      deliver(reply as Message, pending, frame);
+    else if (reply.type === `R${pending.type.slice(1)}`) pending.resolve(reply as Message);
     else throw malformed(`${reply.type} in answer to ${pending.type}`);
+    this.#isStreaming = reply.type === "Rread" && reply.data.length >= LARGE_READ;
     pending.answered = true;
+    pending.into = undefined;
     if (!pending.flushing) this.#free(reply.tag);
   }
 
@@ -223,14 +246,4 @@ export class Rpc implements Receiver, Watched {
       this.#send({ type: "Tflush", oldtag }, pending);
     }).catch(() => {});
   }
-}
-
-function deliver(reply: Message, pending: Pending, frame: Buffer): void {
-  if (reply.type === "Rread" && pending.into) {
-    if (reply.data.length > pending.into.length) throw malformed("more data than was asked for");
-    pending.into.set(reply.data);
-    reply.data = pending.into.subarray(0, reply.data.length);
-    giveBack(frame);
-  }
-  pending.resolve(reply);
 }

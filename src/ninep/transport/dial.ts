@@ -2,7 +2,8 @@
 import { connect, isIP, type Socket } from "node:net";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
-import type { Address, NetworkAddress, ProgramAddress } from "./address.ts";
+import { unlessInterrupted } from "../../fs/race.ts";
+import type { Address, NetworkAddress, ProgramAddress, SocketAddress } from "./address.ts";
 import { type Channel, type Receiver, streamChannel } from "./channel.ts";
 
 /** Files are named by their host paths and read at each dial, so options hold no secret. */
@@ -12,6 +13,8 @@ export interface DialOptions {
   /** This client's certificate, and its private key if that is in another file. */
   readonly certFile?: string | undefined;
   readonly certKeyFile?: string | undefined;
+  /** A faster socket than the portable one, for `unix!` and `tcp!`. It must not keep the process alive. */
+  readonly connect?: ((address: SocketAddress) => Promise<Channel>) | undefined;
   /** For a program. */
   readonly cwd?: string | undefined;
   readonly env?: Readonly<Record<string, string>> | undefined;
@@ -23,6 +26,9 @@ const PARTING_MS = 1000;
 /** Gives up when `signal` aborts. */
 export async function dial(address: Address, options: DialOptions, signal: AbortSignal): Promise<Channel> {
   if (address.kind === "exec") return run(address, options);
+  const fast =
+    address.kind !== "tls" && options.connect && (await unlessFailed(options.connect(address), signal));
+  if (fast) return fast;
   if (address.kind === "unix") return established(connect({ path: address.path }), "connect", signal);
   const { host, port } = address;
   if (address.kind === "tcp") return established(connect({ host, port, noDelay: true }), "connect", signal);
@@ -56,6 +62,16 @@ async function connectTls({ host, port }: NetworkAddress, options: DialOptions):
   const servername = isIP(host) ? undefined : host;
   // Stated outright, so that no environment variable can turn verification off.
   return tls.connect({ host, port, servername, ca, cert, key, rejectUnauthorized: true }).setNoDelay();
+}
+
+/** A failure is left for the portable socket to meet again, since that one can tell the cause. */
+async function unlessFailed(connecting: Promise<Channel>, signal: AbortSignal): Promise<Channel | undefined> {
+  try {
+    return await unlessInterrupted(connecting, signal);
+  } catch {
+    connecting.then((late) => late.close()).catch(() => {});
+    return undefined;
+  }
 }
 
 function established(socket: Socket, event: string, signal: AbortSignal): Promise<Channel> {

@@ -21,6 +21,11 @@ export class Inbox {
     return this.#waiting;
   }
 
+  /** Whether the next byte to come starts a frame. */
+  get isEmpty(): boolean {
+    return this.#waiting === 0 && !this.#partial;
+  }
+
   push(chunk: Buffer): void {
     if (chunk.length === 0) return;
     this.#chunks.push(chunk);
@@ -43,8 +48,7 @@ export class Inbox {
 
   /** After `next` has found no frame: reads more of a large one straight into place, and returns the count. */
   topUp(channel: Channel): number {
-    const missing = (this.#partial?.length ?? 0) - this.#filled;
-    if (!this.#partial || missing < WORTH_A_READ) return 0;
+    if (!this.#partial || this.#partial.length < WORTH_A_READ) return 0;
     const count = channel.readNow?.(this.#partial.subarray(this.#filled)) ?? 0;
     this.#filled += count;
     return count;

@@ -1,5 +1,5 @@
 /**
- * A server's end of one of Bun's own sockets, whose writes may be short.
+ * One of Bun's own sockets, whose writes may be short.
  *
  * A client that has just been answered usually asks again within microseconds, and to sleep and be
  * woken costs more than to serve it. So while one client has the server to itself, its socket is
@@ -9,6 +9,7 @@ import { availableParallelism } from "node:os";
 import type { Socket, SocketHandler } from "bun";
 import { libc } from "../../sys/libc.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
+import type { SocketAddress } from "./address.ts";
 import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
 import { Slab } from "./slab.ts";
 
@@ -21,7 +22,7 @@ const MSG_DONTWAIT = 0x40;
 const MAY_POLL = IS_LINUX && availableParallelism() > 1;
 const POLL_MS = 0.1;
 const SLICE_MS = 2;
-/** After a poll in vain, this many deliveries go by without one. */
+/** After polling for a request in vain, this many deliveries go by without one. */
 const BACK_OFF = 4;
 
 /** Small, since the rest of a large request is then read straight into place. */
@@ -75,6 +76,16 @@ export class SocketChannel implements Channel {
     };
   }
 
+  /** For `DialOptions.connect`. */
+  static async connect(address: SocketAddress): Promise<Channel> {
+    const socket = SocketChannel.handlers(() => {});
+    const connected = await (address.kind === "unix"
+      ? Bun.connect({ unix: address.path, socket })
+      : Bun.connect({ hostname: address.host, port: address.port, socket }));
+    connected.unref();
+    return connected.data;
+  }
+
   start(receiver: Receiver): void {
     this.#receiver = receiver;
   }
@@ -119,8 +130,10 @@ export class SocketChannel implements Channel {
   }
 
   readonly #pollForRequests = (): void => {
+    if (performance.now() > this.#mayPollUntil) return;
     const count = this.#poll(slab.room);
     if (count > 0) this.#receiver?.data(slab.take(count));
+    else this.#backOff = BACK_OFF;
   };
 
   /** Gives 0 if nothing comes. The end of the stream, or an error, is left for the event loop to find. */
@@ -134,7 +147,6 @@ export class SocketChannel implements Channel {
       libc.sched_yield();
     } while (performance.now() < start + POLL_MS);
     this.#mayPollUntil = 0;
-    this.#backOff = BACK_OFF;
     return 0;
   }
 

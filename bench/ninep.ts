@@ -4,7 +4,9 @@ import { join } from "node:path";
 import { connect } from "../src/index.ts";
 import { compare, FRG, run, timed, type Workspace, workspace } from "./measure.ts";
 
-const SECONDS = "1";
+const SECONDS = 1;
+/** Both servers get it. The compiler takes about this long to finish with a new kind of request. */
+const WARM_UP_SECONDS = 3;
 const SEARCH = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
 
 const LOADS = [
@@ -67,8 +69,10 @@ async function serverRows(space: Workspace, diod: Running): Promise<void> {
   run(["cc", "-O2", "-o", p9load, join(import.meta.dir, "p9load.c")]);
   await using frg = await startFrg(space, "frg");
   for (const { mode, file, ...row } of LOADS) {
-    const load = ({ socket }: Running, aname: string): number =>
-      Number(run([p9load, socket, aname, file, mode, SECONDS]));
+    const load = ({ socket }: Running, aname: string, seconds: number = SECONDS): number =>
+      Number(run([p9load, socket, aname, file, mode, String(seconds)]));
+    load(frg, "", WARM_UP_SECONDS);
+    load(diod, space.path, WARM_UP_SECONDS);
     await compare({ ...row, frg: () => load(frg, ""), peers: { diod: () => load(diod, space.path) } });
   }
 }

@@ -34,12 +34,13 @@ const LARGE_READ = 16 * 1024;
 interface Pending {
   readonly type: MessageType;
   /** Where the data of an Rread goes. */
-  into: Uint8Array | undefined;
+  into?: Uint8Array | undefined;
+  readonly signal?: AbortSignal | undefined;
   resolve(reply: Body): void;
   reject(error: FsError): void;
-  answered: boolean;
+  answered?: boolean;
   /** Its tag stays taken until the Rflush. */
-  flushing: boolean;
+  flushing?: boolean;
 }
 
 const interrupted = (): FsError => new FsError("EINTR", "interrupted");
@@ -57,6 +58,7 @@ export class Rpc implements Receiver, Watched {
   readonly #tags = new Numbers(PROBE_TAG);
   readonly #pending = new Map<number, Pending>();
   readonly #flushes = new Set<Promise<unknown>>();
+  readonly #heeded = new WeakSet<AbortSignal>();
   #sendIsDue = false;
   /** The last reply was to a large read. */
   #isStreaming = false;
@@ -87,12 +89,11 @@ export class Rpc implements Receiver, Watched {
 
   /** The request is flushed if `currentSignal()` aborts. A payload must be borrowed, and is given back. */
   call<B extends Body<RequestType>>(request: B, into?: Uint8Array): Promise<ReplyTo<B["type"]>> {
-    const signal = currentSignal();
+    const signal = request.type === "Tversion" ? undefined : currentSignal();
     return new Promise<Body>((resolve, reject) => {
       if (signal?.aborted) throw interrupted();
-      const pending = { type: request.type, into, resolve, reject, answered: false, flushing: false };
-      const tag = this.#send(request, pending);
-      if (signal && tag !== NOTAG) this.#flushOnAbort(tag, pending, signal);
+      this.#send(request, { type: request.type, signal, into, resolve, reject });
+      if (signal) this.#flushOnAbort(signal);
     }) as Promise<ReplyTo<B["type"]>>;
   }
 
@@ -136,7 +137,7 @@ export class Rpc implements Receiver, Watched {
     this.fail(new FsError("ETIMEDOUT", `no answer in ${this.#timeout / 1000} s`));
   }
 
-  #send(request: Body, pending: Pending): number {
+  #send(request: Body, pending: Pending): void {
     if (this.#lost) throw this.#lost;
     const tag = request.type === "Tversion" ? NOTAG : this.#tags.take();
     try {
@@ -148,7 +149,6 @@ export class Rpc implements Receiver, Watched {
     if (this.#pending.size === 0) this.#watchdog.wake();
     this.#pending.set(tag, pending);
     this.#sendSoon();
-    return tag;
   }
 
   /** Requests that are made together leave in one write. */
@@ -201,18 +201,13 @@ export class Rpc implements Receiver, Watched {
     if (this.#pending.size === 0) this.#watchdog.rest();
   }
 
-  #flushOnAbort(tag: number, pending: Pending, signal: AbortSignal): void {
-    const { resolve, reject } = pending;
-    const flush = (): void => this.#flush(tag, pending);
-    signal.addEventListener("abort", flush);
-    pending.resolve = (reply) => {
-      signal.removeEventListener("abort", flush);
-      resolve(reply);
-    };
-    pending.reject = (error) => {
-      signal.removeEventListener("abort", flush);
-      reject(error);
-    };
+  /** One listener serves all of a signal's requests, of which a large copy makes thousands. */
+  #flushOnAbort(signal: AbortSignal): void {
+    if (this.#heeded.has(signal)) return;
+    this.#heeded.add(signal);
+    signal.addEventListener("abort", () => {
+      for (const [tag, pending] of this.#pending) if (pending.signal === signal) this.#flush(tag, pending);
+    });
   }
 
   /** A reply that comes before the Rflush is honoured, as the manual requires. */
@@ -235,15 +230,7 @@ export class Rpc implements Receiver, Watched {
   /** Never rejects: even an error in answer shows that the server has seen it. */
   #sendFlush(oldtag: number): Promise<unknown> {
     return new Promise((resolve) => {
-      const pending: Pending = {
-        type: "Tflush",
-        into: undefined,
-        resolve,
-        reject: resolve,
-        answered: false,
-        flushing: false,
-      };
-      this.#send({ type: "Tflush", oldtag }, pending);
+      this.#send({ type: "Tflush", oldtag }, { type: "Tflush", resolve, reject: resolve });
     }).catch(() => {});
   }
 }

@@ -5,7 +5,7 @@ import { malformed } from "../wire/cursor.ts";
 import type { Rpc } from "./rpc.ts";
 
 /** The most requests that one read or write keeps in flight. */
-const WINDOW = 32;
+const WINDOW = 64;
 
 /** The most that one message may carry. */
 export function transferSize({ terms }: Rpc, { iounit }: { readonly iounit: number }): number {

@@ -74,13 +74,7 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   undo.defer(postGuardian(directory));
   undo.defer(async () => void (await clearDeadMount(directory)));
   const starting = startDriver(tree, directory, driver);
-  const entry = {
-    refresh: () =>
-      starting.then(
-        (server) => server.refresh(),
-        () => {},
-      ),
-  };
+  const entry = { refresh: async () => (await starting.catch(() => undefined))?.refresh() };
   exposures.add(entry);
   undo.defer(() => void exposures.delete(entry));
   const server = await starting;
@@ -94,6 +88,13 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
     ended: server.ended.finally(() => cleanUp.disposeAsync()),
   };
   return exposure;
+}
+
+/** For a caller whose tree lies in the host directory. `expose` does this too, and reports any failure. */
+export async function clearTarget(hostDirectory: string): Promise<void> {
+  await canonical(hostDirectory)
+    .then(clearDeadMount)
+    .catch(() => {});
 }
 
 /**

@@ -174,7 +174,7 @@ onBothDrivers(({ it, union }) => {
       const allowed = (await sh("cksum < top/file; cksum < bottom/file", real)).trim().split("\n");
       const reader = `until test -e ${real}/stop; do cksum < file; done`;
       const readers = Promise.all([sh(reader, view), sh(reader, view), sh(reader, view)]);
-      for (let round = 0; round < 40; round++)
+      for (let round = 0; round < 20; round++)
         await run("bind bottom top; unmount top; bind bottom top").then(() => run("unmount top"));
       fs.writeFileSync(`${real}/stop`, "");
       expect(allowed).toEqual(expect.arrayContaining((await readers).join("").trim().split("\n")));

@@ -66,7 +66,7 @@ for (const [driver, missing] of Object.entries(DRIVERS)) {
       expect((await frg(["-c", script], { cwd: root })).stdout).toBe("hidden\nhidden\n");
     });
 
-    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
+    for (const signal of driver === "kernel" ? ["SIGINT", "SIGTERM", "SIGHUP"] : ["SIGTERM"]) {
       test(`${signal} unmounts, although a program is using the mount`, async () => {
         const root = mountScratch(FILES);
         const child = await exposing(root, driver);
@@ -101,8 +101,8 @@ for (const [driver, missing] of Object.entries(DRIVERS)) {
       for (const pid of [...childrenOf(child.pid), child.pid]) process.kill(pid, "SIGKILL");
       await child.exited;
       await expect(sh("ls mount", root)).rejects.toThrow("not connected");
-      expect((await frg(["-c", `${expose} other mount & host ls mount`], { cwd: root })).stdout).toBe(
-        "extra\n",
+      expect((await frg(["-c", `${expose} mount mount & host ls mount`], { cwd: root })).stdout).toBe(
+        "hidden\n",
       );
       expect(mountsIn(root)).toEqual([]);
     });

@@ -94,13 +94,19 @@ function place(node: Node, parent: Node, name: string): void {
   parent.children.set(name, node);
 }
 
+const PAGE_SIZE = 1000;
+const pageOf = (id: number): number => Math.floor(id / PAGE_SIZE);
+
 /** The nodes that the kernel knows, by number and by parent and name. Numbers are never reused. */
 export class NodeTable {
-  readonly #nodes = new Map<number, Node>([[ROOT_ID, new Node(ROOT_ID, "directory")]]);
+  /** In pages, since the garbage collector rereads the whole of any table that has changed. */
+  readonly #pages = new Map<number, Map<number, Node>>([
+    [0, new Map([[ROOT_ID, new Node(ROOT_ID, "directory")]])],
+  ]);
   #lastId = ROOT_ID;
 
   get(id: number): Node {
-    const node = this.#nodes.get(id);
+    const node = this.#pages.get(pageOf(id))?.get(id);
     if (!node) throw new FsError("ESTALE");
     return node;
   }
@@ -110,7 +116,7 @@ export class NodeTable {
     let node = parent.children?.get(name);
     if (!node?.canBe(stat)) {
       node = new Node(++this.#lastId, stat.kind);
-      this.#nodes.set(node.id, node);
+      this.#pages.getOrInsertComputed(pageOf(node.id), () => new Map()).set(node.id, node);
       place(node, parent, name);
     }
     node.lookups++;
@@ -130,11 +136,12 @@ export class NodeTable {
   }
 
   forget(id: number, lookups: number): void {
-    const node = this.#nodes.get(id);
+    const node = this.#pages.get(pageOf(id))?.get(id);
     if (!node || id === ROOT_ID) return;
     node.lookups -= lookups;
     if (node.lookups > 0) return;
     node.displace();
-    this.#nodes.delete(id);
+    const page = this.#pages.get(pageOf(id));
+    if (page?.delete(id) && page.size === 0) this.#pages.delete(pageOf(id));
   }
 }

@@ -47,8 +47,9 @@ function driverNamed(name: string | undefined): Driver | undefined {
 
 async function mount({ operands, view, path }: Call, driver: Driver | undefined): Promise<Exposure> {
   const [dir = "", hostDir = ""] = operands;
+  const fuse = await import("../../fuse/expose.ts");
+  await fuse.clearTarget(path(hostDir));
   const root = await about(dir, view.resolve(path(dir)));
   if ((await about(dir, view.stat(root))).kind !== "directory") throw new FsError("ENOTDIR").at(dir);
-  const fuse = await import("../../fuse/expose.ts");
   return about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver, spare: [RUNTIME] }));
 }

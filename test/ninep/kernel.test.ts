@@ -66,7 +66,7 @@ testUnless(missingVm())(
       {
         name: "cached",
         socket,
-        options: "version=9p2000.L,aname=plain-L,cache=mmap,msize=1048576",
+        options: "trans=tcp,port=5640,version=9p2000.L,msize=1048576,aname=plain-L,cache=mmap",
         scripts: ["cached.sh"],
       },
       {

@@ -1,7 +1,7 @@
 import { hasCode } from "../../fs/error.ts";
 
 /** How long `mount --cache` trusts an answer. */
-export const CACHE_LIFETIME_MS = 1000;
+const CACHE_LIFETIME_MS = 1000;
 
 interface Remembered {
   readonly expires: number;

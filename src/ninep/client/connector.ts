@@ -10,7 +10,7 @@ import { AttachedTree } from "./attached-tree.ts";
 import { attach, negotiate } from "./handshake.ts";
 import { ConnectionLost, Rpc } from "./rpc.ts";
 
-export const DEFAULT_TIMEOUT_MS = 10_000;
+const DEFAULT_TIMEOUT_MS = 10_000;
 
 export interface ConnectOptions extends DialOptions {
   /** The host path of the key that this client and the server share. */

@@ -1,7 +1,7 @@
 /** From a bare channel to an attached tree: version, authentication, attach. */
-import { userInfo } from "node:os";
 import { FsError, hasCode } from "../../fs/error.ts";
 import type { Volume } from "../../fs/volume.ts";
+import { ownName } from "../user.ts";
 import { DIALECTS, type Dialect, MAX_MSIZE, MIN_MSIZE, NOFID } from "../wire/constants.ts";
 import { kindOfQid } from "../wire/qid.ts";
 import { Fids } from "./fids.ts";
@@ -101,12 +101,4 @@ async function explainRefusal(
 function unlessLost(error: unknown): undefined {
   if (error instanceof ConnectionLost) throw error;
   return undefined;
-}
-
-function ownName(): string {
-  try {
-    return userInfo().username;
-  } catch {
-    return "none";
-  }
 }

@@ -1,23 +1,13 @@
 /** The stat of 9P2000 and 9P2000.u. */
-import { userInfo } from "node:os";
 import type { Entry, Stat } from "../../fs/tree.ts";
+import { ownName } from "../user.ts";
 import type { Dialect } from "../wire/constants.ts";
 import { dirModeOf, extensionOf, secondsOf } from "../wire/dir.ts";
 import type { Dir } from "../wire/messages.ts";
 import { qidOf, qidOfEntry } from "../wire/qid.ts";
 
-let ownName: string | undefined;
-
 /** The user who runs the server goes by name, and everyone else by number. */
-export function userName(uid: number): string {
-  if (uid !== process.getuid?.()) return String(uid);
-  try {
-    ownName ??= userInfo().username;
-  } catch {
-    ownName = String(uid);
-  }
-  return ownName;
-}
+export const userName = (uid: number): string => (uid === process.getuid?.() ? ownName() : String(uid));
 
 export async function dirOf(
   name: string,

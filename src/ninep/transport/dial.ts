@@ -4,7 +4,7 @@ import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import { unlessInterrupted } from "../../fs/race.ts";
 import type { Address, NetworkAddress, ProgramAddress, SocketAddress } from "./address.ts";
-import { type Channel, type Receiver, streamChannel } from "./channel.ts";
+import { type Channel, streamChannel } from "./channel.ts";
 
 /** Files are named by their host paths and read at each dial, so options hold no secret. */
 export interface DialOptions {
@@ -118,7 +118,6 @@ async function run(
   const channel = streamChannel(program.stdout, program.stdin);
   return {
     ...channel,
-    start: (receiver: Receiver) => channel.start(receiver),
     close(): void {
       channel.close();
       setTimeout(() => program.kill(), PARTING_MS).unref();

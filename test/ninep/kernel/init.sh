@@ -5,6 +5,7 @@
 mount -t devtmpfs dev /dev
 mount -t proc proc /proc
 mount -t sysfs sys /sys
+ip link set lo up
 for module in virtio_ring virtio virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci virtio_console \
   netfs fscache 9pnet 9pnet_fd 9p; do
   for file in /"$module".ko*; do [ ! -f "$file" ] || insmod "$file"; done
@@ -16,15 +17,13 @@ port_named() {
   echo "/dev/${file##*/}"
 }
 
-# trans=fd cannot use a serial port directly, so two pipes relay it.
+# The mount commands are those of docs/9p.md.
 attach() {
   mkdir -p "/mnt/$1"
-  mkfifo "/tmp/$1.replies" "/tmp/$1.requests"
-  exec 5<>"$(port_named "$1")"
-  dd bs=32k of="/tmp/$1.replies" 0<&5 &
-  dd bs=32k if="/tmp/$1.requests" >&5 &
-  exec 3<"/tmp/$1.replies" 4>"/tmp/$1.requests"
-  mount -t 9p -o "trans=fd,rfdno=3,wfdno=4,$2" frg "/mnt/$1"
+  case $2 in
+    trans=tcp,*) relay "$(port_named "$1")" 5640 && mount -t 9p -o "$2" 127.0.0.1 "/mnt/$1" ;;
+    *) relay "$(port_named "$1")" "/tmp/$1.sock" && mount -t 9p -o "trans=unix,$2" "/tmp/$1.sock" "/mnt/$1" ;;
+  esac
 }
 
 echo

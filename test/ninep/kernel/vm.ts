@@ -26,6 +26,7 @@ async function initrd(mounts) {
     mounts.map(({ name, options, scripts }) => `${name} ${options} ${scripts.join(" ")}\n`).join(""),
   );
   await $`cp ${Bun.which("busybox")} bin/ && cc -static -D_GNU_SOURCE -o bin/probe probe.c`.cwd(root);
+  await $`cc -static -o bin/relay relay.c`.cwd(root);
   await $`find . | cpio -o -H newc --quiet > ${file}`.cwd(root);
   return file;
 }

@@ -43,11 +43,14 @@ const adjustments: BunPlugin = {
   },
 };
 
-async function compile(outfile: string): Promise<void> {
+async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
   await Bun.build({
     entrypoints: [join(ROOT, "src/cli/main.ts")],
     tsconfig: join(ROOT, "tsconfig.json"),
-    define: { "process.env.NODE_ENV": '"production"' },
+    define: {
+      "process.env.NODE_ENV": '"production"',
+      FRG_PACKAGE: isForLauncher ? JSON.stringify(join(ROOT, "package.json")) : "undefined",
+    },
     plugins: [adjustments],
     format: "esm",
     splitting: true,
@@ -64,7 +67,7 @@ async function compile(outfile: string): Promise<void> {
   });
 }
 
-const [name] = process.argv.slice(2);
+const [name, purpose] = process.argv.slice(2);
 const binary = name ? resolve(process.env.INIT_CWD ?? ".", name) : join(ROOT, "dist/frg");
 const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.ino;
 
@@ -76,7 +79,7 @@ libc.flock(openSync(".", "r"), LOCK_EXCLUSIVE);
 if (inodeOf(binary) === before) {
   const draft = `${binary}.partial`;
   try {
-    await compile(draft);
+    await compile(draft, purpose === "--for-launcher");
     renameSync(draft, binary);
   } finally {
     rmSync(draft, { force: true });

@@ -100,16 +100,17 @@ async function start(root: string, words: readonly string[], cwd: string): Promi
   return id;
 }
 
+/** Unmounting a session's root takes all its mounts, and so ends it. A dead session there is cleared. */
 async function remove(path: string, { step, force = false }: Request, options: Options): Promise<number> {
-  const isWhole = step.verb === "unmount" && step.source === undefined;
-  const sessions = isWhole && step.target !== undefined ? await backgroundSessions() : [];
-  const rooted = sessions.filter((found) => rootOf(found) === path);
-  const ending = rooted.find(({ isRunning }) => isRunning) ?? rooted[0];
-  if (ending) return about(path, endSession(ending, force)).then(() => 0);
+  const isWhole = step.verb === "unmount" && step.source === undefined && step.target !== undefined;
+  const rooted = isWhole ? (await backgroundSessions()).filter((found) => rootOf(found) === path) : [];
+  const [dead] = rooted.some(({ isRunning }) => isRunning) ? [] : rooted;
+  if (dead) return about(path, endSession(dead, force)).then(() => 0);
 
   const owner = await runningOwner(path);
   const { identity } = stateOf(owner);
-  const code = await runIn(identity, options);
+  const text = rooted.length > 0 ? `unmount --all${force ? " --force" : ""}` : options.text;
+  const code = await runIn(identity, { ...options, text });
   const info = await withControl(identity, (control) => readJson<Info>(control, "/info")).catch(
     () => undefined,
   );

@@ -5,6 +5,7 @@ import { makeDirectories } from "../fs/io.ts";
 import { parentOf } from "../fs/path.ts";
 import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
+import type { Exposure } from "../fuse/exposures.ts";
 import { isMounted, pointAt } from "../namespace/table.ts";
 import { apply } from "../session/changes.ts";
 import { RUNTIME } from "../session/directories.ts";
@@ -17,6 +18,9 @@ import { requestOf } from "../shell/preview.ts";
 import { controllerOf } from "./controller.ts";
 import type { Brief, Report } from "./daemon-link.ts";
 import { print } from "./surroundings.ts";
+
+const SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
+const LINGER_POLL_MS = 100;
 
 /** Whether uncommitted changes stay for a recovery. */
 type Ending = "changes" | undefined;
@@ -37,7 +41,7 @@ export async function runDaemon(): Promise<number> {
   const brief = (await Bun.stdin.json()) as Brief;
   process.chdir("/");
   const ending = Promise.withResolvers<Ending>();
-  for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.on(signal, () => ending.resolve("changes"));
+  for (const signal of SIGNALS) process.on(signal, () => ending.resolve("changes"));
 
   let session: Session | undefined;
   try {
@@ -49,9 +53,10 @@ export async function runDaemon(): Promise<number> {
       controller: async (own) => controllerOf(own, () => ending.resolve(undefined)),
     });
     await plan.build(session);
-    await show(session, () => ending.resolve("changes"));
+    const exposure = await show(session, () => ending.resolve("changes"));
     tell({ ready: session.id });
     await session.close(await ending.promise);
+    await outliveOpenFiles(exposure);
     return 0;
   } catch (error) {
     await session?.close("recover" in brief ? "all" : undefined);
@@ -76,7 +81,7 @@ async function planRecovery(id: string, force: boolean): Promise<Plan> {
 }
 
 /** Mounts the session's root on the host. `end` is called when either side's mount goes. */
-async function show(session: Session, end: () => void): Promise<void> {
+async function show(session: Session, end: () => void): Promise<Exposure> {
   const { view, identity } = session;
   const isShown = (): boolean => {
     const point = pointAt(view.current.table, identity.root);
@@ -94,8 +99,22 @@ async function show(session: Session, end: () => void): Promise<void> {
   session.onClose(() => clearHost(identity));
   if (identity.made.length > 0)
     await about(identity.root, makeDirectories(host, identity.root, 0o777 & ~process.umask()));
-  const exposure = await expose(subtree(view, identity.root), identity.root, { spare: [RUNTIME] });
-  session.onClose(() => exposure.close());
-  view.onChange(() => (isShown() ? exposure.invalidate() : exposure.close()));
+  // Whoever is still inside after the last unmount keeps the old view, and never reaches the real files.
+  const shown = view.fork();
+  const exposure = await expose(subtree(shown, identity.root), identity.root, { spare: [RUNTIME] });
+  view.onChange(async ({ after }) => {
+    if (!isShown()) return exposure.detach().then(end);
+    await shown.change(() => after);
+    await exposure.invalidate();
+  });
+  session.onClose(() => isShown() && exposure.close());
   void exposure.ended.then(end, end);
+  return exposure;
+}
+
+/** Open files outlive an unmount, so the process stays until the last has closed, or a signal comes. */
+async function outliveOpenFiles(exposure: Exposure): Promise<void> {
+  for (const signal of SIGNALS) process.on(signal, () => exposure.close());
+  while (exposure.hasOpenFiles()) await Bun.sleep(LINGER_POLL_MS);
+  await exposure.close();
 }

@@ -8,7 +8,7 @@ import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { type Exposure, exposures, type FuseServer } from "./exposures.ts";
 import { serveFuse } from "./kernel/server.ts";
-import { clearDeadMount, mountFuse } from "./mount.ts";
+import { clearDeadMount, detach, mountFuse } from "./mount.ts";
 import { postGuardian } from "./script.ts";
 
 export type Driver = "kernel" | "native";
@@ -84,6 +84,10 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
     directory,
     invalidate: (path) => server.invalidate(path),
     refresh: () => server.refresh(),
+    hasOpenFiles: () => server.hasOpenFiles(),
+    detach: async () => {
+      if (!server.hasOpenFiles() || (await detach(directory)) !== "") await exposure.close();
+    },
     close: () => server.close().then(() => exposure.ended),
     ended: server.ended.finally(() => cleanUp.disposeAsync()),
   };

@@ -9,6 +9,8 @@ export interface FuseServer {
    * a stat of each directory, and a microsecond for each file, that was looked at in the last second.
    */
   refresh(): Promise<void>;
+  /** Whether a program has a file open. A driver that cannot tell says no. */
+  hasOpenFiles(): boolean;
   /** Stops serving and closes every open file, even if programs are still using the mount. */
   close(): Promise<void>;
   /** Settles after `close`, or when someone has unmounted the file system. */
@@ -19,6 +21,8 @@ export interface FuseServer {
 export interface Exposure extends FuseServer {
   /** Canonical. This thread must never wait on a path within it. */
   readonly directory: string;
+  /** Takes the mount off the host, and goes on serving whoever is still inside until `close`. */
+  detach(): Promise<void>;
 }
 
 /** Each is here from just before its mount. Whoever starts a program first awaits their `refresh`. */

@@ -100,7 +100,8 @@ async function isDead(directory: string): Promise<boolean> {
   }
 }
 
-async function detach(directory: string): Promise<string> {
+/** Unmounts lazily, and gives the complaint if there is one. */
+export async function detach(directory: string): Promise<string> {
   if (libc.umount2(cString(directory), MNT_DETACH | UMOUNT_NOFOLLOW) === 0) return "";
   return runScript('"$fusermount" -uz -- "$directory"', directory);
 }

@@ -1,7 +1,8 @@
 /** What frg needs of the machine. Where it can be tried without a trace, it is tried. */
-import { closeSync, openSync, realpathSync, statSync } from "node:fs";
+import { closeSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { MemoryTree } from "../fs/memory/index.ts";
+import { installedAt } from "../fuse/native/location.ts";
 import { Base } from "./mirror/base.ts";
 import { mayMount } from "./mirror/user.ts";
 import { Workshop } from "./mirror/workshop.ts";
@@ -65,10 +66,9 @@ async function checkHostMounts(): Promise<void> {
 
 function checkFuseNative(): void {
   if (!Bun.which("node")) throw new Obstacle("there is no node on the path", "install Node.js 20 or later");
-  const installedAt = dirname(Bun.isStandaloneExecutable ? process.execPath : realpathSync(Bun.main));
   const loader = 'module.constructor.createRequire(process.cwd() + "/")("fuse-native")';
   const { success } = Bun.spawnSync(["node", "-e", loader], {
-    cwd: installedAt,
+    cwd: dirname(installedAt()),
     stdio: ["ignore", "ignore", "ignore"],
   });
   if (!success)

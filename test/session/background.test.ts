@@ -1,5 +1,13 @@
 import { expect } from "bun:test";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  existsSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { missingFuse } from "../fuse/support.ts";
 import { eventually, FRG, frg } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
@@ -34,6 +42,19 @@ test("taking out the last layer ends the session", async () => {
   expect((await run("mount", "-q", "x", "y", "label")).stdout).toBe("");
   expect((await run("unmount", "label", "y")).code).toBe(0);
   expect([mountsUnder(root), await list()]).toEqual([[], []]);
+});
+
+test("an open file outlives the unmount, and the process goes when it closes", async () => {
+  const { root, run, list } = home(LAYERS);
+  await run("bind", "-b", "x", "y");
+  const [{ pid }] = await list();
+  const file = openSync(`${root}/y/log`, "w");
+  expect((await run("unmount", "y")).code).toBe(0);
+  expect([mountsUnder(root), await list()]).toEqual([[], []]);
+  writeSync(file, "late");
+  closeSync(file);
+  expect(readFileSync(`${root}/x/log`, "utf8")).toBe("late");
+  await eventually(() => !existsSync(`/proc/${pid}/fd/0`));
 });
 
 test("-c makes the host directory, and removes it at the end", async () => {

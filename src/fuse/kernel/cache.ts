@@ -14,7 +14,7 @@ import { Reply, type Request } from "./message.ts";
 import type { Node } from "./nodes.ts";
 import { InvalInodeOut, Notify, StoreOut } from "./protocol.ts";
 
-export const CACHE_SECONDS = 1;
+const CACHE_SECONDS = 1;
 export const MAX_PRELOAD = 64 * 1024;
 
 /** Longer than the time granted, since the kernel starts to count only when it gets to our reply. */

@@ -68,6 +68,10 @@ class Server implements FuseServer, Listener {
     return this.#connection.dentries.dropStaleInChangedDirectories();
   }
 
+  hasOpenFiles(): boolean {
+    return !this.#connection.closed && this.#connection.files.all().length > 0;
+  }
+
   close(): Promise<void> {
     if (!this.#connection.closed) this.#end.resolve(uninterruptibly(() => this.#shutDown()));
     return this.ended;

@@ -1,6 +1,5 @@
 /** Serves a tree through fuse-native, which runs in a Node child that is a 9P client of ours. */
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { realpathSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { FsError } from "../../fs/error.ts";
 import type { Tree } from "../../fs/tree.ts";
@@ -8,6 +7,7 @@ import { Server } from "../../ninep/server/server.ts";
 import { type Channel, streamChannel } from "../../ninep/transport/channel.ts";
 import type { FuseServer } from "../exposures.ts";
 import { bundleChild } from "./bundle.ts" with { type: "macro" };
+import { installedAt } from "./location.ts";
 import { MOUNTED, NAME_CACHE_MS, type Orders } from "./orders.ts";
 
 /** The kernel starts to count only when our answer has made its way through the child. */
@@ -44,8 +44,7 @@ function untilMounted(child: ChildProcessWithoutNullStreams): Promise<void> {
 export async function serveNative(tree: Tree, directory: string): Promise<FuseServer> {
   if (!directory.isWellFormed())
     throw new FsError("EILSEQ", "fuse-native cannot mount on a path that is not UTF-8");
-  const installedAt = Bun.isStandaloneExecutable ? process.execPath : realpathSync(Bun.main);
-  const child = startChild({ directory, installedAt });
+  const child = startChild({ directory, installedAt: installedAt() });
   const ended = new Promise<void>((resolve) => child.on("exit", () => resolve()));
   const channel = streamChannel(child.stdout, child.stdin);
   let answeredAt = 0;
@@ -59,6 +58,7 @@ export async function serveNative(tree: Tree, directory: string): Promise<FuseSe
   return {
     invalidate: outwaitCache,
     refresh: outwaitCache,
+    hasOpenFiles: () => false,
     close(): Promise<void> {
       child.kill("SIGKILL");
       return ended;

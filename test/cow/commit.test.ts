@@ -206,8 +206,13 @@ describe("a commit that stops at any step can be run again:", () => {
         finished = steps <= stoppedAt;
         const cow = crashed ? await layer.reopen() : layer.cow;
         expect(await snapshot(cow)).toEqual(shown);
+        if (!crashed) expect(cow.isHalfCommitted).toBe(cow.count > 0);
         await cow.commit();
-        expect([await snapshot(layer.source), changesOf(cow)]).toEqual([shown, []]);
+        expect([await snapshot(layer.source), changesOf(cow), cow.isHalfCommitted]).toEqual([
+          shown,
+          [],
+          false,
+        ]);
         for (const path of ["/locked", "/file"]) await layer.source.setattr(path, { mode: 0o755 });
       }
       expect(stoppedAt).toBeGreaterThan(50);

@@ -49,6 +49,15 @@ test("a conflict is named as the user would, and needs --force", async () => {
   expect([stdout, read("p/edited")]).toEqual(["theirs\n", "mine\n"]);
 });
 
+test("a layer whose source holds its scratch directory never commits over that", async () => {
+  const cwd = scratch({ "state/": "" });
+  const script = `bind --cow . .; echo mine >f; rm state/frg/sessions/*/cow-*/data/*
+    commit || commit --force || { discard state; commit }`;
+  const { stderr } = await frg(["-c", script], { cwd, env: { XDG_STATE_HOME: `${cwd}/state` } });
+  expect(stderr.match(/conflict: .*/g)).toEqual(Array(2).fill("conflict: holds this layer's own changes"));
+  expect(readFileSync(`${cwd}/f`, "utf8")).toBe("mine\n");
+});
+
 test("a mistaken path stops the whole command", async () => {
   const { stdout, stderr } = await run(
     `commit; ${EDITS}; discard edited typo; discard /dev; changes edited; discard`,

@@ -66,10 +66,13 @@ export class Commit {
     this.#borrowers = Map.groupBy(inodes, (inode) => inode.attributes.origin);
   }
 
-  async run(): Promise<void> {
+  async check(): Promise<void> {
     const found = await this.#referee.survey(this.#slots.map((slot) => slot.path));
     const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
+  }
+
+  async write(): Promise<void> {
     const steps = await this.#plan();
     for (const [index, [path, run]] of steps.entries()) {
       await pace();

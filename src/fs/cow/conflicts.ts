@@ -1,6 +1,6 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
 import { pace } from "../pace.ts";
-import { child } from "../path.ts";
+import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { digestOf, isAsBefore } from "./base.ts";
 import type { Attributes } from "./inode.ts";
@@ -11,7 +11,7 @@ import { ignoreAbsent } from "./source.ts";
 export interface Conflict {
   readonly path: string;
   readonly reason: string;
-  /** False when there is nothing left to commit, so that the path can only be discarded. */
+  /** False when the path can only be discarded. */
   readonly forcible: boolean;
 }
 
@@ -28,6 +28,8 @@ export class ConflictError extends Error {
 export class Referee {
   readonly #layer: Layer;
   readonly #view: Tree;
+  /** By directory of the source, whether it is the scratch directory or lies in it. */
+  readonly #inScratch = new Map<string, Promise<boolean>>();
 
   constructor(layer: Layer, view: Tree) {
     this.#layer = layer;
@@ -41,7 +43,10 @@ export class Referee {
     for (const path of paths) {
       await pace();
       const current = await source.stat(path).catch(ignoreAbsent);
-      const conflict = (await this.#lostBytes(path)) ?? (await this.judge(path, current));
+      const conflict =
+        (await this.#ownStorage(path, current)) ??
+        (await this.#lostBytes(path)) ??
+        (await this.judge(path, current));
       if (conflict) conflicts.push(conflict);
       const directoryGoes = current?.kind === "directory" && overlay.get(path)?.inode?.kind !== "directory";
       if (conflict || !directoryGoes) continue;
@@ -77,6 +82,20 @@ export class Referee {
     if (current.size !== (await this.#view.stat(path)).size) return false;
     const digest = await digestOf(source, path);
     return digest !== undefined && digest === (await digestOf(this.#view, path));
+  }
+
+  /** A layer over the home directory has its scratch directory in its source, and must not commit over it. */
+  async #ownStorage(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
+    if (!(await this.#isInScratch(current?.kind === "directory" ? path : parentOf(path)))) return undefined;
+    return { path, reason: "holds this layer's own changes", forcible: false };
+  }
+
+  #isInScratch(directory: string): Promise<boolean> {
+    const { source, scratch } = this.#layer;
+    return this.#inScratch.getOrInsertComputed(directory, async () => {
+      if (directory !== "/" && (await this.#isInScratch(parentOf(directory)))) return true;
+      return (await source.stat(directory).catch(ignoreAbsent))?.id === (await scratch.stat("/")).id;
+    });
   }
 
   async #lostBytes(path: string): Promise<Conflict | undefined> {

@@ -66,6 +66,8 @@ export class CowTree implements Tree {
   readonly #layer: Layer;
   readonly #directory: string;
   readonly #resetListeners = new Set<() => unknown>();
+  /** The paths that a commit has begun to write, and that still have changes. */
+  #begun: readonly string[] = [];
 
   private constructor(layer: Layer, directory: string) {
     this.#layer = layer;
@@ -170,6 +172,11 @@ export class CowTree implements Tree {
     return this.#layer.overlay.count;
   }
 
+  /** Whether a commit stopped part of the way, so that the source needs what is left here. */
+  get isHalfCommitted(): boolean {
+    return this.#begun.length > 0;
+  }
+
   /** The changes at and beneath `paths`, by name, with a directory before its entries. */
   changes(paths: readonly string[] = EVERYTHING): Change[] {
     return this.#layer.overlay.within(paths).flatMap(({ status, path, inode, base }) => {
@@ -196,7 +203,12 @@ export class CowTree implements Tree {
 
   /** With a conflict among `paths`, it fails with a ConflictError before it changes anything. */
   commit(paths: readonly string[] = EVERYTHING, options: CommitOptions = {}): Promise<void> {
-    return this.#reset(paths, () => new Commit(this.#layer, this, paths, options).run());
+    return this.#reset(paths, async () => {
+      const commit = new Commit(this.#layer, this, paths, options);
+      await commit.check();
+      this.#begun = [...this.#begun, ...paths];
+      await commit.write();
+    });
   }
 
   discard(paths: readonly string[] = EVERYTHING): Promise<void> {
@@ -239,6 +251,7 @@ export class CowTree implements Tree {
         this.#layer.forgetTimes(paths);
       });
     } finally {
+      this.#begun = this.#begun.filter((path) => this.changes([path]).length > 0);
       await Promise.all(Array.from(this.#resetListeners, (listener) => listener()));
     }
   }

@@ -16,6 +16,7 @@ export class Layer {
   readonly overlay: Overlay;
   readonly contents: Contents;
   readonly ids: Ids;
+  readonly scratch: Tree;
   readonly listeners = new Set<() => void>();
   /** When a directory that has no slot last changed in the view. Its mtime must not go back. */
   readonly directoryTimes = new Map<string, bigint>();
@@ -24,8 +25,16 @@ export class Layer {
   #lastNumber: number;
   readonly #turns = new Turns();
 
-  private constructor(source: Tree, ledger: Ledger, contents: Contents, ids: Ids, lastNumber: number) {
+  private constructor(
+    source: Tree,
+    scratch: Tree,
+    ledger: Ledger,
+    contents: Contents,
+    ids: Ids,
+    lastNumber: number,
+  ) {
     this.source = source;
+    this.scratch = scratch;
     this.ledger = ledger;
     this.overlay = ledger.overlay;
     this.contents = contents;
@@ -39,7 +48,7 @@ export class Layer {
     const contents = await Contents.open(source, scratch);
     const inodes = saved.overlay.within(["/"]).flatMap(({ inode }) => (inode?.stored ? [inode] : []));
     await contents.keepOnly(inodes);
-    return new Layer(source, await Ledger.open(scratch, saved), contents, ids, saved.lastNumber);
+    return new Layer(source, scratch, await Ledger.open(scratch, saved), contents, ids, saved.lastNumber);
   }
 
   /** Whatever changes the view runs here, one at a time. Looking at it never waits. */

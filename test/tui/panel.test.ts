@@ -145,6 +145,11 @@ test("a copy-on-write layer has a count, a diff, and keeps the shell from leavin
   await shell.sees("cow: 0 changes");
   await shell.run("echo patched >cc; rm make");
   await shell.sees("cow: 2 changes");
+  shell.type("undo");
+  await shell.sees("would drop 2 uncommitted changes");
+  shell.type(" -f");
+  await shell.sees("Enter applies it");
+  shell.type(ctrl("u"));
   shell.type(ctrl("x"));
   await shell.sees(/M cc[\s\S]*D make[\s\S]*-their compiler\n.*\+patched/);
   shell.type(ctrl("x"), ctrl("d"));

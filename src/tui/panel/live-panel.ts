@@ -3,7 +3,7 @@ import { printable } from "../../fs/bytes.ts";
 import type { View } from "../../namespace/view.ts";
 import { UsageError } from "../../shell/builtin.ts";
 import { isChanging } from "../../shell/changing.ts";
-import { previewChange } from "../../shell/preview.ts";
+import { previewChange, requestOf } from "../../shell/preview.ts";
 import { BUILTINS } from "../../shell/registry.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { Latest, WAITING } from "../latest.ts";
@@ -61,11 +61,13 @@ export class LivePanel {
 
 async function preview(shell: Shell, text: string): Promise<Preview | undefined> {
   const before = shell.view.current;
-  const argv = await shell.previewArguments(text);
-  const change = await previewChange(argv ?? [], shell.cwd, before).catch((error: unknown) => {
-    throw error instanceof UsageError ? new Error(`${argv?.[0]}: ${error.message}`) : error;
+  const argv = (await shell.previewArguments(text)) ?? [];
+  const change = await previewChange(argv, shell.cwd, before).catch((error: unknown) => {
+    throw error instanceof UsageError ? new Error(`${argv[0]}: ${error.message}`) : error;
   });
   if (!change) return undefined;
+  // Fails as Enter would, if uncommitted changes are in the way.
+  shell.session.scratch.lostBy(shell.view, change.after, requestOf(argv, shell.cwd)?.force ?? false);
   const transition = { before, after: change.after, path: change.target };
   return { ...transition, effects: await effectsOf(transition) };
 }

@@ -5,6 +5,7 @@ import { absolute, isWithin } from "../fs/path.ts";
 import { clearDeadMount } from "../fuse/mount.ts";
 import { Namespace } from "../namespace/namespace.ts";
 import type { Request } from "../session/changes.ts";
+import { leadingBack } from "../session/circles.ts";
 import { readJson, withControl } from "../session/client.ts";
 import type { Info } from "../session/control.ts";
 import { makePrivate, RUNTIME } from "../session/directories.ts";
@@ -29,11 +30,11 @@ export async function runInBackground(words: readonly string[], options: Options
   try {
     const path = await about(named ?? operand, onHost(named ?? absolute(cwd, operand)));
     if (!request) return await runIn(stateOf(await runningOwner(path)).identity, options);
-    const { verb } = request.step;
+    const { step } = request;
     using _turn = await takeTurn();
-    return await (verb === "unmount" || verb === "undo"
-      ? remove(path, request, options)
-      : add(path, words, cwd, options));
+    if (step.verb === "unmount" || step.verb === "undo") return await remove(path, request, options);
+    if (step.source.startsWith("/")) await refuseCircle(step.source, path);
+    return await add(path, words, cwd, options);
   } catch (error) {
     if (request?.quiet && error instanceof FsError) return 0;
     throw error;
@@ -71,6 +72,16 @@ async function runningOwner(path: string): Promise<Found> {
   const owner = await ownerOf(path);
   if (owner) return owner;
   throw new FsError("ENOENT", "no background session has a mount here; name a session with -s ID", path);
+}
+
+async function refuseCircle(source: string, target: string): Promise<void> {
+  const owner = await ownerOf(target);
+  const others = (await backgroundSessions()).filter(({ id, isRunning }) => isRunning && id !== owner?.id);
+  const resolved = await Namespace.HOST.resolve(source).catch(() => source);
+  const back = leadingBack(resolved, owner ? rootOf(owner) : target, others.map(stateOf));
+  if (!back) return;
+  const why = `the mount at ${back.identity.root} reads from here, so each would wait for the other`;
+  throw new FsError("ELOOP", `${why}; make both binds in one frg shell`, target);
 }
 
 async function add(target: string, words: readonly string[], cwd: string, options: Options): Promise<number> {

@@ -37,6 +37,17 @@ test("binds from bash build one union on the host, until it is unmounted", async
   expect([names(`${root}/y`), await list(), mountsUnder(root)]).toEqual([["both"], [], []]);
 });
 
+test("sessions that would read from each other in a circle are refused", async () => {
+  const { root, run, list } = home(LAYERS);
+  const refused = { code: 1, stderr: expect.stringContaining("each would wait for the other") };
+  await run("bind", "x", "y");
+  expect(await run("bind", "y", "x")).toMatchObject(refused);
+  expect((await run("bind", "y", "z")).code).toBe(0);
+  expect(await run("mount", "z", "x")).toMatchObject(refused);
+  expect(await run("bind", "-a", "z", "y")).toMatchObject(refused);
+  expect([names(`${root}/z`), (await list()).length]).toEqual([["both", "onlyx"], 2]);
+});
+
 test("taking out the last layer ends the session", async () => {
   const { root, run, list } = home(LAYERS);
   expect((await run("mount", "-q", "x", "y", "label")).stdout).toBe("");

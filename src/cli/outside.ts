@@ -2,6 +2,7 @@
 import { existsSync, read } from "node:fs";
 import { isatty } from "node:tty";
 import { promisify } from "node:util";
+import { printable } from "../fs/bytes.ts";
 import { type Reachable, runInSession } from "../session/client.ts";
 import { findRunning } from "../session/registry.ts";
 import { UsageError } from "../shell/builtin.ts";
@@ -21,8 +22,17 @@ export async function runOutside(options: Options): Promise<number> {
 /** A terminal is not passed on as input: the session would take keys that are meant for the caller's shell. */
 export function runIn(session: Reachable, options: Options): Promise<number> {
   const order = { ...options, cwd: workingDirectory(), environment: processEnvironment() };
+  const outputs = { 1: outputTo(1), 2: outputTo(2) };
   return runInSession(session, order, {
     read: async (into) => (isatty(0) ? 0 : (await promisify(read)(0, into, 0, into.length, null)).bytesRead),
-    write: async (stream, data) => write(stream, data),
+    write: async (stream, data) => outputs[stream](data),
   });
+}
+
+/** The commands cannot tell that they write to a terminal, so names are made harmless here. */
+function outputTo(stream: 1 | 2): (data: Uint8Array) => void {
+  if (!isatty(stream)) return (data) => write(stream, data);
+  const decoder = new TextDecoder();
+  return (data) =>
+    write(stream, Buffer.from(decoder.decode(data, { stream: true }).replace(/[^\n\t]+/g, printable)));
 }

@@ -37,7 +37,8 @@ test("ls gives each name the colour of its layer, unless NO_COLOR is set", async
 test("no name and no line of a diff drives the terminal", async () => {
   const hostile = "\x1b]0;title\x07\n\x9b";
   const files = { [`d/${hostile}/${hostile}`]: hostile, "d/link": { link: hostile } };
-  const script = "ls -lR --layers d; ls d; cat d/*; bind --cow d d; rm -r d/*; changes; changes -p; discard";
+  const script = `ls -lR --layers d; ls d; cat d/*; @{cd d/*title*; pwd; ${FRG} ns; ${FRG} layers *}
+    bind --cow d d; rm -r d/*; changes; changes -p; discard`;
   const { output } = await onTerminal(script, files, { env: { NO_COLOR: "1" } });
   expect(output).toContain("\\x1b]0;title\\x07\\x0a");
   for (const control of ["\x1b", "\x07", "\x9b"]) expect(output).not.toContain(control);

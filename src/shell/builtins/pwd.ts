@@ -1,5 +1,6 @@
 import { about } from "../../fs/error.ts";
 import { defineBuiltin } from "../builtin.ts";
+import { outputName } from "../files/terminal.ts";
 
 export const pwd = defineBuiltin({
   name: "pwd",
@@ -8,9 +9,10 @@ export const pwd = defineBuiltin({
   flags: { physical: { short: "P", summary: "resolve symbolic links" } },
   examples: [{ command: "here=`{pwd}", meaning: "remember where you are" }],
   standsInForProgram: true,
-  async run({ flags, view, cwd, stdout }): Promise<void> {
+  async run(call): Promise<void> {
+    const { flags, view, cwd, stdout } = call;
     const resolved = await about(cwd, view.current.resolve(cwd));
     await about(cwd, view.stat(resolved));
-    await stdout.write(`${flags.physical ? resolved : cwd}\n`);
+    await stdout.write(`${outputName(call, flags.physical ? resolved : cwd)}\n`);
   },
 });

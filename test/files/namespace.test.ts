@@ -30,6 +30,12 @@ describe("a file onto itself by another name is refused:", () => {
   }
 });
 
+test("cat ends when a server disguises its output as its input", async () => {
+  const cwd = scratch({ "d/f": "once ", "other/": "" });
+  const { read } = await run(cwd, `mount $FRG_SOCKET other ${cwd}/d; cat d/f >>other/f`);
+  expect(read("d/f")).toBe("once once ");
+});
+
 test("a union is not copied into one of its own layers", async () => {
   const { stderr, list } = await run({ "u/f": "", "later/g": "" }, "bind -a later u; cp -r u later/x");
   expect([stderr, list("later")]).toEqual([expect.stringContaining("into itself"), ["g"]]);

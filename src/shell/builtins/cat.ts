@@ -1,5 +1,6 @@
 import { FsError } from "../../fs/error.ts";
 import { type Call, defineBuiltin } from "../builtin.ts";
+import { lookAlike } from "../files/identity.ts";
 import { attempt, readerOf } from "../files/operand.ts";
 import { copy, type Input } from "../io/stream.ts";
 
@@ -30,6 +31,8 @@ async function print(call: Call, input: Input, name: string): Promise<void> {
   if (from && from.id === to?.id && from.size > 0)
     throw new FsError("EINVAL", "input file is output file", name);
   const { read } = readerOf(call, input, name);
+  // If a server disguises the output as the input, its end would never come.
+  if (from && to && from.size > 0 && lookAlike(from, to)) return copy(upTo(from.size, read), call.stdout);
   if (!from || from.size < LARGE_PIECE) return copy({ read }, call.stdout);
 
   // Each piece is on its way while the one before is written.
@@ -37,4 +40,15 @@ async function print(call: Call, input: Input, name: string): Promise<void> {
   for (let count = await read(piece); count > 0; [piece, spare] = [spare, piece]) {
     [count] = await Promise.all([read(spare), call.stdout.write(piece.subarray(0, count))]);
   }
+}
+
+function upTo(size: number, read: Input["read"]): Pick<Input, "read"> {
+  let left = size;
+  return {
+    async read(into: Uint8Array): Promise<number> {
+      const count = left > 0 ? await read(into.subarray(0, left)) : 0;
+      left -= count;
+      return count;
+    },
+  };
 }

@@ -15,13 +15,17 @@ export interface Identified {
 
 /**
  * A server may be exporting files that we also reach directly. Ids cannot show that, but they keep
- * the low half of the inode number, which with the size and the time is evidence enough to refuse.
+ * the low half of the inode number, which with the size and the time is good evidence.
  */
+export const lookAlike = (a: Stat, b: Stat): boolean =>
+  a.id % ID_BLOCK === b.id % ID_BLOCK &&
+  a.kind === b.kind &&
+  a.mtime / SECOND === b.mtime / SECOND &&
+  (a.kind !== "file" || a.size === b.size);
+
 export async function isSameFile(view: View, a: Identified, b: Identified): Promise<boolean> {
   if (a.stat.id === b.stat.id) return true;
-  if (a.stat.id % ID_BLOCK !== b.stat.id % ID_BLOCK || a.stat.kind !== b.stat.kind) return false;
-  if (a.stat.mtime / SECOND !== b.stat.mtime / SECOND) return false;
-  if (a.stat.kind === "file" && a.stat.size !== b.stat.size) return false;
+  if (!lookAlike(a.stat, b.stat)) return false;
   const places = [await view.current.locate(a.path), await view.current.locate(b.path)];
   return places.flatMap(leavesOf).some((leaf) => leaf.branch.store.kind === "remote");
 }

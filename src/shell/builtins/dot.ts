@@ -1,6 +1,9 @@
+import { FsError } from "../../fs/error.ts";
 import { defineBuiltin } from "../builtin.ts";
 import { findScript, searchOf } from "../lookup.ts";
 import { loadScript, runSource, withArguments } from "../script.ts";
+import { FAILURE } from "../status.ts";
+import { Abandon } from "../unwind.ts";
 
 export const dot = defineBuiltin({
   name: ".",
@@ -14,8 +17,15 @@ export const dot = defineBuiltin({
   ],
   flagPlacement: "leading",
   examples: [{ command: ". ./project.frg", meaning: "make a project's binds here" }],
-  async run({ operands: [name = "", ...args], frame }): Promise<string> {
-    const source = await loadScript(await findScript(searchOf(frame), name), frame);
+  async run({ operands: [name = "", ...args], frame, fail }): Promise<string> {
+    const source = await findScript(searchOf(frame), name)
+      .then((path) => loadScript(path, frame))
+      .catch(async (error: unknown) => {
+        if (!(error instanceof FsError) || !frame.isScript) throw error;
+        // What follows may count on the binds that the file would have made.
+        await fail(error);
+        throw new Abandon(FAILURE, { testable: true, spreads: true });
+      });
     const script = { ...frame, variables: frame.variables.with("0", [name]) };
     await withArguments(args, script, (inner) => runSource(source, inner));
     return frame.variables.status;

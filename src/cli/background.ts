@@ -5,13 +5,14 @@ import { absolute, isWithin } from "../fs/path.ts";
 import { clearDeadMount } from "../fuse/mount.ts";
 import { Namespace } from "../namespace/namespace.ts";
 import type { Request } from "../session/changes.ts";
-import { leadingBack } from "../session/circles.ts";
+import { leadingBack, sourcesOf } from "../session/circles.ts";
 import { readJson, withControl } from "../session/client.ts";
 import type { Info } from "../session/control.ts";
 import { makePrivate, RUNTIME } from "../session/directories.ts";
 import { endSession, hasEnded } from "../session/ending.ts";
 import { lockDescriptor } from "../session/lock.ts";
 import { type Found, findSessions, stateOf } from "../session/registry.ts";
+import type { State } from "../session/state.ts";
 import { requestOf } from "../shell/preview.ts";
 import { startDaemon } from "./daemon-link.ts";
 import type { Options } from "./options.ts";
@@ -93,7 +94,7 @@ async function add(target: string, words: readonly string[], cwd: string, option
   return 0;
 }
 
-async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
+async function refuseHiding(root: string): Promise<void> {
   const [hidden] = (await backgroundSessions()).filter(
     (found) => found.isRunning && isWithin(root, rootOf(found)),
   );
@@ -103,6 +104,10 @@ async function start(root: string, words: readonly string[], cwd: string): Promi
       `a mount here would hide that of session ${hidden.id} at ${rootOf(hidden)}`,
       root,
     );
+}
+
+async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
+  await refuseHiding(root);
   const isInside = isWithin(root, process.cwd());
   const id = await startDaemon({ root, words, cwd });
   // The kernel keeps a shell in the directory that it entered, even once a mount covers it.
@@ -127,4 +132,13 @@ async function remove(path: string, { step, force = false }: Request, options: O
   );
   if (!info?.mounts.some(({ target }) => target === identity.root)) await hasEnded(owner);
   return code;
+}
+
+/** Puts a dead session's mount back, unless sessions that started since are in its way. */
+export async function restart(state: State, force: boolean): Promise<void> {
+  const { id, root } = state.identity;
+  using _turn = await takeTurn();
+  await refuseHiding(root);
+  for (const source of sourcesOf(state)) await refuseCircle(source, root);
+  await startDaemon({ recover: id, force });
 }

@@ -4,7 +4,7 @@ import { clearHost } from "../session/ending.ts";
 import { recover } from "../session/recovery.ts";
 import { type Found, stateOf } from "../session/registry.ts";
 import type { Session } from "../session/session.ts";
-import { startDaemon } from "./daemon-link.ts";
+import { restart } from "./background.ts";
 import type { Options } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
 import { print } from "./surroundings.ts";
@@ -22,7 +22,7 @@ export async function recoverSession(
   const { id, created, root, background } = state.identity;
   await clearHost({ ...state.identity, made: [] });
   if (background && commands === undefined) {
-    await startDaemon({ recover: id, force });
+    await restart(state, force);
     if (!options.quiet) print(`${id}\n`);
     return 0;
   }

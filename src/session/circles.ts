@@ -9,7 +9,7 @@ import type { State } from "./state.ts";
 const overlap = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);
 
 /** The host paths that a session's layers show. */
-function sourcesOf({ steps }: State): string[] {
+export function sourcesOf({ steps }: State): string[] {
   let bound: Binding[] = [];
   for (const { step } of steps) {
     if (step.verb !== "unmount") bound.push(step);

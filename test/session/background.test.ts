@@ -48,6 +48,17 @@ test("sessions that would read from each other in a circle are refused", async (
   expect([names(`${root}/z`), (await list()).length]).toEqual([["both", "onlyx"], 2]);
 });
 
+test("recovery does not mount over a session that has taken its place", async () => {
+  const { root, run, list } = home(LAYERS);
+  await run("bind", "x", "y");
+  const [{ id, pid }] = await list();
+  process.kill(pid, "SIGKILL");
+  while ((await list())[0].state !== "dead") await Bun.sleep(10);
+  await run("bind", "z", "y");
+  expect((await run("session", "--recover", id)).stderr).toContain("would hide that of session");
+  expect(names(`${root}/y`)).toEqual(["onlyz"]);
+});
+
 test("taking out the last layer ends the session", async () => {
   const { root, run, list } = home(LAYERS);
   expect((await run("mount", "-q", "x", "y", "label")).stdout).toBe("");

@@ -9,7 +9,7 @@ const BELOW = {
   sys: [],
   fs: ["sys"],
   namespace: ["fs"],
-  ninep: ["fs"],
+  ninep: ["sys", "fs"],
   fuse: ["sys", "fs", "ninep"],
   process: ["sys", "fs", "namespace", "fuse"],
   library: ["fs", "namespace", "ninep"],
@@ -17,7 +17,7 @@ const BELOW = {
   session: ["grammar", "sys", "fs", "namespace", "ninep", "fuse"],
   shell: ["grammar", "sys", "fs", "namespace", "ninep", "fuse", "process", "session"],
   tui: ["grammar", "sys", "fs", "namespace", "ninep", "session", "shell"],
-  cli: ["package.json", "grammar", "fs", "namespace", "ninep", "fuse", "session", "shell", "tui"],
+  cli: ["package.json", "grammar", "sys", "fs", "namespace", "ninep", "fuse", "session", "shell", "tui"],
 };
 
 const partOf = (path) => path.replace(/^src\//, "").split("/")[0];

@@ -56,7 +56,7 @@ export function permissionsOf(dirMode: number): number {
   return mode;
 }
 
-export function kindOfDirMode(dirMode: number, extension: string | undefined): Kind {
+function kindOfDirMode(dirMode: number, extension: string | undefined): Kind {
   if (dirMode & DirMode.SYMLINK) return "symlink";
   if (dirMode & DirMode.DIR) return "directory";
   if (dirMode & DirMode.DEVICE) return extension?.startsWith("b") ? "block" : "character";

@@ -124,6 +124,14 @@ describe("an open", () => {
     await wire.ok("Tclunk", { fid });
     expect(text("a")).toBe("precious");
   });
+
+  test("and then a remove spares it too", async () => {
+    const { wire, root, text } = await client({ a: "", b: "precious" }, PLAIN);
+    const fid = await wire.open("a", OpenMode.READ);
+    renameSync(`${root}/b`, `${root}/a`);
+    await expect(wire.ok("Tremove", { fid })).rejects.toMatchObject({ code: "ESTALE" });
+    expect(text("a")).toBe("precious");
+  });
 });
 
 describe("a create", () => {

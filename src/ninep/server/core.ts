@@ -119,7 +119,7 @@ export const core: Handlers = {
     request.conversation.clunk(number);
     if (!(fid instanceof FileFid)) throw new FsError("EBADF", "fid is not a file");
     if (fid.place === fid.root) throw new FsError("EBUSY", "cannot remove the root");
-    await fid.place.remove();
+    await fid.remove();
     return { type: "Rremove" };
   },
 };

@@ -91,6 +91,13 @@ export class FileFid extends Fid {
     return handle?.setattr(changes) ?? this.#place.tree.setattr(this.#place.path, changes);
   }
 
+  /** By now a bind, or a program on the host, may have given an open file's name to another. */
+  async remove(): Promise<void> {
+    const own = await this.#handle?.stat();
+    if (own && own.id !== (await this.#place.tree.stat(this.#place.path)).id) throw new FsError("ESTALE");
+    await this.#place.remove();
+  }
+
   async sync(): Promise<void> {
     for (const handle of this.#handle ? [this.#handle] : [...this.#place.handles]) await handle.sync();
   }
@@ -102,17 +109,11 @@ export class FileFid extends Fid {
 
   protected override async dispose(): Promise<void> {
     try {
-      if (this.removeOnClose) await this.#removeOwnFile().catch(() => {});
+      if (this.removeOnClose) await this.remove().catch(() => {});
       await super.dispose();
     } finally {
       this.#place.release();
       this.root.release();
     }
-  }
-
-  /** By now a bind, or a program on the host, may have given the name to another file. */
-  async #removeOwnFile(): Promise<void> {
-    const [own, named] = await Promise.all([this.stat(), this.#place.tree.stat(this.#place.path)]);
-    if (own.id === named.id) await this.#place.remove();
   }
 }

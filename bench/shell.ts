@@ -1,6 +1,6 @@
 /** Start-up, growth with the size of a namespace, and what an idle session costs. */
 import { closeSync, ftruncateSync, mkdirSync, openSync, readFileSync, writeFileSync } from "node:fs";
-import { bounded, compare, FRG, run, type Trial, timed, type Workspace, workspace } from "./measure.ts";
+import { bounded, compare, FRG, ROOT, run, type Trial, timed, type Workspace, workspace } from "./measure.ts";
 
 const MB = 2 ** 20;
 const IDLE_MS = 5000;
@@ -54,18 +54,24 @@ function fill(directory: string, count: number, prefix: string): void {
 
 async function startUp({ path, env }: Workspace): Promise<void> {
   writeFileSync(`${path}/empty.js`, "");
+  // As installed, the launcher has no checkout's files to compare with the binary.
+  mkdirSync(`${path}/installed`);
+  run(["cp", "-a", "bin", "dist", "src", "package.json", `${path}/installed`], { cwd: ROOT });
   const time =
     (argv: string[]): Trial =>
     () =>
       timed(() => run(argv, { cwd: path, env }));
-  await compare({
-    work: "`bin/frg -c 'bind -a x y; ls y'`",
-    unit: "ms",
-    frg: time([FRG, "-c", "bind -a x y; ls y"]),
-    peers: { "an empty Bun program": time([process.execPath, "empty.js"]) },
-    target: 4,
-    rounds: 60,
-  });
+  // Bare words need no grammar, so the second line shows what setting up the parser adds.
+  for (const line of ["bind -a x y; ls y", "bind -a x y && ls y"]) {
+    await compare({
+      work: `\`frg -c '${line}'\` as installed`,
+      unit: "ms",
+      frg: time([`${path}/installed/bin/frg`, "-c", line]),
+      peers: { "an empty Bun program": time([process.execPath, "empty.js"]) },
+      target: 4,
+      rounds: 60,
+    });
+  }
 }
 
 async function idle({ path, env }: Workspace): Promise<void> {

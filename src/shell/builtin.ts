@@ -28,6 +28,8 @@ export interface Builtin<F extends Flags = Flags> {
   readonly flagPlacement?: "leading" | "none";
   /** Given a flag that it lacks, the line goes to the host's program of this name. */
   readonly standsInForProgram?: boolean;
+  /** Throws if that program must not run. The call's operands are the whole line. */
+  checkHandOver?(call: Call): Promise<void>;
   /** A failure that nothing tests ends a script. */
   readonly essential?: boolean;
   /** It never finishes by itself, so a script that ends interrupts it instead of waiting. */

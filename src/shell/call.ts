@@ -21,12 +21,12 @@ import type { Words } from "./variables.ts";
 /** Reports its own failures, and returns the status. */
 export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, span: Span): Promise<string> {
   try {
-    return await new BuiltinCall(builtin, parseArguments(builtin, args), frame, span).run();
+    const parsed = argumentsFor(builtin, args);
+    if (parsed) return await new BuiltinCall(builtin, parsed, frame, span).run();
+    const whole = { flags: {}, operands: args, wantsHelp: false };
+    await builtin.checkHandOver?.(new BuiltinCall(builtin, whole, frame, span));
   } catch (error) {
     if (error instanceof Unwind || error instanceof LimitError) throw error;
-    if (error instanceof UnknownFlag && builtin.standsInForProgram) {
-      return runProgram([builtin.name, ...args], frame, span);
-    }
     const isMisuse = error instanceof UsageError;
     await report(
       frame,
@@ -35,6 +35,17 @@ export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, sp
       isMisuse ? `usage: ${usageLine(builtin)}` : undefined,
     );
     return isMisuse ? MISUSE : FAILURE;
+  }
+  return runProgram([builtin.name, ...args], frame, span);
+}
+
+/** Undefined if the line is one for the host's program. */
+function argumentsFor(builtin: Builtin, args: Words): Arguments | undefined {
+  try {
+    return parseArguments(builtin, args);
+  } catch (error) {
+    if (error instanceof UnknownFlag && builtin.standsInForProgram) return undefined;
+    throw error;
   }
 }
 

@@ -30,6 +30,14 @@ describe("a file onto itself by another name is refused:", () => {
   }
 });
 
+test("a line that would go to the host's cp or mv is refused as well", async () => {
+  const lines = ["mv -v a/f b/f", "cp -v b/f a", "cp -av b/. a", "mv -vt b a/f", "cp -rT b a"];
+  const cwd = scratch({ "a/": "", "b/f": "precious" });
+  const { stderr } = await frg(["-c", `bind -a b a; ${lines.join("; ")}; cp -v a/f copy`], { cwd });
+  expect(stderr.match(/same file/g)).toHaveLength(lines.length);
+  for (const name of ["b/f", "copy"]) expect(readFileSync(`${cwd}/${name}`, "utf8")).toBe("precious");
+});
+
 test("cat ends when a server disguises its output as its input", async () => {
   const cwd = scratch({ "d/f": "once ", "other/": "" });
   const { read } = await run(cwd, `mount $FRG_SOCKET other ${cwd}/d; cat d/f >>other/f`);

@@ -23,6 +23,7 @@ export const cp = defineBuiltin({
     { command: "cp -a src/. backup", meaning: "copy the contents of a directory, with their attributes" },
   ],
   standsInForProgram: true,
+  checkHandOver: async (call) => (await import("../files/hand-over.ts")).checkHandOver(call),
   async run(call): Promise<void> {
     const { recursive, preserve, archive, force, "no-clobber": noClobber } = call.flags;
     const { copyOperands } = await import("../files/copy.ts");

@@ -17,6 +17,7 @@ export const mv = defineBuiltin({
   },
   examples: [{ command: "mv draft final", meaning: "rename a file" }],
   standsInForProgram: true,
+  checkHandOver: async (call) => (await import("../files/hand-over.ts")).checkHandOver(call),
   async run(call): Promise<void> {
     const { moveOperands } = await import("../files/move.ts");
     await moveOperands(call, { noClobber: call.flags["no-clobber"] });

@@ -51,6 +51,10 @@ export class ScratchLayers {
     return this.#owners.keys().reduce((sum, { cow }) => sum + cow.count, 0);
   }
 
+  get isHalfCommitted(): boolean {
+    return this.#owners.keys().some(({ cow }) => cow.isHalfCommitted);
+  }
+
   /** What is uncommitted, in words, if anything is. */
   uncommitted(): string | undefined {
     const stores = [...this.#owners.keys()].filter(hasChanges);

@@ -132,13 +132,14 @@ export class Session {
   }
 
   /**
-   * Uncommitted changes are dropped, with a word, unless `keep` says "changes": then a session
-   * that has any stays recoverable. With "all" it stays whatever it has.
+   * Uncommitted changes are dropped, with a word, unless `keep` says "changes" or a commit stopped
+   * halfway: then a session that has any stays recoverable. With "all" it stays whatever it has.
    */
   close(keep?: "changes" | "all"): Promise<void> {
     this.#closing ??= uninterruptibly(async () => {
       for (const cleanup of this.#cleanups.reverse()) await cleanup();
-      const uncommitted = keep === "changes" ? this.scratch.uncommitted() : undefined;
+      const isWanted = keep ? keep === "changes" : this.scratch.isHalfCommitted;
+      const uncommitted = isWanted ? this.scratch.uncommitted() : undefined;
       const stays = keep === "all" || uncommitted !== undefined;
       const notice = await (stays ? this.scratch.close() : this.scratch.drop());
       this.remotes.closeAll();

@@ -58,6 +58,14 @@ test("a layer whose source holds its scratch directory never commits over that",
   expect(readFileSync(`${cwd}/f`, "utf8")).toBe("mine\n");
 });
 
+test("a script whose commit stops halfway keeps the rest", async () => {
+  const { stderr, read } = await run(
+    "bind --read-only p/d p/d; bind --cow p p; echo new >p/a >p/d/f; commit",
+  );
+  expect([read("p/a"), read("p/d/f")]).toEqual(["", "inner\n"]);
+  expect(stderr).toMatch(/read-only file system\nfrg: kept 1 uncommitted change .* --recover /);
+});
+
 test("a mistaken path stops the whole command", async () => {
   const { stdout, stderr } = await run(
     `commit; ${EDITS}; discard edited typo; discard /dev; changes edited; discard`,

@@ -29,6 +29,8 @@ const SERVERS = {
   ],
 } as const;
 
+const PEERS = Object.entries(SERVERS).filter(([name, [program]]) => name !== "frg" && Bun.which(program));
+
 const READ_LARGE = "dd if=large of=/dev/null bs=1M status=none";
 
 const WORK = {
@@ -68,7 +70,8 @@ async function mounted<T>(
     run(["fusermount3", "-uz", `${path}/mount`]);
     await server.exited;
     // What the work wrote, and the marks that fuse-overlayfs leaves for what it removed.
-    for (const name of ["new", ".wh.new"]) rmSync(`${path}/top/${name}`, { recursive: true, force: true });
+    for (const name of ["new", ".wh.new", "spare/new", "spare/.wh.new"])
+      rmSync(`${path}/top/${name}`, { recursive: true, force: true });
   }
 }
 
@@ -80,15 +83,34 @@ function trial(space: Workspace, argv: readonly string[], script: string): Trial
 }
 
 async function comparePeers(space: Workspace): Promise<void> {
-  const { frg, ...others } = SERVERS;
-  const installed = Object.entries(others).filter(([, [program]]) => Bun.which(program));
-  if (installed.length === 0) return console.error("skipped: needs mergerfs, unionfs-fuse or fuse-overlayfs");
   for (const [work, script] of Object.entries(WORK)) {
-    const peers = Object.fromEntries(installed.map(([name, argv]) => [name, trial(space, argv, script)]));
+    const peers = Object.fromEntries(PEERS.map(([name, argv]) => [name, trial(space, argv, script)]));
     await compare({
       work: `FUSE union: ${work}`,
       unit: "ms",
-      frg: trial(space, frg, script),
+      frg: trial(space, SERVERS.frg, script),
+      peers,
+      target: 1,
+      rounds: 3,
+    });
+  }
+}
+
+/** The same work, once it has been done in another directory of the mount and frg's code is compiled. */
+async function compareWarm(space: Workspace): Promise<void> {
+  const warm =
+    (argv: readonly string[], script: string): Trial =>
+    () =>
+      mounted(space, argv, async () => {
+        for (let turn = 0; turn < 2; turn++) await timeScript(script, `${space.path}/mount/spare`);
+        return timeScript(script, `${space.path}/mount`);
+      });
+  for (const work of ["stat 20,000 files", "create and delete 5,000 files"] as const) {
+    const peers = Object.fromEntries(PEERS.map(([name, argv]) => [name, warm(argv, WORK[work])]));
+    await compare({
+      work: `FUSE union, warm: ${work}`,
+      unit: "ms",
+      frg: warm(SERVERS.frg, WORK[work]),
       peers,
       target: 1,
       rounds: 3,
@@ -164,12 +186,16 @@ function measureIdle(space: Workspace): Promise<void> {
 }
 
 export async function benchFuse(): Promise<void> {
+  if (PEERS.length === 0) throw new Error("needs mergerfs, unionfs-fuse or fuse-overlayfs");
   using space = workspace();
   for (const name of ["mount", "work"]) mkdirSync(`${space.path}/${name}`);
-  for (const layer of ["top", "bottom"])
-    makeFiles(`${space.path}/${layer}/files/${layer}`, 10_000, "x".repeat(1500));
+  for (const layer of ["top", "bottom"]) {
+    for (const under of ["files", "spare/files"])
+      makeFiles(`${space.path}/${layer}/${under}/${layer}`, 10_000, "x".repeat(1500));
+  }
   run(["dd", "if=/dev/urandom", `of=${space.path}/bottom/large`, "bs=1M", "count=512", "conv=fsync"]);
   await comparePeers(space);
+  await compareWarm(space);
   if (process.getuid?.() === 0) await comparePassthrough(space);
   await measureIdle(space);
   await compareGrowth(space);

@@ -9,6 +9,10 @@ const MS_PER_TICK = 10;
 /** Ten times the work may take a little more than ten times as long, since caches hold less of it. */
 const TENFOLD = 12;
 
+/** From /proc/PID/status. The peak that wait(2) reports starts from the parent's own size. */
+const megabytes = (status: string, field: string): number =>
+  Number(RegExp(`${field}:\\s+(\\d+)`).exec(status)?.[1]) / 1024;
+
 interface Cost {
   readonly ms: number;
   readonly mb: number;
@@ -16,13 +20,13 @@ interface Cost {
 
 /** The time between the script's two lines of output, which leaves start-up out, and the peak memory. */
 async function costOf({ path, env }: Workspace, setUp: string, work: string): Promise<Cost> {
-  writeFileSync(`${path}/work.frg`, `${setUp}\necho\n${work}\necho\n`);
+  writeFileSync(`${path}/work.frg`, `${setUp}\necho\n${work}\necho\ncat /proc/self/status >status\n`);
   const child = Bun.spawn([FRG, "work.frg"], { cwd: path, env });
   const marks: number[] = [];
   for await (const data of child.stdout) marks.push(...Array.from(data, () => performance.now()));
   const [start = 0, end = 0] = marks;
   if ((await child.exited) !== 0) throw new Error(`failed: ${work.slice(0, 80)}`);
-  return { ms: end - start, mb: (child.resourceUsage()?.maxRSS ?? 0) / MB };
+  return { ms: end - start, mb: megabytes(readFileSync(`${path}/status`, "utf8"), "VmHWM") };
 }
 
 /** Rows for time and memory, at ten times `size` against `size`. */
@@ -95,7 +99,7 @@ async function idle({ path, env }: Workspace): Promise<void> {
   await bounded(
     "an idle session with a union: memory",
     "MB",
-    () => Number(/VmRSS:\s+(\d+)/.exec(read("status"))?.[1]) / 1024,
+    () => megabytes(read("status"), "VmRSS"),
     80,
     1,
   );

@@ -174,14 +174,13 @@ describe("limits", () => {
     [";".repeat(1_100_000), "more than 1000000 words and operators in one script"],
   ])("case %# is refused, within a gigabyte of memory and 20 s of CPU", async (script, message) => {
     const cwd = scratch({ "s.frg": `${script}; echo never` });
-    const capped = ["sh", "-c", 'ulimit -t 20; exec "$0" s.frg', FRG];
+    const capped = ["sh", "-c", 'ulimit -t 20; ulimit -d 1000000; exec "$0" s.frg', FRG];
     const child = Bun.spawn(capped, { cwd, env: isolatedEnv(), stderr: "pipe" });
     const [stdout, stderr, code] = await Promise.all([
       child.stdout.text(),
       child.stderr.text(),
       child.exited,
     ]);
-    expect(child.resourceUsage().maxRSS).toBeLessThan(2 ** 30);
     expect(stderr.split("\n")[0]).toEndWith(message);
     expect([stdout, code > 0]).toEqual(["", true]);
   });

@@ -1,5 +1,7 @@
 import { execFileSync } from "node:child_process";
-import { accessSync, constants } from "node:fs";
+import { accessSync, constants, readdirSync, statSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import { ROOT } from "./frg.ts";
 import { missingPrograms } from "./peers.ts";
 
 const IS_ROOT = process.getuid() === 0;
@@ -9,12 +11,28 @@ export const ORDINARY_USER = IS_ROOT
   ? { uid: 4242, gid: 4242 }
   : { uid: process.getuid(), gid: process.getgid() };
 
+/** Lines of sh that cover each private directory on the way to the checkout with an open one. */
+function openWayTo(directory, names) {
+  const above = directory === "/" ? "" : openWayTo(dirname(directory), [basename(directory)]);
+  if (statSync(directory).mode & constants.S_IXOTH) return above;
+  const quoted = (text) => `'${text.replaceAll("'", `'\\''`)}'`;
+  return `${above}
+  (
+    here=${quoted(directory)}; cd "$here"; mount -t tmpfs -o mode=755 tmpfs "$here"
+    for name in ${names.map(quoted).join(" ")}; do
+      if [ -d "$name" ]; then mkdir "$here/$name"; else : >"$here/$name"; fi
+      mount --no-canonicalize --rbind "./$name" "$here/$name"
+    done
+  )`;
+}
+
 /**
- * In a private mount namespace: gives the user a name, which fusermount3 needs, and a /dev/fuse
- * that all may open, as on a desktop machine. The host's own files stay as they are.
+ * In a private mount namespace: gives the user a way to the checkout, a name, which fusermount3
+ * needs, and a /dev/fuse that all may open, as on a desktop machine. The host's own files stay as they are.
  */
 const BECOME_USER = `
   set -e
+  ${openWayTo(ROOT, readdirSync(ROOT))}
   private=$(mktemp -d)
   mount -t tmpfs tmpfs "$private"
   if [ -e /dev/fuse ]; then

@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
-import { existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { chownSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { FRG, frg, isolatedEnv, ROOT } from "../support/frg.ts";
-import { missingPrograms, testUnless } from "../support/peers.ts";
-import { scratch } from "../support/scratch.ts";
+import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
+import { populate, scratch } from "../support/scratch.ts";
 import { terminal } from "../support/terminal.ts";
 
 async function output(argv, options = {}) {
@@ -46,6 +46,16 @@ test("through a link, from a directory with Bun's own files, the launcher heeds 
   symlinkSync(FRG, `${cwd}/link`);
   expect(await output(["./link", "-c", "echo $#PLANTED"], { cwd })).toEqual({ stdout: "0\n", stderr: "" });
   expect(existsSync(`${cwd}/ran`)).toBe(false);
+});
+
+testUnless(missingRoot())("the launcher never runs a cached binary that is another user's", async () => {
+  const home = scratch({ "copy/bin/frg": { script: readFileSync(FRG, "utf8") } });
+  const planted = `.cache/frg${home}/copy/frg`;
+  populate(home, { [planted]: { script: "#!/bin/sh\necho cached\n" } });
+  const run = () => output([`${home}/copy/bin/frg`], { env: { HOME: home, PATH: "/nonexistent" } });
+  expect((await run()).stdout).toBe("cached\n");
+  chownSync(`${home}/${planted}`, 4242, 4242);
+  expect(await run()).toEqual({ stdout: "", stderr: expect.stringContaining("Bun is missing") });
 });
 
 test("arguments and the current directory keep bytes that are not UTF-8", async () => {

@@ -1,5 +1,5 @@
 /** `frg session`. */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import { fromBytes, printable } from "../fs/bytes.ts";
 import { about, FsError } from "../fs/error.ts";
 import { readFile } from "../fs/io.ts";
@@ -102,8 +102,7 @@ interface Details {
 
 function detailsOf(found: Found): Promise<Details> | Details {
   const { identity, steps, directory } = stateOf(found);
-  if (!found.isRunning)
-    return { cwd: directory, commands: steps.map(({ step }) => wordsOf(step).map(quote).join(" ")) };
+  if (!found.isRunning) return { cwd: directory, commands: steps.map(({ step }) => quoteAll(wordsOf(step))) };
   return withControl(identity, async (control) => {
     const lines = async (path: string): Promise<string[]> =>
       fromBytes(await readFile(control, path))

@@ -1,5 +1,5 @@
 /** `frg COMMAND …` */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import { FsError } from "../fs/error.ts";
 import { type Arguments, parseArguments } from "../shell/arguments.ts";
 import { UsageError } from "../shell/builtin.ts";
@@ -54,7 +54,7 @@ async function runBuiltin(
   const given = Object.entries(flags).filter(([, value]) => value !== undefined && value !== false);
   const spelled = given.map(([long, value]) => (value === true ? `--${long}` : `--${long}=${value}`));
   const words = [name, ...spelled, "--", ...operands];
-  const text = words.map(quote).join(" ");
+  const text = quoteAll(words);
 
   const actsOutside = OUTSIDE_BUILTINS.includes(name);
   const inherited = (actsOutside && process.env.FRG_SESSION) || undefined;

@@ -115,6 +115,12 @@ export function ignoreMissing(error: unknown): undefined {
   throw error;
 }
 
+/** The same, where a path is also absent when one of its directories is a file. */
+export function ignoreAbsence(error: unknown): undefined {
+  if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+  throw error;
+}
+
 /** Awaits `work`, and tells its failure about `path`. */
 export function about<T>(path: string, work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) => {

@@ -2,6 +2,8 @@
 import type { Kind, Stat } from "./tree.ts";
 
 export const PERMISSION_BITS = 0o7777;
+export const PRIVATE_DIRECTORY = 0o700;
+export const PRIVATE_FILE = 0o600;
 
 const TYPE_SHIFT = 12;
 

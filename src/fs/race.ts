@@ -14,3 +14,11 @@ export function unlessInterrupted<T>(
     work.then(resolve, reject).finally(() => signal.removeEventListener("abort", giveUp));
   });
 }
+
+/** What `work` gives, or undefined if it takes longer than this. The work itself goes on. */
+export function atMost<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, milliseconds, undefined);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,14 +1,14 @@
 /** Receiving an open file from another process, over a Unix socket. The layouts are those of 64-bit Linux. */
+
 import { ptr } from "bun:ffi";
 import { checked } from "../fs/syscall.ts";
+import { MSG_DONTWAIT, SOL_SOCKET } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
 const SOCK_CLOEXEC = 0x80000;
-const SOL_SOCKET = 1;
 const SCM_RIGHTS = 1;
-const MSG_DONTWAIT = 0x40;
 const MSG_CMSG_CLOEXEC = 0x40000000;
 
 /** One buffer holds a struct msghdr, then its one iovec, its one control message, and a byte of data. */

@@ -1,22 +1,19 @@
 /** Mounting and unmounting on a Linux host: by system call as root, and through fusermount3 otherwise. */
+
 import { constants, readFileSync } from "node:fs";
 import { statfs } from "node:fs/promises";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError, hasCode } from "../fs/error.ts";
-import { AT_FDCWD, O_CLOEXEC } from "../fs/host/pin.ts";
+import { atMost } from "../fs/race.ts";
 import { checked, cString } from "../fs/syscall.ts";
+import { AT_FDCWD, MNT_DETACH, MS_NODEV, MS_NOSUID, O_CLOEXEC, UMOUNT_NOFOLLOW } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
 import { receiveDescriptor, socketPair } from "./descriptor.ts";
-import { atMost } from "./patience.ts";
 import { runScript } from "./script.ts";
 
 export const FUSE_TYPE = "fuse.frg";
 
 const DEVICE = "/dev/fuse";
-const MS_NOSUID = 2;
-const MS_NODEV = 4;
-const MNT_DETACH = 2;
-const UMOUNT_NOFOLLOW = 8;
 const MOUNT_POINT_FIELD = 4;
 
 /** A server that takes longer than this to answer is slow or stopped, but not dead. */

@@ -1,10 +1,9 @@
 /** What a directory of several layers looks like: its attributes and its listing. */
-import { FsError, hasCode } from "../fs/error.ts";
+import { FsError, hasCode, ignoreAbsence } from "../fs/error.ts";
 import { pace } from "../fs/pace.ts";
 import { child } from "../fs/path.ts";
 import type { Entry, ListWishes, Stat } from "../fs/tree.ts";
 import { isLeaf, type Layer, type Leaf, leavesOf, type Place, type Point, type Union } from "./place.ts";
-import { ignoreAbsence } from "./walk.ts";
 
 /** Above every id that a Volume gives out. */
 const FIRST_MERGED_ID = 2 ** 52;

@@ -1,4 +1,4 @@
-import { about, FsError, ignoreMissing } from "../fs/error.ts";
+import { about, FsError, ignoreAbsence, ignoreMissing } from "../fs/error.ts";
 import { child, nameOf, parentOf } from "../fs/path.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import { canonical } from "./links.ts";
@@ -18,7 +18,7 @@ import {
   withLayer,
   withoutLayers,
 } from "./table.ts";
-import { ignoreAbsence, rootOf, walk } from "./walk.ts";
+import { rootOf, walk } from "./walk.ts";
 
 /** What a binding needs besides its words. Whoever supplies a store also closes it. */
 export interface Supplies {
@@ -64,6 +64,11 @@ export class Namespace extends PlaceTree {
   /** The canonical form of a clean, absolute path. What is missing at its end is left as it is. */
   async resolve(path: string, { follow = true }: { follow?: boolean } = {}): Promise<string> {
     return pointAt(this.table, path) ? path : canonical(this.root, path, follow);
+  }
+
+  /** As `stat`, for a clean, absolute path that may have links. */
+  async statFollowing(path: string): Promise<Stat> {
+    return this.stat(await this.resolve(path));
   }
 
   /** The mounts that show, parents first. */

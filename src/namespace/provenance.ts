@@ -1,4 +1,5 @@
 /** Which layer each file comes from, and what it shadows. */
+import { ignoreAbsence } from "../fs/error.ts";
 import { pace } from "../fs/pace.ts";
 import { child, relativeTo } from "../fs/path.ts";
 import type { Entry, Stat } from "../fs/tree.ts";
@@ -6,7 +7,7 @@ import { type Lister, lister, listOf, statOf } from "./merge.ts";
 import type { Namespace } from "./namespace.ts";
 import { type Layer, type Leaf, leavesOf, type Place } from "./place.ts";
 import { nearestMount, pointAt } from "./table.ts";
-import { HOST_ROOT, ignoreAbsence, walk } from "./walk.ts";
+import { HOST_ROOT, walk } from "./walk.ts";
 
 /** One of the layers at the nearest mount point. Outside every mount there is just the host. */
 export interface Origin {

@@ -4,7 +4,7 @@
  * A walk touches a tree only where layers compete for a name. Past the last mount point and the
  * last contest it has a leaf, and the rest of the path is handed to that leaf's tree in one piece.
  */
-import { hasCode, ignoreMissing, missing } from "../fs/error.ts";
+import { hasCode, ignoreAbsence, ignoreMissing, missing } from "../fs/error.ts";
 import { beneath, child, isWithin } from "../fs/path.ts";
 import type { Kind } from "../fs/tree.ts";
 import {
@@ -201,10 +201,4 @@ async function search(union: Union, name: string): Promise<Place | undefined> {
 export function kindOf(place: Place): Kind {
   if (isLeaf(place)) return place.seen?.kind ?? "directory";
   return place.origin ? "directory" : (place.layers[0]?.root.kind ?? "directory");
-}
-
-/** For `.catch` on the layer of a passage, which may be missing or no directory. */
-export function ignoreAbsence(error: unknown): undefined {
-  if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
-  throw error;
 }

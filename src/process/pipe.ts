@@ -1,7 +1,6 @@
 import { checked } from "../fs/syscall.ts";
+import { O_CLOEXEC } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
-
-const O_CLOEXEC = 0o2000000;
 
 /** A pipe of the operating system. Both ends block, as programs expect, and both are the caller's to close. */
 export function pipe(): { read: number; write: number } {

@@ -1,5 +1,5 @@
 /** Carries out `bind`, `mount`, `ramfs`, `unmount` and `undo`, for the shell, `ctl` and recovery alike. */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import { about, FsError } from "../fs/error.ts";
 import { makeDirectories, writeFile } from "../fs/io.ts";
 import { MemoryTree } from "../fs/memory/index.ts";
@@ -23,8 +23,7 @@ export interface Request {
   readonly sourcePath?: string | undefined;
 }
 
-const commandOf = ({ step }: Request): string =>
-  step.verb === "undo" ? step.verb : wordsOf(step).map(quote).join(" ");
+const commandOf = ({ step }: Request): string => (step.verb === "undo" ? step.verb : quoteAll(wordsOf(step)));
 
 /** `given` stands in for the stores that the step would make. */
 export async function apply(session: Session, view: View, request: Request, given?: Supplies): Promise<void> {

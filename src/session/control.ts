@@ -1,5 +1,7 @@
 /** The files under the attach name `ctl`, which only the session's own socket offers. */
+
 import { fromBytes } from "../fs/bytes.ts";
+import { atMost } from "../fs/race.ts";
 import { SyntheticTree } from "../fs/synthetic.ts";
 import type { Tree } from "../fs/tree.ts";
 import { commandsOf, describeMounts, jsonText, type MountDescription } from "./description.ts";
@@ -73,7 +75,7 @@ export function controlTree(session: Session, watch: Watch): { tree: Tree; settl
 
   const settle = async (): Promise<void> => {
     if (inUse.size === 0) return;
-    await Promise.race([Promise.all(inUse), Bun.sleep(FAREWELL_MS)]);
+    await atMost(FAREWELL_MS, Promise.all(inUse));
     // A file is closed a moment before the reply that says so has left.
     await Bun.sleep(1);
   };

@@ -1,5 +1,5 @@
 /** A session's namespace in words and as JSON: what `ns` and the control files show. */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import { creatingLayer, type Layer } from "../namespace/place.ts";
 import { recipeOf } from "../namespace/recipe.ts";
@@ -50,7 +50,7 @@ function describeLayer(layer: Layer, create: boolean): LayerDescription {
 
 /** The lines that rebuild a namespace and then enter `directory`. */
 export const commandsOf = async (namespace: Namespace, directory: string): Promise<string[]> =>
-  (await recipeOf(namespace, directory)).map((words) => words.map(quote).join(" "));
+  (await recipeOf(namespace, directory)).map(quoteAll);
 
 /** JSON that is safe for a terminal: the controls that JSON would leave alone are escaped too. */
 export const jsonText = (value: unknown): string =>

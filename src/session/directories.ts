@@ -1,15 +1,15 @@
 /** Where sessions keep their state. Paths come out canonical, as the host tree needs them. */
+
 import { homedir, tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { about, FsError, ignoreMissing } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { makeDirectories } from "../fs/io.ts";
+import { PRIVATE_DIRECTORY } from "../fs/mode.ts";
 import { child } from "../fs/path.ts";
 import type { Stat } from "../fs/tree.ts";
 import { Namespace } from "../namespace/namespace.ts";
 
-export const PRIVATE_DIRECTORY = 0o700;
-export const PRIVATE_FILE = 0o600;
 const WRITABLE_BY_OTHERS = 0o022;
 
 export const SESSION_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;

@@ -1,10 +1,11 @@
 /** Keeps one state file up to date, at a cost for each record that does not depend on their number. */
+
 import { about } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { openOrCreate, writeAll } from "../fs/io.ts";
+import { PRIVATE_FILE } from "../fs/mode.ts";
 import { child } from "../fs/path.ts";
 import type { Handle } from "../fs/tree.ts";
-import { PRIVATE_FILE } from "./directories.ts";
 import { STATE_FILE } from "./state.ts";
 
 /** Records such as `cd` and `undo` outdate others, so a file is written afresh once it has doubled. */

@@ -2,14 +2,15 @@
  * A session holds a lock in its directory for as long as it lives. The kernel drops the lock
  * however the process ends, so life is judged by the lock and never by a pid, which can be reused.
  */
+
 import { FsError, ignoreMissing } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { throwIfInterrupted } from "../fs/interrupt.ts";
 import { closing, openOrCreate } from "../fs/io.ts";
+import { PRIVATE_FILE } from "../fs/mode.ts";
 import { child } from "../fs/path.ts";
 import type { Handle } from "../fs/tree.ts";
 import { libc } from "../sys/libc.ts";
-import { PRIVATE_FILE } from "./directories.ts";
 
 const SHARED = 1;
 const EXCLUSIVE = 2;

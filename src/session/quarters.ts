@@ -1,9 +1,10 @@
 import { about } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { makeDirectories } from "../fs/io.ts";
+import { PRIVATE_DIRECTORY } from "../fs/mode.ts";
 import { child } from "../fs/path.ts";
 import type { Handle } from "../fs/tree.ts";
-import { makePrivate, PRIVATE_DIRECTORY, removeDirectory } from "./directories.ts";
+import { makePrivate, removeDirectory } from "./directories.ts";
 import { lock } from "./lock.ts";
 
 /** A session's own directory, locked while the session lives. */

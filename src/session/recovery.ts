@@ -1,5 +1,5 @@
 /** Rebuilds a dead session's namespace by replaying its saved steps. */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import { FsError } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { child, parentOf } from "../fs/path.ts";
@@ -26,7 +26,7 @@ export async function recover(session: Session, dead: Found, state: State, force
     const stores = new Map<number | undefined, Store | undefined>();
     for (const saved of state.steps) {
       await replay(session, saved, stores).catch((error: unknown) => {
-        warn(`not recovered: ${wordsOf(saved.step).map(quote).join(" ")}: ${FsError.from(error).message}`);
+        warn(`not recovered: ${quoteAll(wordsOf(saved.step))}: ${FsError.from(error).message}`);
       });
     }
     await checkScratch(session, dead, force);
@@ -79,10 +79,6 @@ export async function savedChanges(durable: string): Promise<number> {
 }
 
 async function nearestDirectory(session: Session, path: string): Promise<string> {
-  const { view } = session;
-  const stat = await view
-    .resolve(path)
-    .then((resolved) => view.stat(resolved))
-    .catch(() => undefined);
+  const stat = await session.view.current.statFollowing(path).catch(() => undefined);
   return stat?.kind === "directory" || path === "/" ? path : nearestDirectory(session, parentOf(path));
 }

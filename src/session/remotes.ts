@@ -69,10 +69,7 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
   const server = parseSource(source, name);
   if (server)
     return server.address.kind === "unix" ? onSocket(await onHost(namespace, server.address.path)) : server;
-  const { kind } = await about(
-    source,
-    namespace.resolve(source).then((path) => namespace.stat(path)),
-  );
+  const { kind } = await about(source, namespace.statFollowing(source));
   if (kind === "socket") return onSocket(await onHost(namespace, source));
   if (kind !== "directory") throw new FsError("ENOTDIR", "neither a directory nor a socket", source);
   return undefined;

@@ -46,7 +46,7 @@ function candidates(path: Words, name: string): string[] {
 /** A layer that is down is an error: a later directory must not stand in for it. */
 async function statIfThere({ namespace, cwd }: Search, file: string): Promise<Stat | undefined> {
   try {
-    return await namespace.stat(await namespace.resolve(absolute(cwd, file)));
+    return await namespace.statFollowing(absolute(cwd, file));
   } catch (error) {
     if (hasCode(error, "ENOENT", "ENOTDIR", "EACCES", "ELOOP", "ENAMETOOLONG")) return undefined;
     throw error;

@@ -49,10 +49,7 @@ export async function previewChange(
 }
 
 const isSocket = (namespace: Namespace, path: string): Promise<boolean> =>
-  namespace
-    .resolve(path)
-    .then((resolved) => namespace.stat(resolved))
-    .then(
-      ({ kind }) => kind === "socket",
-      () => false,
-    );
+  namespace.statFollowing(path).then(
+    ({ kind }) => kind === "socket",
+    () => false,
+  );

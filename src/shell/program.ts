@@ -100,10 +100,7 @@ async function explain(
   if (!hasCode(error, "ENOENT", "ENOTDIR")) return [reason];
   if (wasFound) {
     const { namespace, cwd } = search;
-    const isGone = !(await namespace
-      .resolve(cwd)
-      .then((path) => namespace.stat(path))
-      .catch(() => undefined));
+    const isGone = !(await namespace.statFollowing(cwd).catch(() => undefined));
     if (isGone && namespace !== scope.view.current)
       return [`the current directory ${cwd} is not on the host`];
     if (isGone) return [`the current directory ${cwd} no longer exists`, "cd to one that does"];

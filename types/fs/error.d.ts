@@ -83,6 +83,8 @@ export declare const missing: () => Promise<never>;
 export declare function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError;
 /** For `.catch`: "no such file" becomes undefined, and every other failure stays one. */
 export declare function ignoreMissing(error: unknown): undefined;
+/** The same, where a path is also absent when one of its directories is a file. */
+export declare function ignoreAbsence(error: unknown): undefined;
 /** Awaits `work`, and tells its failure about `path`. */
 export declare function about<T>(path: string, work: Promise<T>): Promise<T>;
 export {};

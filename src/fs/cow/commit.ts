@@ -6,8 +6,9 @@
  * Additions come first and removals after, so that no file is ever in neither place. Directories
  * get their modes and times last.
  */
+
 import { ignoreRefusal } from "../copy.ts";
-import { about, hasCode } from "../error.ts";
+import { about, hasCode, ignoreAbsence } from "../error.ts";
 import { pace } from "../pace.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
@@ -20,7 +21,6 @@ import { attributesOf, type Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
 import { looksLike, type Slot } from "./overlay.ts";
 import { OWNER_BITS } from "./rules.ts";
-import { ignoreAbsent } from "./source.ts";
 import { dress, writeOut } from "./write-out.ts";
 
 export interface CommitOptions {
@@ -195,7 +195,7 @@ export class Commit {
 
   /** What the source has at `path` now, unless that is a conflict. */
   async #verify(path: string): Promise<Stat | undefined> {
-    const current = await this.#source.stat(path).catch(ignoreAbsent);
+    const current = await this.#source.stat(path).catch(ignoreAbsence);
     const conflict = this.#options.force ? undefined : await this.#referee.judge(path, current);
     if (conflict) throw new ConflictError([conflict]);
     return current;

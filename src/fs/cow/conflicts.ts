@@ -1,4 +1,5 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
+import { ignoreAbsence } from "../error.ts";
 import { pace } from "../pace.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
@@ -6,7 +7,6 @@ import { digestOf, isAsBefore } from "./base.ts";
 import type { Attributes } from "./inode.ts";
 import type { Layer } from "./layer.ts";
 import { OWNER_BITS } from "./rules.ts";
-import { ignoreAbsent } from "./source.ts";
 
 export interface Conflict {
   readonly path: string;
@@ -42,7 +42,7 @@ export class Referee {
     const conflicts: Conflict[] = [];
     for (const path of paths) {
       await pace();
-      const current = await source.stat(path).catch(ignoreAbsent);
+      const current = await source.stat(path).catch(ignoreAbsence);
       const conflict =
         (await this.#ownStorage(path, current)) ??
         (await this.#lostBytes(path)) ??
@@ -94,7 +94,7 @@ export class Referee {
     const { source, scratch } = this.#layer;
     return this.#inScratch.getOrInsertComputed(directory, async () => {
       if (directory !== "/" && (await this.#isInScratch(parentOf(directory)))) return true;
-      return (await source.stat(directory).catch(ignoreAbsent))?.id === (await scratch.stat("/")).id;
+      return (await source.stat(directory).catch(ignoreAbsence))?.id === (await scratch.stat("/")).id;
     });
   }
 

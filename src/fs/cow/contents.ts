@@ -1,16 +1,15 @@
 /** The bytes of regular files: borrowed from the source, or stored under the inode's number. */
+
 import { copyBytes } from "../copy.ts";
-import { FsError, ignoreMissing } from "../error.ts";
+import { FsError, ignoreAbsence, ignoreMissing } from "../error.ts";
 import { uninterruptibly } from "../interrupt.ts";
 import { closing, makeDirectories } from "../io.ts";
+import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../mode.ts";
 import { pace } from "../pace.ts";
 import { subtree } from "../subtree.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import type { Inode } from "./inode.ts";
-import { PRIVATE_FILE } from "./journal.ts";
-import { ignoreAbsent, openQuietly } from "./source.ts";
-
-export const PRIVATE_DIRECTORY = 0o700;
+import { openQuietly } from "./source.ts";
 
 const DIRECTORY = "/data";
 const BOTH_WAYS = { read: true, write: true } as const;
@@ -37,7 +36,7 @@ export class Contents {
     if (open && inode.users > 0) return open.stat();
     const { origin } = inode.attributes;
     if (origin === undefined) return this.#stored.stat(fileOf(inode));
-    const stat = await this.#source.stat(origin).catch(ignoreAbsent);
+    const stat = await this.#source.stat(origin).catch(ignoreAbsence);
     return stat?.kind === "file" ? stat : undefined;
   }
 
@@ -98,7 +97,7 @@ export class Contents {
   async #open(inode: Inode): Promise<Handle> {
     const { origin } = inode.attributes;
     if (origin === undefined) return this.#stored.open(fileOf(inode), BOTH_WAYS);
-    const handle = await openQuietly(this.#source, origin).catch(ignoreAbsent);
+    const handle = await openQuietly(this.#source, origin).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;
   }

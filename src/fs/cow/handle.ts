@@ -1,11 +1,10 @@
-import { FsError } from "../error.ts";
+import { FsError, ignoreAbsence } from "../error.ts";
 import type { Access, Changes, Handle, Stat } from "../tree.ts";
 import { setattr } from "./attributes.ts";
 import { Draft } from "./draft.ts";
 import type { Inode } from "./inode.ts";
 import type { Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
-import { ignoreAbsent } from "./source.ts";
 
 /** An open regular file. It has no `fd`, since a first write, or a commit, moves its bytes. */
 export class CowHandle implements Handle {
@@ -72,7 +71,7 @@ export class CowHandle implements Handle {
   /** If the source has since removed or replaced the file, it carries on without a name. */
   async #take(draft: Draft): Promise<Inode> {
     const path = this.#layer.passingPath(this.#inode);
-    if (path !== undefined) await draft.take(path).catch(ignoreAbsent);
+    if (path !== undefined) await draft.take(path).catch(ignoreAbsence);
     return this.#inode;
   }
 }

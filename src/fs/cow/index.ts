@@ -14,10 +14,12 @@
  * A file is copied only when it is written. Until then its inode borrows the bytes from the source,
  * whatever has happened to its name and mode.
  */
+
 import { FsError } from "../error.ts";
 import { host } from "../host/index.ts";
 import { uninterruptibly } from "../interrupt.ts";
 import { makeDirectories } from "../io.ts";
+import { PRIVATE_DIRECTORY } from "../mode.ts";
 import { pace } from "../pace.ts";
 import { child } from "../path.ts";
 import { subtree } from "../subtree.ts";
@@ -37,7 +39,6 @@ import type {
 import { setattr, xattrsOf } from "./attributes.ts";
 import { Commit, type CommitOptions, involved } from "./commit.ts";
 import { type Conflict, Referee } from "./conflicts.ts";
-import { PRIVATE_DIRECTORY } from "./contents.ts";
 import { discard } from "./discard.ts";
 import { Draft } from "./draft.ts";
 import { CowHandle } from "./handle.ts";

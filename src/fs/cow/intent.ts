@@ -1,12 +1,13 @@
 /** Steps of a commit that would leave a trace in the source if they stopped half way. */
+
 import { ignoreRefusal } from "../copy.ts";
+import { ignoreAbsence } from "../error.ts";
 import { uninterruptibly } from "../interrupt.ts";
 import { child, parentOf } from "../path.ts";
 import { Draft } from "./draft.ts";
 import type { Intent } from "./journal.ts";
 import type { Layer } from "./layer.ts";
 import { SEARCH, WRITE } from "./rules.ts";
-import { ignoreAbsent } from "./source.ts";
 
 const CHANGE_ENTRIES = WRITE | SEARCH;
 
@@ -40,9 +41,9 @@ export function tidy(layer: Layer): Promise<void> {
     const { path, temporary, from, parentMode } = ledger.intent;
     const directory = parentOf(path);
     const leftover = temporary === undefined ? undefined : child(directory, temporary);
-    if (leftover && (await source.stat(leftover).catch(ignoreAbsent))) await source.remove(leftover);
+    if (leftover && (await source.stat(leftover).catch(ignoreAbsence))) await source.remove(leftover);
     if (from !== undefined) await noteMove(layer, from, path);
-    const current = parentMode === undefined ? undefined : await source.stat(directory).catch(ignoreAbsent);
+    const current = parentMode === undefined ? undefined : await source.stat(directory).catch(ignoreAbsence);
     if (current && current.mode !== parentMode) await source.setattr(directory, { mode: parentMode });
     await ledger.intend(undefined);
   });
@@ -52,7 +53,7 @@ export function tidy(layer: Layer): Promise<void> {
 async function noteMove(layer: Layer, from: string, path: string): Promise<void> {
   const { source, overlay } = layer;
   const inode = overlay.get(path)?.inode;
-  if (inode?.attributes.origin !== from || (await source.stat(from).catch(ignoreAbsent))) return;
-  if (!(await source.stat(path).catch(ignoreAbsent))) return;
+  if (inode?.attributes.origin !== from || (await source.stat(from).catch(ignoreAbsence))) return;
+  if (!(await source.stat(path).catch(ignoreAbsence))) return;
   await Draft.run(layer, (draft) => draft.update(inode, { origin: path }));
 }

@@ -3,8 +3,10 @@
  * one edit in JSON. A line counts once its newline is written, so an edit that a crash or a full
  * disk cut short never happened, and the next one is written over it.
  */
+
 import { FsError, ignoreMissing } from "../error.ts";
 import { closing, openOrCreate, readFile, writeAll } from "../io.ts";
+import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Tree } from "../tree.ts";
 import type { Base } from "./base.ts";
 import type { Attributes } from "./inode.ts";
@@ -27,8 +29,6 @@ export interface Line {
   /** Holds until a later line gives another, or null. */
   readonly intent?: Intent | null | undefined;
 }
-
-export const PRIVATE_FILE = 0o600;
 
 const FILE = "/journal";
 const NEXT_FILE = "/journal.new";

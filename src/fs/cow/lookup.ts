@@ -1,13 +1,13 @@
 /** What the view shows: the overlay where it has a slot, and the source everywhere else. */
+
 import { toBytes } from "../bytes.ts";
-import { FsError, hasCode } from "../error.ts";
+import { FsError, hasCode, ignoreAbsence } from "../error.ts";
 import { checkPath, child, parentOf } from "../path.ts";
 import type { Entry, ListWishes, Stat } from "../tree.ts";
 import type { Inode } from "./inode.ts";
 import type { Layer } from "./layer.ts";
 import type { Slot } from "./overlay.ts";
 import { demand, latest, SEARCH, USER } from "./rules.ts";
-import { ignoreAbsent } from "./source.ts";
 
 const DIRECTORY_SIZE = 4096;
 
@@ -51,7 +51,7 @@ export async function entriesOf(layer: Layer, path: string, wishes?: ListWishes)
   const { source, overlay, ledger } = layer;
   const before = overlay.get(path);
   const listing = showsSource(before) ? source.list(path, wishes) : undefined;
-  const below = (await (before ? listing?.catch(ignoreAbsent) : listing)) ?? [];
+  const below = (await (before ? listing?.catch(ignoreAbsence) : listing)) ?? [];
   const children = overlay.get(path)?.children;
   const entries: Entry[] = [];
   for (const { name, kind, id, stat } of below) {
@@ -100,7 +100,7 @@ async function withSourceDirectory(layer: Layer, inode: Inode, own: Stat): Promi
   const [slot] = inode.slots;
   if (!slot?.base || !showsSource(slot)) return own;
   const { base } = slot;
-  const live = await layer.source.stat(slot.path).catch(ignoreAbsent);
+  const live = await layer.source.stat(slot.path).catch(ignoreAbsence);
   if (live?.kind !== "directory") return own;
   return {
     ...own,

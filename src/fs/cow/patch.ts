@@ -1,10 +1,12 @@
 /** One path's change as a unified diff, with git's headers, which `patch` and `git apply` both read. */
+
 import { structuredPatch } from "diff";
 import { fromBytes, printable, toBytes } from "../bytes.ts";
+import { ignoreAbsence } from "../error.ts";
 import { chunksOf, closing } from "../io.ts";
 import type { Tree } from "../tree.ts";
 import { digestOf } from "./base.ts";
-import { ignoreAbsent, openQuietly } from "./source.ts";
+import { openQuietly } from "./source.ts";
 
 const LARGEST_TEXT = 64 * 1024 * 1024;
 const CONTEXT_LINES = 3;
@@ -37,7 +39,7 @@ export async function patchOf(source: Tree, view: Tree, path: string, name: stri
 }
 
 async function versionAt(tree: Tree, path: string): Promise<Version | undefined> {
-  const stat = await tree.stat(path).catch(ignoreAbsent);
+  const stat = await tree.stat(path).catch(ignoreAbsence);
   if (stat?.kind === "symlink") {
     const text = toBytes(await tree.readlink(path)).toString("latin1");
     return { kind: stat.kind, mode: TYPE_BITS.symlink.toString(8), text };

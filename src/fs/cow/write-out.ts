@@ -1,9 +1,10 @@
 /** Turning an inode into a real file of the source. */
+
 import { copyBytes, ignoreRefusal, imitate } from "../copy.ts";
 import { closing } from "../io.ts";
+import { PRIVATE_FILE } from "../mode.ts";
 import type { Stat, Tree } from "../tree.ts";
 import type { Inode } from "./inode.ts";
-import { PRIVATE_FILE } from "./journal.ts";
 import type { Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
 

@@ -1,15 +1,14 @@
 /** Reading and changing the attributes of a Linux descriptor, open or only pinned. */
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { checked, cString } from "../syscall.ts";
 import type { Changes, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
-import { AT_FDCWD, pathOfDescriptor } from "./pin.ts";
+import { pathOfDescriptor } from "./pin.ts";
 
 export const EMPTY_PATH = cString("");
-const AT_SYMLINK_NOFOLLOW = 0x100;
 const AT_NO_AUTOMOUNT = 0x800;
-const AT_EMPTY_PATH = 0x1000;
 const STATX_BASIC_STATS = 0x7ff;
 const UTIME_NOW = (1n << 30n) - 1n;
 const UTIME_OMIT = (1n << 30n) - 2n;

@@ -1,5 +1,7 @@
 /** The host's files on Linux. Calls are synchronous: a thread-pool round trip costs ten times more. */
+
 import { constants } from "node:fs";
+import { F_SETFL, O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { FsError, hasCode, ignoreMissing, missing } from "../error.ts";
@@ -9,12 +11,11 @@ import type { Handle, Kind, NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
 import { type Attributes, HostFile, openFlags } from "./file.ts";
 import { readEntries } from "./listing.ts";
-import { inParent, isCovered, O_PATH, openIfPresent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
+import { inParent, isCovered, openIfPresent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
 import { HostStream, patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
 const AT_REMOVEDIR = 0x200;
-const F_SETFL = 4;
 const SET_GROUP_ID = 0o2000;
 const LONGEST_LINK = 4096;
 

@@ -3,16 +3,15 @@
  * in one step and refuses any link on the way, so nothing can be swapped in between a check and
  * its use; the operation then works on the descriptor.
  */
+
 import { ptr } from "bun:ffi";
 import { constants } from "node:fs";
+import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
 import { codeOfErrno, FsError } from "../error.ts";
 import { checkPath, child, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
 import { checked, cString } from "../syscall.ts";
 
-export const AT_FDCWD = -100;
-export const O_CLOEXEC = 0o2000000;
-export const O_PATH = 0o10000000;
 const SYS_OPENAT2 = 437;
 const RESOLVE_NO_SYMLINKS = 4;
 const PATH_MAX = 4096;

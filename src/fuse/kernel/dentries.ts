@@ -4,11 +4,12 @@
  * and if a name changes hands while its file is open, stat(2) by that name looks just like fstat(2).
  * Dropping such a dentry takes its directory's lock, and so is done from another thread.
  */
+
 import { toBytes } from "../../fs/bytes.ts";
 import { isWithin, namesOf, relativeTo } from "../../fs/path.ts";
+import { atMost } from "../../fs/race.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
 import { Turns } from "../../fs/turns.ts";
-import { atMost } from "../patience.ts";
 import { LEASE_MS } from "./cache.ts";
 import type { Device } from "./device.ts";
 import { Reply } from "./message.ts";

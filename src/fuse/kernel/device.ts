@@ -6,16 +6,14 @@
  * each is read as soon as the last has been answered, after a short poll if need be, since a
  * program's next call usually comes sooner than a sleeping process can be woken.
  */
+
 import { constants, write } from "node:fs";
 import { availableParallelism } from "node:os";
 import { errnoOf } from "../../fs/error.ts";
 import { checked } from "../../fs/syscall.ts";
+import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
 import { type Reply, Request } from "./message.ts";
-
-const F_SETFL = 4;
-const F_SETOWN = 8;
-const O_ASYNC = 0x2000;
 
 /** The rest of the process gets a turn at least this often. */
 const SLICE_MS = 2;

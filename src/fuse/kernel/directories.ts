@@ -2,12 +2,13 @@
  * The operations that read a directory. An offset is an index into the listing as it was when the
  * reading began, so each entry comes once, whatever is removed or added meanwhile.
  */
+
 import { constants } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
+import { atMost } from "../../fs/race.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
-import { atMost } from "../patience.ts";
 import { statNode } from "./attributes.ts";
 import type { Connection, Listing } from "./connection.ts";
 import { putEntry } from "./encode.ts";

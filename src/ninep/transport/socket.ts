@@ -5,8 +5,10 @@
  * woken costs more than to serve it. So while one client has the server to itself, its socket is
  * polled for a moment after each answer, and the event loop gets its turn every 2 ms.
  */
+
 import { availableParallelism } from "node:os";
 import type { Socket, SocketHandler } from "bun";
+import { MSG_DONTWAIT, SOL_SOCKET } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import type { SocketAddress } from "./address.ts";
@@ -14,9 +16,7 @@ import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
 import { Slab } from "./slab.ts";
 
 const IS_LINUX = process.platform === "linux";
-const SOL_SOCKET = 1;
 const SO_SNDBUF = 7;
-const MSG_DONTWAIT = 0x40;
 
 /** With one processor, a client cannot send while we wait for it. */
 const MAY_POLL = IS_LINUX && availableParallelism() > 1;

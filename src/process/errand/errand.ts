@@ -8,13 +8,14 @@
  * so no bind can break it; and names reach the kernel as they are, never through a command line.
  * It starts with every signal blocked, and stops at the first call that fails.
  */
+
 import { ptr } from "bun:ffi";
 import { constants as files } from "node:fs";
 import { constants } from "node:os";
 import { codeOfErrno, FsError } from "../../fs/error.ts";
-import { O_CLOEXEC } from "../../fs/host/pin.ts";
 import { currentSignal } from "../../fs/interrupt.ts";
 import { cString } from "../../fs/syscall.ts";
+import { O_CLOEXEC } from "../../sys/constants.ts";
 import { addressOf, libc } from "../../sys/libc.ts";
 import { adopt, type Child, expectChildren, isStopped, sendSignal, watchChildren } from "../child.ts";
 import { startThread } from "./thread.ts";

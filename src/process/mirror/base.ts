@@ -1,11 +1,11 @@
 import { fstatSync, openSync, statSync } from "node:fs";
 import { FsError } from "../../fs/error.ts";
-import { AT_FDCWD, O_CLOEXEC } from "../../fs/host/pin.ts";
+import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { keepOnly, SYS_MOUNT_SETATTR } from "../errand/calls.ts";
 import { Errand } from "../errand/errand.ts";
 import { NOT_LINUX, namespaceObstacle } from "../obstacles.ts";
-import { CLONE_NEWNS, MS_REC, MS_SLAVE, NO_ATTRIBUTES, O_PATH } from "./linux.ts";
+import { CLONE_NEWNS, MS_REC, MS_SLAVE, NO_ATTRIBUTES } from "./linux.ts";
 import { mountsHaveChanged } from "./mount-watch.ts";
 import { makeUserNamespace, type UserNamespace } from "./user.ts";
 

@@ -3,23 +3,14 @@
 export const CLONE_NEWNS = 0x20000;
 export const CLONE_NEWUSER = 0x10000000;
 
-export const MS_NOSUID = 2;
-export const MS_NODEV = 4;
 export const MS_REC = 0x4000;
 export const MS_SLAVE = 0x80000;
 
-export const MNT_DETACH = 2;
-export const UMOUNT_NOFOLLOW = 8;
-
-export const AT_SYMLINK_NOFOLLOW = 0x100;
-export const AT_EMPTY_PATH = 0x1000;
 export const AT_RECURSIVE = 0x8000;
 
 export const OPEN_TREE_CLONE = 1;
 export const MOVE_MOUNT_F_EMPTY_PATH = 4;
 export const MOVE_MOUNT_BENEATH = 0x200;
-
-export const O_PATH = 0o10000000;
 
 /** struct mount_attr, with the flags to set first. */
 export const NO_ATTRIBUTES = BigUint64Array.of(0n, 0n, 0n, 0n);

@@ -1,24 +1,26 @@
 import { readdirSync, readlinkSync } from "node:fs";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { AT_FDCWD } from "../../fs/host/pin.ts";
 import { beneath, relativeTo } from "../../fs/path.ts";
 import type { Tree } from "../../fs/tree.ts";
+import {
+  AT_EMPTY_PATH,
+  AT_FDCWD,
+  AT_SYMLINK_NOFOLLOW,
+  MNT_DETACH,
+  UMOUNT_NOFOLLOW,
+} from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { SYS_MOUNT_SETATTR, SYS_MOVE_MOUNT, SYS_OPEN_TREE } from "../errand/calls.ts";
 import type { Errand, Result } from "../errand/errand.ts";
 import { type Base, enter } from "./base.ts";
 import type { Edit } from "./edits.ts";
 import {
-  AT_EMPTY_PATH,
   AT_RECURSIVE,
-  AT_SYMLINK_NOFOLLOW,
   CLONE_NEWNS,
-  MNT_DETACH,
   MOVE_MOUNT_BENEATH,
   MOVE_MOUNT_F_EMPTY_PATH,
   OPEN_TREE_CLONE,
   READ_ONLY_ATTRIBUTE,
-  UMOUNT_NOFOLLOW,
 } from "./linux.ts";
 import { mountsHaveChanged } from "./mount-watch.ts";
 import { type Plan, partsOf } from "./plan.ts";

@@ -3,11 +3,12 @@ import type { FsError } from "../../fs/error.ts";
 import { beneath } from "../../fs/path.ts";
 import type { Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../../fuse/exposures.ts";
+import { MS_NODEV, MS_NOSUID } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import type { Errand } from "../errand/errand.ts";
 import { fuseObstacle } from "../obstacles.ts";
 import { type Base, enter } from "./base.ts";
-import { CLONE_NEWNS, MS_NODEV, MS_NOSUID } from "./linux.ts";
+import { CLONE_NEWNS } from "./linux.ts";
 import type { HostSource, Source, Stub } from "./plan.ts";
 import { ServedTree } from "./served-tree.ts";
 

@@ -1,9 +1,9 @@
 /** Telling when two names are one file, which binds, unions and servers can all disguise. */
+import { ignoreAbsence } from "../../fs/error.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { statOf } from "../../namespace/merge.ts";
 import { creatingLayer, isLeaf, leavesOf } from "../../namespace/place.ts";
 import type { View } from "../../namespace/view.ts";
-import { ignoreAbsence } from "../../namespace/walk.ts";
 
 const SECOND = 1_000_000_000n;
 const ID_BLOCK = 2 ** 32;

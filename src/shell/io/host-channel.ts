@@ -4,6 +4,7 @@
  * has MSG_DONTWAIT; a pipe or terminal is opened a second time, non-blocking; failing that, we
  * move only as much as poll(2) promises.
  */
+
 import { constants, fstatSync, openSync, type Stats } from "node:fs";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { statOf } from "../../fs/host/attributes.ts";
@@ -12,6 +13,7 @@ import { pace } from "../../fs/pace.ts";
 import { checked } from "../../fs/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { pipe } from "../../process/pipe.ts";
+import { F_GETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { Channel } from "./channel.ts";
 import { isReady, nudge, READABLE, WRITABLE, whenReady } from "./ready.ts";
@@ -20,7 +22,6 @@ const IS_LINUX = process.platform === "linux";
 const MSG_DONTWAIT = IS_LINUX ? 0x40 : 0x80;
 const TIOCGWINSZ = IS_LINUX ? 0x5413 : 0x40087468;
 const PIPE_BUF = IS_LINUX ? 4096 : 512;
-const F_GETFL = 3;
 const ACCESS_MODE = 3;
 /** Opening it again would make a new terminal. */
 const PTY_MASTER_DEVICE = 0x502;

@@ -1,4 +1,5 @@
 /** The one way in which the shell and its builtins open a file by name. */
+
 import { constants } from "node:fs";
 import { about, FsError, ignoreMissing } from "../../fs/error.ts";
 import { openFlags } from "../../fs/host/file.ts";
@@ -10,6 +11,7 @@ import { checked } from "../../fs/syscall.ts";
 import type { Access, Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { pipe } from "../../process/pipe.ts";
+import { F_GETFL, F_SETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { type Channel, HandleChannel } from "./channel.ts";
 import type { Descriptors } from "./descriptors.ts";
@@ -24,8 +26,6 @@ const ACCESS: Readonly<Record<OpenMode, Access>> = {
   update: { read: true, write: true },
 };
 
-const F_GETFL = 3;
-const F_SETFL = 4;
 const SPLICE_F_NONBLOCK = 2;
 const STANDARD_STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
 const DESCRIPTOR_PATH = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/;

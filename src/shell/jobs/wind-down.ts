@@ -1,8 +1,7 @@
 /** What becomes of the jobs when the shell ends. Builtins and control flow cannot outlive its process. */
 
-import { unlessInterrupted } from "../../fs/race.ts";
+import { atMost, unlessInterrupted } from "../../fs/race.ts";
 import type { Frame } from "../frame.ts";
-import { atMost } from "../io/waiting.ts";
 import { report } from "../report.ts";
 import type { Job } from "./job.ts";
 

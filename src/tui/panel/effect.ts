@@ -1,12 +1,12 @@
 /** What a change to the namespace would do to the names at its mount point. */
 
+import { ignoreAbsence } from "../../fs/error.ts";
 import { absolute, nameOf } from "../../fs/path.ts";
 import type { Entry } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Layer } from "../../namespace/place.ts";
 import { layeredListing } from "../../namespace/provenance.ts";
 import { pointAt } from "../../namespace/table.ts";
-import { ignoreAbsence } from "../../namespace/walk.ts";
 import { forEachPaced } from "../paced.ts";
 
 export interface Transition {

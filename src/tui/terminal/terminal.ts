@@ -6,8 +6,10 @@
  * it is then read a byte at a time, up to the end of one key. Carriage returns stay translated in
  * raw mode, so that what is left in the queue reads as whole lines to a child.
  */
+
 import { constants, openSync, writeSync } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
+import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { type Key, KeyDecoder, namedKey } from "./keys.ts";
 
@@ -20,9 +22,6 @@ const TCGETS = 0x5401;
 const TCSETS = 0x5402;
 const TIOCGWINSZ = 0x5413;
 const FIONREAD = 0x541b;
-const F_SETFL = 4;
-const F_SETOWN = 8;
-const O_ASYNC = 0x2000;
 
 /** The kernel's struct termios: byte offsets, then flags. */
 const TERMIOS = { size: 36, inputFlags: 0, localFlags: 12, time: 22, minimum: 23 };

@@ -1,6 +1,8 @@
-export declare const AT_FDCWD = -100;
-export declare const O_CLOEXEC = 524288;
-export declare const O_PATH = 2097152;
+/**
+ * How the host tree reaches a file without following a link. The kernel resolves the whole path
+ * in one step and refuses any link on the way, so nothing can be swapped in between a check and
+ * its use; the operation then works on the descriptor.
+ */
 /**
  * Call before mounting on the canonical host `path`. Until the returned function is called, the
  * host tree goes on seeing the directory beneath, so the server never enters its own mount.

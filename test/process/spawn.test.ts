@@ -135,3 +135,17 @@ test("a job goes on in a new group after its programs have all ended", async () 
   group.kill("SIGKILL");
   await child.exited;
 });
+
+test("an errand's program has the umask of the moment when it was asked for", async () => {
+  const original = process.umask(0o027);
+  const start = (program) => {
+    const starting = launch(program);
+    process.umask(0);
+    return starting;
+  };
+  try {
+    expect(await outputOf(start, sh("umask"))).toBe("0027\n");
+  } finally {
+    process.umask(original);
+  }
+});

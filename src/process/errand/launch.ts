@@ -19,6 +19,9 @@ export function launch(
       errand.attempt("tcsetpgrp", placement.terminal, errand.call("getpgrp"));
   }
 
+  // To read the umask is to clear it for an instant, in which the spare thread might make the child.
+  errand.call("umask", process.umask());
+
   for (const [from, to] of shuffle(program.fds)) errand.call("dup2", from, to);
   keepOnly(errand, [...program.fds.keys()]);
 

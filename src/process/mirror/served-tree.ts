@@ -19,7 +19,7 @@ export class ServedTree {
   constructor(view: Tree) {
     this.tree = {
       stat: (path) => this.#stat(view, path),
-      list: (path) => view.list(path),
+      list: (path, wishes) => view.list(path, wishes),
       open: (path, access) => view.open(path, access),
       create: (path, mode, access) => view.create(path, mode, access),
       make: (path, node) => view.make(path, node),

@@ -34,7 +34,7 @@ export function readOnly(tree: Tree): Tree {
   };
 }
 
-function readOnlyHandle(handle: Handle): Handle {
+export function readOnlyHandle(handle: Handle): Handle {
   return {
     read: (into, offset) => handle.read(into, offset),
     stat: () => handle.stat(),

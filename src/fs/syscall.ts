@@ -5,6 +5,18 @@ import { codeOfErrno, FsError } from "./error.ts";
 
 export const cString = (text: string): Buffer => toBytes(`${text}\0`);
 
+export const PATH_MAX = 4096;
+const LONGEST_CHARACTER = 3;
+
+const borrowed = Buffer.from(new ArrayBuffer(PATH_MAX * LONGEST_CHARACTER + 1));
+
+/** A C string that is good until the next call: the hot path allocates nothing. */
+export function borrowedCString(text: string): Buffer {
+  if (text.length > PATH_MAX || !text.isWellFormed()) return cString(text);
+  borrowed[borrowed.write(text)] = 0;
+  return borrowed;
+}
+
 /** Returns a call's result, or throws the failure that it stands for. */
 export function checked(result: number): number {
   if (result < 0) throw new FsError(codeOfErrno(errno()));

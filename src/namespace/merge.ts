@@ -52,21 +52,25 @@ export async function statInside({ layers: [layer] }: Union, path: string): Prom
   return stat?.kind === "directory" ? stat : undefined;
 }
 
-/**
- * The first layer's attributes, with the latest times, for programs that cache a directory by
- * them. A later remote layer is not asked: a silent server must not hide the layers before it.
- * One link tells `find` that the count says nothing about subdirectories.
- */
+/** A later remote layer is not asked: a silent server must not hide the layers before it. */
 async function statMerged(union: Union, path: string): Promise<Stat> {
   let merged: Stat | undefined;
   for (const { branch, path: own } of leavesOf(union)) {
     if (merged && (branch.store.kind === "remote" || branch.lower)) continue;
     const stat = await branch.store.tree.stat(own).catch(merged ? () => undefined : ignoreAbsence);
-    if (stat?.kind !== "directory") continue;
-    const first: Stat = merged ?? { ...stat, id: mergedId(path), links: 1 };
-    merged = { ...first, mtime: later(first.mtime, stat.mtime), ctime: later(first.ctime, stat.ctime) };
+    if (stat?.kind === "directory") merged = mergeStat(merged, stat, path);
   }
   return merged ?? madeUp(path);
+}
+
+/**
+ * Adds one more layer's directory. The result has the first layer's attributes, with the latest
+ * times, for programs that cache a directory by them. One link tells `find` that the count says
+ * nothing about subdirectories.
+ */
+export function mergeStat(merged: Stat | undefined, next: Stat, path: string): Stat {
+  if (!merged) return { ...next, id: mergedId(path), links: 1 };
+  return { ...merged, mtime: later(merged.mtime, next.mtime), ctime: later(merged.ctime, next.ctime) };
 }
 
 const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);

@@ -1,4 +1,4 @@
-import { FsError, ignoreMissing } from "../fs/error.ts";
+import { FsError, ignoreMissing, missing } from "../fs/error.ts";
 import { checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
   Access,
@@ -15,10 +15,10 @@ import type {
 import { lister, listOf, statOf } from "./merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { distinctLeaves, rename, type Slot } from "./rename.ts";
-import { createDirectly, fileDirectly, openDirectly } from "./shortcuts.ts";
+import { createDirectly, openDirectly, statDirectly, unlinkDirectly } from "./shortcuts.ts";
 import { creationSite, inSite, siteInBranch } from "./site.ts";
 import { NOTHING_BENEATH, nearestMount } from "./table.ts";
-import { kindOf, step, walk } from "./walk.ts";
+import { kindOf, NOWHERE, step, walk } from "./walk.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {
@@ -43,8 +43,11 @@ export class PlaceTree implements Tree {
     return walk(this.root, path);
   }
 
-  stat(path: string): Promise<Stat> {
-    return walk(this.root, path).then((place) => (isLeaf(place) && place.seen) || statOf(place, path));
+  async stat(path: string): Promise<Stat> {
+    const stat = statDirectly(this.root, path);
+    if (stat) return stat === NOWHERE ? missing() : stat;
+    const place = await walk(this.root, path);
+    return (isLeaf(place) && place.seen) || (await statOf(place, path));
   }
 
   async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
@@ -52,7 +55,7 @@ export class PlaceTree implements Tree {
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const handle = (await openDirectly(this.root, path, access)) ?? (await this.#openWinner(path, access));
+    const handle = openDirectly(this.root, path, access) ?? (await this.#openWinner(path, access));
     return access.write ? new Writer(handle) : handle;
   }
 
@@ -64,7 +67,7 @@ export class PlaceTree implements Tree {
   }
 
   async create(path: string, mode: number, access: Access): Promise<Handle> {
-    const made = await createDirectly(this.root, path, mode, access);
+    const made = createDirectly(this.root, path, mode, access);
     if (made) return new Writer(made);
     const { directory, name } = await this.#freeSlot(path);
     const leaf = inSite(await creationSite(directory), name);
@@ -94,8 +97,7 @@ export class PlaceTree implements Tree {
 
   /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
   async remove(path: string): Promise<void> {
-    const file = await fileDirectly(this.root, path);
-    if (file) return treeOf(file).remove(file.path);
+    if (unlinkDirectly(this.root, path)) return;
     const { directory, name } = await this.#slot(path);
     const place = isLeaf(directory) ? inSite(directory, name) : await step(directory, name);
     if (!place) throw new FsError("ENOENT");

@@ -1,58 +1,67 @@
 /**
- * The common operations on a file deep in a recursive union, without first finding the merged
- * directory that holds it. Each asks the layers in turn, and gives undefined, with nothing done,
- * as soon as it meets anything that needs the full walk.
+ * The common operations on a file deep in a recursive union of host directories, without first
+ * finding the merged directory that holds it. Each asks the layers in turn, and gives undefined,
+ * with nothing done, as soon as it meets anything that needs the full walk.
  */
 import { hasCode } from "../fs/error.ts";
-import type { Access, Handle } from "../fs/tree.ts";
-import { creatingLayer, type Leaf, type Place, treeOf } from "./place.ts";
-import { contenders, NOWHERE } from "./walk.ts";
+import * as direct from "../fs/host/direct.ts";
+import { readOnlyHandle } from "../fs/read-only.ts";
+import type { Access, Handle, Stat } from "../fs/tree.ts";
+import { mergeStat } from "./merge.ts";
+import { creatingLayer, type Leaf, type Place } from "./place.ts";
+import { type Contest, contestFor, NOWHERE } from "./walk.ts";
 
-function whyNot(error: unknown): typeof NOWHERE | undefined {
-  if (hasCode(error, "ENOENT")) return NOWHERE;
-  if (hasCode(error, "ENOTDIR", "EISDIR")) return undefined;
-  throw error;
-}
-
-/** What `attempt` gives for the first of `leaves` that exists. */
-async function inFirst<T>(
-  leaves: readonly Leaf[],
-  attempt: (leaf: Leaf) => Promise<T>,
-): Promise<T | typeof NOWHERE | undefined> {
-  for (const leaf of leaves) {
-    const result = await attempt(leaf).catch(whyNot);
-    if (result !== NOWHERE) return result;
+/** Only failures that are sure to have changed nothing may be tried again by the walk. */
+function tryShortcut<T>(root: Place, path: string, take: (contest: Contest) => T): T | undefined {
+  const contest = process.platform === "linux" ? contestFor(root, path) : undefined;
+  try {
+    return contest && take(contest);
+  } catch (error) {
+    if (hasCode(error, "ENOTDIR", "EISDIR", "ENXIO", "EROFS")) return undefined;
+    throw error;
   }
-  return NOWHERE;
 }
 
-export async function openDirectly(root: Place, path: string, access: Access): Promise<Handle | undefined> {
-  const found = contenders(root, path);
-  const handle = found && (await inFirst(found.leaves, (leaf) => treeOf(leaf).open(leaf.path, access)));
-  return handle === NOWHERE ? undefined : handle;
+export function statDirectly(root: Place, path: string): Stat | typeof NOWHERE | undefined {
+  return tryShortcut(root, path, ({ leaves }) => {
+    let merged: Stat | undefined;
+    for (const leaf of leaves) {
+      const stat = direct.stat(leaf.path);
+      if (stat?.kind === "directory") merged = mergeStat(merged, stat, path);
+      else if (stat && !merged) return stat;
+    }
+    return merged ?? NOWHERE;
+  });
+}
+
+export function openDirectly(root: Place, path: string, access: Access): Handle | undefined {
+  return tryShortcut(root, path, ({ leaves }) => {
+    for (const leaf of leaves) {
+      if (leaf.readOnly && (access.write || access.truncate)) break;
+      const handle = direct.open(leaf.path, access);
+      if (handle) return leaf.readOnly ? readOnlyHandle(handle) : handle;
+    }
+    return undefined;
+  });
 }
 
 /** If new names go to the first layer, that has the directory, and no later layer has the name. */
-export async function createDirectly(
-  root: Place,
-  path: string,
-  mode: number,
-  access: Access,
-): Promise<Handle | undefined> {
-  const found = contenders(root, path);
-  const [first, ...later] = found?.leaves ?? [];
-  if (!found || !first || first.readOnly || creatingLayer(found.union.layers) !== found.union.layers[0])
-    return undefined;
-  if ((await inFirst(later, (leaf) => treeOf(leaf).stat(leaf.path))) !== NOWHERE) return undefined;
-  const handle = await inFirst([first], (leaf) => treeOf(leaf).create(leaf.path, mode, access));
-  return handle === NOWHERE ? undefined : handle;
+export function createDirectly(root: Place, path: string, mode: number, access: Access): Handle | undefined {
+  return tryShortcut(root, path, ({ layers, leaves }) => {
+    const first = leaves[0];
+    if (!first || first.readOnly || creatingLayer(layers) !== layers[0]) return undefined;
+    const holds = (leaf: Leaf): boolean => leaf !== first && direct.stat(leaf.path) !== undefined;
+    return leaves.some(holds) ? undefined : direct.create(first.path, mode, access);
+  });
 }
 
-/** The winning file, unless it is a directory. */
-export async function fileDirectly(root: Place, path: string): Promise<Leaf | undefined> {
-  const found = contenders(root, path);
-  const ifFile = async (leaf: Leaf): Promise<Leaf | undefined> =>
-    (await treeOf(leaf).stat(leaf.path)).kind === "directory" ? undefined : leaf;
-  const leaf = found && (await inFirst(found.leaves, ifFile));
-  return leaf === NOWHERE ? undefined : leaf;
+/** Removes the winning file, unless it is a directory. */
+export function unlinkDirectly(root: Place, path: string): true | undefined {
+  return tryShortcut(root, path, ({ leaves }) => {
+    for (const leaf of leaves) {
+      if (leaf.readOnly) break;
+      if (direct.unlink(leaf.path)) return true;
+    }
+    return undefined;
+  });
 }

@@ -81,19 +81,25 @@ function nameAt(path: string, start: number): string {
   return path.slice(start + 1, slash < 0 ? path.length : slash);
 }
 
-/** Where each layer would keep `path`, if that lies beneath a recursive union of host directories. */
-export function contenders(from: Place, path: string): { union: Union; leaves: Leaf[] } | undefined {
+/** A union's layers, and where each would keep one path. */
+export interface Contest {
+  readonly layers: readonly Layer[];
+  readonly leaves: readonly Leaf[];
+}
+
+/** Only for a path that lies beneath a recursive union of host directories. */
+export function contestFor(from: Place, path: string): Contest | undefined {
   const { place: union, path: mountPoint } = approach(from, path);
+  if (isLeaf(union) || !union.recursive) return undefined;
   const rest = path.slice(mountPoint.length);
-  if (isLeaf(union) || !union.recursive || rest.length < 2 || union.beneath.has(nameAt(rest, 0)))
-    return undefined;
+  if (rest.length < 2 || (union.beneath.size > 0 && union.beneath.has(nameAt(rest, 0)))) return undefined;
   const leaves: Leaf[] = [];
   for (const layer of union.layers) {
     const root = placeOf(union, layer);
     if (!isLeaf(root) || root.branch.store !== HOST) return undefined;
     leaves.push(extend(root, beneath(root.path, rest)));
   }
-  return { union, leaves };
+  return { layers: union.layers, leaves };
 }
 
 /** The place at `path`. A leaf is only where the file would be: its tree has the last word. */

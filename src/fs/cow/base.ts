@@ -2,6 +2,7 @@
 import { hasCode } from "../error.ts";
 import { chunksOf, closing } from "../io.ts";
 import { pace } from "../pace.ts";
+import { SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { now } from "./rules.ts";
 import { openQuietly } from "./source.ts";
@@ -15,7 +16,6 @@ export interface Base
   readonly digest?: string | undefined;
 }
 
-const SECOND = 1_000_000_000n;
 const KERNEL_TICK = SECOND / 50n;
 const LARGEST_DIGESTED = 64 * 1024 * 1024;
 

@@ -3,6 +3,7 @@ import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constant
 import { libc } from "../../sys/libc.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { checked, cString } from "../syscall.ts";
+import { joinTime, SECOND } from "../time.ts";
 import type { Changes, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
 import { pathOfDescriptor } from "./pin.ts";
@@ -12,7 +13,6 @@ const AT_NO_AUTOMOUNT = 0x800;
 const STATX_BASIC_STATS = 0x7ff;
 const UTIME_NOW = (1n << 30n) - 1n;
 const UTIME_OMIT = (1n << 30n) - 2n;
-const NANOSECONDS = 1_000_000_000n;
 const UNCHANGED_OWNER = -1;
 
 /** Byte offsets in struct statx and struct statfs. */
@@ -45,7 +45,7 @@ const replyBytes = new Uint8Array(reply.buffer);
 
 const u32 = (at: number): number => reply.getUint32(at, true);
 const u64 = (at: number): number => u32(at) + u32(at + 4) * 2 ** 32;
-const time = (at: number): bigint => reply.getBigInt64(at, true) * NANOSECONDS + BigInt(u32(at + 8));
+const time = (at: number): bigint => joinTime(u32(at) + (u32(at + 4) | 0) * 2 ** 32, u32(at + 8));
 
 /** A major and a minor number, packed as the kernel's new_encode_dev does. */
 function deviceNumber(at: number): number {
@@ -63,8 +63,8 @@ export function statOf(fd: number): Stat {
   return decode(volumeOf(fd));
 }
 
-/** Of one name in an open directory, if it can be had. `name` points into a C string. */
-export function statIn(directory: number, name: Uint8Array): Stat | undefined {
+/** Of one name in an open directory, if it can be had. `name` is the address of a C string. */
+export function statIn(directory: number, name: number): Stat | undefined {
   if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, replyBytes) < 0)
     return undefined;
   return decode(deviceVolume(deviceNumber(STATX.device)));
@@ -115,6 +115,6 @@ export function changeAttributes(fd: number, { uid, gid, mode, atime, mtime }: C
 function timespec(time: Changes["mtime"]): [seconds: bigint, nanoseconds: bigint] {
   if (time === undefined) return [0n, UTIME_OMIT];
   if (time === "now") return [0n, UTIME_NOW];
-  const fraction = ((time % NANOSECONDS) + NANOSECONDS) % NANOSECONDS;
-  return [(time - fraction) / NANOSECONDS, fraction];
+  const fraction = ((time % SECOND) + SECOND) % SECOND;
+  return [(time - fraction) / SECOND, fraction];
 }

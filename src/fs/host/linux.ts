@@ -1,38 +1,28 @@
 /** The host's files on Linux. Calls are synchronous: a thread-pool round trip costs ten times more. */
 
 import { constants } from "node:fs";
-import { F_SETFL, O_PATH } from "../../sys/constants.ts";
+import { F_SETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
-import { FsError, hasCode, ignoreMissing, missing } from "../error.ts";
+import { FsError, hasCode, missing } from "../error.ts";
 import { unixMode } from "../mode.ts";
 import { checked, cString } from "../syscall.ts";
-import type { Handle, Kind, NewNode, Tree } from "../tree.ts";
+import type { NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
-import { type Attributes, HostFile, openFlags } from "./file.ts";
+import * as direct from "./direct.ts";
 import { readEntries } from "./listing.ts";
-import { inParent, isCovered, openIfPresent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
-import { HostStream, patiently } from "./stream.ts";
+import { coveredIn, inParent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
+import { patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
 const AT_REMOVEDIR = 0x200;
 const SET_GROUP_ID = 0o2000;
 const LONGEST_LINK = 4096;
 
-const attributes: Attributes = { stat: statOf, change: changeAttributes };
-
 export const linuxHost: Tree = {
   xattrs: hostXattrs,
 
-  async stat(path) {
-    const fd = openIfPresent(path, O_PATH);
-    if (fd === undefined) return missing();
-    try {
-      return statOf(fd);
-    } finally {
-      libc.close(fd);
-    }
-  },
+  stat: async (path) => direct.stat(path) ?? missing(),
 
   statfs: async (path) => pinned(path, usageOf),
 
@@ -41,34 +31,28 @@ export const linuxHost: Tree = {
     // Only the owner may ask that the access time be left alone; for anyone else this fails.
     libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
-      return await readEntries(fd, wishes?.stats ?? false, (name) => !isCovered(path, name));
+      return await readEntries(fd, wishes?.stats ?? false, coveredIn(path));
     } finally {
       libc.close(fd);
     }
   },
 
   async open(path, access) {
-    const open = (): Handle => adopt(openPath(path, openFlags(access)));
     try {
-      const fd = openIfPresent(path, openFlags(access));
-      return fd === undefined ? missing() : adopt(fd);
+      return direct.open(path, access) ?? missing();
     } catch (error) {
-      const awaitsReader = hasCode(error, "ENXIO") && kindAt(path) === "fifo";
-      if (awaitsReader) return patiently("ENXIO", open);
-      throw error;
+      const awaitsReader = hasCode(error, "ENXIO") && direct.stat(path)?.kind === "fifo";
+      if (!awaitsReader) throw error;
+      return (await patiently("ENXIO", () => direct.open(path, access))) ?? missing();
     }
   },
 
-  async create(path, mode, access) {
-    const fd = openPath(path, openFlags(access) | constants.O_CREAT | constants.O_EXCL, mode);
-    undoUmask(fd, mode);
-    return new HostFile(fd, attributes);
-  },
+  create: async (path, mode, access) => direct.create(path, mode, access) ?? missing(),
 
   async make(path, node) {
     inParent(path, (directory, name) => makeNode(directory, name, node));
     if ("mode" in node && node.mode & process.umask()) {
-      pinned(path, (fd) => undoUmask(fd, node.mode | (statOf(fd).mode & SET_GROUP_ID)));
+      pinned(path, (fd) => direct.undoUmask(fd, node.mode | (statOf(fd).mode & SET_GROUP_ID)));
     }
   },
 
@@ -106,33 +90,6 @@ export const linuxHost: Tree = {
     });
   },
 };
-
-function kindAt(path: string): Kind | undefined {
-  try {
-    return pinned(path, statOf).kind;
-  } catch (error) {
-    return ignoreMissing(error);
-  }
-}
-
-/** The right handle for whatever `fd` turned out to be. */
-function adopt(fd: number): Handle {
-  try {
-    const { kind } = statOf(fd);
-    if (kind === "directory") throw new FsError("EISDIR");
-    return kind === "file" || kind === "block"
-      ? new HostFile(fd, attributes)
-      : new HostStream(fd, attributes);
-  } catch (error) {
-    libc.close(fd);
-    throw error;
-  }
-}
-
-/** The process keeps its umask for its children's sake. A file system without modes may refuse. */
-function undoUmask(fd: number, mode: number): void {
-  if (mode & process.umask()) libc.fchmodat(fd, pathOfDescriptor(fd), mode, 0);
-}
 
 function makeNode(directory: number, name: Buffer, node: NewNode): number {
   switch (node.kind) {

@@ -1,3 +1,4 @@
+import { ptr } from "bun:ffi";
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { kindOfDirentType } from "../mode.ts";
@@ -11,35 +12,38 @@ const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;
 
 const LONG_LISTING = 5000;
 
-const records = Buffer.allocUnsafeSlow(64 * 1024);
+const records = Buffer.from(new ArrayBuffer(64 * 1024));
+const fields = new DataView(records.buffer);
+const recordsAddress = ptr(records);
 
 /** The entries of an open directory; the runtime's own listing lacks inode numbers. */
 export async function readEntries(
   fd: number,
   wantsStats: boolean,
-  mayStat: (name: string) => boolean,
+  untouchable: readonly string[],
 ): Promise<Entry[]> {
   const volume = volumeOf(fd);
   const entries: Entry[] = [];
+
+  function entryAt(at: number, name: string): Entry {
+    // Some file systems do not record kinds.
+    const kind = kindOfDirentType(fields.getUint8(at + DIRENT.type));
+    const asks = (wantsStats || !kind) && !untouchable.includes(name);
+    const stat = asks ? statIn(fd, recordsAddress + at + DIRENT.name) : undefined;
+    if (stat) return { name, kind: stat.kind, id: stat.id, stat };
+    const inode = at + DIRENT.inode;
+    const id = volume.id(fields.getUint32(inode, true), fields.getUint32(inode + 4, true));
+    return { name, kind: kind ?? "directory", id };
+  }
+
   for (;;) {
     // Only here, where the shared buffer holds nothing of ours, may other work have a turn.
     if (entries.length > LONG_LISTING) await pace();
     const filled = checked(libc.getdents64(fd, records, records.length));
     if (filled === 0) return entries;
-    for (let at = 0; at < filled; at += records.readUInt16LE(at + DIRENT.length)) {
-      const start = at + DIRENT.name;
-      const name = fromBytes(records, start, records.indexOf(0, start));
-      if (name === "." || name === "..") continue;
-      // Some file systems do not record kinds.
-      const kind = kindOfDirentType(records.readUInt8(at + DIRENT.type));
-      const stat = (wantsStats || !kind) && mayStat(name) ? statIn(fd, records.subarray(start)) : undefined;
-      const id = volume.id(
-        records.readUInt32LE(at + DIRENT.inode),
-        records.readUInt32LE(at + DIRENT.inode + 4),
-      );
-      entries.push(
-        stat ? { name, kind: stat.kind, id: stat.id, stat } : { name, kind: kind ?? "directory", id },
-      );
+    for (let at = 0; at < filled; at += fields.getUint16(at + DIRENT.length, true)) {
+      const name = fromBytes(records, at + DIRENT.name, records.indexOf(0, at + DIRENT.name));
+      if (name !== "." && name !== "..") entries.push(entryAt(at, name));
     }
   }
 }

@@ -9,19 +9,16 @@ import { constants } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
 import { codeOfErrno, FsError } from "../error.ts";
-import { checkPath, child, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
-import { checked, cString } from "../syscall.ts";
+import { checkPath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
+import { borrowedCString, checked, cString, PATH_MAX } from "../syscall.ts";
 
 const SYS_OPENAT2 = 437;
 const RESOLVE_NO_SYMLINKS = 4;
-const PATH_MAX = 4096;
 
 /** struct open_how, as pairs of 32-bit words: flags, mode, resolve. */
 const how = new Uint32Array(new ArrayBuffer(24));
 how[4] = RESOLVE_NO_SYMLINKS;
 const howAddress = ptr(how);
-
-const pathBuffer = Buffer.from(new ArrayBuffer(PATH_MAX * 3 + 1));
 
 /** Directories that one of this process's own FUSE mounts hides, held from before the mount. */
 const covered = new Map<string, number>();
@@ -43,9 +40,9 @@ export function cover(path: string): () => void {
 export const isBeneathOwnMount = (path: string): boolean =>
   covered.keys().some((root) => isWithin(root, path));
 
-/** Whether looking at this entry by name would enter one of our own mounts. */
-export const isCovered = (directory: string, name: string): boolean =>
-  covered.size > 0 && covered.has(child(directory, name));
+/** The names in `directory` that cannot be looked at without entering one of our own mounts. */
+export const coveredIn = (directory: string): string[] =>
+  [...covered.keys()].filter((path) => parentOf(path) === directory).map(nameOf);
 
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export function openPath(path: string, flags: number, mode: number = 0): number {
@@ -100,13 +97,6 @@ function openByNames(start: number, names: string[], flags: number, mode: number
     }
   }
   return fd;
-}
-
-/** A C string that is good until the next call: the hot path allocates nothing. */
-function borrowedCString(text: string): Buffer {
-  if (!text.isWellFormed()) return cString(text);
-  pathBuffer[pathBuffer.write(text)] = 0;
-  return pathBuffer;
 }
 
 /** Runs `use` on a descriptor that names the file at `path` without opening it. */

@@ -1,9 +1,9 @@
 /** The file interface's attributes in the terms of 9P2000 and 9P2000.u, and back. */
 import { FsError } from "../../fs/error.ts";
+import { SECOND } from "../../fs/time.ts";
 import type { Kind, NewNode, Stat } from "../../fs/tree.ts";
 import { type Dialect, DirMode, NOUID, QidType } from "./constants.ts";
 import { deviceNumber, majorOf, minorOf } from "./device.ts";
-import { NANOSECONDS } from "./fields.ts";
 import type { Dir } from "./messages.ts";
 
 const RWX = 0o777;
@@ -88,9 +88,9 @@ export function newNodeOf(perm: number, extension: string): NewNode | undefined 
 
 /** Whole seconds, held to what four bytes can say without meaning "don't touch". */
 export const secondsOf = (time: bigint): number =>
-  Math.min(Math.max(Number(time / NANOSECONDS), 0), DONT_TOUCH - 1);
+  Math.min(Math.max(Number(time / SECOND), 0), DONT_TOUCH - 1);
 
-export const timeOf = (seconds: number): bigint => BigInt(seconds) * NANOSECONDS;
+export const timeOf = (seconds: number): bigint => BigInt(seconds) * SECOND;
 
 /** An owner's number, from 9P2000.u's own field or from a name that is all digits. */
 export function ownerOf(number: number | undefined, name: string): number | undefined {

@@ -1,5 +1,6 @@
 /** The kinds of field that messages are made of. Each knows how to read and write itself. */
 import { FsError } from "../../fs/error.ts";
+import { joinTime, splitTime } from "../../fs/time.ts";
 import { Reader, type Writer } from "./cursor.ts";
 
 export interface Field<T> {
@@ -27,28 +28,13 @@ export const u64: Field<bigint> = { read: (r) => r.u64(), write: (w, value) => w
 export const i64: Field<number> = { read: (r) => r.i64(), write: (w, value) => w.i64(value) };
 export const string: Field<string> = { read: (r) => r.string(), write: (w, value) => w.string(value) };
 
-export const NANOSECONDS = 1_000_000_000n;
-const BILLION = 1e9;
-
-const scratch = new DataView(new ArrayBuffer(8));
-
-/** The lowest 32 bits, without making another bigint. */
-export function lowBitsOf(value: bigint): number {
-  scratch.setBigInt64(0, value, true);
-  return scratch.getInt32(0, true);
-}
-
-/** sec[8] nsec[8], as nanoseconds. A time before 1970 has negative seconds. */
+/** sec[8] nsec[8], as nanoseconds. */
 export const time: Field<bigint> = {
-  read: (reader) => BigInt(reader.i64()) * NANOSECONDS + BigInt(reader.i64()),
-  // Arithmetic on bigints is slow. The rounded value gives the second, give or take one, and the
-  // exact low bits then settle it.
+  read: (reader) => joinTime(reader.i64(), reader.i64()),
   write(writer: Writer, value: bigint): void {
-    const guess = Math.floor(Number(value) / BILLION);
-    const rest = (lowBitsOf(value) - Math.imul(guess, BILLION)) | 0;
-    const carry = Math.floor(rest / BILLION);
-    writer.i64(guess + carry);
-    writer.i64(rest - carry * BILLION);
+    const { seconds, nanoseconds } = splitTime(value);
+    writer.i64(seconds);
+    writer.i64(nanoseconds);
   },
 };
 

@@ -1,6 +1,6 @@
+import { lowBitsOf } from "../../fs/time.ts";
 import type { Entry, Kind, Stat } from "../../fs/tree.ts";
 import { QidType } from "./constants.ts";
-import { lowBitsOf } from "./fields.ts";
 import type { Qid } from "./messages.ts";
 
 const typeOf = (kind: Kind): number =>

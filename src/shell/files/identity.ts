@@ -1,11 +1,11 @@
 /** Telling when two names are one file, which binds, unions and servers can all disguise. */
 import { ignoreAbsence } from "../../fs/error.ts";
+import { SECOND } from "../../fs/time.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { statOf } from "../../namespace/merge.ts";
 import { creatingLayer, isLeaf, leavesOf } from "../../namespace/place.ts";
 import type { View } from "../../namespace/view.ts";
 
-const SECOND = 1_000_000_000n;
 const ID_BLOCK = 2 ** 32;
 
 export interface Identified {

@@ -1,3 +1,4 @@
+import type { ErrorCode } from "../../fs/error.ts";
 import type { Entry, Tree } from "../../fs/tree.ts";
 import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
@@ -6,8 +7,11 @@ import type { Device } from "./device.ts";
 import type { Request } from "./message.ts";
 import { NodeTable, type OpenFile } from "./nodes.ts";
 
-/** Fills in the body of `request.reply`, and gives its length. */
-export type Operation = (connection: Connection, request: Request) => number | Promise<number>;
+/** The length of the reply's body; or a failure that is so common that throwing it would double the cost. */
+export type Answer = number | ErrorCode;
+
+/** Fills in the body of `request.reply`. */
+export type Operation = (connection: Connection, request: Request) => Answer | Promise<Answer>;
 
 export interface Owner {
   readonly uid: number;

@@ -147,6 +147,8 @@ export class Device {
   #poll(request: Request, until: number): boolean {
     do {
       if (this.#read(request)) return true;
+      // The program may have been woken on this very processor.
+      libc.sched_yield();
     } while (performance.now() < until);
     return false;
   }

@@ -4,7 +4,6 @@
  */
 
 import { constants } from "node:fs";
-import { toBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
 import { atMost } from "../../fs/race.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
@@ -64,15 +63,15 @@ async function entriesOf(
 
 /** Returns where the record ends, or 0 if it would pass `limit`. */
 function putDirent(reply: Reply, at: number, limit: number, entry: Entry, next: number): number {
-  const name = toBytes(entry.name);
-  const end = at + Math.ceil((Dirent.name + name.length) / Dirent.alignment) * Dirent.alignment;
+  if (at + Dirent.name >= limit) return 0;
+  const length = reply.text(at + Dirent.name, entry.name);
+  const end = at + Math.ceil((Dirent.name + length) / Dirent.alignment) * Dirent.alignment;
   if (end > limit) return 0;
-  reply.clear(end - Dirent.alignment, Dirent.alignment);
+  for (let padding = at + Dirent.name + length; padding < end; padding++) reply.body[padding] = 0;
   reply.u64(at + Dirent.ino, entry.id);
   reply.u64(at + Dirent.off, next);
-  reply.u32(at + Dirent.namelen, name.length);
+  reply.u32(at + Dirent.namelen, length);
   reply.u32(at + Dirent.type, direntType(entry.kind));
-  reply.body.set(name, at + Dirent.name);
   return end;
 }
 
@@ -82,7 +81,8 @@ function putDirents(
   entries: readonly Entry[],
   gap: number,
 ): { placed: Placed[]; length: number } {
-  const limit = Math.min(request.u32(ReadIn.size), request.reply.body.length);
+  // A name that the reply had no room for then ends beyond the limit.
+  const limit = Math.min(request.u32(ReadIn.size), request.reply.body.length - Dirent.alignment);
   const placed: Placed[] = [];
   let length = 0;
   for (let index = request.u64(ReadIn.offset); index < entries.length; index++) {

@@ -1,5 +1,6 @@
-import { fromBytes } from "../../fs/bytes.ts";
+import { fromBytes, toBytes } from "../../fs/bytes.ts";
 import type { Interruptible } from "../../fs/interrupt.ts";
+import { SECOND, splitTime } from "../../fs/time.ts";
 import { InHeader, OutHeader } from "./protocol.ts";
 
 /** The most that one read or write carries. */
@@ -7,7 +8,6 @@ export const MAX_TRANSFER = 1 << 20;
 
 const ROOM_FOR_HEADERS = 4096;
 const HIGH_WORD = 2 ** 32;
-const NANOSECONDS = 1_000_000_000n;
 
 const u64 = (view: DataView, at: number): number =>
   view.getUint32(at, true) + view.getUint32(at + 4, true) * HIGH_WORD;
@@ -46,9 +46,14 @@ export class Reply {
   }
 
   time(secondsAt: number, nanosecondsAt: number, time: bigint): void {
-    const seconds = (time < 0n ? time - NANOSECONDS + 1n : time) / NANOSECONDS;
-    this.#view.setBigInt64(secondsAt, seconds, true);
-    this.u32(nanosecondsAt, Number(time - seconds * NANOSECONDS));
+    const { seconds, nanoseconds } = splitTime(time);
+    this.u64(secondsAt, seconds);
+    this.u32(nanosecondsAt, nanoseconds);
+  }
+
+  /** Writes as much of `text` as fits, and returns the count of bytes. */
+  text(at: number, text: string): number {
+    return text.isWellFormed() ? this.body.write(text, at) : toBytes(text).copy(this.body, at);
   }
 
   /** Writes the header and returns the frame's length. A notification has `unique` 0, and its code for `error`. */
@@ -107,7 +112,7 @@ export class Request implements Interruptible {
 
   time(secondsAt: number, nanosecondsAt: number): bigint {
     const seconds = this.#view.getBigInt64(InHeader.length + secondsAt, true);
-    return seconds * NANOSECONDS + BigInt(this.u32(nanosecondsAt));
+    return seconds * SECOND + BigInt(this.u32(nanosecondsAt));
   }
 
   bytes(at: number, length: number): Uint8Array {

@@ -3,29 +3,29 @@ import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
 import type { NewNode, Stat } from "../../fs/tree.ts";
-import type { Connection } from "./connection.ts";
+import type { Answer, Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import type { Request } from "./message.ts";
 import { EntryOut, LinkIn, MkdirIn, MknodIn, RENAME_NOREPLACE, Rename2In, RenameIn } from "./protocol.ts";
 
-/** A miss is so common that it is passed on without being thrown, which would double its cost. */
-function describe(connection: Connection, request: Request, name: string): Promise<number> {
+function describe(connection: Connection, request: Request, name: string): Promise<Answer> {
   const { nodes, tree } = connection;
   const parent = nodes.get(request.nodeid);
   const found = (stat: Stat): number => {
     putEntry(connection, request, 0, nodes.lookUp(parent, name, stat), stat);
     return EntryOut.length;
   };
-  const failed = (error: unknown): Promise<never> => {
+  const failed = (error: unknown): Answer => {
+    if (!hasCode(error, "ENOENT")) throw error;
     // A closed node keeps its place: it may be a current directory or a mount's root, and its name may return.
     const node = parent.children?.get(name);
-    if (node?.opens.length && hasCode(error, "ENOENT")) node.displace();
-    return Promise.reject(error);
+    if (node?.opens.length) node.displace();
+    return "ENOENT";
   };
   return tree.stat(parent.pathOf(name)).then(found, failed);
 }
 
-export const lookup = (connection: Connection, request: Request): Promise<number> =>
+export const lookup = (connection: Connection, request: Request): Promise<Answer> =>
   describe(connection, request, request.text(0));
 
 export async function readlink({ nodes, tree }: Connection, request: Request): Promise<number> {
@@ -35,22 +35,22 @@ export async function readlink({ nodes, tree }: Connection, request: Request): P
   return toBytes(target).copy(request.reply.body);
 }
 
-async function make(connection: Connection, request: Request, name: string, node: NewNode): Promise<number> {
+async function make(connection: Connection, request: Request, name: string, node: NewNode): Promise<Answer> {
   await connection.tree.make(connection.nodes.get(request.nodeid).pathOf(name), node);
   return describe(connection, request, name);
 }
 
-export function mkdir(connection: Connection, request: Request): Promise<number> {
+export function mkdir(connection: Connection, request: Request): Promise<Answer> {
   const mode = request.u32(MkdirIn.mode) & PERMISSION_BITS;
   return make(connection, request, request.text(MkdirIn.length), { kind: "directory", mode });
 }
 
-export function symlink(connection: Connection, request: Request): Promise<number> {
+export function symlink(connection: Connection, request: Request): Promise<Answer> {
   const target = request.text(request.after(0));
   return make(connection, request, request.text(0), { kind: "symlink", target });
 }
 
-export async function mknod(connection: Connection, request: Request): Promise<number> {
+export async function mknod(connection: Connection, request: Request): Promise<Answer> {
   const name = request.text(MknodIn.length);
   const kind = kindOfMode(request.u32(MknodIn.mode));
   const mode = request.u32(MknodIn.mode) & PERMISSION_BITS;
@@ -62,7 +62,7 @@ export async function mknod(connection: Connection, request: Request): Promise<n
   return describe(connection, request, name);
 }
 
-export async function link(connection: Connection, request: Request): Promise<number> {
+export async function link(connection: Connection, request: Request): Promise<Answer> {
   const { cache, nodes, tree } = connection;
   const existing = nodes.get(request.u64(LinkIn.oldnodeid));
   if (!existing.canBe(await tree.stat(existing.path))) throw new FsError("ESTALE");

@@ -105,16 +105,17 @@ class Server implements FuseServer, Listener {
     // The kernel does without any other request, once it has been told ENOSYS.
     if (!operation) return this.#fail(request, "ENOSYS");
     const changes = makesChange(request);
-    const succeed = (length: number): boolean => this.#device.send(request.reply, request.unique, 0, length);
-    const fail = (error: unknown): void => this.#fail(request, codeOf(error, request));
     try {
       if (changes) this.#checkOwner(request);
       if (this.#pending.size > 0)
         for (const earlier of this.#aheadOf(request)) await unlessInterrupted(earlier);
       if (connection.closed) throw new FsError("ENOTCONN");
-      await Promise.resolve(operation(connection, request)).then(succeed, fail);
+      const started = operation(connection, request);
+      const answer = started instanceof Promise ? await started : started;
+      if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
+      else this.#fail(request, answer);
     } catch (error) {
-      fail(error);
+      this.#fail(request, codeOf(error, request));
     }
     if (changes) connection.changes++;
   }

@@ -4,13 +4,12 @@ import { FsError } from "../../fs/error.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import { xattrCondition } from "../access.ts";
 import { hasLostName } from "./attributes.ts";
-import type { Connection } from "./connection.ts";
+import type { Answer, Connection } from "./connection.ts";
 import type { Request } from "./message.ts";
 import { GetxattrIn, GetxattrOut, SetxattrIn } from "./protocol.ts";
 
 /** Asked for before a file's first write. It means nothing on a nosuid mount, so a write never waits for it. */
 const FILE_CAPABILITIES = "security.capability";
-const NO_ATTRIBUTE = new FsError("ENODATA");
 
 async function locate(connection: Connection, request: Request): Promise<[Xattrs, string]> {
   const { xattrs } = connection.tree;
@@ -32,13 +31,13 @@ function putValue(request: Request, value: Uint8Array): number {
   return value.length;
 }
 
-export async function getxattr(connection: Connection, request: Request): Promise<number> {
+export function getxattr(connection: Connection, request: Request): Answer | Promise<Answer> {
   const name = request.text(GetxattrIn.length);
   const { opens } = connection.nodes.get(request.nodeid);
-  if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write))
-    return Promise.reject(NO_ATTRIBUTE);
-  const [xattrs, path] = await locate(connection, request);
-  return putValue(request, await xattrs.get(path, name));
+  if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write)) return "ENODATA";
+  return locate(connection, request).then(async ([xattrs, path]) =>
+    putValue(request, await xattrs.get(path, name)),
+  );
 }
 
 export async function listxattr(connection: Connection, request: Request): Promise<number> {

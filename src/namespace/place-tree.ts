@@ -18,7 +18,7 @@ import { distinctLeaves, rename, type Slot } from "./rename.ts";
 import { createDirectly, openDirectly, statDirectly, unlinkDirectly } from "./shortcuts.ts";
 import { creationSite, inSite, siteInBranch } from "./site.ts";
 import { NOTHING_BENEATH, nearestMount } from "./table.ts";
-import { kindOf, NOWHERE, step, walk } from "./walk.ts";
+import { kindOf, NOWHERE, soleLeaf, step, walk } from "./walk.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {
@@ -43,7 +43,12 @@ export class PlaceTree implements Tree {
     return walk(this.root, path);
   }
 
-  async stat(path: string): Promise<Stat> {
+  stat(path: string): Promise<Stat> {
+    const leaf = soleLeaf(this.root, path);
+    return leaf ? leaf.branch.store.tree.stat(leaf.path) : this.#statContested(path);
+  }
+
+  async #statContested(path: string): Promise<Stat> {
     const stat = statDirectly(this.root, path);
     if (stat) return stat === NOWHERE ? missing() : stat;
     const place = await walk(this.root, path);

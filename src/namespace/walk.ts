@@ -102,6 +102,15 @@ export function contestFor(from: Place, path: string): Contest | undefined {
   return { layers: union.layers, leaves };
 }
 
+/** The leaf at `path`, if no layers compete on the way. Most paths have one, and finding it needs no wait. */
+export function soleLeaf(from: Place, path: string): Leaf | undefined {
+  const known = approach(from, path);
+  const name = isLeaf(known.place) ? "" : nameAt(path, known.path.length);
+  const place = name === "" ? known.place : stepUncontested(known.place, name);
+  const rest = path.slice(known.path.length + (name === "" ? 0 : name.length + 1));
+  return place && isLeaf(place) ? extend(place, beneath(place.path, rest || "/")) : undefined;
+}
+
 /** The place at `path`. A leaf is only where the file would be: its tree has the last word. */
 export async function walk(from: Place, path: string): Promise<Place> {
   const known = approach(from, path);

@@ -22,3 +22,10 @@ export function checked(result: number): number {
   if (result < 0) throw new FsError(codeOfErrno(errno()));
   return result;
 }
+
+/** For a call that has just failed: "no such file" gives undefined, and any other failure is thrown. */
+export function failUnlessMissing(): undefined {
+  const code = codeOfErrno(errno());
+  if (code === "ENOENT") return undefined;
+  throw new FsError(code);
+}

@@ -63,8 +63,8 @@ export function statOf(fd: number): Stat {
   return decode(volumeOf(fd));
 }
 
-/** Of one name in an open directory, if it can be had. `name` is the address of a C string. */
-export function statIn(directory: number, name: number): Stat | undefined {
+/** Of one name in an open directory, if it can be had. `name` is a C string, or its address. */
+export function statIn(directory: number, name: Uint8Array | number): Stat | undefined {
   if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, replyBytes) < 0)
     return undefined;
   return decode(deviceVolume(deviceNumber(STATX.device)));

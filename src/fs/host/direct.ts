@@ -4,19 +4,23 @@
  */
 import { constants } from "node:fs";
 import { O_PATH } from "../../sys/constants.ts";
-import { errno, libc } from "../../sys/libc.ts";
-import { errnoOf, FsError } from "../error.ts";
+import { libc } from "../../sys/libc.ts";
+import { currentBatch } from "../batch.ts";
+import { FsError } from "../error.ts";
 import { checkPath, nameOf, parentOf } from "../path.ts";
-import { borrowedCString, checked } from "../syscall.ts";
+import { borrowedCString, failUnlessMissing } from "../syscall.ts";
 import type { Access, Handle, Stat } from "../tree.ts";
 import { changeAttributes, statOf } from "./attributes.ts";
 import { type Attributes, HostFile, openFlags } from "./file.ts";
-import { openIfPresent, pathOfDescriptor } from "./pin.ts";
+import { statAmongNeighbours } from "./neighbours.ts";
+import { isCovered, openIfPresent, pathOfDescriptor } from "./pin.ts";
 import { HostStream } from "./stream.ts";
 
 const attributes: Attributes = { stat: statOf, change: changeAttributes };
 
 export function stat(path: string): Stat | undefined {
+  const batch = currentBatch();
+  if (batch && path !== "/" && !isCovered(path)) return statAmongNeighbours(path, batch);
   const fd = openIfPresent(path, O_PATH);
   if (fd === undefined) return undefined;
   try {
@@ -55,10 +59,7 @@ export function unlink(path: string): true | undefined {
   const directory = openIfPresent(parentOf(checkPath(path)), O_PATH);
   if (directory === undefined) return undefined;
   try {
-    const result = libc.unlinkat(directory, borrowedCString(nameOf(path) || "."), 0);
-    if (result < 0 && errno() === errnoOf("ENOENT")) return undefined;
-    checked(result);
-    return true;
+    return libc.unlinkat(directory, borrowedCString(nameOf(path) || "."), 0) === 0 || failUnlessMissing();
   } finally {
     libc.close(directory);
   }

@@ -40,7 +40,10 @@ export function cover(path: string): () => void {
 export const isBeneathOwnMount = (path: string): boolean =>
   covered.keys().some((root) => isWithin(root, path));
 
-/** The names in `directory` that cannot be looked at without entering one of our own mounts. */
+/** Whether looking at `path` by its name would enter one of our own mounts. */
+export const isCovered = (path: string): boolean => covered.size > 0 && covered.has(path);
+
+/** The names in `directory` of which that is true. */
 export const coveredIn = (directory: string): string[] =>
   [...covered.keys()].filter((path) => parentOf(path) === directory).map(nameOf);
 

@@ -4,6 +4,7 @@
  */
 
 import { constants } from "node:fs";
+import { together } from "../../fs/batch.ts";
 import { direntType } from "../../fs/mode.ts";
 import { atMost } from "../../fs/race.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
@@ -110,14 +111,11 @@ async function fetchStats(
 ): Promise<void> {
   const fresh = listing.changes === connection.changes && performance.now() - listing.readAt < LISTED_STAT_MS;
   const prefix = directory.pathOf("");
-  const fetches: Promise<unknown>[] = [];
-  for (const item of placed) {
-    if (fresh && item.entry.stat) item.stat = item.entry.stat;
-    else
-      fetches.push(
-        connection.tree.stat(prefix + item.entry.name).then((stat) => Object.assign(item, { stat })),
-      );
-  }
+  if (fresh) for (const item of placed) item.stat = item.entry.stat;
+  const fetch = async (item: Placed): Promise<void> => {
+    item.stat = await connection.tree.stat(prefix + item.entry.name);
+  };
+  const fetches = together(() => placed.filter(({ stat }) => !stat).map(fetch));
   if (fetches.length > 0) await atMost(STAT_PATIENCE_MS, Promise.allSettled(fetches));
 }
 

@@ -1,3 +1,4 @@
+import { together } from "../../fs/batch.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Counters } from "../counters.ts";
 import type { Channel, Receiver } from "../transport/channel.ts";
@@ -80,7 +81,7 @@ export class Connection implements Receiver {
 
   #turn(): void {
     try {
-      this.#congested = !this.#startRequests();
+      this.#congested = !together(() => this.#startRequests());
     } catch (error) {
       this.#observer.counters.errors++;
       this.#outbox.flush();

@@ -1,0 +1,44 @@
+/**
+ * To stat one path with links refused takes three calls: open, statx and close. Within a batch,
+ * the files of one directory share its descriptor, and each further one takes a single call.
+ */
+import { constants } from "node:fs";
+import { O_PATH } from "../../sys/constants.ts";
+import { libc } from "../../sys/libc.ts";
+import type { Batch } from "../batch.ts";
+import { checkName, checkPath, parentOf } from "../path.ts";
+import { borrowedCString, failUnlessMissing } from "../syscall.ts";
+import type { Stat } from "../tree.ts";
+import { statIn } from "./attributes.ts";
+import { openIfPresent } from "./pin.ts";
+
+interface Directory {
+  /** Its path, and a slash. */
+  readonly prefix: string;
+  /** Undefined if it is missing. */
+  readonly fd: number | undefined;
+}
+
+const directories: Directory[] = [];
+
+/** For a path that has a parent, and is not one of our own mounts. */
+export function statAmongNeighbours(path: string, batch: Batch): Stat | undefined {
+  const nameAt = path.lastIndexOf("/") + 1;
+  const name = checkName(path.slice(nameAt));
+  const { fd } =
+    directories.find(({ prefix }) => prefix.length === nameAt && path.startsWith(prefix)) ??
+    openParent(path, nameAt, batch);
+  return fd === undefined ? undefined : (statIn(fd, borrowedCString(name)) ?? failUnlessMissing());
+}
+
+function openParent(path: string, nameAt: number, batch: Batch): Directory {
+  const fd = openIfPresent(parentOf(checkPath(path)), O_PATH | constants.O_DIRECTORY);
+  const directory = { prefix: path.slice(0, nameAt), fd };
+  if (directories.push(directory) === 1) batch.endings.push(closeAll);
+  return directory;
+}
+
+function closeAll(): void {
+  for (const { fd } of directories) if (fd !== undefined) libc.close(fd);
+  directories.length = 0;
+}

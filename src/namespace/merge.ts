@@ -120,7 +120,7 @@ const mergedEntry = (directory: string, name: string): Entry => ({
 });
 
 function mountEntry(directory: string, name: string, { layers }: Point, covered: Entry | undefined): Entry {
-  const first = layers.first();
+  const first = layers.first;
   if (!first)
     return covered?.kind === "directory"
       ? { name, kind: "directory", id: covered.id }

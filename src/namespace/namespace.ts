@@ -123,8 +123,10 @@ export class Namespace extends PlaceTree {
     if (!point || !isMounted(point)) throw new FsError("EINVAL", "not a mount point", request.target);
 
     const { source } = request;
-    const named = point.layers.filter(({ binding }) => source === binding.source || source === binding.name);
-    const chosen = source === undefined ? undefined : named.maxBy((layer) => layer.serial);
+    const named = point.layers
+      .toArray()
+      .filter(({ binding }) => source === binding.source || source === binding.name);
+    const chosen = source === undefined ? undefined : named.sort((a, b) => a.serial - b.serial).at(-1);
     if (source !== undefined && !chosen)
       throw new FsError("EINVAL", `not mounted on ${request.target}`, source);
 
@@ -139,7 +141,7 @@ export class Namespace extends PlaceTree {
     const isDirectory = source.kind === "directory";
     const point = pointAt(this.table, target);
     const covered = point && isMounted(point) ? undefined : await this.#uncovered(target);
-    const kind = point ? (point.layers.first()?.root.kind ?? "directory") : covered?.root.kind;
+    const kind = point ? (point.layers.first?.root.kind ?? "directory") : covered?.root.kind;
 
     if (kind === undefined && !create) throw new FsError("ENOENT");
     if (kind !== undefined && isDirectory !== (kind === "directory")) {

@@ -18,7 +18,7 @@ import { distinctLeaves, rename, type Slot } from "./rename.ts";
 import { createDirectly, openDirectly, statDirectly, unlinkDirectly } from "./shortcuts.ts";
 import { creationSite, inSite, siteInBranch } from "./site.ts";
 import { NOTHING_BENEATH, nearestMount } from "./table.ts";
-import { kindOf, NOWHERE, soleLeaf, step, walk } from "./walk.ts";
+import { kindOf, NOWHERE, step, uncontestedLeaf, walk } from "./walk.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {
@@ -44,7 +44,7 @@ export class PlaceTree implements Tree {
   }
 
   stat(path: string): Promise<Stat> {
-    const leaf = soleLeaf(this.root, path);
+    const leaf = uncontestedLeaf(this.root, path);
     return leaf ? leaf.branch.store.tree.stat(leaf.path) : this.#statContested(path);
   }
 

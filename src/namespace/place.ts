@@ -3,11 +3,12 @@
  * layers, with mounts beneath it), and each layer shows another place. Places never change, so a
  * layer keeps meaning what its source meant on the day of the bind.
  */
-import type { Map as ImmutableMap, List } from "immutable";
 import { host } from "../fs/host/index.ts";
 import { beneath } from "../fs/path.ts";
 import { readOnly } from "../fs/read-only.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
+import type { NameMap } from "./name-map.ts";
+import type { Row } from "./row.ts";
 import type { Binding } from "./step.ts";
 
 /** A tree that holds real files. */
@@ -62,11 +63,11 @@ export interface Layer {
 
 /** A node of the mount table. Without layers it is only on the way to a mount point. */
 export interface Point {
-  readonly layers: List<Layer>;
+  readonly layers: Row<Layer>;
   readonly beneath: Beneath;
 }
 
-export type Beneath = ImmutableMap<string, Point>;
+export type Beneath = NameMap<Point>;
 
 export const isLeaf = (place: Place): place is Leaf => "branch" in place;
 

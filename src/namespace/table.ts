@@ -2,12 +2,13 @@
  * The mount table: a persistent trie keyed by canonical path. A change copies one path from the
  * root and shares the rest, so it costs the target's depth, whatever the number of mounts.
  */
-import { Map as ImmutableMap, List } from "immutable";
 import { child, namesOf } from "../fs/path.ts";
+import { NameMap } from "./name-map.ts";
 import type { Beneath, Layer, Point } from "./place.ts";
+import { Row } from "./row.ts";
 
-export const NOTHING_BENEATH: Beneath = ImmutableMap();
-export const EMPTY_TABLE: Point = { layers: List(), beneath: NOTHING_BENEATH };
+export const NOTHING_BENEATH: Beneath = new NameMap();
+export const EMPTY_TABLE: Point = { layers: Row.of([]), beneath: NOTHING_BENEATH };
 
 export interface Mount {
   readonly path: string;
@@ -40,8 +41,7 @@ export function nearestMount(top: Beneath, path: string): string {
 /** The mounts that show, parents first and in name order. */
 export function* mountsOf(point: Point, path: string = "/"): Generator<Mount> {
   if (isMounted(point)) yield { path, layers: point.layers.toArray() };
-  const children = [...point.beneath].sort(([a], [b]) => (a < b ? -1 : 1));
-  for (const [name, next] of children) yield* mountsOf(next, child(path, name));
+  for (const [name, next] of point.beneath) yield* mountsOf(next, child(path, name));
 }
 
 /** The table with the point at `path` replaced, and with no dead end left behind. */
@@ -58,36 +58,43 @@ export function update(table: Point, path: string, change: (point: Point) => Poi
 export function withLayer(point: Point, layer: Layer, base: Layer | undefined): Point {
   if (layer.binding.position === "replace") {
     const covers = withoutLayers(point, () => true).beneath;
-    return { layers: List.of({ ...layer, covers }), beneath: NOTHING_BENEATH };
+    return { layers: Row.of([{ ...layer, covers }]), beneath: NOTHING_BENEATH };
   }
-  const layers = base ? List.of(base) : point.layers;
+  const layers = base ? Row.of([base]) : point.layers;
   return {
     ...point,
-    layers: layer.binding.position === "before" ? layers.unshift(layer) : layers.push(layer),
+    layers: layer.binding.position === "before" ? layers.prepend(layer) : layers.append(layer),
   };
 }
 
 /** Removes layers, and uncovers what they hid. A union that is down to its base is no mount. */
 export function withoutLayers(point: Point, goes: (layer: Layer) => boolean): Point {
-  const kept = point.layers.filterNot(goes);
-  const covered = point.layers.find((layer) => layer.covers !== undefined && goes(layer))?.covers;
+  const layers = point.layers.toArray();
+  const kept = layers.filter((layer) => !goes(layer));
+  const covered = layers.find((layer) => layer.covers !== undefined && goes(layer))?.covers;
   return {
-    layers: kept.every((layer) => layer.binding.verb === "base") ? List() : kept,
+    layers: Row.of(kept.every((layer) => layer.binding.verb === "base") ? [] : kept),
     beneath: covered ? overlay(covered, point.beneath) : point.beneath,
   };
 }
 
 /** Two sets of mounts as one, as if the later had been made over the earlier. */
 function overlay(earlier: Beneath, later: Beneath): Beneath {
-  return earlier.mergeWith((under, over) => overlayPoint(under as Point, over as Point), later);
+  let merged = earlier;
+  for (const [name, over] of later) {
+    const under = earlier.get(name);
+    merged = merged.set(name, under ? overlayPoint(under, over) : over);
+  }
+  return merged;
 }
 
 function overlayPoint(under: Point, over: Point): Point {
-  if (over.layers.some((layer) => layer.covers !== undefined)) {
+  const layers = over.layers.toArray();
+  if (layers.some((layer) => layer.covers !== undefined)) {
     const cover = (layer: Layer): Layer =>
       layer.covers ? { ...layer, covers: overlay(under.beneath, layer.covers) } : layer;
-    return { ...over, layers: over.layers.map(cover) };
+    return { ...over, layers: Row.of(layers.map(cover)) };
   }
-  const keepsEarlier = over.layers.size === 0 && under.layers.first()?.root.kind === "directory";
+  const keepsEarlier = over.layers.size === 0 && under.layers.first?.root.kind === "directory";
   return { layers: keepsEarlier ? under.layers : over.layers, beneath: overlay(under.beneath, over.beneath) };
 }

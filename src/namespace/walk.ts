@@ -103,7 +103,7 @@ export function contestFor(from: Place, path: string): Contest | undefined {
 }
 
 /** The leaf at `path`, if no layers compete on the way. Most paths have one, and finding it needs no wait. */
-export function soleLeaf(from: Place, path: string): Leaf | undefined {
+export function uncontestedLeaf(from: Place, path: string): Leaf | undefined {
   const known = approach(from, path);
   const name = isLeaf(known.place) ? "" : nameAt(path, known.path.length);
   const place = name === "" ? known.place : stepUncontested(known.place, name);

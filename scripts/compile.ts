@@ -31,6 +31,15 @@ const adjustments: BunPlugin = {
       loader: "js",
     }));
 
+    // Chevrotain fills a table of 65,536 entries to spare itself one division, which takes 3 ms.
+    build.onLoad({ filter: /chevrotain\/lib\/src\/scan\/lexer\.js$/ }, async ({ path }) => {
+      const source = await Bun.file(path).text();
+      const divided = source.replace(": charCodeToOptimizedIdxMap[charCode]", ": 255 + ~~(charCode / 255)");
+      const contents =
+        divided === source ? source : divided.replace("initCharCodeToOptimizedIndexMap();", "");
+      return { contents, loader: "js" };
+    });
+
     // Bun refuses macros under node_modules, which is where an installed frg is built.
     build.onLoad({ filter: /src\/fuse\/native\/server\.ts$/ }, async ({ path }) => {
       const expansion = `const bundleChild = () => ${JSON.stringify(bundleChild())};`;
@@ -59,6 +68,8 @@ async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
     // Nothing in the user's directory may configure the runtime.
     compile: {
       outfile,
+      // Code that runs only while starting is not worth compiling. src/cli/main.ts lifts this.
+      jitPolicy: 5,
       autoloadDotenv: false,
       autoloadBunfig: false,
       autoloadTsconfig: false,

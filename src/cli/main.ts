@@ -9,6 +9,7 @@ import { runShell } from "./shell-mode.ts";
 import { commandLine, print, warn } from "./surroundings.ts";
 
 const BROKEN_PIPE = 141;
+const START_UP_MS = 50;
 
 async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === "--background-session") return (await import("./daemon.ts")).runDaemon();
@@ -44,6 +45,9 @@ function reportFailure(error: unknown): number {
 
 // No user is ever shown a stack, and a union pays for one on every name that a layer lacks.
 Error.stackTraceLimit = 0;
+
+// The binary starts out slow to compile its code: see scripts/compile.ts.
+setTimeout(() => Bun.unsafe.setJITPolicy(1), START_UP_MS).unref();
 
 dispatch(commandLine())
   .catch(reportFailure)

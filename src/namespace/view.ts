@@ -71,7 +71,7 @@ export class View implements Tree {
   }
 
   async #tell(event: ViewEvent): Promise<void> {
-    await Promise.all(Array.from(this.#listeners, (listener) => listener(event)));
+    await Promise.all([...this.#listeners].map((listener) => listener(event)));
   }
 
   resolve(path: string, options?: { follow?: boolean }): Promise<string> {

@@ -3,7 +3,7 @@ import { cString } from "../fs/syscall.ts";
 import { addressOf, libc } from "../sys/libc.ts";
 import { adopt, type Child, expectChildren } from "./child.ts";
 import { type Placement, type Program, shuffle, stringArray } from "./program.ts";
-import { RESET_SIGNALS, signalSet } from "./signals.ts";
+import { signalSet, signalsToReset } from "./signals.ts";
 
 const POSIX_SPAWN_SETPGROUP = 2;
 const POSIX_SPAWN_SETSIGDEF = 4;
@@ -48,7 +48,7 @@ function attributes(placement: Placement | undefined): Buffer {
   const flags = POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK | (placement ? POSIX_SPAWN_SETPGROUP : 0);
   libc.posix_spawnattr_init(block);
   libc.posix_spawnattr_setflags(block, flags);
-  libc.posix_spawnattr_setsigdefault(block, signalSet(RESET_SIGNALS));
+  libc.posix_spawnattr_setsigdefault(block, signalSet(signalsToReset()));
   libc.posix_spawnattr_setsigmask(block, signalSet([]));
   if (placement) libc.posix_spawnattr_setpgroup(block, placement.group);
   return block;

@@ -5,12 +5,13 @@ export const SIG_SETMASK = 2;
 
 const SIGSET_SIZE = 128;
 const LAST_SIGNAL = 64;
-const { SIGHUP, SIGKILL, SIGSTOP } = constants.signals;
 
 /** The signals that a program starts with at their defaults. An ignored SIGHUP is nohup's, and stays. */
-export const RESET_SIGNALS = Array.from({ length: LAST_SIGNAL }, (_, index) => index + 1).filter(
-  (signal) => signal !== SIGHUP && signal !== SIGKILL && signal !== SIGSTOP,
-);
+export function signalsToReset(): number[] {
+  const { SIGHUP, SIGKILL, SIGSTOP } = constants.signals;
+  const all = Array.from({ length: LAST_SIGNAL }, (_, index) => index + 1);
+  return all.filter((signal) => signal !== SIGHUP && signal !== SIGKILL && signal !== SIGSTOP);
+}
 
 /** A sigset_t. */
 export function signalSet(signals: readonly number[]): Buffer {

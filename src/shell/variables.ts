@@ -106,7 +106,7 @@ export const isPositional = (name: string): boolean => /^0*[1-9]\d*$/.test(name)
 
 function tied(name: string, value: Words): [string, Words][] {
   if (name !== "path" && name !== "PATH") return [[name, value]];
-  const path = name === "path" ? value : value.flatMap((word) => word.split(":"));
+  const path = name === "path" ? value : value.length > 0 ? value.join(":").split(":") : NONE;
   return [
     ["path", path],
     ["PATH", path.length > 0 ? [path.join(":")] : NONE],
@@ -115,9 +115,13 @@ function tied(name: string, value: Words): [string, Words][] {
 
 /** `process.env` has lost the bytes that are not UTF-8; Linux still has them. */
 export function processEnvironment(): Environment {
+  const environment: Record<string, string> = Object.create(null);
   try {
-    const entries = fromBytes(readFileSync("/proc/self/environ")).matchAll(/([^=\0]+)=([^\0]*)/g);
-    return Object.fromEntries(entries.map(([, name, value]) => [name, value]));
+    for (const entry of fromBytes(readFileSync("/proc/self/environ")).split("\0")) {
+      const equals = entry.indexOf("=");
+      if (equals > 0) environment[entry.slice(0, equals)] = entry.slice(equals + 1);
+    }
+    return environment;
   } catch {
     return process.env;
   }

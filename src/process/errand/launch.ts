@@ -1,11 +1,11 @@
 import type { Child } from "../child.ts";
 import { type Placement, type Program, shuffle, stringArray } from "../program.ts";
-import { RESET_SIGNALS, SIG_SETMASK, signalSet } from "../signals.ts";
+import { SIG_SETMASK, signalSet, signalsToReset } from "../signals.ts";
 import { keepOnly } from "./calls.ts";
 import { Errand } from "./errand.ts";
 
 const SIG_DFL = 0;
-const CLASSIC_SIGNALS = RESET_SIGNALS.filter((signal) => signal < 32);
+const CLASSIC_SIGNALS = signalsToReset().filter((signal) => signal < 32);
 
 /** Starts a program as posixSpawn does, but without blocking, and after whatever `errand` does first. */
 export function launch(

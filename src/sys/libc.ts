@@ -65,6 +65,7 @@ const SIGNATURES = {
   signal: "l il",
   sched_yield: "i",
   socketpair: "i iiip",
+  splice: "l ipipli",
   statx: "i ipiip",
   symlinkat: "i pip",
   syscall: "l llplll",

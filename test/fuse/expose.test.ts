@@ -145,6 +145,18 @@ userTest()("permissions hold for an ordinary user, and are checked at open", asy
   expect(await inUsersMount(FILES, "cd .", script)).toBe("written\nno write\nrefused\nshut\n");
 });
 
+userTest()("without passthrough, large files read back whole, even one that shrinks while open", async () => {
+  const script = `
+    for size in 32767 131072 131073 3000001; do
+      head -c $size /dev/urandom > ../source/$size
+      cmp $size ../source/$size && dd if=$size bs=1M status=none | cmp - ../source/$size
+    done
+    cp ../source/3000001 ../source/shrinks; cp ../source/3000001 ../source/after
+    exec 3< shrinks; truncate -s 100000 ../source/shrinks
+    dd bs=1M status=none <&3 | cmp - ../source/shrinks && cmp after ../source/3000001 && echo same`;
+  expect(await inUsersMount(FILES, "cd .", script)).toBe("same\n");
+});
+
 userTest()("copy-on-write: an ordinary user can chmod u+w a 0444 file", async () => {
   const script = "chmod u+w file; echo more >> file; cat file; stat -c %a file ../source/file";
   const said = await inUsersMount(FILES, "chmod 444 source/file; bind --cow source source", script);

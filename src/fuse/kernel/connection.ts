@@ -7,8 +7,11 @@ import type { Device } from "./device.ts";
 import type { Request } from "./message.ts";
 import { NodeTable, type OpenFile } from "./nodes.ts";
 
-/** The length of the reply's body; or a failure that is so common that throwing it would double the cost. */
-export type Answer = number | ErrorCode;
+/**
+ * The length of the reply's body; or a failure that is so common that throwing it would double the
+ * cost; or undefined, if the operation has sent the reply itself.
+ */
+export type Answer = number | ErrorCode | undefined;
 
 /** Fills in the body of `request.reply`. */
 export type Operation = (connection: Connection, request: Request) => Answer | Promise<Answer>;

@@ -1,14 +1,17 @@
 /** The operations on an open file's data. */
 import { constants } from "node:fs";
 import { readFully, writeFully } from "../handles.ts";
-import type { Connection } from "./connection.ts";
+import type { Answer, Connection } from "./connection.ts";
 import type { Request } from "./message.ts";
 import { HandleIn, ReadIn, WRITE_FROM_CACHE, WriteIn, WriteOut } from "./protocol.ts";
 
-export function read({ files }: Connection, request: Request): Promise<number> {
+export function read({ device, files }: Connection, request: Request): Answer | Promise<Answer> {
   const { handle, node } = files.get(request.u64(ReadIn.fh));
   const offset = request.u64(ReadIn.offset);
-  const into = request.reply.body.subarray(0, request.u32(ReadIn.size));
+  const count = request.u32(ReadIn.size);
+  const isWithinHostFile = handle.fd !== undefined && offset + count <= node.size;
+  if (isWithinHostFile && device.sendFromFile(request, handle.fd, offset, count)) return undefined;
+  const into = request.reply.body.subarray(0, count);
   // A stream has size 0, and a second read of it would wait for more.
   return node.size > 0 ? readFully(handle, into, offset) : handle.read(into, offset);
 }

@@ -13,6 +13,7 @@ import { errnoOf } from "../../fs/error.ts";
 import { checked } from "../../fs/syscall.ts";
 import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
+import { Conduit } from "./conduit.ts";
 import { type Reply, Request } from "./message.ts";
 
 /** The rest of the process gets a turn at least this often. */
@@ -44,6 +45,7 @@ export class Device {
   readonly #listener: Listener;
   readonly #spare: Request[] = [];
   readonly #slowWrites = new Set<Promise<void>>();
+  readonly #conduit = new Conduit();
   readonly #keepAlive: Timer;
   /** The request read last, until it is answered or the event loop turns. */
   #latest: Request | undefined;
@@ -65,6 +67,13 @@ export class Device {
   send(message: Reply, unique: number, error: number, length: number): boolean {
     if (this.#state !== "connected") return false;
     return libc.write(this.#fd, message.frame, message.seal(unique, error, length)) >= 0;
+  }
+
+  /** Answers with exactly `count` bytes of a host file, if that can be done without copying them. */
+  sendFromFile({ reply, unique }: Request, file: number, offset: number, count: number): boolean {
+    if (this.#state !== "connected") return false;
+    reply.seal(unique, 0, count);
+    return this.#conduit.carry(this.#fd, reply.head, file, offset, count);
   }
 
   /** For a notification that may wait on a request, which only this thread can answer. */
@@ -104,6 +113,7 @@ export class Device {
     this.#state = "closed";
     sleepers.delete(this.#wake);
     clearInterval(this.#keepAlive);
+    this.#conduit.close();
     libc.close(this.#fd);
   }
 

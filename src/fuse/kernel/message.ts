@@ -15,12 +15,14 @@ const u64 = (view: DataView, at: number): number =>
 /** A message for the kernel. Offsets count from the end of its header. */
 export class Reply {
   readonly frame: Buffer;
+  readonly head: Buffer;
   readonly body: Buffer;
   readonly #header: DataView;
   readonly #view: DataView;
 
   constructor(capacity: number) {
     this.frame = Buffer.allocUnsafeSlow(OutHeader.length + capacity);
+    this.head = this.frame.subarray(0, OutHeader.length);
     this.body = this.frame.subarray(OutHeader.length);
     this.#header = new DataView(this.frame.buffer);
     this.#view = new DataView(this.frame.buffer, OutHeader.length);

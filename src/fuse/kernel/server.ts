@@ -113,7 +113,7 @@ class Server implements FuseServer, Listener {
       const started = operation(connection, request);
       const answer = started instanceof Promise ? await started : started;
       if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
-      else this.#fail(request, answer);
+      else if (answer) this.#fail(request, answer);
     } catch (error) {
       this.#fail(request, codeOf(error, request));
     }

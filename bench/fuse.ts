@@ -41,6 +41,9 @@ const WORK = {
   "write 512 MiB": "dd if=/dev/zero of=new bs=1M count=512 status=none",
 } as const;
 
+type Work = keyof typeof WORK;
+type Place = Pick<Workspace, "path" | "env">;
+
 function makeFiles(root: string, count: number, contents: string): void {
   for (let index = 0; index < count; index++) {
     const directory = `${root}/${Math.floor(index / FILES_IN_DIRECTORY)}`;
@@ -51,7 +54,7 @@ function makeFiles(root: string, count: number, contents: string): void {
 
 /** Mounts, and gives what `use` makes of the server's process id. */
 async function mounted<T>(
-  space: Workspace,
+  space: Place,
   argv: readonly string[],
   use: (pid: number) => Promise<T>,
 ): Promise<T> {
@@ -70,52 +73,35 @@ async function mounted<T>(
     run(["fusermount3", "-uz", `${path}/mount`]);
     await server.exited;
     // What the work wrote, and the marks that fuse-overlayfs leaves for what it removed.
-    for (const name of ["new", ".wh.new", "spare/new", "spare/.wh.new"])
-      rmSync(`${path}/top/${name}`, { recursive: true, force: true });
+    for (const name of ["new", ".wh.new"]) rmSync(`${path}/top/${name}`, { recursive: true, force: true });
   }
 }
 
 const timeScript = (script: string, cwd: string): Promise<number> =>
   timed(() => run(["sh", "-ec", script], { cwd }));
 
-function trial(space: Workspace, argv: readonly string[], script: string): Trial {
+function trial(space: Place, argv: readonly string[], script: string): Trial {
   return () => mounted(space, argv, () => timeScript(script, `${space.path}/mount`));
 }
 
-async function comparePeers(space: Workspace): Promise<void> {
-  for (const [work, script] of Object.entries(WORK)) {
-    const peers = Object.fromEntries(PEERS.map(([name, argv]) => [name, trial(space, argv, script)]));
+async function comparePeers(space: Place, title: string, works: readonly Work[]): Promise<void> {
+  for (const work of works) {
+    const peers = Object.fromEntries(PEERS.map(([name, argv]) => [name, trial(space, argv, WORK[work])]));
     await compare({
-      work: `FUSE union: ${work}`,
+      work: `${title}: ${work}`,
       unit: "ms",
-      frg: trial(space, SERVERS.frg, script),
+      frg: trial(space, SERVERS.frg, WORK[work]),
       peers,
       target: 1,
-      rounds: 3,
+      rounds: 7,
     });
   }
 }
 
-/** The same work, once it has been done in another directory of the mount and frg's code is compiled. */
-async function compareWarm(space: Workspace): Promise<void> {
-  const warm =
-    (argv: readonly string[], script: string): Trial =>
-    () =>
-      mounted(space, argv, async () => {
-        for (let turn = 0; turn < 2; turn++) await timeScript(script, `${space.path}/mount/spare`);
-        return timeScript(script, `${space.path}/mount`);
-      });
-  for (const work of ["stat 20,000 files", "create and delete 5,000 files"] as const) {
-    const peers = Object.fromEntries(PEERS.map(([name, argv]) => [name, warm(argv, WORK[work])]));
-    await compare({
-      work: `FUSE union, warm: ${work}`,
-      unit: "ms",
-      frg: warm(SERVERS.frg, WORK[work]),
-      peers,
-      target: 1,
-      rounds: 3,
-    });
-  }
+/** Only the host's own root gets passthrough, so this file runs again in a user namespace. */
+function compareWithoutPassthrough({ path, env }: Place): void {
+  const argv = ["unshare", "-Urm", process.execPath, import.meta.path, JSON.stringify({ path, env })];
+  process.stdout.write(run(argv));
 }
 
 function comparePassthrough(space: Workspace): Promise<void> {
@@ -189,14 +175,19 @@ export async function benchFuse(): Promise<void> {
   if (PEERS.length === 0) throw new Error("needs mergerfs, unionfs-fuse or fuse-overlayfs");
   using space = workspace();
   for (const name of ["mount", "work"]) mkdirSync(`${space.path}/${name}`);
-  for (const layer of ["top", "bottom"]) {
-    for (const under of ["files", "spare/files"])
-      makeFiles(`${space.path}/${layer}/${under}/${layer}`, 10_000, "x".repeat(1500));
-  }
+  for (const layer of ["top", "bottom"])
+    makeFiles(`${space.path}/${layer}/files/${layer}`, 10_000, "x".repeat(1500));
   run(["dd", "if=/dev/urandom", `of=${space.path}/bottom/large`, "bs=1M", "count=512", "conv=fsync"]);
-  await comparePeers(space);
-  await compareWarm(space);
-  if (process.getuid?.() === 0) await comparePassthrough(space);
+  await comparePeers(space, "FUSE union", Object.keys(WORK) as Work[]);
+  if (process.getuid?.() === 0) {
+    await comparePassthrough(space);
+    compareWithoutPassthrough(space);
+  }
   await measureIdle(space);
   await compareGrowth(space);
+}
+
+if (import.meta.main) {
+  const place: Place = JSON.parse(process.argv[2] ?? "");
+  await comparePeers(place, "FUSE union without root", ["read 512 MiB", "write 512 MiB"]);
 }

@@ -73,7 +73,8 @@ async function serverRows(space: Workspace, diod: Running): Promise<void> {
       Number(run([p9load, socket, aname, file, mode, String(seconds)]));
     load(frg, "", WARM_UP_SECONDS);
     load(diod, space.path, WARM_UP_SECONDS);
-    await compare({ ...row, frg: () => load(frg, ""), peers: { diod: () => load(diod, space.path) } });
+    const peers = { diod: () => load(diod, space.path) };
+    await compare({ ...row, frg: () => load(frg, ""), peers, rounds: 11 });
   }
 }
 

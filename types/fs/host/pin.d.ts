@@ -10,8 +10,10 @@
 export declare function cover(path: string): () => void;
 /** Whether the runtime's own file calls, which do not know of the cover, would enter one of our mounts. */
 export declare const isBeneathOwnMount: (path: string) => boolean;
-/** Whether looking at this entry by name would enter one of our own mounts. */
-export declare const isCovered: (directory: string, name: string) => boolean;
+/** Whether looking at `path` by its name would enter one of our own mounts. */
+export declare const isCovered: (path: string) => boolean;
+/** The names in `directory` of which that is true. */
+export declare const coveredIn: (directory: string) => string[];
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export declare function openPath(path: string, flags: number, mode?: number): number;
 /** The same, but spares the usual ENOENT an exception. */

@@ -19,10 +19,7 @@ export declare const u64: Field<bigint>;
 /** Eight bytes that hold a size, a count or an offset. */
 export declare const i64: Field<number>;
 export declare const string: Field<string>;
-export declare const NANOSECONDS = 1000000000n;
-/** The lowest 32 bits, without making another bigint. */
-export declare function lowBitsOf(value: bigint): number;
-/** sec[8] nsec[8], as nanoseconds. A time before 1970 has negative seconds. */
+/** sec[8] nsec[8], as nanoseconds. */
 export declare const time: Field<bigint>;
 /** count[4] data[count], always last. Only the count is written here, so the bytes need no copy. */
 export declare const payload: Field<Uint8Array>;

@@ -1,9 +1,9 @@
 /** Stats that begin together share their directories, and must tell the same as each would alone. */
 import { expect, test } from "bun:test";
-import { readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { together } from "../../src/fs/batch.ts";
 import { toBytes } from "../../src/fs/bytes.ts";
-import { host } from "../../src/fs/host/index.ts";
+import { cover, host } from "../../src/fs/host/index.ts";
 import { scratch } from "../support/scratch.ts";
 
 const outcome = (path) =>
@@ -46,6 +46,20 @@ test("a directory that became a link after one batch is refused in the next", as
   renameSync(`${root}/d`, `${root}/outside`);
   symlinkSync("outside", `${root}/d`);
   expect(await inOneBatch([`${root}/d/a`])).toEqual(["ENOTDIR"]);
+});
+
+test("a directory that one of our own mounts covers is not looked at by its name", async () => {
+  const root = scratch({ "mount/a": "" });
+  const paths = [`${root}/mount`, `${root}/mount/a`];
+  const beneath = await inOneBatch(paths);
+  const uncover = cover(`${root}/mount`);
+  try {
+    renameSync(`${root}/mount`, `${root}/aside`);
+    mkdirSync(`${root}/mount`);
+    expect(await inOneBatch(paths)).toEqual(beneath);
+  } finally {
+    uncover();
+  }
 });
 
 test("a batch ends even if its work throws", async () => {

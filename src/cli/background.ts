@@ -21,6 +21,9 @@ import { print, warn, workingDirectory } from "./surroundings.ts";
 
 const TURN_PATIENCE_MS = 60_000;
 
+/** The background sessions, running or dead. */
+type Sessions = readonly Found[];
+
 const rootOf = (found: Found): string => stateOf(found).identity.root;
 
 export async function runInBackground(words: readonly string[], options: Options): Promise<number> {
@@ -30,12 +33,15 @@ export async function runInBackground(words: readonly string[], options: Options
   const [operand = "."] = request ? [] : words.slice(words.indexOf("--") + 1);
   try {
     const path = await about(named ?? operand, onHost(named ?? absolute(cwd, operand)));
-    if (!request) return await runIn(stateOf(await runningOwner(path)).identity, options);
+    if (!request)
+      return await runIn(stateOf(runningOwner(await backgroundSessions(), path)).identity, options);
     const { step } = request;
-    using _turn = await takeTurn();
-    if (step.verb === "unmount" || step.verb === "undo") return await remove(path, request, options);
-    if (step.source.startsWith("/")) await refuseCircle(step.source, path);
-    return await add(path, words, cwd, options);
+    using turn = await takeTurn();
+    const { sessions } = turn;
+    if (step.verb === "unmount" || step.verb === "undo")
+      return await remove(sessions, path, request, options);
+    if (step.source.startsWith("/")) await refuseCircle(sessions, step.source, path);
+    return await add(sessions, path, words, cwd, options);
   } catch (error) {
     if (request?.quiet && error instanceof FsError) return 0;
     throw error;
@@ -52,32 +58,36 @@ async function onHost(path: string): Promise<string> {
 }
 
 /** Two commands that race for one target must not both find that nobody owns it. */
-async function takeTurn(): Promise<Disposable> {
+async function takeTurn(): Promise<Disposable & { sessions: Sessions }> {
   const fd = openSync(await makePrivate(RUNTIME), "r");
-  if (await lockDescriptor(fd, TURN_PATIENCE_MS)) return { [Symbol.dispose]: () => closeSync(fd) };
-  throw new FsError("EBUSY", "another frg command has been changing background sessions for a minute");
+  try {
+    if (!(await lockDescriptor(fd, TURN_PATIENCE_MS)))
+      throw new FsError("EBUSY", "another frg command has been changing background sessions for a minute");
+    return { sessions: await backgroundSessions(), [Symbol.dispose]: () => closeSync(fd) };
+  } catch (error) {
+    closeSync(fd);
+    throw error;
+  }
 }
 
-const backgroundSessions = async (): Promise<Found[]> =>
+const backgroundSessions = async (): Promise<Sessions> =>
   (await findSessions()).filter(({ state }) => !(state instanceof FsError) && state.identity.background);
 
 /** The running session whose root is the nearest at or above `path`. */
-async function ownerOf(path: string): Promise<Found | undefined> {
-  const owners = (await backgroundSessions()).filter(
-    (found) => found.isRunning && isWithin(rootOf(found), path),
-  );
+function ownerOf(sessions: Sessions, path: string): Found | undefined {
+  const owners = sessions.filter((found) => found.isRunning && isWithin(rootOf(found), path));
   return owners.sort((a, b) => rootOf(b).length - rootOf(a).length)[0];
 }
 
-async function runningOwner(path: string): Promise<Found> {
-  const owner = await ownerOf(path);
+function runningOwner(sessions: Sessions, path: string): Found {
+  const owner = ownerOf(sessions, path);
   if (owner) return owner;
   throw new FsError("ENOENT", "no background session has a mount here; name a session with -s ID", path);
 }
 
-async function refuseCircle(source: string, target: string): Promise<void> {
-  const owner = await ownerOf(target);
-  const others = (await backgroundSessions()).filter(({ id, isRunning }) => isRunning && id !== owner?.id);
+async function refuseCircle(sessions: Sessions, source: string, target: string): Promise<void> {
+  const owner = ownerOf(sessions, target);
+  const others = sessions.filter((found) => found.isRunning && found !== owner);
   const resolved = await Namespace.HOST.resolve(source).catch(() => source);
   const back = leadingBack(resolved, owner ? rootOf(owner) : target, others.map(stateOf));
   if (!back) return;
@@ -85,8 +95,15 @@ async function refuseCircle(source: string, target: string): Promise<void> {
   throw new FsError("ELOOP", `${why}; make both binds in one frg shell`, target);
 }
 
-async function add(target: string, words: readonly string[], cwd: string, options: Options): Promise<number> {
-  const owner = await ownerOf(target);
+async function add(
+  sessions: Sessions,
+  target: string,
+  words: readonly string[],
+  cwd: string,
+  options: Options,
+): Promise<number> {
+  const owner = ownerOf(sessions, target);
+  if (!owner) refuseHiding(sessions, target);
   const code = owner ? await runIn(stateOf(owner).identity, options) : 0;
   if (code !== 0) return code;
   const id = owner?.id ?? (await start(target, words, cwd));
@@ -94,10 +111,8 @@ async function add(target: string, words: readonly string[], cwd: string, option
   return 0;
 }
 
-async function refuseHiding(root: string): Promise<void> {
-  const [hidden] = (await backgroundSessions()).filter(
-    (found) => found.isRunning && isWithin(root, rootOf(found)),
-  );
+function refuseHiding(sessions: Sessions, root: string): void {
+  const hidden = sessions.find((found) => found.isRunning && isWithin(root, rootOf(found)));
   if (hidden)
     throw new FsError(
       "EBUSY",
@@ -107,7 +122,6 @@ async function refuseHiding(root: string): Promise<void> {
 }
 
 async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
-  await refuseHiding(root);
   const isInside = isWithin(root, process.cwd());
   const id = await startDaemon({ root, words, cwd });
   // The kernel keeps a shell in the directory that it entered, even once a mount covers it.
@@ -117,13 +131,18 @@ async function start(root: string, words: readonly string[], cwd: string): Promi
 }
 
 /** Unmounting a session's root takes all its mounts, and so ends it. A dead session there is cleared. */
-async function remove(path: string, { step, force = false }: Request, options: Options): Promise<number> {
+async function remove(
+  sessions: Sessions,
+  path: string,
+  { step, force = false }: Request,
+  options: Options,
+): Promise<number> {
   const isWhole = step.verb === "unmount" && step.source === undefined && step.target !== undefined;
-  const rooted = isWhole ? (await backgroundSessions()).filter((found) => rootOf(found) === path) : [];
+  const rooted = isWhole ? sessions.filter((found) => rootOf(found) === path) : [];
   const [dead] = rooted.some(({ isRunning }) => isRunning) ? [] : rooted;
   if (dead) return about(path, endSession(dead, force)).then(() => 0);
 
-  const owner = await runningOwner(path);
+  const owner = runningOwner(sessions, path);
   const { identity } = stateOf(owner);
   const text = rooted.length > 0 ? `unmount --all${force ? " --force" : ""}` : options.text;
   const code = await runIn(identity, { ...options, text });
@@ -137,8 +156,8 @@ async function remove(path: string, { step, force = false }: Request, options: O
 /** Puts a dead session's mount back, unless sessions that started since are in its way. */
 export async function restart(state: State, force: boolean): Promise<void> {
   const { id, root } = state.identity;
-  using _turn = await takeTurn();
-  await refuseHiding(root);
-  for (const source of sourcesOf(state)) await refuseCircle(source, root);
+  using turn = await takeTurn();
+  refuseHiding(turn.sessions, root);
+  for (const source of sourcesOf(state)) await refuseCircle(turn.sessions, source, root);
   await startDaemon({ recover: id, force });
 }

@@ -15,7 +15,7 @@ interface Node<Value> {
 
 type Link<Value> = Node<Value> | undefined;
 
-/** Iterates in name order. */
+/** Iterates in name order, and no further than it is asked to. */
 export class NameMap<Value extends object> {
   readonly #root: Link<Value>;
   readonly size: number;
@@ -43,12 +43,12 @@ export class NameMap<Value extends object> {
     return this.has(name) ? new NameMap(remove(this.#root, name), this.size - 1) : this;
   }
 
-  keys(): string[] {
-    return inOrder(this.#root).map(({ name }) => name);
+  *keys(): Generator<string> {
+    for (const { name } of inOrder(this.#root)) yield name;
   }
 
-  values(): Value[] {
-    return inOrder(this.#root).map(({ value }) => value);
+  *values(): Generator<Value> {
+    for (const { value } of inOrder(this.#root)) yield value;
   }
 
   *[Symbol.iterator](): Generator<[string, Value]> {
@@ -87,8 +87,13 @@ function join<Value>(left: Link<Value>, right: Link<Value>): Link<Value> {
     : { ...right, left: join(left, right.left) };
 }
 
-function inOrder<Value>(node: Link<Value>, nodes: Node<Value>[] = []): Node<Value>[] {
-  if (!node) return nodes;
-  inOrder(node.left, nodes).push(node);
-  return inOrder(node.right, nodes);
+function* inOrder<Value>(root: Link<Value>): Generator<Node<Value>> {
+  const above: Node<Value>[] = [];
+  for (let next = root; ; ) {
+    for (; next; next = next.left) above.push(next);
+    const node = above.pop();
+    if (!node) return;
+    yield node;
+    next = node.right;
+  }
 }

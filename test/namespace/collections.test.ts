@@ -19,7 +19,7 @@ test("a NameMap agrees with a Map, and its earlier versions stay as they were", 
       for (const [map, model] of versions) {
         const names = [...model.keys()].sort();
         expect([...map]).toEqual(names.map((name) => [name, model.get(name)]));
-        expect([map.size, map.keys()]).toEqual([model.size, names]);
+        expect([map.size, [...map.keys()]]).toEqual([model.size, names]);
         expect(NAMES.map((name) => map.get(name))).toEqual(NAMES.map((name) => model.get(name)));
       }
     }),
@@ -29,7 +29,7 @@ test("a NameMap agrees with a Map, and its earlier versions stay as they were", 
 test("names that come in order do not make a NameMap too deep for the stack", () => {
   let map = new NameMap();
   for (let index = 0; index < 100_000; index++) map = map.set(String(index).padStart(6, "0"), { index });
-  expect(map.values().at(-1)).toEqual({ index: 99_999 });
+  expect([...map.values()].at(-1)).toEqual({ index: 99_999 });
 });
 
 test("a Row agrees with an array, and its earlier versions stay as they were", () =>

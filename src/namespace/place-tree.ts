@@ -45,12 +45,13 @@ export class PlaceTree implements Tree {
 
   stat(path: string): Promise<Stat> {
     const leaf = uncontestedLeaf(this.root, path);
-    return leaf ? leaf.branch.store.tree.stat(leaf.path) : this.#statContested(path);
+    if (leaf) return leaf.branch.store.tree.stat(leaf.path);
+    const stat = statDirectly(this.root, path);
+    if (stat) return stat === NOWHERE ? missing() : Promise.resolve(stat);
+    return this.#statWinner(path);
   }
 
-  async #statContested(path: string): Promise<Stat> {
-    const stat = statDirectly(this.root, path);
-    if (stat) return stat === NOWHERE ? missing() : stat;
+  async #statWinner(path: string): Promise<Stat> {
     const place = await walk(this.root, path);
     return (isLeaf(place) && place.seen) || (await statOf(place, path));
   }

@@ -11,9 +11,12 @@ import { mergeStat } from "./merge.ts";
 import { creatingLayer, type Leaf, type Place } from "./place.ts";
 import { type Contest, contestFor, NOWHERE } from "./walk.ts";
 
+const contestOnLinux = (root: Place, path: string): Contest | undefined =>
+  process.platform === "linux" ? contestFor(root, path) : undefined;
+
 /** Only failures that are sure to have changed nothing may be tried again by the walk. */
 function tryShortcut<T>(root: Place, path: string, take: (contest: Contest) => T): T | undefined {
-  const contest = process.platform === "linux" ? contestFor(root, path) : undefined;
+  const contest = contestOnLinux(root, path);
   try {
     return contest && take(contest);
   } catch (error) {
@@ -22,16 +25,21 @@ function tryShortcut<T>(root: Place, path: string, take: (contest: Contest) => T
   }
 }
 
+/** Never throws: the walk will meet any failure again, and report it. */
 export function statDirectly(root: Place, path: string): Stat | typeof NOWHERE | undefined {
-  return tryShortcut(root, path, ({ leaves }) => {
-    let merged: Stat | undefined;
-    for (const leaf of leaves) {
+  const contest = contestOnLinux(root, path);
+  if (!contest) return undefined;
+  let merged: Stat | undefined;
+  try {
+    for (const leaf of contest.leaves) {
       const stat = direct.stat(leaf.path);
       if (stat?.kind === "directory") merged = mergeStat(merged, stat, path);
       else if (stat && !merged) return stat;
     }
     return merged ?? NOWHERE;
-  });
+  } catch {
+    return undefined;
+  }
 }
 
 export function openDirectly(root: Place, path: string, access: Access): Handle | undefined {

@@ -9,7 +9,7 @@ import { NodeTable, type OpenFile } from "./nodes.ts";
 
 /**
  * The length of the reply's body; or a failure that is so common that throwing it would double the
- * cost; or undefined, if the operation has sent the reply itself.
+ * cost; or undefined, if no reply is left to send.
  */
 export type Answer = number | ErrorCode | undefined;
 

@@ -98,7 +98,10 @@ export class Device {
     return this.#state === "connected" ? libc.ioctl(this.#fd, command, argument) : -1;
   }
 
-  /** Takes back a request that has been answered, and goes straight on to the next if there is time. */
+  /**
+   * Takes back a request that has been answered, and goes straight on to the next if there is time.
+   * Requests that are answered at once nest here, as many as fit in a slice.
+   */
   finish(request: Request): void {
     if (this.#spare.length < MOST_SPARE_REQUESTS) this.#spare.push(request);
     if (request !== this.#latest) return;

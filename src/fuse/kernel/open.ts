@@ -60,7 +60,7 @@ export async function open(connection: Connection, request: Request): Promise<nu
     throw new FsError("ESTALE");
   }
   const handle = await tree.open(node.path, access).catch(staleIfMissing);
-  return adopt(connection, handle, (stat) => {
+  return await adopt(connection, handle, (stat) => {
     if (!node.canBe(stat)) throw new FsError("ESTALE");
     if (node.backingId !== 0 && handle.fd === undefined) {
       // The kernel would go on using the host's file, behind this handle's back.
@@ -84,7 +84,7 @@ export async function create(connection: Connection, request: Request): Promise<
     // Someone has made it since the kernel looked, so let it look again.
     throw hasCode(error, "EEXIST") && !(flags & constants.O_EXCL) ? new FsError("ESTALE") : error;
   });
-  return adopt(connection, handle, (stat) => {
+  return await adopt(connection, handle, (stat) => {
     parent.children?.get(name)?.displace();
     const node = nodes.lookUp(parent, name, stat);
     putEntry(connection, request, 0, node, stat);

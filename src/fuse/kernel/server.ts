@@ -10,7 +10,7 @@ import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
 import { unlessInterrupted } from "../../fs/race.ts";
 import type { Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../exposures.ts";
-import { Connection } from "./connection.ts";
+import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
 import type { Request } from "./message.ts";
 import { isRename, mustTakeTurns } from "./moves.ts";
@@ -83,41 +83,44 @@ class Server implements FuseServer, Listener {
 
   onRequest(request: Request): void {
     request.epoch = this.#connection.cache.epoch;
-    void interruptibly(request, () => this.#serve(request));
-  }
-
-  /** Always waits at least once, so that the next request is served from a fresh stack. */
-  async #serve(request: Request): Promise<void> {
-    if (isNotice(request)) {
-      await this.#takeNotice(request);
-    } else {
-      const answering = this.#answer(request);
+    const answer = isNotice(request)
+      ? this.#takeNotice(request)
+      : interruptibly(request, () => this.#begin(request));
+    if (answer instanceof Promise) {
+      const answering = answer.then(
+        (outcome) => this.#conclude(request, outcome),
+        (error: unknown) => this.#conclude(request, codeOf(error, request)),
+      );
       this.#pending.set(request, answering);
-      await answering;
-      this.#pending.delete(request);
+    } else {
+      this.#conclude(request, answer);
     }
-    this.#device.finish(request);
   }
 
-  async #answer(request: Request): Promise<void> {
-    const connection = this.#connection;
+  #begin(request: Request): Answer | Promise<Answer> {
     const operation = OPERATIONS.get(request.opcode);
     // The kernel does without any other request, once it has been told ENOSYS.
-    if (!operation) return this.#fail(request, "ENOSYS");
-    const changes = makesChange(request);
+    if (!operation) return "ENOSYS";
     try {
-      if (changes) this.#checkOwner(request);
-      if (this.#pending.size > 0)
-        for (const earlier of this.#aheadOf(request)) await unlessInterrupted(earlier);
-      if (connection.closed) throw new FsError("ENOTCONN");
-      const started = operation(connection, request);
-      const answer = started instanceof Promise ? await started : started;
-      if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
-      else if (answer) this.#fail(request, answer);
+      if (makesChange(request)) this.#checkOwner(request);
+      const earlier = this.#pending.size > 0 ? this.#aheadOf(request) : undefined;
+      if (!earlier?.length) return this.#perform(operation, request);
+      return unlessInterrupted(Promise.all(earlier)).then(() => this.#perform(operation, request));
     } catch (error) {
-      this.#fail(request, codeOf(error, request));
+      return codeOf(error, request);
     }
-    if (changes) connection.changes++;
+  }
+
+  #perform(operation: Operation, request: Request): Answer | Promise<Answer> {
+    return this.#connection.closed ? "ENOTCONN" : operation(this.#connection, request);
+  }
+
+  #conclude(request: Request, answer: Answer): void {
+    if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
+    else if (answer) this.#fail(request, answer);
+    if (makesChange(request)) this.#connection.changes++;
+    this.#pending.delete(request);
+    this.#device.finish(request);
   }
 
   /** On a shared mount, the tree would make another user's change with root's rights and in root's name. */
@@ -132,7 +135,7 @@ class Server implements FuseServer, Listener {
     return earlier.map(([, answering]) => answering);
   }
 
-  #takeNotice(request: Request): void {
+  #takeNotice(request: Request): undefined {
     const { nodes } = this.#connection;
     if (request.opcode === Opcode.forget) {
       nodes.forget(request.nodeid, request.u64(ForgetIn.nlookup));

@@ -6,12 +6,14 @@
  *     write   nonce[32] proof[32]           HMAC-SHA256(key, "frg client" challenge nonce)
  *     read    proof[32]                     HMAC-SHA256(key, "frg server" challenge nonce)
  */
-import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import { FsError } from "../fs/error.ts";
 
 export const TOKEN_SIZE = 32;
 
-export const newNonce = (): Buffer => randomBytes(TOKEN_SIZE);
+/** Loaded on first use: every session has a server, and few have a key. */
+const cryptography = (): typeof import("node:crypto") => process.getBuiltinModule("node:crypto");
+
+export const newNonce = (): Buffer => cryptography().randomBytes(TOKEN_SIZE);
 
 export function proofOf(
   key: Uint8Array,
@@ -19,11 +21,16 @@ export function proofOf(
   challenge: Uint8Array,
   nonce: Uint8Array,
 ): Buffer {
-  return createHmac("sha256", key).update(`frg ${by}`).update(challenge).update(nonce).digest();
+  return cryptography()
+    .createHmac("sha256", key)
+    .update(`frg ${by}`)
+    .update(challenge)
+    .update(nonce)
+    .digest();
 }
 
 export const sameProof = (given: Uint8Array, expected: Uint8Array): boolean =>
-  given.length === expected.length && timingSafeEqual(given, expected);
+  given.length === expected.length && cryptography().timingSafeEqual(given, expected);
 
 /** The key in a file's contents. What an editor adds, a byte-order mark or a line end, is no part of it. */
 export function keyOf(contents: Uint8Array | string): Buffer {

@@ -86,16 +86,14 @@ export const lister =
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
-  if (!isMerged(place) && place.beneath.size === 0) return listings[0] ?? [];
+  const shown = (entry: Entry): Entry =>
+    place.recursive && entry.kind === "directory" ? mergedEntry(path, entry.name) : entry;
+  if (listings.length <= 1 && place.beneath.size === 0) return listings[0]?.map(shown) ?? [];
 
   const entries = new Map<string, Entry>();
   for (const listing of listings) {
     if (listing.length > LONG_LISTING) await pace();
-    for (const entry of listing) {
-      const { name, kind } = entry;
-      if (entries.has(name)) continue;
-      entries.set(name, place.recursive && kind === "directory" ? mergedEntry(path, name) : entry);
-    }
+    for (const entry of listing) if (!entries.has(entry.name)) entries.set(entry.name, shown(entry));
   }
   for (const [name, point] of place.beneath)
     entries.set(name, mountEntry(path, name, point, entries.get(name)));

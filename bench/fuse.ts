@@ -93,7 +93,7 @@ async function comparePeers(space: Place, title: string, works: readonly Work[])
       frg: trial(space, SERVERS.frg, WORK[work]),
       peers,
       target: 1,
-      rounds: 7,
+      rounds: 11,
     });
   }
 }

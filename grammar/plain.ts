@@ -13,12 +13,14 @@ const KEYWORD = /^(?:if|else|for|while|switch|case|fn|[~!@])$/;
 export function parsePlain(text: string): Block | undefined {
   if (text.length > MAX_TOKENS || SYNTAX.test(text)) return undefined;
   const commands: Simple[] = [];
-  for (const command of text.matchAll(/[^;\n]+/g)) {
-    const words = [...command[0].matchAll(/[^ \t]+/g)].map(({ 0: text, index }): Bare => {
-      const start = command.index + index;
-      return { kind: "bare", text, start, end: start + text.length };
-    });
-    const [first, last] = [words[0], words.at(-1)];
+  let start = 0;
+  for (const line of text.split(/[;\n]/)) {
+    const words: Bare[] = [];
+    for (const word of line.split(/[ \t]/)) {
+      if (word !== "") words.push({ kind: "bare", text: word, start, end: start + word.length });
+      start += word.length + 1;
+    }
+    const [first, last] = [words[0], words[words.length - 1]];
     if (!first || !last) continue;
     if (KEYWORD.test(first.text)) return undefined;
     commands.push({ kind: "simple", words, redirections: [], start: first.start, end: last.end });

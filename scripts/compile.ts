@@ -69,7 +69,7 @@ async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
     compile: {
       outfile,
       // Code that runs only while starting is not worth compiling. src/cli/main.ts lifts this.
-      jitPolicy: 5,
+      jitPolicy: 8,
       autoloadDotenv: false,
       autoloadBunfig: false,
       autoloadTsconfig: false,

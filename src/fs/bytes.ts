@@ -3,7 +3,6 @@
  * valid UTF-8 is the lone surrogate U+DC00 + byte, so any bytes survive the round trip. Whatever
  * crosses the process's edge (names, arguments, the environment, output) goes through here.
  */
-import { isUtf8 } from "node:buffer";
 
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
@@ -43,7 +42,8 @@ function decodeEscaping(bytes: Buffer): string {
 function sequenceLength(bytes: Buffer, at: number): number {
   if (bytes.readUInt8(at) < 0x80) return 1;
   for (let length = 2; length <= LONGEST_SEQUENCE; length++) {
-    if (isUtf8(bytes.subarray(at, at + length))) return length;
+    const sequence = bytes.subarray(at, at + length);
+    if (Buffer.from(sequence.toString()).equals(sequence)) return length;
   }
   return 0;
 }

@@ -1,12 +1,11 @@
 /** Where sessions keep their state. Paths come out canonical, as the host tree needs them. */
 
 import { homedir, tmpdir } from "node:os";
-import { resolve } from "node:path";
 import { about, FsError, ignoreMissing } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { makeDirectories } from "../fs/io.ts";
 import { PRIVATE_DIRECTORY } from "../fs/mode.ts";
-import { child } from "../fs/path.ts";
+import { absolute, child } from "../fs/path.ts";
 import type { Stat } from "../fs/tree.ts";
 import { Namespace } from "../namespace/namespace.ts";
 
@@ -17,13 +16,15 @@ export const SESSION_ID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 const uid = process.getuid?.() ?? 0;
 const { FRG_RUNTIME_DIR, XDG_RUNTIME_DIR, XDG_STATE_HOME } = process.env;
 
+const fromHere = (path: string): string => absolute(path.startsWith("/") ? "/" : process.cwd(), path);
+
 /** Each live or recoverable session has a directory here. */
-export const RUNTIME: string = resolve(
+export const RUNTIME: string = fromHere(
   FRG_RUNTIME_DIR || (XDG_RUNTIME_DIR ? `${XDG_RUNTIME_DIR}/frg` : `${tmpdir()}/frg-${uid}`),
 );
 
 /** A session with copy-on-write layers has a second one here, which outlives a reboot. */
-export const DURABLE: string = resolve(XDG_STATE_HOME || `${homedir()}/.local/state`, "frg/sessions");
+export const DURABLE: string = fromHere(`${XDG_STATE_HOME || `${homedir()}/.local/state`}/frg/sessions`);
 
 /** Someone else could read or plant a session's state. Unlike a full disk, this is never worked around. */
 export class UnsafeDirectory extends FsError {

@@ -48,11 +48,11 @@ export class ScratchLayers {
   }
 
   get count(): number {
-    return this.#owners.keys().reduce((sum, { cow }) => sum + cow.count, 0);
+    return [...this.#owners.keys()].reduce((sum, { cow }) => sum + cow.count, 0);
   }
 
   get isHalfCommitted(): boolean {
-    return this.#owners.keys().some(({ cow }) => cow.isHalfCommitted);
+    return [...this.#owners.keys()].some(({ cow }) => cow.isHalfCommitted);
   }
 
   /** What is uncommitted, in words, if anything is. */

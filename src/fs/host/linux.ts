@@ -11,7 +11,7 @@ import type { NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
 import * as direct from "./direct.ts";
 import { readEntries } from "./listing.ts";
-import { coveredIn, inParent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
+import { inParent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
 import { patiently } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
@@ -31,7 +31,7 @@ export const linuxHost: Tree = {
     // Only the owner may ask that the access time be left alone; for anyone else this fails.
     libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
-      return await readEntries(fd, wishes?.stats ?? false, coveredIn(path));
+      return await readEntries(fd, path, wishes?.stats ?? false);
     } finally {
       libc.close(fd);
     }

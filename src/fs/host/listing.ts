@@ -6,6 +6,7 @@ import { pace } from "../pace.ts";
 import { checked } from "../syscall.ts";
 import type { Entry } from "../tree.ts";
 import { statIn, volumeOf } from "./attributes.ts";
+import { coveredIn } from "./pin.ts";
 
 /** Byte offsets in struct linux_dirent64. */
 const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;
@@ -16,19 +17,15 @@ const records = Buffer.from(new ArrayBuffer(64 * 1024));
 const fields = new DataView(records.buffer);
 const recordsAddress = ptr(records);
 
-/** The entries of an open directory; the runtime's own listing lacks inode numbers. */
-export async function readEntries(
-  fd: number,
-  wantsStats: boolean,
-  untouchable: readonly string[],
-): Promise<Entry[]> {
+/** The entries of the directory that is open as `fd`; the runtime's own listing lacks inode numbers. */
+export async function readEntries(fd: number, path: string, wantsStats: boolean): Promise<Entry[]> {
   const volume = volumeOf(fd);
   const entries: Entry[] = [];
 
-  function entryAt(at: number, name: string): Entry {
+  function entryAt(at: number, name: string, mayStat: boolean): Entry {
     // Some file systems do not record kinds.
     const kind = kindOfDirentType(fields.getUint8(at + DIRENT.type));
-    const asks = (wantsStats || !kind) && !untouchable.includes(name);
+    const asks = (wantsStats || !kind) && mayStat;
     const stat = asks ? statIn(fd, recordsAddress + at + DIRENT.name) : undefined;
     if (stat) return { name, kind: stat.kind, id: stat.id, stat };
     const inode = at + DIRENT.inode;
@@ -41,9 +38,10 @@ export async function readEntries(
     if (entries.length > LONG_LISTING) await pace();
     const filled = checked(libc.getdents64(fd, records, records.length));
     if (filled === 0) return entries;
+    const covered = coveredIn(path);
     for (let at = 0; at < filled; at += fields.getUint16(at + DIRENT.length, true)) {
       const name = fromBytes(records, at + DIRENT.name, records.indexOf(0, at + DIRENT.name));
-      if (name !== "." && name !== "..") entries.push(entryAt(at, name));
+      if (name !== "." && name !== "..") entries.push(entryAt(at, name, !covered.includes(name)));
     }
   }
 }

@@ -3,7 +3,17 @@
  * starts with empty FUSE caches over layers that the host has cached, and frg with a cold compiler.
  */
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { bounded, compare, FRG, run, type Trial, timed, type Workspace, workspace } from "./measure.ts";
+import {
+  bounded,
+  compare,
+  FRG,
+  megabytes,
+  run,
+  type Trial,
+  timed,
+  type Workspace,
+  workspace,
+} from "./measure.ts";
 
 const FILES_IN_DIRECTORY = 100;
 const IDLE_SECONDS = 5;
@@ -115,10 +125,6 @@ function comparePassthrough(space: Workspace): Promise<void> {
   });
 }
 
-function peakMegabytes(pid: number): number {
-  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1000;
-}
-
 async function compareGrowth(space: Workspace): Promise<void> {
   for (let part = 0; part < 10; part++) makeFiles(`${space.path}/bottom/many/${part}`, 100_000, "");
   const peaks = new Map<string, number[]>();
@@ -126,7 +132,7 @@ async function compareGrowth(space: Workspace): Promise<void> {
     return () =>
       mounted(space, SERVERS.frg, async (pid) => {
         const time = await timeScript(`find ${directory} -printf '%s\\n' > /dev/null`, `${space.path}/mount`);
-        peaks.set(directory, [...(peaks.get(directory) ?? []), peakMegabytes(pid)]);
+        peaks.set(directory, [...(peaks.get(directory) ?? []), megabytes(`/proc/${pid}/status`, "VmHWM")]);
         return time;
       });
   };

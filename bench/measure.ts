@@ -1,5 +1,5 @@
 /** Runs frg and its peers in alternation on the same work, so that both meet the same machine. */
-import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
@@ -108,6 +108,10 @@ export function run(
   if (!success) throw new Error(`${argv.join(" ")}: ${stderr}`);
   return stdout.toString();
 }
+
+/** From a process's status file. The peak that wait(2) reports starts from the parent's own size. */
+export const megabytes = (statusFile: string, field: "VmRSS" | "VmHWM"): number =>
+  Number(RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(statusFile, "utf8"))?.[1]) / 1024;
 
 export interface Workspace extends Disposable {
   readonly path: string;

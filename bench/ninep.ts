@@ -1,8 +1,8 @@
 /** The 9P server against diod, under one neutral client, and the client against diodcat. */
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "../src/index.ts";
-import { compare, FRG, run, timed, type Workspace, workspace } from "./measure.ts";
+import { compare, FRG, megabytes, run, timed, type Workspace, workspace } from "./measure.ts";
 
 const SECONDS = 1;
 /** Both servers get it. The compiler takes about this long to finish with a new kind of request. */
@@ -36,8 +36,7 @@ export async function startServer(argv: string[], socket: string, { env }: Works
   return { socket, pid: child.pid, [Symbol.asyncDispose]: stop };
 }
 
-export const residentMegabytes = (pid: number): number =>
-  Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1]) / 1024;
+export const residentMegabytes = (pid: number): number => megabytes(`/proc/${pid}/status`, "VmRSS");
 
 function startFrg(space: Workspace, name: string): Promise<Running> {
   const socket = join(space.path, name);

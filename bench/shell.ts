@@ -1,6 +1,17 @@
 /** Start-up, growth with the size of a namespace, and what an idle session costs. */
 import { closeSync, ftruncateSync, mkdirSync, openSync, readFileSync, writeFileSync } from "node:fs";
-import { bounded, compare, FRG, ROOT, run, type Trial, timed, type Workspace, workspace } from "./measure.ts";
+import {
+  bounded,
+  compare,
+  FRG,
+  megabytes,
+  ROOT,
+  run,
+  type Trial,
+  timed,
+  type Workspace,
+  workspace,
+} from "./measure.ts";
 
 const MB = 2 ** 20;
 const IDLE_MS = 5000;
@@ -8,10 +19,6 @@ const MS_PER_TICK = 10;
 
 /** Ten times the work may take a little more than ten times as long, since caches hold less of it. */
 const TENFOLD = 12;
-
-/** From /proc/PID/status. The peak that wait(2) reports starts from the parent's own size. */
-const megabytes = (status: string, field: string): number =>
-  Number(RegExp(`${field}:\\s+(\\d+)`).exec(status)?.[1]) / 1024;
 
 interface Cost {
   readonly ms: number;
@@ -26,7 +33,7 @@ async function costOf({ path, env }: Workspace, setUp: string, work: string): Pr
   for await (const data of child.stdout) marks.push(...Array.from(data, () => performance.now()));
   const [start = 0, end = 0] = marks;
   if ((await child.exited) !== 0) throw new Error(`failed: ${work.slice(0, 80)}`);
-  return { ms: end - start, mb: megabytes(readFileSync(`${path}/status`, "utf8"), "VmHWM") };
+  return { ms: end - start, mb: megabytes(`${path}/status`, "VmHWM") };
 }
 
 /** Rows for time and memory, at ten times `size` against `size`. */
@@ -99,7 +106,7 @@ async function idle({ path, env }: Workspace): Promise<void> {
   await bounded(
     "an idle session with a union: memory",
     "MB",
-    () => megabytes(read("status"), "VmRSS"),
+    () => megabytes(`/proc/${child.pid}/status`, "VmRSS"),
     80,
     1,
   );

@@ -6,10 +6,10 @@ import { mkdirSync, openSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import type { BunPlugin } from "bun";
 import { bundleChild } from "../src/fuse/native/bundle.ts";
+import { LOCK_EX } from "../src/sys/constants.ts";
 import { libc } from "../src/sys/libc.ts";
 
 const ROOT = join(import.meta.dir, "..");
-const LOCK_EXCLUSIVE = 2;
 
 const REPLACEMENTS: Readonly<Record<string, string>> = {
   // Ink loads this only for its own debugging.
@@ -86,7 +86,7 @@ const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNo
 const before = inodeOf(binary);
 mkdirSync(dirname(binary), { recursive: true });
 process.chdir(dirname(binary));
-libc.flock(openSync(".", "r"), LOCK_EXCLUSIVE);
+libc.flock(openSync(".", "r"), LOCK_EX);
 if (inodeOf(binary) === before) {
   const draft = `${binary}.partial`;
   try {

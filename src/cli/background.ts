@@ -103,10 +103,9 @@ async function add(
   options: Options,
 ): Promise<number> {
   const owner = ownerOf(sessions, target);
-  if (!owner) refuseHiding(sessions, target);
   const code = owner ? await runIn(stateOf(owner).identity, options) : 0;
   if (code !== 0) return code;
-  const id = owner?.id ?? (await start(target, words, cwd));
+  const id = owner?.id ?? (await start(sessions, target, words, cwd));
   if (!options.quiet) print(`${id}\n`);
   return 0;
 }
@@ -121,7 +120,13 @@ function refuseHiding(sessions: Sessions, root: string): void {
     );
 }
 
-async function start(root: string, words: readonly string[], cwd: string): Promise<string> {
+async function start(
+  sessions: Sessions,
+  root: string,
+  words: readonly string[],
+  cwd: string,
+): Promise<string> {
+  refuseHiding(sessions, root);
   const isInside = isWithin(root, process.cwd());
   const id = await startDaemon({ root, words, cwd });
   // The kernel keeps a shell in the directory that it entered, even once a mount covers it.

@@ -18,6 +18,10 @@ export function toBytes(text: string): Buffer {
   );
 }
 
+/** As `toBytes`, but in place. Writes as much as fits, and returns the count. */
+export const writeBytes = (text: string, into: Buffer, at: number): number =>
+  text.isWellFormed() ? into.write(text, at) : toBytes(text).copy(into, at);
+
 export function fromBytes(bytes: Uint8Array, start: number = 0, end: number = bytes.length): string {
   const buffer = Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const text = buffer.toString("utf8", start, end);

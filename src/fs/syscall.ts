@@ -1,6 +1,6 @@
 /** What every caller of libc needs: names as C strings, and failures as FsErrors. */
 import { errno } from "../sys/libc.ts";
-import { toBytes } from "./bytes.ts";
+import { toBytes, writeBytes } from "./bytes.ts";
 import { codeOfErrno, FsError } from "./error.ts";
 
 export const cString = (text: string): Buffer => toBytes(`${text}\0`);
@@ -12,8 +12,8 @@ const borrowed = Buffer.from(new ArrayBuffer(PATH_MAX * LONGEST_CHARACTER + 1));
 
 /** A C string that is good until the next call: the hot path allocates nothing. */
 export function borrowedCString(text: string): Buffer {
-  if (text.length > PATH_MAX || !text.isWellFormed()) return cString(text);
-  borrowed[borrowed.write(text)] = 0;
+  if (text.length > PATH_MAX) return cString(text);
+  borrowed[writeBytes(text, borrowed, 0)] = 0;
   return borrowed;
 }
 

@@ -88,7 +88,8 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
   const shown = (entry: Entry): Entry =>
     place.recursive && entry.kind === "directory" ? mergedEntry(path, entry.name) : entry;
-  if (listings.length <= 1 && place.beneath.size === 0) return listings[0]?.map(shown) ?? [];
+  const [only = []] = listings;
+  if (listings.length <= 1 && place.beneath.size === 0) return place.recursive ? only.map(shown) : only;
 
   const entries = new Map<string, Entry>();
   for (const listing of listings) {

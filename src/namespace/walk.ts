@@ -92,7 +92,7 @@ export function contestFor(from: Place, path: string): Contest | undefined {
   const { place: union, path: mountPoint } = approach(from, path);
   if (isLeaf(union) || !union.recursive) return undefined;
   const rest = path.slice(mountPoint.length);
-  if (rest.length < 2 || (union.beneath.size > 0 && union.beneath.has(nameAt(rest, 0)))) return undefined;
+  if (rest.length < 2 || union.beneath.has(nameAt(rest, 0))) return undefined;
   const leaves: Leaf[] = [];
   for (const layer of union.layers) {
     const root = placeOf(union, layer);

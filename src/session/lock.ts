@@ -10,11 +10,10 @@ import { closing, openOrCreate } from "../fs/io.ts";
 import { PRIVATE_FILE } from "../fs/mode.ts";
 import { child } from "../fs/path.ts";
 import type { Handle } from "../fs/tree.ts";
+import { LOCK_EX, LOCK_NB } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
 
-const SHARED = 1;
-const EXCLUSIVE = 2;
-const WITHOUT_WAITING = 4;
+const LOCK_SH = 1;
 const RETRY_MS = 5;
 
 /** Whoever asks `isLocked` holds the lock for an instant, which must not count as a rival. */
@@ -23,7 +22,7 @@ const PATIENCE_MS = 250;
 /** Whether the lock on `fd` was had within `patience` milliseconds. Closing `fd` releases it. */
 export async function lockDescriptor(fd: number, patience: number): Promise<boolean> {
   const deadline = performance.now() + patience;
-  while (libc.flock(fd, EXCLUSIVE | WITHOUT_WAITING) !== 0) {
+  while (libc.flock(fd, LOCK_EX | LOCK_NB) !== 0) {
     if (performance.now() >= deadline) return false;
     await Bun.sleep(RETRY_MS);
     throwIfInterrupted();
@@ -41,5 +40,5 @@ export async function lock(directory: string, patience: number = PATIENCE_MS): P
 export async function isLocked(directory: string): Promise<boolean> {
   const handle = await host.open(child(directory, "lock"), { read: true }).catch(ignoreMissing);
   if (!handle) return false;
-  return closing(handle, async () => libc.flock(handle.fd ?? -1, SHARED | WITHOUT_WAITING) !== 0);
+  return closing(handle, async () => libc.flock(handle.fd ?? -1, LOCK_SH | LOCK_NB) !== 0);
 }

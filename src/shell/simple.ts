@@ -1,5 +1,5 @@
 /** Simple commands: a function, a builtin or a program, in that order. */
-import { quote } from "../../grammar/quote.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import type { Simple, Span } from "../../grammar/syntax.ts";
 import { runBuiltin } from "./call.ts";
 import { expandArguments } from "./expand.ts";
@@ -18,7 +18,7 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
     const argv = await expandArguments(command.words, frame);
     const [name] = argv;
     if (name === undefined) throw new Error("the command's name is an empty list");
-    await trace(outer, () => argv.map(quote).join(" "));
+    await trace(outer, () => quoteAll(argv));
 
     const definition = frame.scope.functions.get(name);
     const isEssential = frame.runtime.builtins.get(name)?.essential ?? false;

@@ -1,6 +1,6 @@
 /** Variables, and their way to and from the environment. */
 import { readFileSync } from "node:fs";
-import { quote } from "../../grammar/quote.ts";
+import { quote, quoteAll } from "../../grammar/quote.ts";
 import { fromBytes } from "../fs/bytes.ts";
 
 export type Words = readonly string[];
@@ -129,6 +129,6 @@ export function processEnvironment(): Environment {
 
 /** The command that would set the variable. */
 export function assignmentText(name: string, value: Words): string {
-  const words = value.map(quote).join(" ");
+  const words = quoteAll(value);
   return `${name === "*" ? name : quote(name)}=${value.length === 1 ? words : `(${words})`}`;
 }

@@ -12,6 +12,11 @@ export const F_GETFL = 3;
 export const F_SETFL = 4;
 export const F_SETOWN = 8;
 
+export const LOCK_EX = 2;
+export const LOCK_NB = 4;
+
+export const SPLICE_F_NONBLOCK = 2;
+
 export const MS_NOSUID = 2;
 export const MS_NODEV = 4;
 export const MNT_DETACH = 2;

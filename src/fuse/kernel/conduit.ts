@@ -1,9 +1,8 @@
-import { constants } from "node:fs";
-import { O_CLOEXEC } from "../../sys/constants.ts";
+import { type Ends, pipe } from "../../fs/pipe.ts";
+import { SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 
 const F_SETPIPE_SZ = 1031;
-const SPLICE_F_NONBLOCK = 2;
 
 /** Below this, a copy is cheaper than the two further calls. */
 const FEWEST_BYTES = 32 * 1024;
@@ -16,7 +15,7 @@ const CAPACITY = 2 * MOST_BYTES;
  * empty between calls: after any failure it is thrown away with what it holds.
  */
 export class Conduit {
-  #ends: { readonly read: number; readonly write: number } | undefined;
+  #ends: Ends | undefined;
   readonly #position = new BigInt64Array(1);
 
   /** Sends `header` and exactly `count` bytes of `file` as one message, or sends nothing and gives false. */
@@ -41,10 +40,13 @@ export class Conduit {
   }
 }
 
-function openPipe(): { read: number; write: number } | undefined {
-  const ends = new Int32Array(2);
-  if (libc.pipe2(ends, O_CLOEXEC | constants.O_NONBLOCK) < 0) return undefined;
-  const [read = -1, write = -1] = ends;
-  libc.fcntl(write, F_SETPIPE_SZ, CAPACITY);
-  return { read, write };
+/** Undefined when descriptors have run out. Blocking ends will do: a header is written only to an empty pipe. */
+function openPipe(): Ends | undefined {
+  try {
+    const ends = pipe();
+    libc.fcntl(ends.write, F_SETPIPE_SZ, CAPACITY);
+    return ends;
+  } catch {
+    return undefined;
+  }
 }

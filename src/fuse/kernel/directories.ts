@@ -5,6 +5,7 @@
 
 import { constants } from "node:fs";
 import { together } from "../../fs/batch.ts";
+import { writeBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
 import { atMost } from "../../fs/race.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
@@ -65,7 +66,7 @@ async function entriesOf(
 /** Returns where the record ends, or 0 if it would pass `limit`. */
 function putDirent(reply: Reply, at: number, limit: number, entry: Entry, next: number): number {
   if (at + Dirent.name >= limit) return 0;
-  const length = reply.text(at + Dirent.name, entry.name);
+  const length = writeBytes(entry.name, reply.body, at + Dirent.name);
   const end = at + Math.ceil((Dirent.name + length) / Dirent.alignment) * Dirent.alignment;
   if (end > limit) return 0;
   for (let padding = at + Dirent.name + length; padding < end; padding++) reply.body[padding] = 0;

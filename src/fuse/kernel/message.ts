@@ -1,4 +1,4 @@
-import { fromBytes, toBytes } from "../../fs/bytes.ts";
+import { fromBytes } from "../../fs/bytes.ts";
 import type { Interruptible } from "../../fs/interrupt.ts";
 import { SECOND, splitTime } from "../../fs/time.ts";
 import { InHeader, OutHeader } from "./protocol.ts";
@@ -51,11 +51,6 @@ export class Reply {
     const { seconds, nanoseconds } = splitTime(time);
     this.u64(secondsAt, seconds);
     this.u32(nanosecondsAt, nanoseconds);
-  }
-
-  /** Writes as much of `text` as fits, and returns the count of bytes. */
-  text(at: number, text: string): number {
-    return text.isWellFormed() ? this.body.write(text, at) : toBytes(text).copy(this.body, at);
   }
 
   /** Writes the header and returns the frame's length. A notification has `unique` 0, and its code for `error`. */

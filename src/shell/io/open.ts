@@ -7,11 +7,11 @@ import { openPath } from "../../fs/host/pin.ts";
 import { patiently } from "../../fs/host/stream.ts";
 import { openOrCreate } from "../../fs/io.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
+import { pipe } from "../../fs/pipe.ts";
 import { checked } from "../../fs/syscall.ts";
 import type { Access, Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { pipe } from "../../process/pipe.ts";
-import { F_GETFL, F_SETFL } from "../../sys/constants.ts";
+import { F_GETFL, F_SETFL, SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { type Channel, HandleChannel } from "./channel.ts";
 import type { Descriptors } from "./descriptors.ts";
@@ -26,7 +26,6 @@ const ACCESS: Readonly<Record<OpenMode, Access>> = {
   update: { read: true, write: true },
 };
 
-const SPLICE_F_NONBLOCK = 2;
 const STANDARD_STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
 const DESCRIPTOR_PATH = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/;
 const LINKS_TO_A_DESCRIPTOR = 4;

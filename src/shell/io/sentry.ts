@@ -1,5 +1,5 @@
 /** A Worker that sleeps in poll(2) for the main thread. It only reports; it never touches the data. */
-import { pipe } from "../../process/pipe.ts";
+import { pipe } from "../../fs/pipe.ts";
 import { addressOf, libc } from "../../sys/libc.ts";
 
 const MOST_WORDS = 16_384;

@@ -4,7 +4,7 @@
  * gets a witness in its job's group: an idle `cat` whose death tells the shell.
  */
 import { constants } from "node:os";
-import { pipe } from "../../process/pipe.ts";
+import { pipe } from "../../fs/pipe.ts";
 import { spawn } from "../../process/spawn.ts";
 import { libc } from "../../sys/libc.ts";
 import type { Job } from "./job.ts";

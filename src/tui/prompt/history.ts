@@ -15,14 +15,13 @@ import {
 } from "node:fs";
 import { basename, dirname } from "node:path";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { LOCK_EX, LOCK_NB } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { matcher } from "../text.ts";
 
 const HEADER = '{"format":"frg-history","version":1}';
 const MOST_ENTRIES = 20_000;
 const PRIVATE = { mode: 0o600 };
-const LOCK_EX = 2;
-const LOCK_NB = 4;
 const LOCK_PATIENCE_MS = 500;
 
 export class History {

@@ -11,34 +11,16 @@ import { libc } from "../src/sys/libc.ts";
 
 const ROOT = join(import.meta.dir, "..");
 
-const REPLACEMENTS: Readonly<Record<string, string>> = {
-  // Ink loads this only for its own debugging.
-  "react-devtools-core": "export default {};",
-  // The runtime's own is the same measure, and spares the first frame its tables.
-  "string-width": "export default Bun.stringWidth;",
-};
-
-const adjustments: BunPlugin = {
-  name: "adjustments",
+/** What the bundler needs in order to take the source as it is. Neither changes what runs. */
+const bundling: BunPlugin = {
+  name: "bundling",
   setup(build): void {
-    const namespace = "replaced";
-    build.onResolve({ filter: RegExp(`^(${Object.keys(REPLACEMENTS).join("|")})$`) }, ({ path }) => ({
-      path,
-      namespace,
-    }));
-    build.onLoad({ filter: /./, namespace }, ({ path }) => ({
-      contents: REPLACEMENTS[path] ?? "",
+    // Ink names this optional package for its own debugging, and it is not installed.
+    build.onResolve({ filter: /^react-devtools-core$/ }, ({ path }) => ({ path, namespace: "absent" }));
+    build.onLoad({ filter: /./, namespace: "absent" }, () => ({
+      contents: "export default {};",
       loader: "js",
     }));
-
-    // Chevrotain fills a table of 65,536 entries to spare itself one division, which takes 3 ms.
-    build.onLoad({ filter: /chevrotain\/lib\/src\/scan\/lexer\.js$/ }, async ({ path }) => {
-      const source = await Bun.file(path).text();
-      const divided = source.replace(": charCodeToOptimizedIdxMap[charCode]", ": 255 + ~~(charCode / 255)");
-      const contents =
-        divided === source ? source : divided.replace("initCharCodeToOptimizedIndexMap();", "");
-      return { contents, loader: "js" };
-    });
 
     // Bun refuses macros under node_modules, which is where an installed frg is built.
     build.onLoad({ filter: /src\/fuse\/native\/server\.ts$/ }, async ({ path }) => {
@@ -60,7 +42,7 @@ async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
       "process.env.NODE_ENV": '"production"',
       FRG_PACKAGE: isForLauncher ? JSON.stringify(join(ROOT, "package.json")) : "undefined",
     },
-    plugins: [adjustments],
+    plugins: [bundling],
     format: "esm",
     splitting: true,
     minify: true,
@@ -88,12 +70,12 @@ mkdirSync(dirname(binary), { recursive: true });
 process.chdir(dirname(binary));
 libc.flock(openSync(".", "r"), LOCK_EX);
 if (inodeOf(binary) === before) {
-  const draft = `${binary}.partial`;
+  const partial = `${binary}.partial`;
   try {
-    await compile(draft, purpose === "--for-launcher");
-    renameSync(draft, binary);
+    await compile(partial, purpose === "--for-launcher");
+    renameSync(partial, binary);
   } finally {
-    rmSync(draft, { force: true });
+    rmSync(partial, { force: true });
   }
 }
 console.log(binary);

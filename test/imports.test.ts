@@ -39,5 +39,5 @@ test("imports point one way", () => {
 test("only the views import Ink and React, and only one module opens libc", () => {
   const using = (pattern) => sources.filter((path) => pattern.test(text(path)));
   expect(new Set(using(/from "(ink|react)"/).map(dirname))).toEqual(new Set(["src/tui/views"]));
-  expect(using(/\bdlopen\(/)).toEqual(["src/sys/libc.ts"]);
+  expect(using(/\bdlopen\(/)).toEqual(["src/sys/ffi.ts"]);
 });

@@ -1,10 +1,12 @@
 /** What this process was given, and its standard streams. The runtime's own copies lose bytes that are not UTF-8. */
+
 import { readFileSync, readlinkSync, statSync, writeSync } from "node:fs";
 import { fromBytes, printable, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
 import { absolute } from "../fs/path.ts";
+import { isLinux } from "../sys/platform.ts";
 
-const isMangled = (text: string): boolean => process.platform === "linux" && text.includes("\ufffd");
+const isMangled = (text: string): boolean => isLinux && text.includes("\ufffd");
 
 export function commandLine(): string[] {
   const args = process.argv.slice(2);

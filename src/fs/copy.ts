@@ -1,5 +1,7 @@
 /** Copying a file's bytes and attributes between any two trees. */
+
 import { libc } from "../sys/libc.ts";
+import { isLinux } from "../sys/platform.ts";
 import { hasCode } from "./error.ts";
 import { writeAll } from "./io.ts";
 import { pace } from "./pace.ts";
@@ -52,7 +54,7 @@ async function copyInKernel(
   onCopied: CopyOptions["onCopied"],
 ): Promise<number> {
   let offset = 0;
-  while (offset < end && process.platform === "linux" && from.fd !== undefined && to.fd !== undefined) {
+  while (offset < end && isLinux && from.fd !== undefined && to.fd !== undefined) {
     const at = (): BigInt64Array => BigInt64Array.of(BigInt(offset));
     const count = libc.copy_file_range(from.fd, at(), to.fd, at(), Math.min(end - offset, LARGEST_PIECE), 0);
     if (count <= 0) break;

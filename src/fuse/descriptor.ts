@@ -1,9 +1,8 @@
 /** Receiving an open file from another process, over a Unix socket. The layouts are those of 64-bit Linux. */
 
-import { ptr } from "bun:ffi";
 import { checked } from "../fs/syscall.ts";
 import { MSG_DONTWAIT, SOL_SOCKET } from "../sys/constants.ts";
-import { libc } from "../sys/libc.ts";
+import { libc, pointerTo } from "../sys/libc.ts";
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
@@ -28,11 +27,11 @@ export function socketPair(): [number, number] {
 export function receiveDescriptor(socket: number): number | undefined {
   const message = Buffer.from(new ArrayBuffer(DATA + 1));
   const put = (at: number, value: number): number => message.writeBigUInt64LE(BigInt(value), at);
-  put(Message.iov, ptr(message, Iovec.base));
+  put(Message.iov, pointerTo(message, Iovec.base));
   put(Message.iovlen, 1);
-  put(Message.control, ptr(message, Control.start));
+  put(Message.control, pointerTo(message, Control.start));
   put(Message.controllen, Control.length);
-  put(Iovec.base, ptr(message, DATA));
+  put(Iovec.base, pointerTo(message, DATA));
   put(Iovec.len, 1);
   if (libc.recvmsg(socket, message, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) <= 0) return undefined;
   const isRights =

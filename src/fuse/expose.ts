@@ -6,6 +6,7 @@ import { cover } from "../fs/host/index.ts";
 import { uninterruptibly } from "../fs/interrupt.ts";
 import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
+import { isLinux } from "../sys/platform.ts";
 import { type Exposure, exposures, type FuseServer } from "./exposures.ts";
 import { serveFuse } from "./kernel/server.ts";
 import { clearDeadMount, detach, mountFuse } from "./mount.ts";
@@ -58,12 +59,12 @@ function claim(directory: string): () => void {
 
 async function startDriver(tree: Tree, directory: string, driver: Driver): Promise<FuseServer> {
   if (driver === "native") return (await import("./native/server.ts")).serveNative(tree, directory);
-  if (process.platform !== "linux") throw new FsError("ENOTSUP", "the kernel driver needs Linux");
+  if (!isLinux) throw new FsError("ENOTSUP", "the kernel driver needs Linux");
   return serveFuse(tree, await mountFuse(directory));
 }
 
 async function start(tree: Tree, hostDirectory: string, options: ExposeOptions): Promise<Exposure> {
-  const { driver = process.platform === "linux" ? "kernel" : "native", spare = [] } = options;
+  const { driver = isLinux ? "kernel" : "native", spare = [] } = options;
   await using undo = new AsyncDisposableStack();
   const directory = await canonical(hostDirectory);
   await checkSpared(directory, spare);

@@ -8,6 +8,7 @@ import { atMost } from "../fs/race.ts";
 import { checked, cString } from "../fs/syscall.ts";
 import { AT_FDCWD, MNT_DETACH, MS_NODEV, MS_NOSUID, O_CLOEXEC, UMOUNT_NOFOLLOW } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
+import { isLinux } from "../sys/platform.ts";
 import { receiveDescriptor, socketPair } from "./descriptor.ts";
 import { runScript } from "./script.ts";
 
@@ -108,7 +109,7 @@ export async function detach(directory: string): Promise<string> {
  * and returns whether there were any. It leaves a live one alone.
  */
 export async function clearDeadMount(directory: string): Promise<boolean> {
-  if (process.platform !== "linux") return false;
+  if (!isLinux) return false;
   const types = typesMountedOn(directory);
   if (!types.at(-1)?.startsWith("fuse") || !(await isDead(directory))) return false;
   const complaint = await detach(directory);

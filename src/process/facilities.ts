@@ -1,8 +1,10 @@
 /** What frg needs of the machine. Where it can be tried without a trace, it is tried. */
+
 import { closeSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { MemoryTree } from "../fs/memory/index.ts";
 import { installedAt } from "../fuse/native/location.ts";
+import { isLinux } from "../sys/platform.ts";
 import { Base } from "./mirror/base.ts";
 import { mayMount } from "./mirror/user.ts";
 import { Workshop } from "./mirror/workshop.ts";
@@ -46,7 +48,7 @@ function checkDevice(): void {
 }
 
 async function checkHostMounts(): Promise<void> {
-  if (process.platform !== "linux") return checkFuseNative();
+  if (!isLinux) return checkFuseNative();
   checkDevice();
   if (process.geteuid?.() === 0) {
     if (mayMount()) return;

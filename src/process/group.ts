@@ -1,8 +1,10 @@
 /** Job control: a job's programs share a process group, and one group at a time has the terminal. */
+
 import { constants } from "node:os";
 import { hasCode } from "../fs/error.ts";
 import { Turns } from "../fs/turns.ts";
 import { libc } from "../sys/libc.ts";
+import { isLinux } from "../sys/platform.ts";
 import { type Child, sendSignal } from "./child.ts";
 import type { Placement } from "./program.ts";
 import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
@@ -50,7 +52,7 @@ export class ProcessGroup {
     const group = this.#id;
     try {
       const child = await start({ group, terminal: this.#terminal });
-      if (process.platform === "linux") this.#id = group || child.pid;
+      if (isLinux) this.#id = group || child.pid;
       this.#members.add(child);
       child.onChange(() => this.#dropIfEnded(child));
       this.#dropIfEnded(child);
@@ -79,7 +81,7 @@ export class ProcessGroup {
 
 /** Whether `terminal` is our controlling terminal and we are in its foreground, so that job control can work. */
 export const ownsTerminal = (terminal: number): boolean =>
-  process.platform === "linux" && libc.tcgetpgrp(terminal) === libc.getpgrp();
+  isLinux && libc.tcgetpgrp(terminal) === libc.getpgrp();
 
 /** Puts the shell back in the foreground, as it must after a job stops. */
 export function takeTerminal(terminal: number): void {

@@ -1,7 +1,8 @@
 /** What a program is started with, and that same description in the shapes that exec takes. */
-import { ptr } from "bun:ffi";
+
 import { toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
+import { pointerTo } from "../sys/libc.ts";
 
 export interface Program {
   /** The file to run, absolute or relative to `cwd`. Nothing is searched for. */
@@ -33,7 +34,7 @@ export function stringArray(strings: readonly string[]): Buffer {
   const textStart = (strings.length + 1) * POINTER_SIZE;
   const array = Buffer.from(new ArrayBuffer(textStart + text.length));
   array.set(text, textStart);
-  const textAddress = ptr(array) + textStart;
+  const textAddress = pointerTo(array) + textStart;
   for (let index = 0, at = 0; index < strings.length; index++, at = text.indexOf(0, at) + 1) {
     array.writeBigUInt64LE(BigInt(textAddress + at), index * POINTER_SIZE);
   }

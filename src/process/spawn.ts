@@ -1,10 +1,12 @@
 /** Starting host programs. Whatever a plain start does not need is loaded when it is first needed. */
+
 import { FsError } from "../fs/error.ts";
 import { throwIfInterrupted } from "../fs/interrupt.ts";
 import { nameOf } from "../fs/path.ts";
 import { exposures } from "../fuse/exposures.ts";
 import { isEmpty } from "../namespace/table.ts";
 import type { View } from "../namespace/view.ts";
+import { isLinux } from "../sys/platform.ts";
 import type { Child } from "./child.ts";
 import type { ProcessGroup } from "./group.ts";
 import type { Stay, Warn } from "./mirror/mirror.ts";
@@ -75,7 +77,7 @@ async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
 }
 
 async function startIn(stay: Stay | undefined, program: Program, placement?: Placement): Promise<Child> {
-  if (process.platform !== "linux") return portableSpawn(program);
+  if (!isLinux) return portableSpawn(program);
   if (!stay && exposures.size === 0 && hasPosixSpawn()) return posixSpawn(program, placement);
   launch ??= (await import("./errand/launch.ts")).launch;
   return launch(program, placement, stay?.entrance());

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { isLinux } from "../sys/platform.ts";
 
 /** Where starttime stands among the fields of /proc/PID/stat that follow the command's name. */
 const START_TIME = 19;
@@ -6,7 +7,7 @@ const START_TIME = 19;
 /** Text that differs for any two processes that ever have `pid`. Empty if there is none now. */
 export function birthOf(pid: number): string {
   try {
-    if (process.platform !== "linux") {
+    if (!isLinux) {
       return Bun.spawnSync(["ps", "-o", "lstart=", "-p", String(pid)])
         .stdout.toString()
         .trim();

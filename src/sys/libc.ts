@@ -1,27 +1,30 @@
 /**
- * The only door to the C library. A function is bound on first use, so that start-up pays for
- * none that it does not call, and a platform that lacks one fails only where it is needed.
+ * The only door to the system: nothing outside this folder uses `bun:ffi`, asks which platform it
+ * runs on, or knows the numbers of an ABI. This file has the C library's everyday functions, and
+ * each other file has one topic's functions, constants and structures.
+ *
+ * A call that fails returns what C would, and `errno()` has the reason. The trap is that errno is
+ * overwritten by almost anything, so read it before the next call or `await`.
  */
-import { dlopen, type FFIFunction, type Pointer, toArrayBuffer } from "bun:ffi";
+import { bindFunctions } from "./ffi.ts";
 
-/** Each function's result, then its arguments: i is an int, l a long, p a pointer. */
-const SIGNATURES = {
-  __errno_location: "p",
-  __error: "p",
+export { errno } from "./errno.ts";
+export { addressOf, bindFunctions, pointerTo } from "./ffi.ts";
+
+export const libc = bindFunctions({
   close: "i i",
-  dlsym: "p pp",
   copy_file_range: "l ipipli",
   dup3: "i iii",
   faccessat: "i ipii",
   fchmodat: "i ipii",
   fchownat: "i ipiii",
-  fcntl: "i iil",
+  fcntl: "i ii.l",
   flock: "i ii",
   fstatfs: "i ip",
   getdents64: "l ipl",
   getpgrp: "i",
   getxattr: "l pppl",
-  ioctl: "i ilp",
+  ioctl: "i il.p",
   isatty: "i i",
   kill: "i ii",
   linkat: "i ipipi",
@@ -30,7 +33,7 @@ const SIGNATURES = {
   mkdirat: "i ipi",
   mknodat: "i ipil",
   mount: "i ppplp",
-  openat: "i ipii",
+  openat: "i ipi.i",
   pipe: "i p",
   pipe2: "i pi",
   poll: "i pli",
@@ -68,7 +71,7 @@ const SIGNATURES = {
   splice: "l ipipli",
   statx: "i ipiip",
   symlinkat: "i pip",
-  syscall: "l llplll",
+  syscall: "l l.lplll",
   tcgetpgrp: "i i",
   tcsetpgrp: "i ii",
   tee: "l iili",
@@ -79,41 +82,4 @@ const SIGNATURES = {
   waitid: "i iipi",
   waitpid: "i ipi",
   write: "l ipl",
-} as const;
-
-type Argument = number | bigint | NodeJS.TypedArray | null;
-type Libc = Record<keyof typeof SIGNATURES, (...args: Argument[]) => number>;
-
-const TYPES = { i: "i32", l: "i64_fast", p: "ptr" } as const;
-const LIBRARY = process.platform === "darwin" ? "libSystem.B.dylib" : "libc.so.6";
-
-function bind(name: string, signature: string): unknown {
-  const [returns, ...args] = [...signature.replace(" ", "")].map(
-    (letter) => TYPES[letter as keyof typeof TYPES],
-  );
-  return dlopen(LIBRARY, { [name]: { returns, args } as FFIFunction }).symbols[name];
-}
-
-export const libc = {} as Libc;
-
-for (const [name, signature] of Object.entries(SIGNATURES)) {
-  Object.defineProperty(libc, name, {
-    configurable: true,
-    get(): unknown {
-      const value = bind(name, signature);
-      Object.defineProperty(libc, name, { value });
-      return value;
-    },
-  });
-}
-
-/** Found before any other call, since binding a function would overwrite errno. */
-const errnoAddress = (process.platform === "darwin" ? libc.__error : libc.__errno_location)();
-const errnoCell = new Int32Array(toArrayBuffer(errnoAddress as Pointer, 0, Int32Array.BYTES_PER_ELEMENT));
-
-/** This thread's errno. Read it straight after the call that failed. */
-export const errno = (): number => errnoCell[0] as number;
-
-/** Where the library keeps the function `name`, or undefined if this version has none. */
-export const addressOf = (name: string): number | undefined =>
-  libc.dlsym(null, Buffer.from(`${name}\0`)) ?? undefined;
+});

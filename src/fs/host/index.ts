@@ -1,3 +1,4 @@
+import { isLinux } from "../../sys/platform.ts";
 import type { Tree } from "../tree.ts";
 import { linuxHost } from "./linux.ts";
 import { portableHost } from "./portable.ts";
@@ -5,4 +6,4 @@ import { portableHost } from "./portable.ts";
 export { cover, isBeneathOwnMount } from "./pin.ts";
 
 /** The host's files, from its root. */
-export const host: Tree = process.platform === "linux" ? linuxHost : portableHost;
+export const host: Tree = isLinux ? linuxHost : portableHost;

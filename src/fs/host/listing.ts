@@ -1,5 +1,4 @@
-import { ptr } from "bun:ffi";
-import { libc } from "../../sys/libc.ts";
+import { libc, pointerTo } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { kindOfDirentType } from "../mode.ts";
 import { pace } from "../pace.ts";
@@ -15,7 +14,7 @@ const LONG_LISTING = 5000;
 
 const records = Buffer.from(new ArrayBuffer(64 * 1024));
 const fields = new DataView(records.buffer);
-const recordsAddress = ptr(records);
+const recordsAddress = pointerTo(records);
 
 /** The entries of the directory that is open as `fd`; the runtime's own listing lacks inode numbers. */
 export async function readEntries(fd: number, path: string, wantsStats: boolean): Promise<Entry[]> {

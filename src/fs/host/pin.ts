@@ -4,10 +4,9 @@
  * its use; the operation then works on the descriptor.
  */
 
-import { ptr } from "bun:ffi";
 import { constants } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
-import { errno, libc } from "../../sys/libc.ts";
+import { errno, libc, pointerTo } from "../../sys/libc.ts";
 import { codeOfErrno, FsError } from "../error.ts";
 import { checkPath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
 import { borrowedCString, checked, cString, PATH_MAX } from "../syscall.ts";
@@ -18,7 +17,7 @@ const RESOLVE_NO_SYMLINKS = 4;
 /** struct open_how, as pairs of 32-bit words: flags, mode, resolve. */
 const how = new Uint32Array(new ArrayBuffer(24));
 how[4] = RESOLVE_NO_SYMLINKS;
-const howAddress = ptr(how);
+const howAddress = pointerTo(how);
 
 /** Directories that one of this process's own FUSE mounts hides, held from before the mount. */
 const covered = new Map<string, number>();

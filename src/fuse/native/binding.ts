@@ -1,7 +1,9 @@
 /** Loads fuse-native, and adapts `Operations` to its callbacks and its quirks. This runs under Node. */
+
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import { FsError } from "../../fs/error.ts";
+import { isLinux, isMacOS } from "../../sys/platform.ts";
 import { Operations } from "./operations.ts";
 import { NAME_CACHE_MS, type Orders } from "./orders.ts";
 
@@ -19,7 +21,7 @@ type FuseClass = new (directory: string, operations: object, options: object) =>
 
 const OPTIONS = [
   ...["fsname=frg", "use_ino", `entry_timeout=${NAME_CACHE_MS / 1000}`, "attr_timeout=0"],
-  ...(process.platform === "linux" ? ["subtype=frg", "big_writes", "nonempty", "atomic_o_trunc"] : []),
+  ...(isLinux ? ["subtype=frg", "big_writes", "nonempty", "atomic_o_trunc"] : []),
 ];
 
 /** These two report their count as the status. */
@@ -55,7 +57,7 @@ function loadFuse(near: string): FuseClass {
 
 const UTIMENS = 12;
 /** Where `fuse_thread_locals_t` keeps the two times, eight bytes each. */
-const TIMES_AT = process.platform === "darwin" ? 96 : 104;
+const TIMES_AT = isMacOS ? 96 : 104;
 
 /** fuse-native 2.2 passes the access time twice, which would give every `cp -p` the wrong date. */
 function withModificationTime(utimens: Handler): Handler {

@@ -10,16 +10,16 @@ import { availableParallelism } from "node:os";
 import type { Socket, SocketHandler } from "bun";
 import { MSG_DONTWAIT, SOL_SOCKET } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { isLinux } from "../../sys/platform.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import type { SocketAddress } from "./address.ts";
 import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
 import { Slab } from "./slab.ts";
 
-const IS_LINUX = process.platform === "linux";
 const SO_SNDBUF = 7;
 
 /** With one processor, a client cannot send while we wait for it. */
-const MAY_POLL = IS_LINUX && availableParallelism() > 1;
+const MAY_POLL = isLinux && availableParallelism() > 1;
 const POLL_MS = 0.1;
 const SLICE_MS = 2;
 /** After polling for a request in vain, this many deliveries go by without one. */
@@ -49,7 +49,7 @@ export class SocketChannel implements Channel {
     this.#fd = (socket as { fd?: number }).fd ?? -1;
     if (socket.remotePort) {
       socket.setKeepAlive(true, KEEP_ALIVE_MS);
-    } else if (IS_LINUX) {
+    } else if (isLinux) {
       // TCP sizes its own buffer. A Unix socket's takes a fifth of a large reply, unless it is raised.
       libc.setsockopt(
         this.#fd,

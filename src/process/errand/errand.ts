@@ -9,14 +9,13 @@
  * It starts with every signal blocked, and stops at the first call that fails.
  */
 
-import { ptr } from "bun:ffi";
 import { constants as files } from "node:fs";
 import { constants } from "node:os";
 import { codeOfErrno, FsError } from "../../fs/error.ts";
 import { currentSignal } from "../../fs/interrupt.ts";
 import { cString } from "../../fs/syscall.ts";
 import { O_CLOEXEC } from "../../sys/constants.ts";
-import { addressOf, libc } from "../../sys/libc.ts";
+import { addressOf, libc, pointerTo } from "../../sys/libc.ts";
 import { adopt, type Child, expectChildren, isStopped, sendSignal, watchChildren } from "../child.ts";
 import { startThread } from "./thread.ts";
 
@@ -194,7 +193,7 @@ const isResult = (arg: Argument): arg is Result => typeof arg === "object" && ar
 
 /** A small array's bytes move when its `buffer` is first asked for, and never after. */
 const fixedAddress = (array: NodeJS.TypedArray): number =>
-  ptr(array.buffer as ArrayBuffer) + array.byteOffset;
+  pointerTo(array.buffer as ArrayBuffer) + array.byteOffset;
 
 const addresses = new Map<string, number>();
 

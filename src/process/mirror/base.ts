@@ -2,6 +2,7 @@ import { fstatSync, openSync, statSync } from "node:fs";
 import { FsError } from "../../fs/error.ts";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { isLinux } from "../../sys/platform.ts";
 import { keepOnly, SYS_MOUNT_SETATTR } from "../errand/calls.ts";
 import { Errand } from "../errand/errand.ts";
 import { NOT_LINUX, namespaceObstacle } from "../obstacles.ts";
@@ -31,7 +32,7 @@ export class Base {
 
   /** The process's one base. A failure is ENOTSUP, with its cause and remedy. */
   static open(): Promise<Base> {
-    if (process.platform !== "linux") return Promise.reject(NOT_LINUX);
+    if (!isLinux) return Promise.reject(NOT_LINUX);
     opening ??= Base.#make().catch((error: unknown) => {
       opening = undefined;
       throw namespaceObstacle(error);

@@ -15,13 +15,13 @@ import { checked } from "../../fs/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { F_GETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { isLinux } from "../../sys/platform.ts";
 import { Channel } from "./channel.ts";
 import { isReady, nudge, READABLE, WRITABLE, whenReady } from "./ready.ts";
 
-const IS_LINUX = process.platform === "linux";
-const MSG_DONTWAIT = IS_LINUX ? 0x40 : 0x80;
-const TIOCGWINSZ = IS_LINUX ? 0x5413 : 0x40087468;
-const PIPE_BUF = IS_LINUX ? 4096 : 512;
+const MSG_DONTWAIT = isLinux ? 0x40 : 0x80;
+const TIOCGWINSZ = isLinux ? 0x5413 : 0x40087468;
+const PIPE_BUF = isLinux ? 4096 : 512;
 const ACCESS_MODE = 3;
 /** Opening it again would make a new terminal. */
 const PTY_MASTER_DEVICE = 0x502;
@@ -92,7 +92,7 @@ export class HostChannel extends Channel {
   override async stat(): Promise<Stat | undefined> {
     if (!this.#kind().isFile()) return undefined;
     if (typeof this.#owner === "object") return this.#owner.stat();
-    return IS_LINUX ? statOf(this.fd) : undefined;
+    return isLinux ? statOf(this.fd) : undefined;
   }
 
   /** Undefined if nothing is there yet. */
@@ -154,7 +154,7 @@ export class HostChannel extends Channel {
     if (kind.isSocket()) return overSocket(this.fd);
     if (kind.isFile() || kind.isBlockDevice()) return direct(this.fd);
     if (!kind.isFIFO() && !this.isTerminal) return polled(this.fd, Number.POSITIVE_INFINITY);
-    if (IS_LINUX && kind.rdev !== PTY_MASTER_DEVICE) this.#twin = openAgain(this.fd);
+    if (isLinux && kind.rdev !== PTY_MASTER_DEVICE) this.#twin = openAgain(this.fd);
     return this.#twin === undefined ? polled(this.fd, PIPE_BUF) : direct(this.#twin);
   }
 }

@@ -13,6 +13,7 @@ import type { Access, Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { F_GETFL, F_SETFL, SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { isLinux } from "../../sys/platform.ts";
 import { type Channel, HandleChannel } from "./channel.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
@@ -112,8 +113,7 @@ async function openSpecial(hostPath: string, kind: Kind, access: Access): Promis
 /** tee(2) tells a silent writer (EAGAIN) from none (0), and consumes nothing. */
 async function untilWriter(fd: number): Promise<void> {
   const sink = pipe();
-  const hasSilentWriter = (): boolean =>
-    process.platform === "linux" && libc.tee(fd, sink.write, 1, SPLICE_F_NONBLOCK) !== 0;
+  const hasSilentWriter = (): boolean => isLinux && libc.tee(fd, sink.write, 1, SPLICE_F_NONBLOCK) !== 0;
   try {
     await patiently("EAGAIN", () => {
       if (!isReady(fd, READABLE) && !hasSilentWriter()) throw new FsError("EAGAIN");

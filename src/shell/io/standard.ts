@@ -1,5 +1,7 @@
 /** The descriptors that a shell starts with. */
+
 import { readdirSync, readlinkSync } from "node:fs";
+import { isLinux } from "../../sys/platform.ts";
 import { ForeignChannel, type Reader, type Writer } from "./channel.ts";
 import { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
@@ -25,7 +27,7 @@ function fileAt(fd: number): string | undefined {
  * The further descriptors that we inherited, such as make's job pipes or bash's `<(...)`. Bun marks
  * them close-on-exec like its own, so they can only be told apart now, before we open any.
  */
-const INHERITED = (process.platform === "linux" && fileAt(0) ? readdirSync("/proc/self/fd") : [])
+const INHERITED = (isLinux && fileAt(0) ? readdirSync("/proc/self/fd") : [])
   .map((name) => ({ fd: Number(name), file: fileAt(Number(name)) }))
   .filter(({ fd, file }) => fd > 2 && file && file !== process.execPath && !OPENED_BY_RUNTIME.test(file));
 

@@ -11,6 +11,7 @@ import { constants, openSync, writeSync } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
 import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { isLinux } from "../../sys/platform.ts";
 import { type Key, KeyDecoder, namedKey } from "./keys.ts";
 
 export interface Size {
@@ -55,7 +56,7 @@ export class Terminal {
    * Undefined if there is none, or if its `type` cannot move a cursor.
    */
   static open(type: string | undefined): Terminal | undefined {
-    if (process.platform !== "linux" || type === "dumb") return undefined;
+    if (!isLinux || type === "dumb") return undefined;
     if (libc.ioctl(0, TCGETS, Buffer.alloc(TERMIOS.size)) !== 0) return undefined;
     for (const path of ["/proc/self/fd/0", "/dev/tty"]) {
       try {

@@ -8,7 +8,7 @@ import { mkdirSync, readdirSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { hasCode } from "../src/fs/error.ts";
-import { closing, openOrCreate, readFile, writeAll } from "../src/fs/io.ts";
+import { closing, openOrCreate, readFile, writeAll } from "../src/fs/io/files.ts";
 import { RemoteTree } from "../src/ninep/client/remote-tree.ts";
 import { type Channel, streamChannel } from "../src/ninep/transport/channel.ts";
 import { DIALECTS } from "../src/ninep/wire/constants.ts";

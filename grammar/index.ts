@@ -5,7 +5,7 @@ import { parsePlain } from "./plain.ts";
 import type { Lexeme } from "./tokenize.ts";
 
 export type { ParseResult } from "./parse.ts";
-export { SyntaxProblem } from "./problem.ts";
+export { ParseError } from "./parse-error.ts";
 export { quote } from "./quote.ts";
 export type * from "./syntax.ts";
 export type { Lexeme, LexemeKind } from "./tokenize.ts";

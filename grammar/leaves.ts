@@ -1,7 +1,7 @@
 /** Nodes that are read out of a single token. */
 import type { IToken } from "chevrotain";
 import type { HereText } from "./here.ts";
-import { SyntaxProblem } from "./problem.ts";
+import { ParseError } from "./parse-error.ts";
 import type * as ast from "./syntax.ts";
 import { spanOf } from "./tokens.ts";
 
@@ -20,7 +20,7 @@ function descriptors(token: IToken): number[] {
   const inside = /^[<>|]+\[([\d=]+)\]/.exec(token.image)?.[1];
   const numbers = inside?.split("=").filter(Boolean).map(Number) ?? [];
   if (numbers.every((number) => number <= MAX_DESCRIPTOR)) return numbers;
-  throw new SyntaxProblem(`file descriptors go up to ${MAX_DESCRIPTOR}`, spanOf(token));
+  throw new ParseError(`file descriptors go up to ${MAX_DESCRIPTOR}`, spanOf(token));
 }
 
 export function pipe(token: IToken): ast.Pipe {
@@ -43,5 +43,5 @@ export function hereDocument(token: IToken): ast.HereDocument {
   const { marker, quoted, text }: HereText = token.payload;
   const [fd = 0] = descriptors(token);
   if (text !== undefined) return { kind: "here", fd, text, quoted, ...spanOf(token) };
-  throw new SyntaxProblem(`no line ${marker} ends this here document`, spanOf(token), { incomplete: true });
+  throw new ParseError(`no line ${marker} ends this here document`, spanOf(token), { incomplete: true });
 }

@@ -1,13 +1,13 @@
 import { EOF, type IToken } from "chevrotain";
-import { hintAt } from "./habits.ts";
+import { hintAt } from "./hints.ts";
 import { lex } from "./lexer.ts";
+import { ParseError } from "./parse-error.ts";
 import { Parser } from "./parser.ts";
-import { SyntaxProblem } from "./problem.ts";
 import type { Block } from "./syntax.ts";
 import * as t from "./tokens.ts";
 
 export type ParseResult =
-  { readonly ok: true; readonly script: Block } | { readonly ok: false; readonly error: SyntaxProblem };
+  { readonly ok: true; readonly script: Block } | { readonly ok: false; readonly error: ParseError };
 
 let parser: Parser | undefined;
 
@@ -15,7 +15,7 @@ export function parseFully(text: string): ParseResult {
   try {
     return { ok: true, script: parseOrThrow(text) };
   } catch (error) {
-    if (!(error instanceof SyntaxProblem)) throw error;
+    if (!(error instanceof ParseError)) throw error;
     error.hint ??= hintAt(text, error.start);
     return { ok: false, error };
   }
@@ -31,7 +31,7 @@ function parseOrThrow(text: string): Block {
   const backslash = text.lastIndexOf("\\");
   if (backslash >= end && text.endsWith("\n")) {
     const span = { start: backslash, end: backslash + 1 };
-    throw new SyntaxProblem("no line follows this backslash", span, { incomplete: true });
+    throw new ParseError("no line follows this backslash", span, { incomplete: true });
   }
   return { ...script, start: 0, end: text.length };
 }
@@ -42,7 +42,7 @@ function refuseMisleading(tokens: readonly IToken[]): void {
     const left = tokens[index - 1];
     if (!left || !t.touches(left, right) || !isMisleading(left, right, tokens[index - 2])) continue;
     const span = { start: left.startOffset, end: t.spanOf(right).end };
-    throw new SyntaxProblem(`${left.image}${right.image} is sh, not rc`, span);
+    throw new ParseError(`${left.image}${right.image} is sh, not rc`, span);
   }
 }
 
@@ -55,15 +55,14 @@ function isMisleading(left: IToken, right: IToken, before: IToken | undefined): 
   );
 }
 
-function unexpected(token: IToken | undefined, tokens: readonly IToken[], text: string): SyntaxProblem {
+function unexpected(token: IToken | undefined, tokens: readonly IToken[], text: string): ParseError {
   if (!token || token.tokenType === EOF) return unexpectedEnd(tokens, text);
   const { start, end } = t.spanOf(token);
   if (token.tokenType === t.UnclosedQuote) {
-    return new SyntaxProblem("this quote is never closed", { start, end: start + 1 }, { incomplete: true });
+    return new ParseError("this quote is never closed", { start, end: start + 1 }, { incomplete: true });
   }
-  if (token.tokenType === t.Newline)
-    return new SyntaxProblem("unexpected end of line", { start, end: start });
-  return new SyntaxProblem(`unexpected ${token.image.slice(0, 40) || "word"}`, { start, end });
+  if (token.tokenType === t.Newline) return new ParseError("unexpected end of line", { start, end: start });
+  return new ParseError(`unexpected ${token.image.slice(0, 40) || "word"}`, { start, end });
 }
 
 /** After these, what is missing cannot come on another line. */
@@ -73,11 +72,11 @@ const ENDS_WITH_ITS_LINE = new Set([
 ]);
 const OPENERS = new Set([t.OpenBrace, t.OpenParen, t.OpenSubscript, t.OpenSubstitution]);
 
-function unexpectedEnd(tokens: readonly IToken[], text: string): SyntaxProblem {
+function unexpectedEnd(tokens: readonly IToken[], text: string): ParseError {
   const last = tokens.findLast(({ tokenType }) => tokenType !== t.Newline);
   const end = last ? t.spanOf(last).end : 0;
   if (last && ENDS_WITH_ITS_LINE.has(last.tokenType) && !text.includes("\\", end)) {
-    return new SyntaxProblem("unexpected end of line", { start: end, end });
+    return new ParseError("unexpected end of line", { start: end, end });
   }
   const open: IToken[] = [];
   for (const token of tokens) {
@@ -86,6 +85,6 @@ function unexpectedEnd(tokens: readonly IToken[], text: string): SyntaxProblem {
   }
   const unclosed = open.at(-1);
   return unclosed
-    ? new SyntaxProblem(`this ${unclosed.image} is never closed`, t.spanOf(unclosed), { incomplete: true })
-    : new SyntaxProblem("unexpected end of input", { start: end, end }, { incomplete: true });
+    ? new ParseError(`this ${unclosed.image} is never closed`, t.spanOf(unclosed), { incomplete: true })
+    : new ParseError("unexpected end of input", { start: end, end }, { incomplete: true });
 }

@@ -2,7 +2,7 @@
 import { type IToken, tokenMatcher } from "chevrotain";
 import * as leaves from "./leaves.ts";
 import { lazyLookahead } from "./lookahead.ts";
-import { SyntaxProblem } from "./problem.ts";
+import { ParseError } from "./parse-error.ts";
 import type * as ast from "./syntax.ts";
 import * as t from "./tokens.ts";
 import { WordParser } from "./word-parser.ts";
@@ -239,7 +239,7 @@ export class Parser extends WordParser {
 /** The first command of all is let through: at a prompt, its `if` was on the line before. */
 function checkIfNot(command: ast.Command, previous: ast.Command | undefined, depth: number): void {
   if (command.kind !== "if-not" || (previous ? endsInIf(previous) : depth === 0)) return;
-  throw new SyntaxProblem("this does not follow an if(...)", {
+  throw new ParseError("this does not follow an if(...)", {
     start: command.start,
     end: command.start + 1,
   });

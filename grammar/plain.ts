@@ -3,7 +3,7 @@
  * that, and setting Chevrotain up would take longer than running them. A property test holds this
  * to the tree that the parser builds.
  */
-import { MAX_TOKENS } from "./problem.ts";
+import { MAX_TOKENS } from "./parse-error.ts";
 import type { Bare, Block, Simple } from "./syntax.ts";
 
 const SYNTAX = /[#&|^$=`'{}()<>\\]/;

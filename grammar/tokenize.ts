@@ -1,7 +1,7 @@
 /** Tokens as an editor wants them: by role, for any text, however unfinished. */
 import type { TokenType } from "chevrotain";
 import { lex } from "./lexer.ts";
-import { SyntaxProblem } from "./problem.ts";
+import { ParseError } from "./parse-error.ts";
 import type { Span } from "./syntax.ts";
 import * as t from "./tokens.ts";
 
@@ -58,7 +58,7 @@ export function lexemesOf(text: string): Lexeme[] {
       .filter(({ text }) => text !== "")
       .sort((a, b) => a.start - b.start);
   } catch (error) {
-    if (!(error instanceof SyntaxProblem)) throw error;
+    if (!(error instanceof ParseError)) throw error;
     return [{ kind: "error", text, leads: false, start: 0, end: text.length }];
   }
 }

@@ -1,7 +1,7 @@
 /** The vocabulary. Types without a pattern depend on their place, and are given out by context.ts. */
 import { createToken, type IToken, type ITokenConfig, Lexer, type TokenType } from "chevrotain";
 import { matchHereOperator, matchNewline } from "./here.ts";
-import { MAX_TOKENS, SyntaxProblem } from "./problem.ts";
+import { MAX_TOKENS, ParseError } from "./parse-error.ts";
 import type { Span } from "./syntax.ts";
 
 const token = (name: string, pattern: ITokenConfig["pattern"] = Lexer.NA, more = {}): TokenType =>
@@ -114,5 +114,5 @@ function matchQuoted(text: string, offset: number): [string] | null {
 function refuseTooMany(_text: string, offset: number, before: IToken[]): null {
   if (before.length <= MAX_TOKENS) return null;
   const message = `more than ${MAX_TOKENS} words and operators in one script`;
-  throw new SyntaxProblem(message, { start: offset, end: offset + 1 });
+  throw new ParseError(message, { start: offset, end: offset + 1 });
 }

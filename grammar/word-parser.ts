@@ -4,7 +4,7 @@
  */
 import { EmbeddedActionsParser, EOF, type IToken, type TokenType } from "chevrotain";
 import * as leaves from "./leaves.ts";
-import { MAX_NESTING, SyntaxProblem } from "./problem.ts";
+import { MAX_NESTING, ParseError } from "./parse-error.ts";
 import type * as ast from "./syntax.ts";
 import * as t from "./tokens.ts";
 
@@ -113,7 +113,7 @@ export abstract class WordParser extends EmbeddedActionsParser {
 
   protected nested<T>(parse: () => T): T {
     if (++this.depth > MAX_NESTING) {
-      throw new SyntaxProblem(`nested more than ${MAX_NESTING} deep`, {
+      throw new ParseError(`nested more than ${MAX_NESTING} deep`, {
         start: this.nextOffset(),
         end: this.nextOffset(),
       });

@@ -1,9 +1,9 @@
 /** docs/commands.md, from the same declarations as `help`. */
 import { type Command, FRG, OUTSIDE_BUILTINS, subcommands } from "../src/cli/commands.ts";
 import { ENVIRONMENT, EXIT_CODES } from "../src/cli/manual.ts";
-import type { Group } from "../src/shell/builtin.ts";
+import type { Group } from "../src/shell/framework/builtin.ts";
+import { flagUsage, type Row, usageLine } from "../src/shell/framework/usage.ts";
 import { BUILTINS } from "../src/shell/registry.ts";
-import { flagUsage, type Row, usageLine } from "../src/shell/usage.ts";
 
 const TITLES: Readonly<Record<Group, string>> = {
   namespace: "Namespace builtins",

@@ -5,7 +5,7 @@ export { host } from "./fs/host/index.ts";
 export { MemoryTree } from "./fs/memory/index.ts";
 export { readOnly } from "./fs/read-only.ts";
 export { subtree } from "./fs/subtree.ts";
-export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic.ts";
+export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic/index.ts";
 export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.ts";
 export { type Client, type ClientOptions, connect, type NamedStat } from "./library/client.ts";
 export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.ts";

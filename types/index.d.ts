@@ -5,7 +5,7 @@ export { host } from "./fs/host/index.js";
 export { MemoryTree } from "./fs/memory/index.js";
 export { readOnly } from "./fs/read-only.js";
 export { subtree } from "./fs/subtree.js";
-export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic.js";
+export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic/index.js";
 export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.js";
 export { type Client, type ClientOptions, connect, type NamedStat } from "./library/client.js";
 export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.js";

@@ -4,27 +4,27 @@ import { about, FsError } from "../fs/error.ts";
 import { absolute, isWithin } from "../fs/path.ts";
 import { clearDeadMount } from "../fuse/mount.ts";
 import { Namespace } from "../namespace/namespace.ts";
-import type { Request } from "../session/changes.ts";
+import type { Request } from "../session/apply.ts";
 import { leadingBack, sourcesOf } from "../session/circles.ts";
-import { readJson, withControl } from "../session/client.ts";
-import type { Info } from "../session/control.ts";
-import { makePrivate, RUNTIME } from "../session/directories.ts";
-import { endSession, hasEnded } from "../session/ending.ts";
-import { lockDescriptor } from "../session/lock.ts";
-import { type Found, findSessions, stateOf } from "../session/registry.ts";
-import type { State } from "../session/state.ts";
+import { readJson, withControl } from "../session/control/client.ts";
+import type { Info } from "../session/control/files.ts";
+import { makePrivate, RUNTIME } from "../session/registry/directories.ts";
+import { endSession, hasEnded } from "../session/registry/kill.ts";
+import { lockDescriptor } from "../session/registry/lock.ts";
+import { findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
+import type { State } from "../session/state/format.ts";
 import { requestOf } from "../shell/preview.ts";
-import { startDaemon } from "./daemon-link.ts";
+import { print, warn, workingDirectory } from "./invocation.ts";
 import type { Options } from "./options.ts";
-import { runIn } from "./outside.ts";
-import { print, warn, workingDirectory } from "./surroundings.ts";
+import { runIn } from "./run-in-session.ts";
+import { startDaemon } from "./start-daemon.ts";
 
 const TURN_PATIENCE_MS = 60_000;
 
 /** The background sessions, running or dead. */
-type Sessions = readonly Found[];
+type Sessions = readonly SessionEntry[];
 
-const rootOf = (found: Found): string => stateOf(found).identity.root;
+const rootOf = (found: SessionEntry): string => stateOf(found).identity.root;
 
 export async function runInBackground(words: readonly string[], options: Options): Promise<number> {
   const cwd = workingDirectory();
@@ -74,12 +74,12 @@ const backgroundSessions = async (): Promise<Sessions> =>
   (await findSessions()).filter(({ state }) => !(state instanceof FsError) && state.identity.background);
 
 /** The running session whose root is the nearest at or above `path`. */
-function ownerOf(sessions: Sessions, path: string): Found | undefined {
+function ownerOf(sessions: Sessions, path: string): SessionEntry | undefined {
   const owners = sessions.filter((found) => found.isRunning && isWithin(rootOf(found), path));
   return owners.sort((a, b) => rootOf(b).length - rootOf(a).length)[0];
 }
 
-function runningOwner(sessions: Sessions, path: string): Found {
+function runningOwner(sessions: Sessions, path: string): SessionEntry {
   const owner = ownerOf(sessions, path);
   if (owner) return owner;
   throw new FsError("ENOENT", "no background session has a mount here; name a session with -s ID", path);

@@ -1,7 +1,7 @@
 /** The command line, declared once for parsing, `--help`, the completion scripts and the manual page. */
-import type { Flags } from "../shell/builtin.ts";
+import type { Flags } from "../shell/framework/builtin.ts";
+import type { Described } from "../shell/framework/usage.ts";
 import { BUILTINS } from "../shell/registry.ts";
-import type { Described } from "../shell/usage.ts";
 
 export type Command<F extends Flags = Flags> = Omit<Described, "flags"> & { readonly flags?: F };
 

@@ -1,5 +1,5 @@
 /** Completion scripts for other shells, made from the declarations. */
-import { type Flag, UsageError } from "../shell/builtin.ts";
+import { type Flag, UsageError } from "../shell/framework/builtin.ts";
 import { type Command, FRG, subcommands } from "./commands.ts";
 
 const SESSION_IDS = "frg session -l 2>/dev/null | awk 'NR > 1 { print $1 }'";

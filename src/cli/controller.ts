@@ -1,9 +1,9 @@
 /** Lends a session the shell's language, for the orders that come over its socket. */
 import { literalCommands } from "../../grammar/index.ts";
 import { FsError } from "../fs/error.ts";
-import { apply } from "../session/changes.ts";
-import type { Controller } from "../session/control.ts";
-import type { Order, Streams } from "../session/run.ts";
+import { apply } from "../session/apply.ts";
+import type { Controller } from "../session/control/files.ts";
+import type { RunRequest, Streams } from "../session/control/run.ts";
 import type { Session } from "../session/session.ts";
 import { requestOf } from "../shell/preview.ts";
 import { Shell } from "../shell/shell.ts";
@@ -12,7 +12,7 @@ import { runScript } from "./script.ts";
 /** `dismiss` ends the session, and lets its uncommitted changes go. */
 export const controllerOf = (session: Session, dismiss: () => void): Controller => ({
   run: (order, streams) => run(session, order, streams),
-  async obey(text) {
+  async execute(text) {
     for (const words of understood("", () => literalCommands(text))) {
       if (words[0] === "exit") leave(session, words, dismiss);
       else await change(session, words);
@@ -43,12 +43,12 @@ function leave(session: Session, [, flag, extra]: string[], dismiss: () => void)
   const isForced = flag === "-f" || flag === "--force";
   if (extra !== undefined || (flag !== undefined && !isForced))
     throw new FsError("EINVAL", "usage: exit [--force]");
-  const refusal = isForced ? undefined : session.scratch.refusal();
+  const refusal = isForced ? undefined : session.cowStores.refusal();
   if (refusal) throw new FsError("EBUSY", refusal);
   dismiss();
 }
 
-async function run(session: Session, order: Order, { read, write, signal }: Streams): Promise<number> {
+async function run(session: Session, order: RunRequest, { read, write, signal }: Streams): Promise<number> {
   const streams = {
     stdin: { read },
     stdout: { write: (data: Uint8Array) => write(1, data) },

@@ -1,23 +1,23 @@
 /** A background session: no shell, only a namespace that is shown on the host at its root. */
 import { about, FsError, ignoreMissing } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
-import { makeDirectories } from "../fs/io.ts";
+import { makeDirectories } from "../fs/io/files.ts";
 import { parentOf } from "../fs/path.ts";
 import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
 import type { Exposure } from "../fuse/exposures.ts";
-import { isMounted, pointAt } from "../namespace/table.ts";
-import { apply } from "../session/changes.ts";
-import { RUNTIME } from "../session/directories.ts";
-import { clearHost } from "../session/ending.ts";
-import { recover } from "../session/recovery.ts";
-import { findSession, stateOf } from "../session/registry.ts";
+import { isMounted, nodeAt } from "../namespace/table.ts";
+import { apply } from "../session/apply.ts";
+import { RUNTIME } from "../session/registry/directories.ts";
+import { clearHost } from "../session/registry/kill.ts";
+import { findSession, stateOf } from "../session/registry/registry.ts";
 import { Session, type SessionOptions } from "../session/session.ts";
-import { line } from "../session/state.ts";
+import { jsonLine } from "../session/state/format.ts";
+import { recover } from "../session/state/recovery.ts";
 import { requestOf } from "../shell/preview.ts";
 import { controllerOf } from "./controller.ts";
-import type { Brief, Report } from "./daemon-link.ts";
-import { print } from "./surroundings.ts";
+import { print } from "./invocation.ts";
+import type { DaemonReport, DaemonRequest } from "./start-daemon.ts";
 
 const SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 const LINGER_POLL_MS = 100;
@@ -31,14 +31,14 @@ interface Plan {
 }
 
 /** Once the session is ready, nobody is listening. */
-function tell(report: Report): void {
+function tell(report: DaemonReport): void {
   try {
-    print(line(report));
+    print(jsonLine(report));
   } catch {}
 }
 
 export async function runDaemon(): Promise<number> {
-  const brief = (await Bun.stdin.json()) as Brief;
+  const brief = (await Bun.stdin.json()) as DaemonRequest;
   process.chdir("/");
   const ending = Promise.withResolvers<Ending>();
   for (const signal of SIGNALS) process.on(signal, () => ending.resolve("changes"));
@@ -66,7 +66,7 @@ export async function runDaemon(): Promise<number> {
   }
 }
 
-async function planStart({ root, words, cwd }: Extract<Brief, { root: string }>): Promise<Plan> {
+async function planStart({ root, words, cwd }: Extract<DaemonRequest, { root: string }>): Promise<Plan> {
   const made: string[] = [];
   for (let path = root; !(await host.stat(path).catch(ignoreMissing)); path = parentOf(path)) made.push(path);
   const request = requestOf(words, cwd);
@@ -84,7 +84,7 @@ async function planRecovery(id: string, force: boolean): Promise<Plan> {
 async function show(session: Session, end: () => void): Promise<Exposure> {
   const { view, identity } = session;
   const isShown = (): boolean => {
-    const point = pointAt(view.current.table, identity.root);
+    const point = nodeAt(view.current.table, identity.root);
     return point !== undefined && isMounted(point);
   };
   if (!isShown()) throw new FsError("ENOENT", "nothing is mounted here", identity.root);

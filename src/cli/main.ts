@@ -1,12 +1,12 @@
 /** The entry point: reads the command line, and loads only what its mode needs. */
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";
-import { parseArguments } from "../shell/arguments.ts";
-import { UsageError } from "../shell/builtin.ts";
+import { parseArguments } from "../shell/framework/arguments.ts";
+import { UsageError } from "../shell/framework/builtin.ts";
 import { FRG, subcommandOf } from "./commands.ts";
+import { commandLine, print, warn } from "./invocation.ts";
 import { type Options, optionsOf } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
-import { commandLine, print, warn } from "./surroundings.ts";
 
 const BROKEN_PIPE = 141;
 const START_UP_MS = 50;
@@ -32,7 +32,7 @@ async function dispatch(args: readonly string[]): Promise<number> {
 async function run(options: Options): Promise<number> {
   return options.session === undefined
     ? runShell(options)
-    : (await import("./outside.ts")).runOutside(options);
+    : (await import("./run-in-session.ts")).runOutside(options);
 }
 
 function reportFailure(error: unknown): number {

@@ -1,7 +1,7 @@
 /** `frg --help` and the manual page, made from the declarations. */
 import { version } from "../../package.json";
+import { flagUsage, helpText, type Row, table, usageLine } from "../shell/framework/usage.ts";
 import { BUILTINS } from "../shell/registry.ts";
-import { flagUsage, helpText, type Row, table, usageLine } from "../shell/usage.ts";
 import { type Command, FRG, subcommands } from "./commands.ts";
 
 export const ENVIRONMENT: readonly Row[] = [

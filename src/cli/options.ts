@@ -1,5 +1,5 @@
-import type { Script } from "../session/run.ts";
-import type { Flags, FlagValues } from "../shell/builtin.ts";
+import type { Script } from "../session/control/run.ts";
+import type { Flags, FlagValues } from "../shell/framework/builtin.ts";
 
 /** What the command line asks for. */
 export interface Options extends Script {

@@ -1,17 +1,17 @@
 /** `frg session --recover`. */
 import { FsError } from "../fs/error.ts";
-import { clearHost } from "../session/ending.ts";
-import { recover } from "../session/recovery.ts";
-import { type Found, stateOf } from "../session/registry.ts";
+import { clearHost } from "../session/registry/kill.ts";
+import { type SessionEntry, stateOf } from "../session/registry/registry.ts";
 import type { Session } from "../session/session.ts";
+import { recover } from "../session/state/recovery.ts";
 import { restart } from "./background.ts";
+import { print } from "./invocation.ts";
 import type { Options } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
-import { print } from "./surroundings.ts";
 
 /** A background session goes back to the background, unless there are `commands` to run in it. */
 export async function recoverSession(
-  found: Found,
+  found: SessionEntry,
   commands: string | undefined,
   force: boolean,
   options: Options,

@@ -1,4 +1,4 @@
-import type { Script } from "../session/run.ts";
+import type { Script } from "../session/control/run.ts";
 import type { Shell } from "../shell/shell.ts";
 
 export function runScript(shell: Shell, { text, file }: Script): Promise<number> {

@@ -2,19 +2,19 @@
 import { quoteAll } from "../../grammar/quote.ts";
 import { fromBytes, printable } from "../fs/bytes.ts";
 import { about, FsError } from "../fs/error.ts";
-import { readFile } from "../fs/io.ts";
+import { readFile } from "../fs/io/files.ts";
 import { wordsOf } from "../namespace/step.ts";
 import type { Counters } from "../ninep/counters.ts";
-import { readJson, withControl } from "../session/client.ts";
-import type { Info } from "../session/control.ts";
+import { readJson, withControl } from "../session/control/client.ts";
+import type { Info } from "../session/control/files.ts";
 import { jsonText, type MountDescription } from "../session/description.ts";
-import { clearHost, endSession } from "../session/ending.ts";
-import { type Found, findSession, findSessions, stateOf } from "../session/registry.ts";
-import type { Arguments } from "../shell/arguments.ts";
-import { type FlagValues, UsageError } from "../shell/builtin.ts";
+import { clearHost, endSession } from "../session/registry/kill.ts";
+import { findSession, findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
+import type { Arguments } from "../shell/framework/arguments.ts";
+import { type FlagValues, UsageError } from "../shell/framework/builtin.ts";
 import type { SESSION } from "./commands.ts";
+import { print, warn } from "./invocation.ts";
 import type { Options } from "./options.ts";
-import { print, warn } from "./surroundings.ts";
 
 type SessionFlags = FlagValues<NonNullable<typeof SESSION.flags>>;
 
@@ -42,7 +42,7 @@ interface Summary extends Pick<Info, "id" | "pid" | "root" | "created" | "socket
   readonly state: "running" | "dead";
 }
 
-function summaryOf(found: Found): Summary {
+function summaryOf(found: SessionEntry): Summary {
   const { pid, root, created, socket, background } = stateOf(found).identity;
   return {
     id: found.id,
@@ -82,7 +82,7 @@ async function list(json: boolean): Promise<number> {
 }
 
 async function purge(force: boolean): Promise<number> {
-  const isShell = ({ isRunning, state }: Found): boolean =>
+  const isShell = ({ isRunning, state }: SessionEntry): boolean =>
     isRunning && (state instanceof FsError || !state.identity.background);
   const chosen = (await findSessions()).filter((found) => force || !isShell(found));
   const results = await Promise.allSettled(chosen.map((found) => about(found.id, endSession(found, force))));
@@ -100,7 +100,7 @@ interface Details {
   readonly log?: readonly string[];
 }
 
-function detailsOf(found: Found): Promise<Details> | Details {
+function detailsOf(found: SessionEntry): Promise<Details> | Details {
   const { identity, steps, directory } = stateOf(found);
   if (!found.isRunning) return { cwd: directory, commands: steps.map(({ step }) => quoteAll(wordsOf(step))) };
   return withControl(identity, async (control) => {
@@ -121,7 +121,7 @@ function detailsOf(found: Found): Promise<Details> | Details {
   });
 }
 
-async function show(found: Found, json: boolean): Promise<void> {
+async function show(found: SessionEntry, json: boolean): Promise<void> {
   const summary = summaryOf(found);
   const details = await detailsOf(found);
   if (json) return print(jsonText({ ...summary, ...details }));

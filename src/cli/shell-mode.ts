@@ -2,17 +2,17 @@
 import { Session, type SessionOptions } from "../session/session.ts";
 import { Shell } from "../shell/shell.ts";
 import { libc } from "../sys/libc.ts";
+import { warn, workingDirectory } from "./invocation.ts";
 import type { Options } from "./options.ts";
 import { runScript } from "./script.ts";
-import { warn, workingDirectory } from "./surroundings.ts";
 
 /** How a session that has died is taken up again. */
-export interface Resumption {
+export interface Recovery {
   readonly identity: Pick<SessionOptions, "id" | "created" | "root">;
   rebuild(session: Session): Promise<void>;
 }
 
-export async function runShell(options: Options, resumption?: Resumption): Promise<number> {
+export async function runShell(options: Options, resumption?: Recovery): Promise<number> {
   const readsInput = options.text === undefined && options.file === undefined;
   const interactive = (options.interactive || readsInput) && !options.parseOnly && libc.isatty(0) === 1;
   let shell: Shell | undefined;
@@ -30,11 +30,11 @@ export async function runShell(options: Options, resumption?: Resumption): Promi
   });
   await resumption?.rebuild(session);
   // Whoever has just rescued changes from a crash must not lose them to the end of a one-liner.
-  const hasRescued = session.scratch.count > 0 && !interactive;
+  const hasRescued = session.cowStores.count > 0 && !interactive;
 
   shell = new Shell({ ...options, session, cwd: session.directory, name: options.file, interactive });
   shell.onChdir((cwd) => session.enter(cwd));
-  shell.exitGuards.add(() => session.scratch.refusal());
+  shell.exitGuards.add(() => session.cowStores.refusal());
   shell.handleSignals();
   let hasEndedByChoice = false;
   try {

@@ -1,13 +1,13 @@
 /** `frg COMMAND …` */
 import { quoteAll } from "../../grammar/quote.ts";
 import { FsError } from "../fs/error.ts";
-import { type Arguments, parseArguments } from "../shell/arguments.ts";
-import { UsageError } from "../shell/builtin.ts";
-import { helpText, usageLine } from "../shell/usage.ts";
+import { type Arguments, parseArguments } from "../shell/framework/arguments.ts";
+import { UsageError } from "../shell/framework/builtin.ts";
+import { helpText, usageLine } from "../shell/framework/usage.ts";
 import { type Command, OUTSIDE_BUILTINS } from "./commands.ts";
+import { print, warn } from "./invocation.ts";
 import type { Options } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
-import { print, warn } from "./surroundings.ts";
 
 export async function runSubcommand(
   command: Command,
@@ -59,7 +59,8 @@ async function runBuiltin(
   const actsOutside = OUTSIDE_BUILTINS.includes(name);
   const inherited = (actsOutside && process.env.FRG_SESSION) || undefined;
   const session = typeof chosen === "string" ? chosen : (options.session ?? inherited);
-  if (session !== undefined) return (await import("./outside.ts")).runOutside({ ...options, text, session });
+  if (session !== undefined)
+    return (await import("./run-in-session.ts")).runOutside({ ...options, text, session });
   if (!actsOutside) return runShell({ ...options, text });
   return (await import("./background.ts")).runInBackground(words, {
     ...options,

@@ -1,9 +1,9 @@
 /** `frg top`. */
 import { FsError } from "../fs/error.ts";
 import type { Counters } from "../ninep/counters.ts";
-import { dialSession, readJson } from "../session/client.ts";
-import { findRunning, findSessions } from "../session/registry.ts";
-import { Replica } from "../session/replica.ts";
+import { dialSession, readJson } from "../session/control/client.ts";
+import { Replica } from "../session/control/replica.ts";
+import { findRunning, findSessions } from "../session/registry/registry.ts";
 import { runTop } from "../tui/top.ts";
 
 async function onlySession(): Promise<string> {

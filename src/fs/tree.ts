@@ -17,7 +17,7 @@
 export interface Tree {
   stat(path: string): Promise<Stat>;
   /** Each name once, in no particular order, without `.` and `..`. */
-  list(path: string, wishes?: ListWishes): Promise<Entry[]>;
+  list(path: string, wishes?: ListOptions): Promise<Entry[]>;
   /** Opens an existing file. A directory is EISDIR. */
   open(path: string, access: Access): Promise<Handle>;
   /** Makes and opens a regular file, or fails with EEXIST. `mode` does not limit the handle. */
@@ -150,7 +150,7 @@ export interface Stat {
 }
 
 /** A tree may ignore these. */
-export interface ListWishes {
+export interface ListOptions {
   /** The caller will want each entry's attributes, so bring them if that is cheaper than asking later. */
   readonly stats?: boolean;
 }

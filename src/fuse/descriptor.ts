@@ -1,6 +1,6 @@
 /** Receiving an open file from another process, over a Unix socket. The layouts are those of 64-bit Linux. */
 
-import { checked } from "../fs/syscall.ts";
+import { checked } from "../fs/io/syscall.ts";
 import { MSG_DONTWAIT, SOL_SOCKET } from "../sys/constants.ts";
 import { libc, pointerTo } from "../sys/libc.ts";
 

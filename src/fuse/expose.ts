@@ -1,16 +1,16 @@
 import { readlink, realpath, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
+import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
 import { cover } from "../fs/host/index.ts";
-import { uninterruptibly } from "../fs/interrupt.ts";
 import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { isLinux } from "../sys/platform.ts";
 import { type Exposure, exposures, type FuseServer } from "./exposures.ts";
 import { serveFuse } from "./kernel/server.ts";
 import { clearDeadMount, detach, mountFuse } from "./mount.ts";
-import { postGuardian } from "./script.ts";
+import { startAutoUnmount } from "./mount-scripts.ts";
 
 export type Driver = "kernel" | "native";
 
@@ -72,7 +72,7 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   await clearDeadMount(directory);
   if (!(await stat(toBytes(directory))).isDirectory()) throw new FsError("ENOTDIR");
   undo.defer(cover(directory));
-  undo.defer(postGuardian(directory));
+  undo.defer(startAutoUnmount(directory));
   undo.defer(async () => void (await clearDeadMount(directory)));
   const starting = startDriver(tree, directory, driver);
   const entry = { refresh: async () => (await starting.catch(() => undefined))?.refresh() };

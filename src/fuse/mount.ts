@@ -2,15 +2,15 @@
 
 import { constants, readFileSync } from "node:fs";
 import { statfs } from "node:fs/promises";
+import { atMost } from "../fs/async/race.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError, hasCode } from "../fs/error.ts";
-import { atMost } from "../fs/race.ts";
-import { checked, cString } from "../fs/syscall.ts";
+import { checked, cString } from "../fs/io/syscall.ts";
 import { AT_FDCWD, MNT_DETACH, MS_NODEV, MS_NOSUID, O_CLOEXEC, UMOUNT_NOFOLLOW } from "../sys/constants.ts";
 import { libc } from "../sys/libc.ts";
 import { isLinux } from "../sys/platform.ts";
 import { receiveDescriptor, socketPair } from "./descriptor.ts";
-import { runScript } from "./script.ts";
+import { runScript } from "./mount-scripts.ts";
 
 export const FUSE_TYPE = "fuse.frg";
 

@@ -1,8 +1,8 @@
 /** The library's client: whole files, by path. */
 import { about } from "../fs/error.ts";
-import { closing, readFile, statEntries, writeAll, writeFile } from "../fs/io.ts";
+import { closing, readFile, statEntries, writeAll, writeFile } from "../fs/io/files.ts";
 import { absolute } from "../fs/path.ts";
-import { bytesOf, type Data } from "../fs/synthetic-file.ts";
+import { bytesOf, type Data } from "../fs/synthetic/file.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import { RemoteTree } from "../ninep/client/remote-tree.ts";
 import { parseSource } from "../ninep/source.ts";

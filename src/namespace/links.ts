@@ -2,7 +2,7 @@
 import { FsError, hasCode } from "../fs/error.ts";
 import { namesOf } from "../fs/path.ts";
 import { isLeaf, type Place } from "./place.ts";
-import { kindOf, step, walk } from "./walk.ts";
+import { kindOf, lookup, walk } from "./walk.ts";
 
 /** As in Linux. */
 const MOST_LINKS = 40;
@@ -38,7 +38,7 @@ async function followLinks(root: Place, path: string, followLast: boolean): Prom
       reached.pop();
       continue;
     }
-    const place = await step(directory, name);
+    const place = await lookup(directory, name);
     if (!place) {
       if (pending.includes("..")) throw new FsError("ENOENT");
       return pathWith([name, ...pending]);

@@ -1,9 +1,10 @@
 /** What a directory of several layers looks like: its attributes and its listing. */
+
+import { pace } from "../fs/async/pace.ts";
 import { FsError, hasCode, ignoreAbsence } from "../fs/error.ts";
-import { pace } from "../fs/pace.ts";
 import { child } from "../fs/path.ts";
-import type { Entry, ListWishes, Stat } from "../fs/tree.ts";
-import { isLeaf, type Layer, type Leaf, leavesOf, type Place, type Point, type Union } from "./place.ts";
+import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
+import { isLeaf, type Layer, type Leaf, leavesOf, type MountNode, type Place, type Union } from "./place.ts";
 
 /** Above every id that a Volume gives out. */
 const FIRST_MERGED_ID = 2 ** 52;
@@ -41,7 +42,7 @@ export async function statOf(place: Place, path: string): Promise<Stat> {
   if (isLeaf(place)) return place.branch.store.tree.stat(place.path);
   if (isMerged(place)) return statMerged(place, path);
   const [layer] = place.layers;
-  if (layer && !place.passage) return statOf(layer.place, path);
+  if (layer && !place.leadsToMount) return statOf(layer.place, path);
   const stat = await statInside(place, path);
   return stat ? { ...stat, links: 1 } : madeUp(path);
 }
@@ -79,7 +80,7 @@ const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 export type Lister = (leaf: Leaf) => Promise<Entry[]>;
 
 export const lister =
-  (wishes?: ListWishes): Lister =>
+  (wishes?: ListOptions): Lister =>
   (leaf) =>
     leaf.branch.store.tree.list(leaf.path, wishes);
 
@@ -106,7 +107,7 @@ async function listLayer(union: Union, layer: Layer, path: string, list: Lister)
   try {
     return await listOf(layer.place, path, list);
   } catch (error) {
-    if (union.passage || union.origin) return ignoreAbsence(error) ?? [];
+    if (union.leadsToMount || union.within) return ignoreAbsence(error) ?? [];
     if (!hasCode(error, "ENOENT")) throw error;
     throw new FsError("ENOENT", `layer ${layer.binding.source}: ${error.reason}`);
   }
@@ -118,7 +119,12 @@ const mergedEntry = (directory: string, name: string): Entry => ({
   id: mergedId(child(directory, name)),
 });
 
-function mountEntry(directory: string, name: string, { layers }: Point, covered: Entry | undefined): Entry {
+function mountEntry(
+  directory: string,
+  name: string,
+  { layers }: MountNode,
+  covered: Entry | undefined,
+): Entry {
   const first = layers.first;
   if (!first)
     return covered?.kind === "directory"

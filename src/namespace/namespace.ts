@@ -1,11 +1,11 @@
 import { about, FsError, ignoreAbsence, ignoreMissing } from "../fs/error.ts";
 import { child, nameOf, parentOf } from "../fs/path.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
+import { childLeaf, creationDirectory } from "./creation.ts";
 import { canonical } from "./links.ts";
 import { statOf } from "./merge.ts";
-import { isLeaf, type Layer, leavesOf, type Place, type Point, restrict, type Store } from "./place.ts";
+import { isLeaf, type Layer, leavesOf, type MountNode, type Place, restrict, type Store } from "./place.ts";
 import { PlaceTree } from "./place-tree.ts";
-import { creationSite, inSite } from "./site.ts";
 import { detach } from "./source.ts";
 import { type Binding, baseBinding, type Step, type Unmounting } from "./step.ts";
 import {
@@ -13,7 +13,7 @@ import {
   isMounted,
   type Mount,
   mountsOf,
-  pointAt,
+  nodeAt,
   update,
   withLayer,
   withoutLayers,
@@ -21,7 +21,7 @@ import {
 import { rootOf, walk } from "./walk.ts";
 
 /** What a binding needs besides its words. Whoever supplies a store also closes it. */
-export interface Supplies {
+export interface Backing {
   /** The source of a `ramfs` or a remote `mount`. Without it, the source is a path. */
   readonly store?: Store | undefined;
   readonly scratch?: Scratch | undefined;
@@ -36,7 +36,7 @@ export interface Change {
   readonly step: Step;
   /** For a binding. */
   readonly layer?: Layer;
-  readonly supplies?: Supplies;
+  readonly backing?: Backing;
   /** The places that the binding's paths led to. */
   readonly used?: readonly Place[];
 }
@@ -51,11 +51,11 @@ export class Namespace extends PlaceTree {
   /** The host's own view. */
   static readonly HOST: Namespace = new Namespace(EMPTY_TABLE, undefined);
 
-  readonly table: Point;
+  readonly table: MountNode;
   readonly change: Change | undefined;
   #mounts: readonly Mount[] | undefined;
 
-  private constructor(table: Point, change: Change | undefined) {
+  private constructor(table: MountNode, change: Change | undefined) {
     super(rootOf(table));
     this.table = table;
     this.change = change;
@@ -63,7 +63,7 @@ export class Namespace extends PlaceTree {
 
   /** The canonical form of a clean, absolute path. What is missing at its end is left as it is. */
   async resolve(path: string, { follow = true }: { follow?: boolean } = {}): Promise<string> {
-    return pointAt(this.table, path) ? path : canonical(this.root, path, follow);
+    return nodeAt(this.table, path) ? path : canonical(this.root, path, follow);
   }
 
   /** As `stat`, for a clean, absolute path that may have links. */
@@ -84,7 +84,7 @@ export class Namespace extends PlaceTree {
   async hostPath(path: string): Promise<string | undefined> {
     const isMissing = !(await this.stat(path).catch(ignoreMissing));
     const place = isMissing
-      ? inSite(await creationSite(await this.locate(parentOf(path))), nameOf(path))
+      ? childLeaf(await creationDirectory(await this.locate(parentOf(path))), nameOf(path))
       : await this.locate(path);
     const [leaf, other] = leavesOf(place);
     if (isMissing && leaf?.readOnly) throw new FsError("EROFS");
@@ -92,7 +92,7 @@ export class Namespace extends PlaceTree {
   }
 
   /** The paths in `request` are absolute, and may have links. */
-  async bind(request: Binding, supplies: Supplies = {}): Promise<Namespace> {
+  async bind(request: Binding, supplies: Backing = {}): Promise<Namespace> {
     const { store, scratch } = supplies;
     const source = store ? request.source : await about(request.source, this.resolve(request.source));
     const target = await about(request.target, this.resolve(request.target));
@@ -112,14 +112,14 @@ export class Namespace extends PlaceTree {
     const base = binding.position === "replace" ? undefined : covered;
     const table = update(this.table, target, (point) => withLayer(point, layer, base));
     const used = covered ? [own, covered.place] : [own];
-    return new Namespace(table, { previous: this, step: binding, layer, supplies, used });
+    return new Namespace(table, { previous: this, step: binding, layer, backing: supplies, used });
   }
 
   /** `source` is a path, an address or a label; of several layers that answer to it, the latest goes. */
   async unmount(request: Unmounting): Promise<Namespace> {
     if (request.target === undefined) return new Namespace(EMPTY_TABLE, { previous: this, step: request });
     const target = await about(request.target, this.resolve(request.target));
-    const point = pointAt(this.table, target);
+    const point = nodeAt(this.table, target);
     if (!point || !isMounted(point)) throw new FsError("EINVAL", "not a mount point", request.target);
 
     const { source } = request;
@@ -139,7 +139,7 @@ export class Namespace extends PlaceTree {
   /** Checks that `source` may go on the target. Gives what that shows now, unless it is a mount point already. */
   async #checkTarget({ target, position, create }: Binding, source: Stat): Promise<Layer | undefined> {
     const isDirectory = source.kind === "directory";
-    const point = pointAt(this.table, target);
+    const point = nodeAt(this.table, target);
     const covered = point && isMounted(point) ? undefined : await this.#uncovered(target);
     const kind = point ? (point.layers.first?.root.kind ?? "directory") : covered?.root.kind;
 
@@ -157,7 +157,7 @@ export class Namespace extends PlaceTree {
   /** What a path that is no mount point shows, apart from the mounts beneath it. */
   async #uncovered(path: string): Promise<Layer | undefined> {
     const found = await walk(this.root, path).catch(ignoreMissing);
-    const isPassage = pointAt(this.table, path) !== undefined;
+    const isPassage = nodeAt(this.table, path) !== undefined;
     const place = found && isPassage && !isLeaf(found) ? found.layers[0]?.place : found;
     const stat = place && (await statOf(place, path).catch(isPassage ? ignoreAbsence : ignoreMissing));
     if (!place || !stat || (isPassage && stat.kind !== "directory")) return undefined;

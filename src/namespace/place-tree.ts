@@ -5,20 +5,20 @@ import type {
   Changes,
   Entry,
   Handle,
-  ListWishes,
+  ListOptions,
   NewNode,
   Stat,
   Tree,
   Usage,
   Xattrs,
 } from "../fs/tree.ts";
+import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
 import { lister, listOf, statOf } from "./merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { distinctLeaves, rename, type Slot } from "./rename.ts";
 import { createDirectly, openDirectly, statDirectly, unlinkDirectly } from "./shortcuts.ts";
-import { creationSite, inSite, siteInBranch } from "./site.ts";
-import { NOTHING_BENEATH, nearestMount } from "./table.ts";
-import { kindOf, NOWHERE, step, uncontestedLeaf, walk } from "./walk.ts";
+import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
+import { kindOf, lookup, NOWHERE, uncontestedLeaf, walk } from "./walk.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {
@@ -56,7 +56,7 @@ export class PlaceTree implements Tree {
     return (isLeaf(place) && place.seen) || (await statOf(place, path));
   }
 
-  async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
+  async list(path: string, wishes?: ListOptions): Promise<Entry[]> {
     return listOf(await walk(this.root, path), path, lister(wishes));
   }
 
@@ -76,20 +76,20 @@ export class PlaceTree implements Tree {
     const made = createDirectly(this.root, path, mode, access);
     if (made) return new Writer(made);
     const { directory, name } = await this.#freeSlot(path);
-    const leaf = inSite(await creationSite(directory), name);
+    const leaf = childLeaf(await creationDirectory(directory), name);
     return new Writer(await treeOf(leaf).create(leaf.path, mode, access));
   }
 
   async make(path: string, node: NewNode): Promise<void> {
     const { directory, name } = await this.#freeSlot(path);
     if (node.kind !== "hardlink") {
-      const leaf = inSite(await creationSite(directory), name);
+      const leaf = childLeaf(await creationDirectory(directory), name);
       return treeOf(leaf).make(leaf.path, node);
     }
     const existing = await this.#winner(node.existing);
     if (existing.readOnly) throw new FsError("EXDEV");
-    const leaf = inSite(
-      (await siteInBranch(directory, existing.branch)) ?? (await creationSite(directory)),
+    const leaf = childLeaf(
+      (await directoryInBranch(directory, existing.branch)) ?? (await creationDirectory(directory)),
       name,
     );
     if (leaf.branch.store !== existing.branch.store) throw new FsError("EXDEV");
@@ -105,7 +105,7 @@ export class PlaceTree implements Tree {
   async remove(path: string): Promise<void> {
     if (unlinkDirectly(this.root, path)) return;
     const { directory, name } = await this.#slot(path);
-    const place = isLeaf(directory) ? inSite(directory, name) : await step(directory, name);
+    const place = isLeaf(directory) ? childLeaf(directory, name) : await lookup(directory, name);
     if (!place) throw new FsError("ENOENT");
     if (!isLeaf(place) && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
     const winner = winnerOf(place);
@@ -120,7 +120,7 @@ export class PlaceTree implements Tree {
     if (from === to) return void (await this.stat(from));
     const [source, target] = [await this.#slot(from), await this.#slot(to)];
     if (isWithin(from, to)) throw new FsError("EINVAL");
-    const beneath = isLeaf(this.root) ? NOTHING_BENEATH : this.root.beneath;
+    const beneath = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
     return rename(source, target, nearestMount(beneath, from) === nearestMount(beneath, to));
   }
 
@@ -146,7 +146,7 @@ export class PlaceTree implements Tree {
 
   async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {
     const place = await walk(this.root, path);
-    const [leaf] = !isLeaf(place) && place.passage ? [] : leavesOf(place);
+    const [leaf] = !isLeaf(place) && place.leadsToMount ? [] : leavesOf(place);
     const xattrs = leaf && treeOf(leaf).xattrs;
     if (!xattrs) throw new FsError("ENOTSUP");
     return use(xattrs, leaf.path);
@@ -169,7 +169,7 @@ export class PlaceTree implements Tree {
     const directory = await walk(this.root, parentOf(checkPath(path)));
     const name = nameOf(path);
     const mustLook = !isLeaf(directory) || directory.readOnly;
-    if (path === "/" || (mustLook && (await step(directory, name)))) throw new FsError("EEXIST");
+    if (path === "/" || (mustLook && (await lookup(directory, name)))) throw new FsError("EEXIST");
     return { directory, name };
   }
 }

@@ -7,8 +7,8 @@ import { host } from "../fs/host/index.ts";
 import { beneath } from "../fs/path.ts";
 import { readOnly } from "../fs/read-only.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
+import type { Deque } from "./deque.ts";
 import type { NameMap } from "./name-map.ts";
-import type { Row } from "./row.ts";
 import type { Binding } from "./step.ts";
 
 /** A tree that holds real files. */
@@ -39,13 +39,13 @@ export interface Leaf {
 export interface Union {
   /** In search order. */
   readonly layers: readonly Layer[];
-  readonly beneath: Beneath;
+  readonly beneath: Submounts;
   readonly readOnly: boolean;
   readonly recursive: boolean;
   /** A directory on the way to a mount point. It exists even if its one layer does not. */
-  readonly passage?: boolean;
+  readonly leadsToMount?: boolean;
   /** For the directory at `path` beneath the recursive union `top`. `layers` has only those that hold it. */
-  readonly origin?: { readonly top: Union; readonly path: string } | undefined;
+  readonly within?: { readonly top: Union; readonly path: string } | undefined;
 }
 
 export type Place = Leaf | Union;
@@ -58,16 +58,16 @@ export interface Layer {
   /** Larger for a layer that was bound later. */
   readonly serial: number;
   /** The earlier mounts that a replacing bind hides. */
-  readonly covers?: Beneath;
+  readonly covers?: Submounts;
 }
 
 /** A node of the mount table. Without layers it is only on the way to a mount point. */
-export interface Point {
-  readonly layers: Row<Layer>;
-  readonly beneath: Beneath;
+export interface MountNode {
+  readonly layers: Deque<Layer>;
+  readonly beneath: Submounts;
 }
 
-export type Beneath = NameMap<Point>;
+export type Submounts = NameMap<MountNode>;
 
 export const isLeaf = (place: Place): place is Leaf => "branch" in place;
 

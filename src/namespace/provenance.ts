@@ -1,39 +1,40 @@
 /** Which layer each file comes from, and what it shadows. */
+
+import { pace } from "../fs/async/pace.ts";
 import { ignoreAbsence } from "../fs/error.ts";
-import { pace } from "../fs/pace.ts";
 import { child, relativeTo } from "../fs/path.ts";
 import type { Entry, Stat } from "../fs/tree.ts";
 import { type Lister, lister, listOf, statOf } from "./merge.ts";
 import type { Namespace } from "./namespace.ts";
 import { type Layer, type Leaf, leavesOf, type Place } from "./place.ts";
-import { nearestMount, pointAt } from "./table.ts";
+import { nearestMount, nodeAt } from "./table.ts";
 import { HOST_ROOT, walk } from "./walk.ts";
 
 /** One of the layers at the nearest mount point. Outside every mount there is just the host. */
-export interface Origin {
+export interface Provider {
   /** In search order, from 0. */
   readonly index: number;
   readonly layer: Layer | undefined;
   readonly mountPoint: string;
 }
 
-export interface Copy extends Origin {
+export interface Copy extends Provider {
   readonly leaf: Leaf;
   readonly stat: Stat;
 }
 
 export interface LayeredEntry extends Entry {
   /** The layers that have the name, the winner first. Empty for a made-up directory. */
-  readonly origins: readonly Origin[];
+  readonly providers: readonly Provider[];
   readonly isMountPoint: boolean;
 }
 
 /** Each layer's own idea of a canonical path, whether or not an earlier one hides it. */
-async function placesOf({ table }: Namespace, path: string): Promise<[Origin, Place][]> {
+async function placesOf({ table }: Namespace, path: string): Promise<[Provider, Place][]> {
   const mountPoint = nearestMount(table.beneath, path);
-  const mounted = pointAt(table, mountPoint)?.layers.toArray() ?? [];
+  const mounted = nodeAt(table, mountPoint)?.layers.toArray() ?? [];
   const layers = mounted.length > 0 ? mounted : [undefined];
-  const found = layers.map(async (layer, index): Promise<[Origin, Place][]> => {
+  const found = layers.map(async (layer, index): Promise<[Provider, Place][]> => {
     const place = await walk(layer?.place ?? HOST_ROOT, relativeTo(mountPoint, path)).catch(ignoreAbsence);
     return place ? [[{ index, layer, mountPoint }, place]] : [];
   });
@@ -57,7 +58,7 @@ export async function copiesOf(namespace: Namespace, path: string): Promise<Copy
 export async function layeredListing(namespace: Namespace, path: string): Promise<LayeredEntry[]> {
   const list = remembering();
   const entries = await listOf(await namespace.locate(path), path, list);
-  const holders = new Map<string, readonly Origin[]>();
+  const holders = new Map<string, readonly Provider[]>();
   for (const [origin, place] of await placesOf(namespace, path)) {
     const alone = [origin];
     for (const { name } of (await listOf(place, path, list).catch(ignoreAbsence)) ?? []) {
@@ -65,14 +66,14 @@ export async function layeredListing(namespace: Namespace, path: string): Promis
     }
     await pace();
   }
-  const beneath = pointAt(namespace.table, path)?.beneath;
+  const beneath = nodeAt(namespace.table, path)?.beneath;
   return entries.map(({ name, kind, id }) => {
     const mounted = beneath?.get(name)?.layers;
-    if (!mounted?.size) return { name, kind, id, origins: holders.get(name) ?? [], isMountPoint: false };
-    const origins = mounted
+    if (!mounted?.size) return { name, kind, id, providers: holders.get(name) ?? [], isMountPoint: false };
+    const providers = mounted
       .toArray()
       .map((layer, index) => ({ index, layer, mountPoint: child(path, name) }));
-    return { name, kind, id, origins, isMountPoint: true };
+    return { name, kind, id, providers, isMountPoint: true };
   });
 }
 

@@ -7,11 +7,11 @@
  * 3. If the winner cannot be replaced: within the file's own layer, when that is searched first.
  */
 import { FsError, hasCode } from "../fs/error.ts";
-import { carry } from "./carry.ts";
+import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
 import { listOf } from "./merge.ts";
+import { moveByCopy } from "./move-by-copy.ts";
 import { isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
-import { creationSite, inSite, siteInBranch } from "./site.ts";
-import { kindOf, step } from "./walk.ts";
+import { kindOf, lookup } from "./walk.ts";
 
 /** A name in a directory that is not itself a mount point or on the way to one. */
 export interface Slot {
@@ -20,9 +20,9 @@ export interface Slot {
 }
 
 export async function rename(from: Slot, to: Slot, underOneMount: boolean): Promise<void> {
-  const source = await step(from.directory, from.name);
+  const source = await lookup(from.directory, from.name);
   if (!source) throw new FsError("ENOENT");
-  const replaced = await step(to.directory, to.name);
+  const replaced = await lookup(to.directory, to.name);
   if (replaced) await checkReplaceable(replaced, source);
 
   const [file, ...others] = distinctLeaves(source);
@@ -33,16 +33,19 @@ export async function rename(from: Slot, to: Slot, underOneMount: boolean): Prom
   const [winner] = replaced ? leavesOf(replaced) : [];
   const target =
     winner ??
-    inSite((await siteInBranch(to.directory, file.branch)) ?? (await creationSite(to.directory)), to.name);
+    childLeaf(
+      (await directoryInBranch(to.directory, file.branch)) ?? (await creationDirectory(to.directory)),
+      to.name,
+    );
   try {
     await renameLeaf(file, target);
   } catch (error) {
     if (!hasCode(error, "EXDEV", "EROFS")) throw error;
     const inOneUnion = underOneMount && file.branch !== target.branch;
-    if (error.code === "EXDEV" && inOneUnion && (await carry(file, target))) return;
+    if (error.code === "EXDEV" && inOneUnion && (await moveByCopy(file, target))) return;
     const own = winner && ownLayerAhead(to.directory, file, winner);
     if (!own) throw error;
-    await renameLeaf(file, inSite(own, to.name));
+    await renameLeaf(file, childLeaf(own, to.name));
   }
 }
 
@@ -75,10 +78,10 @@ async function renameMerged(parts: Leaf[], to: Slot, replaced: Place | undefined
   const moved: [from: Leaf, to: Leaf][] = [];
   try {
     for (const part of parts) {
-      const site = await siteInBranch(to.directory, part.branch);
+      const site = await directoryInBranch(to.directory, part.branch);
       if (!site) throw new FsError("EXDEV");
-      await renameLeaf(part, inSite(site, to.name));
-      moved.push([part, inSite(site, to.name)]);
+      await renameLeaf(part, childLeaf(site, to.name));
+      moved.push([part, childLeaf(site, to.name)]);
     }
   } catch (error) {
     for (const [part, target] of moved) await renameLeaf(target, part);

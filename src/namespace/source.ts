@@ -9,11 +9,11 @@ const MOST_NESTED_LAYERS = 10_000;
 export function detach(place: Place): Place {
   if (isLeaf(place)) return { branch: { ...place.branch }, path: place.path, readOnly: place.readOnly };
   const only = place.layers.length === 1 && place.beneath.size === 0 ? place.layers[0] : undefined;
-  if (only && !place.passage) return detach(placeOf(place, only));
+  if (only && !place.leadsToMount) return detach(placeOf(place, only));
   if (weightOf(place) > MOST_NESTED_LAYERS) {
     throw new FsError("ELOOP", `a source may be made of at most ${MOST_NESTED_LAYERS} layers`);
   }
-  return place.origin ? { ...place, origin: undefined } : place;
+  return place.within ? { ...place, within: undefined } : place;
 }
 
 const weights = new WeakMap<Place, number>();

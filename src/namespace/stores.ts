@@ -1,11 +1,11 @@
 import type { Namespace } from "./namespace.ts";
-import type { Beneath, Layer, Place, Store } from "./place.ts";
+import type { Layer, Place, Store, Submounts } from "./place.ts";
 
 /** Every store that a namespace can still reach, through covered mounts and bound sources too. */
 export function storesOf({ table }: Namespace): Set<Store> {
   const stores = new Set<Store>();
   const visited = new Set<object>();
-  const pending: (Place | { layers: Iterable<Layer>; beneath: Beneath })[] = [table];
+  const pending: (Place | { layers: Iterable<Layer>; beneath: Submounts })[] = [table];
   for (let next = pending.pop(); next; next = pending.pop()) {
     if (visited.has(next)) continue;
     visited.add(next);

@@ -1,17 +1,17 @@
+import { Mutex } from "../fs/async/mutex.ts";
 import { FsError } from "../fs/error.ts";
 import type {
   Access,
   Changes,
   Entry,
   Handle,
-  ListWishes,
+  ListOptions,
   NewNode,
   Stat,
   Tree,
   Usage,
   Xattrs,
 } from "../fs/tree.ts";
-import { Turns } from "../fs/turns.ts";
 import { Namespace } from "./namespace.ts";
 
 export interface ViewEvent {
@@ -30,7 +30,7 @@ export class View implements Tree {
   /** Sees each change before it happens, and stops it by throwing. */
   record: ((event: ViewEvent) => Promise<void>) | undefined;
   #current: Namespace;
-  readonly #turns = new Turns();
+  readonly #turns = new Mutex();
   readonly #listeners = new Set<ViewListener>();
 
   constructor(namespace: Namespace = Namespace.HOST) {
@@ -54,7 +54,7 @@ export class View implements Tree {
 
   /** Changes take turns, so each builds on the last. If `next` throws, nothing has changed. */
   change(next: (current: Namespace) => Promise<Namespace> | Namespace): Promise<void> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       const before = this.#current;
       const after = await next(before);
       const { change } = after.change?.previous === before ? after : before;
@@ -80,7 +80,7 @@ export class View implements Tree {
   stat(path: string): Promise<Stat> {
     return this.#current.stat(path);
   }
-  list(path: string, wishes?: ListWishes): Promise<Entry[]> {
+  list(path: string, wishes?: ListOptions): Promise<Entry[]> {
     return this.#current.list(path, wishes);
   }
   open(path: string, access: Access): Promise<Handle> {

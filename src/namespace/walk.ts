@@ -12,28 +12,28 @@ import {
   isLeaf,
   type Layer,
   type Leaf,
+  type MountNode,
   type Place,
-  type Point,
   placeOf,
   restrict,
   type Union,
 } from "./place.ts";
 import { baseBinding } from "./step.ts";
-import { isMounted, NOTHING_BENEATH } from "./table.ts";
+import { isMounted, NO_SUBMOUNTS } from "./table.ts";
 
 export const HOST_ROOT: Leaf = { branch: { store: HOST }, path: "/", readOnly: false };
 
 const PASSING = { binding: baseBinding(""), root: { kind: "directory", id: 0 }, serial: 0 } as const;
 
 /** A directory that shows `inside`, if that exists, and leads on to the mounts beneath `point`. */
-function passage(inside: Place | undefined, point: Point, readOnly: boolean): Union {
+function passage(inside: Place | undefined, point: MountNode, readOnly: boolean): Union {
   const layers = inside ? [{ ...PASSING, place: inside }] : [];
-  return { layers, beneath: point.beneath, readOnly, recursive: false, passage: true };
+  return { layers, beneath: point.beneath, readOnly, recursive: false, leadsToMount: true };
 }
 
-const unions = new WeakMap<Point, Union>();
+const unions = new WeakMap<MountNode, Union>();
 
-function unionAt(point: Point): Union {
+function unionAt(point: MountNode): Union {
   let union = unions.get(point);
   if (!union) {
     const layers = point.layers.toArray();
@@ -44,7 +44,7 @@ function unionAt(point: Point): Union {
   return union;
 }
 
-export function rootOf(table: Point): Place {
+export function rootOf(table: MountNode): Place {
   if (isMounted(table)) return unionAt(table);
   return table.beneath.size > 0 ? passage(HOST_ROOT, table, false) : HOST_ROOT;
 }
@@ -70,7 +70,7 @@ function approach(from: Place, path: string): Approach {
     const place = reached.place.beneath.has(name) && stepUncontested(reached.place, name);
     if (!place) break;
     reached = { from, path: `${reached.path}/${name}`, place };
-    if (!isLeaf(place) && !place.passage) lastApproach = reached;
+    if (!isLeaf(place) && !place.leadsToMount) lastApproach = reached;
   }
   return reached;
 }
@@ -119,11 +119,11 @@ export async function walk(from: Place, path: string): Promise<Place> {
     if (isLeaf(place)) return extend(place, beneath(place.path, path.slice(start)));
     const name = nameAt(path, start);
     let next = stepUncontested(place, name);
-    if (!next && !place.beneath.has(name) && !place.passage && place.layers.every(isPlain)) {
+    if (!next && !place.beneath.has(name) && !place.leadsToMount && place.layers.every(isPlain)) {
       const found = await (place.recursive ? leapMerging : leap)(place, path.slice(start), name);
       if (found) return found === NOWHERE ? missing() : found;
     }
-    next ??= await step(place, name);
+    next ??= await lookup(place, name);
     if (!next) return missing();
     place = next;
     start += name.length + 1;
@@ -173,9 +173,15 @@ function probe({ branch, readOnly }: Leaf, path: string): Promise<Leaf | undefin
 
 /** The directory at `path` beneath a recursive union, which `holders` have. */
 function merged(union: Union, path: string, holders: Layer[]): Union {
-  const top = union.origin?.top ?? (union.beneath.size > 0 ? { ...union, beneath: NOTHING_BENEATH } : union);
-  const origin = { top, path: beneath(union.origin?.path ?? "/", path) };
-  return { layers: holders, beneath: NOTHING_BENEATH, readOnly: union.readOnly, recursive: true, origin };
+  const top = union.within?.top ?? (union.beneath.size > 0 ? { ...union, beneath: NO_SUBMOUNTS } : union);
+  const origin = { top, path: beneath(union.within?.path ?? "/", path) };
+  return {
+    layers: holders,
+    beneath: NO_SUBMOUNTS,
+    readOnly: union.readOnly,
+    recursive: true,
+    within: origin,
+  };
 }
 
 /** One step, if the table alone decides it. */
@@ -189,7 +195,7 @@ function stepUncontested(place: Place, name: string): Place | undefined {
 }
 
 /** The place of `name` in a directory, if it exists. A leaf comes with its attributes. */
-export async function step(directory: Place, name: string): Promise<Place | undefined> {
+export async function lookup(directory: Place, name: string): Promise<Place | undefined> {
   if (isLeaf(directory)) return probe(directory, child(directory.path, name));
   const point = directory.beneath.get(name);
   if (!point) return search(directory, name);
@@ -202,8 +208,8 @@ export async function step(directory: Place, name: string): Promise<Place | unde
 async function search(union: Union, name: string): Promise<Place | undefined> {
   const holders: Layer[] = [];
   for (const layer of union.layers) {
-    const stepping = step(placeOf(union, layer), name);
-    const place = await (union.passage ? stepping.catch(ignoreAbsence) : stepping);
+    const stepping = lookup(placeOf(union, layer), name);
+    const place = await (union.leadsToMount ? stepping.catch(ignoreAbsence) : stepping);
     if (!place) continue;
     const merges = union.recursive && kindOf(place) === "directory";
     if (merges) holders.push({ ...layer, place });
@@ -215,5 +221,5 @@ async function search(union: Union, name: string): Promise<Place | undefined> {
 /** The kind of a place that `step` found. */
 export function kindOf(place: Place): Kind {
   if (isLeaf(place)) return place.seen?.kind ?? "directory";
-  return place.origin ? "directory" : (place.layers[0]?.root.kind ?? "directory");
+  return place.within ? "directory" : (place.layers[0]?.root.kind ?? "directory");
 }

@@ -5,10 +5,10 @@ import { dirname } from "node:path";
 import { MemoryTree } from "../fs/memory/index.ts";
 import { installedAt } from "../fuse/native/location.ts";
 import { isLinux } from "../sys/platform.ts";
-import { Base } from "./mirror/base.ts";
-import { mayMount } from "./mirror/user.ts";
-import { Workshop } from "./mirror/workshop.ts";
-import { fuseObstacle, Obstacle } from "./obstacles.ts";
+import { diagnoseFuse, Unavailable } from "./diagnosis.ts";
+import { HostMounts } from "./mirror/host-mounts.ts";
+import { StagingNamespace } from "./mirror/staging.ts";
+import { mayMount } from "./mirror/user-namespace.ts";
 
 export interface Facility {
   readonly name: string;
@@ -23,7 +23,11 @@ export interface Facility {
 const SET_USER_ID = 0o4000;
 
 export const FACILITIES: readonly Facility[] = [
-  { name: "user namespaces", purpose: "programs see binds, in a private mount namespace", check: Base.open },
+  {
+    name: "user namespaces",
+    purpose: "programs see binds, in a private mount namespace",
+    check: HostMounts.open,
+  },
   { name: "FUSE", purpose: "programs see unions, ramfs, remote trees and --cow", check: checkFuse },
   { name: "host mounts", purpose: "expose, and frg bind outside a shell", check: checkHostMounts },
   { name: "fuse-native", purpose: "expose --fuse native", optional: true, check: checkFuseNative },
@@ -31,10 +35,10 @@ export const FACILITIES: readonly Facility[] = [
 
 async function checkFuse(): Promise<void> {
   checkDevice();
-  const base = await Base.open().catch(() => undefined);
+  const base = await HostMounts.open().catch(() => undefined);
   if (!base) return;
-  const workshop = await Workshop.open(base, new MemoryTree());
-  const obstacle = await workshop.obstacleToFuse();
+  const workshop = await StagingNamespace.open(base, new MemoryTree());
+  const obstacle = await workshop.startFuse();
   workshop.close();
   if (obstacle) throw obstacle;
 }
@@ -43,7 +47,7 @@ function checkDevice(): void {
   try {
     closeSync(openSync("/dev/fuse", "r+"));
   } catch (error) {
-    throw fuseObstacle(error);
+    throw diagnoseFuse(error);
   }
 }
 
@@ -52,14 +56,14 @@ async function checkHostMounts(): Promise<void> {
   checkDevice();
   if (process.geteuid?.() === 0) {
     if (mayMount()) return;
-    throw new Obstacle("root lacks CAP_SYS_ADMIN here", "start the container with --cap-add SYS_ADMIN");
+    throw new Unavailable("root lacks CAP_SYS_ADMIN here", "start the container with --cap-add SYS_ADMIN");
   }
   const PATH = `${process.env.PATH}:/usr/bin:/bin`;
   const helper = Bun.which("fusermount3", { PATH }) ?? Bun.which("fusermount", { PATH });
-  if (!helper) throw new Obstacle("fusermount3 is not installed", "install the package fuse3");
+  if (!helper) throw new Unavailable("fusermount3 is not installed", "install the package fuse3");
   const { mode, uid } = statSync(helper);
   if (uid !== 0 || !(mode & SET_USER_ID)) {
-    throw new Obstacle(
+    throw new Unavailable(
       `${helper} is not set-user-id root here`,
       "run frg outside any user namespace, or reinstall fuse3",
     );
@@ -67,14 +71,15 @@ async function checkHostMounts(): Promise<void> {
 }
 
 function checkFuseNative(): void {
-  if (!Bun.which("node")) throw new Obstacle("there is no node on the path", "install Node.js 20 or later");
+  if (!Bun.which("node"))
+    throw new Unavailable("there is no node on the path", "install Node.js 20 or later");
   const loader = 'module.constructor.createRequire(process.cwd() + "/")("fuse-native")';
   const { success } = Bun.spawnSync(["node", "-e", loader], {
     cwd: dirname(installedAt()),
     stdio: ["ignore", "ignore", "ignore"],
   });
   if (!success)
-    throw new Obstacle(
+    throw new Unavailable(
       "Node.js cannot load it",
       "install the npm package fuse-native beside frg, and libfuse2",
     );

@@ -1,12 +1,12 @@
 /** Job control: a job's programs share a process group, and one group at a time has the terminal. */
 
 import { constants } from "node:os";
+import { Mutex } from "../fs/async/mutex.ts";
 import { hasCode } from "../fs/error.ts";
-import { Turns } from "../fs/turns.ts";
 import { libc } from "../sys/libc.ts";
 import { isLinux } from "../sys/platform.ts";
 import { type Child, sendSignal } from "./child.ts";
-import type { Placement } from "./program.ts";
+import type { JobPlacement } from "./program.ts";
 import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
 
 /**
@@ -15,7 +15,7 @@ import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
  */
 export class ProcessGroup {
   readonly #members = new Set<Child>();
-  readonly #starts = new Turns();
+  readonly #starts = new Mutex();
   #id = 0;
   #terminal: number | undefined;
 
@@ -44,11 +44,11 @@ export class ProcessGroup {
   }
 
   /** Starts a member. Starts take turns, since each needs the id that the one before may have founded. */
-  admit(start: (placement: Placement) => Promise<Child>): Promise<Child> {
-    return this.#starts.take(() => this.#join(start));
+  startMember(start: (placement: JobPlacement) => Promise<Child>): Promise<Child> {
+    return this.#starts.runExclusive(() => this.#join(start));
   }
 
-  async #join(start: (placement: Placement) => Promise<Child>): Promise<Child> {
+  async #join(start: (placement: JobPlacement) => Promise<Child>): Promise<Child> {
     const group = this.#id;
     try {
       const child = await start({ group, terminal: this.#terminal });

@@ -1,8 +1,8 @@
 import { codeOfErrno, FsError } from "../fs/error.ts";
-import { cString } from "../fs/syscall.ts";
+import { cString } from "../fs/io/syscall.ts";
 import { addressOf, libc } from "../sys/libc.ts";
 import { adopt, type Child, expectChildren } from "./child.ts";
-import { type Placement, type Program, shuffle, stringArray } from "./program.ts";
+import { dupSequence, type JobPlacement, type Program, stringArray } from "./program.ts";
 import { signalSet, signalsToReset } from "./signals.ts";
 
 const POSIX_SPAWN_SETPGROUP = 2;
@@ -17,7 +17,7 @@ export const hasPosixSpawn = (): boolean =>
   addressOf("posix_spawn_file_actions_addtcsetpgrp_np") !== undefined;
 
 /** Blocks until the exec is over, so neither the program nor its directory may be on a mount that we serve. */
-export function posixSpawn(program: Program, placement?: Placement): Child {
+export function posixSpawn(program: Program, placement?: JobPlacement): Child {
   expectChildren();
   const pid = new Int32Array(1);
   const [argv, env] = [stringArray(program.argv), stringArray(program.env)];
@@ -35,7 +35,7 @@ export function posixSpawn(program: Program, placement?: Placement): Child {
 function addActions(actions: Buffer, { cwd, fds }: Program, terminal: number | undefined): void {
   const closeFrom = Math.max(-1, ...fds.keys()) + 1;
   if (terminal !== undefined) check(libc.posix_spawn_file_actions_addtcsetpgrp_np(actions, terminal));
-  for (const [from, to] of shuffle(fds)) check(libc.posix_spawn_file_actions_adddup2(actions, from, to));
+  for (const [from, to] of dupSequence(fds)) check(libc.posix_spawn_file_actions_adddup2(actions, from, to));
   for (let fd = 0; fd < closeFrom; fd++) {
     if (!fds.has(fd)) check(libc.posix_spawn_file_actions_addclose(actions, fd));
   }
@@ -43,7 +43,7 @@ function addActions(actions: Buffer, { cwd, fds }: Program, terminal: number | u
   check(libc.posix_spawn_file_actions_addchdir_np(actions, cString(cwd)));
 }
 
-function attributes(placement: Placement | undefined): Buffer {
+function attributes(placement: JobPlacement | undefined): Buffer {
   const block = Buffer.alloc(OPAQUE_SIZE);
   const flags = POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK | (placement ? POSIX_SPAWN_SETPGROUP : 0);
   libc.posix_spawnattr_init(block);

@@ -17,7 +17,7 @@ export interface Program {
 }
 
 /** The process group that a new process joins, and the terminal that it then takes. */
-export interface Placement {
+export interface JobPlacement {
   /** 0 makes a new group. */
   readonly group: number;
   readonly terminal: number | undefined;
@@ -45,7 +45,7 @@ export function stringArray(strings: readonly string[]): Buffer {
  * The dup2 calls that give a copy of our descriptor table a program's descriptors. Every source
  * is first parked on a spare number, so that no call overwrites a later one's source.
  */
-export function shuffle(fds: ReadonlyMap<number, number>): (readonly [from: number, to: number])[] {
+export function dupSequence(fds: ReadonlyMap<number, number>): (readonly [from: number, to: number])[] {
   const sources = new Set(fds.values());
   let spare = 0;
   const moves = [...fds].map(([to, from]) => {

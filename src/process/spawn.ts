@@ -1,7 +1,7 @@
 /** Starting host programs. Whatever a plain start does not need is loaded when it is first needed. */
 
+import { throwIfInterrupted } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
-import { throwIfInterrupted } from "../fs/interrupt.ts";
 import { nameOf } from "../fs/path.ts";
 import { exposures } from "../fuse/exposures.ts";
 import { isEmpty } from "../namespace/table.ts";
@@ -9,10 +9,10 @@ import type { View } from "../namespace/view.ts";
 import { isLinux } from "../sys/platform.ts";
 import type { Child } from "./child.ts";
 import type { ProcessGroup } from "./group.ts";
-import type { Stay, Warn } from "./mirror/mirror.ts";
+import type { Lease, Warn } from "./mirror/mirror.ts";
 import { portableSpawn } from "./portable-spawn.ts";
 import { hasPosixSpawn, posixSpawn } from "./posix-spawn.ts";
-import type { Placement, Program } from "./program.ts";
+import type { JobPlacement, Program } from "./program.ts";
 
 export interface SpawnOptions {
   /** The namespace that the program sees. Without one it sees the host's own view. */
@@ -26,7 +26,7 @@ export interface SpawnOptions {
 }
 
 let mirrors: typeof import("./mirror/index.ts") | undefined;
-let launch: typeof import("./errand/launch.ts").launch | undefined;
+let launch: typeof import("./launch.ts").launch | undefined;
 
 /**
  * Resolves once the program runs; keep its descriptors open until then. A failure is an FsError:
@@ -39,13 +39,13 @@ export async function spawn(program: Program, options: SpawnOptions = {}): Promi
   try {
     throwIfInterrupted();
     const ready = view && hasMounts(view) ? acrossMounts(program) : program;
-    const start = (placement?: Placement): Promise<Child> => startIn(stay, ready, placement);
-    const child = await (group ? group.admit(start) : start());
-    if (stay) void child.exited.then(stay.leave);
+    const start = (placement?: JobPlacement): Promise<Child> => startIn(stay, ready, placement);
+    const child = await (group ? group.startMember(start) : start());
+    if (stay) void child.exited.then(stay.release);
     else if (view) warnOfFirstBind(view, program, child, warn);
     return child;
   } catch (error) {
-    stay?.leave();
+    stay?.release();
     throw error;
   }
 }
@@ -65,10 +65,10 @@ function acrossMounts(program: Program): Program {
 }
 
 /** Undefined if there can be no mirror, and none is needed yet. */
-async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
+async function stayIn(view: View, warn: Warn): Promise<Lease | undefined> {
   try {
     mirrors ??= await import("./mirror/index.ts");
-    return await mirrors.stayIn(view, warn);
+    return await mirrors.leaseMirror(view, warn);
   } catch (error) {
     if (!hasMounts(view)) return undefined;
     const instead = "`host COMMAND` runs a program without it";
@@ -76,11 +76,11 @@ async function stayIn(view: View, warn: Warn): Promise<Stay | undefined> {
   }
 }
 
-async function startIn(stay: Stay | undefined, program: Program, placement?: Placement): Promise<Child> {
+async function startIn(stay: Lease | undefined, program: Program, placement?: JobPlacement): Promise<Child> {
   if (!isLinux) return portableSpawn(program);
   if (!stay && exposures.size === 0 && hasPosixSpawn()) return posixSpawn(program, placement);
-  launch ??= (await import("./errand/launch.ts")).launch;
-  return launch(program, placement, stay?.entrance());
+  launch ??= (await import("./launch.ts")).launch;
+  return launch(program, placement, stay?.enter());
 }
 
 /** A running program cannot be moved into a mirror. `frg bind`, which makes the bind itself, needs no telling. */

@@ -4,7 +4,7 @@
  */
 import { isWithin } from "../fs/path.ts";
 import type { Binding } from "../namespace/step.ts";
-import type { State } from "./state.ts";
+import type { State } from "./state/format.ts";
 
 const overlap = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b, a);
 

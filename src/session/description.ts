@@ -2,7 +2,7 @@
 import { quoteAll } from "../../grammar/quote.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import { creatingLayer, type Layer } from "../namespace/place.ts";
-import { recipeOf } from "../namespace/recipe.ts";
+import { commandsToRebuild } from "../namespace/rebuild.ts";
 import { cowOf, isDown } from "./stores.ts";
 
 export interface LayerDescription {
@@ -50,7 +50,7 @@ function describeLayer(layer: Layer, create: boolean): LayerDescription {
 
 /** The lines that rebuild a namespace and then enter `directory`. */
 export const commandsOf = async (namespace: Namespace, directory: string): Promise<string[]> =>
-  (await recipeOf(namespace, directory)).map(quoteAll);
+  (await commandsToRebuild(namespace, directory)).map(quoteAll);
 
 /** JSON that is safe for a terminal: the controls that JSON would leave alone are escaped too. */
 export const jsonText = (value: unknown): string =>

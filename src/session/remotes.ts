@@ -63,7 +63,7 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
     attachName: name ?? "",
   });
   if (source.startsWith(SESSION_PREFIX)) {
-    const { findRunning } = await import("./registry.ts");
+    const { findRunning } = await import("./registry/registry.ts");
     return onSocket((await findRunning(source.slice(SESSION_PREFIX.length))).socket);
   }
   const server = parseSource(source, name);

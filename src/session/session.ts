@@ -1,18 +1,18 @@
+import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
-import { uninterruptibly } from "../fs/interrupt.ts";
 import { child } from "../fs/path.ts";
 import { View } from "../namespace/view.ts";
 import { type Counters, newCounters } from "../ninep/counters.ts";
-import { birthOf } from "./birth.ts";
-import type { Controller } from "./control.ts";
-import { DURABLE, RUNTIME, UnsafeDirectory } from "./directories.ts";
-import { Journal } from "./journal.ts";
+import type { Controller } from "./control/files.ts";
+import { CowStores } from "./cow-stores.ts";
 import { Log } from "./log.ts";
-import { Quarters } from "./quarters.ts";
-import { Recorder } from "./recorder.ts";
+import { DURABLE, RUNTIME, UnsafeDirectory } from "./registry/directories.ts";
+import { SessionDirectory } from "./registry/session-directory.ts";
+import { startTimeOf } from "./registry/start-time.ts";
 import { Remotes } from "./remotes.ts";
-import { ScratchLayers } from "./scratch.ts";
-import type { Identity } from "./state.ts";
+import type { Identity } from "./state/format.ts";
+import { Recorder } from "./state/recorder.ts";
+import { StateFile } from "./state/state-file.ts";
 
 export interface SessionOptions extends Partial<Pick<Identity, "id" | "created" | "background" | "made">> {
   readonly root: string;
@@ -30,14 +30,14 @@ export class Session {
   readonly view = new View();
   readonly counters: Counters = newCounters();
   readonly log = new Log();
-  readonly scratch = new ScratchLayers(() => this.#statusChanged());
+  readonly cowStores = new CowStores(() => this.#statusChanged());
   readonly remotes = new Remotes(() => this.#statusChanged());
   readonly recorder: Recorder;
   readonly options: SessionOptions;
   readonly #started = new Date();
   readonly #statusListeners = new Set<() => void>();
   readonly #cleanups: (() => unknown)[] = [];
-  readonly #quarters: Quarters[] = [];
+  readonly #quarters: SessionDirectory[] = [];
   #directory: string;
   #opening: Promise<string> | undefined;
   #scratchDirectory: Promise<string> | undefined;
@@ -56,7 +56,16 @@ export class Session {
   get identity(): Identity {
     const { root, created = this.#started.toISOString(), background = false, made = [] } = this.options;
     const { pid } = process;
-    return { id: this.id, pid, birth: birthOf(pid), root, created, socket: this.#socket, background, made };
+    return {
+      id: this.id,
+      pid,
+      birth: startTimeOf(pid),
+      root,
+      created,
+      socket: this.#socket,
+      background,
+      made,
+    };
   }
 
   get #socket(): string {
@@ -78,9 +87,9 @@ export class Session {
   open(): Promise<string> {
     this.#opening ??= uninterruptibly(async () => {
       const quarters = await this.#claim(RUNTIME);
-      const { serveSession } = await import("./socket.ts");
+      const { serveSession } = await import("./control/server.ts");
       this.onClose(await serveSession(this, this.#socket));
-      await this.recorder.add(new Journal(quarters.path, false));
+      await this.recorder.add(new StateFile(quarters.path, false));
       return this.#socket;
     });
     return this.#opening;
@@ -100,11 +109,11 @@ export class Session {
   }
 
   /** Where copy-on-write layers live. The state is saved there too, so that a reboot orphans nothing. */
-  scratchDirectory(): Promise<string> {
+  durableDirectory(): Promise<string> {
     this.#scratchDirectory ??= uninterruptibly(async () => {
       await this.environment();
       const { path } = await this.#claim(DURABLE);
-      await this.recorder.add(new Journal(path, true));
+      await this.recorder.add(new StateFile(path, true));
       return path;
     }).catch((error: unknown) => {
       this.#scratchDirectory = undefined;
@@ -126,7 +135,7 @@ export class Session {
 
   /** For a forked view that has ended: nothing can reach the layers that it made. */
   async release(view: View): Promise<void> {
-    const notice = await this.scratch.drop(view);
+    const notice = await this.cowStores.drop(view);
     this.remotes.follow(view.current, [this.view.current]);
     if (notice) this.options.warn(notice);
   }
@@ -138,13 +147,13 @@ export class Session {
   close(keep?: "changes" | "all"): Promise<void> {
     this.#closing ??= uninterruptibly(async () => {
       for (const cleanup of this.#cleanups.reverse()) await cleanup();
-      const isWanted = keep ? keep === "changes" : this.scratch.isHalfCommitted;
-      const uncommitted = isWanted ? this.scratch.uncommitted() : undefined;
+      const isWanted = keep ? keep === "changes" : this.cowStores.isHalfCommitted;
+      const uncommitted = isWanted ? this.cowStores.uncommitted() : undefined;
       const stays = keep === "all" || uncommitted !== undefined;
-      const notice = await (stays ? this.scratch.close() : this.scratch.drop());
+      const notice = await (stays ? this.cowStores.close() : this.cowStores.drop());
       this.remotes.closeAll();
       await this.recorder.close();
-      for (const quarters of this.#quarters.reverse()) await quarters.leave(stays);
+      for (const quarters of this.#quarters.reverse()) await quarters.release(stays);
       if (uncommitted)
         this.options.warn(`kept ${uncommitted}; resume with: frg session --recover ${this.id}`);
       else if (notice) this.options.warn(notice);
@@ -152,8 +161,8 @@ export class Session {
     return this.#closing;
   }
 
-  async #claim(parent: string): Promise<Quarters> {
-    const quarters = await Quarters.claim(parent, this.id);
+  async #claim(parent: string): Promise<SessionDirectory> {
+    const quarters = await SessionDirectory.claim(parent, this.id);
     this.#quarters.push(quarters);
     return quarters;
   }

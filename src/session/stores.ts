@@ -14,7 +14,7 @@ export interface CowLayer {
   readonly root: string;
 }
 
-export interface ScratchStore extends Store, CowLayer {
+export interface CowStore extends Store, CowLayer {
   readonly kind: "cow";
 }
 
@@ -24,21 +24,21 @@ export interface RemoteStore extends Store {
 }
 
 /** What can be seen of a scratch store, in this session or in another. */
-export type Review = Pick<CowTree, "count" | "changes" | "diff">;
+export type CowChanges = Pick<CowTree, "count" | "changes" | "diff">;
 
-export const reviewOf = (store: Store): Review | undefined => (isScratch(store) ? store.cow : undefined);
+export const cowChangesOf = (store: Store): CowChanges | undefined => (isCow(store) ? store.cow : undefined);
 
-export const isScratch = (store: Store): store is ScratchStore => store.kind === "cow";
+export const isCow = (store: Store): store is CowStore => store.kind === "cow";
 export const isRemote = (store: Store): store is RemoteStore => store.kind === "remote";
 
 /** Every copy-on-write layer that the namespace can reach. */
-export const cowLayers = (namespace: Namespace): CowLayer[] => [...storesOf(namespace)].filter(isScratch);
+export const cowStoresOf = (namespace: Namespace): CowLayer[] => [...storesOf(namespace)].filter(isCow);
 
 const storesIn = (layer: Layer): Store[] => leavesOf(layer.place).map((leaf) => leaf.branch.store);
 
 /** The scratch store that a layer was bound with. */
-export const cowOf = (layer: Layer): Review | undefined =>
-  layer.binding.cow ? storesIn(layer).find(isScratch)?.cow : undefined;
+export const cowOf = (layer: Layer): CowChanges | undefined =>
+  layer.binding.cow ? storesIn(layer).find(isCow)?.cow : undefined;
 
 export const isDown = (layer: Layer): boolean =>
   leavesOf(layer.place).some(({ branch: { store, lower } }) =>

@@ -2,10 +2,10 @@
 import { FsError } from "../fs/error.ts";
 import { absolute } from "../fs/path.ts";
 import type { Namespace } from "../namespace/namespace.ts";
-import { memoryStore, outcome, type Request } from "../session/changes.ts";
+import { memoryStore, outcome, type Request } from "../session/apply.ts";
 import { isAddress } from "../session/remotes.ts";
-import { parseArguments } from "./arguments.ts";
-import { isChanging } from "./changing.ts";
+import { parseArguments } from "./framework/arguments.ts";
+import { isNamespaceBuiltin } from "./framework/namespace-builtin.ts";
 import { BUILTINS } from "./registry.ts";
 
 /** Undefined for any other command. Throws a UsageError if the words do not fit. */
@@ -14,7 +14,7 @@ export function requestOf(
   cwd: string,
 ): (Request & { quiet: boolean }) | undefined {
   const builtin = BUILTINS.get(name);
-  if (!isChanging(builtin)) return undefined;
+  if (!isNamespaceBuiltin(builtin)) return undefined;
   const { flags, operands, wantsHelp } = parseArguments(builtin, args);
   const path = (operand: string): string => {
     if (operand === "") throw new FsError("ENOENT", undefined, "''");

@@ -1,5 +1,5 @@
-import type { Builtin } from "./builtin.ts";
 import * as declared from "./builtins/index.ts";
+import type { Builtin } from "./framework/builtin.ts";
 
 export const BUILTINS: ReadonlyMap<string, Builtin> = new Map(
   Object.values(declared)

@@ -1,29 +1,29 @@
 import { parse } from "../../grammar/index.ts";
+import { interruptibly } from "../fs/async/interrupt.ts";
+import { unlessInterrupted } from "../fs/async/race.ts";
 import { hasCode } from "../fs/error.ts";
-import { interruptibly } from "../fs/interrupt.ts";
-import { unlessInterrupted } from "../fs/race.ts";
 import type { View } from "../namespace/view.ts";
 import type { Session } from "../session/session.ts";
-import { expandArguments, runsCommands } from "./expand.ts";
-import type { ExitGuard, Frame, FunctionDefinition, Options, Runtime } from "./frame.ts";
-import { execute } from "./interpreter.ts";
+import { report } from "./diagnostics/report.ts";
+import { expandArguments, runsCommands } from "./expansion/expand.ts";
+import { execute } from "./interpreter/execute.ts";
+import type { ExitGuard, Frame, FunctionDefinition, Options, Runtime } from "./interpreter/frame.ts";
+import { findProgram, searchOf } from "./interpreter/lookup.ts";
+import { Scope } from "./interpreter/scope.ts";
+import { callFunction, loadScript, runSource, runStream } from "./interpreter/script.ts";
+import { invoke } from "./interpreter/simple.ts";
+import { closeCopy, copyOf, runToEnd, statusOf } from "./interpreter/subshell.ts";
+import { type Environment, processEnvironment, Variables, type Words } from "./interpreter/variables.ts";
 import { terminalWatchers } from "./io/host-channel.ts";
 import { type Streams, standardDescriptors } from "./io/standard.ts";
 import { Job } from "./jobs/job.ts";
+import { awaitJobs, endJobs, GRACE_MS } from "./jobs/shutdown.ts";
+import { Signals } from "./jobs/signals.ts";
 import { JobTable } from "./jobs/table.ts";
 import { claimTerminal } from "./jobs/terminal.ts";
-import { awaitJobs, endJobs, GRACE_MS } from "./jobs/wind-down.ts";
-import { findProgram, searchOf } from "./lookup.ts";
 import { BUILTINS } from "./registry.ts";
-import { report } from "./report.ts";
-import { Scope } from "./scope.ts";
-import { callFunction, loadScript, runSource, runStream } from "./script.ts";
-import { Signals } from "./signals.ts";
-import { invoke } from "./simple.ts";
 import { CANNOT_RUN, exitCodeOf, FAILURE, isSuccess, NOT_FOUND, signalStatus } from "./status.ts";
-import { closeCopy, copyOf, finishing, statusOf } from "./subshell.ts";
-import { Abandon, type Ending, Exit, Interrupted } from "./unwind.ts";
-import { type Environment, processEnvironment, Variables, type Words } from "./variables.ts";
+import { Abort, type Ending, Exit, Interrupted } from "./unwind.ts";
 
 export interface ShellOptions extends Options {
   readonly session: Session;
@@ -126,7 +126,7 @@ export class Shell {
       const source = await loadScript(path, frame).catch(async (error: unknown) => {
         frame.job.throwIfEnded();
         await report(frame, undefined, error);
-        throw new Abandon(hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN);
+        throw new Abort(hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN);
       });
       await runSource(source, { ...frame, mayReturn: true });
     });
@@ -246,8 +246,8 @@ export class Shell {
   async #runJob(text: string, work: Work): Promise<void> {
     const job = this.jobs.newForeground(text);
     const frame = { ...this.#main, job };
-    const attended = this.jobs.attend(job);
-    interruptibly(job, () => finishing(frame, () => work(frame))).then(async (finish) => {
+    const attended = this.jobs.waitInForeground(job);
+    interruptibly(job, () => runToEnd(frame, () => work(frame))).then(async (finish) => {
       if (frame.scope === this.#main.scope) this.#heed(finish);
       else await closeCopy(frame, this.#main);
       job.finish(statusOf(finish));
@@ -269,7 +269,7 @@ export class Shell {
   async #runHandler(handler: FunctionDefinition): Promise<void> {
     const job = new Job("");
     const frame = { ...this.#main, job, variables: this.#main.variables.with("status", [this.status]) };
-    const finish = await interruptibly(job, () => finishing(frame, () => callFunction(handler, [], frame)));
+    const finish = await interruptibly(job, () => runToEnd(frame, () => callFunction(handler, [], frame)));
     if (finish instanceof Exit || (typeof finish !== "string" && !this.#isInteractive))
       this.#die("SIGTERM", finish.status);
   }
@@ -278,7 +278,7 @@ export class Shell {
   #die(signal: NodeJS.Signals, status: string): void {
     this.#fatalSignal ??= signal;
     this.#exit(status);
-    for (const job of this.jobs.attended()) {
+    for (const job of this.jobs.foregroundJobs()) {
       job.kill(signal);
       setTimeout(() => job.finish(status), GRACE_MS).unref();
     }

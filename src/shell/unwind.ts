@@ -23,7 +23,7 @@ export class Exit extends Ending {}
 export class Interrupted extends Ending {}
 
 /** After a failure that it would be unsafe or senseless to go on from. */
-export class Abandon extends Ending {
+export class Abort extends Ending {
   /** `if`, `while`, `&&`, `||` and `!` stop it, and see an ordinary failure. */
   readonly testable: boolean;
   /** It goes on out of a subshell, into whoever waits for that. */

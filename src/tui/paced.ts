@@ -1,5 +1,5 @@
 /** Loops over what may be a huge directory, during which keys must still be heard. */
-import { pace } from "../fs/pace.ts";
+import { pace } from "../fs/async/pace.ts";
 
 const BATCH = 2048;
 

@@ -4,10 +4,10 @@ import { isatty } from "node:tty";
 import { promisify } from "node:util";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import type { Shell } from "../shell/shell.ts";
-import { lookOf } from "./look.ts";
 import { isIncomplete } from "./prompt/input.ts";
 import { promptsOf } from "./prompt/prompts.ts";
 import type { Reader } from "./reader.ts";
+import { themeOf } from "./theme.ts";
 
 const SYMBOLS = { ready: "%", continued: ">" };
 const COLUMNS = 80;
@@ -21,7 +21,7 @@ export class PlainPrompt implements Reader {
   }
 
   async read(): Promise<string | undefined> {
-    const look = lookOf((name) => (name === "TERM" ? "dumb" : this.#shell.variable(name)[0]));
+    const look = themeOf((name) => (name === "TERM" ? "dumb" : this.#shell.variable(name)[0]));
     const { first, continued } = promptsOf(this.#shell, look, COLUMNS, SYMBOLS);
     let lines: string[] = [];
     const startAgain = (): void => {

@@ -1,10 +1,10 @@
 import { constants } from "node:os";
-import { explore, type Subject } from "./explorer/explore.ts";
-import { lookOf } from "./look.ts";
+import { type ExploredSession, explore } from "./explorer/explore.ts";
 import { Terminal } from "./terminal/terminal.ts";
+import { themeOf } from "./theme.ts";
 
 /** `frg top`: the explorer by itself. Fails where there is no terminal to draw it on. */
-export async function runTop(subject: Subject): Promise<void> {
+export async function runTop(subject: ExploredSession): Promise<void> {
   const terminal = Terminal.open(process.env.TERM);
   if (!terminal) throw new Error("the explorer needs a terminal that can move its cursor");
   // Exiting, unlike dying of the signal, restores the terminal.
@@ -16,7 +16,7 @@ export async function runTop(subject: Subject): Promise<void> {
     await explore(
       terminal,
       subject,
-      lookOf((name) => process.env[name]),
+      themeOf((name) => process.env[name]),
     );
   } finally {
     terminal.release();

@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync, renameSync, symlinkSync } from "node:fs";
+import { interruptibly } from "../../src/fs/async/interrupt.ts";
 import { host } from "../../src/fs/host/index.ts";
 import { portableHost } from "../../src/fs/host/portable.ts";
-import { interruptibly } from "../../src/fs/interrupt.ts";
-import { closing, makeDirectories, writeAll } from "../../src/fs/io.ts";
+import { closing, makeDirectories, writeAll } from "../../src/fs/io/files.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { readOnly } from "../../src/fs/read-only.ts";
 import { subtree } from "../../src/fs/subtree.ts";

@@ -1,8 +1,8 @@
 /** The mount table's collections against the runtime's own, with every earlier version kept. */
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
+import { Deque } from "../../src/namespace/deque.ts";
 import { NameMap } from "../../src/namespace/name-map.ts";
-import { Row } from "../../src/namespace/row.ts";
 
 const NAMES = ["", "a", "ab", "b", "B", "é", "\udcff", "__proto__", ..."0123456789"];
 
@@ -35,7 +35,7 @@ test("names that come in order do not make a NameMap too deep for the stack", ()
 test("a Row agrees with an array, and its earlier versions stay as they were", () =>
   fc.assert(
     fc.property(fc.array(fc.nat()), fc.array(fc.boolean()), (start, steps) => {
-      const versions = [[Row.of(start), start]];
+      const versions = [[Deque.of(start), start]];
       for (const [item, atFront] of steps.entries()) {
         const [row, model] = versions.at(-1);
         versions.push(atFront ? [row.prepend(item), [item, ...model]] : [row.append(item), [...model, item]]);

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { quote } from "../../grammar/quote.ts";
 import { subtree } from "../../src/fs/subtree.ts";
-import { recipeOf } from "../../src/namespace/recipe.ts";
+import { commandsToRebuild } from "../../src/namespace/rebuild.ts";
 import { Session } from "../../src/session/session.ts";
 import { Shell } from "../../src/shell/shell.ts";
 import { codeOf, get, put } from "../support/conformance.ts";
@@ -60,7 +60,9 @@ async function create(model, { tree }, directory, name) {
 
 /** What a fresh shell sees after it has been fed the output of `ns`. */
 async function rebuilt({ view, root }) {
-  const script = (await recipeOf(view.current, root)).map((words) => words.map(quote).join(" ")).join("\n");
+  const script = (await commandsToRebuild(view.current, root))
+    .map((words) => words.map(quote).join(" "))
+    .join("\n");
   const session = new Session({ root: "/", warn() {} });
   const shell = new Shell({ session, cwd: "/", stopOnFailure: true, streams: {} });
   expect([script, await shell.run(script)]).toEqual([script, 0]);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { FsError } from "../../src/fs/error.ts";
-import { closing, writeAll } from "../../src/fs/io.ts";
+import { closing, writeAll } from "../../src/fs/io/files.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
 import { testUnless } from "../support/peers.ts";

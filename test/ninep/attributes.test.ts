@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync, statSync, unlinkSync, utimesSync, writeFileSync } from "node:fs";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
-import { SyntheticTree } from "../../src/fs/synthetic.ts";
+import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { createNamespace } from "../../src/index.ts";
 import { setattrRequest } from "../../src/ninep/wire/attributes.ts";
 import { readAll } from "../../src/ninep/wire/codec.ts";

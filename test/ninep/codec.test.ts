@@ -2,13 +2,13 @@ import { describe, expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { fromBytes } from "../../src/fs/bytes.ts";
 import { ERROR_CODES, FsError } from "../../src/fs/error.ts";
-import { Inbox } from "../../src/ninep/transport/inbox.ts";
+import { FrameReader } from "../../src/ninep/transport/frame-reader.ts";
 import { decode, encode } from "../../src/ninep/wire/codec.ts";
-import { describe as describeMessage } from "../../src/ninep/wire/describe.ts";
 import { UNTOUCHED } from "../../src/ninep/wire/dir.ts";
 import { errorOf, errorReply } from "../../src/ninep/wire/errors.ts";
 import * as fields from "../../src/ninep/wire/fields.ts";
 import { MESSAGES } from "../../src/ninep/wire/messages.ts";
+import { describe as describeMessage } from "../../src/ninep/wire/trace.ts";
 import { L, PLAIN, U } from "./support.ts";
 
 const options = { seed: 2000, numRuns: 1500 };
@@ -215,7 +215,7 @@ test("frames are found wherever the stream is cut", () => {
   const refinds = (messages, cuts) => {
     const frames = messages.map((message) => encode(message, L));
     let stream = Buffer.concat(frames);
-    const inbox = new Inbox();
+    const inbox = new FrameReader();
     const found = [];
     for (const cut of [...cuts, stream.length]) {
       inbox.push(stream.subarray(0, cut));

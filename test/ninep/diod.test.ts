@@ -1,7 +1,7 @@
 import { expect } from "bun:test";
 import { randomBytes } from "node:crypto";
 import { readFileSync, renameSync, statSync } from "node:fs";
-import { readFile } from "../../src/fs/io.ts";
+import { readFile } from "../../src/fs/io/files.ts";
 import { codeOf } from "../support/conformance.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";

@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
 import { readFileSync, symlinkSync } from "node:fs";
-import { closing } from "../../src/fs/io.ts";
+import { closing } from "../../src/fs/io/files.ts";
 import * as library from "../../src/index.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
 import { ROOT } from "../support/frg.ts";

@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { existsSync, readFileSync } from "node:fs";
-import { interruptibly } from "../../src/fs/interrupt.ts";
-import { writeAll } from "../../src/fs/io.ts";
+import { interruptibly } from "../../src/fs/async/interrupt.ts";
+import { writeAll } from "../../src/fs/io/files.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
-import { SyntheticTree } from "../../src/fs/synthetic.ts";
+import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { createNamespace } from "../../src/index.ts";
 import { codeOf, get, put } from "../support/conformance.ts";
 import { eventually, FRG, isolatedEnv } from "../support/frg.ts";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { existsSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
-import { SyntheticTree } from "../../src/fs/synthetic.ts";
+import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { encode } from "../../src/ninep/wire/codec.ts";
 import { NOFID } from "../../src/ninep/wire/constants.ts";
 import { UNTOUCHED } from "../../src/ninep/wire/dir.ts";

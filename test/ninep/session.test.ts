@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { host } from "../../src/fs/host/index.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
-import { SyntheticTree } from "../../src/fs/synthetic.ts";
+import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { encode } from "../../src/ninep/wire/codec.ts";
 import { NOFID, NOTAG } from "../../src/ninep/wire/constants.ts";
 import { eventually } from "../support/frg.ts";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { quote } from "../../grammar/quote.ts";
-import { ScriptDecoder } from "../../src/shell/source.ts";
+import { ScriptDecoder } from "../../src/shell/script-text.ts";
 import { FRG, frg, isolatedEnv } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
 

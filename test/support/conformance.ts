@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { fromBytes } from "../../src/fs/bytes.ts";
 import { FsError } from "../../src/fs/error.ts";
-import { closing, readFile, writeAll, writeFile } from "../../src/fs/io.ts";
+import { closing, readFile, writeAll, writeFile } from "../../src/fs/io/files.ts";
 
 const bytes = (text) => Buffer.from(text);
 export const put = (tree, path, text) => writeFile(tree, path, bytes(text));

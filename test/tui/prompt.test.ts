@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { host } from "../../src/fs/host/index.ts";
-import { writeFile } from "../../src/fs/io.ts";
+import { writeFile } from "../../src/fs/io/files.ts";
 import { alt, ctrl, interactive, KEYS, pasted } from "../support/terminal.ts";
 
 const RED = 1;

@@ -11,17 +11,19 @@
  * - Modes are used as given; whoever stands for the user applies the umask.
  * - Every failure is an FsError.
  * - An operation that can wait for long gives up with EINTR when `currentSignal()` aborts.
+ * - A tree may lack any optional member. A wrapper around such a tree fails with ENOTSUP instead,
+ *   unless the member says otherwise.
  */
 export interface Tree {
     stat(path: string): Promise<Stat>;
     /** Each name once, in no particular order, without `.` and `..`. */
-    list(path: string, wishes?: ListWishes): Promise<Entry[]>;
+    list(path: string, wishes?: ListOptions): Promise<Entry[]>;
     /** Opens an existing file. A directory is EISDIR. */
     open(path: string, access: Access): Promise<Handle>;
     /** Makes and opens a regular file, or fails with EEXIST. `mode` does not limit the handle. */
-    create(path: string, mode: number, access: Access): Promise<Handle>;
+    create(path: string, mode: number, access: Access & Creation): Promise<Handle>;
     /** Makes anything but a new regular file, or fails with EEXIST. */
-    make(path: string, node: NewNode): Promise<void>;
+    make(path: string, node: NewNode & Creation): Promise<void>;
     readlink(path: string): Promise<string>;
     /** Removes a file, a link or an empty directory. */
     remove(path: string): Promise<void>;
@@ -31,6 +33,21 @@ export interface Tree {
     statfs(path: string): Promise<Usage>;
     /** Absent from a tree that has no extended attributes. */
     readonly xattrs?: Xattrs | undefined;
+    /**
+     * Returns once these files, and these directories' entries, would survive a power cut. It takes
+     * many so that a tree can sync them together. Without a disk there is nothing to do.
+     */
+    sync?(paths: readonly string[]): Promise<void>;
+    /** Swaps two existing names atomically, as RENAME_EXCHANGE does. */
+    exchange?(first: string, second: string): Promise<void>;
+    /** Makes and opens a regular file that has no name, as O_TMPFILE does. */
+    createUnnamed?(directory: string, mode: number, access: Access & Creation): Promise<Handle>;
+    /** Gives a new name to a file that this tree opened, or fails with EEXIST. */
+    linkOpen?(handle: Handle, path: string): Promise<void>;
+    /** Whether every change to `path` would fail with EROFS. Taken to be false when absent. */
+    isReadOnly?(path: string): Promise<boolean>;
+    /** Announces changes in the directories that are then added to the watcher. */
+    watch?(listener: (notice: Notice) => void): Watcher;
 }
 /** An open file. It outlives a rename, a removal and an unmount, and is never reopened by path. */
 export interface Handle {
@@ -44,6 +61,16 @@ export interface Handle {
     close(): Promise<void>;
     /** The host's descriptor, when using it directly is the same as using this handle. */
     readonly fd?: number | undefined;
+    /** A host descriptor that has this file's bytes now, and may only be read or spliced from. */
+    readonly readFd?: number | undefined;
+    /** As fallocate(2). */
+    allocate?(offset: number, length: number, mode: Allocation): Promise<void>;
+    /** The first offset of data, or of a hole, at or after `offset`. Past the end it is ENXIO. */
+    seek?(offset: number, to: "data" | "hole"): Promise<number>;
+    /** Takes, changes or releases a lock that this handle owns. It never waits: a conflict is EAGAIN. */
+    lock?(lock: Lock): Promise<void>;
+    /** Another owner's lock that stands in the way of `lock`, if there is one. */
+    testLock?(lock: Lock): Promise<Lock | undefined>;
 }
 export interface Access {
     readonly read?: boolean;
@@ -51,6 +78,48 @@ export interface Access {
     /** Every write goes to the end, whatever its offset. */
     readonly append?: boolean;
     readonly truncate?: boolean;
+    /** Every write is on disk when it returns, as with O_SYNC. */
+    readonly sync?: boolean;
+}
+export interface Creation {
+    /** The mode before the umask. In a directory with a default ACL it is used instead, as POSIX says. */
+    readonly unmaskedMode?: number | undefined;
+}
+export interface Allocation {
+    /** What becomes of the range. Without it the range keeps its bytes, and gets space. */
+    readonly clear?: "punch-hole" | "zero";
+    /** The file does not grow. Punching a hole never makes it. */
+    readonly keepSize?: boolean;
+}
+export interface Lock {
+    readonly type: "read" | "write" | "unlock";
+    /** A lock of fcntl(2), where a length of 0 has no end. Without a range it is one of flock(2). */
+    readonly range?: {
+        readonly start: number;
+        readonly length: number;
+    };
+}
+export interface Watcher {
+    /**
+     * True promises that every later change to the directory, to its names and to the files that they
+     * name is announced, until a notice says "lost". False means that the tree cannot do so here.
+     */
+    add(directory: string): Promise<boolean>;
+    remove(directory: string): void;
+    /** Returns once every change that was complete before the call has been announced. */
+    flush(): Promise<void>;
+    close(): void;
+}
+export interface Notice {
+    /**
+     * "replaced": the name now means another file. "lost": anything at or beneath the path may have
+     * changed. After either, and after "removed", nothing beneath the path is watched any more.
+     */
+    readonly kind: "created" | "removed" | "replaced" | "modified" | "attributes" | "lost";
+    readonly path: string;
+    readonly isDirectory: boolean;
+    /** Who asked for the change, if it was made through the tree. A consumer knows its own by this. */
+    readonly origin?: unknown;
 }
 export type Kind = "file" | "directory" | "symlink" | SpecialKind;
 export type SpecialKind = "fifo" | "socket" | "character" | "block";
@@ -74,7 +143,7 @@ export interface Stat {
     readonly ctime: bigint;
 }
 /** A tree may ignore these. */
-export interface ListWishes {
+export interface ListOptions {
     /** The caller will want each entry's attributes, so bring them if that is cheaper than asking later. */
     readonly stats?: boolean;
 }

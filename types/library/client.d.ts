@@ -1,4 +1,4 @@
-import { type Data } from "../fs/synthetic-file.js";
+import { type Data } from "../fs/synthetic/file.js";
 import type { Stat, Tree } from "../fs/tree.js";
 import type { Dialect } from "../ninep/wire/constants.js";
 export interface ClientOptions {

@@ -1,20 +1,20 @@
 /** Changing the attributes of one file, by its name or through a handle. */
 import { FsError } from "../error.ts";
 import type { Changes, Xattrs } from "../tree.ts";
-import { Draft } from "./draft.ts";
 import type { Attributes, Inode } from "./inode.ts";
-import type { Layer } from "./layer.ts";
 import { find } from "./lookup.ts";
-import { checkOwnerChange, demand, now, WRITE } from "./rules.ts";
+import { checkOwnerChange, checkPermission, now, WRITE } from "./permissions.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
 
 /** `take` gives the file. The caller is in `layer.exclusively`. */
 export async function setattr(
-  layer: Layer,
-  take: (draft: Draft) => Promise<Inode>,
+  layer: CowState,
+  take: (draft: Transaction) => Promise<Inode>,
   changes: Changes,
 ): Promise<void> {
   const { size, atime, mtime } = changes;
-  const inode = await Draft.run(layer, async (draft) => {
+  const inode = await Transaction.run(layer, async (draft) => {
     const inode = await take(draft);
     const current = draft.attributes(inode);
     checkChanges(current, changes);
@@ -60,12 +60,12 @@ function changed(current: Attributes, changes: Changes, isAncestor: boolean): Pa
   };
 }
 
-export function xattrsOf(layer: Layer): Xattrs {
+export function xattrsOf(layer: CowState): Xattrs {
   const { xattrs: below } = layer.source;
   const edit = (path: string, change: (values: Map<string, string>) => void): Promise<void> =>
     layer.exclusively(() =>
-      Draft.run(layer, async (draft) => {
-        demand(await find(layer, path), WRITE);
+      Transaction.run(layer, async (draft) => {
+        checkPermission(await find(layer, path), WRITE);
         const inode = await draft.take(path);
         const values = new Map(draft.attributes(inode).xattrs);
         change(values);

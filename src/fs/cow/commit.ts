@@ -7,21 +7,21 @@
  * get their modes and times last.
  */
 
-import { ignoreRefusal } from "../copy.ts";
+import { pace } from "../async/pace.ts";
 import { about, hasCode, ignoreAbsence } from "../error.ts";
-import { pace } from "../pace.ts";
+import { ignoreRefusal } from "../io/copy.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { baseOf } from "./base.ts";
-import { ConflictError, Referee } from "./conflicts.ts";
-import { Draft } from "./draft.ts";
+import { baselineOf } from "./baseline.ts";
+import { ConflictCheck, ConflictError } from "./conflicts.ts";
 import type { Inode } from "./inode.ts";
 import { withIntent } from "./intent.ts";
-import { attributesOf, type Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
 import { looksLike, type Slot } from "./overlay.ts";
-import { OWNER_BITS } from "./rules.ts";
-import { dress, writeOut } from "./write-out.ts";
+import { OWNER_BITS } from "./permissions.ts";
+import { attributesOf, type CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
+import { applyAttributes, writeOut } from "./write-out.ts";
 
 export interface CommitOptions {
   /** Overwrite whatever has happened to the source. */
@@ -32,7 +32,7 @@ export interface CommitOptions {
 type Step = readonly [path: string, run: () => Promise<void>];
 
 /** The slots that committing `paths` involves: those within them, and the directories that they need. */
-export function involved({ overlay }: Layer, paths: readonly string[]): Slot[] {
+export function involved({ overlay }: CowState, paths: readonly string[]): Slot[] {
   const slots = new Set<Slot>();
   const include = (slot: Slot | undefined): void => {
     if (!slot || slots.has(slot)) return;
@@ -44,9 +44,9 @@ export function involved({ overlay }: Layer, paths: readonly string[]): Slot[] {
 }
 
 export class Commit {
-  readonly #layer: Layer;
+  readonly #layer: CowState;
   readonly #source: Tree;
-  readonly #referee: Referee;
+  readonly #referee: ConflictCheck;
   readonly #options: CommitOptions;
   readonly #slots: readonly Slot[];
   /** The slots that were asked for, and the directories that had to be made for them. */
@@ -55,10 +55,10 @@ export class Commit {
   readonly #borrowers: Map<string | undefined, Inode[]>;
   readonly #temporary = `.frg-commit-${crypto.randomUUID()}`;
 
-  constructor(layer: Layer, view: Tree, paths: readonly string[], options: CommitOptions) {
+  constructor(layer: CowState, view: Tree, paths: readonly string[], options: CommitOptions) {
     this.#layer = layer;
     this.#source = layer.source;
-    this.#referee = new Referee(layer, view);
+    this.#referee = new ConflictCheck(layer, view);
     this.#options = options;
     this.#slots = involved(layer, paths);
     this.#chosen = new Set(layer.overlay.within(paths));
@@ -67,7 +67,7 @@ export class Commit {
   }
 
   async check(): Promise<void> {
-    const found = await this.#referee.survey(this.#slots.map((slot) => slot.path));
+    const found = await this.#referee.findAll(this.#slots.map((slot) => slot.path));
     const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
   }
@@ -109,9 +109,9 @@ export class Commit {
       const node = { kind: "directory", mode: inode.attributes.mode | OWNER_BITS } as const;
       await withIntent(this.#layer, { path }, () => this.#source.make(path, node));
     }
-    const base = await baseOf(this.#source, path, await this.#source.stat(path));
+    const base = await baselineOf(this.#source, path, await this.#source.stat(path));
     this.#chosen.add(slot);
-    await Draft.run(this.#layer, (draft) => {
+    await Transaction.run(this.#layer, (draft) => {
       draft.set(path, { base, inode });
       draft.update(inode, { altered: true });
     });
@@ -120,7 +120,7 @@ export class Commit {
   async #finishDirectory(slot: Slot, inode: Inode, shown: Stat): Promise<void> {
     if (!this.#chosen.has(slot)) return;
     if (!slot.status) return this.#source.setattr(slot.path, { mtime: shown.mtime }).catch(ignoreRefusal);
-    await dress(this.#source, slot.path, inode, shown);
+    await applyAttributes(this.#source, slot.path, inode, shown);
     await this.#settle(slot.path, inode);
   }
 
@@ -132,7 +132,7 @@ export class Commit {
     if (current?.kind === "directory") current = await this.#remove(path);
     // Another name of the same file in the source must not change with it.
     if (origin === path && current?.links === 1) {
-      await dress(this.#source, path, inode, inode.attributes);
+      await applyAttributes(this.#source, path, inode, inode.attributes);
       return this.#settle(path, inode);
     }
     if (current) await this.#rescueBorrowers(path, inode);
@@ -149,7 +149,7 @@ export class Commit {
     const link = (temporary: string): Promise<void> =>
       this.#source.make(temporary, { kind: "hardlink", existing: twin.path });
     if (!(await succeeds(this.#replace(path, link)))) return false;
-    await Draft.run(this.#layer, (draft) => draft.set(path, undefined));
+    await Transaction.run(this.#layer, (draft) => draft.set(path, undefined));
     return true;
   }
 
@@ -196,7 +196,7 @@ export class Commit {
   /** What the source has at `path` now, unless that is a conflict. */
   async #verify(path: string): Promise<Stat | undefined> {
     const current = await this.#source.stat(path).catch(ignoreAbsence);
-    const conflict = this.#options.force ? undefined : await this.#referee.judge(path, current);
+    const conflict = this.#options.force ? undefined : await this.#referee.check(path, current);
     if (conflict) throw new ConflictError([conflict]);
     return current;
   }
@@ -205,7 +205,7 @@ export class Commit {
   async #rescueBorrowers(path: string, except?: Inode): Promise<void> {
     for (const inode of this.#borrowers.get(path) ?? []) {
       if (inode === except || inode.attributes.origin !== path || inode.slots.size === 0) continue;
-      await Draft.run(this.#layer, (draft) => draft.copyUp(inode));
+      await Transaction.run(this.#layer, (draft) => draft.copyUp(inode));
     }
   }
 
@@ -214,7 +214,7 @@ export class Commit {
     const stat = await this.#source.stat(path);
     const { target, xattrs } = inode.attributes;
     const unset = { atime: undefined, mtime: undefined, altered: undefined };
-    await Draft.run(this.#layer, (draft) => {
+    await Transaction.run(this.#layer, (draft) => {
       draft.set(path, { base: { ...stat, target }, inode });
       draft.update(inode, { ...unset, ...attributesOf(path, stat), xattrs });
     });
@@ -224,7 +224,7 @@ export class Commit {
   async #noteAbsent(path: string): Promise<void> {
     const slots = this.#layer.overlay.within([path]).filter((slot) => slot.base);
     if (slots.length === 0) return;
-    await Draft.run(this.#layer, (draft) => {
+    await Transaction.run(this.#layer, (draft) => {
       for (const { path, inode } of slots) draft.set(path, { base: undefined, inode });
     });
   }

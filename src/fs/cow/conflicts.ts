@@ -1,12 +1,13 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
+
+import { pace } from "../async/pace.ts";
 import { ignoreAbsence } from "../error.ts";
-import { pace } from "../pace.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { digestOf, isAsBefore } from "./base.ts";
+import { digestOf, matchesBaseline } from "./baseline.ts";
 import type { Attributes } from "./inode.ts";
-import type { Layer } from "./layer.ts";
-import { OWNER_BITS } from "./rules.ts";
+import { OWNER_BITS } from "./permissions.ts";
+import type { CowState } from "./state.ts";
 
 export interface Conflict {
   readonly path: string;
@@ -25,19 +26,19 @@ export class ConflictError extends Error {
   }
 }
 
-export class Referee {
-  readonly #layer: Layer;
+export class ConflictCheck {
+  readonly #layer: CowState;
   readonly #view: Tree;
   /** By directory of the source, whether it is the scratch directory or lies in it. */
   readonly #inScratch = new Map<string, Promise<boolean>>();
 
-  constructor(layer: Layer, view: Tree) {
+  constructor(layer: CowState, view: Tree) {
     this.#layer = layer;
     this.#view = view;
   }
 
   /** The conflicts at `paths`, and at the names that would go with the directories among them. */
-  async survey(paths: readonly string[]): Promise<Conflict[]> {
+  async findAll(paths: readonly string[]): Promise<Conflict[]> {
     const { source, overlay } = this.#layer;
     const conflicts: Conflict[] = [];
     for (const path of paths) {
@@ -46,7 +47,7 @@ export class Referee {
       const conflict =
         (await this.#ownStorage(path, current)) ??
         (await this.#lostBytes(path)) ??
-        (await this.judge(path, current));
+        (await this.check(path, current));
       if (conflict) conflicts.push(conflict);
       const directoryGoes = current?.kind === "directory" && overlay.get(path)?.inode?.kind !== "directory";
       if (conflict || !directoryGoes) continue;
@@ -59,12 +60,12 @@ export class Referee {
   }
 
   /** `current` is what the source has at `path` now. */
-  async judge(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
+  async check(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
     const { base, inode, status } = this.#layer.overlay.get(path) ?? {};
     const conflict = (reason: string): Conflict => ({ path, reason, forcible: true });
     if (!current) return base && base.kind === inode?.kind ? conflict("removed from the source") : undefined;
     if (!status && current.kind === inode?.kind) return undefined;
-    if (base && (await isAsBefore(this.#layer.source, path, current, base))) return undefined;
+    if (base && (await matchesBaseline(this.#layer.source, path, current, base))) return undefined;
     if (inode && (await this.#alreadyHolds(path, current, inode.attributes))) return undefined;
     return conflict(base ? "changed in the source" : "appeared in the source");
   }

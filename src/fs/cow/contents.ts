@@ -1,15 +1,15 @@
 /** The bytes of regular files: borrowed from the source, or stored under the inode's number. */
 
-import { copyBytes } from "../copy.ts";
+import { uninterruptibly } from "../async/interrupt.ts";
+import { pace } from "../async/pace.ts";
 import { FsError, ignoreAbsence, ignoreMissing } from "../error.ts";
-import { uninterruptibly } from "../interrupt.ts";
-import { closing, makeDirectories } from "../io.ts";
+import { copyBytes } from "../io/copy.ts";
+import { closing, makeDirectories } from "../io/files.ts";
 import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../mode.ts";
-import { pace } from "../pace.ts";
 import { subtree } from "../subtree.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import type { Inode } from "./inode.ts";
-import { openQuietly } from "./source.ts";
+import { openWithoutAtime } from "./source.ts";
 
 const DIRECTORY = "/data";
 const BOTH_WAYS = { read: true, write: true } as const;
@@ -97,7 +97,7 @@ export class Contents {
   async #open(inode: Inode): Promise<Handle> {
     const { origin } = inode.attributes;
     if (origin === undefined) return this.#stored.open(fileOf(inode), BOTH_WAYS);
-    const handle = await openQuietly(this.#source, origin).catch(ignoreAbsence);
+    const handle = await openWithoutAtime(this.#source, origin).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;
   }

@@ -1,11 +1,11 @@
 import { FsError } from "../error.ts";
-import { Draft } from "./draft.ts";
-import type { Layer } from "./layer.ts";
 import type { Slot } from "./overlay.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
 
 /** Makes `paths` show the source again, in one step. Deleted directories above them come back too. */
-export function discard(layer: Layer, paths: readonly string[]): Promise<void> {
-  return Draft.run(layer, async (draft) => {
+export function discard(layer: CowState, paths: readonly string[]): Promise<void> {
+  return Transaction.run(layer, async (draft) => {
     const chosen = new Set(layer.overlay.within(paths));
     const restored = new Set<Slot>();
     const restore = async (directory: Slot | undefined, path: string): Promise<void> => {

@@ -1,20 +1,20 @@
 import { FsError, ignoreAbsence } from "../error.ts";
 import type { Access, Changes, Handle, Stat } from "../tree.ts";
 import { setattr } from "./attributes.ts";
-import { Draft } from "./draft.ts";
 import type { Inode } from "./inode.ts";
-import type { Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
 
 /** An open regular file. It has no `fd`, since a first write, or a commit, moves its bytes. */
 export class CowHandle implements Handle {
-  readonly #layer: Layer;
+  readonly #layer: CowState;
   readonly #inode: Inode;
   readonly #access: Access;
   #closed = false;
 
   /** Takes over one use of `inode`. */
-  constructor(layer: Layer, inode: Inode, access: Access) {
+  constructor(layer: CowState, inode: Inode, access: Access) {
     this.#layer = layer;
     this.#inode = inode;
     this.#access = access;
@@ -29,7 +29,7 @@ export class CowHandle implements Handle {
     return this.#layer.exclusively(async () => {
       this.#allow(this.#access.write);
       if (!this.#inode.stored) {
-        await Draft.run(this.#layer, async (draft) => draft.copyUp(await this.#take(draft)));
+        await Transaction.run(this.#layer, async (draft) => draft.copyUp(await this.#take(draft)));
       }
       const bytes = await this.#bytes();
       return bytes.write(data, this.#access.append ? (await bytes.stat()).size : offset);
@@ -69,7 +69,7 @@ export class CowHandle implements Handle {
   }
 
   /** If the source has since removed or replaced the file, it carries on without a name. */
-  async #take(draft: Draft): Promise<Inode> {
+  async #take(draft: Transaction): Promise<Inode> {
     const path = this.#layer.passingPath(this.#inode);
     if (path !== undefined) await draft.take(path).catch(ignoreAbsence);
     return this.#inode;

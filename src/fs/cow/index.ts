@@ -15,12 +15,12 @@
  * whatever has happened to its name and mode.
  */
 
+import { uninterruptibly } from "../async/interrupt.ts";
+import { pace } from "../async/pace.ts";
 import { FsError } from "../error.ts";
 import { host } from "../host/index.ts";
-import { uninterruptibly } from "../interrupt.ts";
-import { makeDirectories } from "../io.ts";
+import { makeDirectories } from "../io/files.ts";
 import { PRIVATE_DIRECTORY } from "../mode.ts";
-import { pace } from "../pace.ts";
 import { child } from "../path.ts";
 import { subtree } from "../subtree.ts";
 import type {
@@ -29,7 +29,7 @@ import type {
   Entry,
   Handle,
   Kind,
-  ListWishes,
+  ListOptions,
   NewNode,
   Stat,
   Tree,
@@ -38,18 +38,18 @@ import type {
 } from "../tree.ts";
 import { setattr, xattrsOf } from "./attributes.ts";
 import { Commit, type CommitOptions, involved } from "./commit.ts";
-import { type Conflict, Referee } from "./conflicts.ts";
+import { type Conflict, ConflictCheck } from "./conflicts.ts";
 import { discard } from "./discard.ts";
-import { Draft } from "./draft.ts";
 import { CowHandle } from "./handle.ts";
-import { Ids } from "./ids.ts";
+import { InodeNumbers } from "./inode-numbers.ts";
 import { tidy } from "./intent.ts";
-import { Layer } from "./layer.ts";
 import { load } from "./ledger.ts";
 import { describe, entriesOf, find, fromSource } from "./lookup.ts";
 import { make, remove, rename } from "./names.ts";
 import type { Status } from "./overlay.ts";
-import { demand, READ, WRITE } from "./rules.ts";
+import { checkPermission, READ, WRITE } from "./permissions.ts";
+import { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
 
 export { type Conflict, ConflictError } from "./conflicts.ts";
 
@@ -64,13 +64,13 @@ const EVERYTHING = ["/"];
 
 export class CowTree implements Tree {
   readonly xattrs: Xattrs;
-  readonly #layer: Layer;
+  readonly #layer: CowState;
   readonly #directory: string;
   readonly #resetListeners = new Set<() => unknown>();
   /** The paths that a commit has begun to write, and that still have changes. */
   #begun: readonly string[] = [];
 
-  private constructor(layer: Layer, directory: string) {
+  private constructor(layer: CowState, directory: string) {
     this.#layer = layer;
     this.#directory = directory;
     this.xattrs = xattrsOf(layer);
@@ -79,7 +79,7 @@ export class CowTree implements Tree {
   /** Makes or reopens the layer kept in the host's `directory`. The root of `source` is a directory. */
   static async open(source: Tree, directory: string): Promise<CowTree> {
     await makeDirectories(host, directory, PRIVATE_DIRECTORY);
-    const layer = await Layer.open(source, subtree(host, directory));
+    const layer = await CowState.open(source, subtree(host, directory));
     // If the source cannot be tidied now, the next commit or discard does it or says why not.
     await tidy(layer).catch(() => {});
     return new CowTree(layer, directory);
@@ -90,10 +90,10 @@ export class CowTree implements Tree {
     return inode ? describe(this.#layer, inode) : fromSource(this.#layer, path, stat);
   }
 
-  async list(path: string, wishes?: ListWishes): Promise<Entry[]> {
+  async list(path: string, wishes?: ListOptions): Promise<Entry[]> {
     const found = await find(this.#layer, path);
     if (found.kind !== "directory") throw new FsError("ENOTDIR");
-    if (found.inode) demand(found, READ);
+    if (found.inode) checkPermission(found, READ);
     return entriesOf(this.#layer, path, wishes);
   }
 
@@ -105,7 +105,10 @@ export class CowTree implements Tree {
     if (found.inode !== layer.overlay.get(path)?.inode || (found.stat && layer.overlay.get(path))) {
       return this.open(path, access);
     }
-    demand(found, (access.read && found.inode ? READ : 0) | (access.write || access.truncate ? WRITE : 0));
+    checkPermission(
+      found,
+      (access.read && found.inode ? READ : 0) | (access.write || access.truncate ? WRITE : 0),
+    );
     const inode = found.inode ? layer.use(found.inode) : layer.sourceInode(path, found.stat);
     const handle = new CowHandle(layer, inode, access);
     try {
@@ -123,7 +126,7 @@ export class CowTree implements Tree {
     return layer.exclusively(async () => {
       let handle: Handle | undefined;
       try {
-        return await Draft.run(layer, async (draft) => {
+        return await Transaction.run(layer, async (draft) => {
           handle = new CowHandle(
             layer,
             layer.use(await make(layer, draft, path, { kind: "file", mode })),
@@ -158,7 +161,7 @@ export class CowTree implements Tree {
 
   setattr(path: string, changes: Changes): Promise<void> {
     return this.#layer.exclusively(async () => {
-      demand(await find(this.#layer, path), changes.size === undefined ? 0 : WRITE);
+      checkPermission(await find(this.#layer, path), changes.size === undefined ? 0 : WRITE);
       await setattr(this.#layer, (draft) => draft.take(path), changes);
     });
   }
@@ -199,7 +202,7 @@ export class CowTree implements Tree {
   /** What would stop a commit of `paths`. */
   conflicts(paths: readonly string[] = EVERYTHING): Promise<Conflict[]> {
     const slots = involved(this.#layer, paths);
-    return new Referee(this.#layer, this).survey(slots.map((slot) => slot.path));
+    return new ConflictCheck(this.#layer, this).findAll(slots.map((slot) => slot.path));
   }
 
   /** With a conflict among `paths`, it fails with a ConflictError before it changes anything. */
@@ -240,8 +243,8 @@ export class CowTree implements Tree {
     await removeSaved(this.#directory);
   }
 
-  #edit<T>(work: (draft: Draft) => Promise<T>): Promise<T> {
-    return this.#layer.exclusively(() => Draft.run(this.#layer, work));
+  #edit<T>(work: (draft: Transaction) => Promise<T>): Promise<T> {
+    return this.#layer.exclusively(() => Transaction.run(this.#layer, work));
   }
 
   async #reset(paths: readonly string[], work: () => Promise<void>): Promise<void> {
@@ -269,7 +272,7 @@ export class CowTree implements Tree {
 
 /** The number of changes in the layer that is kept in the host's `directory`, without opening it. */
 export async function countSavedChanges(directory: string): Promise<number> {
-  return (await load(subtree(host, directory), new Ids())).overlay.count;
+  return (await load(subtree(host, directory), new InodeNumbers())).overlay.count;
 }
 
 /** The journal sorts after the bytes and so goes first: a crash never leaves it naming what is gone. */

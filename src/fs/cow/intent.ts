@@ -1,13 +1,13 @@
 /** Steps of a commit that would leave a trace in the source if they stopped half way. */
 
-import { ignoreRefusal } from "../copy.ts";
+import { uninterruptibly } from "../async/interrupt.ts";
 import { ignoreAbsence } from "../error.ts";
-import { uninterruptibly } from "../interrupt.ts";
+import { ignoreRefusal } from "../io/copy.ts";
 import { child, parentOf } from "../path.ts";
-import { Draft } from "./draft.ts";
 import type { Intent } from "./journal.ts";
-import type { Layer } from "./layer.ts";
-import { SEARCH, WRITE } from "./rules.ts";
+import { SEARCH, WRITE } from "./permissions.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
 
 const CHANGE_ENTRIES = WRITE | SEARCH;
 
@@ -15,7 +15,7 @@ const CHANGE_ENTRIES = WRITE | SEARCH;
  * Runs `work`, which changes the source's entry at `intent.path`. Its directory is made writable
  * meanwhile, since it must have been in the view when the entry changed there.
  */
-export async function withIntent(layer: Layer, intent: Intent, work: () => Promise<void>): Promise<void> {
+export async function withIntent(layer: CowState, intent: Intent, work: () => Promise<void>): Promise<void> {
   const { source, ledger } = layer;
   const directory = parentOf(intent.path);
   const { mode } = await source.stat(directory);
@@ -34,7 +34,7 @@ export async function withIntent(layer: Layer, intent: Intent, work: () => Promi
 }
 
 /** Clears up after the step that was last begun, however far it got. */
-export function tidy(layer: Layer): Promise<void> {
+export function tidy(layer: CowState): Promise<void> {
   return uninterruptibly(async () => {
     const { source, ledger } = layer;
     if (!ledger.intent) return;
@@ -50,10 +50,10 @@ export function tidy(layer: Layer): Promise<void> {
 }
 
 /** If the file that `path` borrows from has been renamed to `path`, it borrows from there now. */
-async function noteMove(layer: Layer, from: string, path: string): Promise<void> {
+async function noteMove(layer: CowState, from: string, path: string): Promise<void> {
   const { source, overlay } = layer;
   const inode = overlay.get(path)?.inode;
   if (inode?.attributes.origin !== from || (await source.stat(from).catch(ignoreAbsence))) return;
   if (!(await source.stat(path).catch(ignoreAbsence))) return;
-  await Draft.run(layer, (draft) => draft.update(inode, { origin: path }));
+  await Transaction.run(layer, (draft) => draft.update(inode, { origin: path }));
 }

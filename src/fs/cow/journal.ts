@@ -5,10 +5,10 @@
  */
 
 import { FsError, ignoreMissing } from "../error.ts";
-import { closing, openOrCreate, readFile, writeAll } from "../io.ts";
+import { closing, openOrCreate, readFile, writeAll } from "../io/files.ts";
 import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Tree } from "../tree.ts";
-import type { Base } from "./base.ts";
+import type { Baseline } from "./baseline.ts";
 import type { Attributes } from "./inode.ts";
 
 /** What a commit is doing to the source, so that it can be tidied up if it stops half way. */
@@ -25,7 +25,7 @@ export interface Intent {
 export interface Line {
   readonly inodes?: readonly (readonly [number: number, attributes: Attributes])[];
   /** A path alone is forgotten, with all beneath it. */
-  readonly slots?: readonly (readonly [path: string, pair?: { base?: Base; inode?: number }])[];
+  readonly slots?: readonly (readonly [path: string, pair?: { base?: Baseline; inode?: number }])[];
   /** Holds until a later line gives another, or null. */
   readonly intent?: Intent | null | undefined;
 }

@@ -1,7 +1,7 @@
 /** The overlay and its journal, kept in step: an edit is written before it is applied. */
 import type { Tree } from "../tree.ts";
-import type { Ids } from "./ids.ts";
 import { type Attributes, Inode } from "./inode.ts";
+import type { InodeNumbers } from "./inode-numbers.ts";
 import { type Intent, Journal, type Line, replay } from "./journal.ts";
 import { type Edit, Overlay, type Pair } from "./overlay.ts";
 
@@ -18,7 +18,7 @@ export interface Saved {
 }
 
 /** Reads what `directory` holds, and changes nothing. */
-export async function load(directory: Tree, ids: Ids): Promise<Saved> {
+export async function load(directory: Tree, ids: InodeNumbers): Promise<Saved> {
   const overlay = new Overlay();
   const inodes = new Map<number, Inode>();
   let intent: Intent | undefined;

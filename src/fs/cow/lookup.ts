@@ -3,11 +3,11 @@
 import { toBytes } from "../bytes.ts";
 import { FsError, hasCode, ignoreAbsence } from "../error.ts";
 import { checkPath, child, parentOf } from "../path.ts";
-import type { Entry, ListWishes, Stat } from "../tree.ts";
+import type { Entry, ListOptions, Stat } from "../tree.ts";
 import type { Inode } from "./inode.ts";
-import type { Layer } from "./layer.ts";
 import type { Slot } from "./overlay.ts";
-import { demand, latest, SEARCH, USER } from "./rules.ts";
+import { checkPermission, latest, SEARCH, USER } from "./permissions.ts";
+import type { CowState } from "./state.ts";
 
 const DIRECTORY_SIZE = 4096;
 
@@ -18,7 +18,7 @@ export type Found = Pick<Stat, "kind" | "mode"> &
     | { readonly inode?: undefined; readonly stat: Stat }
   );
 
-export async function find(layer: Layer, path: string): Promise<Found> {
+export async function find(layer: CowState, path: string): Promise<Found> {
   const slot = layer.overlay.nearest(checkPath(path));
   if (slot) checkAncestors(slot.path === path ? slot.parent : slot);
   if (slot?.path === path) {
@@ -40,14 +40,14 @@ function checkAncestors(slot: Slot | undefined): void {
   if (!slot) return;
   checkAncestors(slot.parent);
   if (slot.inode?.kind !== "directory") throw new FsError(slot.inode ? "ENOTDIR" : "ENOENT");
-  demand(slot.inode.attributes, SEARCH);
+  checkPermission(slot.inode.attributes, SEARCH);
 }
 
 /** Nothing of the source shows in a directory that the view made. */
 const showsSource = (directory: Slot | undefined): boolean =>
   !directory || directory.base?.kind === "directory";
 
-export async function entriesOf(layer: Layer, path: string, wishes?: ListWishes): Promise<Entry[]> {
+export async function entriesOf(layer: CowState, path: string, wishes?: ListOptions): Promise<Entry[]> {
   const { source, overlay, ledger } = layer;
   const before = overlay.get(path);
   const listing = showsSource(before) ? source.list(path, wishes) : undefined;
@@ -69,12 +69,12 @@ export async function entriesOf(layer: Layer, path: string, wishes?: ListWishes)
   return entries;
 }
 
-export function fromSource({ ids, directoryTimes }: Layer, path: string, stat: Stat): Stat {
+export function fromSource({ ids, directoryTimes }: CowState, path: string, stat: Stat): Stat {
   const mtime = stat.kind === "directory" ? latest(stat.mtime, directoryTimes.get(path)) : stat.mtime;
   return { ...stat, id: ids.of(stat.id), mtime };
 }
 
-export async function describe(layer: Layer, inode: Inode): Promise<Stat> {
+export async function describe(layer: CowState, inode: Inode): Promise<Stat> {
   const bytes = inode.kind === "file" ? await layer.contents.stat(inode) : undefined;
   const { kind, mode, uid = USER.uid, gid = USER.gid, rdev = 0, target = "", ctime } = inode.attributes;
   const { atime = bytes?.atime ?? ctime, mtime = bytes?.mtime ?? ctime } = inode.attributes;
@@ -96,7 +96,7 @@ export async function describe(layer: Layer, inode: Inode): Promise<Stat> {
 }
 
 /** A directory that the view shares with the source shows what has happened to it there since. */
-async function withSourceDirectory(layer: Layer, inode: Inode, own: Stat): Promise<Stat> {
+async function withSourceDirectory(layer: CowState, inode: Inode, own: Stat): Promise<Stat> {
   const [slot] = inode.slots;
   if (!slot?.base || !showsSource(slot)) return own;
   const { base } = slot;

@@ -1,13 +1,14 @@
 /** Making, removing and renaming. Each drafts one edit, and none copies a byte. */
+
+import { pace } from "../async/pace.ts";
 import { FsError, ignoreMissing } from "../error.ts";
-import { pace } from "../pace.ts";
 import { child, isWithin, parentOf } from "../path.ts";
 import type { NewNode } from "../tree.ts";
-import type { Draft } from "./draft.ts";
 import type { Attributes, Inode } from "./inode.ts";
-import type { Layer } from "./layer.ts";
 import { entriesOf, type Found, find } from "./lookup.ts";
-import { checkNameLength, demand, now, SEARCH, USER, WRITE } from "./rules.ts";
+import { checkNameLength, checkPermission, now, SEARCH, USER, WRITE } from "./permissions.ts";
+import type { CowState } from "./state.ts";
+import type { Transaction } from "./transaction.ts";
 
 const SET_GROUP_ID = 0o2000;
 const LINK_MODE = 0o777;
@@ -15,8 +16,8 @@ const LINK_MODE = 0o777;
 type NewFile = { readonly kind: "file"; readonly mode: number };
 
 export async function make(
-  layer: Layer,
-  draft: Draft,
+  layer: CowState,
+  draft: Transaction,
   path: string,
   node: NewNode | NewFile,
 ): Promise<Inode> {
@@ -53,14 +54,14 @@ function newAttributes(
   }
 }
 
-export async function remove(layer: Layer, draft: Draft, path: string): Promise<void> {
+export async function remove(layer: CowState, draft: Transaction, path: string): Promise<void> {
   const found = await find(layer, path);
   await changeDirectoryOf(layer, draft, path);
   await checkEmpty(layer, path, found);
   await draft.clear(path);
 }
 
-export async function rename(layer: Layer, draft: Draft, from: string, to: string): Promise<void> {
+export async function rename(layer: CowState, draft: Transaction, from: string, to: string): Promise<void> {
   checkNameLength(to);
   const moving = await find(layer, from);
   const replaced = await find(layer, to).catch(ignoreMissing);
@@ -78,7 +79,7 @@ export async function rename(layer: Layer, draft: Draft, from: string, to: strin
 }
 
 /** Each name beneath a directory moves by itself, so that each can be committed or discarded alone. */
-async function move(layer: Layer, draft: Draft, from: string, to: string): Promise<Inode> {
+async function move(layer: CowState, draft: Transaction, from: string, to: string): Promise<Inode> {
   await pace();
   const inode = await draft.take(from);
   draft.put(to, inode);
@@ -92,16 +93,16 @@ async function move(layer: Layer, draft: Draft, from: string, to: string): Promi
 }
 
 /** Checks that the entry at `path` may change, and marks its directory as changed. */
-async function changeDirectoryOf(layer: Layer, draft: Draft, path: string): Promise<Inode> {
+async function changeDirectoryOf(layer: CowState, draft: Transaction, path: string): Promise<Inode> {
   if (path === "/") throw new FsError("EBUSY");
   const parent = await find(layer, parentOf(path));
   if (parent.kind !== "directory") throw new FsError("ENOTDIR");
-  demand(parent, WRITE | SEARCH);
+  checkPermission(parent, WRITE | SEARCH);
   const directory = await draft.take(parentOf(path));
   draft.touch(directory);
   return directory;
 }
 
-async function checkEmpty(layer: Layer, path: string, { kind }: Found): Promise<void> {
+async function checkEmpty(layer: CowState, path: string, { kind }: Found): Promise<void> {
   if (kind === "directory" && (await entriesOf(layer, path)).length > 0) throw new FsError("ENOTEMPTY");
 }

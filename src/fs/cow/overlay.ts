@@ -1,11 +1,11 @@
 /** The paths at which the view differs from its source, in memory. Nothing here touches a file. */
 import { nameOf, parentOf } from "../path.ts";
-import type { Base } from "./base.ts";
+import type { Baseline } from "./baseline.ts";
 import type { Attributes, Inode } from "./inode.ts";
 
 /** What the source had at a path, and what the view has. Either may be nothing. */
 export interface Pair {
-  readonly base: Base | undefined;
+  readonly base: Baseline | undefined;
   readonly inode: Inode | undefined;
 }
 
@@ -22,7 +22,7 @@ export interface Slot {
   readonly path: string;
   readonly parent: Slot | undefined;
   readonly children: Map<string, Slot>;
-  base: Base | undefined;
+  base: Baseline | undefined;
   inode: Inode | undefined;
   /** Undefined in a slot that is kept only for the sake of its children, or of a hard link. */
   status: Status | undefined;
@@ -136,7 +136,7 @@ function statusOf({ path, base, inode }: Slot): Status | undefined {
 }
 
 /** Whether, bytes aside, `attributes` hold nothing that `base` lacks. */
-export function looksLike(attributes: Attributes, base: Base): boolean {
+export function looksLike(attributes: Attributes, base: Baseline): boolean {
   const { kind, mode, uid = base.uid, gid = base.gid, rdev = base.rdev, target, altered } = attributes;
   const sameOwner = uid === base.uid && gid === base.gid;
   const sameNode = kind === base.kind && target === base.target && rdev === base.rdev;

@@ -3,10 +3,10 @@
 import { structuredPatch } from "diff";
 import { fromBytes, printable, toBytes } from "../bytes.ts";
 import { ignoreAbsence } from "../error.ts";
-import { chunksOf, closing } from "../io.ts";
+import { chunksOf, closing } from "../io/files.ts";
 import type { Tree } from "../tree.ts";
-import { digestOf } from "./base.ts";
-import { openQuietly } from "./source.ts";
+import { digestOf } from "./baseline.ts";
+import { openWithoutAtime } from "./source.ts";
 
 const LARGEST_TEXT = 64 * 1024 * 1024;
 const CONTEXT_LINES = 3;
@@ -50,7 +50,7 @@ async function versionAt(tree: Tree, path: string): Promise<Version | undefined>
 }
 
 async function textOf(tree: Tree, path: string): Promise<string | undefined> {
-  return closing(await openQuietly(tree, path), async (handle) => {
+  return closing(await openWithoutAtime(tree, path), async (handle) => {
     let text = "";
     for await (const chunk of chunksOf(handle)) {
       if (chunk.includes(0)) return undefined;

@@ -1,28 +1,28 @@
 /** Turning an inode into a real file of the source. */
 
-import { copyBytes, ignoreRefusal, imitate } from "../copy.ts";
-import { closing } from "../io.ts";
+import { copyAttributes, copyBytes, ignoreRefusal } from "../io/copy.ts";
+import { closing } from "../io/files.ts";
 import { PRIVATE_FILE } from "../mode.ts";
 import type { Stat, Tree } from "../tree.ts";
 import type { Inode } from "./inode.ts";
-import type { Layer } from "./layer.ts";
 import { describe } from "./lookup.ts";
+import type { CowState } from "./state.ts";
 
 /**
  * Makes `path`, which is free, a copy of `inode`, which is no directory. A file that is about to
  * replace another must be `durable`, or a power cut could leave neither version.
  */
-export async function writeOut(layer: Layer, path: string, inode: Inode, durable: boolean): Promise<void> {
+export async function writeOut(layer: CowState, path: string, inode: Inode, durable: boolean): Promise<void> {
   const { source } = layer;
   const shown = await describe(layer, inode);
   const { kind, rdev } = shown;
   if (kind === "file") await writeBytes(layer, path, inode, durable);
   else if (kind === "symlink") await source.make(path, { kind, target: inode.attributes.target ?? "" });
   else await source.make(path, { kind, mode: PRIVATE_FILE, rdev });
-  await dress(source, path, inode, shown);
+  await applyAttributes(source, path, inode, shown);
 }
 
-async function writeBytes(layer: Layer, path: string, inode: Inode, durable: boolean): Promise<void> {
+async function writeBytes(layer: CowState, path: string, inode: Inode, durable: boolean): Promise<void> {
   try {
     const bytes = await layer.contents.bytes(layer.use(inode));
     await closing(await layer.source.create(path, PRIVATE_FILE, { write: true }), async (file) => {
@@ -35,7 +35,7 @@ async function writeBytes(layer: Layer, path: string, inode: Inode, durable: boo
 }
 
 /** Gives the source's `path` the attributes of `inode`, and these times. */
-export async function dress(
+export async function applyAttributes(
   source: Tree,
   path: string,
   inode: Inode,
@@ -47,5 +47,5 @@ export async function dress(
   for (const name of present ?? []) {
     if (!wanted.has(name)) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
   }
-  await imitate(source, path, { ...inode.attributes, atime, mtime }, [...wanted]);
+  await copyAttributes(source, path, { ...inode.attributes, atime, mtime }, [...wanted]);
 }

@@ -1,12 +1,12 @@
 /** Reading and changing the attributes of a Linux descriptor, open or only pinned. */
 import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import { checked, cString } from "../io/syscall.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
-import { checked, cString } from "../syscall.ts";
 import { joinTime, SECOND } from "../time.ts";
 import type { Changes, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
-import { pathOfDescriptor } from "./pin.ts";
+import { pathOfDescriptor } from "./resolve.ts";
 
 export const EMPTY_PATH = cString("");
 const AT_NO_AUTOMOUNT = 0x800;

@@ -5,15 +5,15 @@
 import { constants } from "node:fs";
 import { O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
-import { currentBatch } from "../batch.ts";
+import { currentBatch } from "../async/batch.ts";
 import { FsError } from "../error.ts";
+import { borrowedCString, failUnlessMissing } from "../io/syscall.ts";
 import { checkPath, nameOf, parentOf } from "../path.ts";
-import { borrowedCString, failUnlessMissing } from "../syscall.ts";
 import type { Access, Handle, Stat } from "../tree.ts";
 import { changeAttributes, statOf } from "./attributes.ts";
 import { type Attributes, HostFile, openFlags } from "./file.ts";
 import { statAmongNeighbours } from "./neighbours.ts";
-import { isCovered, openIfPresent, pathOfDescriptor } from "./pin.ts";
+import { isCovered, openIfPresent, pathOfDescriptor } from "./resolve.ts";
 import { HostStream } from "./stream.ts";
 
 const attributes: Attributes = { stat: statOf, change: changeAttributes };

@@ -3,7 +3,7 @@ import type { Tree } from "../tree.ts";
 import { linuxHost } from "./linux.ts";
 import { portableHost } from "./portable.ts";
 
-export { cover, isBeneathOwnMount } from "./pin.ts";
+export { cover, isBeneathOwnMount } from "./resolve.ts";
 
 /** The host's files, from its root. */
 export const host: Tree = isLinux ? linuxHost : portableHost;

@@ -5,14 +5,14 @@ import { F_SETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { FsError, hasCode, missing } from "../error.ts";
+import { checked, cString } from "../io/syscall.ts";
 import { unixMode } from "../mode.ts";
-import { checked, cString } from "../syscall.ts";
 import type { NewNode, Tree } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
 import * as direct from "./direct.ts";
 import { readEntries } from "./listing.ts";
-import { inParent, openPath, pathOfDescriptor, pinned } from "./pin.ts";
-import { patiently } from "./stream.ts";
+import { openPath, pathOfDescriptor, withParentFd, withPathFd } from "./resolve.ts";
+import { retryWhile } from "./stream.ts";
 import { hostXattrs } from "./xattrs.ts";
 
 const AT_REMOVEDIR = 0x200;
@@ -24,7 +24,7 @@ export const linuxHost: Tree = {
 
   stat: async (path) => direct.stat(path) ?? missing(),
 
-  statfs: async (path) => pinned(path, usageOf),
+  statfs: async (path) => withPathFd(path, usageOf),
 
   async list(path, wishes) {
     const fd = openPath(path, constants.O_RDONLY | constants.O_DIRECTORY);
@@ -43,21 +43,21 @@ export const linuxHost: Tree = {
     } catch (error) {
       const awaitsReader = hasCode(error, "ENXIO") && direct.stat(path)?.kind === "fifo";
       if (!awaitsReader) throw error;
-      return (await patiently("ENXIO", () => direct.open(path, access))) ?? missing();
+      return (await retryWhile("ENXIO", () => direct.open(path, access))) ?? missing();
     }
   },
 
   create: async (path, mode, access) => direct.create(path, mode, access) ?? missing(),
 
   async make(path, node) {
-    inParent(path, (directory, name) => makeNode(directory, name, node));
+    withParentFd(path, (directory, name) => makeNode(directory, name, node));
     if ("mode" in node && node.mode & process.umask()) {
-      pinned(path, (fd) => direct.undoUmask(fd, node.mode | (statOf(fd).mode & SET_GROUP_ID)));
+      withPathFd(path, (fd) => direct.undoUmask(fd, node.mode | (statOf(fd).mode & SET_GROUP_ID)));
     }
   },
 
   async readlink(path) {
-    return pinned(path, (fd) => {
+    return withPathFd(path, (fd) => {
       if (statOf(fd).kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
       const target = Buffer.allocUnsafe(LONGEST_LINK);
       return fromBytes(target, 0, checked(libc.readlinkat(fd, EMPTY_PATH, target, target.length)));
@@ -65,7 +65,7 @@ export const linuxHost: Tree = {
   },
 
   async remove(path) {
-    inParent(path, (directory, name) => {
+    withParentFd(path, (directory, name) => {
       try {
         checked(libc.unlinkat(directory, name, 0));
       } catch (error) {
@@ -76,15 +76,15 @@ export const linuxHost: Tree = {
   },
 
   async rename(from, to) {
-    inParent(from, (fromDirectory, fromName) =>
-      inParent(to, (toDirectory, toName) =>
+    withParentFd(from, (fromDirectory, fromName) =>
+      withParentFd(to, (toDirectory, toName) =>
         checked(libc.renameat(fromDirectory, fromName, toDirectory, toName)),
       ),
     );
   },
 
   async setattr(path, changes) {
-    pinned(path, (fd) => {
+    withPathFd(path, (fd) => {
       if (changes.size !== undefined) checked(libc.truncate(pathOfDescriptor(fd), changes.size));
       changeAttributes(fd, changes);
     });
@@ -98,7 +98,7 @@ function makeNode(directory: number, name: Buffer, node: NewNode): number {
     case "symlink":
       return checked(libc.symlinkat(cString(node.target), directory, name));
     case "hardlink":
-      return inParent(node.existing, (from, existing) =>
+      return withParentFd(node.existing, (from, existing) =>
         checked(libc.linkat(from, existing, directory, name, 0)),
       );
     default:

@@ -1,11 +1,11 @@
 import { libc, pointerTo } from "../../sys/libc.ts";
+import { pace } from "../async/pace.ts";
 import { fromBytes } from "../bytes.ts";
+import { checked } from "../io/syscall.ts";
 import { kindOfDirentType } from "../mode.ts";
-import { pace } from "../pace.ts";
-import { checked } from "../syscall.ts";
 import type { Entry } from "../tree.ts";
 import { statIn, volumeOf } from "./attributes.ts";
-import { coveredIn } from "./pin.ts";
+import { coveredIn } from "./resolve.ts";
 
 /** Byte offsets in struct linux_dirent64. */
 const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;

@@ -5,12 +5,12 @@
 import { constants } from "node:fs";
 import { O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
-import type { Batch } from "../batch.ts";
+import type { Batch } from "../async/batch.ts";
+import { borrowedCString, failUnlessMissing } from "../io/syscall.ts";
 import { checkName, checkPath, parentOf } from "../path.ts";
-import { borrowedCString, failUnlessMissing } from "../syscall.ts";
 import type { Stat } from "../tree.ts";
 import { statIn } from "./attributes.ts";
-import { openIfPresent } from "./pin.ts";
+import { openIfPresent } from "./resolve.ts";
 
 interface Directory {
   /** Its path, and a slash. */

@@ -1,15 +1,15 @@
 /** FIFOs, terminals and devices: they have no offsets, and waiting on one must not stop the thread. */
 import { readSync, writeSync } from "node:fs";
 import { libc } from "../../sys/libc.ts";
+import { throwIfInterrupted } from "../async/interrupt.ts";
 import { type ErrorCode, FsError, hasCode } from "../error.ts";
-import { throwIfInterrupted } from "../interrupt.ts";
 import { HostFile } from "./file.ts";
 
 const POLLIN = 1;
 const LONGEST_PAUSE_MS = 50;
 
 /** Repeats `work`, ever less often, for as long as it fails with `notYet`. */
-export async function patiently<T>(notYet: ErrorCode, work: () => T): Promise<T> {
+export async function retryWhile<T>(notYet: ErrorCode, work: () => T): Promise<T> {
   for (let pause = 1; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
     try {
       return work();
@@ -28,7 +28,7 @@ export class HostStream extends HostFile {
   }
 
   override read(into: Uint8Array): Promise<number> {
-    return patiently("EAGAIN", () =>
+    return retryWhile("EAGAIN", () =>
       this.use((fd) => {
         // A FIFO that no writer has opened yet reads as ended; only poll tells the two apart.
         if (libc.poll(Int32Array.of(fd, POLLIN), 1, 0) === 0) throw new FsError("EAGAIN");
@@ -38,6 +38,6 @@ export class HostStream extends HostFile {
   }
 
   override write(data: Uint8Array): Promise<number> {
-    return patiently("EAGAIN", () => this.use((fd) => writeSync(fd, data)));
+    return retryWhile("EAGAIN", () => this.use((fd) => writeSync(fd, data)));
   }
 }

@@ -1,8 +1,8 @@
 import { libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
-import { checked, cString } from "../syscall.ts";
+import { checked, cString } from "../io/syscall.ts";
 import type { Xattrs } from "../tree.ts";
-import { pathOfDescriptor, pinned } from "./pin.ts";
+import { pathOfDescriptor, withPathFd } from "./resolve.ts";
 
 const SET_FLAGS = { create: 1, replace: 2 } as const;
 
@@ -10,7 +10,7 @@ const SET_FLAGS = { create: 1, replace: 2 } as const;
 const answer = Buffer.allocUnsafeSlow(64 * 1024);
 
 const call = (path: string, use: (file: Buffer) => number): number =>
-  pinned(path, (fd) => checked(use(pathOfDescriptor(fd))));
+  withPathFd(path, (fd) => checked(use(pathOfDescriptor(fd))));
 
 export const hostXattrs: Xattrs = {
   async list(path) {

@@ -3,14 +3,14 @@ import { FsError } from "../error.ts";
 import { checkPath, isWithin, nameOf, namesOf, parentOf } from "../path.ts";
 import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../tree.ts";
 import { quota } from "./contents.ts";
-import { Inode, READ, WRITE } from "./inode.ts";
+import { MemoryInode, READ, WRITE } from "./inode.ts";
 
 const LONGEST_NAME = 255;
 const BLOCK_SIZE = 4096;
 
 /** A tree that lives and dies with the process. */
 export class MemoryTree implements Tree {
-  readonly #root = new Inode("directory", 0o755);
+  readonly #root = new MemoryInode("directory", 0o755);
 
   constructor() {
     this.#root.links = 1;
@@ -35,7 +35,7 @@ export class MemoryTree implements Tree {
   }
 
   async create(path: string, mode: number, access: Access): Promise<Handle> {
-    return this.#add(path, new Inode("file", mode)).open(access);
+    return this.#add(path, new MemoryInode("file", mode)).open(access);
   }
 
   async make(path: string, node: NewNode): Promise<void> {
@@ -45,7 +45,7 @@ export class MemoryTree implements Tree {
       this.#add(path, existing);
       return;
     }
-    const inode = new Inode(node.kind, node.kind === "symlink" ? 0o777 : node.mode);
+    const inode = new MemoryInode(node.kind, node.kind === "symlink" ? 0o777 : node.mode);
     if (node.kind === "symlink") inode.target = node.target;
     else if (node.kind !== "directory") inode.rdev = node.rdev;
     this.#add(path, inode);
@@ -103,7 +103,7 @@ export class MemoryTree implements Tree {
     },
   };
 
-  #find(path: string): Inode {
+  #find(path: string): MemoryInode {
     let inode = this.#root;
     for (const name of namesOf(checkPath(path))) {
       const next = inode.children.get(name);
@@ -113,14 +113,14 @@ export class MemoryTree implements Tree {
     return inode;
   }
 
-  #directory(path: string): Inode {
+  #directory(path: string): MemoryInode {
     const inode = this.#find(path);
     if (inode.kind !== "directory") throw new FsError("ENOTDIR");
     return inode;
   }
 
   /** The directory that holds `path`, once it is known that the entry may change. */
-  #writableParent(path: string): Inode {
+  #writableParent(path: string): MemoryInode {
     if (checkPath(path) === "/") throw new FsError("EBUSY");
     if (toBytes(nameOf(path)).length > LONGEST_NAME) throw new FsError("ENAMETOOLONG");
     const parent = this.#directory(parentOf(path));
@@ -128,7 +128,7 @@ export class MemoryTree implements Tree {
     return parent;
   }
 
-  #add(path: string, inode: Inode): Inode {
+  #add(path: string, inode: MemoryInode): MemoryInode {
     if (path === "/" || this.#directory(parentOf(path)).children.has(nameOf(path)))
       throw new FsError("EEXIST");
     const parent = this.#writableParent(path);
@@ -146,7 +146,7 @@ export class MemoryTree implements Tree {
   }
 }
 
-function checkReplaceable(replaced: Inode, moving: Inode): void {
+function checkReplaceable(replaced: MemoryInode, moving: MemoryInode): void {
   const isDirectory = replaced.kind === "directory";
   if (isDirectory !== (moving.kind === "directory")) throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");
   if (replaced.children.size > 0) throw new FsError("ENOTEMPTY");

@@ -14,11 +14,11 @@ let inodesMade = 0;
 const now = (): bigint => BigInt(Math.round((performance.timeOrigin + performance.now()) * 1e3)) * 1000n;
 
 /** One file in memory, whatever names it has. Only the fields that suit its kind are used. */
-export class Inode {
+export class MemoryInode {
   readonly id: number = volume.id(++inodesMade % 2 ** 32, Math.floor(inodesMade / 2 ** 32));
   readonly kind: Kind;
   readonly contents = new Contents();
-  readonly children = new Map<string, Inode>();
+  readonly children = new Map<string, MemoryInode>();
   readonly xattrs = new Map<string, Uint8Array>();
   mode: number;
   links = 0;

@@ -5,11 +5,11 @@
  * Dropping such a dentry takes its directory's lock, and so is done from another thread.
  */
 
+import { Mutex } from "../../fs/async/mutex.ts";
+import { atMost } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { isWithin, namesOf, relativeTo } from "../../fs/path.ts";
-import { atMost } from "../../fs/race.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
-import { Turns } from "../../fs/turns.ts";
 import { LEASE_MS } from "./cache.ts";
 import type { Device } from "./device.ts";
 import { Reply } from "./message.ts";
@@ -33,7 +33,7 @@ export class Dentries {
   readonly #device: Device;
   readonly #watches = new Map<Node, Watch>();
   /** One drop at a time, or they could fill the thread pool while a lock's holder has need of it. */
-  readonly #drops = new Turns();
+  readonly #drops = new Mutex();
   #sweptAt = 0;
 
   constructor(tree: Tree, device: Device) {
@@ -99,7 +99,7 @@ export class Dentries {
     const stat = await this.#stat(node);
     if (stat ? node.canBe(stat) : node.opens.length === 0) return;
     node.displace();
-    await this.#drops.take(() => this.#drop(node));
+    await this.#drops.runExclusive(() => this.#drop(node));
   }
 
   async #stat(node: Node): Promise<Stat | undefined> {

@@ -10,11 +10,11 @@
 import { constants, write } from "node:fs";
 import { availableParallelism } from "node:os";
 import { errnoOf } from "../../fs/error.ts";
-import { checked } from "../../fs/syscall.ts";
+import { checked } from "../../fs/io/syscall.ts";
 import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
-import { Conduit } from "./conduit.ts";
 import { type Reply, Request } from "./message.ts";
+import { SplicePipe } from "./splice-pipe.ts";
 
 /** The rest of the process gets a turn at least this often. */
 const SLICE_MS = 2;
@@ -45,7 +45,7 @@ export class Device {
   readonly #listener: Listener;
   readonly #spare: Request[] = [];
   readonly #slowWrites = new Set<Promise<void>>();
-  readonly #conduit = new Conduit();
+  readonly #conduit = new SplicePipe();
   readonly #keepAlive: Timer;
   /** The request read last, until it is answered or the event loop turns. */
   #latest: Request | undefined;
@@ -73,7 +73,7 @@ export class Device {
   sendFromFile({ reply, unique }: Request, file: number, offset: number, count: number): boolean {
     if (this.#state !== "connected") return false;
     reply.seal(unique, 0, count);
-    return this.#conduit.carry(this.#fd, reply.head, file, offset, count);
+    return this.#conduit.send(this.#fd, reply.head, file, offset, count);
   }
 
   /** For a notification that may wait on a request, which only this thread can answer. */

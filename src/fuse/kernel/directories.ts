@@ -4,10 +4,10 @@
  */
 
 import { constants } from "node:fs";
-import { together } from "../../fs/batch.ts";
+import { together } from "../../fs/async/batch.ts";
+import { atMost } from "../../fs/async/race.ts";
 import { writeBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
-import { atMost } from "../../fs/race.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
 import { statNode } from "./attributes.ts";

@@ -1,5 +1,5 @@
+import type { Interruptible } from "../../fs/async/interrupt.ts";
 import { fromBytes } from "../../fs/bytes.ts";
-import type { Interruptible } from "../../fs/interrupt.ts";
 import { SECOND, splitTime } from "../../fs/time.ts";
 import { InHeader, OutHeader } from "./protocol.ts";
 

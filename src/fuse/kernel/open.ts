@@ -1,23 +1,23 @@
 /** The operations that open and close a file. */
 import { constants } from "node:fs";
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { PERMISSION_BITS } from "../../fs/mode.ts";
 import type { Access, Handle, Stat } from "../../fs/tree.ts";
 import { accessOf, staleIfMissing } from "../access.ts";
 import { hasLostName } from "./attributes.ts";
 import type { Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
+import { chooseIoMode, endPassthrough } from "./io-mode.ts";
 import type { Request } from "./message.ts";
 import type { Node, OpenFile } from "./nodes.ts";
 import { CreateIn, EntryOut, HandleIn, OpenIn, OpenOut } from "./protocol.ts";
-import { chooseRoute, leaveRoute } from "./route.ts";
 
 /** Registers `file`, writes its fuse_open_out at `at`, and returns where that ends. */
 function putOpen(connection: Connection, request: Request, at: number, file: OpenFile, stat: Stat): number {
   const { reply } = request;
   const { node } = file;
-  reply.u32(at + OpenOut.openFlags, chooseRoute(connection, file, stat));
+  reply.u32(at + OpenOut.openFlags, chooseIoMode(connection, file, stat));
   reply.u32(at + OpenOut.backingId, node.backingId);
   reply.u64(at + OpenOut.fh, connection.files.add(file));
   node.opens = [...node.opens, file];
@@ -102,7 +102,7 @@ export async function release(connection: Connection, request: Request): Promise
   const file = connection.files.take(request.u64(HandleIn.fh));
   const { node, handle } = file;
   node.opens = node.opens.filter((other) => other !== file);
-  if (node.opens.length === 0) leaveRoute(connection, node);
+  if (node.opens.length === 0) endPassthrough(connection, node);
   if (file.access.write) connection.cache.expireAliases(node);
   if (!node.opens.some((other) => other.handle === handle)) await uninterruptibly(() => handle.close());
   return 0;

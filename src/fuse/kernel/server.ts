@@ -5,17 +5,18 @@
  * it, and no vfork whose child enters it before exec. cache.ts tells how the kernel's caches are
  * kept true, and device.ts how requests are waited for.
  */
+
+import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { type ErrorCode, errnoOf, FsError } from "../../fs/error.ts";
-import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
-import { unlessInterrupted } from "../../fs/race.ts";
 import type { Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../exposures.ts";
 import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
 import type { Request } from "./message.ts";
-import { isRename, mustTakeTurns } from "./moves.ts";
 import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
+import { isRename, mustRunInOrder } from "./rename-order.ts";
 
 export interface FuseOptions {
   /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
@@ -130,7 +131,7 @@ class Server implements FuseServer, Listener {
 
   #aheadOf(request: Request): Promise<void>[] {
     const earlier = [...this.#pending].filter(([other]) =>
-      mustTakeTurns(this.#connection.nodes, request, other),
+      mustRunInOrder(this.#connection.nodes, request, other),
     );
     return earlier.map(([, answering]) => answering);
   }

@@ -4,8 +4,8 @@ import { createRequire } from "node:module";
 import { constants } from "node:os";
 import { FsError } from "../../fs/error.ts";
 import { isLinux, isMacOS } from "../../sys/platform.ts";
+import { type ChildOptions, NAME_CACHE_MS } from "./child-options.ts";
 import { Operations } from "./operations.ts";
-import { NAME_CACHE_MS, type Orders } from "./orders.ts";
 
 type Callback = (status: number, result?: unknown) => void;
 type Method = (...args: unknown[]) => unknown;
@@ -69,7 +69,7 @@ function withModificationTime(utimens: Handler): Handler {
   };
 }
 
-export function mount(operations: Operations, { directory, installedAt }: Orders): Promise<void> {
+export function mount(operations: Operations, { directory, installedAt }: ChildOptions): Promise<void> {
   const Fuse = loadFuse(installedAt);
   const fuse = new Fuse(directory, withCallbacks(operations), { timeout: false });
   // Its own options lack most of these.

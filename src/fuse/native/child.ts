@@ -8,8 +8,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { RemoteTree } from "../../ninep/client/remote-tree.ts";
 import { streamChannel } from "../../ninep/transport/channel.ts";
 import { mount } from "./binding.ts";
+import { type ChildOptions, MOUNTED } from "./child-options.ts";
 import { Operations } from "./operations.ts";
-import { MOUNTED, type Orders } from "./orders.ts";
 
 const STDERR = 2;
 const WATCH_MS = 1000;
@@ -23,7 +23,7 @@ async function untilUncovered(directory: string, device: number): Promise<void> 
   while ((await stat(directory).catch(() => undefined))?.dev !== device);
 }
 
-async function main(orders: Orders): Promise<void> {
+async function main(orders: ChildOptions): Promise<void> {
   process.stdin.on("end", die);
   const tree = await RemoteTree.over(streamChannel(process.stdin, process.stdout), "frg", { timeout: 0 });
   const covered = await stat(orders.directory);

@@ -7,15 +7,15 @@ import { Server } from "../../ninep/server/server.ts";
 import { type Channel, streamChannel } from "../../ninep/transport/channel.ts";
 import type { FuseServer } from "../exposures.ts";
 import { bundleChild } from "./bundle.ts" with { type: "macro" };
+import { type ChildOptions, MOUNTED, NAME_CACHE_MS } from "./child-options.ts";
 import { installedAt } from "./location.ts";
-import { MOUNTED, NAME_CACHE_MS, type Orders } from "./orders.ts";
 
 /** The kernel starts to count only when our answer has made its way through the child. */
 const LAPSE_MS = 1.5 * NAME_CACHE_MS;
 const SCRIPT_FD = 3;
 const LOADER = `eval(fs.readFileSync(${SCRIPT_FD}, "utf8"))`;
 
-function startChild(orders: Orders): ChildProcessWithoutNullStreams {
+function startChild(orders: ChildOptions): ChildProcessWithoutNullStreams {
   const node = Bun.which("node");
   if (!node)
     throw new FsError("ENOTSUP", "the native driver needs Node.js, and there is no node on the path");

@@ -2,11 +2,11 @@ import { FsError } from "../../fs/error.ts";
 import { checkPath, nameOf, parentOf } from "../../fs/path.ts";
 import type { Access, Changes, Entry, NewNode, Stat, Tree, Usage, Xattrs } from "../../fs/tree.ts";
 import { kindOfQid } from "../wire/qid.ts";
-import { ClassicVerbs } from "./classic.ts";
+import { ClassicOps } from "./classic.ts";
+import type { Attachment, DialectOps, Opened } from "./dialect.ts";
 import { checkDirectory, type Walked } from "./fids.ts";
 import { RemoteFile } from "./file.ts";
-import { LinuxVerbs } from "./linux.ts";
-import type { Link, Opened, Verbs } from "./verbs.ts";
+import { LinuxOps } from "./linux.ts";
 import { remoteXattrs } from "./xattrs.ts";
 
 /**
@@ -14,26 +14,26 @@ import { remoteXattrs } from "./xattrs.ts";
  * where a tree must not, so nothing that would act on a link's target is ever sent for one.
  */
 export class AttachedTree implements Tree {
-  readonly link: Link;
+  readonly attachment: Attachment;
   readonly xattrs: Xattrs | undefined;
-  readonly #verbs: Verbs;
+  readonly #verbs: DialectOps;
 
-  constructor(link: Link) {
-    const isLinux = link.rpc.terms.dialect === "9P2000.L";
-    this.link = link;
-    this.#verbs = isLinux ? new LinuxVerbs(link) : new ClassicVerbs(link);
+  constructor(link: Attachment) {
+    const isLinux = link.rpc.negotiated.dialect === "9P2000.L";
+    this.attachment = link;
+    this.#verbs = isLinux ? new LinuxOps(link) : new ClassicOps(link);
     this.xattrs = isLinux ? remoteXattrs(link) : undefined;
   }
 
   stat(path: string): Promise<Stat> {
-    const { fids } = this.link;
+    const { fids } = this.attachment;
     return path === "/"
       ? this.#verbs.stat(fids.root.fid)
       : fids.with(path, ({ fid }) => this.#verbs.stat(fid));
   }
 
   list(path: string): Promise<Entry[]> {
-    return this.link.fids.withDirectory(path, (fid) => this.#verbs.list(fid));
+    return this.attachment.fids.withDirectory(path, (fid) => this.#verbs.list(fid));
   }
 
   open(path: string, access: Access): Promise<RemoteFile> {
@@ -47,11 +47,13 @@ export class AttachedTree implements Tree {
   }
 
   async make(path: string, node: NewNode): Promise<void> {
-    await this.link.fids.withDirectory(parentOfNew(path), (fid) => this.#verbs.make(fid, nameOf(path), node));
+    await this.attachment.fids.withDirectory(parentOfNew(path), (fid) =>
+      this.#verbs.make(fid, nameOf(path), node),
+    );
   }
 
   readlink(path: string): Promise<string> {
-    return this.link.fids.with(path, async ({ fid, kind }) => {
+    return this.attachment.fids.with(path, async ({ fid, kind }) => {
       if (kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
       const target = await this.#verbs.readlink(fid);
       if (target === "" || target.includes("\0"))
@@ -62,7 +64,7 @@ export class AttachedTree implements Tree {
 
   async remove(path: string): Promise<void> {
     if (path === "/") throw new FsError("EBUSY");
-    await this.link.fids.release("Tremove", (await this.link.fids.walk(path)).fid);
+    await this.attachment.fids.release("Tremove", (await this.attachment.fids.walk(path)).fid);
   }
 
   async rename(from: string, to: string): Promise<void> {
@@ -71,7 +73,7 @@ export class AttachedTree implements Tree {
   }
 
   setattr(path: string, changes: Changes): Promise<void> {
-    return this.link.fids.with(path, async ({ fid, kind }) => {
+    return this.attachment.fids.with(path, async ({ fid, kind }) => {
       if (kind === "symlink" && (changes.mode !== undefined || changes.size !== undefined)) {
         throw new FsError("ENOTSUP", "a symbolic link has no mode or size to set");
       }
@@ -80,7 +82,7 @@ export class AttachedTree implements Tree {
   }
 
   statfs(path: string): Promise<Usage> {
-    return this.link.fids.with(path, ({ fid }) => this.#verbs.statfs(fid));
+    return this.attachment.fids.with(path, ({ fid }) => this.#verbs.statfs(fid));
   }
 
   async #openFile(
@@ -88,13 +90,13 @@ export class AttachedTree implements Tree {
     access: Access,
     open: (walked: Walked) => Promise<Opened>,
   ): Promise<RemoteFile> {
-    const walked = await this.link.fids.walk(path);
+    const walked = await this.attachment.fids.walk(path);
     try {
       const opened = await open(walked);
       checkFile({ fid: walked.fid, kind: kindOfQid(opened.qid) });
-      return new RemoteFile(this.link, this.#verbs, walked.fid, opened, access);
+      return new RemoteFile(this.attachment, this.#verbs, walked.fid, opened, access);
     } catch (error) {
-      this.link.fids.discard(walked.fid);
+      this.attachment.fids.discard(walked.fid);
       throw error;
     }
   }

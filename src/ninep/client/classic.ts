@@ -1,5 +1,5 @@
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { child, nameOf, parentOf } from "../../fs/path.ts";
 import type { Access, Changes, Entry, NewNode, Stat, Usage } from "../../fs/tree.ts";
 import { flagsOf } from "../wire/access.ts";
@@ -7,9 +7,9 @@ import { readAll } from "../wire/codec.ts";
 import { DirMode, OpenMode } from "../wire/constants.ts";
 import { DONT_TOUCH, dirModeOf, extensionOf, secondsOf, statOfDir, UNTOUCHED } from "../wire/dir.ts";
 import { type Dir, dir } from "../wire/messages.ts";
+import { type Attachment, type DialectOps, gather, idOf, type Opened } from "./dialect.ts";
 import { ConnectionLost } from "./rpc.ts";
 import { transferSize } from "./transfer.ts";
-import { gather, idOf, type Link, type Opened, type Verbs } from "./verbs.ts";
 
 const NO_USAGE: Usage = {
   blockSize: 4096,
@@ -26,14 +26,14 @@ const wireTime = (time: bigint | "now" | undefined): number =>
   time === undefined ? DONT_TOUCH : time === "now" ? Math.floor(Date.now() / 1000) : secondsOf(time);
 
 /** 9P2000 and 9P2000.u */
-export class ClassicVerbs implements Verbs {
+export class ClassicOps implements DialectOps {
   readonly appends = false;
-  readonly #link: Link;
+  readonly #link: Attachment;
   readonly #isUnix: boolean;
 
-  constructor(link: Link) {
+  constructor(link: Attachment) {
     this.#link = link;
-    this.#isUnix = link.rpc.terms.dialect === "9P2000.u";
+    this.#isUnix = link.rpc.negotiated.dialect === "9P2000.u";
   }
 
   async stat(fid: number): Promise<Stat> {
@@ -85,7 +85,7 @@ export class ClassicVerbs implements Verbs {
     return gather(this.#link, async () => {
       const { data } = await rpc.call({ type: "Tread", fid, offset, count });
       offset += data.length;
-      return readAll(dir, data, rpc.terms.dialect).map((record) => {
+      return readAll(dir, data, rpc.negotiated.dialect).map((record) => {
         const stat = this.#statOf(record);
         return { name: record.name, kind: stat.kind, id: stat.id, stat };
       });
@@ -154,7 +154,7 @@ export class ClassicVerbs implements Verbs {
   }
 
   #dirMode(kind: Stat["kind"], mode: number): number {
-    return dirModeOf(kind, mode, this.#link.rpc.terms.dialect);
+    return dirModeOf(kind, mode, this.#link.rpc.negotiated.dialect);
   }
 
   #openMode(access: Access): number {

@@ -1,14 +1,15 @@
 /** Turns paths into fids of one attached tree, and frees them again. */
+
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { checkPath, namesOf } from "../../fs/path.ts";
-import { unlessInterrupted } from "../../fs/race.ts";
 import type { Kind } from "../../fs/tree.ts";
 import { MAXWELEM, NOFID } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Qid } from "../wire/messages.ts";
 import { kindOfQid } from "../wire/qid.ts";
-import { Numbers } from "./numbers.ts";
+import { IdPool } from "./id-pool.ts";
 import type { Rpc } from "./rpc.ts";
 
 /** A fid, and what its qid says of its file. */
@@ -19,7 +20,7 @@ export interface Walked {
 
 export class Fids {
   readonly #rpc: Rpc;
-  readonly #numbers = new Numbers(NOFID);
+  readonly #numbers = new IdPool(NOFID);
   root: Walked = { fid: NOFID, kind: "directory" };
 
   constructor(rpc: Rpc) {

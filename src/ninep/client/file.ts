@@ -1,8 +1,8 @@
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import type { Access, Changes, Handle, Stat } from "../../fs/tree.ts";
+import { type Attachment, type DialectOps, idOf, type Opened } from "./dialect.ts";
 import { pipelined, readOnce, transferSize, writeOnce } from "./transfer.ts";
-import { idOf, type Link, type Opened, type Verbs } from "./verbs.ts";
 
 /** An open fid. It dies with its connection: opening the path again might find another file. */
 export class RemoteFile implements Handle {
@@ -10,8 +10,8 @@ export class RemoteFile implements Handle {
   onClose: (() => void) | undefined;
   /** Called after every attempt to change the file. */
   onChange: (() => void) | undefined;
-  readonly #link: Link;
-  readonly #verbs: Verbs;
+  readonly #link: Attachment;
+  readonly #verbs: DialectOps;
   readonly #access: Access;
   readonly #id: number;
   readonly #transferSize: number;
@@ -19,7 +19,7 @@ export class RemoteFile implements Handle {
   /** The file's length when it was last asked for. */
   #knownSize = 0;
 
-  constructor(link: Link, verbs: Verbs, fid: number, opened: Opened, access: Access) {
+  constructor(link: Attachment, verbs: DialectOps, fid: number, opened: Opened, access: Access) {
     this.#link = link;
     this.#verbs = verbs;
     this.#fid = fid;

@@ -4,13 +4,13 @@ import type { Volume } from "../../fs/volume.ts";
 import { ownName } from "../user.ts";
 import { DIALECTS, type Dialect, MAX_MSIZE, MIN_MSIZE, NOFID } from "../wire/constants.ts";
 import { kindOfQid } from "../wire/qid.ts";
+import type { Attachment } from "./dialect.ts";
 import { Fids } from "./fids.ts";
 import { ConnectionLost, type Rpc } from "./rpc.ts";
 import { readOnce, writeOnce } from "./transfer.ts";
-import type { Link } from "./verbs.ts";
 
 /** Who attaches to what. */
-interface Claim {
+interface Credentials {
   readonly uname: string;
   readonly nuname: number | undefined;
   readonly aname: string;
@@ -30,7 +30,7 @@ export async function negotiate(
     const dialect = DIALECTS.find((each) => each === reply?.version);
     if (!reply || !dialect || (dialect !== version && dialect !== offers[index + 1])) continue;
     if (reply.msize < MIN_MSIZE) throw new FsError("EPROTO", `the server's msize is only ${reply.msize}`);
-    rpc.terms = { dialect, msize: Math.min(reply.msize, msize) };
+    rpc.negotiated = { dialect, msize: Math.min(reply.msize, msize) };
     return;
   }
   throw new FsError("EPROTO", `the server does not speak ${offers.join(" or ")}`);
@@ -41,7 +41,7 @@ export async function attach(
   aname: string,
   key: Uint8Array | undefined,
   volume: Volume,
-): Promise<Link> {
+): Promise<Attachment> {
   const fids = new Fids(rpc);
   const claim = { uname: ownName(), nuname: process.getuid?.(), aname };
   const afid = key ? await fids.claim((fid) => authenticate(rpc, fid, claim, key)) : NOFID;
@@ -58,7 +58,7 @@ export async function attach(
 }
 
 /** The client's side of the exchange in key.ts. */
-async function authenticate(rpc: Rpc, afid: number, claim: Claim, key: Uint8Array): Promise<number> {
+async function authenticate(rpc: Rpc, afid: number, claim: Credentials, key: Uint8Array): Promise<number> {
   const { newNonce, proofOf, sameProof, TOKEN_SIZE } = await import("../key.ts");
   const readToken = async (offset: number): Promise<Uint8Array> => {
     const token = new Uint8Array(TOKEN_SIZE);
@@ -81,8 +81,8 @@ async function authenticate(rpc: Rpc, afid: number, claim: Claim, key: Uint8Arra
 }
 
 async function explainRefusal(
-  { rpc, fids }: Link,
-  claim: Claim,
+  { rpc, fids }: Attachment,
+  claim: Credentials,
   error: unknown,
   hasKey: boolean,
 ): Promise<unknown> {

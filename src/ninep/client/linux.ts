@@ -9,17 +9,17 @@ import { GETATTR_BASIC, LinuxOpen } from "../wire/constants.ts";
 import { majorOf, minorOf } from "../wire/device.ts";
 import { dirent } from "../wire/messages.ts";
 import { kindOfQid } from "../wire/qid.ts";
+import { type Attachment, type DialectOps, gather, idOf, type Opened } from "./dialect.ts";
 import { transferSize } from "./transfer.ts";
-import { gather, idOf, type Link, type Opened, type Verbs } from "./verbs.ts";
 
 const ownGid = (): number => process.getgid?.() ?? 0;
 
 /** 9P2000.L */
-export class LinuxVerbs implements Verbs {
+export class LinuxOps implements DialectOps {
   readonly appends = true;
-  readonly #link: Link;
+  readonly #link: Attachment;
 
-  constructor(link: Link) {
+  constructor(link: Attachment) {
     this.#link = link;
   }
 

@@ -16,7 +16,7 @@ import type { AttachedTree } from "./attached-tree.ts";
 import { Cache } from "./cache.ts";
 import { type ConnectOptions, Connector } from "./connector.ts";
 import type { RemoteFile } from "./file.ts";
-import { Line } from "./line.ts";
+import { Reconnector } from "./reconnector.ts";
 import { ConnectionLost } from "./rpc.ts";
 
 export interface RemoteOptions extends ConnectOptions {
@@ -30,12 +30,12 @@ export class RemoteTree implements Tree {
   /** That of the first connection. */
   readonly dialect: Dialect;
   readonly xattrs: Xattrs | undefined;
-  readonly #line: Line;
+  readonly #line: Reconnector;
   readonly #cache: Cache | undefined;
 
-  private constructor(name: string, line: Line, first: AttachedTree, cache: boolean | undefined) {
+  private constructor(name: string, line: Reconnector, first: AttachedTree, cache: boolean | undefined) {
     this.name = name;
-    this.dialect = first.link.rpc.terms.dialect;
+    this.dialect = first.attachment.rpc.negotiated.dialect;
     this.#line = line;
     this.#cache = cache ? new Cache() : undefined;
     this.xattrs = first.xattrs && {
@@ -49,7 +49,7 @@ export class RemoteTree implements Tree {
   /** Fails with the real cause if the server cannot be reached now. */
   static async connect(source: RemoteSource, options: RemoteOptions = {}): Promise<RemoteTree> {
     const connector = new Connector(source, options);
-    const line = new Line(connector);
+    const line = new Reconnector(connector);
     try {
       return new RemoteTree(connector.name, line, await line.use(async (tree) => tree), options.cache);
     } catch (error) {

@@ -2,19 +2,20 @@
  * One connection to a server: sends requests, and matches the replies to them by tag. A reply
  * that breaks the protocol ends the connection, as does silence.
  */
+
+import { currentSignal } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { currentSignal } from "../../fs/interrupt.ts";
+import { giveBack } from "../transport/buffer-pool.ts";
 import type { Channel, Receiver } from "../transport/channel.ts";
-import { Inbox } from "../transport/inbox.ts";
-import { Outbox, type Terms } from "../transport/outbox.ts";
-import { giveBack } from "../transport/pool.ts";
+import { FrameReader } from "../transport/frame-reader.ts";
+import { FrameWriter, type Negotiated } from "../transport/frame-writer.ts";
 import { readFrame, type Unknown } from "../wire/codec.ts";
 import { MAX_MSIZE, NOTAG } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import { errorOf } from "../wire/errors.ts";
 import type { Body, Message, MessageType, ReplyTo, RequestType } from "../wire/messages.ts";
-import { readDirectly } from "./direct.ts";
-import { Numbers } from "./numbers.ts";
+import { readDirectly } from "./direct-read.ts";
+import { IdPool } from "./id-pool.ts";
 import { Watchdog, type Watched } from "./watchdog.ts";
 
 /** The connection has failed, so the fate of every request that was in flight is unknown. */
@@ -46,16 +47,16 @@ interface Pending {
 const interrupted = (): FsError => new FsError("EINTR", "interrupted");
 
 export class Rpc implements Receiver, Watched {
-  terms: Terms = { dialect: "9P2000", msize: MAX_MSIZE };
+  negotiated: Negotiated = { dialect: "9P2000", msize: MAX_MSIZE };
   /** Called once, when the connection fails or is closed. */
   onLost: (() => void) | undefined;
   readonly #name: string;
   readonly #timeout: number;
   readonly #channel: Channel;
-  readonly #inbox = new Inbox();
-  readonly #outbox: Outbox;
+  readonly #inbox = new FrameReader();
+  readonly #outbox: FrameWriter;
   readonly #watchdog: Watchdog;
-  readonly #tags = new Numbers(PROBE_TAG);
+  readonly #tags = new IdPool(PROBE_TAG);
   readonly #pending = new Map<number, Pending>();
   readonly #flushes = new Set<Promise<unknown>>();
   readonly #heeded = new WeakSet<AbortSignal>();
@@ -70,7 +71,7 @@ export class Rpc implements Receiver, Watched {
     this.#channel = channel;
     this.#watchdog = new Watchdog(this, timeout);
     // A socket takes a small request whether or not anyone listens, so only a long queue's progress counts.
-    this.#outbox = new Outbox(channel, () => this.#outbox.backlog > MAX_MSIZE && this.#watchdog.heard());
+    this.#outbox = new FrameWriter(channel, () => this.#outbox.backlog > MAX_MSIZE && this.#watchdog.heard());
     channel.start(this);
   }
 
@@ -141,7 +142,7 @@ export class Rpc implements Receiver, Watched {
     if (this.#lost) throw this.#lost;
     const tag = request.type === "Tversion" ? NOTAG : this.#tags.take();
     try {
-      this.#outbox.add(tag, request, this.terms);
+      this.#outbox.add(tag, request, this.negotiated);
     } catch {
       this.#free(tag);
       throw new FsError("ENAMETOOLONG");
@@ -164,7 +165,7 @@ export class Rpc implements Receiver, Watched {
   #nextReply(): Message | Unknown | undefined {
     if (this.#lost) return undefined;
     const inbox = this.#inbox;
-    const { msize, dialect } = this.terms;
+    const { msize, dialect } = this.negotiated;
     const direct =
       this.#isStreaming && this.busy && inbox.isEmpty && readDirectly(this.#channel, inbox, this.#bufferOf);
     if (direct) return direct;

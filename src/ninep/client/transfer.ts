@@ -1,5 +1,5 @@
 /** Reads and writes on an open fid. */
-import { borrow } from "../transport/pool.ts";
+import { borrow } from "../transport/buffer-pool.ts";
 import { IOHDRSZ } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Rpc } from "./rpc.ts";
@@ -8,8 +8,8 @@ import type { Rpc } from "./rpc.ts";
 const WINDOW = 64;
 
 /** The most that one message may carry. */
-export function transferSize({ terms }: Rpc, { iounit }: { readonly iounit: number }): number {
-  return Math.min(iounit || Number.POSITIVE_INFINITY, terms.msize - IOHDRSZ);
+export function transferSize({ negotiated }: Rpc, { iounit }: { readonly iounit: number }): number {
+  return Math.min(iounit || Number.POSITIVE_INFINITY, negotiated.msize - IOHDRSZ);
 }
 
 export async function readOnce(rpc: Rpc, fid: number, into: Uint8Array, offset: number): Promise<number> {

@@ -3,10 +3,10 @@ import { fromBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import { XATTR_SIZE_MAX, XattrFlag } from "../wire/constants.ts";
+import type { Attachment } from "./dialect.ts";
 import { readOnce, transferSize, writeOnce } from "./transfer.ts";
-import type { Link } from "./verbs.ts";
 
-export function remoteXattrs(link: Link): Xattrs {
+export function remoteXattrs(link: Attachment): Xattrs {
   return {
     get: (path, name) => fetch(link, path, name),
     list: async (path) =>
@@ -24,7 +24,7 @@ export function remoteXattrs(link: Link): Xattrs {
   };
 }
 
-function fetch(link: Link, path: string, name: string): Promise<Uint8Array> {
+function fetch(link: Attachment, path: string, name: string): Promise<Uint8Array> {
   const { rpc, fids } = link;
   return fids.with(path, async ({ fid }) => {
     const { newfid, size } = await fids.claim(async (newfid) => {
@@ -43,7 +43,7 @@ function fetch(link: Link, path: string, name: string): Promise<Uint8Array> {
 
 /** The server makes the change at the clunk. */
 async function store(
-  link: Link,
+  link: Attachment,
   path: string,
   name: string,
   value: Uint8Array,
@@ -62,7 +62,7 @@ async function store(
 }
 
 async function inPieces(
-  { rpc }: Link,
+  { rpc }: Attachment,
   value: Uint8Array,
   move: (piece: Uint8Array, offset: number) => Promise<number>,
 ): Promise<void> {

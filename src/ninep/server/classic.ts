@@ -6,10 +6,10 @@ import { DirMode, OpenMode } from "../wire/constants.ts";
 import { newNodeOf, permissionsOf } from "../wire/dir.ts";
 import type { Message } from "../wire/messages.ts";
 import { core } from "./core.ts";
-import { dirOf } from "./describe-file.ts";
 import type { FileFid } from "./fid.ts";
 import { create, hardLinkTo, make, type Opened, open, settle, withChild } from "./open.ts";
 import type { Handlers, Request } from "./request.ts";
+import { dirOf } from "./stat.ts";
 import { wstat } from "./wstat.ts";
 
 const UNIX_KINDS = DirMode.SYMLINK | DirMode.LINK | DirMode.DEVICE | DirMode.NAMEDPIPE | DirMode.SOCKET;
@@ -39,9 +39,9 @@ export const classic: Handlers = {
 
   async Tstat(request, { fid: number }) {
     const fid = request.file(number);
-    const { place } = fid;
-    const name = place === fid.root ? "/" : place.name;
-    const readlink = (): Promise<string> => place.tree.readlink(place.path);
+    const { node } = fid;
+    const name = node === fid.root ? "/" : node.name;
+    const readlink = (): Promise<string> => node.tree.readlink(node.path);
     return {
       type: "Rstat",
       stat: await dirOf(name, await fid.stat(), request.conversation.dialect, readlink),

@@ -1,14 +1,14 @@
-import { together } from "../../fs/batch.ts";
+import { together } from "../../fs/async/batch.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Counters } from "../counters.ts";
 import type { Channel, Receiver } from "../transport/channel.ts";
-import { Inbox } from "../transport/inbox.ts";
-import { Outbox } from "../transport/outbox.ts";
+import { FrameReader } from "../transport/frame-reader.ts";
+import { FrameWriter } from "../transport/frame-writer.ts";
 import { readFrame } from "../wire/codec.ts";
-import { describe } from "../wire/describe.ts";
 import { errorReply } from "../wire/errors.ts";
 import type { Body } from "../wire/messages.ts";
-import type { Offer } from "./conversation.ts";
+import { describe } from "../wire/trace.ts";
+import type { ServerConfig } from "./conversation.ts";
 import { Dispatcher } from "./dispatcher.ts";
 
 /** How much may wait in either direction before the client is made to wait too. */
@@ -30,18 +30,18 @@ export class Connection implements Receiver {
   readonly #channel: Channel;
   readonly #observer: Observer;
   readonly #dispatcher: Dispatcher;
-  readonly #inbox = new Inbox();
-  readonly #outbox: Outbox;
+  readonly #inbox = new FrameReader();
+  readonly #outbox: FrameWriter;
   #deadline: Timer | undefined;
   #state: "open" | "parting" | "closed" = "open";
   #turnIsDue = false;
   #congested = false;
   #paused = false;
 
-  constructor(channel: Channel, offer: Offer, observer: Observer) {
+  constructor(channel: Channel, offer: ServerConfig, observer: Observer) {
     this.#channel = channel;
     this.#observer = observer;
-    this.#outbox = new Outbox(channel, () => this.#sent());
+    this.#outbox = new FrameWriter(channel, () => this.#sent());
     this.#dispatcher = new Dispatcher(offer, (tag, reply) => this.#reply(tag, reply));
     if (offer.key) this.#demandAttachWithin(offer.limits.authenticationMs);
   }

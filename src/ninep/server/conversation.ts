@@ -1,25 +1,25 @@
 import { FsError } from "../../fs/error.ts";
-import type { Terms } from "../transport/outbox.ts";
+import type { Negotiated } from "../transport/frame-writer.ts";
 import { type Dialect, IOHDRSZ, NOFID } from "../wire/constants.ts";
 import type { Fid } from "./fid.ts";
 import type { Limits } from "./limits.ts";
 import { HeldLocks } from "./locks.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 
 const LINUX_DEFAULT_MSIZE = 128 * 1024;
 const PIPE_CAPACITY = 64 * 1024;
 
 /** What a server offers to every connection. */
-export interface Offer {
-  readonly root: Place;
-  readonly named: ReadonlyMap<string, Place>;
+export interface ServerConfig {
+  readonly root: PathNode;
+  readonly named: ReadonlyMap<string, PathNode>;
   readonly key: Uint8Array | undefined;
   readonly limits: Limits;
 }
 
 /** All that a client holds from one Tversion to the next, or to its hanging up. */
-export class Conversation implements Terms {
-  readonly offer: Offer;
+export class Conversation implements Negotiated {
+  readonly config: ServerConfig;
   readonly dialect: Dialect;
   readonly msize: number;
   readonly locks: HeldLocks;
@@ -29,8 +29,8 @@ export class Conversation implements Terms {
   heldBytes = 0;
   readonly #fids = new Map<number, Fid>();
 
-  constructor(offer: Offer, { dialect, msize }: Terms) {
-    this.offer = offer;
+  constructor(offer: ServerConfig, { dialect, msize }: Negotiated) {
+    this.config = offer;
     this.dialect = dialect;
     this.msize = msize;
     this.locks = new HeldLocks(offer.limits.locks);
@@ -65,7 +65,7 @@ export class Conversation implements Terms {
 
   checkUnused(number: number): void {
     if (number === NOFID || this.#fids.has(number)) throw new FsError("EBADF", "fid already in use");
-    if (this.#fids.size >= this.offer.limits.fids) throw new FsError("EMFILE", "too many fids");
+    if (this.#fids.size >= this.config.limits.fids) throw new FsError("EMFILE", "too many fids");
   }
 
   add(number: number, make: () => Fid): void {

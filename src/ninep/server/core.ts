@@ -2,13 +2,13 @@
 import { FsError } from "../../fs/error.ts";
 import { checkName } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
-import { borrow, giveBack } from "../transport/pool.ts";
+import { borrow, giveBack } from "../transport/buffer-pool.ts";
 import { MAXWELEM, NOFID, QidType } from "../wire/constants.ts";
 import type { Message, Qid } from "../wire/messages.ts";
 import { qidOf } from "../wire/qid.ts";
 import { AuthFid } from "./auth.ts";
 import { FileFid } from "./fid.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 import type { Handlers, Request } from "./request.ts";
 
 const MOST_FIDS_BEFORE_ATTACH = 16;
@@ -17,7 +17,7 @@ const SHORT_READ = 8192;
 
 export const core: Handlers = {
   async Tauth({ conversation }, message) {
-    const { key } = conversation.offer;
+    const { key } = conversation.config;
     if (!key) {
       // diod's tools go on without authentication only after ENOENT.
       throw new FsError(
@@ -34,7 +34,7 @@ export const core: Handlers = {
 
   async Tattach(request, message) {
     const { conversation } = request;
-    const { named, root } = conversation.offer;
+    const { named, root } = conversation.config;
     checkAdmitted(request, message);
     conversation.checkUnused(message.fid);
     const special = named.get(message.aname);
@@ -59,7 +59,7 @@ export const core: Handlers = {
     if (wnames.length > MAXWELEM) throw new FsError("EINVAL", "too many names in one walk");
     wnames.forEach(checkWalkName);
     if (newfid !== number) request.conversation.checkUnused(newfid);
-    const walk = new Walk(fid.root, fid.place);
+    const walk = new Walk(fid.root, fid.node);
     const wqids: Qid[] = [];
     let { kind } = fid;
     try {
@@ -86,11 +86,11 @@ export const core: Handlers = {
   async Tread(request, { fid, offset, count }) {
     const { contents } = request.fid(fid);
     if (!contents?.read) throw new FsError("EBADF", "fid is not open for reading");
-    const { largestTransfer, heldBytes, offer } = request.conversation;
+    const { largestTransfer, heldBytes, config } = request.conversation;
     const size = Math.min(
       count,
       largestTransfer,
-      heldBytes > offer.limits.heldBytes / 4 ? SHORT_READ : count,
+      heldBytes > config.limits.heldBytes / 4 ? SHORT_READ : count,
     );
     const buffer = borrow(size);
     request.hold(size);
@@ -118,14 +118,14 @@ export const core: Handlers = {
     // The request's own hold keeps the fid's place, so the number can go first, whatever follows.
     request.conversation.clunk(number);
     if (!(fid instanceof FileFid)) throw new FsError("EBADF", "fid is not a file");
-    if (fid.place === fid.root) throw new FsError("EBUSY", "cannot remove the root");
+    if (fid.node === fid.root) throw new FsError("EBUSY", "cannot remove the root");
     await fid.remove();
     return { type: "Rremove" };
   },
 };
 
 function checkAdmitted({ conversation }: Request, message: Message<"Tattach">): void {
-  if (!conversation.offer.key && message.afid === NOFID) return;
+  if (!conversation.config.key && message.afid === NOFID) return;
   if (message.afid === NOFID) throw new FsError("EACCES", "authentication required");
   const fid = conversation.get(message.afid);
   if (!(fid instanceof AuthFid && fid.admits(message))) throw new FsError("EACCES", "authentication failed");
@@ -140,10 +140,10 @@ const checkWalkName = (name: string): string => (name === "." || name === ".." ?
 
 /** Moves name by name, holding the place that it has reached. */
 class Walk {
-  readonly #root: Place;
-  place: Place;
+  readonly #root: PathNode;
+  place: PathNode;
 
-  constructor(root: Place, start: Place) {
+  constructor(root: PathNode, start: PathNode) {
     this.#root = root;
     this.place = start.hold();
   }
@@ -163,7 +163,7 @@ class Walk {
     return name === "." || place === this.#root || !place.parent ? stat : this.#arrive(place.parent.hold());
   }
 
-  #arrive(next: Place): Promise<Stat> {
+  #arrive(next: PathNode): Promise<Stat> {
     this.place.release();
     this.place = next;
     return next.tree.stat(next.path);

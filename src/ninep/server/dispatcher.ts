@@ -1,13 +1,13 @@
+import { interruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { interruptibly } from "../../fs/interrupt.ts";
-import type { Terms } from "../transport/outbox.ts";
-import { giveBack } from "../transport/pool.ts";
+import { giveBack } from "../transport/buffer-pool.ts";
+import type { Negotiated } from "../transport/frame-writer.ts";
 import type { Unknown } from "../wire/codec.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Body, Message, RequestType } from "../wire/messages.ts";
 import { classic } from "./classic.ts";
-import { Conversation, type Offer } from "./conversation.ts";
+import { Conversation, type ServerConfig } from "./conversation.ts";
 import { FileFid } from "./fid.ts";
 import { linux } from "./linux.ts";
 import { Request } from "./request.ts";
@@ -17,7 +17,7 @@ import { termsFor } from "./version.ts";
 const FLUSH_GRACE_MS = 100;
 
 /** Until Tversion, a frame needs room for little else. */
-const OPENING_TERMS: Terms = { dialect: "9P2000", msize: 8192 };
+const OPENING_TERMS: Negotiated = { dialect: "9P2000", msize: 8192 };
 
 type Handler = (request: Request, message: Message) => Promise<Body>;
 
@@ -29,17 +29,17 @@ type Handler = (request: Request, message: Message) => Promise<Body>;
  * changes no fid, and nothing is ever sent for it.
  */
 export class Dispatcher {
-  readonly #offer: Offer;
+  readonly #offer: ServerConfig;
   readonly #send: (tag: number, reply: Body | FsError) => void;
   readonly #requests = new Map<number, Request>();
   #conversation: Conversation | undefined;
 
-  constructor(offer: Offer, send: (tag: number, reply: Body | FsError) => void) {
+  constructor(offer: ServerConfig, send: (tag: number, reply: Body | FsError) => void) {
     this.#offer = offer;
     this.#send = send;
   }
 
-  get terms(): Terms {
+  get terms(): Negotiated {
     return this.#conversation ?? OPENING_TERMS;
   }
 
@@ -150,5 +150,5 @@ function renameUnder({ conversation }: Request, message: Message | Unknown): Pro
   const { type, fid: number } = message as { type: string; fid?: number };
   if (number === undefined || type === "Tread" || type === "Twrite" || type === "Tclunk") return undefined;
   const fid = conversation.peek(number);
-  return fid instanceof FileFid ? fid.place.unsettled : undefined;
+  return fid instanceof FileFid ? fid.node.unsettled : undefined;
 }

@@ -1,7 +1,7 @@
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import type { Access, Changes, Handle, Kind, Stat } from "../../fs/tree.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 
 /** What Tread, Twrite and Tclunk reach: an open file, a listing, an attribute or a challenge. */
 export interface Contents {
@@ -36,26 +36,26 @@ export class Fid {
 /** A fid that stands on a file. */
 export class FileFid extends Fid {
   /** Where it was attached, and where `..` stops. */
-  readonly root: Place;
-  #place: Place;
+  readonly root: PathNode;
+  #place: PathNode;
   /** As it was at the walk. */
   kind: Kind;
   #handle: Handle | undefined;
   #writable = false;
   removeOnClose = false;
 
-  constructor(root: Place, place: Place, kind: Kind) {
+  constructor(root: PathNode, place: PathNode, kind: Kind) {
     super();
     this.root = root.hold();
     this.#place = place.hold();
     this.kind = kind;
   }
 
-  get place(): Place {
+  get node(): PathNode {
     return this.#place;
   }
 
-  moveTo(place: Place, kind: Kind): void {
+  moveTo(place: PathNode, kind: Kind): void {
     place.hold();
     this.#place.release();
     this.#place = place;

@@ -12,9 +12,9 @@ import { qidOf } from "../wire/qid.ts";
 import { checkOffset, core } from "./core.ts";
 import type { FileFid } from "./fid.ts";
 import { Listing } from "./listing.ts";
-import type { Claim } from "./locks.ts";
+import type { LockRequest } from "./locks.ts";
 import { create, hardLinkTo, make, open, openChild, withChild } from "./open.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 import type { Handlers, Request } from "./request.ts";
 import { xattrs } from "./xattrs.ts";
 
@@ -41,7 +41,7 @@ export const linux: Handlers = {
 
   async Tstatfs(request, { fid: number }) {
     const fid = request.file(number);
-    const { tree, path } = fid.place.removed ? fid.root : fid.place;
+    const { tree, path } = fid.node.removed ? fid.root : fid.node;
     const { blockSize, blocks, freeBlocks, availableBlocks, files, freeFiles } = await tree.statfs(path);
     const space = {
       bsize: blockSize,
@@ -100,7 +100,7 @@ export const linux: Handlers = {
   },
 
   async Treadlink(request, { fid }) {
-    const { tree, path } = request.file(fid).place;
+    const { tree, path } = request.file(fid).node;
     return { type: "Rreadlink", target: await tree.readlink(path) };
   },
 
@@ -119,14 +119,14 @@ export const linux: Handlers = {
   },
 
   async Trename(request, { fid: number, dfid, name }) {
-    const { place, root } = request.file(number);
-    if (place === root) throw new FsError("EBUSY", "cannot rename the root");
-    await place.rename(request.file(dfid).place, checkName(name));
+    const { node, root } = request.file(number);
+    if (node === root) throw new FsError("EBUSY", "cannot rename the root");
+    await node.rename(request.file(dfid).node, checkName(name));
     return { type: "Rrename" };
   },
 
   async Trenameat(request, { fid, oldname, newfid, newname }) {
-    const directory = request.file(newfid).place;
+    const directory = request.file(newfid).node;
     await withChild(request.file(fid), oldname, (place) => place.rename(directory, checkName(newname)));
     return { type: "Rrenameat" };
   },
@@ -164,7 +164,7 @@ export const linux: Handlers = {
 const makeChild = async (directory: FileFid, name: string, node: NewNode): Promise<Qid> =>
   qidOf(await withChild(directory, name, (place) => make(place, node)));
 
-async function makeEmptyFile({ tree, path }: Place, mode: number): Promise<Qid> {
+async function makeEmptyFile({ tree, path }: PathNode, mode: number): Promise<Qid> {
   await (await tree.create(path, mode, { write: true })).close();
   return qidOf(await tree.stat(path));
 }
@@ -172,7 +172,7 @@ async function makeEmptyFile({ tree, path }: Place, mode: number): Promise<Qid> 
 async function lockedFile(
   { conversation }: Request,
   fid: FileFid,
-  { lockType, clientId }: Claim,
+  { lockType, clientId }: LockRequest,
 ): Promise<number> {
   if (!fid.contents) throw new FsError("EBADF", "fid is not open");
   if (lockType > LockType.UNLOCK || clientId.length > NAME_MAX) throw new FsError("EINVAL");

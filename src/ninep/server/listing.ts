@@ -11,8 +11,8 @@ import { Writer } from "../wire/cursor.ts";
 import type { Field } from "../wire/fields.ts";
 import { type Dir, dir, dirent } from "../wire/messages.ts";
 import { qidOfEntry } from "../wire/qid.ts";
-import { dirOf, dirOfEntry } from "./describe-file.ts";
 import type { Contents, FileFid } from "./fid.ts";
+import { dirOf, dirOfEntry } from "./stat.ts";
 
 /** How many entries' attributes are asked for at once, for the sake of a remote tree. */
 const STATS_AT_ONCE = 64;
@@ -65,16 +65,16 @@ export class Listing implements Contents {
   }
 
   async #reload(first: Entry[]): Promise<Entry[]> {
-    const { place } = this.#fid;
-    this.#entries = first.concat(await place.tree.list(place.path, { stats: this.#dialect !== "9P2000.L" }));
+    const { node } = this.#fid;
+    this.#entries = first.concat(await node.tree.list(node.path, { stats: this.#dialect !== "9P2000.L" }));
     this.#indexAtOffset.clear();
     return this.#entries;
   }
 
   async #dots(): Promise<Entry[]> {
-    const { place, root } = this.#fid;
-    const parent = place === root ? place : (place.parent ?? place);
-    const [own, above] = await Promise.all([place.tree.stat(place.path), place.tree.stat(parent.path)]);
+    const { node, root } = this.#fid;
+    const parent = node === root ? node : (node.parent ?? node);
+    const [own, above] = await Promise.all([node.tree.stat(node.path), node.tree.stat(parent.path)]);
     return [
       { name: ".", kind: "directory", id: own.id },
       { name: "..", kind: "directory", id: above.id },
@@ -92,7 +92,7 @@ export class Listing implements Contents {
 
   /** Undefined for a name that has gone. One that cannot be examined must not hide the others. */
   async #describe(entry: Entry): Promise<Dir | undefined> {
-    const { tree, path: directory } = this.#fid.place;
+    const { tree, path: directory } = this.#fid.node;
     const path = child(directory, entry.name);
     try {
       const stat = entry.stat ?? (await tree.stat(path));

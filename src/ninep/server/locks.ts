@@ -9,7 +9,7 @@ import { LockType } from "../wire/constants.ts";
 const FOREVER = 1n << 65n;
 
 /** As Tlock and Tgetlock give it. A length of 0 reaches to the end of the file, however it grows. */
-export interface Claim {
+export interface LockRequest {
   readonly lockType: number;
   readonly start: bigint;
   readonly length: bigint;
@@ -17,7 +17,7 @@ export interface Claim {
   readonly clientId: string;
 }
 
-interface Lock extends Omit<Claim, "length"> {
+interface Lock extends Omit<LockRequest, "length"> {
   readonly end: bigint;
   readonly holder: HeldLocks;
   /** The fid whose clunk drops it. */
@@ -26,12 +26,13 @@ interface Lock extends Omit<Claim, "length"> {
 
 const locksByFile = new Map<number, Lock[]>();
 
-const endOf = ({ start, length }: Claim): bigint => (length === 0n ? FOREVER : start + length);
+const endOf = ({ start, length }: LockRequest): bigint => (length === 0n ? FOREVER : start + length);
 
-const overlaps = (lock: Lock, claim: Claim): boolean => lock.start < endOf(claim) && claim.start < lock.end;
+const overlaps = (lock: Lock, claim: LockRequest): boolean =>
+  lock.start < endOf(claim) && claim.start < lock.end;
 
 /** What is left of `lock` outside the claimed range. */
-function remnants(lock: Lock, claim: Claim): Lock[] {
+function remnants(lock: Lock, claim: LockRequest): Lock[] {
   const pieces = [
     { ...lock, end: claim.start },
     { ...lock, start: endOf(claim) },
@@ -50,7 +51,7 @@ export class HeldLocks {
   }
 
   /** Another owner's lock that stands in the way of `claim`. */
-  conflict(file: number, claim: Claim): Claim | undefined {
+  conflict(file: number, claim: LockRequest): LockRequest | undefined {
     const shared = claim.lockType === LockType.READ;
     const lock = locksByFile
       .get(file)
@@ -64,7 +65,7 @@ export class HeldLocks {
   }
 
   /** Locks or unlocks a range, replacing what the owner held there. False if that is blocked. */
-  apply(via: object, file: number, claim: Claim): boolean {
+  apply(via: object, file: number, claim: LockRequest): boolean {
     const unlocking = claim.lockType === LockType.UNLOCK;
     if (!unlocking && this.conflict(file, claim)) return false;
     const before = locksByFile.get(file) ?? [];
@@ -96,7 +97,7 @@ export class HeldLocks {
     return this.#fileOfFid.get(via);
   }
 
-  #owns(lock: Lock, { procId, clientId }: Claim): boolean {
+  #owns(lock: Lock, { procId, clientId }: LockRequest): boolean {
     return lock.holder === this && lock.procId === procId && lock.clientId === clientId;
   }
 

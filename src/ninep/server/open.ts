@@ -1,13 +1,14 @@
 /** Opening and creating, for every dialect. */
+
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { checkName } from "../../fs/path.ts";
 import type { Access, Handle, Kind, NewNode, Stat } from "../../fs/tree.ts";
 import type { Qid } from "../wire/messages.ts";
 import { qidOf } from "../wire/qid.ts";
 import type { FileFid } from "./fid.ts";
 import { Listing } from "./listing.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 import type { Request } from "./request.ts";
 
 export interface Opened {
@@ -19,9 +20,9 @@ export interface Opened {
 export async function withChild<T>(
   directory: FileFid,
   name: string,
-  use: (place: Place) => Promise<T>,
+  use: (place: PathNode) => Promise<T>,
 ): Promise<T> {
-  const place = directory.place.enter(checkName(name));
+  const place = directory.node.enter(checkName(name));
   try {
     return await use(place);
   } finally {
@@ -31,15 +32,15 @@ export async function withChild<T>(
 
 export async function open(request: Request, fid: FileFid, access: Access): Promise<Opened> {
   fid.checkUnopened();
-  const { place } = fid;
+  const { node } = fid;
   if (fid.kind !== "directory") {
     checkOpenable(request, fid.kind);
-    return adopt(request, fid, place, await place.tree.open(place.path, access), access);
+    return adopt(request, fid, node, await node.tree.open(node.path, access), access);
   }
   if (access.write || access.truncate) throw new FsError("EISDIR");
   const stat = await fid.stat();
   if (stat.kind !== "directory") throw new FsError("ENOTDIR");
-  return settle(request, fid, place, stat);
+  return settle(request, fid, node, stat);
 }
 
 /** Makes and opens a regular file, for which `fid` then stands. */
@@ -66,7 +67,7 @@ export function openChild(request: Request, fid: FileFid, name: string, access: 
 }
 
 /** Makes anything but a regular file. */
-export async function make(place: Place, node: NewNode): Promise<Stat> {
+export async function make(place: PathNode, node: NewNode): Promise<Stat> {
   if (node.kind === "symlink" && (node.target === "" || node.target.includes("\0"))) {
     throw new FsError("EINVAL", "not a valid target for a link");
   }
@@ -76,12 +77,12 @@ export async function make(place: Place, node: NewNode): Promise<Stat> {
 }
 
 export function hardLinkTo(existing: FileFid, directory: FileFid): NewNode {
-  if (existing.place.tree !== directory.place.tree) throw new FsError("EXDEV");
-  return { kind: "hardlink", existing: existing.place.path };
+  if (existing.node.tree !== directory.node.tree) throw new FsError("EXDEV");
+  return { kind: "hardlink", existing: existing.node.path };
 }
 
 /** Leaves `fid` on `place`, and open if that is a directory. */
-export function settle(request: Request, fid: FileFid, place: Place, stat: Stat): Opened {
+export function settle(request: Request, fid: FileFid, place: PathNode, stat: Stat): Opened {
   request.checkWanted();
   fid.checkUnopened();
   fid.moveTo(place, stat.kind);
@@ -96,14 +97,14 @@ function refuseDevice(kind: NewNode["kind"] | Kind): void {
 
 function checkOpenable({ conversation }: Request, kind: Kind): void {
   refuseDevice(kind);
-  if (conversation.openFiles >= conversation.offer.limits.openFiles) throw new FsError("EMFILE");
+  if (conversation.openFiles >= conversation.config.limits.openFiles) throw new FsError("EMFILE");
 }
 
 /** Gives `handle` to `fid`, or closes it. The file may have been swapped since the walk. */
 async function adopt(
   request: Request,
   fid: FileFid,
-  place: Place,
+  place: PathNode,
   handle: Handle,
   access: Access,
 ): Promise<Opened> {

@@ -1,5 +1,5 @@
+import type { Interruptible } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import type { Interruptible } from "../../fs/interrupt.ts";
 import type { Message, ReplyTo, RequestType } from "../wire/messages.ts";
 import type { Conversation } from "./conversation.ts";
 import { type Fid, FileFid } from "./fid.ts";

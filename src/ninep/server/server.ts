@@ -14,9 +14,9 @@ import type { Tree } from "../../fs/tree.ts";
 import { type Counters, newCounters } from "../counters.ts";
 import type { Channel } from "../transport/channel.ts";
 import { Connection } from "./connection.ts";
-import type { Offer } from "./conversation.ts";
+import type { ServerConfig } from "./conversation.ts";
 import { LIMITS, type Limits } from "./limits.ts";
-import { Place } from "./place.ts";
+import { PathNode } from "./path-node.ts";
 
 export interface ServerOptions {
   /** Trees that are attached by these exact names. Any other name is a directory of the main tree. */
@@ -31,14 +31,14 @@ export interface ServerOptions {
 
 export class Server {
   readonly counters: Counters;
-  readonly #offer: Offer;
+  readonly #offer: ServerConfig;
   readonly #trace: ServerOptions["trace"];
   readonly #connections = new Set<Connection>();
   #accepted = 0;
 
   constructor(tree: Tree, { named = {}, key, counters = newCounters(), trace, limits }: ServerOptions = {}) {
-    const places = Object.entries(named).map(([name, each]) => [name, new Place(each)] as const);
-    this.#offer = { root: new Place(tree), named: new Map(places), key, limits: { ...LIMITS, ...limits } };
+    const places = Object.entries(named).map(([name, each]) => [name, new PathNode(each)] as const);
+    this.#offer = { root: new PathNode(tree), named: new Map(places), key, limits: { ...LIMITS, ...limits } };
     this.counters = counters;
     this.#trace = trace;
   }

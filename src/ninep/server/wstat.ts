@@ -1,14 +1,15 @@
 /** Twstat, which makes all of its changes or none. */
+
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { checkName } from "../../fs/path.ts";
 import type { Changes, Stat } from "../../fs/tree.ts";
 import { type Dialect, DirMode, NOUID } from "../wire/constants.ts";
 import { DONT_TOUCH, ownerOf, permissionsOf, timeOf, UNTOUCHED } from "../wire/dir.ts";
 import type { Dir } from "../wire/messages.ts";
 import { checkOffset } from "./core.ts";
-import { userName } from "./describe-file.ts";
 import type { FileFid } from "./fid.ts";
+import { userName } from "./stat.ts";
 
 const SPECIAL_BITS = 0o7000;
 
@@ -22,7 +23,7 @@ export async function wstat(fid: FileFid, wanted: Dir, dialect: Dialect): Promis
   if (touchesNothing(wanted)) return fid.sync();
   const changes = changesOf(wanted, before, dialect);
   const size = newSize(wanted, before);
-  const oldName = fid.place === fid.root ? "/" : fid.place.name;
+  const oldName = fid.node === fid.root ? "/" : fid.node.name;
   const newName = wanted.name === "" || wanted.name === oldName ? undefined : checkName(wanted.name);
   const undo: (() => Promise<void>)[] = [];
   try {
@@ -107,8 +108,8 @@ function formerValues(changes: Changes, before: Stat): Changes {
   return Object.fromEntries(Object.keys(changes).map((name) => [name, before[name as keyof Changes]]));
 }
 
-async function rename({ place, root }: FileFid, name: string): Promise<void> {
-  if (place === root) throw new FsError("EBUSY", "cannot rename the root");
-  const directory = (place.parent ?? place).hold();
-  await place.rename(directory, name).finally(() => directory.release());
+async function rename({ node, root }: FileFid, name: string): Promise<void> {
+  if (node === root) throw new FsError("EBUSY", "cannot rename the root");
+  const directory = (node.parent ?? node).hold();
+  await node.rename(directory, name).finally(() => directory.release());
 }

@@ -6,19 +6,19 @@ import { XATTR_SIZE_MAX, XattrFlag } from "../wire/constants.ts";
 import type { Message } from "../wire/messages.ts";
 import type { Conversation } from "./conversation.ts";
 import { type Contents, Fid } from "./fid.ts";
-import type { Place } from "./place.ts";
+import type { PathNode } from "./path-node.ts";
 import type { Handlers } from "./request.ts";
 
 export const xattrs: Handlers = {
   /** The empty name asks for the list of names, each ended by a NUL. */
   async Txattrwalk(request, { fid, newfid, name }) {
     const { conversation } = request;
-    const { place } = request.file(fid);
-    const store = storeOf(place, name);
+    const { node } = request.file(fid);
+    const store = storeOf(node, name);
     if (newfid !== fid) conversation.checkUnused(newfid);
     const value = await (name === ""
-      ? store.list(place.path).then((names) => toBytes(names.map((each) => `${each}\0`).join("")))
-      : store.get(place.path, name));
+      ? store.list(node.path).then((names) => toBytes(names.map((each) => `${each}\0`).join("")))
+      : store.get(node.path, name));
     request.checkWanted();
     if (newfid === fid) conversation.clunk(fid);
     conversation.add(newfid, () => Object.assign(new Fid(), { contents: reader(conversation, value) }));
@@ -30,19 +30,19 @@ export const xattrs: Handlers = {
     fid.checkUnopened();
     if (message.name === "") throw new FsError("EINVAL", "an attribute needs a name");
     if (message.size < 0 || message.size > XATTR_SIZE_MAX) throw new FsError("E2BIG");
-    fid.contents = writer(request.conversation, fid.place, message);
+    fid.contents = writer(request.conversation, fid.node, message);
     return { type: "Rxattrcreate" };
   },
 };
 
-function storeOf({ tree }: Place, name: string): Xattrs {
+function storeOf({ tree }: PathNode, name: string): Xattrs {
   if (name.includes("\0")) throw new FsError("EINVAL", "not a valid attribute name");
   if (!tree.xattrs) throw new FsError("ENOTSUP");
   return tree.xattrs;
 }
 
 function reserve(conversation: Conversation, bytes: number): void {
-  if (conversation.heldBytes + bytes > conversation.offer.limits.heldBytes / 2) throw new FsError("ENOMEM");
+  if (conversation.heldBytes + bytes > conversation.config.limits.heldBytes / 2) throw new FsError("ENOMEM");
   conversation.heldBytes += bytes;
 }
 
@@ -63,7 +63,7 @@ function reader(conversation: Conversation, value: Uint8Array): Contents {
 /** The change is made at the clunk. Linux removes an attribute by replacing it with nothing. */
 function writer(
   conversation: Conversation,
-  place: Place,
+  place: PathNode,
   { name, size, flags }: Message<"Txattrcreate">,
 ): Contents {
   const store = storeOf(place, name);

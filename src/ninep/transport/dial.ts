@@ -1,8 +1,8 @@
 /** Reaching a server. No channel made here keeps the process alive: a pending request does that. */
 import { connect, isIP, type Socket } from "node:net";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
-import { unlessInterrupted } from "../../fs/race.ts";
 import type { Address, NetworkAddress, ProgramAddress, SocketAddress } from "./address.ts";
 import { type Channel, streamChannel } from "./channel.ts";
 

@@ -1,15 +1,19 @@
 /** The difference between the mounts that the kernel has and a new plan. */
 import { child } from "../../fs/path.ts";
-import { isSame, type Plan, type Stub } from "./plan.ts";
+import { isSame, type MountPlan, type Stub } from "./plan.ts";
 
 export type Edit =
   /** Mounts a plan and all beneath it on top of what is there, which therefore never shows for a moment. */
-  | { readonly action: "cover"; readonly path: string; readonly plan: Plan }
-  | { readonly action: "unmount"; readonly path: string; readonly plan: Plan }
+  | { readonly action: "cover"; readonly path: string; readonly plan: MountPlan }
+  | { readonly action: "unmount"; readonly path: string; readonly plan: MountPlan }
   | { readonly action: "add stub" | "remove stub"; readonly path: string; readonly stub: Stub };
 
 /** Also notes in `plan` what lies under each of its mounts. */
-export function* editsFor(path: string, old: Plan | undefined, plan: Plan | undefined): Generator<Edit> {
+export function* editsFor(
+  path: string,
+  old: MountPlan | undefined,
+  plan: MountPlan | undefined,
+): Generator<Edit> {
   if (plan && old && (plan.anchor !== old.anchor || !isSame(plan.stub, old.stub))) {
     if (old.stub) yield* editsFor(path, old, undefined);
     return yield* editsFor(path, undefined, plan);
@@ -19,7 +23,7 @@ export function* editsFor(path: string, old: Plan | undefined, plan: Plan | unde
   if (old?.stub && !plan) yield { action: "remove stub", path, stub: old.stub };
 }
 
-function* mountEdits(path: string, old: Plan | undefined, plan: Plan | undefined): Generator<Edit> {
+function* mountEdits(path: string, old: MountPlan | undefined, plan: MountPlan | undefined): Generator<Edit> {
   if (plan?.mounted && !(old?.mounted && isSame(old.shows, plan.shows))) {
     plan.under = old;
     return yield { action: "cover", path, plan };

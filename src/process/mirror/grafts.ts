@@ -1,14 +1,14 @@
 /** Which of the host's files are mounted back on a directory that is not the host's own. */
 import { constants } from "node:fs";
 import { host } from "../../fs/host/index.ts";
-import { pinned } from "../../fs/host/pin.ts";
-import { cString } from "../../fs/syscall.ts";
+import { withPathFd } from "../../fs/host/resolve.ts";
+import { cString } from "../../fs/io/syscall.ts";
 import { listOf } from "../../namespace/merge.ts";
 import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
 import { kindOf } from "../../namespace/walk.ts";
 import { libc } from "../../sys/libc.ts";
 import { hostLeaf, isDirectory, KERNEL_NAMES } from "./places.ts";
-import type { Plan, Source, Stub } from "./plan.ts";
+import type { MountPlan, MountSource, Stub } from "./plan.ts";
 
 /** Programs keep sockets and devices in these, and neither works through FUSE. */
 export const ALWAYS_SPREAD = ["/", "/dev", "/run", "/tmp"];
@@ -17,8 +17,8 @@ export const ALWAYS_SPREAD = ["/", "/dev", "/run", "/tmp"];
 export async function graftNames(
   place: Place,
   path: string,
-  shows: Source,
-  old: Plan | undefined,
+  shows: MountSource,
+  old: MountPlan | undefined,
 ): Promise<string[]> {
   if (shows.kind === "scaffold") return (await listOf(place, path)).map(({ name }) => name);
   const listings = old?.spreads ? [] : await Promise.all(leavesOf(place).map(listIfOnHost));
@@ -31,7 +31,7 @@ async function listIfOnHost({ branch, path }: Leaf): Promise<string[]> {
 }
 
 /** A served directory keeps its files and links, so that they can be replaced. A scaffold has none of its own. */
-export function isGraftable(place: Place, path: string, above: Source): boolean {
+export function isGraftable(place: Place, path: string, above: MountSource): boolean {
   if (above.kind === "scaffold") return true;
   return hostLeaf(place, path) !== undefined && kindOf(place) !== "file" && kindOf(place) !== "symlink";
 }
@@ -42,4 +42,5 @@ export async function stubOf(place: Place, home: string): Promise<Stub> {
 }
 
 export const isWritable = ({ path, readOnly }: Leaf): boolean =>
-  !readOnly && pinned(path, (directory) => libc.faccessat(directory, cString("."), constants.W_OK, 0) === 0);
+  !readOnly &&
+  withPathFd(path, (directory) => libc.faccessat(directory, cString("."), constants.W_OK, 0) === 0);

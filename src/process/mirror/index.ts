@@ -1,13 +1,13 @@
 /** Gives each View a mirror, when its first program needs one. */
-import { uninterruptibly } from "../../fs/interrupt.ts";
-import { Turns } from "../../fs/turns.ts";
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { Mutex } from "../../fs/async/mutex.ts";
 import type { View } from "../../namespace/view.ts";
-import { Base } from "./base.ts";
-import { Mirror, type Stay, type Warn } from "./mirror.ts";
+import { HostMounts } from "./host-mounts.ts";
+import { type Lease, Mirror, type Warn } from "./mirror.ts";
 import { MountNamespace } from "./mount-namespace.ts";
 
 interface Lodging {
-  readonly turns: Turns;
+  readonly turns: Mutex;
   mirror?: Mirror;
   /** The copy of the host's mounts that the mirror was made from. */
   edition?: number;
@@ -16,17 +16,17 @@ interface Lodging {
 const lodgings = new WeakMap<View, Lodging>();
 
 /** A place for one program in an exact mirror of the view as it is now. */
-export function stayIn(view: View, warn: Warn): Promise<Stay> {
-  const lodging = lodgings.get(view) ?? { turns: new Turns() };
+export function leaseMirror(view: View, warn: Warn): Promise<Lease> {
+  const lodging = lodgings.get(view) ?? { turns: new Mutex() };
   lodgings.set(view, lodging);
-  return lodging.turns.take(() => uninterruptibly(() => admit(lodging, view, warn)));
+  return lodging.turns.runExclusive(() => uninterruptibly(() => admit(lodging, view, warn)));
 }
 
-async function admit(lodging: Lodging, view: View, warn: Warn): Promise<Stay> {
-  const base = await Base.open();
-  const edition = await base.edition();
+async function admit(lodging: Lodging, view: View, warn: Warn): Promise<Lease> {
+  const base = await HostMounts.open();
+  const edition = await base.generation();
   if (edition !== lodging.edition) await lodging.mirror?.retire();
-  const stay = await lodging.mirror?.admit(warn);
+  const stay = await lodging.mirror?.lease(warn);
   if (stay) return stay;
 
   const mirror = new Mirror(view, await MountNamespace.open(base, view));
@@ -40,5 +40,5 @@ async function admit(lodging: Lodging, view: View, warn: Warn): Promise<Stay> {
 /** Lets the view's mirror go when its programs have ended. */
 export function release(view: View): void {
   const lodging = lodgings.get(view);
-  void lodging?.turns.take(async () => lodging.mirror?.retire());
+  void lodging?.turns.runExclusive(async () => lodging.mirror?.retire());
 }

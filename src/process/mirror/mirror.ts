@@ -7,25 +7,26 @@
  * have been replaced meanwhile. Whatever is hard to mend is left: the mirror is then retired, new
  * programs get another, and it lasts only for the sake of those already inside.
  */
+
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { Mutex } from "../../fs/async/mutex.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { nameOf } from "../../fs/path.ts";
-import { Turns } from "../../fs/turns.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
-import type { Errand } from "../errand/errand.ts";
+import type { SyscallList } from "../syscalls/list.ts";
 import { type Edit, editsFor } from "./edits.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
-import { isSame, type Plan } from "./plan.ts";
-import { type Revision, Survey } from "./survey.ts";
+import { isSame, type MountPlan } from "./plan.ts";
+import { Planner, type Revision } from "./planner.ts";
 
 export type Warn = (message: string) => void;
 
 /** A program's hold on a mirror. */
-export interface Stay {
+export interface Lease {
   /** Makes an errand that is inside. */
-  entrance(): Errand;
-  leave(): void;
+  enter(): SyscallList;
+  release(): void;
 }
 
 /** A mirror of more paths than this is checked against the host for only a small share of the time. */
@@ -37,13 +38,13 @@ const IDLE_CHANGES = 8;
 
 export class Mirror {
   readonly #kernel: MountNamespace;
-  readonly #turns = new Turns();
+  readonly #turns = new Mutex();
   readonly #residents = new Set<{ readonly warn: Warn }>();
   readonly #stopListening: () => void;
   #namespace: Namespace;
-  #plan: Plan | undefined;
+  #plan: MountPlan | undefined;
   /** The last survey of the whole, unless the view has changed since. */
-  #lastSurvey: Survey | undefined;
+  #lastSurvey: Planner | undefined;
   #state: "current" | "retired" | "closed" = "current";
   #nextCheck = 0;
   #idleChanges = 0;
@@ -55,27 +56,27 @@ export class Mirror {
   }
 
   /** Call at once. It makes the mounts, and admits the first program. */
-  open(warn: Warn): Promise<Stay> {
+  open(warn: Warn): Promise<Lease> {
     return this.#inTurn(async () => {
       const survey = this.#survey(false);
       const plan = await survey.whole(undefined);
-      if (survey.chooser.obstacle) throw survey.chooser.obstacle;
+      if (survey.chooser.fuseError) throw survey.chooser.fuseError;
       await this.#kernel.fill(plan);
       this.#plan = plan;
       this.#lastSurvey = survey;
-      await this.#kernel.workshop.server?.refresh();
+      await this.#kernel.staging.server?.refresh();
       for (const directory of survey.chooser.frozen) warn(frozenWarning(directory));
       return this.#stay(warn);
     });
   }
 
   /** Catches up with the host's files and admits another program, unless it is or has to be retired. */
-  admit(warn: Warn): Promise<Stay | undefined> {
+  lease(warn: Warn): Promise<Lease | undefined> {
     return this.#inTurn(async () => {
       if (this.#state === "current" && this.#kernel.hasChangedByItself()) this.#retire();
       if (this.#state === "current" && performance.now() >= this.#nextCheck) await this.#check();
       if (this.#state !== "current") return undefined;
-      await this.#kernel.workshop.server?.refresh();
+      await this.#kernel.staging.server?.refresh();
       return this.#stay(warn);
     });
   }
@@ -89,19 +90,19 @@ export class Mirror {
     if (this.#state === "current") this.#state = "retired";
   }
 
-  #stay(warn: Warn): Stay {
+  #stay(warn: Warn): Lease {
     const resident = { warn };
     this.#residents.add(resident);
     this.#idleChanges = 0;
     return {
-      entrance: () => this.#kernel.entrance(),
-      leave: () => void this.#inTurn(async () => this.#residents.delete(resident)),
+      enter: () => this.#kernel.enter(),
+      release: () => void this.#inTurn(async () => this.#residents.delete(resident)),
     };
   }
 
   /** All work takes turns, and the turn that leaves a retired mirror empty also closes it. */
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.#turns.take(async () => {
+    return this.#turns.runExclusive(async () => {
       try {
         return await uninterruptibly(work);
       } finally {
@@ -116,15 +117,15 @@ export class Mirror {
     this.#kernel.close();
   }
 
-  #survey(busy: boolean): Survey {
-    return new Survey(this.#namespace, this.#kernel.workshop, busy);
+  #survey(busy: boolean): Planner {
+    return new Planner(this.#namespace, this.#kernel.staging, busy);
   }
 
   async #check(): Promise<void> {
     const started = performance.now();
     const busy = this.#residents.size > 0;
     const last = this.#lastSurvey;
-    if (!last || (last.busy && !busy) || !(await last.chooser.evidence.stillHolds()))
+    if (!last || (last.busy && !busy) || !(await last.chooser.snapshot.isCurrent()))
       await this.#resurvey(busy);
     const ended = performance.now();
     const isLarge = (this.#lastSurvey?.size ?? 0) > SMALL_PLAN;
@@ -136,9 +137,9 @@ export class Mirror {
     const old = this.#plan;
     const plan = await survey.whole(old).catch(() => undefined);
     this.#lastSurvey = survey;
-    const { obstacle, frozen } = survey.chooser;
+    const { fuseError, frozen } = survey.chooser;
     const hasNewRoot = !isSame(plan?.shows, old?.shows) || old?.under !== undefined;
-    if (!plan || obstacle || frozen.length > 0 || survey.foundDisplaced || (hasNewRoot && !busy))
+    if (!plan || fuseError || frozen.length > 0 || survey.foundDisplaced || (hasNewRoot && !busy))
       this.#retire();
     else await this.#revise({ path: "/", parent: undefined, old, plan });
   }
@@ -147,7 +148,7 @@ export class Mirror {
   async #follow({ before, after, path }: ViewEvent): Promise<void> {
     if (this.#state === "closed" || !this.#plan) return;
     if (this.#isDeserted()) return this.#retire();
-    await this.#kernel.workshop.server?.invalidate(path);
+    await this.#kernel.staging.server?.invalidate(path);
     if (before === after) return;
     this.#namespace = after;
     this.#lastSurvey = undefined;
@@ -163,15 +164,15 @@ export class Mirror {
       });
       this.#fallShort(unseenWarning(path, error));
     }
-    const { obstacle, frozen } = survey.chooser;
-    if (obstacle) this.#fallShort(unseenWarning(path, obstacle));
+    const { fuseError, frozen } = survey.chooser;
+    if (fuseError) this.#fallShort(unseenWarning(path, fuseError));
     for (const directory of frozen) this.#fallShort(frozenWarning(directory));
     if (survey.foundDisplaced) this.#retire();
   }
 
   /** Many binds are quicker to mount all at once, in the next mirror. */
   #isDeserted(): boolean {
-    return this.#residents.size === 0 && ++this.#idleChanges === IDLE_CHANGES && !this.#kernel.isInhabited();
+    return this.#residents.size === 0 && ++this.#idleChanges === IDLE_CHANGES && !this.#kernel.hasProcesses();
   }
 
   async #revise({ path, parent, old, plan }: Revision): Promise<void> {
@@ -181,7 +182,7 @@ export class Mirror {
     if (!parent) this.#plan = plan;
     else if (plan) parent.children.set(nameOf(path), plan);
     else parent.children.delete(nameOf(path));
-    if (edits.length > 0) await this.#kernel.workshop.server?.refresh();
+    if (edits.length > 0) await this.#kernel.staging.server?.refresh();
   }
 
   async #recover(edit: Edit, error: unknown): Promise<void> {
@@ -190,7 +191,7 @@ export class Mirror {
   }
 
   /** Turns a plan that could not be mounted into a seal, so that nobody writes to what it should have hidden. */
-  async #seal(path: string, plan: Plan): Promise<void> {
+  async #seal(path: string, plan: MountPlan): Promise<void> {
     plan.shows = { kind: "sealed", isDirectory: plan.shows.isDirectory };
     plan.children.clear();
     plan.mounted = await this.#kernel.apply({ action: "cover", path, plan }).then(

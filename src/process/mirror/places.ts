@@ -4,11 +4,11 @@ import { HOST_ROOT, kindOf } from "../../namespace/walk.ts";
 
 export const isDirectory = (place: Place): boolean => kindOf(place) === "directory";
 
-export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.passage && !place.origin;
+export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.leadsToMount && !place.within;
 
 /** Whether it is, or was bound from, a directory on the way to a mount point. Such a one needs no real file. */
 export const showsPassage = (place: Place): boolean =>
-  !isLeaf(place) && (place.passage === true || place.layers.some((layer) => showsPassage(layer.place)));
+  !isLeaf(place) && (place.leadsToMount === true || place.layers.some((layer) => showsPassage(layer.place)));
 
 /** The one file of one tree that a place shows, apart from the mounts beneath it. */
 function soleLeaf(place: Place): Leaf | undefined {

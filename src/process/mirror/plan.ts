@@ -2,7 +2,7 @@
 import { child } from "../../fs/path.ts";
 
 /** What the kernel shows at a path, and so beneath it until the next mount. */
-export type Source = HostSource | ServedSource | ScaffoldSource | SealedSource;
+export type MountSource = HostSource | ServedSource | SkeletonSource | MaskSource;
 
 /** A file or directory of the host, at native speed. */
 export interface HostSource {
@@ -23,7 +23,7 @@ export interface ServedSource {
 }
 
 /** A read-only directory of stubs, each there to be mounted on. */
-export interface ScaffoldSource {
+export interface SkeletonSource {
   readonly kind: "scaffold";
   readonly isDirectory: true;
   /** Its path in the workshop. */
@@ -31,7 +31,7 @@ export interface ScaffoldSource {
 }
 
 /** Empty and unusable. It stands for what cannot be shown, so that the real files stay out of reach. */
-export interface SealedSource {
+export interface MaskSource {
   readonly kind: "sealed";
   readonly isDirectory: boolean;
 }
@@ -44,13 +44,13 @@ export interface Stub {
   readonly target?: string | undefined;
 }
 
-export interface Plan {
-  shows: Source;
+export interface MountPlan {
+  shows: MountSource;
   /** False where the mount above already shows the right thing. */
   mounted: boolean;
-  readonly children: Map<string, Plan>;
+  readonly children: Map<string, MountPlan>;
   /** What was here before this mount went on top, and comes back when it is taken off. */
-  under?: Plan | undefined;
+  under?: MountPlan | undefined;
   /** No mount point of the namespace, but a piece of the host that is put back for speed. */
   readonly isGraft?: boolean;
   /** Its subdirectories and special files are grafts. */
@@ -62,14 +62,14 @@ export interface Plan {
   readonly stub?: Stub | undefined;
 }
 
-export const isSame = (a: Source | Stub | undefined, b: Source | Stub | undefined): boolean =>
+export const isSame = (a: MountSource | Stub | undefined, b: MountSource | Stub | undefined): boolean =>
   Bun.deepEquals(a, b);
 
 /** A plan and all beneath it, parents first. */
-export function* partsOf(plan: Plan, path: string): Generator<readonly [path: string, plan: Plan]> {
+export function* partsOf(plan: MountPlan, path: string): Generator<readonly [path: string, plan: MountPlan]> {
   yield [path, plan];
   for (const [name, next] of plan.children) yield* partsOf(next, child(path, name));
 }
 
-export const holdsStandIn = (plan: Plan): boolean =>
+export const holdsStandIn = (plan: MountPlan): boolean =>
   plan.standsInFor !== undefined || plan.children.values().some(holdsStandIn);

@@ -33,13 +33,13 @@ export class ServedTree {
   }
 
   /** Until `settle`, `path` and the directories above it exist. */
-  vouchFor(path: string, isDirectory: boolean): void {
+  pin(path: string, isDirectory: boolean): void {
     if (this.#vouched.has(path)) return;
     this.#vouched.set(path, isDirectory);
-    this.vouchFor(parentOf(path), true);
+    this.pin(parentOf(path), true);
   }
 
-  settle(): void {
+  unpinAll(): void {
     this.#vouched.clear();
   }
 

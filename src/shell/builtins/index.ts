@@ -1,36 +1,8 @@
-/** Every builtin. A new one is a file in this directory and a line here. */
+/** Every builtin. A new one is a file in one of these folders, and a line in that folder's index. */
 
-export { bind } from "./bind.ts";
-export { builtin } from "./builtin.ts";
-export { cat } from "./cat.ts";
-export { cd } from "./cd.ts";
-export { changes } from "./changes.ts";
-export { commit } from "./commit.ts";
-export { cp } from "./cp.ts";
-export { discard } from "./discard.ts";
-export { doctor } from "./doctor.ts";
-export { dot } from "./dot.ts";
-export { echo } from "./echo.ts";
-export { evaluate } from "./eval.ts";
-export { exec, exit } from "./exit.ts";
-export { expose } from "./expose.ts";
-export { breakLoop, continueLoop, returnFrom } from "./flow.ts";
-export { help } from "./help.ts";
-export { host } from "./host.ts";
-export { bg, fg, jobs, wait } from "./jobs.ts";
-export { kill } from "./kill.ts";
-export { layers } from "./layers.ts";
-export { ls } from "./ls.ts";
-export { mkdir } from "./mkdir.ts";
-export { mount } from "./mount.ts";
-export { mv } from "./mv.ts";
-export { ns } from "./ns.ts";
-export { pwd } from "./pwd.ts";
-export { ramfs } from "./ramfs.ts";
-export { rfork } from "./rfork.ts";
-export { rm } from "./rm.ts";
-export { serve } from "./serve.ts";
-export { shift } from "./shift.ts";
-export { undo } from "./undo.ts";
-export { unmount } from "./unmount.ts";
-export { whatis } from "./whatis.ts";
+export * from "./files/index.ts";
+export * from "./language/index.ts";
+export * from "./namespace/index.ts";
+export * from "./ninep/index.ts";
+export * from "./programs/index.ts";
+export * from "./review/index.ts";

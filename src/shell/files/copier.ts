@@ -1,15 +1,15 @@
 /** Copies a surveyed tree. Symbolic links are copied as links, and never followed. */
 
-import { copyBytes, imitate, readXattrs } from "../../fs/copy.ts";
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { about, FsError, hasCode } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
-import { closing } from "../../fs/io.ts";
+import { copyAttributes, copyBytes, readXattrs } from "../../fs/io/copy.ts";
+import { closing } from "../../fs/io/files.ts";
 import { child, parentOf } from "../../fs/path.ts";
 import type { Handle, NewNode } from "../../fs/tree.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import { inBytes } from "../sizes.ts";
 import { attempt, type Existing, inside, type Named, type Operand } from "./operand.ts";
-import { checkReplaceable, examine, type Surveyed } from "./transfer.ts";
+import { checkReplaceable, examine, type ScannedTree } from "./transfer.ts";
 
 export interface CopierOptions {
   /** Keep modes, owners, times and extended attributes. */
@@ -42,12 +42,12 @@ export class Copier {
     this.#options = options;
   }
 
-  copy(source: Surveyed, to: Operand): Promise<void> {
+  copy(source: ScannedTree, to: Operand): Promise<void> {
     this.#total += source.bytes;
     return this.#copy(source, to);
   }
 
-  async #copy(source: Surveyed, to: Operand): Promise<void> {
+  async #copy(source: ScannedTree, to: Operand): Promise<void> {
     const { kind, links, id } = source.stat;
     if (to.stat && this.#options.noClobber && kind !== "directory") return;
     await checkReplaceable(this.#call, source, to);
@@ -59,7 +59,7 @@ export class Copier {
     if (this.#options.preserve) await this.#preserve(source, to);
   }
 
-  async #copyDirectory(source: Surveyed, to: Operand): Promise<void> {
+  async #copyDirectory(source: ScannedTree, to: Operand): Promise<void> {
     const { view } = this.#call;
     const mode = this.#modeFor(source);
     if (!to.stat) await about(to.shown, view.make(to.path, { kind: "directory", mode: mode | OWNER_ONLY }));
@@ -152,7 +152,7 @@ export class Copier {
   async #preserve(source: Existing, to: Named): Promise<void> {
     const { view } = this.#call;
     const xattrs = await about(source.shown, readXattrs(view, source.path));
-    await about(to.shown, imitate(view, to.path, source.stat, xattrs));
+    await about(to.shown, copyAttributes(view, to.path, source.stat, xattrs));
   }
 
   #advance(source: Named, count: number): void {

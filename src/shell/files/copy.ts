@@ -1,10 +1,19 @@
 /** The work of `cp`. */
 import { about, FsError } from "../../fs/error.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import { copy } from "../io/stream.ts";
 import { Copier, type CopierOptions } from "./copier.ts";
-import { attempt, existing, inside, lastName, look, type Named, type Operand, readerOf } from "./operand.ts";
-import { checkFirstAt, checkNotIntoItself, destinationOf, survey, targetDirectory } from "./transfer.ts";
+import {
+  attempt,
+  existing,
+  inside,
+  lastName,
+  lookUpOperand,
+  type Named,
+  type Operand,
+  readerOf,
+} from "./operand.ts";
+import { checkFirstAt, checkNotIntoItself, destinationOf, scanTree, targetDirectory } from "./transfer.ts";
 
 export interface CopyOptions extends CopierOptions {
   readonly recursive: boolean;
@@ -25,7 +34,7 @@ export async function copyOperands(call: Call, options: CopyOptions): Promise<vo
     const asStream = (): Promise<void> => stream(call, operand, target, options);
     if (isDescriptor(call, operand) || isDescriptor(call, target)) return asStream();
 
-    const source = existing(await look(call, operand, options.recursive ? undefined : true));
+    const source = existing(await lookUpOperand(call, operand, options.recursive ? undefined : true));
     const { kind } = source.stat;
     if (kind === "directory" && !options.recursive) throw new FsError("EISDIR").at(operand);
     let to = await destinationOf(call, source, directory);
@@ -34,7 +43,7 @@ export async function copyOperands(call: Call, options: CopyOptions): Promise<vo
     if (kind === "file" ? isSpecial(to) : !options.recursive) return asStream();
 
     if (kind !== "directory") checkFirstAt(written, to);
-    const tree = await survey(call, source);
+    const tree = await scanTree(call, source);
     await checkNotIntoItself(call, tree, to, "copy");
     await copier.copy(tree, to);
     written.add(to.path);
@@ -49,7 +58,7 @@ const isSpecial = ({ stat }: Operand): boolean =>
 
 /** The file that a link at the destination leads to. */
 async function through(call: Call, link: Named): Promise<Operand> {
-  const target = await look(call, link.shown, true);
+  const target = await lookUpOperand(call, link.shown, true);
   if (!target.stat) throw new FsError("ENOENT", "not writing through a dangling symbolic link", link.shown);
   return target;
 }
@@ -57,7 +66,7 @@ async function through(call: Call, link: Named): Promise<Operand> {
 /** For devices, FIFOs and descriptors, which have no size to go by. */
 async function stream(call: Call, source: string, target: string, { noClobber }: CopyOptions): Promise<void> {
   const examine = (name: string): Promise<Operand> | undefined =>
-    isDescriptor(call, name) ? undefined : look(call, name, true);
+    isDescriptor(call, name) ? undefined : lookUpOperand(call, name, true);
   const there = await examine(target);
   if (there?.stat && noClobber) return;
   const from = await call.open(source, "read");

@@ -3,9 +3,9 @@
  * file and the same file in its layer are two, so it would empty or remove the only copy.
  */
 import { FsError, hasCode } from "../../fs/error.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import { isSameFile } from "./identity.ts";
-import { endsInDots, existing, inside, lastName, look, type Operand } from "./operand.ts";
+import { endsInDots, existing, inside, lastName, lookUpOperand, type Operand } from "./operand.ts";
 import { examine } from "./transfer.ts";
 
 const TARGET_FLAG = /^(?:-[^-St]*t|--target-directory=?)(.*)$/s;
@@ -15,9 +15,9 @@ const NO_DIRECTORY_FLAG = /^(-[^-St]*T|--no-target-directory)/;
 export async function checkHandOver(call: Call): Promise<void> {
   if (call.view.current.mounts().length === 0) return;
   const { sources, target, mayEnter } = readLine(call.operands);
-  const to = await look(call, target, true).catch(leaveToProgram);
+  const to = await lookUpOperand(call, target, true).catch(leaveToProgram);
   for (const source of sources) {
-    const from = await look(call, source, true).catch(leaveToProgram);
+    const from = await lookUpOperand(call, source, true).catch(leaveToProgram);
     const enters = mayEnter && to?.stat?.kind === "directory" && !endsInDots(source);
     const onto = enters ? await examine(call, inside(to, lastName(source))).catch(leaveToProgram) : to;
     if (from && onto) await checkDistinct(call, from, onto);

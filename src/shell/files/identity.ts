@@ -38,7 +38,7 @@ export async function partsOf(view: View, path: string): Promise<Identified[]> {
 }
 
 /** The real directory that takes the new names of the directory at `path`. */
-export async function receiverOf(view: View, path: string): Promise<Identified | undefined> {
+export async function createTargetOf(view: View, path: string): Promise<Identified | undefined> {
   let place = await view.current.locate(path);
   while (!isLeaf(place)) {
     const layer = creatingLayer(place.layers);

@@ -1,19 +1,20 @@
 /** The work of `mv`. */
+
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import { child } from "../../fs/path.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import { Copier, temporaryBeside } from "./copier.ts";
 import { isSameFile } from "./identity.ts";
-import { attempt, type Existing, endsInDots, existing, look, type Operand } from "./operand.ts";
+import { attempt, type Existing, endsInDots, existing, lookUpOperand, type Operand } from "./operand.ts";
 import {
   checkFirstAt,
   checkNotIntoItself,
   checkReplaceable,
   destinationOf,
-  type Surveyed,
-  survey,
+  type ScannedTree,
+  scanTree,
   targetDirectory,
 } from "./transfer.ts";
 
@@ -25,7 +26,7 @@ export async function moveOperands(call: Call, { noClobber }: { noClobber: boole
 
   const moveOne = async (operand: string): Promise<void> => {
     if (endsInDots(operand)) throw new FsError("EINVAL", "refusing to move . or ..", operand);
-    const source = existing(await look(call, operand, false));
+    const source = existing(await lookUpOperand(call, operand, false));
     const to = await destinationOf(call, source, directory);
     if (to.stat && noClobber) return;
     checkFirstAt(written, to);
@@ -40,7 +41,7 @@ export async function moveOperands(call: Call, { noClobber }: { noClobber: boole
 /** A link that replaced the file it leads to would lead nowhere, and the file would be gone. */
 async function checkNotOntoTarget(call: Call, source: Existing, to: Operand): Promise<void> {
   if (source.stat.kind !== "symlink" || !to.stat) return;
-  const target = await look(call, source.shown, true).catch(() => undefined);
+  const target = await lookUpOperand(call, source.shown, true).catch(() => undefined);
   if (target?.stat && (await isSameFile(call.view, existing(target), existing(to)))) {
     throw new FsError("EINVAL", `${source.shown} and ${to.shown} are the same file`);
   }
@@ -64,7 +65,7 @@ async function moveByCopying(call: Call, source: Existing, to: Operand): Promise
   if (to.stat?.kind === "directory" && (await about(to.shown, view.list(to.path))).length > 0) {
     throw new FsError("ENOTEMPTY").at(to.shown);
   }
-  const tree = await survey(call, source);
+  const tree = await scanTree(call, source);
   if (!tree.whole) throw new FsError("EACCES", "not moved, since not all of it can be read", source.shown);
   await checkNotIntoItself(call, tree, to, "move");
   const path = temporaryBeside(to.path);
@@ -88,7 +89,7 @@ async function removeCopy(tree: Tree, path: string): Promise<void> {
 }
 
 /** Removes just what was copied: a file that has appeared or changed since then stays. */
-async function removeOriginal(call: Call, original: Surveyed): Promise<boolean> {
+async function removeOriginal(call: Call, original: ScannedTree): Promise<boolean> {
   const { path, shown, stat, entries } = original;
   let emptied = true;
   for (const [, entry] of entries) {

@@ -2,7 +2,7 @@
 import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { child } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import type { Input } from "../io/stream.ts";
 
 /** A path in the namespace, and the way the user would write it. */
@@ -35,7 +35,7 @@ export const inside = (directory: Named, name: string): Named => ({
 });
 
 /** A link at the end is followed if `follow` says so, and by default if the spelling does. */
-export async function look(
+export async function lookUpOperand(
   call: Call,
   shown: string,
   follow: boolean = spelledAsDirectory(shown),

@@ -1,5 +1,5 @@
 import { printable } from "../../fs/bytes.ts";
-import type { Call } from "../builtin.ts";
+import type { Call } from "../framework/builtin.ts";
 import { type Palette, palette, wantsColour } from "../palette.ts";
 
 export const isColoured = (call: Call): boolean =>

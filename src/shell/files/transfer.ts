@@ -1,9 +1,9 @@
 /** What `cp` and `mv` share: where each source goes, and what must be true before anything is written. */
 import { about, FsError, ignoreMissing } from "../../fs/error.ts";
-import { statEntries } from "../../fs/io.ts";
+import { statEntries } from "../../fs/io/files.ts";
 import { parentOf } from "../../fs/path.ts";
-import type { Call } from "../builtin.ts";
-import { isSameFile, partsOf, receiverOf } from "./identity.ts";
+import type { Call } from "../framework/builtin.ts";
+import { createTargetOf, isSameFile, partsOf } from "./identity.ts";
 import {
   attempt,
   byName,
@@ -11,14 +11,14 @@ import {
   endsInDots,
   inside,
   lastName,
-  look,
+  lookUpOperand,
   type Named,
   type Operand,
 } from "./operand.ts";
 
 /** A file, or a directory with all that was in it before the copy began. */
-export interface Surveyed extends Existing {
-  readonly entries: readonly (readonly [name: string, Surveyed])[];
+export interface ScannedTree extends Existing {
+  readonly entries: readonly (readonly [name: string, ScannedTree])[];
   /** Whether every directory in it could be read. */
   readonly whole: boolean;
   /** In its regular files. */
@@ -29,7 +29,7 @@ export interface Surveyed extends Existing {
 export async function targetDirectory(call: Call): Promise<Named | undefined> {
   const last = call.operands.at(-1) ?? "";
   const several = call.operands.length > 2;
-  const target = await look(call, last, true).catch((error: unknown) => {
+  const target = await lookUpOperand(call, last, true).catch((error: unknown) => {
     if (several) throw error;
   });
   if (target?.stat?.kind === "directory") return target;
@@ -44,7 +44,7 @@ export async function destinationOf(
   directory: Named | undefined,
 ): Promise<Operand> {
   if (!directory) {
-    const target = await look(call, call.operands.at(-1) ?? "");
+    const target = await lookUpOperand(call, call.operands.at(-1) ?? "");
     if (target.shown.endsWith("/") && source.stat.kind !== "directory")
       throw new FsError("ENOTDIR").at(target.shown);
     return target;
@@ -80,18 +80,18 @@ export function checkFirstAt(written: Set<string>, to: Named): void {
 }
 
 /** Reads the whole tree first, so that a copy can never chase its own output. */
-export async function survey(call: Call, top: Existing): Promise<Surveyed> {
+export async function scanTree(call: Call, top: Existing): Promise<ScannedTree> {
   if (top.stat.kind !== "directory") {
     return { ...top, entries: [], whole: true, bytes: top.stat.kind === "file" ? top.stat.size : 0 };
   }
-  const entries: [string, Surveyed][] = [];
+  const entries: [string, ScannedTree][] = [];
   const readable = await attempt(call, async () => {
     call.progress(() => `reading ${top.shown}`);
     const listed = (await about(top.shown, call.view.list(top.path, { stats: true }))).sort(byName);
     const stats = await about(top.shown, statEntries(call.view, top.path, listed));
     for (const [index, { name }] of listed.entries()) {
       const stat = stats[index];
-      if (stat) entries.push([name, await survey(call, { ...inside(top, name), stat })]);
+      if (stat) entries.push([name, await scanTree(call, { ...inside(top, name), stat })]);
     }
   });
   const whole = readable && entries.every(([, entry]) => entry.whole);
@@ -99,7 +99,7 @@ export async function survey(call: Call, top: Existing): Promise<Surveyed> {
 }
 
 /** A directory comes after its entries. */
-function* allIn(tree: Surveyed): Generator<Surveyed> {
+function* allIn(tree: ScannedTree): Generator<ScannedTree> {
   for (const [, entry] of tree.entries) yield* allIn(entry);
   yield tree;
 }
@@ -107,12 +107,12 @@ function* allIn(tree: Surveyed): Generator<Surveyed> {
 /** Fails if `to` lies in the directory `source`, under whatever name. */
 export async function checkNotIntoItself(
   call: Call,
-  source: Surveyed,
+  source: ScannedTree,
   to: Operand,
   verb: string,
 ): Promise<void> {
   if (source.stat.kind !== "directory") return;
-  const receiver = await about(to.shown, receiverOf(call.view, to.stat ? to.path : parentOf(to.path)));
+  const receiver = await about(to.shown, createTargetOf(call.view, to.stat ? to.path : parentOf(to.path)));
   const directories = [...allIn(source)].filter(({ stat }) => stat.kind === "directory");
   for (const directory of [...(await partsOf(call.view, source.path)), ...directories]) {
     const isHere = directory.path === parentOf(to.path);

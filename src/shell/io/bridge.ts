@@ -1,9 +1,10 @@
 /** A program can only be given descriptors of the host. Any other channel reaches it through a pipe. */
+
+import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
+import { pace } from "../../fs/async/pace.ts";
 import { hasCode } from "../../fs/error.ts";
-import { interruptibly, uninterruptibly } from "../../fs/interrupt.ts";
-import { pace } from "../../fs/pace.ts";
-import { type Channel, InnerChannel } from "./channel.ts";
-import { naming } from "./descriptors.ts";
+import { type Channel, VirtualChannel } from "./channel.ts";
+import { withFileName } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
 import { READABLE, WRITABLE, whenReady } from "./ready.ts";
 
@@ -21,17 +22,17 @@ export interface Bridge {
 }
 
 export const bridge = (channel: Channel): Bridge =>
-  channel instanceof InnerChannel && channel.isReadable ? new Feed(channel) : new Drain(channel);
+  channel instanceof VirtualChannel && channel.isReadable ? new Feed(channel) : new Drain(channel);
 
 /** From a file to the program. What the program leaves unread goes back, for the next command. */
 class Feed implements Bridge {
-  readonly #source: InnerChannel;
+  readonly #source: VirtualChannel;
   readonly #pipe = HostChannel.pipe();
   readonly #stop = new AbortController();
   #unsent: Uint8Array = new Uint8Array();
   #feeding: Promise<unknown> | undefined;
 
-  constructor(source: InnerChannel) {
+  constructor(source: VirtualChannel) {
     this.#source = source;
   }
 
@@ -70,7 +71,7 @@ class Feed implements Bridge {
     const count = this.#pipe.reader.readNow(left) ?? 0;
     this.#source.unread(Buffer.concat([left.subarray(0, count), this.#unsent]));
     await this.#pipe.reader.release();
-    if (failure) throw naming(this.#source, failure);
+    if (failure) throw withFileName(this.#source, failure);
   }
 }
 
@@ -123,6 +124,6 @@ class Drain implements Bridge {
     if (!this.#isStarted) this.start();
     this.#ended.abort();
     const failure = await this.#caughtUp.promise;
-    if (failure) throw naming(this.#sink, failure);
+    if (failure) throw withFileName(this.#sink, failure);
   }
 }

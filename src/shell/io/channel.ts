@@ -1,14 +1,14 @@
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { Mutex } from "../../fs/async/mutex.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
-import { writeAll } from "../../fs/io.ts";
-import { unlessInterrupted } from "../../fs/race.ts";
+import { writeAll } from "../../fs/io/files.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
-import { Turns } from "../../fs/turns.ts";
-import { Shared } from "../shared.ts";
+import { RefCounted } from "../ref-counted.ts";
 
 /** What a descriptor of the shell refers to. Like an open file of Unix, it has one position for all holders. */
-export abstract class Channel extends Shared {
+export abstract class Channel extends RefCounted {
   /** The host's descriptor, which a program can be given as it is. */
   readonly fd: number | undefined;
   /** For messages. */
@@ -35,7 +35,7 @@ export abstract class Channel extends Shared {
 }
 
 /** A channel with no descriptor of the host, which a program can reach only through a bridge. */
-export abstract class InnerChannel extends Channel {
+export abstract class VirtualChannel extends Channel {
   abstract readonly isReadable: boolean;
   #unread: Uint8Array = new Uint8Array();
 
@@ -56,11 +56,11 @@ export abstract class InnerChannel extends Channel {
 }
 
 /** A file in memory, on a server, or made up. */
-export class HandleChannel extends InnerChannel {
+export class HandleChannel extends VirtualChannel {
   readonly isReadable: boolean;
   readonly #handle: Handle;
   #offset = 0;
-  readonly #writers = new Turns();
+  readonly #writers = new Mutex();
 
   constructor(handle: Handle, isReadable: boolean) {
     super();
@@ -76,7 +76,7 @@ export class HandleChannel extends InnerChannel {
 
   /** Writers take turns, so that none overwrites another and a failure leaves no hole. */
   write(data: Uint8Array): Promise<void> {
-    return this.#writers.take(async () => {
+    return this.#writers.runExclusive(async () => {
       await writeAll(this.#handle, data, this.#offset);
       this.#offset += data.length;
     });
@@ -103,7 +103,7 @@ export interface Writer {
 }
 
 /** A stream of whoever embeds the shell. It need not heed interrupts, and is never closed. */
-export class ForeignChannel extends InnerChannel {
+export class EmbedderChannel extends VirtualChannel {
   readonly #stream: Partial<Reader & Writer>;
   /** A read that was interrupted is still under way, and the next one takes its result. */
   #reading: Promise<Uint8Array> | undefined;

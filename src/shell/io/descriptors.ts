@@ -1,5 +1,5 @@
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { uninterruptibly } from "../../fs/interrupt.ts";
 import type { Channel } from "./channel.ts";
 
 /**
@@ -29,7 +29,7 @@ export class Descriptors {
   async set(fd: number, channel: Channel | undefined): Promise<void> {
     const previous = this.#own.get(fd);
     this.#own.set(fd, channel);
-    if (previous) await releaseNaming(previous);
+    if (previous) await releaseChannel(previous);
   }
 
   /** Makes these descriptors outlast the command, by setting them where they were set before it. */
@@ -64,7 +64,7 @@ export class Descriptors {
   async close(): Promise<void> {
     const channels = [...this.#own.values()];
     this.#own.clear();
-    const results = await Promise.allSettled(channels.map((channel) => channel && releaseNaming(channel)));
+    const results = await Promise.allSettled(channels.map((channel) => channel && releaseChannel(channel)));
     for (const work of this.#afterClose.splice(0)) await work();
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }
@@ -76,14 +76,14 @@ export class Descriptors {
   }
 }
 
-export async function releaseNaming(channel: Channel): Promise<void> {
+export async function releaseChannel(channel: Channel): Promise<void> {
   try {
     await uninterruptibly(() => channel.release());
   } catch (error) {
-    throw naming(channel, error);
+    throw withFileName(channel, error);
   }
 }
 
 /** A failure of `channel`, told about its file. */
-export const naming = (channel: Channel, error: unknown): unknown =>
+export const withFileName = (channel: Channel, error: unknown): unknown =>
   error instanceof FsError && channel.name !== undefined ? error.at(channel.name) : error;

@@ -6,18 +6,18 @@
  */
 
 import { constants, fstatSync, openSync, type Stats } from "node:fs";
+import { pace } from "../../fs/async/pace.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { statOf } from "../../fs/host/attributes.ts";
 import { attempt } from "../../fs/host/file.ts";
-import { pace } from "../../fs/pace.ts";
-import { pipe } from "../../fs/pipe.ts";
-import { checked } from "../../fs/syscall.ts";
+import { pipe } from "../../fs/io/pipe.ts";
+import { checked } from "../../fs/io/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { F_GETFL } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { Channel } from "./channel.ts";
-import { isReady, nudge, READABLE, WRITABLE, whenReady } from "./ready.ts";
+import { isReady, READABLE, recheckWaiters, WRITABLE, whenReady } from "./ready.ts";
 
 const MSG_DONTWAIT = isLinux ? 0x40 : 0x80;
 const TIOCGWINSZ = isLinux ? 0x5413 : 0x40087468;
@@ -125,7 +125,7 @@ export class HostChannel extends Channel {
 
   protected async dispose(): Promise<void> {
     if (this.#twin !== undefined) libc.close(this.#twin);
-    nudge();
+    recheckWaiters();
     if (this.#owner === "self") checked(libc.close(this.fd));
     else if (this.#owner !== "process") await this.#owner.close();
   }
@@ -136,7 +136,7 @@ export class HostChannel extends Channel {
     this.#transfer ??= this.#chooseTransfer();
     try {
       const count = this.#transfer[direction](bytes);
-      nudge();
+      recheckWaiters();
       return count;
     } catch (error) {
       if (hasCode(error, "EAGAIN", "EINTR")) return undefined;

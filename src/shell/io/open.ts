@@ -3,12 +3,12 @@
 import { constants } from "node:fs";
 import { about, FsError, ignoreMissing } from "../../fs/error.ts";
 import { openFlags } from "../../fs/host/file.ts";
-import { openPath } from "../../fs/host/pin.ts";
-import { patiently } from "../../fs/host/stream.ts";
-import { openOrCreate } from "../../fs/io.ts";
+import { openPath } from "../../fs/host/resolve.ts";
+import { retryWhile } from "../../fs/host/stream.ts";
+import { openOrCreate } from "../../fs/io/files.ts";
+import { pipe } from "../../fs/io/pipe.ts";
+import { checked } from "../../fs/io/syscall.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
-import { pipe } from "../../fs/pipe.ts";
-import { checked } from "../../fs/syscall.ts";
 import type { Access, Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { F_GETFL, F_SETFL, SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
@@ -99,7 +99,7 @@ async function descriptorAt(
 /** As open(2), which for a FIFO waits until the other end is open too. */
 async function openSpecial(hostPath: string, kind: Kind, access: Access): Promise<Channel> {
   const openNow = (): number => openPath(hostPath, openFlags(access));
-  const fd = kind === "fifo" ? await patiently("ENXIO", openNow) : openNow();
+  const fd = kind === "fifo" ? await retryWhile("ENXIO", openNow) : openNow();
   try {
     if (kind === "fifo" && !access.write) await untilWriter(fd);
     makeBlocking(fd);
@@ -115,7 +115,7 @@ async function untilWriter(fd: number): Promise<void> {
   const sink = pipe();
   const hasSilentWriter = (): boolean => isLinux && libc.tee(fd, sink.write, 1, SPLICE_F_NONBLOCK) !== 0;
   try {
-    await patiently("EAGAIN", () => {
+    await retryWhile("EAGAIN", () => {
       if (!isReady(fd, READABLE) && !hasSilentWriter()) throw new FsError("EAGAIN");
     });
   } finally {

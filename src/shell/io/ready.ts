@@ -7,9 +7,9 @@
  * Once waiting proves to be a habit, a Worker that sleeps in poll(2) replaces the timer.
  */
 
-import { unlessInterrupted } from "../../fs/race.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { libc } from "../../sys/libc.ts";
-import type { Sentry } from "./sentry.ts";
+import type { PollWorker } from "./poll-worker.ts";
 
 export const READABLE = 1;
 export const WRITABLE = 4;
@@ -27,7 +27,7 @@ interface Waiter {
 }
 
 const waiters = new Set<Waiter>();
-let sentry: Sentry | undefined;
+let sentry: PollWorker | undefined;
 let timer: NodeJS.Timeout | undefined;
 let ticks = 0;
 let isSweepDue = false;
@@ -49,7 +49,7 @@ export async function whenReady(fd: number, events: number): Promise<void> {
 }
 
 /** Call after anything that may have made a descriptor ready. */
-export function nudge(): void {
+export function recheckWaiters(): void {
   if (waiters.size > 0) sweepSoon();
 }
 
@@ -76,7 +76,7 @@ function sweep(): void {
 function tick(): void {
   if (++ticks === TICKS_BEFORE_SENTRY) {
     // Without a Worker, as when descriptors have run out, the timer simply goes on.
-    import("./sentry.ts").then(({ Sentry }) => (sentry = new Sentry(sweep))).catch(() => {});
+    import("./poll-worker.ts").then(({ PollWorker }) => (sentry = new PollWorker(sweep))).catch(() => {});
   }
   sweep();
 }

@@ -2,7 +2,7 @@
 
 import { readdirSync, readlinkSync } from "node:fs";
 import { isLinux } from "../../sys/platform.ts";
-import { ForeignChannel, type Reader, type Writer } from "./channel.ts";
+import { EmbedderChannel, type Reader, type Writer } from "./channel.ts";
 import { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
 
@@ -37,7 +37,7 @@ export function standardDescriptors(streams: Streams | undefined): Descriptors {
   const descriptors = new Descriptors();
   for (const [fd, stream] of [stdin, stdout, stderr].entries()) {
     if (typeof stream === "number") descriptors.set(fd, new HostChannel(stream, "process"));
-    else descriptors.set(fd, new ForeignChannel(typeof stream === "function" ? { write: stream } : stream));
+    else descriptors.set(fd, new EmbedderChannel(typeof stream === "function" ? { write: stream } : stream));
   }
   for (const { fd, file } of streams ? [] : INHERITED) {
     if (fileAt(fd) === file) descriptors.set(fd, new HostChannel(fd, "process"));

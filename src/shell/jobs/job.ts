@@ -1,11 +1,11 @@
 import { constants } from "node:os";
+import { throwIfInterrupted } from "../../fs/async/interrupt.ts";
+import { pace } from "../../fs/async/pace.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { printable } from "../../fs/bytes.ts";
-import { throwIfInterrupted } from "../../fs/interrupt.ts";
-import { pace } from "../../fs/pace.ts";
-import { unlessInterrupted } from "../../fs/race.ts";
 import type { Child, Exit } from "../../process/child.ts";
 import { type ProcessGroup, takeTerminal } from "../../process/group.ts";
-import type { Scope } from "../scope.ts";
+import type { Scope } from "../interpreter/scope.ts";
 import { signalStatus } from "../status.ts";
 import { Interrupted } from "../unwind.ts";
 
@@ -99,7 +99,7 @@ export class Job {
   }
 
   /** The job does more than start programs. */
-  involveShell(): void {
+  markNeedsShell(): void {
     if (this.#programsToStart === 0) return;
     this.#programsToStart = 0;
     this.#announce();
@@ -113,7 +113,7 @@ export class Job {
   }
 
   /** Makes `child` part of the job until it ends. */
-  async attend(child: Child, hasJobControl: boolean): Promise<Exit> {
+  async waitForProgram(child: Child, hasJobControl: boolean): Promise<Exit> {
     this.programs.add(child);
     if (this.#programsToStart > 0) {
       this.#pids.push(child.pid);
@@ -134,7 +134,7 @@ export class Job {
   }
 
   /** The programs got Ctrl-C too. An editor or an interpreter that takes it in its stride must not end the job. */
-  hearInterrupt(): void {
+  noteInterrupt(): void {
     if (this.programs.size === 0) this.end("SIGINT");
     else this.#heardInterruptAt = performance.now();
   }

@@ -23,7 +23,7 @@ export class JobTable {
     return this.#attended.at(-1);
   }
 
-  attended(): readonly Job[] {
+  foregroundJobs(): readonly Job[] {
     return this.#attended;
   }
 
@@ -59,7 +59,7 @@ export class JobTable {
   }
 
   /** Has `job` in the foreground until it ends or stops, and returns the status to show for that. */
-  async attend(job: Job): Promise<string> {
+  async waitInForeground(job: Job): Promise<string> {
     this.#attended.push(job);
     job.isForeground = true;
     if (job.id !== undefined) job.resume(this.terminal);
@@ -80,7 +80,7 @@ export class JobTable {
   /** Ctrl-C at the prompt's command. Programs in a group of their own have not had it yet. */
   interruptForeground(): void {
     if (this.terminal !== undefined) this.foreground?.kill("SIGINT");
-    else this.foreground?.hearInterrupt();
+    else this.foreground?.noteInterrupt();
   }
 
   forget(job: Job): void {

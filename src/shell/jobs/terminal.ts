@@ -22,7 +22,7 @@ export function claimTerminal(terminal: number): boolean {
 }
 
 /** Whether Ctrl-C at the controlling terminal reaches this process, and so its programs too. */
-export function hearsKeyboard(): boolean {
+export function isInForeground(): boolean {
   try {
     const terminal = openSync("/dev/tty", fsConstants.O_RDONLY | fsConstants.O_NONBLOCK);
     const isForeground = ownsTerminal(terminal);

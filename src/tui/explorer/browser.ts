@@ -1,11 +1,11 @@
 /** Where the explorer is, and what each key does there. */
 import { child, nameOf, parentOf } from "../../fs/path.ts";
 import type { View } from "../../namespace/view.ts";
-import { Latest } from "../latest.ts";
-import type { Look } from "../look.ts";
+import { AsyncQuery } from "../async-query.ts";
 import { type Editor, edit, emptyEditor } from "../prompt/editor.ts";
 import type { Key } from "../terminal/keys.ts";
 import { matcher } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import { type Contents, contentsOf } from "./contents.ts";
 import { type Listing, listingOf, type Row } from "./listing.ts";
 
@@ -19,10 +19,10 @@ export class Browser {
   selected = 0;
   /** While a file fills the screen, the first of its lines that shows. */
   scrolled: number | undefined;
-  readonly listing: Latest<Listing>;
-  readonly contents: Latest<Contents>;
+  readonly listing: AsyncQuery<Listing>;
+  readonly contents: AsyncQuery<Contents>;
   readonly view: View;
-  readonly #look: Look;
+  readonly #look: Theme;
   /** The listings asked for and the listings received. Each makes the next question a new one. */
   #refreshes = 0;
   #listings = 0;
@@ -30,12 +30,12 @@ export class Browser {
   /** The row to select when the listing comes. */
   #wanted: Pick<Row, "name" | "isBeneath"> | undefined;
 
-  constructor(view: View, directory: string, look: Look, changed: () => void) {
+  constructor(view: View, directory: string, look: Theme, changed: () => void) {
     this.view = view;
     this.directory = directory;
     this.#look = look;
-    this.contents = new Latest(changed);
-    this.listing = new Latest(() => {
+    this.contents = new AsyncQuery(changed);
+    this.listing = new AsyncQuery(() => {
       if (!this.listing.isPending) this.#receive(this.listing.value);
       changed();
     });
@@ -100,7 +100,7 @@ export class Browser {
     const { row } = this;
     if (!row) return;
     const isDirectory = row.kind === "directory" || (row.kind === "symlink" && this.contents.value?.canEnter);
-    if (isDirectory && row.draft?.status !== "D") this.#goTo(child(this.directory, row.name), undefined);
+    if (isDirectory && row.pending?.status !== "D") this.#goTo(child(this.directory, row.name), undefined);
     else this.scrolled = 0;
   }
 

@@ -1,6 +1,6 @@
 /** What the explorer shows of the selected row: the start of a file, a directory's names, or a diff. */
 import { fromBytes, printable } from "../../fs/bytes.ts";
-import { chunksOf, closing } from "../../fs/io.ts";
+import { chunksOf, closing } from "../../fs/io/files.ts";
 import { child, relativeTo } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
@@ -8,9 +8,9 @@ import { describe, type Leaf, treeOf } from "../../namespace/place.ts";
 import { copiesOf } from "../../namespace/provenance.ts";
 import { inBytes } from "../../shell/sizes.ts";
 import { leadsToDirectory } from "../links.ts";
-import type { Look } from "../look.ts";
 import { counted } from "../text.ts";
-import type { Draft, Row } from "./listing.ts";
+import type { Theme } from "../theme.ts";
+import type { PendingChange, Row } from "./listing.ts";
 
 export interface Contents {
   /** Where it really is. */
@@ -29,9 +29,9 @@ export async function contentsOf(
   namespace: Namespace,
   directory: string,
   row: Row,
-  look: Look,
+  look: Theme,
 ): Promise<Contents> {
-  if (row.draft) return changesOf(row.draft, look);
+  if (row.pending) return changesOf(row.pending, look);
   const path = child(directory, row.name);
   const copy = (await copiesOf(namespace, path)).find(({ index }) => index === row.origin?.index);
   if (copy && (row.isBeneath || copy.stat.kind !== "directory")) {
@@ -42,7 +42,7 @@ export async function contentsOf(
 }
 
 /** Only a regular file with a size is opened: reading anything else can block, or use up what it holds. */
-async function inside(leaf: Leaf, { kind, size }: Stat, { paint }: Look): Promise<Omit<Contents, "title">> {
+async function inside(leaf: Leaf, { kind, size }: Stat, { paint }: Theme): Promise<Omit<Contents, "title">> {
   const tree = treeOf(leaf);
   if (kind === "directory") return namesIn(await tree.list(leaf.path));
   if (kind === "symlink")
@@ -63,7 +63,7 @@ function namesIn(entries: readonly Pick<Row, "name" | "kind">[]): Omit<Contents,
   return { summary: counted(names.length, "entry", "entries"), lines: limited(names, false) };
 }
 
-async function changesOf({ cow, path, kind }: Draft, { paint }: Look): Promise<Contents> {
+async function changesOf({ cow, path, kind }: PendingChange, { paint }: Theme): Promise<Contents> {
   const title = printable(path.slice(1));
   if (kind === "directory") {
     const changes = cow.changes([path]).map((change) => `${change.status} .${relativeTo(path, change.path)}`);

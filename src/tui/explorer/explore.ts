@@ -2,17 +2,17 @@
 import type { View } from "../../namespace/view.ts";
 import type { Counters } from "../../ninep/counters.ts";
 import { loadViews } from "../load-views.ts";
-import type { Look } from "../look.ts";
 import { Redraw } from "../redraw.ts";
 import { AlternateScreen } from "../terminal/screen.ts";
 import type { Terminal } from "../terminal/terminal.ts";
 import { widthOf } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import { Browser } from "./browser.ts";
-import { FILTER_LABEL, FILTER_ROW, ROWS_AROUND_LIST } from "./geometry.ts";
+import { FILTER_LABEL, FILTER_ROW, ROWS_AROUND_LIST } from "./layout.ts";
 import { describeTraffic, explorerModel } from "./model.ts";
 
 /** A session, as the explorer sees it. */
-export interface Subject {
+export interface ExploredSession {
   readonly title: string;
   readonly view: View;
   /** Where to start. */
@@ -25,7 +25,7 @@ export interface Subject {
 const POLL_MS = 500;
 
 /** Returns when the user leaves. The terminal must be in raw mode. */
-export async function explore(terminal: Terminal, subject: Subject, look: Look): Promise<void> {
+export async function explore(terminal: Terminal, subject: ExploredSession, look: Theme): Promise<void> {
   const views = await loadViews();
   const session = { title: subject.title, traffic: "9P:" };
   const height = (): number => Math.max(1, terminal.size.rows - ROWS_AROUND_LIST);

@@ -3,28 +3,28 @@ import type { Change } from "../../fs/cow/index.ts";
 import { child, namesOf, relativeTo } from "../../fs/path.ts";
 import type { Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { copiesOf, layeredListing, type Origin } from "../../namespace/provenance.ts";
-import { type Review, reviewOf } from "../../session/stores.ts";
+import { copiesOf, layeredListing, type Provider } from "../../namespace/provenance.ts";
+import { type CowChanges, cowChangesOf } from "../../session/stores.ts";
 import { forEachPaced, groupedByName } from "../paced.ts";
 
 export interface Row {
   readonly name: string;
   readonly kind: Kind;
   /** A directory that only leads to a mount point is in no layer. */
-  readonly origin: Origin | undefined;
+  readonly origin: Provider | undefined;
   /** An earlier layer has the name too. */
   readonly isBeneath: boolean;
   readonly isMountPoint: boolean;
-  readonly draft: Draft | undefined;
+  readonly pending: PendingChange | undefined;
 }
 
 /** An uncommitted change to a name, or (`*`) somewhere beneath it. */
-export interface Draft {
+export interface PendingChange {
   readonly status: Change["status"] | "*";
   readonly kind: Kind;
-  readonly cow: Review;
+  readonly cow: CowChanges;
   readonly path: string;
-  readonly origin: Origin;
+  readonly origin: Provider;
 }
 
 export interface Listing {
@@ -38,25 +38,32 @@ export async function listingOf(namespace: Namespace, directory: string): Promis
   const entries = await layeredListing(namespace, path);
   const drafts = await draftsIn(namespace, path);
   const rows: Row[] = [];
-  await forEachPaced(entries, ({ name, kind, origins, isMountPoint }) => {
+  await forEachPaced(entries, ({ name, kind, providers, isMountPoint }) => {
     const draft = drafts.get(name);
     if (draft?.status !== "D") drafts.delete(name);
-    for (const [rank, origin] of (origins.length > 0 ? origins : [undefined]).entries()) {
+    for (const [rank, origin] of (providers.length > 0 ? providers : [undefined]).entries()) {
       const own = !isMountPoint && draft?.origin.index === origin?.index ? draft : undefined;
-      rows.push({ name, kind, origin, isBeneath: rank > 0, isMountPoint, draft: own });
+      rows.push({ name, kind, origin, isBeneath: rank > 0, isMountPoint, pending: own });
     }
   });
   for (const [name, draft] of drafts) {
-    rows.push({ name, kind: draft.kind, origin: draft.origin, isBeneath: false, isMountPoint: false, draft });
+    rows.push({
+      name,
+      kind: draft.kind,
+      origin: draft.origin,
+      isBeneath: false,
+      isMountPoint: false,
+      pending: draft,
+    });
   }
   return { path, rows: (await groupedByName(rows, ({ name }) => name)).flat() };
 }
 
-async function draftsIn(namespace: Namespace, path: string): Promise<Map<string, Draft>> {
-  const drafts = new Map<string, Draft>();
+async function draftsIn(namespace: Namespace, path: string): Promise<Map<string, PendingChange>> {
+  const drafts = new Map<string, PendingChange>();
   for (const origin of await copiesOf(namespace, path)) {
     const { branch, path: directory } = origin.leaf;
-    const cow = reviewOf(branch.store);
+    const cow = cowChangesOf(branch.store);
     if (!cow) continue;
     for (const change of cow.changes([directory])) {
       const [name, deeper] = namesOf(relativeTo(directory, change.path));

@@ -3,11 +3,11 @@ import { printable } from "../../fs/bytes.ts";
 import { nearestMount } from "../../namespace/table.ts";
 import type { Counters } from "../../ninep/counters.ts";
 import { inBytes } from "../../shell/sizes.ts";
-import { type Answer, WAITING } from "../latest.ts";
-import type { Look } from "../look.ts";
+import { type Answer, WAITING } from "../async-query.ts";
 import { layersAt } from "../panel/effect.ts";
 import { describeLayer, type LayerLine } from "../panel/layers.ts";
 import { counted, windowStart } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import type { Browser } from "./browser.ts";
 import type { Contents } from "./contents.ts";
 import type { Row } from "./listing.ts";
@@ -39,7 +39,7 @@ export function explorerModel(
   browser: Browser,
   session: { readonly title: string; readonly traffic: string },
   height: number,
-  look: Look,
+  look: Theme,
 ): ExplorerModel {
   const { rows, selected, scrolled, shown, contents } = browser;
   const namespace = browser.view.current;
@@ -63,7 +63,7 @@ export function explorerModel(
   };
 }
 
-function listLines(browser: Browser, height: number, look: Look): string[] {
+function listLines(browser: Browser, height: number, look: Theme): string[] {
   const { rows, selected, filter } = browser;
   if (!browser.shown) return trouble(browser.listing.answer, look);
   if (rows.length === 0)
@@ -83,20 +83,20 @@ export const describeTraffic = ({ clients, messages, errors, bytesIn, bytesOut }
     counted(errors, "error"),
   ].join(" · ");
 
-function trouble(answer: Answer<unknown> | undefined, { paint }: Look): string[] {
+function trouble(answer: Answer<unknown> | undefined, { paint }: Theme): string[] {
   if (answer?.state === "failed") return [paint.red(` ${printable(answer.error.message)}`)];
   return answer?.state === "waiting" ? [paint.grey(` ${WAITING}`)] : [];
 }
 
-function rowLine(row: Row, isSelected: boolean, browser: Browser, { paint }: Look): string {
-  const { origin, isBeneath, isMountPoint, draft } = row;
+function rowLine(row: Row, isSelected: boolean, browser: Browser, { paint }: Theme): string {
+  const { origin, isBeneath, isMountPoint, pending } = row;
   const colour = origin?.layer ? paint.layer(origin.index) : String;
   const suffix = row.kind === "directory" ? "/" : row.kind === "symlink" ? "@" : "";
   const name = (isSelected ? paint.inverse : String)(printable(row.name) + suffix);
   const start = `${isSelected ? "▸" : " "}${colour((origin?.layer ? String(origin.index + 1) : "").padStart(2))} `;
   if (isBeneath) return start + paint.grey(`└ ${name}  ${isMerged(row, browser) ? "merged" : "shadowed"}`);
-  const status = draft ? `${paint.yellow(draft.status)} ` : "";
-  const shown = draft?.status === "D" ? paint.struck(name) : name;
+  const status = pending ? `${paint.yellow(pending.status)} ` : "";
+  const shown = pending?.status === "D" ? paint.struck(name) : name;
   return start + status + colour(shown) + (isMountPoint ? paint.grey("  mount point") : "");
 }
 

@@ -6,7 +6,7 @@ import type { Entry } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Layer } from "../../namespace/place.ts";
 import { layeredListing } from "../../namespace/provenance.ts";
-import { pointAt } from "../../namespace/table.ts";
+import { nodeAt } from "../../namespace/table.ts";
 import { forEachPaced } from "../paced.ts";
 
 export interface Transition {
@@ -38,7 +38,7 @@ interface Contest {
 const MOST_DIRECTORIES = 64;
 
 export const layersAt = ({ table }: Namespace, path: string): Layer[] =>
-  pointAt(table, path)?.layers.toArray() ?? [];
+  nodeAt(table, path)?.layers.toArray() ?? [];
 
 /** The layers that someone bound at `path`, which are in `namespace` but not in `other`. */
 export function layersOnlyIn(namespace: Namespace, other: Namespace, path: string): Layer[] {
@@ -87,9 +87,12 @@ async function contest(having: Namespace, lacking: Namespace, top: string): Prom
     await forEachPaced(await layeredListing(having, path), (entry) => {
       const rival = rivals.get(entry.name);
       rivals.delete(entry.name);
-      const rank = entry.origins.findIndex(({ layer }) => contenders.has(layer));
+      const rank = entry.providers.findIndex(({ layer }) => contenders.has(layer));
       const merges =
-        isRecursive && entry.origins.length > 1 && entry.kind === "directory" && rival?.kind === "directory";
+        isRecursive &&
+        entry.providers.length > 1 &&
+        entry.kind === "directory" &&
+        rival?.kind === "directory";
       const outcome = merges ? "merged" : !rival ? "onlyWith" : rank === 0 ? "won" : "lost";
       if (rank >= 0) result[outcome].push(label(entry));
     });

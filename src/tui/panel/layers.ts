@@ -2,8 +2,8 @@
 import { printable } from "../../fs/bytes.ts";
 import { creatingLayer, isWritable, type Layer } from "../../namespace/place.ts";
 import { cowOf, isDown } from "../../session/stores.ts";
-import type { Look } from "../look.ts";
 import { counted } from "../text.ts";
+import type { Theme } from "../theme.ts";
 
 /** Ready for the terminal, like every string that reaches a view. */
 export interface LayerLine {
@@ -14,7 +14,7 @@ export interface LayerLine {
   readonly marks: readonly string[];
 }
 
-export function describeLayer(layer: Layer, all: readonly Layer[], look: Look): LayerLine {
+export function describeLayer(layer: Layer, all: readonly Layer[], look: Theme): LayerLine {
   const { grey, green, yellow, red, bold } = look.paint;
   const { binding } = layer;
   const changes = cowOf(layer)?.count ?? 0;

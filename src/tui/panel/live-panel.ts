@@ -1,14 +1,14 @@
 /** The panel's state between frames: whether it shows, the last change, and the preview. */
 import { printable } from "../../fs/bytes.ts";
 import type { View } from "../../namespace/view.ts";
-import { UsageError } from "../../shell/builtin.ts";
-import { isChanging } from "../../shell/changing.ts";
+import { UsageError } from "../../shell/framework/builtin.ts";
+import { isNamespaceBuiltin } from "../../shell/framework/namespace-builtin.ts";
 import { previewChange, requestOf } from "../../shell/preview.ts";
 import { BUILTINS } from "../../shell/registry.ts";
 import type { Shell } from "../../shell/shell.ts";
-import { Latest, WAITING } from "../latest.ts";
-import type { Look } from "../look.ts";
+import { AsyncQuery, WAITING } from "../async-query.ts";
 import type { Redraw } from "../redraw.ts";
+import type { Theme } from "../theme.ts";
 import { effectsOf, type Transition } from "./effect.ts";
 import { overview, type PanelModel, type Preview, previewed } from "./panel.ts";
 
@@ -16,7 +16,7 @@ export class LivePanel {
   isShown = true;
   readonly #shell: Shell;
   readonly #redraw: Pick<Redraw, "now" | "soon">;
-  readonly #preview: Latest<Preview | undefined>;
+  readonly #preview: AsyncQuery<Preview | undefined>;
   #watched: { readonly view: View; stop(): void } | undefined;
   #last: Transition | undefined;
   #changes = 0;
@@ -24,7 +24,7 @@ export class LivePanel {
   constructor(shell: Shell, redraw: Pick<Redraw, "now" | "soon">) {
     this.#shell = shell;
     this.#redraw = redraw;
-    this.#preview = new Latest(redraw.now);
+    this.#preview = new AsyncQuery(redraw.now);
     shell.session.onStatus(redraw.soon);
     this.#watch(shell.view);
   }
@@ -33,12 +33,12 @@ export class LivePanel {
   follow(text: string): void {
     if (this.#watched?.view !== this.#shell.view) this.#watch(this.#shell.view);
     const [name = ""] = text.trimStart().split(/\s/, 1);
-    if (this.isShown && isChanging(BUILTINS.get(name))) {
+    if (this.isShown && isNamespaceBuiltin(BUILTINS.get(name))) {
       this.#preview.ask(`${this.#changes} ${text.trim()}`, () => preview(this.#shell, text));
     } else this.#preview.cancel();
   }
 
-  model(rows: number, look: Look): PanelModel {
+  model(rows: number, look: Theme): PanelModel {
     const { answer, value, isPending } = this.#preview;
     if (value) return previewed(value, rows, look);
     const obstacle = answer?.state === "failed" ? answer.error.message : isPending && WAITING;
@@ -67,7 +67,7 @@ async function preview(shell: Shell, text: string): Promise<Preview | undefined>
   });
   if (!change) return undefined;
   // Fails as Enter would, if uncommitted changes are in the way.
-  shell.session.scratch.lostBy(shell.view, change.after, requestOf(argv, shell.cwd)?.force ?? false);
+  shell.session.cowStores.lostBy(shell.view, change.after, requestOf(argv, shell.cwd)?.force ?? false);
   const transition = { before, after: change.after, path: change.target };
   return { ...transition, effects: await effectsOf(transition) };
 }

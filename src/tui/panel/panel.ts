@@ -2,8 +2,8 @@
 import { printable } from "../../fs/bytes.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Mount } from "../../namespace/table.ts";
-import type { Look } from "../look.ts";
 import { counted, windowStart } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import { type Effect, layersAt, layersOnlyIn, type Transition } from "./effect.ts";
 import { describeLayer, type LayerLine } from "./layers.ts";
 
@@ -41,7 +41,7 @@ export function overview(
   namespace: Namespace,
   { last, hint }: { last: Transition | undefined; hint: string | undefined },
   height: number,
-  look: Look,
+  look: Theme,
 ): PanelModel {
   const hints = hint === undefined ? [] : [hint];
   const rows = Math.max(1, height - hints.length);
@@ -64,7 +64,7 @@ export function overview(
 }
 
 /** What the command being typed would do. */
-export function previewed(preview: Preview, rows: number, look: Look): PanelModel {
+export function previewed(preview: Preview, rows: number, look: Theme): PanelModel {
   const { before, after, path, effects } = preview;
   const elsewhere = (namespace: Namespace): number =>
     namespace.mounts().length - Math.sign(layersAt(namespace, path).length);
@@ -86,7 +86,7 @@ export function previewed(preview: Preview, rows: number, look: Look): PanelMode
   return { title: "preview", keys: "Enter applies it", mounts: layers.length > 0 ? [mount] : [], notes };
 }
 
-function effectLine({ verb, conceals, names }: Effect, { paint }: Look): string {
+function effectLine({ verb, conceals, names }: Effect, { paint }: Theme): string {
   const heading = (conceals ? paint.yellow : paint.grey)(`${verb} ${counted(names.length, "name")}:`);
   return `${heading} ${names.slice(0, LISTED_NAMES).map(printable).join("  ")}`;
 }
@@ -95,7 +95,7 @@ function mountLines(
   { path, layers }: Mount,
   change: Transition | undefined,
   rows: number,
-  look: Look,
+  look: Theme,
 ): MountLines {
   const added = change ? layersOnlyIn(change.after, change.before, path) : [];
   const searched = change ? layersAt(change.after, path) : layers;

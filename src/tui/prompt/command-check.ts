@@ -1,4 +1,4 @@
-import { interruptibly } from "../../fs/interrupt.ts";
+import { interruptibly } from "../../fs/async/interrupt.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { commandNames } from "./highlight.ts";
 

@@ -2,12 +2,12 @@
 import { quote } from "../../../grammar/quote.ts";
 import { absolute, child } from "../../fs/path.ts";
 import { type LayeredEntry, layeredListing } from "../../namespace/provenance.ts";
-import type { OperandKind } from "../../shell/builtin.ts";
+import type { OperandKind } from "../../shell/framework/builtin.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { leadsToDirectory } from "../links.ts";
-import type { Look } from "../look.ts";
 import { forEachPaced } from "../paced.ts";
 import { clipStart } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import { type Completion, fitting, type Offer, offering, quotePath } from "./offers.ts";
 
 export interface PathRequest {
@@ -25,7 +25,7 @@ const LEAD_IN = /^(?:[\w-]+=|unix!)/;
 const MOST_FOLLOWED = 500;
 const WIDEST_SOURCE = 24;
 
-export async function completePath(request: PathRequest, shell: Shell, look: Look): Promise<Completion> {
+export async function completePath(request: PathRequest, shell: Shell, look: Theme): Promise<Completion> {
   const leadIn = LEAD_IN.exec(request.source)?.[0].length ?? 0;
   const [source, typed] = [request.source.slice(leadIn), request.typed.slice(leadIn)];
   const directory = typed.slice(0, typed.lastIndexOf("/") + 1);
@@ -56,9 +56,9 @@ export async function completePath(request: PathRequest, shell: Shell, look: Loo
 const mayBeDirectory = ({ kind }: LayeredEntry): boolean => kind === "directory" || kind === "symlink";
 
 function offerOf(
-  { name, origins: [origin], isMountPoint }: LayeredEntry,
+  { name, providers: [origin], isMountPoint }: LayeredEntry,
   isDirectory: boolean,
-  look: Look,
+  look: Theme,
 ): Offer {
   const offer = { value: name, label: isDirectory ? `${name}/` : name, suffix: isDirectory ? "/" : " " };
   if (isMountPoint) return { ...offer, note: "mount point" };

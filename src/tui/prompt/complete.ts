@@ -2,19 +2,19 @@
 import { tokenize } from "../../../grammar/index.ts";
 import { printable } from "../../fs/bytes.ts";
 import { isWithin, relativeTo } from "../../fs/path.ts";
-import type { Builtin, OperandKind } from "../../shell/builtin.ts";
-import { programNames } from "../../shell/lookup.ts";
+import type { Builtin, OperandKind } from "../../shell/framework/builtin.ts";
+import { flagUsage } from "../../shell/framework/usage.ts";
+import { programNames } from "../../shell/interpreter/lookup.ts";
 import { BUILTINS } from "../../shell/registry.ts";
 import type { Shell } from "../../shell/shell.ts";
-import { flagUsage } from "../../shell/usage.ts";
-import type { Look } from "../look.ts";
 import { clipEnd, counted } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import { completePath } from "./complete-path.ts";
 import { type Completion, type Offer, offering, quotePath } from "./offers.ts";
 import { lastCommand, valuesOf, type Word, wordsOf } from "./words.ts";
 
 /** `text` ends at the cursor. */
-export async function complete(text: string, shell: Shell, look: Look): Promise<Completion> {
+export async function complete(text: string, shell: Shell, look: Theme): Promise<Completion> {
   const lexemes = tokenize(text);
   const last = lexemes.at(-1);
   if (last?.kind === "comment") return offering(text.length, "", []);
@@ -97,7 +97,7 @@ async function commands(shell: Shell, typed: string): Promise<Offer[]> {
 }
 
 /** Each is spelled as the user has begun: from the root, or from the current directory. */
-function mountPoints({ view, cwd }: Shell, typed: string, look: Look): Offer[] {
+function mountPoints({ view, cwd }: Shell, typed: string, look: Theme): Offer[] {
   return view.current.mounts().map(({ path, layers }) => {
     const fromHere = isWithin(cwd, path) ? relativeTo(cwd, path) : undefined;
     const spellings = fromHere ? [path, `.${fromHere}`, fromHere.slice(1)] : [];

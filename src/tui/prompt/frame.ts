@@ -1,17 +1,17 @@
 /** Composes what the prompt shows: the line, and under it a menu or the layers panel. */
-import { WAITING } from "../latest.ts";
+import { WAITING } from "../async-query.ts";
 import type { Views } from "../load-views.ts";
-import type { Look } from "../look.ts";
 import type { LivePanel } from "../panel/live-panel.ts";
 import type { Frame } from "../terminal/screen.ts";
 import type { Size } from "../terminal/terminal.ts";
 import { clipEnd } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import type { Input } from "./input.ts";
 import { crop, layOut, type Prompts, type Run } from "./line.ts";
 
 export interface Scene {
   readonly size: Size;
-  readonly look: Look;
+  readonly look: Theme;
   readonly prompts: Prompts;
   /** The input's text, highlighted. */
   readonly runs: readonly Run[];

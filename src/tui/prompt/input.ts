@@ -1,9 +1,9 @@
 /** One command being typed: what each key does to it. prompt.ts draws it. */
 import { parse } from "../../../grammar/index.ts";
 import type { Shell } from "../../shell/shell.ts";
-import { Latest } from "../latest.ts";
-import type { Look } from "../look.ts";
+import { AsyncQuery } from "../async-query.ts";
 import type { Key } from "../terminal/keys.ts";
+import type { Theme } from "../theme.ts";
 import { complete } from "./complete.ts";
 import { type Editor, edit, emptyEditor, insert, moveVertically, replace, wordEnd } from "./editor.ts";
 import type { History } from "./history.ts";
@@ -28,7 +28,7 @@ export const isIncomplete = (text: string): boolean => {
 export class Input {
   mode: Mode | undefined;
   /** The answer to Tab, which counts only until the next key. */
-  readonly completion: Latest<Completion>;
+  readonly completion: AsyncQuery<Completion>;
   #editor: Editor = emptyEditor();
   readonly #shell: Shell;
   readonly #history: History;
@@ -36,7 +36,7 @@ export class Input {
   constructor(shell: Shell, history: History, changed: () => void) {
     this.#shell = shell;
     this.#history = history;
-    this.completion = new Latest(() => {
+    this.completion = new AsyncQuery(() => {
       if (this.completion.value) this.#applyCompletion(this.completion.value);
       changed();
     });
@@ -59,7 +59,7 @@ export class Input {
     this.#editor = emptyEditor(this.#editor.kills);
   }
 
-  press(key: Key, look: Look): Request | undefined {
+  press(key: Key, look: Theme): Request | undefined {
     this.completion.cancel();
     if (this.mode) {
       const reaction = this.mode.press(key);

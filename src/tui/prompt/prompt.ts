@@ -5,12 +5,12 @@ import type { Job } from "../../shell/jobs/job.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { explore } from "../explorer/explore.ts";
 import { loadViews, type Views } from "../load-views.ts";
-import { type Look, lookOf } from "../look.ts";
 import { LivePanel } from "../panel/live-panel.ts";
 import type { Reader } from "../reader.ts";
 import { Redraw } from "../redraw.ts";
 import { Screen } from "../terminal/screen.ts";
 import type { Terminal } from "../terminal/terminal.ts";
+import { type Theme, themeOf } from "../theme.ts";
 import { CommandCheck } from "./command-check.ts";
 import { frameOf, type Scene } from "./frame.ts";
 import { highlight } from "./highlight.ts";
@@ -36,7 +36,7 @@ export class Prompt implements Reader {
   readonly #panel: LivePanel;
   readonly #commands: CommandCheck;
   readonly #watchedJobs = new WeakSet<Job>();
-  #look: Look;
+  #look: Theme;
   #followsOutput = false;
   #views: Views | undefined;
   #loading: Promise<void> | undefined;
@@ -52,12 +52,12 @@ export class Prompt implements Reader {
     this.#input = new Input(shell, this.#history, redraw.now);
     this.#panel = new LivePanel(shell, redraw);
     this.#commands = new CommandCheck(shell, redraw.now);
-    this.#look = lookOf((name) => shell.variable(name)[0]);
+    this.#look = themeOf((name) => shell.variable(name)[0]);
     shell.beforeTerminalWrite(() => this.#makeWay());
   }
 
   async read(): Promise<string | undefined> {
-    this.#look = lookOf((name) => this.#shell.variable(name)[0]);
+    this.#look = themeOf((name) => this.#shell.variable(name)[0]);
     this.#input.reset();
     this.#terminal.take();
     this.#screen.startRow(KEYBOARD_EXITS.has(this.#shell.exitCode) ? "" : this.#unfinishedMark);

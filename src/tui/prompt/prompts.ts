@@ -1,8 +1,8 @@
 /** What stands before the input: the directory and a failing status, or else `$prompt`. */
 import { printable } from "../../fs/bytes.ts";
 import type { Shell } from "../../shell/shell.ts";
-import type { Look } from "../look.ts";
 import { clipEnd, clipStart, widthOf } from "../text.ts";
+import type { Theme } from "../theme.ts";
 import type { Prompts } from "./line.ts";
 
 const LONGEST_STATUS = 24;
@@ -22,7 +22,7 @@ export interface Symbols {
   readonly continued: string;
 }
 
-export function promptsOf(shell: Shell, look: Look, columns: number, symbols: Symbols): Prompts {
+export function promptsOf(shell: Shell, look: Theme, columns: number, symbols: Symbols): Prompts {
   const { bold, blue, green, grey, red } = look.paint;
   const [own, ownContinued] = shell.variable("prompt").map(tamed);
   const directory = bold(blue(clipStart(look.path(shell.cwd), Math.floor(columns / 2))));

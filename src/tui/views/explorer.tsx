@@ -2,7 +2,7 @@
 import { Box } from "ink";
 import React from "react";
 import type { Palette } from "../../shell/palette.ts";
-import { FILTER_LABEL } from "../explorer/geometry.ts";
+import { FILTER_LABEL } from "../explorer/layout.ts";
 import type { ExplorerModel } from "../explorer/model.ts";
 import { clipStart, pad, widthOf } from "../text.ts";
 import { Cell, Lines, layersInARow, Rule, type ViewProps } from "./parts.tsx";

@@ -1,0 +1,24 @@
+import { FsError } from "../error.ts";
+import { currentSignal } from "./interrupt.ts";
+
+/** Waits for `work`, or fails with EINTR when `signal` aborts. The work itself goes on. */
+export function unlessInterrupted<T>(
+  work: Promise<T>,
+  signal: AbortSignal | undefined = currentSignal(),
+): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(new FsError("EINTR", "interrupted"));
+    if (signal.aborted) giveUp();
+    signal.addEventListener("abort", giveUp);
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", giveUp));
+  });
+}
+
+/** What `work` gives, or undefined if it takes longer than this. The work itself goes on. */
+export function atMost<T>(milliseconds: number, work: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(resolve, milliseconds, undefined);
+    work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

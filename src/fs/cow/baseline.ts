@@ -1,0 +1,69 @@
+/** What the source held at a path when the view first departed from it: the evidence for conflicts. */
+
+import { pace } from "../async/pace.ts";
+import { hasCode } from "../error.ts";
+import { chunksOf, closing } from "../io/files.ts";
+import { SECOND } from "../time.ts";
+import type { Stat, Tree } from "../tree.ts";
+import { now } from "./permissions.ts";
+import { openWithoutAtime } from "./source.ts";
+
+export interface Baseline
+  extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
+  /** Means nothing to another process, so the journal leaves it out. */
+  readonly id?: number;
+  readonly target?: string | undefined;
+  /** Of a file so fresh that a further write might leave its times as they are. */
+  readonly digest?: string | undefined;
+}
+
+const KERNEL_TICK = SECOND / 50n;
+const LARGEST_DIGESTED = 64 * 1024 * 1024;
+
+export async function baselineOf(source: Tree, path: string, stat: Stat): Promise<Baseline> {
+  const { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime } = stat;
+  const target = kind === "symlink" ? await source.readlink(path) : undefined;
+  const digest = kind === "file" && isFresh(stat) ? await digestOf(source, path) : undefined;
+  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target, digest };
+}
+
+/** Whether the source's `path`, whose attributes are `stat`, is still what `base` describes. */
+export async function matchesBaseline(
+  source: Tree,
+  path: string,
+  stat: Stat,
+  base: Baseline,
+): Promise<boolean> {
+  if (stat.kind !== base.kind || stat.mode !== base.mode) return false;
+  if (stat.uid !== base.uid || stat.gid !== base.gid) return false;
+  if (stat.kind === "symlink") return (await source.readlink(path)) === base.target;
+  if (stat.kind !== "file") return stat.rdev === base.rdev;
+  // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.
+  const ctimeCounts = stat.links === 1 && base.links === 1;
+  if (stat.size !== base.size || stat.mtime !== base.mtime) return false;
+  if (ctimeCounts && stat.ctime !== base.ctime) return false;
+  return base.digest === undefined || base.digest === (await digestOf(source, path));
+}
+
+function isFresh({ size, mtime }: Stat): boolean {
+  const grain = mtime % SECOND === 0n ? 2n * SECOND : KERNEL_TICK;
+  const age = now() - mtime;
+  return size > 0 && size <= LARGEST_DIGESTED && age < grain && age > -grain;
+}
+
+/** Undefined for a file that the user may not read. */
+export async function digestOf(tree: Tree, path: string): Promise<string | undefined> {
+  try {
+    return await closing(await openWithoutAtime(tree, path), async (handle) => {
+      const hash = new Bun.CryptoHasher("sha256");
+      for await (const chunk of chunksOf(handle)) {
+        hash.update(chunk);
+        await pace();
+      }
+      return hash.digest("base64");
+    });
+  } catch (error) {
+    if (hasCode(error, "EACCES")) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,121 @@
+/**
+ * Decides what the kernel should show at one path.
+ *
+ * One host file or directory is a kernel bind mount. Anything else is served through FUSE. A mount
+ * needs something to sit on, and the host must not be changed, so a directory that lacks a mount
+ * point gets a stand-in: it is served too, and its real subdirectories are grafted back on. Where
+ * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a scaffold instead.
+ */
+import type { FsError } from "../../fs/error.ts";
+import { child } from "../../fs/path.ts";
+import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
+import { walk } from "../../namespace/walk.ts";
+import { isWritable } from "./grafts.ts";
+import { HostSnapshot } from "./host-snapshot.ts";
+import { hostLeaf, isDirectory, namesToMounts, showsPassage } from "./places.ts";
+import { isSame, type MountPlan, type MountSource } from "./plan.ts";
+import type { StagingNamespace } from "./staging.ts";
+
+export interface MountSite {
+  readonly path: string;
+  readonly place: Place;
+  /** What the mount above shows here. Undefined if it has nothing by this name. */
+  readonly inherited: MountSource | undefined;
+  readonly old: MountPlan | undefined;
+  /** False inside a union, where a mount that the user did not ask for would get in the way of renames. */
+  readonly mayBeNative: boolean;
+}
+
+/** Good for one survey. */
+export class SourceChooser {
+  readonly snapshot = new HostSnapshot();
+  /** Why something had to be sealed. */
+  fuseError: FsError | undefined;
+  /** The directories that would take new names, but for their scaffolds. */
+  readonly frozen: string[] = [];
+
+  readonly #workshop: StagingNamespace;
+  readonly #busy: boolean;
+
+  constructor(workshop: StagingNamespace, busy: boolean) {
+    this.#workshop = workshop;
+    this.#busy = busy;
+  }
+
+  async choose(site: MountSite): Promise<Pick<MountPlan, "shows" | "standsInFor">> {
+    const { path, place } = site;
+    const leaf = site.mayBeNative ? hostLeaf(place, path) : undefined;
+    const source = leaf && (await this.hostSource(leaf.path, leaf.readOnly));
+    const isMadeUp = leaf ? showsPassage(place) && !source?.isDirectory : leavesOf(place).length === 0;
+    if (isMadeUp) return { shows: this.#madeUp(site) };
+    if (!leaf) return { shows: await this.#servedOrSealed(place) };
+    if (source?.isDirectory !== isDirectory(place)) return { shows: sealed(place) };
+    if (!(await this.#needsStandIn(site, leaf, source))) return { shows: source };
+    return { shows: await this.#standIn(site, leaf), standsInFor: leaf.path };
+  }
+
+  /** What a directory that shows `above` has at `name`, before anything is mounted there. */
+  async inherited(above: MountSource, name: string, place: Place): Promise<MountSource | undefined> {
+    if (above.kind === "host") return this.hostSource(child(above.path, name), above.readOnly);
+    if (above.kind === "served") return served(place);
+    const isStubDirectory = above.kind === "scaffold" && isDirectory(place);
+    return isStubDirectory ? { ...above, home: child(above.home, name) } : undefined;
+  }
+
+  /** Whether the host's directory has something of the right kind for what `place` has at `name`. */
+  async hasMountPoint(hostDirectory: string, place: Place, name: string): Promise<boolean> {
+    const real = await this.hostSource(child(hostDirectory, name), false);
+    return real?.isDirectory === isDirectory(await walk(place, `/${name}`));
+  }
+
+  /** Undefined for what cannot be mounted or mounted on: a link, or a file that is gone or out of reach. */
+  async hostSource(path: string, readOnly: boolean): Promise<MountSource | undefined> {
+    const stat = await this.snapshot.stat(path);
+    if (!stat || stat.kind === "symlink") return undefined;
+    return { kind: "host", isDirectory: stat.kind === "directory", path, readOnly, id: stat.id };
+  }
+
+  /** A directory that exists only because something is mounted beneath it. */
+  #madeUp(site: MountSite): MountSource {
+    const { inherited } = site;
+    return inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#scaffold(site);
+  }
+
+  async #needsStandIn({ path, place, old }: MountSite, leaf: Leaf, source: MountSource): Promise<boolean> {
+    // A root that replaces the one of running programs needs a name for the old one.
+    const replacesRoot = path === "/" && old !== undefined && !isSame(old.shows, source);
+    if (this.#busy && (replacesRoot || old?.standsInFor === leaf.path)) return true;
+    for (const name of namesToMounts(place)) {
+      if (!(await this.hasMountPoint(leaf.path, place, name))) return true;
+    }
+    return false;
+  }
+
+  async #standIn(site: MountSite, leaf: Leaf): Promise<MountSource> {
+    const { path, place, old } = site;
+    const writable = isWritable(leaf);
+    const scaffoldSuffices = path === "/" && !writable && old?.shows.kind !== "served";
+    if (!scaffoldSuffices && !(await this.#workshop.startFuse())) return served(place);
+    const scaffold = this.#scaffold(site, leaf.path);
+    if (writable && scaffold !== old?.shows) this.frozen.push(path);
+    return scaffold;
+  }
+
+  #scaffold({ old }: MountSite, standsInFor?: string): MountSource {
+    if (old?.shows.kind === "scaffold" && old.mounted && old.standsInFor === standsInFor) return old.shows;
+    return { kind: "scaffold", isDirectory: true, home: this.#workshop.newSkeletonPath() };
+  }
+
+  async #servedOrSealed(place: Place): Promise<MountSource> {
+    const obstacle = await this.#workshop.startFuse();
+    this.fuseError ??= obstacle;
+    return obstacle ? sealed(place) : served(place);
+  }
+}
+
+const sealed = (place: Place): MountSource => ({ kind: "sealed", isDirectory: isDirectory(place) });
+
+function served(place: Place): MountSource {
+  if (isLeaf(place) || isDirectory(place)) return { kind: "served", isDirectory: isDirectory(place), id: 0 };
+  return { kind: "served", isDirectory: false, id: place.layers[0]?.root.id ?? 0 };
+}

@@ -1,0 +1,69 @@
+/** Keeps one state file up to date, at a cost for each record that does not depend on their number. */
+
+import { about } from "../../fs/error.ts";
+import { host } from "../../fs/host/index.ts";
+import { openOrCreate, writeAll } from "../../fs/io/files.ts";
+import { PRIVATE_FILE } from "../../fs/mode.ts";
+import { child } from "../../fs/path.ts";
+import type { Handle } from "../../fs/tree.ts";
+import { STATE_FILE } from "./format.ts";
+
+/** Records such as `cd` and `undo` outdate others, so a file is written afresh once it has doubled. */
+const SLACK = 64 * 1024;
+
+export class StateFile {
+  readonly #path: string;
+  readonly #isDurable: boolean;
+  #file: Handle | undefined;
+  #size = 0;
+  #sizeBeforeAppend = 0;
+  #rewriteAt = 0;
+
+  /** A durable journal must also survive a power cut. */
+  constructor(directory: string, isDurable: boolean) {
+    this.#path = child(directory, STATE_FILE);
+    this.#isDurable = isDurable;
+  }
+
+  /** Replaces the whole file atomically. */
+  async rewrite(text: string): Promise<void> {
+    const draft = `${this.#path}.new`;
+    const file = await about(draft, openOrCreate(host, draft, PRIVATE_FILE, { write: true, truncate: true }));
+    try {
+      await this.#write(file, text, 0);
+      await host.rename(draft, this.#path);
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
+    await this.close();
+    this.#file = file;
+    this.#size = Buffer.byteLength(text);
+    this.#sizeBeforeAppend = this.#size;
+    this.#rewriteAt = 2 * this.#size + SLACK;
+  }
+
+  /** `whole` gives the state before this record, for when it is time to start afresh. */
+  async append(record: string, whole: () => string): Promise<void> {
+    this.#sizeBeforeAppend = this.#size;
+    if (this.#size >= this.#rewriteAt) await this.rewrite(whole());
+    if (this.#file) await this.#write(this.#file, record, this.#size);
+    this.#size += Buffer.byteLength(record);
+  }
+
+  /** Takes back the last `append`, whether it succeeded or stopped halfway. */
+  async retract(): Promise<void> {
+    this.#size = this.#sizeBeforeAppend;
+    await this.#file?.setattr({ size: this.#size });
+  }
+
+  async close(): Promise<void> {
+    await this.#file?.close();
+    this.#file = undefined;
+  }
+
+  async #write(file: Handle, text: string, offset: number): Promise<void> {
+    await about(this.#path, writeAll(file, Buffer.from(text), offset));
+    if (this.#isDurable) await about(this.#path, file.sync());
+  }
+}

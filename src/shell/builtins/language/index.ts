@@ -1,0 +1,15 @@
+/** The builtins that are part of the language: control flow, jobs, the current directory and help. */
+
+export { builtin } from "./builtin.ts";
+export { cd } from "./cd.ts";
+export { dot } from "./dot.ts";
+export { echo } from "./echo.ts";
+export { evaluate } from "./eval.ts";
+export { exec, exit } from "./exit.ts";
+export { breakLoop, continueLoop, returnFrom } from "./flow.ts";
+export { help } from "./help.ts";
+export { bg, fg, jobs, wait } from "./jobs.ts";
+export { kill } from "./kill.ts";
+export { pwd } from "./pwd.ts";
+export { shift } from "./shift.ts";
+export { whatis } from "./whatis.ts";

@@ -1,0 +1,25 @@
+import { defineNamespaceBuiltin, LAYER_FLAGS, layerRequest } from "../../framework/namespace-builtin.ts";
+
+export const bind = defineNamespaceBuiltin({
+  name: "bind",
+  summary: "show a directory or file at another path",
+  description:
+    "Without -b or -a, SOURCE replaces what TARGET showed. In a union the first layer that has a name wins. " +
+    "SOURCE is resolved once, now: later binds do not change what it means.",
+  operands: [
+    { name: "SOURCE", kind: "path" },
+    { name: "TARGET", kind: "path" },
+  ],
+  flags: LAYER_FLAGS,
+  examples: [
+    { command: "bind -b ~/tools /usr/bin", meaning: "your tools hide the system's of the same name" },
+    {
+      command: "bind -rbc patches src",
+      meaning: "patches lies over src at every depth, and takes new files",
+    },
+    { command: "bind --cow . .", meaning: "try anything here, then commit or discard" },
+  ],
+  essential: true,
+  request: ({ flags, operands: [source = "", target = ""], path }) =>
+    layerRequest(flags, { verb: "bind", source: path(source), target: path(target) }),
+});

@@ -1,0 +1,5 @@
+/** The builtins that decide how programs run. */
+
+export { doctor } from "./doctor.ts";
+export { host } from "./host.ts";
+export { rfork } from "./rfork.ts";

@@ -1,0 +1,78 @@
+/**
+ * The builtins that change the namespace. Each only turns its arguments into a request, so that
+ * the same declaration serves the shell, the `ctl` file and the panel's preview.
+ */
+import { FsError } from "../../fs/error.ts";
+import type { Binding } from "../../namespace/step.ts";
+import { apply, type Request } from "../../session/apply.ts";
+import {
+  type Builtin,
+  type Call,
+  defineBuiltin,
+  type Flags,
+  type FlagValues,
+  UsageError,
+} from "./builtin.ts";
+
+export type ParsedCommand<F extends Flags = Flags> = Pick<Call<F>, "flags" | "operands" | "path">;
+
+export interface NamespaceBuiltin<F extends Flags = Flags> extends Omit<Builtin<F>, "run" | "group"> {
+  request(words: ParsedCommand<F>): Request;
+}
+
+export const isNamespaceBuiltin = (builtin: Builtin | undefined): builtin is Builtin & NamespaceBuiltin =>
+  builtin !== undefined && "request" in builtin;
+
+export function defineNamespaceBuiltin<const F extends Flags>(declaration: NamespaceBuiltin<F>): Builtin {
+  return defineBuiltin<F>({
+    ...declaration,
+    group: "namespace",
+    async run(call): Promise<void> {
+      try {
+        await apply(call.session, call.view, declaration.request(call));
+      } catch (error) {
+        const isExcused = call.flags.quiet && error instanceof FsError && error.code !== "EINTR";
+        if (!isExcused) throw error;
+      }
+    },
+  });
+}
+
+export const QUIET = { short: "q", summary: "a failure is silent and harmless" } as const;
+export const FORCE = { short: "f", summary: "drop uncommitted copy-on-write changes" } as const;
+
+export const LAYER_FLAGS = {
+  before: { short: "b", summary: "join a union at TARGET, searched first" },
+  after: { short: "a", summary: "join a union at TARGET, searched last" },
+  create: {
+    short: "c",
+    summary: "make TARGET in the namespace if it is missing; new names go to this layer",
+  },
+  recursive: { short: "r", summary: "merge same-named subdirectories at every depth" },
+  quiet: QUIET,
+  force: FORCE,
+  "read-only": { summary: "refuse every change through this layer" },
+  cow: { summary: "keep changes in a scratch layer until commit" },
+} as const;
+
+/** A request for a new layer, as LAYER_FLAGS describe it. */
+export function layerRequest(
+  flags: FlagValues<typeof LAYER_FLAGS>,
+  rest: Omit<Binding, "position" | "create" | "recursive" | "readOnly" | "cow">,
+): Request {
+  const { before, after, create, recursive, force, cow, "read-only": readOnly } = flags;
+  if (before && after) throw new UsageError("-b and -a exclude each other");
+  if (cow && readOnly) throw new UsageError("--cow and --read-only exclude each other");
+  const position = before ? "before" : after ? "after" : "replace";
+  return {
+    step: {
+      ...rest,
+      position,
+      create,
+      recursive,
+      readOnly,
+      cow: cow ? `cow-${crypto.randomUUID()}` : undefined,
+    },
+    force,
+  };
+}

@@ -1,0 +1,125 @@
+/** Running a host program: finding it, giving it this command's descriptors, and waiting for it. */
+import { constants } from "node:os";
+import { hintForCommand } from "../../../grammar/hints.ts";
+import type { Span } from "../../../grammar/syntax.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
+import { absolute } from "../../fs/path.ts";
+import { Namespace } from "../../namespace/namespace.ts";
+import type { Child, Exit } from "../../process/child.ts";
+import { spawn } from "../../process/spawn.ts";
+import { hint, messageOf, report } from "../diagnostics/report.ts";
+import { didYouMean } from "../diagnostics/suggest.ts";
+import { type Bridge, bridge } from "../io/bridge.ts";
+import type { Channel } from "../io/channel.ts";
+import { watchForInterrupt } from "../jobs/interrupt-watcher.ts";
+import { CANNOT_RUN, FAILURE, NOT_FOUND, statusOfCode } from "../status.ts";
+import type { Frame } from "./frame.ts";
+import { findProgram, programNames, type Search, searchOf } from "./lookup.ts";
+import type { Words } from "./variables.ts";
+
+/** Reports its own failures, and returns the status. With `onHost`, the program does not see the namespace. */
+export async function runProgram(
+  argv: Words,
+  frame: Frame,
+  span: Span,
+  onHost: boolean = false,
+): Promise<string> {
+  const [name = ""] = argv;
+  const search = onHost ? { ...searchOf(frame), namespace: Namespace.HOST } : searchOf(frame);
+  const bridges = new Map<Channel, Bridge>();
+  let file: string | undefined;
+  let child: Child;
+  try {
+    file = await findProgram(search, name);
+    child = await start(file, argv, frame, bridges, onHost);
+  } catch (error) {
+    await finishAll(bridges);
+    frame.job.throwIfEnded();
+    const [reason, advice] = await explain(error, name, file !== undefined, search, frame);
+    await report(frame, span, `${name || "''"}: ${reason}`, hint(advice));
+    if (!(error instanceof FsError)) return FAILURE;
+    return file === undefined && hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN;
+  }
+
+  for (const bridge of bridges.values()) bridge.start(() => child.kill("SIGKILL"));
+  const exit = await frame.job.waitForProgram(child, frame.runtime.jobs.terminal !== undefined);
+  const failures = await finishAll(bridges);
+  frame.job.throwIfEnded();
+  const problems = failures.length > 0 ? failures.map(messageOf) : deathOf(exit, frame);
+  for (const problem of problems) await report(frame, span, `${name}: ${problem}`);
+  return failures.length > 0 ? FAILURE : statusOfCode(exit.code);
+}
+
+async function start(
+  file: string,
+  argv: Words,
+  frame: Frame,
+  bridges: Map<Channel, Bridge>,
+  onHost: boolean,
+): Promise<Child> {
+  const { runtime, job, scope } = frame;
+  const { cwd } = scope;
+  const env = frame.variables.environment({ ...(await runtime.session.environment()), PWD: cwd });
+  const fds = new Map<number, number>();
+  for (const [fd, channel] of frame.descriptors.open()) {
+    if (channel.fd === undefined && !bridges.has(channel)) bridges.set(channel, bridge(channel));
+    fds.set(fd, channel.fd ?? (bridges.get(channel) as Bridge).fd);
+  }
+  if (bridges.size > 0) job.markNeedsShell();
+  if (frame.inLoop && runtime.jobs.terminal !== undefined && job.isForeground) await watchForInterrupt(job);
+  await job.checkpoint();
+  // In the shell `..` is lexical; the kernel would follow links first.
+  const path = file.split("/").includes("..") ? absolute(cwd, file) : file;
+  return spawn(
+    { path, argv, env, cwd, fds },
+    {
+      view: onHost ? undefined : scope.view,
+      group: job.group,
+      background: !job.isForeground,
+      warn: (message) => void report(frame, undefined, message),
+    },
+  );
+}
+
+async function finishAll(bridges: ReadonlyMap<Channel, Bridge>): Promise<unknown[]> {
+  const results = await Promise.allSettled([...bridges.values()].map((bridge) => bridge.finish()));
+  return results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
+}
+
+/** Why a program did not start, and what to do about it. */
+async function explain(
+  error: unknown,
+  name: string,
+  wasFound: boolean,
+  search: Search,
+  { runtime, scope }: Frame,
+): Promise<[reason: string, advice?: string | undefined]> {
+  const reason = messageOf(error);
+  if (hasCode(error, "ENOEXEC"))
+    return [reason, "a script must start with #!, with no byte-order mark before it"];
+  if (!hasCode(error, "ENOENT", "ENOTDIR")) return [reason];
+  if (wasFound) {
+    const { namespace, cwd } = search;
+    const isGone = !(await namespace.statFollowing(cwd).catch(() => undefined));
+    if (isGone && namespace !== scope.view.current)
+      return [`the current directory ${cwd} is not on the host`];
+    if (isGone) return [`the current directory ${cwd} no longer exists`, "cd to one that does"];
+    return [
+      reason,
+      "the program is there, but its interpreter is not; check its #! line, and that it ends in LF",
+    ];
+  }
+  if (name.includes("/")) return [reason];
+  const known = [...runtime.builtins.keys(), ...scope.functions.keys(), ...(await programNames(search))];
+  return [reason, hintForCommand(name) ?? didYouMean(name, known)];
+}
+
+const { SIGINT, SIGPIPE, SIGTERM } = constants.signals;
+
+/** Ends that the user asked for, and a reader that had enough, go without saying. */
+function deathOf({ signal, dumpedCore }: Exit, { job }: Frame): string[] {
+  if (signal === undefined || signal === SIGINT || signal === SIGPIPE) return [];
+  if (signal === SIGTERM && !job.isForeground) return [];
+  const name = Object.entries(constants.signals).find(([, number]) => number === signal)?.[0];
+  return [`killed by ${name ?? `signal ${signal}`}${dumpedCore ? " (core dumped)" : ""}`];
+}

@@ -1,0 +1,59 @@
+import type { View } from "../../namespace/view.ts";
+import { releaseView } from "../../process/spawn.ts";
+import type { Session } from "../../session/session.ts";
+import { RefCounted } from "../ref-counted.ts";
+import type { FunctionDefinition } from "./frame.ts";
+
+/** A view that scopes share. One that was forked is given up when the last of them ends. */
+class SharedView extends RefCounted {
+  constructor(
+    readonly view: View,
+    readonly session: Session,
+  ) {
+    super();
+  }
+
+  protected async dispose(): Promise<void> {
+    if (this.view === this.session.view) return;
+    releaseView(this.view);
+    await this.session.release(this.view);
+  }
+}
+
+/** What a subshell has a copy of, beside its variables and descriptors. All subshells live in one process. */
+export class Scope {
+  cwd: string;
+  /** The last `if` found its condition false, so an `if not` would run. */
+  ifFailed = false;
+  readonly functions: Map<string, FunctionDefinition>;
+  #view: SharedView;
+
+  private constructor(view: SharedView, cwd: string, functions: Map<string, FunctionDefinition>) {
+    this.#view = view;
+    this.cwd = cwd;
+    this.functions = functions;
+  }
+
+  static main(session: Session, cwd: string): Scope {
+    return new Scope(new SharedView(session.view, session), cwd, new Map());
+  }
+
+  get view(): View {
+    return this.#view.view;
+  }
+
+  /** As in Plan 9, the copy shares the namespace until one side asks for its own. */
+  copy(): Scope {
+    return new Scope(this.#view.retain(), this.cwd, new Map(this.functions));
+  }
+
+  async forkView(): Promise<void> {
+    const shared = this.#view;
+    this.#view = new SharedView(shared.view.fork(), shared.session);
+    await shared.release();
+  }
+
+  close(): Promise<void> {
+    return this.#view.release();
+  }
+}

@@ -1,0 +1,48 @@
+/** Simple commands: a function, a builtin or a program, in that order. */
+import { quoteAll } from "../../../grammar/quote.ts";
+import type { Simple, Span } from "../../../grammar/syntax.ts";
+import { hint, lookalikeIn, note } from "../diagnostics/report.ts";
+import { expandArguments } from "../expansion/expand.ts";
+import { runBuiltin } from "../framework/call.ts";
+import { isSuccess, NOT_FOUND } from "../status.ts";
+import { Abort } from "../unwind.ts";
+import type { Frame } from "./frame.ts";
+import { runProgram } from "./program.ts";
+import { redirect, withOwnDescriptors } from "./redirect.ts";
+import { callFunction } from "./script.ts";
+import type { Words } from "./variables.ts";
+
+/** The words are expanded before any file is opened, so ``echo `{cat f} >f`` does not lose f. */
+export function runSimple(command: Simple, outer: Frame): Promise<void> {
+  return withOwnDescriptors(command, outer, async (frame) => {
+    const argv = await expandArguments(command.words, frame);
+    const [name] = argv;
+    if (name === undefined) throw new Error("the command's name is an empty list");
+    await trace(outer, () => quoteAll(argv));
+
+    const definition = frame.scope.functions.get(name);
+    const isEssential = frame.runtime.builtins.get(name)?.essential ?? false;
+    const lasts = name === "exec" && argv.length === 1;
+    if (command.redirections.length > 0 && !(await redirect(command, frame, { isEssential, lasts }))) return;
+    if (definition) await callFunction(definition, argv.slice(1), frame);
+    else frame.variables.status = await invoke(argv, frame, command);
+  });
+}
+
+/** Runs a builtin or a program, and returns its status. */
+export async function invoke(argv: Words, frame: Frame, span: Span): Promise<string> {
+  const builtin = frame.runtime.builtins.get(argv[0] ?? "");
+  const status = await (builtin
+    ? runBuiltin(builtin, argv.slice(1), frame, span)
+    : runProgram(argv, frame, span));
+  if (isSuccess(status)) return status;
+  const isJustAnAnswer = frame.isTested && !builtin && status !== NOT_FOUND;
+  if (!isJustAnAnswer) await note(frame, hint(lookalikeIn(frame.source, span)));
+  if (builtin?.essential && frame.isScript) throw new Abort(status, { testable: true, spreads: true });
+  return status;
+}
+
+/** For -x. */
+export function trace(frame: Frame, describe: () => string): Promise<void> | undefined {
+  return frame.runtime.options.trace ? note(frame, `+ ${describe()}`) : undefined;
+}

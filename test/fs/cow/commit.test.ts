@@ -1,0 +1,221 @@
+import { describe, expect, test } from "bun:test";
+import { chmodSync, linkSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { interruptibly } from "../../../src/fs/async/interrupt.ts";
+import { FsError } from "../../../src/fs/error.ts";
+import { codeOf, get, mkdir, names, put, symlink } from "../../support/conformance.ts";
+import { scratch } from "../../support/scratch.ts";
+import { changesOf, layerOver, removeAll, snapshot, watched } from "./support.ts";
+
+const conflictsOf = (commit) =>
+  commit.then(
+    () => [],
+    (error) => error.conflicts?.map(({ path, reason }) => `${path}: ${reason}`) ?? Promise.reject(error),
+  );
+
+describe("a conflict is named, stops the whole commit, and yields to force:", () => {
+  const write = (path) => (root) => writeFileSync(`${root}/${path}`, "theirs");
+  const edit = (cow) => put(cow, "/d/f", "mine");
+  const cases = {
+    "both edited": [edit, write("d/f"), "/d/f: changed"],
+    "edited here, removed there": [edit, (root) => rmSync(`${root}/d/f`), "/d/f: removed"],
+    "edited here, a new mode there": [edit, (root) => chmodSync(`${root}/d/f`, 0o600), "/d/f: changed"],
+    "removed here, edited there": [(cow) => cow.remove("/d/f"), write("d/f"), "/d/f: changed"],
+    "renamed here, edited there": [(cow) => cow.rename("/d", "/e"), write("d/f"), "/d/f: changed"],
+    "a new mode here, edited there": [
+      (cow) => cow.setattr("/d/f", { mode: 0o600 }),
+      write("d/f"),
+      "/d/f: changed",
+    ],
+    "both added": [(cow) => put(cow, "/new", "mine"), write("new"), "/new: appeared"],
+    "a newcomer in a removed directory": [(cow) => removeAll(cow, "/d"), write("d/new"), "/d/new: appeared"],
+    "a newcomer in a directory that became a file": [
+      (cow) => removeAll(cow, "/d").then(() => put(cow, "/d", "mine")),
+      write("d/new"),
+      "/d/new: appeared",
+    ],
+    "a file here, a full directory there": [
+      (cow) => put(cow, "/new", "mine"),
+      (root) => [mkdirSync(`${root}/new`), write("new/inside")(root)],
+      "/new: appeared",
+    ],
+    "a directory that became a link there": [
+      (cow) => put(cow, "/d/new", "mine"),
+      (root) => [rmSync(`${root}/d`, { recursive: true }), symlinkSync(scratch(), `${root}/d`)],
+      "/d: changed",
+    ],
+  };
+  for (const [name, [here, there, expected]] of Object.entries(cases)) {
+    test(name, async () => {
+      const { cow, source, root } = await layerOver({ "d/f": "start" });
+      await put(cow, "/bystander", "mine");
+      await here(cow);
+      there(root);
+      const [shown, below] = [await snapshot(cow), await snapshot(source)];
+      expect(await conflictsOf(cow.commit())).toEqual([expect.stringContaining(expected)]);
+      expect([await snapshot(cow), await snapshot(source)]).toEqual([shown, below]);
+      await cow.commit(["/"], { force: true });
+      expect([await snapshot(source), cow.count]).toEqual([shown, 0]);
+    });
+  }
+});
+
+describe("a conflict", () => {
+  test("is seen when the size and mtime were kept, and after a recovery", async () => {
+    const { cow, source, reopen } = await layerOver({ f: "start" });
+    await source.setattr("/f", { mtime: 10n ** 18n });
+    await put(cow, "/f", "mine");
+    await Bun.sleep(20);
+    await put(source, "/f", "other");
+    await source.setattr("/f", { mtime: 10n ** 18n });
+    expect(await conflictsOf((await reopen()).commit())).toEqual(["/f: changed in the source"]);
+  });
+
+  test("is seen within one tick of a source with a coarse clock", async () => {
+    const second = BigInt(Math.ceil(Date.now() / 1000)) * 10n ** 9n;
+    const coarse = (tree) => ({
+      ...tree,
+      stat: async (path) => ({ ...(await tree.stat(path)), mtime: second, ctime: second }),
+    });
+    const { cow, source } = await layerOver({ f: "start" }, coarse);
+    await put(cow, "/f", "mine");
+    await put(source, "/f", "other");
+    expect(await conflictsOf(cow.commit())).toEqual(["/f: changed in the source"]);
+  });
+
+  test("is seen when it arises while the commit is running", async () => {
+    let meddle = () => {};
+    const { cow, root } = await layerOver({ f: "start" }, (tree) => watched(tree, (step) => meddle(step)));
+    await put(cow, "/f", "mine");
+    meddle = (step) => step === "write" && writeFileSync(`${root}/f`, "theirs");
+    expect(await conflictsOf(cow.commit())).toEqual(["/f: changed in the source"]);
+    expect([readdirSync(root), await get(cow, "/f")]).toEqual([["f"], "mine"]);
+  });
+
+  test("cannot be forced when the source has taken a renamed file's contents away", async () => {
+    const { cow, source } = await layerOver({ a: "text" });
+    await cow.rename("/a", "/b");
+    await source.remove("/a");
+    const expected = ["/b: its contents were removed from the source"];
+    expect(await conflictsOf(cow.commit(["/"], { force: true }))).toEqual(expected);
+    await cow.discard(["/b"]);
+    await cow.commit();
+    expect(cow.count).toBe(0);
+  });
+
+  test("is not made of the same change on both sides, of a neighbour, or of a hard link", async () => {
+    const { cow, source, root } = await layerOver({ same: "start", gone: "", "d/a": "shared" });
+    linkSync(`${root}/d/a`, `${root}/d/b`);
+    for (const tree of [cow, source]) await Promise.all([put(tree, "/same", "agreed"), tree.remove("/gone")]);
+    await cow.remove("/d/a");
+    await put(cow, "/d/b", "mine");
+    await put(source, "/d/neighbour", "");
+    await source.setattr("/d", { mode: 0o750 });
+    await cow.commit();
+    expect([await names(source, "/d"), (await source.stat("/d")).mode]).toEqual([["b", "neighbour"], 0o750]);
+  });
+});
+
+describe("commit", () => {
+  test("renames what was renamed, and changes a mode in place", async () => {
+    const { cow, source } = await layerOver({ "d/f": "text", g: "text" });
+    const before = [await source.stat("/d/f"), await source.stat("/g")];
+    await cow.rename("/d", "/e");
+    await cow.setattr("/g", { mode: 0o600 });
+    await cow.commit();
+    expect([(await source.stat("/e/f")).id, (await source.stat("/g")).id]).toEqual(
+      before.map(({ id }) => id),
+    );
+  });
+
+  test("of only the old name of a renamed file keeps the new one whole", async () => {
+    const { cow, source, reopen } = await layerOver({ a: "precious" });
+    await cow.rename("/a", "/b");
+    await cow.commit(["/a"]);
+    expect([await names(source, "/"), await get(await reopen(), "/b")]).toEqual([[], "precious"]);
+  });
+
+  test("never shows a half-written or more widely readable file", async () => {
+    const seen = new Set();
+    let look = () => {};
+    const { cow, source } = await layerOver({ secret: "old" }, (tree) => watched(tree, () => look()));
+    await source.setattr("/secret", { mode: 0o600 });
+    await put(cow, "/secret", "new");
+    look = async () => {
+      seen.add(await get(source, "/secret"));
+      for (const name of await names(source, "/")) seen.add((await source.stat(`/${name}`)).mode);
+    };
+    await cow.commit();
+    expect([...seen]).toEqual(["old", 0o600, "new"]);
+  });
+});
+
+describe("a commit that stops at any step can be run again:", () => {
+  const FILES = {
+    edited: "old",
+    x: "X",
+    y: "Y",
+    "moved/f": "F",
+    "dir/f": "",
+    file: "",
+    "locked/f": "old",
+    mode: "",
+  };
+
+  async function everyKindOfChange(hook) {
+    const layer = await layerOver(FILES, (tree) => watched(tree, hook));
+    const { cow, source } = layer;
+    await source.setattr("/locked", { mode: 0o555 });
+    await put(cow, "/locked/f", "new");
+    await put(cow, "/edited", "new");
+    await cow.make("/twin", { kind: "hardlink", existing: "/edited" });
+    for (const [from, to] of ["x t", "y x", "t y", "moved elsewhere"].map((pair) => pair.split(" "))) {
+      await cow.rename(`/${from}`, `/${to}`);
+    }
+    await removeAll(cow, "/dir");
+    await symlink(cow, "/dir", "edited");
+    await cow.remove("/file");
+    await mkdir(cow, "/file");
+    await put(cow, "/file/inside", "new");
+    await cow.setattr("/file", { mode: 0o500 });
+    await cow.setattr("/mode", { mode: 0o600, mtime: 10n ** 18n });
+    return layer;
+  }
+
+  const STOPS = {
+    // Nothing after this point runs, clean-up included.
+    "a crash": ({ crashed }) => {
+      crashed();
+      return new Promise(() => {});
+    },
+    "a full disk": () => Promise.reject(new FsError("ENOSPC")),
+    "an interrupt": ({ controller }) => controller.abort(),
+  };
+
+  for (const [name, stop] of Object.entries(STOPS)) {
+    test(name, async () => {
+      let stoppedAt = 0;
+      for (let finished = false; !finished; stoppedAt++) {
+        const [controller, crash] = [new AbortController(), Promise.withResolvers()];
+        let steps = 0;
+        const hook = () =>
+          steps++ === stoppedAt && stop({ controller, crashed: () => crash.resolve("crashed") });
+        const layer = await everyKindOfChange(hook);
+        const shown = await snapshot(layer.cow);
+        const commit = codeOf(interruptibly(controller, () => layer.cow.commit()));
+        const crashed = (await Promise.race([commit, crash.promise])) === "crashed";
+        finished = steps <= stoppedAt;
+        const cow = crashed ? await layer.reopen() : layer.cow;
+        expect(await snapshot(cow)).toEqual(shown);
+        if (!crashed) expect(cow.isHalfCommitted).toBe(cow.count > 0);
+        await cow.commit();
+        expect([await snapshot(layer.source), changesOf(cow), cow.isHalfCommitted]).toEqual([
+          shown,
+          [],
+          false,
+        ]);
+        for (const path of ["/locked", "/file"]) await layer.source.setattr(path, { mode: 0o755 });
+      }
+      expect(stoppedAt).toBeGreaterThan(50);
+    });
+  }
+});

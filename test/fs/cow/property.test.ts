@@ -1,0 +1,150 @@
+import { expect, test } from "bun:test";
+import { readdirSync } from "node:fs";
+import * as fc from "fast-check";
+import { host } from "../../../src/fs/host/index.ts";
+import { closing, writeAll } from "../../../src/fs/io/files.ts";
+import { child, isWithin } from "../../../src/fs/path.ts";
+import { subtree } from "../../../src/fs/subtree.ts";
+import { codeOf, mkdir, put, symlink } from "../../support/conformance.ts";
+import { scratch } from "../../support/scratch.ts";
+import { layerOver, removeAll, snapshot } from "./support.ts";
+
+const RUNS = Number(process.env.FRG_TEST_RUNS ?? 40);
+const START = {
+  "a/a/a": "deep",
+  "a/a/b": "",
+  "a/b": "second",
+  "a/c/": "",
+  b: "top",
+  "c/a": { link: "../b" },
+};
+const UNTOUCHED = ["id", "mtime", "ctime"];
+
+/** One of the paths that exist at the time, or a name in it: most other paths would only fail. */
+const path = fc.record({ pick: fc.nat(999), name: fc.constantFrom("", "", "a", "b", "c") });
+
+function concrete(argument, existing) {
+  if (argument.pick === undefined) return argument;
+  const paths = Object.keys(existing).sort();
+  const picked = paths[argument.pick % paths.length];
+  return argument.name || picked === "/" ? child(picked, argument.name || "a") : picked;
+}
+
+const text = fc.string({ maxLength: 8 });
+
+/** Each takes a tree, then its random arguments. */
+const OPERATIONS = {
+  put: [put, path, text],
+  append: [
+    async (tree, at, data) =>
+      closing(await tree.open(at, { write: true, append: true }), (file) =>
+        writeAll(file, Buffer.from(data), 0),
+      ),
+    path,
+    text,
+  ],
+  truncate: [(tree, at, size) => tree.setattr(at, { size }), path, fc.nat(9)],
+  chmod: [(tree, at, mode) => tree.setattr(at, { mode }), path, fc.constantFrom(0o700, 0o755, 0o750)],
+  touch: [(tree, at) => tree.setattr(at, { mtime: 10n ** 18n }), path],
+  mkdir: [mkdir, path],
+  symlink: [symlink, path, fc.constantFrom("a", "../b", "/nowhere")],
+  remove: [(tree, at) => tree.remove(at), path],
+  removeAll: [removeAll, path],
+  rename: [(tree, from, to) => tree.rename(from, to), path, path],
+  link: [(tree, at, existing) => tree.make(at, { kind: "hardlink", existing }), path, path],
+};
+
+const step = (name, ...args) => fc.tuple(fc.constant(name), ...args);
+const operation = (...except) =>
+  fc.oneof(
+    ...Object.entries(OPERATIONS)
+      .filter(([name]) => !except.includes(name))
+      .map(([name, [, ...args]]) => ({ arbitrary: step(name, ...args), weight: name === "rename" ? 5 : 1 })),
+  );
+const steps = (operations, ...others) =>
+  fc.array(fc.oneof({ arbitrary: operations, weight: 10 }, ...others), { maxLength: 50, size: "max" });
+
+/** Where two causes of failure apply, kernels differ in which they name. */
+async function applyToBoth([name, ...args], view, copy) {
+  const [run] = OPERATIONS[name];
+  const [seen, expected] = [await codeOf(run(view, ...args)), await codeOf(run(copy, ...args))];
+  if (name === "rename" || name === "link") expect(seen === "no error").toBe(expected === "no error");
+  else expect(seen).toBe(expected);
+}
+
+/** Every path at which the two differ is listed. */
+async function expectListed(cow, source) {
+  const [shown, below] = [await snapshot(cow), await snapshot(source)];
+  const listed = new Map(cow.changes().map(({ path, status }) => [path, status]));
+  expect(cow.count).toBe(listed.size);
+  for (const at of new Set([...Object.keys(shown), ...Object.keys(below), ...listed.keys()])) {
+    const status = !shown[at] ? "D" : !below[at] ? "A" : "M";
+    if (shown[at] !== below[at] || listed.has(at)) expect([at, listed.get(at)]).toEqual([at, status]);
+  }
+}
+
+test("a view agrees with a plain copy, leaves its source alone, and commits to equal the copy", async () => {
+  const property = fc.asyncProperty(steps(operation(), step("reopen")), async (sequence) => {
+    const layer = await layerOver(START);
+    const { source, state } = layer;
+    const copy = subtree(host, scratch(START));
+    const original = await snapshot(source, UNTOUCHED);
+    let { cow } = layer;
+    let expected = original;
+    for (const next of sequence) {
+      if (next[0] === "reopen") cow = await cow.close().then(() => layer.reopen());
+      else
+        await applyToBoth(
+          next.map((argument) => concrete(argument, expected)),
+          cow,
+          copy,
+        );
+      expected = await snapshot(copy);
+      expect(await snapshot(cow)).toEqual(expected);
+    }
+    await expectListed(cow, source);
+    expect(await snapshot(source, UNTOUCHED)).toEqual(original);
+
+    await cow.commit();
+    expect(await snapshot(source, ["links"])).toEqual(await snapshot(copy, ["links"]));
+    expect(await snapshot(cow)).toEqual(await snapshot(copy));
+    expect([cow.count, readdirSync(`${state}/data`)]).toEqual([0, []]);
+    await cow.close();
+  });
+  await fc.assert(property, { seed: 7, numRuns: RUNS });
+});
+
+test("committing or discarding a path affects that path and no other", async () => {
+  const others = [step("reopen"), step("commit", path), step("commit", path), step("discard", path)];
+  const property = fc.asyncProperty(steps(operation("link"), ...others), async (sequence) => {
+    const layer = await layerOver(START);
+    const { source } = layer;
+    let { cow } = layer;
+    const part = (all, keep) => Object.fromEntries(Object.entries(all).filter(([at]) => keep(at)));
+    for (const next of sequence) {
+      const [shown, below] = [await snapshot(cow), await snapshot(source)];
+      const [name, ...args] = next.map((argument) => concrete(argument, { ...shown, ...below }));
+      const within = (at) => isWithin(args[0], at);
+      const apart = (at) => !within(at) && !isWithin(at, args[0]);
+      if (name === "reopen") {
+        cow = await cow.close().then(() => layer.reopen());
+        expect(await snapshot(cow)).toEqual(shown);
+      } else if (name === "commit") {
+        await cow.commit(args);
+        expect(await snapshot(cow)).toEqual(shown);
+        expect(part(await snapshot(source), within)).toEqual(part(shown, within));
+        expect(part(await snapshot(source), apart)).toEqual(part(below, apart));
+      } else if (name === "discard") {
+        const refused = (await codeOf(cow.discard(args))) === "ENOTDIR";
+        expect(part(await snapshot(cow), within)).toEqual(part(refused ? shown : below, within));
+        expect(part(await snapshot(cow), apart)).toEqual(part(shown, apart));
+      } else await codeOf(OPERATIONS[name][0](cow, ...args));
+      await expectListed(cow, source);
+    }
+    const shown = await snapshot(cow);
+    await cow.commit();
+    expect(await snapshot(source)).toEqual(shown);
+    await cow.close();
+  });
+  await fc.assert(property, { seed: 11, numRuns: RUNS });
+});

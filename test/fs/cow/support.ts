@@ -1,0 +1,58 @@
+import { CowTree } from "../../../src/fs/cow/index.ts";
+import { host } from "../../../src/fs/host/index.ts";
+import { readFile } from "../../../src/fs/io/files.ts";
+import { child } from "../../../src/fs/path.ts";
+import { subtree } from "../../../src/fs/subtree.ts";
+import { scratch } from "../../support/scratch.ts";
+
+/** A layer over a new directory that holds `files`. `wrap` can stand between the two. */
+export async function layerOver(files = {}, wrap = (tree) => tree) {
+  const [root, state] = [scratch(files), `${scratch()}/layer`];
+  const source = subtree(host, root);
+  const reopen = () => CowTree.open(source, state);
+  return { root, state, source, reopen, cow: await CowTree.open(wrap(source), state) };
+}
+
+/** Every path of a tree, with its kind, mode, contents and whichever further attributes are named. */
+export async function snapshot(tree, attributes = [], path = "/", found = {}) {
+  const stat = await tree.stat(path);
+  const parts = [stat.kind, stat.mode.toString(8), ...attributes.map((name) => stat[name])];
+  if (stat.kind === "file") parts.push((await readFile(tree, path)).toString("latin1"));
+  if (stat.kind === "symlink") parts.push(await tree.readlink(path));
+  found[path] = parts.join(" ");
+  if (stat.kind !== "directory") return found;
+  for (const { name } of await tree.list(path)) await snapshot(tree, attributes, child(path, name), found);
+  return found;
+}
+
+export const changesOf = (cow) => cow.changes().map(({ status, path }) => `${status} ${path}`);
+
+export async function removeAll(tree, path) {
+  if ((await tree.stat(path)).kind === "directory") {
+    for (const { name } of await tree.list(path)) await removeAll(tree, child(path, name));
+  }
+  await tree.remove(path);
+}
+
+/** `tree`, calling and awaiting `hook(operation, path)` before and after each change to it. */
+export function watched(tree, hook) {
+  const around =
+    (owner, operation, path) =>
+    async (...args) => {
+      await hook(operation, path ?? args[0]);
+      const result = await owner[operation](...args);
+      await hook(`${operation} done`, path ?? args[0]);
+      return result;
+    };
+  const changing = ["make", "remove", "rename", "setattr"].map((name) => [name, around(tree, name)]);
+  return {
+    ...tree,
+    ...Object.fromEntries(changing),
+    async create(path, mode, access) {
+      await hook("create", path);
+      const file = await tree.create(path, mode, access);
+      const passed = ["stat", "setattr", "sync", "close"].map((name) => [name, file[name].bind(file)]);
+      return { ...Object.fromEntries(passed), write: around(file, "write", path) };
+    },
+  };
+}

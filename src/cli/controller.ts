@@ -2,7 +2,7 @@
 import { literalCommands } from "../../grammar/index.ts";
 import { FsError } from "../fs/error.ts";
 import { apply } from "../session/apply.ts";
-import type { Controller } from "../session/control/files.ts";
+import type { Controller } from "../session/control/controlled.ts";
 import type { RunRequest, Streams } from "../session/control/run.ts";
 import type { Session } from "../session/session.ts";
 import { requestOf } from "../shell/preview.ts";

@@ -60,8 +60,8 @@ async function runBuiltin(
   const inherited = (actsOutside && process.env.FRG_SESSION) || undefined;
   const session = typeof chosen === "string" ? chosen : (options.session ?? inherited);
   if (session !== undefined)
-    return (await import("./run-in-session.ts")).runOutside({ ...options, text, session });
-  if (!actsOutside) return runShell({ ...options, text });
+    return (await import("./run-in-session.ts")).runOutside({ ...options, text, session, quiet: true });
+  if (!actsOutside) return runShell({ ...options, text, quiet: true });
   return (await import("./background.ts")).runInBackground(words, {
     ...options,
     text,

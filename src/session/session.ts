@@ -1,9 +1,11 @@
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
+import type { Scratch } from "../namespace/namespace.ts";
+import type { Binding } from "../namespace/step.ts";
 import { View } from "../namespace/view.ts";
 import { type Counters, newCounters } from "../ninep/counters.ts";
-import type { Controller } from "./control/files.ts";
+import type { Controller } from "./control/controlled.ts";
 import { CowStores } from "./cow-stores.ts";
 import { Log } from "./log.ts";
 import { DURABLE, RUNTIME, UnsafeDirectory } from "./registry/directories.ts";
@@ -19,11 +21,11 @@ export interface SessionOptions extends Partial<Pick<Identity, "id" | "created" 
   readonly verbose?: boolean | undefined;
   /** Says something on standard error that belongs to no command. */
   readonly warn: (message: string) => void;
-  /** Asked for when a client first gives an order. */
+  /** Asked for when a client first sends a command. */
   readonly controller: (session: Session) => Promise<Controller>;
 }
 
-/** One namespace, and what it takes to keep it: a 9P socket, saved state, scratch layers and servers. */
+/** One namespace, and what it takes to keep it: a 9P socket, saved state, copy-on-write layers and servers. */
 export class Session {
   readonly id: string;
   readonly verbose: boolean;
@@ -37,10 +39,10 @@ export class Session {
   readonly #started = new Date();
   readonly #statusListeners = new Set<() => void>();
   readonly #cleanups: (() => unknown)[] = [];
-  readonly #quarters: SessionDirectory[] = [];
+  readonly #directories: SessionDirectory[] = [];
   #directory: string;
   #opening: Promise<string> | undefined;
-  #scratchDirectory: Promise<string> | undefined;
+  #durableDirectory: Promise<string> | undefined;
   #environment: Promise<Record<string, string>> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -86,10 +88,10 @@ export class Session {
   /** Starts serving and saving, if it has not yet, and gives the socket's path. */
   open(): Promise<string> {
     this.#opening ??= uninterruptibly(async () => {
-      const quarters = await this.#claim(RUNTIME);
+      const directory = await this.#claim(RUNTIME);
       const { serveSession } = await import("./control/server.ts");
-      this.onClose(await serveSession(this, this.#socket));
-      await this.recorder.add(new StateFile(quarters.path, false));
+      this.onClose(await serveSession(this, this.#socket, this.verbose ? this.options.warn : undefined));
+      await this.recorder.add(new StateFile(directory.path, false));
       return this.#socket;
     });
     return this.#opening;
@@ -110,19 +112,28 @@ export class Session {
 
   /** Where copy-on-write layers live. The state is saved there too, so that a reboot orphans nothing. */
   durableDirectory(): Promise<string> {
-    this.#scratchDirectory ??= uninterruptibly(async () => {
+    this.#durableDirectory ??= uninterruptibly(async () => {
       await this.environment();
       const { path } = await this.#claim(DURABLE);
       await this.recorder.add(new StateFile(path, true));
       return path;
     }).catch((error: unknown) => {
-      this.#scratchDirectory = undefined;
+      this.#durableDirectory = undefined;
       throw error;
     });
-    return this.#scratchDirectory;
+    return this.#durableDirectory;
   }
 
-  /** Calls `listener` when a server goes up or down, or a scratch layer changes. Returns the way to stop. */
+  /** What makes the copy-on-write store of a binding in `view`, if the binding asks for one. */
+  async cowSupply(binding: Binding, view: View): Promise<Scratch | undefined> {
+    return binding.cow ? this.cowStores.supply(await this.durableDirectory(), view) : undefined;
+  }
+
+  controller(): Promise<Controller> {
+    return this.options.controller(this);
+  }
+
+  /** Calls `listener` when a server goes up or down, or a copy-on-write layer changes. Returns the way to stop. */
   onStatus(listener: () => void): () => void {
     this.#statusListeners.add(listener);
     return () => this.#statusListeners.delete(listener);
@@ -153,7 +164,7 @@ export class Session {
       const notice = await (stays ? this.cowStores.close() : this.cowStores.drop());
       this.remotes.closeAll();
       await this.recorder.close();
-      for (const quarters of this.#quarters.reverse()) await quarters.release(stays);
+      for (const directory of this.#directories.reverse()) await directory.release(stays);
       if (uncommitted)
         this.options.warn(`kept ${uncommitted}; resume with: frg session --recover ${this.id}`);
       else if (notice) this.options.warn(notice);
@@ -162,9 +173,9 @@ export class Session {
   }
 
   async #claim(parent: string): Promise<SessionDirectory> {
-    const quarters = await SessionDirectory.claim(parent, this.id);
-    this.#quarters.push(quarters);
-    return quarters;
+    const directory = await SessionDirectory.claim(parent, this.id);
+    this.#directories.push(directory);
+    return directory;
   }
 
   #statusChanged(): void {

@@ -5,9 +5,9 @@ import { fromBytes } from "../../fs/bytes.ts";
 import { SyntheticTree } from "../../fs/synthetic/index.ts";
 import type { Tree } from "../../fs/tree.ts";
 import { commandsOf, describeMounts, jsonText, type MountDescription } from "../description.ts";
-import type { Session } from "../session.ts";
 import type { Identity } from "../state/format.ts";
-import { Run, type Runner } from "./run.ts";
+import type { ControlledSession } from "./controlled.ts";
+import { Run } from "./run.ts";
 import type { Watch } from "./watch.ts";
 
 export const CONTROL = "ctl";
@@ -17,14 +17,7 @@ const WRITE_ONLY = 0o200;
 const READ_WRITE = 0o600;
 
 /** How long a session that is ending waits for its clients to take their last answers. */
-const FAREWELL_MS = 500;
-
-/** The language lies above the session, so whoever makes one lends it an interpreter. */
-export interface Controller {
-  /** Obeys the lines written to `ctl`, and throws the first failure. */
-  execute(text: string): Promise<void>;
-  readonly run: Runner;
-}
+const LAST_REPLY_MS = 500;
 
 export interface Info extends Pick<Identity, "id" | "pid" | "root" | "created" | "socket" | "background"> {
   readonly cwd: string;
@@ -32,14 +25,16 @@ export interface Info extends Pick<Identity, "id" | "pid" | "root" | "created" |
   readonly uncommitted: number;
 }
 
-function infoOf({ identity, directory, view, cowStores }: Session): Info {
+function infoOf({ identity, directory, view, cowStores }: ControlledSession): Info {
   const { id, pid, root, created, socket, background } = identity;
   const mounts = describeMounts(view.current);
   return { id, pid, root, created, socket, background, cwd: directory, mounts, uncommitted: cowStores.count };
 }
 
-export function controlTree(session: Session, watch: Watch): { tree: Tree; settle(): Promise<void> } {
-  const controller = (): Promise<Controller> => session.options.controller(session);
+export function controlTree(
+  session: ControlledSession,
+  watch: Watch,
+): { tree: Tree; settle(): Promise<void> } {
   const inUse = new Set<Promise<void>>();
   const track = (closed: Promise<void>): void => {
     inUse.add(closed);
@@ -50,13 +45,13 @@ export function controlTree(session: Session, watch: Watch): { tree: Tree; settl
     const closed = Promise.withResolvers<void>();
     track(closed.promise);
     return {
-      write: async (data) => (await controller()).execute(fromBytes(data)),
+      write: async (data) => (await session.controller()).execute(fromBytes(data)),
       close: () => closed.resolve(),
     };
   }
 
   async function openRun(): Promise<Run> {
-    const run = new Run((await controller()).run);
+    const run = new Run((await session.controller()).run);
     track(run.closed);
     return run;
   }
@@ -75,7 +70,7 @@ export function controlTree(session: Session, watch: Watch): { tree: Tree; settl
 
   const settle = async (): Promise<void> => {
     if (inUse.size === 0) return;
-    await atMost(FAREWELL_MS, Promise.all(inUse));
+    await atMost(LAST_REPLY_MS, Promise.all(inUse));
     // A file is closed a moment before the reply that says so has left.
     await Bun.sleep(1);
   };

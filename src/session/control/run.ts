@@ -17,6 +17,7 @@ export interface Script {
   readonly stopOnFailure?: boolean | undefined;
   readonly parseOnly?: boolean | undefined;
   readonly trace?: boolean | undefined;
+  readonly quiet?: boolean | undefined;
 }
 
 export interface RunRequest extends Script {

@@ -15,14 +15,14 @@ import { historyOf } from "../../namespace/rebuild.ts";
 import { baseBinding } from "../../namespace/step.ts";
 import { storesOf } from "../../namespace/stores.ts";
 import { View } from "../../namespace/view.ts";
-import type { Session } from "../session.ts";
 import { jsonLine } from "../state/format.ts";
 import { isCow, isRemote } from "../stores.ts";
+import type { ControlledSession } from "./controlled.ts";
 
-/** The attach name of a tree with a directory for each store: its number, or a scratch store's id. */
+/** The attach name of a tree with a directory for each store: its number, or a copy-on-write store's id. */
 export const STORES = "ctl/stores";
 
-const CALM_MS = 100;
+const SNAPSHOT_INTERVAL_MS = 100;
 
 export interface Snapshot {
   /** As in a state file. */
@@ -32,11 +32,11 @@ export interface Snapshot {
 }
 
 export class Watch {
-  readonly #session: Session;
+  readonly #session: ControlledSession;
   readonly #view = new View();
   readonly stores: Tree = readOnly(this.#view);
 
-  constructor(session: Session) {
+  constructor(session: ControlledSession) {
     this.#session = session;
   }
 
@@ -44,13 +44,13 @@ export class Watch {
     let changed = Promise.withResolvers<void>();
     const notice = (): void => changed.resolve();
     const stops = [this.#session.view.onChange(notice), this.#session.onStatus(notice)];
-    let calm: Promise<unknown> | undefined;
+    let interval: Promise<unknown> | undefined;
     notice();
     return {
       next: async () => {
-        await unlessInterrupted(Promise.all([changed.promise, calm]));
+        await unlessInterrupted(Promise.all([changed.promise, interval]));
         changed = Promise.withResolvers();
-        calm = Bun.sleep(CALM_MS);
+        interval = Bun.sleep(SNAPSHOT_INTERVAL_MS);
         return jsonLine(await this.#snapshot());
       },
       close: () => stops.map((stop) => stop()),
@@ -62,17 +62,17 @@ export class Watch {
     const state = recorder.text();
     const reached = [...storesOf(view.current)];
     const supplied = historyOf(view.current).flatMap(({ backing }) => backing?.store ?? []);
-    const scratch = reached.filter(isCow);
+    const cowStores = reached.filter(isCow);
     await this.#offer([
       ...supplied.map((store) => [String(recorder.numberOf(store)), store] as const),
-      ...scratch.map((store) => [store.id, store] as const),
+      ...cowStores.map((store) => [store.id, store] as const),
     ]);
     return {
       state,
       down: reached
         .filter((store) => isRemote(store) && !store.isUp())
         .map((store) => recorder.numberOf(store)),
-      changes: Object.fromEntries(scratch.map(({ id, cow }) => [id, cow.changes()])),
+      changes: Object.fromEntries(cowStores.map(({ id, cow }) => [id, cow.changes()])),
     };
   }
 

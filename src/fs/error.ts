@@ -105,6 +105,9 @@ const MISSING = new FsError("ENOENT");
  */
 export const missing = (): Promise<never> => Promise.reject(MISSING);
 
+/** For a wrapper whose tree or handle lacks an optional member: `tree.exchange?.(a, b) ?? unsupported()`. */
+export const unsupported = (): Promise<never> => Promise.reject(new FsError("ENOTSUP"));
+
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError {
   return error instanceof FsError && codes.includes(error.code);
 }

@@ -1,6 +1,7 @@
-import { FsError } from "./error.ts";
-import { beneath } from "./path.ts";
+import { FsError, unsupported } from "./error.ts";
+import { beneath, isWithin, relativeTo } from "./path.ts";
 import type { Tree } from "./tree.ts";
+import { watchTree } from "./watch.ts";
 
 /** The part of `tree` at `root`, as a tree of its own. Its root can be neither removed nor renamed. */
 export function subtree(tree: Tree, root: string): Tree {
@@ -10,7 +11,7 @@ export function subtree(tree: Tree, root: string): Tree {
   const { xattrs } = tree;
   return {
     stat: (path) => tree.stat(at(path)),
-    list: (path, wishes) => tree.list(at(path), wishes),
+    list: (path, options) => tree.list(at(path), options),
     open: (path, access) => tree.open(at(path), access),
     create: (path, mode, access) => tree.create(at(path), mode, access),
     make: (path, node) =>
@@ -25,6 +26,25 @@ export function subtree(tree: Tree, root: string): Tree {
       get: (path, name) => xattrs.get(at(path), name),
       set: (path, name, value, only) => xattrs.set(at(path), name, value, only),
       remove: (path, name) => xattrs.remove(at(path), name),
+    },
+    sync: async (paths) => tree.sync?.(paths.map(at)),
+    exchange: (first, second) =>
+      first === "/" || second === "/" ? busy() : (tree.exchange?.(at(first), at(second)) ?? unsupported()),
+    createUnnamed: (directory, mode, access) =>
+      tree.createUnnamed?.(at(directory), mode, access) ?? unsupported(),
+    linkOpen: (handle, path) => tree.linkOpen?.(handle, at(path)) ?? unsupported(),
+    isReadOnly: async (path) => tree.isReadOnly?.(at(path)) ?? false,
+    watch(listener) {
+      const watcher = watchTree(tree, (notice) => {
+        if (isWithin(root, notice.path)) listener({ ...notice, path: relativeTo(root, notice.path) });
+        else if (isWithin(notice.path, root)) listener({ kind: "lost", path: "/", isDirectory: true });
+      });
+      return {
+        add: (directory) => watcher.add(at(directory)),
+        remove: (directory) => watcher.remove(at(directory)),
+        flush: () => watcher.flush(),
+        close: () => watcher.close(),
+      };
     },
   };
 }

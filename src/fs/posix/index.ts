@@ -1,0 +1,40 @@
+/**
+ * The rules of a Linux file system, for trees that keep their files' attributes themselves.
+ *
+ * On the host the kernel decides who may open a file, what a new file inherits, and how a mode and
+ * an ACL follow each other. A ramfs and a copy-on-write layer have no kernel beneath them, and must
+ * give the same answers as ext4. Each rule is a pure function from a file's `Metadata` to the next.
+ *
+ * The trap is that one change implies another: chmod rewrites the ACL, setting an ACL rewrites the
+ * mode, and a write drops set-id bits. So a tree stores the whole result, never one field of it.
+ */
+import { toBytes } from "../bytes.ts";
+import { FsError } from "../error.ts";
+
+export { ACCESS_ACL, DEFAULT_ACL } from "./acl.ts";
+export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
+export {
+  checkCreation,
+  checkOpen,
+  checkPermission,
+  checkRemoval,
+  MAY_READ,
+  MAY_SEARCH,
+  MAY_WRITE,
+  type Metadata,
+  permits,
+} from "./permissions.ts";
+export { afterRemoveXattr, afterSetXattr, getXattr, listXattrs } from "./xattrs.ts";
+
+const LONGEST_NAME = 255;
+const LONGEST_LINK_TARGET = 4095;
+
+/** Even to look for a name that is too long is an error. */
+export function checkNameLength(name: string): void {
+  if (toBytes(name).length > LONGEST_NAME) throw new FsError("ENAMETOOLONG");
+}
+
+export function checkLinkTarget(target: string): void {
+  if (target === "") throw new FsError("ENOENT");
+  if (toBytes(target).length > LONGEST_LINK_TARGET) throw new FsError("ENAMETOOLONG");
+}

@@ -1,10 +1,11 @@
 /** From words in the syntax tree to lists of strings. Nothing is ever split or expanded a second time. */
+
+import { escapeBackslashes, escapePattern } from "../../../grammar/pattern.ts";
 import type { Concatenation, HereDocument, Variable, Word } from "../../../grammar/syntax.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { SESSION_VARIABLES, type Words } from "../interpreter/variables.ts";
 import { checkListSize } from "../limits.ts";
 import { glob } from "./glob.ts";
-import { escapeBackslashes, escapePattern } from "./pattern.ts";
 import { substitute } from "./substitution.ts";
 
 /** Plain text, or patterns as pattern.ts writes them. */

@@ -1,9 +1,9 @@
+import { hasWildcards, literalOf, matcher } from "../../../grammar/pattern.ts";
 import { pace } from "../../fs/async/pace.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { absolute, child } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { checkListSize } from "../limits.ts";
-import { hasWildcards, literalOf, matcher } from "./pattern.ts";
 
 /** The paths that `pattern` matches, sorted, or its own text if there are none. */
 export async function glob(namespace: Namespace, cwd: string, pattern: string): Promise<string[]> {

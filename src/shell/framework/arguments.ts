@@ -1,7 +1,7 @@
 /** Reads a command line against a declaration. */
-import { type Builtin, type Flag, type Flags, type FlagValues, UsageError } from "./builtin.ts";
+import { type Declaration, type Flag, type Flags, type FlagValues, UsageError } from "./declaration.ts";
 
-export type Signature = Pick<Builtin, "operands" | "flags" | "flagPlacement">;
+export type Signature = Pick<Declaration, "operands" | "flags" | "flagPlacement">;
 
 export interface Arguments {
   readonly flags: FlagValues<Flags>;
@@ -25,7 +25,7 @@ export function parseArguments(signature: Signature, args: readonly string[]): A
 }
 
 class FlagReader {
-  readonly values: Record<string, string | boolean | undefined> = {};
+  readonly values: Record<string, FlagValues<Flags>[string]> = {};
   wantsHelp = false;
   readonly #flags: readonly [string, Flag][];
   readonly #rest: ArrayIterator<string>;
@@ -33,7 +33,8 @@ class FlagReader {
   constructor(flags: Flags, args: readonly string[]) {
     this.#flags = Object.entries(flags);
     this.#rest = args.values();
-    for (const [name, flag] of this.#flags) this.values[name] = flag.value ? undefined : false;
+    for (const [name, flag] of this.#flags)
+      this.values[name] = flag.repeats ? [] : flag.value ? undefined : false;
   }
 
   /** Takes in the flags, and returns the operands. */
@@ -53,21 +54,29 @@ class FlagReader {
     const [spelling = "", ...value] = arg.split("=");
     const found = this.#flags.find(([name]) => name === spelling.slice(2));
     if (!found) throw new UnknownFlag(spelling);
-    const [name, flag] = found;
-    if (flag.value) this.values[name] = value.length > 0 ? value.join("=") : this.#takeValue(spelling, flag);
+    const [, flag] = found;
+    if (flag.value) this.#set(found, value.length > 0 ? value.join("=") : this.#takeValue(spelling, flag));
     else if (value.length > 0) throw new UnknownFlag(arg);
-    else this.values[name] = true;
+    else this.#set(found, true);
   }
 
   #readShort(letters: readonly string[]): void {
     for (const [index, letter] of letters.entries()) {
       const found = this.#flags.find(([, flag]) => flag.short === letter || flag.alias === letter);
       if (!found) throw new UnknownFlag(`-${letter}`);
-      const [name, flag] = found;
-      this.values[name] =
-        !flag.value || letters.slice(index + 1).join("") || this.#takeValue(`-${letter}`, flag);
+      const [, flag] = found;
+      this.#set(
+        found,
+        !flag.value || letters.slice(index + 1).join("") || this.#takeValue(`-${letter}`, flag),
+      );
       if (flag.value) return;
     }
+  }
+
+  #set([name, flag]: readonly [string, Flag], value: string | true): void {
+    const earlier = this.values[name];
+    this.values[name] = Array.isArray(earlier) ? [...earlier, value] : value;
+    for (const other of flag.overrides ?? []) this.values[other] = false;
   }
 
   #takeValue(spelling: string, flag: Flag): string {

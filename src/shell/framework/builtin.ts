@@ -1,41 +1,21 @@
 /**
- * A builtin is declared once. The declaration drives flag parsing, `help`, completion, the manual
- * page and the command reference. Every declaration is loaded at start-up, so import anything
- * heavy inside `run`.
+ * A builtin is a declaration (declaration.ts) and a `run` function, which call.ts gives a Call.
+ * Every builtin is loaded at start-up, so import anything heavy inside `run`.
  */
 import type { Span } from "../../../grammar/syntax.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Session } from "../../session/session.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import type { Input, OpenFile, OpenMode, Output } from "../io/stream.ts";
+import type { Declaration, Flag, Flags, FlagValues } from "./declaration.ts";
 
-export interface Builtin<F extends Flags = Flags> {
-  readonly name: string;
-  /** A few lower-case words, with no full stop. */
-  readonly summary: string;
-  /** Whole sentences, for `help NAME` and the reference. */
-  readonly description?: string;
-  readonly group: Group;
-  /** Their number is checked before `run`. */
-  readonly operands?: readonly Operand[];
-  /** By long name, without the dashes. `--help` is implied. */
-  readonly flags?: F;
-  readonly examples: readonly Example[];
-  /**
-   * Flags may stand anywhere before `--`, unless this says that they end at the first operand
-   * ("leading"), or that every argument is an operand ("none").
-   */
-  readonly flagPlacement?: "leading" | "none";
-  /** Given a flag that it lacks, the line goes to the host's program of this name. */
-  readonly standsInForProgram?: boolean;
+export * from "./declaration.ts";
+
+export interface Builtin<F extends Flags = Flags> extends Declaration<F> {
+  /** Gives the arguments for the host's program, or throws if it must not run. The call's operands are the whole line. */
+  prepareHandOver?(call: Call): Promise<readonly string[]>;
   /** Throws if that program must not run. The call's operands are the whole line. */
   checkHandOver?(call: Call): Promise<void>;
-  /** A failure that nothing tests ends a script. */
-  readonly essential?: boolean;
-  /** It never finishes by itself, so a script that ends interrupts it instead of waiting. */
-  readonly runsUntilInterrupted?: boolean;
-  /** Started with `&`, it holds up the next command until it calls `ready`. */
-  readonly getsReady?: boolean;
   /**
    * Whatever it throws is reported as `frg: NAME: message`, with status 1 (2 for a UsageError).
    * If it returns nothing, the status is 1 when it has called `fail`, and 0 otherwise.
@@ -45,45 +25,6 @@ export interface Builtin<F extends Flags = Flags> {
 
 /** An exit code, or the exact text for `$status`. */
 export type Outcome = number | string | undefined;
-
-export type Group = "namespace" | "files" | "shell";
-
-export interface Operand {
-  /** In capitals, as the usage line shows it. */
-  readonly name: string;
-  /** What completion offers. */
-  readonly kind: OperandKind;
-  readonly optional?: boolean;
-  readonly repeats?: boolean;
-}
-
-export type OperandKind = "path" | "directory" | "mount-point" | "command" | "builtin" | "job" | "text";
-
-export interface Flag {
-  /** One letter. Short flags combine, as in `-bc`. */
-  readonly short?: string;
-  /** A second letter for the same flag, which help does not list. */
-  readonly alias?: string;
-  /** The name of its value, if it takes one: `--key FILE` or `--key=FILE`. */
-  readonly value?: string;
-  readonly summary: string;
-}
-
-export type Flags = Readonly<Record<string, Flag>>;
-
-/** A flag that takes a value has it or undefined; any other is true or false. */
-export type FlagValues<F extends Flags> = {
-  readonly [Name in keyof F]: F[Name] extends { value: string }
-    ? string | undefined
-    : "value" extends keyof F[Name]
-      ? string | boolean | undefined
-      : boolean;
-};
-
-export interface Example {
-  readonly command: string;
-  readonly meaning: string;
-}
 
 /** What a running builtin gets. It runs under `interruptibly`, so trees and streams heed `signal`. */
 export interface Call<F extends Flags = Flags> {
@@ -125,9 +66,6 @@ export interface Call<F extends Flags = Flags> {
   /** Runs a program, never a builtin or function, with this call's streams. Return its status. */
   runProgram(argv: readonly string[], options?: { readonly onHost?: boolean }): Promise<string>;
 }
-
-/** A mistake in how a command was called. It is reported with the usage line, and status 2. */
-export class UsageError extends Error {}
 
 /** Gives `run` the types of the flags. */
 export const defineBuiltin = <const F extends Flags = Record<never, Flag>>(builtin: Builtin<F>): Builtin =>

@@ -7,7 +7,7 @@ import type { Frame } from "../interpreter/frame.ts";
 import { runProgram } from "../interpreter/program.ts";
 import { openFile } from "../interpreter/redirect.ts";
 import type { Words } from "../interpreter/variables.ts";
-import { pathOf, UMASK } from "../io/open.ts";
+import { pathOf } from "../io/open.ts";
 import type { OpenFile, OpenMode } from "../io/stream.ts";
 import { LimitError } from "../limits.ts";
 import { FAILURE, MISUSE, SUCCESS, signalStatus, statusOfCode } from "../status.ts";
@@ -20,11 +20,14 @@ import { helpText, usageLine } from "./usage.ts";
 
 /** Reports its own failures, and returns the status. */
 export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, span: Span): Promise<string> {
+  let forProgram = args;
   try {
     const parsed = argumentsFor(builtin, args);
     if (parsed) return await new BuiltinCall(builtin, parsed, frame, span).run();
     const whole = { flags: {}, operands: args, wantsHelp: false };
-    await builtin.checkHandOver?.(new BuiltinCall(builtin, whole, frame, span));
+    const call = new BuiltinCall(builtin, whole, frame, span);
+    await builtin.checkHandOver?.(call);
+    forProgram = (await builtin.prepareHandOver?.(call)) ?? args;
   } catch (error) {
     if (error instanceof Unwind || error instanceof LimitError) throw error;
     const isMisuse = error instanceof UsageError;
@@ -36,7 +39,7 @@ export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, sp
     );
     return isMisuse ? MISUSE : FAILURE;
   }
-  return runProgram([builtin.name, ...args], frame, span);
+  return runProgram([builtin.name, ...forProgram], frame, span);
 }
 
 /** Undefined if the line is one for the host's program. */
@@ -58,7 +61,7 @@ class BuiltinCall implements Call {
   readonly stderr: JobStream;
   readonly view: View;
   readonly cwd: string;
-  readonly umask = UMASK;
+  readonly umask: number;
   readonly session: Session;
   readonly signal: AbortSignal;
   readonly frame: Frame;
@@ -76,6 +79,7 @@ class BuiltinCall implements Call {
     this.stderr = new JobStream(frame.descriptors.find(2), frame);
     this.view = frame.scope.view;
     this.cwd = frame.scope.cwd;
+    this.umask = frame.scope.umask;
     this.session = frame.runtime.session;
     this.signal = frame.job.signal;
     this.frame = frame;

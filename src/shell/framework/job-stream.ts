@@ -34,11 +34,12 @@ export class JobStream implements OpenFile {
   }
 
   read(into: Uint8Array): Promise<number> {
-    const { terminal } = this.#frame.runtime.jobs;
-    return this.#use((channel) =>
-      terminal !== undefined && channel instanceof HostChannel && channel.isTerminal
-        ? this.#readTerminal(channel, terminal, into)
-        : channel.read(into),
+    return this.#use((channel) => this.#readTerminal(channel, into) ?? channel.read(into));
+  }
+
+  readToNewline(into: Uint8Array): Promise<number> {
+    return this.#use(
+      (channel) => this.#readTerminal(channel, into.subarray(0, 1)) ?? channel.readToNewline(into),
     );
   }
 
@@ -62,7 +63,14 @@ export class JobStream implements OpenFile {
     }
   }
 
-  async #readTerminal(channel: HostChannel, terminal: number, into: Uint8Array): Promise<number> {
+  /** Undefined unless `channel` is a terminal under job control, which only the foreground job may read. */
+  #readTerminal(channel: Channel, into: Uint8Array): Promise<number> | undefined {
+    const { terminal } = this.#frame.runtime.jobs;
+    if (terminal === undefined || !(channel instanceof HostChannel) || !channel.isTerminal) return undefined;
+    return this.#readInForeground(channel, terminal, into);
+  }
+
+  async #readInForeground(channel: HostChannel, terminal: number, into: Uint8Array): Promise<number> {
     for (;;) {
       await whenReady(channel.fd, READABLE);
       const count = await this.#frame.job.readTerminal(terminal, () => channel.readNow(into));

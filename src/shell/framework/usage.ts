@@ -1,7 +1,10 @@
 /** A declaration, put into words. */
-import type { Builtin, Flag, Operand } from "./builtin.ts";
+import type { Declaration, Flag, Operand } from "./declaration.ts";
 
-export type Described = Pick<Builtin, "name" | "summary" | "description" | "operands" | "flags" | "examples">;
+export type Described = Pick<
+  Declaration,
+  "name" | "summary" | "description" | "operands" | "flags" | "examples"
+>;
 
 /** For example `bind [-abc] [--cow] SOURCE TARGET`. */
 export function usageLine({ name, flags = {}, operands = [] }: Described): string {
@@ -11,7 +14,10 @@ export function usageLine({ name, flags = {}, operands = [] }: Described): strin
   return [
     name,
     ...(letters.length > 0 ? [`[-${letters.join("")}]`] : []),
-    ...others.map(([long, flag]) => `[${withValue(flag.short ? `-${flag.short}` : `--${long}`, flag)}]`),
+    ...others.map(
+      ([long, flag]) =>
+        `[${withValue(flag.short ? `-${flag.short}` : `--${long}`, flag)}]${flag.repeats ? "..." : ""}`,
+    ),
     ...operands.map(operandUsage),
   ].join(" ");
 }

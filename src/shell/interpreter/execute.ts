@@ -2,10 +2,11 @@
  * Walks the syntax tree. A command leaves its result in `$status`, and anything that ends more
  * than the command itself is thrown: see unwind.ts.
  */
+
+import { matcher } from "../../../grammar/pattern.ts";
 import { quote } from "../../../grammar/quote.ts";
 import type * as ast from "../../../grammar/syntax.ts";
 import { expandArguments, expandName, expandPatterns, expandText } from "../expansion/expand.ts";
-import { matcher } from "../expansion/pattern.ts";
 import { isSuccess, SUCCESS } from "../status.ts";
 import { Abort, LoopJump, Unwind } from "../unwind.ts";
 import type { Frame } from "./frame.ts";

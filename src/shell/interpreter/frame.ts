@@ -1,10 +1,11 @@
 /** What a command runs in. A Frame is never changed: a construct passes on a copy that differs a little. */
-import type { Block, Command, Span } from "../../../grammar/syntax.ts";
+import type { Command, Span } from "../../../grammar/syntax.ts";
 import type { Session } from "../../session/session.ts";
-import type { Builtin } from "../framework/builtin.ts";
+import type { Declaration } from "../framework/declaration.ts";
 import type { Descriptors } from "../io/descriptors.ts";
 import type { Job } from "../jobs/job.ts";
 import type { JobTable } from "../jobs/table.ts";
+import type { ReviewScreen } from "../review/screen.ts";
 import type { ScriptText } from "../script-text.ts";
 import type { Scope } from "./scope.ts";
 import type { Variables } from "./variables.ts";
@@ -30,11 +31,6 @@ export interface Frame {
   readonly sole?: Command | undefined;
 }
 
-export interface FunctionDefinition {
-  readonly body: Block;
-  readonly source: ScriptText;
-}
-
 export interface Options {
   readonly interactive?: boolean | undefined;
   /** -e */
@@ -43,6 +39,10 @@ export interface Options {
   readonly parseOnly?: boolean | undefined;
   /** -x */
   readonly trace?: boolean | undefined;
+  /** -q: no warnings about habits from sh. */
+  readonly quiet?: boolean | undefined;
+  /** Shows `changes -i`. The screen lies above the shell, so whoever makes a shell on a terminal supplies it. */
+  readonly reviewScreen?: ReviewScreen | undefined;
 }
 
 /** Gives a reason not to leave an interactive shell yet, if there is one. */
@@ -52,7 +52,7 @@ export type ExitGuard = () => Promise<string | undefined> | string | undefined;
 export interface Runtime {
   readonly session: Session;
   readonly options: Options;
-  readonly builtins: ReadonlyMap<string, Builtin>;
+  readonly builtins: ReadonlyMap<string, Declaration>;
   readonly jobs: JobTable;
   readonly exitGuards: ReadonlySet<ExitGuard>;
   /** The subshells that are running. */

@@ -17,7 +17,8 @@ const MODES = { "<": "read", ">": "write", ">>": "append", "<>": "update" } as c
 /** The caller releases the result. */
 export function openFile({ scope, descriptors, job }: Frame, name: string, mode: OpenMode): Promise<Channel> {
   const onWait = (): void => job.markNeedsShell();
-  return openChannel({ namespace: scope.view.current, cwd: scope.cwd, descriptors, onWait }, name, mode);
+  const { view, cwd, umask } = scope;
+  return openChannel({ namespace: view.current, cwd, umask, descriptors, onWait }, name, mode);
 }
 
 /** Gives `work` a layer for its redirections and substitutions. A file that fails to close fails the command. */

@@ -1,8 +1,17 @@
+import type { Block } from "../../../grammar/syntax.ts";
 import type { View } from "../../namespace/view.ts";
 import { releaseView } from "../../process/spawn.ts";
 import type { Session } from "../../session/session.ts";
 import { RefCounted } from "../ref-counted.ts";
-import type { FunctionDefinition } from "./frame.ts";
+import type { ScriptText } from "../script-text.ts";
+
+export interface FunctionDefinition {
+  readonly body: Block;
+  readonly source: ScriptText;
+}
+
+/** The process's own, which never changes: all subshells share the process. */
+const INHERITED_UMASK = process.umask();
 
 /** A view that scopes share. One that was forked is given up when the last of them ends. */
 class SharedView extends RefCounted {
@@ -23,6 +32,11 @@ class SharedView extends RefCounted {
 /** What a subshell has a copy of, beside its variables and descriptors. All subshells live in one process. */
 export class Scope {
   cwd: string;
+  umask = INHERITED_UMASK;
+  /** The limits that `ulimit` has changed, by their RLIMIT_* numbers. */
+  limits: ReadonlyMap<number, { readonly soft: bigint; readonly hard: bigint }> = new Map();
+  /** Set by `rfork m`, and never cleared. */
+  isConfined = false;
   /** The last `if` found its condition false, so an `if not` would run. */
   ifFailed = false;
   readonly functions: Map<string, FunctionDefinition>;
@@ -44,7 +58,11 @@ export class Scope {
 
   /** As in Plan 9, the copy shares the namespace until one side asks for its own. */
   copy(): Scope {
-    return new Scope(this.#view.retain(), this.cwd, new Map(this.functions));
+    const copy = new Scope(this.#view.retain(), this.cwd, new Map(this.functions));
+    copy.umask = this.umask;
+    copy.limits = this.limits;
+    copy.isConfined = this.isConfined;
+    return copy;
   }
 
   async forkView(): Promise<void> {

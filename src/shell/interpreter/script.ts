@@ -11,8 +11,9 @@ import { inMebibytes, LimitError, MAX_CALL_DEPTH, MAX_SCRIPT_BYTES } from "../li
 import { countLines, lineAround, ScriptDecoder, type ScriptText } from "../script-text.ts";
 import { MISUSE } from "../status.ts";
 import { Abort, Return } from "../unwind.ts";
-import type { Frame, FunctionDefinition } from "./frame.ts";
+import type { Frame } from "./frame.ts";
 import { openFile } from "./redirect.ts";
+import type { FunctionDefinition } from "./scope.ts";
 import type { Words } from "./variables.ts";
 
 /** Nothing runs unless all of it parses. */

@@ -4,6 +4,7 @@ import type { Simple, Span } from "../../../grammar/syntax.ts";
 import { hint, lookalikeIn, note } from "../diagnostics/report.ts";
 import { expandArguments } from "../expansion/expand.ts";
 import { runBuiltin } from "../framework/call.ts";
+import { BUILTINS } from "../registry.ts";
 import { isSuccess, NOT_FOUND } from "../status.ts";
 import { Abort } from "../unwind.ts";
 import type { Frame } from "./frame.ts";
@@ -21,7 +22,7 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
     await trace(outer, () => quoteAll(argv));
 
     const definition = frame.scope.functions.get(name);
-    const isEssential = frame.runtime.builtins.get(name)?.essential ?? false;
+    const isEssential = BUILTINS.get(name)?.essential ?? false;
     const lasts = name === "exec" && argv.length === 1;
     if (command.redirections.length > 0 && !(await redirect(command, frame, { isEssential, lasts }))) return;
     if (definition) await callFunction(definition, argv.slice(1), frame);
@@ -31,7 +32,7 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
 
 /** Runs a builtin or a program, and returns its status. */
 export async function invoke(argv: Words, frame: Frame, span: Span): Promise<string> {
-  const builtin = frame.runtime.builtins.get(argv[0] ?? "");
+  const builtin = BUILTINS.get(argv[0] ?? "");
   const status = await (builtin
     ? runBuiltin(builtin, argv.slice(1), frame, span)
     : runProgram(argv, frame, span));

@@ -6,6 +6,7 @@ import { FsError } from "../../fs/error.ts";
 import { writeAll } from "../../fs/io/files.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { RefCounted } from "../ref-counted.ts";
+import { lengthOfLine } from "./stream.ts";
 
 /** What a descriptor of the shell refers to. Like an open file of Unix, it has one position for all holders. */
 export abstract class Channel extends RefCounted {
@@ -15,6 +16,8 @@ export abstract class Channel extends RefCounted {
   name: string | undefined;
 
   abstract read(into: Uint8Array): Promise<number>;
+  /** As `read`, but it takes nothing beyond the first newline. */
+  abstract readToNewline(into: Uint8Array): Promise<number>;
   abstract write(data: Uint8Array): Promise<void>;
 
   get isTerminal(): boolean {
@@ -47,6 +50,13 @@ export abstract class VirtualChannel extends Channel {
     this.#unread = this.#unread.subarray(part.length);
     into.set(part);
     return part.length;
+  }
+
+  async readToNewline(into: Uint8Array): Promise<number> {
+    const data = into.subarray(0, await this.read(into));
+    const length = lengthOfLine(data);
+    this.unread(data.subarray(length));
+    return length;
   }
 
   /** Gives back bytes that were read ahead, for the next reader. */

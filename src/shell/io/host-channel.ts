@@ -14,10 +14,12 @@ import { pipe } from "../../fs/io/pipe.ts";
 import { checked } from "../../fs/io/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { F_GETFL } from "../../sys/constants.ts";
+import { seekBy } from "../../sys/descriptor.ts";
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { Channel } from "./channel.ts";
 import { isReady, READABLE, recheckWaiters, WRITABLE, whenReady } from "./ready.ts";
+import { lengthOfLine, NEWLINE } from "./stream.ts";
 
 const MSG_DONTWAIT = isLinux ? 0x40 : 0x80;
 const TIOCGWINSZ = isLinux ? 0x5413 : 0x40087468;
@@ -112,6 +114,22 @@ export class HostChannel extends Channel {
       if (count !== undefined) return count;
       await whenReady(this.fd, READABLE);
     }
+  }
+
+  /** A file can be read ahead and wound back. Anything else must be read a byte at a time. */
+  async readToNewline(into: Uint8Array): Promise<number> {
+    if (this.#kind().isFile() && seekBy(this.fd, 0)) {
+      const data = into.subarray(0, await this.read(into));
+      const length = lengthOfLine(data);
+      seekBy(this.fd, length - data.length);
+      return length;
+    }
+    let length = await this.read(into.subarray(0, 1));
+    while (length > 0 && length < into.length && into[length - 1] !== NEWLINE) {
+      if (!this.readNow(into.subarray(length, length + 1))) break;
+      length++;
+    }
+    return length;
   }
 
   async write(data: Uint8Array): Promise<void> {

@@ -29,13 +29,13 @@ const ACCESS: Readonly<Record<OpenMode, Access>> = {
 
 const STANDARD_STREAMS = ["/dev/stdin", "/dev/stdout", "/dev/stderr"];
 const DESCRIPTOR_PATH = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/;
+const NEW_FILE_MODE = 0o666;
 const LINKS_TO_A_DESCRIPTOR = 4;
-
-export const UMASK = process.umask();
 
 export interface Opener {
   readonly namespace: Namespace;
   readonly cwd: string;
+  readonly umask: number;
   readonly descriptors: Descriptors;
   /** Called before a wait that only another command can end. */
   readonly onWait: () => void;
@@ -66,8 +66,9 @@ async function open(opener: Opener, path: string, wantsDirectory: boolean, acces
   const hostPath = kind === "fifo" || kind === "character" ? await namespace.hostPath(resolved) : undefined;
   if (kind && hostPath !== undefined) return openSpecial(hostPath, kind, access);
 
+  const creation = { ...access, unmaskedMode: NEW_FILE_MODE };
   const handle = await (access.write
-    ? openOrCreate(namespace, resolved, 0o666 & ~UMASK, access)
+    ? openOrCreate(namespace, resolved, NEW_FILE_MODE & ~opener.umask, creation)
     : namespace.open(resolved, access));
   if (handle.fd === undefined) return new HandleChannel(handle, access.read ?? false);
   makeBlocking(handle.fd);

@@ -2,7 +2,7 @@
 
 import { readdirSync, readlinkSync } from "node:fs";
 import { isLinux } from "../../sys/platform.ts";
-import { EmbedderChannel, type Reader, type Writer } from "./channel.ts";
+import { type Channel, EmbedderChannel, type Reader, type Writer } from "./channel.ts";
 import { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
 
@@ -31,6 +31,11 @@ const INHERITED = (isLinux && fileAt(0) ? readdirSync("/proc/self/fd") : [])
   .map((name) => ({ fd: Number(name), file: fileAt(Number(name)) }))
   .filter(({ fd, file }) => fd > 2 && file && file !== process.execPath && !OPENED_BY_RUNTIME.test(file));
 
+class InheritedChannel extends HostChannel {}
+
+/** Whether `channel` is one of the descriptors above 2 that frg itself was started with. */
+export const isInherited = (channel: Channel): boolean => channel instanceof InheritedChannel;
+
 /** Without `streams`, all that this process was started with. */
 export function standardDescriptors(streams: Streams | undefined): Descriptors {
   const { stdin = 0, stdout = 1, stderr = 2 } = streams ?? {};
@@ -40,7 +45,7 @@ export function standardDescriptors(streams: Streams | undefined): Descriptors {
     else descriptors.set(fd, new EmbedderChannel(typeof stream === "function" ? { write: stream } : stream));
   }
   for (const { fd, file } of streams ? [] : INHERITED) {
-    if (fileAt(fd) === file) descriptors.set(fd, new HostChannel(fd, "process"));
+    if (fileAt(fd) === file) descriptors.set(fd, new InheritedChannel(fd, "process"));
   }
   return descriptors;
 }

@@ -2,7 +2,9 @@
  * Byte streams with back-pressure. Nothing here blocks the event loop, which also serves FUSE and
  * 9P to the programs at the other end. A wait ends with EINTR when `currentSignal()` aborts.
  */
+import { fromBytes } from "../../fs/bytes.ts";
 import type { Stat } from "../../fs/tree.ts";
+import { checkListSize } from "../limits.ts";
 
 interface Endpoint {
   readonly isTerminal: boolean;
@@ -13,6 +15,8 @@ interface Endpoint {
 export interface Input extends Endpoint {
   /** Fills the start of `into` with what is there, and returns the count; 0 is the end. */
   read(into: Uint8Array): Promise<number>;
+  /** As `read`, but it takes nothing beyond the first newline, so the rest is there for the next command. */
+  readToNewline(into: Uint8Array): Promise<number>;
 }
 
 export interface Output extends Endpoint {
@@ -37,6 +41,25 @@ export async function* chunksOf(input: Pick<Input, "read">): AsyncGenerator<Uint
   const buffer = Buffer.allocUnsafe(CHUNK_SIZE);
   for (let count = await input.read(buffer); count > 0; count = await input.read(buffer)) {
     yield buffer.subarray(0, count);
+  }
+}
+
+export const NEWLINE = 0x0a;
+const LINE_CHUNK_SIZE = 512;
+
+/** The length of `data` up to and including its first newline, or all of it. */
+export const lengthOfLine = (data: Uint8Array): number => data.indexOf(NEWLINE) + 1 || data.length;
+
+/** The next line with its newline, which a last line may lack. It is empty at the end of the input. */
+export async function readLine(input: Pick<Input, "readToNewline">): Promise<string> {
+  const chunks: Buffer[] = [];
+  for (let size = 0; ; ) {
+    const buffer = Buffer.allocUnsafe(Math.min(CHUNK_SIZE, LINE_CHUNK_SIZE + size));
+    const count = await input.readToNewline(buffer);
+    chunks.push(Buffer.from(buffer.subarray(0, count)));
+    if (count === 0 || buffer[count - 1] === NEWLINE) return fromBytes(Buffer.concat(chunks));
+    size += count;
+    checkListSize(0, size);
   }
 }
 

@@ -1,7 +1,7 @@
 /** What the shell does about signals. */
 import { constants } from "node:os";
 import { libc } from "../../sys/libc.ts";
-import type { Frame, FunctionDefinition } from "../interpreter/frame.ts";
+import type { FunctionDefinition } from "../interpreter/scope.ts";
 import type { JobTable } from "./table.ts";
 import { isInForeground } from "./terminal.ts";
 
@@ -19,7 +19,7 @@ const SIG_IGN = 1n;
 export interface SignalTarget {
   readonly jobs: JobTable;
   readonly isInteractive: boolean;
-  functions(): Frame["scope"]["functions"];
+  functions(): ReadonlyMap<string, FunctionDefinition>;
   /** Resolves once the function has run. */
   runHandler(handler: FunctionDefinition): Promise<void>;
   /** Ends the shell, and passes the signal on to its programs. */

@@ -1,5 +1,5 @@
 import { closest } from "../../diagnostics/suggest.ts";
-import { type Builtin, defineBuiltin, type Group } from "../../framework/builtin.ts";
+import { type Declaration, defineBuiltin, type Group } from "../../framework/builtin.ts";
 import { helpText, type Row, table } from "../../framework/usage.ts";
 
 const HEADINGS: Readonly<Record<Group, string>> = { namespace: "Namespace", files: "Files", shell: "Shell" };
@@ -32,7 +32,7 @@ export const help = defineBuiltin({
   },
 });
 
-function overview(builtins: readonly Builtin[]): string {
+function overview(builtins: readonly Declaration[]): string {
   const groups = Object.entries(HEADINGS).map(([group, heading]) => {
     const rows = builtins
       .filter((builtin) => builtin.group === group)

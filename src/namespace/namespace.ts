@@ -91,13 +91,19 @@ export class Namespace extends PlaceTree {
     return leaf?.branch.store.kind === "host" && !other ? leaf.path : undefined;
   }
 
+  /** Takes any step. */
+  apply(step: Step, backing?: Backing): Promise<Namespace> {
+    return step.verb === "unmount" ? this.unmount(step) : this.bind(step, backing);
+  }
+
   /** The paths in `request` are absolute, and may have links. */
   async bind(request: Binding, supplies: Backing = {}): Promise<Namespace> {
     const { store, scratch } = supplies;
-    const source = store ? request.source : await about(request.source, this.resolve(request.source));
+    const from = request.host ? Namespace.HOST : this;
+    const source = store ? request.source : await about(request.source, from.resolve(request.source));
     const target = await about(request.target, this.resolve(request.target));
 
-    const found = store ? storeRoot(store) : await about(request.source, this.locate(source));
+    const found = store ? storeRoot(store) : await about(request.source, from.locate(source));
     const stat = await about(request.source, statOf(found, source));
     const binding = { ...request, source, target, recursive: request.recursive && stat.kind === "directory" };
     const covered = await about(request.target, this.#checkTarget(binding, stat));

@@ -15,6 +15,10 @@ export interface Binding {
   readonly readOnly: boolean;
   /** Names the scratch layer, if there is one. */
   readonly cow?: string | undefined;
+  /** The name under which the scratch layer outlives the session. `cow` is set too. */
+  readonly draft?: string | undefined;
+  /** The source is the host's own, whatever the namespace shows there. */
+  readonly host?: true | undefined;
   /** `mount`'s last operand: a label, or a server's attach name. */
   readonly name?: string | undefined;
   /** Where the program of an `exec!` source starts. */
@@ -31,6 +35,23 @@ export interface Unmounting {
 }
 
 export type Step = Binding | Unmounting;
+
+const isText = (value: unknown): value is string => typeof value === "string";
+const isPath = (value: unknown): value is string => isText(value) && value.startsWith("/");
+
+/** Whether a value that was read from a file can be taken as a step. */
+export function isStep(value: unknown): value is Step {
+  const { verb, source, target, position, cow, draft } = Object(value) as Record<string, unknown>;
+  if (verb === "unmount")
+    return (target === undefined || isPath(target)) && (source === undefined || isText(source));
+  return (
+    (verb === "bind" ? isPath(source) : (verb === "mount" || verb === "ramfs") && isText(source)) &&
+    isPath(target) &&
+    (position === "replace" || position === "before" || position === "after") &&
+    (cow === undefined || (isText(cow) && /^[\w-]+$/.test(cow))) &&
+    (draft === undefined || isText(draft))
+  );
+}
 
 export const baseBinding = (path: string): Binding => ({
   verb: "base",
@@ -59,7 +80,8 @@ export function wordsOf(step: Step, extra: readonly string[] = []): string[] {
     step.verb,
     ...(letters ? [`-${letters}`] : []),
     ...(step.readOnly ? ["--read-only"] : []),
-    ...(step.cow ? ["--cow"] : []),
+    ...(step.host ? ["--host"] : []),
+    ...(step.draft !== undefined ? ["--draft", step.draft] : step.cow ? ["--cow"] : []),
     ...Object.entries(step.options ?? {}).flatMap(([name, value]) => [
       `--${name}`,
       ...(value === true ? [] : [value]),

@@ -86,7 +86,7 @@ export async function backingFor(
   { step, seeds = [] }: Request,
 ): Promise<Backing> {
   if (step.verb === "undo" || step.verb === "unmount") return {};
-  const scratch = step.cow ? session.cowStores.supply(await session.durableDirectory(), view) : undefined;
+  const scratch = await session.cowSupply(step, view);
   if (step.verb === "ramfs") return { scratch, store: await memoryStore(seeds) };
   return {
     scratch,

@@ -53,16 +53,25 @@ export const LAYER_FLAGS = {
   force: FORCE,
   "read-only": { summary: "refuse every change through this layer" },
   cow: { summary: "keep changes in a scratch layer until commit" },
+  draft: { value: "NAME", summary: "as --cow, but keep the changes under NAME, beyond this session" },
 } as const;
+
+/** Plan 9 names its kernel's devices `#c`, `#e` and so on. A file of such a name is `./#c`. */
+export function refuseKernelDevice(source: string): void {
+  if (/^#.\d*(?:\/|$)/u.test(source))
+    throw new FsError("ENODEV", "there are no kernel devices here; the host's are in /dev and /proc", source);
+}
 
 /** A request for a new layer, as LAYER_FLAGS describe it. */
 export function layerRequest(
   flags: FlagValues<typeof LAYER_FLAGS>,
-  rest: Omit<Binding, "position" | "create" | "recursive" | "readOnly" | "cow">,
+  rest: Omit<Binding, "position" | "create" | "recursive" | "readOnly" | "cow" | "draft">,
 ): Request {
-  const { before, after, create, recursive, force, cow, "read-only": readOnly } = flags;
+  const { before, after, create, recursive, force, draft, "read-only": readOnly } = flags;
+  const cow = flags.cow || draft !== undefined;
   if (before && after) throw new UsageError("-b and -a exclude each other");
-  if (cow && readOnly) throw new UsageError("--cow and --read-only exclude each other");
+  if (cow && readOnly)
+    throw new UsageError(`${flags.cow ? "--cow" : "--draft"} and --read-only exclude each other`);
   const position = before ? "before" : after ? "after" : "replace";
   return {
     step: {
@@ -72,6 +81,7 @@ export function layerRequest(
       recursive,
       readOnly,
       cow: cow ? `cow-${crypto.randomUUID()}` : undefined,
+      draft,
     },
     force,
   };

@@ -18,10 +18,11 @@ export function describeLayer(layer: Layer, all: readonly Layer[], look: Theme):
   const { grey, green, yellow, red, bold } = look.paint;
   const { binding } = layer;
   const changes = cowOf(layer)?.count ?? 0;
+  const scratch = binding.draft === undefined ? "cow" : `draft ${printable(binding.draft)}`;
   const marks = [
     isDown(layer) && red(bold("✗ down")),
     binding.name && printable(`"${binding.name}"`),
-    binding.cow !== undefined && (changes > 0 ? yellow : grey)(`cow: ${counted(changes, "change")}`),
+    binding.cow !== undefined && (changes > 0 ? yellow : grey)(`${scratch}: ${counted(changes, "change")}`),
     !isWritable(layer.place) && yellow("read-only"),
     binding.recursive && grey("recursive"),
     takesNewFiles(layer, all) && green("← new files"),

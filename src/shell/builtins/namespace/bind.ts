@@ -1,4 +1,9 @@
-import { defineNamespaceBuiltin, LAYER_FLAGS, layerRequest } from "../../framework/namespace-builtin.ts";
+import {
+  defineNamespaceBuiltin,
+  LAYER_FLAGS,
+  layerRequest,
+  refuseKernelDevice,
+} from "../../framework/namespace-builtin.ts";
 
 export const bind = defineNamespaceBuiltin({
   name: "bind",
@@ -10,9 +15,9 @@ export const bind = defineNamespaceBuiltin({
     { name: "SOURCE", kind: "path" },
     { name: "TARGET", kind: "path" },
   ],
-  flags: LAYER_FLAGS,
+  flags: { ...LAYER_FLAGS, host: { summary: "SOURCE is the host's own, whatever the view shows there" } },
   examples: [
-    { command: "bind -b ~/tools /usr/bin", meaning: "your tools hide the system's of the same name" },
+    { command: "bind -b ~/tools /usr/bin", meaning: "your tools shadow the system's of the same name" },
     {
       command: "bind -rbc patches src",
       meaning: "patches lies over src at every depth, and takes new files",
@@ -20,6 +25,9 @@ export const bind = defineNamespaceBuiltin({
     { command: "bind --cow . .", meaning: "try anything here, then commit or discard" },
   ],
   essential: true,
-  request: ({ flags, operands: [source = "", target = ""], path }) =>
-    layerRequest(flags, { verb: "bind", source: path(source), target: path(target) }),
+  request({ flags, operands: [source = "", target = ""], path }) {
+    refuseKernelDevice(source);
+    const host = flags.host || undefined;
+    return layerRequest(flags, { verb: "bind", source: path(source), target: path(target), host });
+  },
 });

@@ -1,13 +1,16 @@
 import { splitNames } from "../../../namespace/step.ts";
 import { defineNamespaceBuiltin, LAYER_FLAGS, layerRequest } from "../../framework/namespace-builtin.ts";
 
+/** A draft outlives the session, and so cannot lie over files that do not. */
+const { draft: _, ...FLAGS } = LAYER_FLAGS;
+
 export const ramfs = defineNamespaceBuiltin({
   name: "ramfs",
   summary: "show an empty tree in memory at a path",
   description: "Its files last until the session ends, and never touch the disk.",
   operands: [{ name: "TARGET", kind: "directory" }],
   flags: {
-    ...LAYER_FLAGS,
+    ...FLAGS,
     with: { value: "NAMES", summary: "start with empty directories and files, as in bin/:etc/:etc/motd" },
   },
   examples: [
@@ -16,7 +19,7 @@ export const ramfs = defineNamespaceBuiltin({
   ],
   essential: true,
   request: ({ flags, operands: [target = ""], path }) => ({
-    ...layerRequest(flags, { verb: "ramfs", source: "ramfs", target: path(target) }),
+    ...layerRequest({ ...flags, draft: undefined }, { verb: "ramfs", source: "ramfs", target: path(target) }),
     seeds: flags.with === undefined ? [] : splitNames(flags.with),
   }),
 });

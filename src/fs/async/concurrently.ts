@@ -1,0 +1,31 @@
+import { pace } from "./pace.ts";
+
+/** Enough to hide a server's round trips, and few enough for any limit on open files. */
+const IN_FLIGHT = 48;
+
+/**
+ * Runs `work` on each item, many at a time, and gives the results in order. After a failure it
+ * starts no more, and fails once those under way have ended, so that the caller can clear up.
+ */
+export async function concurrently<Item, Result>(
+  items: readonly Item[],
+  work: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  const failures: unknown[] = [];
+  let next = 0;
+  const run = async (): Promise<void> => {
+    while (next < items.length && failures.length === 0) {
+      const index = next++;
+      try {
+        await pace();
+        results[index] = await work(items[index] as Item);
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(items.length, IN_FLIGHT) }, run));
+  if (failures.length > 0) throw failures[0];
+  return results;
+}

@@ -159,3 +159,8 @@ const NO_WATCHER: Watcher = { add: async () => false, remove() {}, async flush()
 
 /** `tree.watch`, for any tree. One that cannot announce refuses every directory. */
 export const watchTree = (tree: Tree, listener: Listener): Watcher => tree.watch?.(listener) ?? NO_WATCHER;
+
+let moves = 0;
+
+/** A value for `Notice.move` that no other rename has, in any tree. */
+export const newMove = (): number => ++moves;

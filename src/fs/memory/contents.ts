@@ -1,5 +1,6 @@
 import { totalmem } from "node:os";
 import { FsError } from "../error.ts";
+import type { Allocation } from "../tree.ts";
 
 const PAGE = 64 * 1024;
 
@@ -44,14 +45,50 @@ export class Contents {
   }
 
   resize(size: number): void {
-    this.size = checkSize(size);
+    if (checkSize(size) <= this.size) this.#clear(size, Infinity);
+    this.size = size;
+  }
+
+  allocate(offset: number, length: number, { clear, keepSize }: Allocation): void {
+    if (offset < 0 || length <= 0) throw new FsError("EINVAL");
+    const end = checkSize(offset + length);
+    if (clear === "punch-hole") {
+      this.#clear(offset, end);
+      return;
+    }
+    // Refused beforehand, so that a failure neither takes all the room nor clears anything.
+    if (length - this.allocated > quota.limit - quota.used) throw new FsError("ENOSPC");
+    for (const span of spans(offset, length)) {
+      const page = this.#page(span.index, span.within + span.length);
+      if (clear) page.fill(0, span.within, span.within + span.length);
+    }
+    if (!keepSize) this.size = Math.max(this.size, end);
+  }
+
+  /** A hole is a page that is absent. The end of the file counts as one. */
+  seek(offset: number, to: "data" | "hole"): number {
+    if (offset < 0 || offset >= this.size) throw new FsError("ENXIO");
+    let index = Math.floor(offset / PAGE);
+    if (to === "hole") {
+      while (this.#pages.has(index)) index++;
+      return Math.min(this.size, Math.max(offset, index * PAGE));
+    }
+    if (this.#pages.has(index)) return offset;
+    const next = this.#pages
+      .keys()
+      .reduce((least, each) => (each > index ? Math.min(least, each) : least), Infinity);
+    if (next * PAGE >= this.size) throw new FsError("ENXIO");
+    return next * PAGE;
+  }
+
+  /** Zeroes a range, and frees the pages that lie wholly within it. */
+  #clear(start: number, end: number): void {
     for (const [index, page] of this.#pages) {
-      const kept = size - index * PAGE;
-      if (kept > 0) page.fill(0, kept);
-      else {
+      const [from, to] = [start - index * PAGE, end - index * PAGE];
+      if (from <= 0 && to >= page.length) {
         this.#pages.delete(index);
         this.#charge(-page.length);
-      }
+      } else if (to > 0) page.fill(0, Math.max(from, 0), to);
     }
   }
 

@@ -1,82 +1,156 @@
-import { toBytes } from "../bytes.ts";
+/**
+ * A file system in memory: what `ramfs` binds. It answers as ext4 would, with the rules of
+ * src/fs/posix. Every operation makes all its checks before its first change, and never waits, so
+ * each is atomic.
+ */
+import { currentOrigin, processUser } from "../async/caller.ts";
 import { FsError } from "../error.ts";
 import { checkPath, isWithin, nameOf, namesOf, parentOf } from "../path.ts";
-import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../tree.ts";
+import * as posix from "../posix/index.ts";
+import type {
+  Access,
+  Changes,
+  Creation,
+  Entry,
+  Handle,
+  Kind,
+  NewNode,
+  Notice,
+  Stat,
+  Tree,
+  Usage,
+  Watcher,
+  Xattrs,
+} from "../tree.ts";
+import { Announcer, newMove } from "../watch.ts";
 import { quota } from "./contents.ts";
-import { MemoryInode, READ, WRITE } from "./inode.ts";
-
-const LONGEST_NAME = 255;
-const BLOCK_SIZE = 4096;
+import { MemoryFile } from "./file.ts";
+import { BLOCK_SIZE, type Dentry, MemoryInode } from "./inode.ts";
 
 /** A tree that lives and dies with the process. */
 export class MemoryTree implements Tree {
-  readonly #root = new MemoryInode("directory", 0o755);
+  readonly #announcer = new Announcer({ start: (directory) => this.#isDirectory(directory) });
+  readonly #root: Dentry;
 
   constructor() {
-    this.#root.links = 1;
+    const { uid, gid } = processUser();
+    const metadata = { kind: "directory", mode: 0o755, uid, gid, xattrs: posix.NO_XATTRS } as const;
+    this.#root = { inode: new MemoryInode(metadata, this.#announcer), parent: undefined, name: "" };
+    this.#root.inode.names.add(this.#root);
   }
 
   async stat(path: string): Promise<Stat> {
-    return this.#find(path).stat();
+    return this.#find(path).inode.stat();
   }
 
   async list(path: string): Promise<Entry[]> {
-    const directory = this.#directory(path);
-    directory.demand(READ);
-    return Array.from(directory.children, ([name, { kind, id }]) => ({ name, kind, id }));
+    const { metadata, children } = this.#directory(path).inode;
+    posix.checkPermission(metadata, posix.MAY_READ);
+    return Array.from(children.values(), ({ name, inode: { kind, id } }) => ({ name, kind, id }));
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const inode = this.#find(path);
+    const dentry = this.#find(path);
+    const { inode } = dentry;
     if (inode.kind === "directory") throw new FsError("EISDIR");
     if (inode.kind !== "file") throw new FsError(inode.kind === "symlink" ? "ELOOP" : "ENXIO");
-    inode.demand((access.read ? READ : 0) | (access.write || access.truncate ? WRITE : 0));
-    return inode.open(access);
+    posix.checkOpen(inode.metadata, access);
+    if (access.truncate) inode.setattr({ size: 0 }, dentry);
+    return new MemoryFile(inode, access, dentry);
   }
 
-  async create(path: string, mode: number, access: Access): Promise<Handle> {
-    return this.#add(path, new MemoryInode("file", mode)).open(access);
+  async create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const parent = this.#parentOfNew(path);
+    const inode = this.#newInode(parent, "file", mode, access);
+    return new MemoryFile(inode, access, this.#add(parent, path, inode));
   }
 
-  async make(path: string, node: NewNode): Promise<void> {
-    if (node.kind === "hardlink") {
-      const existing = this.#find(node.existing);
-      if (existing.kind === "directory") throw new FsError("EPERM");
-      this.#add(path, existing);
-      return;
-    }
-    const inode = new MemoryInode(node.kind, node.kind === "symlink" ? 0o777 : node.mode);
+  async createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const parent = this.#directory(directory);
+    posix.checkCreation(parent.inode.metadata);
+    const inode = this.#newInode(parent, "file", mode, access);
+    inode.awaitsName = true;
+    return new MemoryFile(inode, access);
+  }
+
+  async make(path: string, node: NewNode & Creation): Promise<void> {
+    if (node.kind === "hardlink") return this.#link(this.#find(node.existing).inode, path);
+    if (node.kind === "symlink") posix.checkLinkTarget(node.target);
+    const parent = this.#parentOfNew(path);
+    const inode = this.#newInode(parent, node.kind, "mode" in node ? node.mode : 0, node);
     if (node.kind === "symlink") inode.target = node.target;
-    else if (node.kind !== "directory") inode.rdev = node.rdev;
-    this.#add(path, inode);
+    if (node.kind === "character" || node.kind === "block") {
+      posix.checkDevice(node.kind, node.rdev);
+      inode.rdev = node.rdev;
+    }
+    this.#add(parent, path, inode);
+  }
+
+  async linkOpen(handle: Handle, path: string): Promise<void> {
+    if (!(handle instanceof MemoryFile) || handle.inode.announcer !== this.#announcer)
+      throw new FsError("EXDEV");
+    this.#link(handle.inode, path);
   }
 
   async readlink(path: string): Promise<string> {
-    const inode = this.#find(path);
-    if (inode.kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
-    return inode.target;
+    const { kind, target } = this.#find(path).inode;
+    if (kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
+    return target;
   }
 
   async remove(path: string): Promise<void> {
-    if (this.#find(path).children.size > 0) throw new FsError("ENOTEMPTY");
-    this.#drop(path);
+    const dentry = this.#find(path);
+    const parent = removableFrom(dentry);
+    if (dentry.inode.children.size > 0) throw new FsError("ENOTEMPTY");
+    unlink(parent, dentry);
+    this.#announce("removed", path, dentry);
   }
 
   async rename(from: string, to: string): Promise<void> {
+    const toParent = this.#parent(to);
     const moving = this.#find(from);
-    const replaced = this.#writableParent(to).children.get(nameOf(to));
-    if (replaced === moving) return;
+    const replaced = lookUp(toParent, nameOf(to));
+    if (replaced?.inode === moving.inode) return;
     if (isWithin(from, to)) throw new FsError("EINVAL");
+    if (isWithin(to, from)) throw new FsError("ENOTEMPTY");
+    const fromParent = removableFrom(moving);
     if (replaced) checkReplaceable(replaced, moving);
-    this.#drop(from);
-    if (replaced) this.#drop(to);
-    this.#add(to, moving);
+    else posix.checkCreation(toParent.inode.metadata);
+    checkMove(moving, toParent);
+    if (replaced?.inode.children.size) throw new FsError("ENOTEMPTY");
+
+    if (replaced) unlink(toParent, replaced);
+    detach(fromParent, moving);
+    moving.inode.relinked();
+    attach(toParent, nameOf(to), moving);
+    const move = newMove();
+    this.#announce("removed", from, moving, move);
+    this.#announce("replaced", to, moving, move);
+  }
+
+  async exchange(firstPath: string, secondPath: string): Promise<void> {
+    const [first, second] = [this.#find(firstPath), this.#find(secondPath)];
+    if (first.inode === second.inode) return;
+    if (isWithin(firstPath, secondPath) || isWithin(secondPath, firstPath)) throw new FsError("EINVAL");
+    const [firstParent, secondParent] = [removableFrom(first), removableFrom(second)];
+    checkMove(first, secondParent);
+    checkMove(second, firstParent);
+
+    detach(firstParent, first);
+    detach(secondParent, second);
+    for (const { inode } of [first, second]) inode.relinked();
+    attach(secondParent, nameOf(secondPath), first);
+    attach(firstParent, nameOf(firstPath), second);
+    this.#announce("replaced", secondPath, first);
+    this.#announce("replaced", firstPath, second);
   }
 
   async setattr(path: string, changes: Changes): Promise<void> {
-    const inode = this.#find(path);
-    if (changes.size !== undefined) inode.demand(WRITE);
-    inode.change(changes);
+    const dentry = this.#find(path);
+    const { inode } = dentry;
+    if (changes.size !== undefined && inode.kind === "file")
+      posix.checkPermission(inode.metadata, posix.MAY_WRITE);
+    inode.setattr(changes, dentry);
   }
 
   async statfs(): Promise<Usage> {
@@ -85,69 +159,137 @@ export class MemoryTree implements Tree {
     return { blockSize: BLOCK_SIZE, blocks, freeBlocks: free, availableBlocks: free, files: 0, freeFiles: 0 };
   }
 
+  watch(listener: (notice: Notice) => void): Watcher {
+    return this.#announcer.watch(listener);
+  }
+
   readonly xattrs: Xattrs = {
-    list: async (path) => [...this.#find(path).xattrs.keys()],
-    get: async (path, name) => {
-      const value = this.#find(path).xattrs.get(name);
-      if (!value) throw new FsError("ENODATA");
-      return value;
-    },
-    set: async (path, name, value, only) => {
-      const { xattrs } = this.#find(path);
-      if (only === "create" && xattrs.has(name)) throw new FsError("EEXIST");
-      if (only === "replace" && !xattrs.has(name)) throw new FsError("ENODATA");
-      xattrs.set(name, new Uint8Array(value));
-    },
-    remove: async (path, name) => {
-      if (!this.#find(path).xattrs.delete(name)) throw new FsError("ENODATA");
-    },
+    list: async (path) => posix.listXattrs(this.#find(path).inode.metadata),
+    get: async (path, name) => posix.getXattr(this.#find(path).inode.metadata, name),
+    set: async (path, name, value, only) =>
+      this.#change(path, (file) => posix.afterSetXattr(file, name, value, only)),
+    remove: async (path, name) => this.#change(path, (file) => posix.afterRemoveXattr(file, name)),
   };
 
-  #find(path: string): MemoryInode {
-    let inode = this.#root;
+  #change(path: string, next: (file: posix.Metadata) => posix.Metadata): void {
+    const dentry = this.#find(path);
+    dentry.inode.setMetadata(next(dentry.inode.metadata), dentry);
+  }
+
+  #find(path: string): Dentry {
+    let dentry = this.#root;
     for (const name of namesOf(checkPath(path))) {
-      const next = inode.children.get(name);
-      if (!next) throw new FsError(inode.kind === "directory" ? "ENOENT" : "ENOTDIR");
-      inode = next;
+      const next = lookUp(dentry, name);
+      if (!next) throw new FsError("ENOENT");
+      dentry = next;
     }
-    return inode;
+    return dentry;
   }
 
-  #directory(path: string): MemoryInode {
-    const inode = this.#find(path);
-    if (inode.kind !== "directory") throw new FsError("ENOTDIR");
-    return inode;
+  #directory(path: string): Dentry {
+    const dentry = this.#find(path);
+    if (dentry.inode.kind !== "directory") throw new FsError("ENOTDIR");
+    return dentry;
   }
 
-  /** The directory that holds `path`, once it is known that the entry may change. */
-  #writableParent(path: string): MemoryInode {
+  #isDirectory(path: string): boolean {
+    try {
+      return Boolean(this.#directory(path));
+    } catch {
+      return false;
+    }
+  }
+
+  #parent(path: string): Dentry {
     if (checkPath(path) === "/") throw new FsError("EBUSY");
-    if (toBytes(nameOf(path)).length > LONGEST_NAME) throw new FsError("ENAMETOOLONG");
-    const parent = this.#directory(parentOf(path));
-    parent.demand(WRITE);
+    return this.#directory(parentOf(path));
+  }
+
+  /** The directory that is to hold `path`, once it is known that the name is free and may be made. */
+  #parentOfNew(path: string): Dentry {
+    if (path === "/") throw new FsError("EEXIST");
+    const parent = this.#parent(path);
+    if (lookUp(parent, nameOf(path))) throw new FsError("EEXIST");
+    posix.checkCreation(parent.inode.metadata);
     return parent;
   }
 
-  #add(path: string, inode: MemoryInode): MemoryInode {
-    if (path === "/" || this.#directory(parentOf(path)).children.has(nameOf(path)))
-      throw new FsError("EEXIST");
-    const parent = this.#writableParent(path);
-    parent.children.set(nameOf(path), inode);
-    parent.modified();
-    inode.links++;
-    return inode;
+  #newInode(parent: Dentry, kind: Kind, mode: number, creation: Creation): MemoryInode {
+    return new MemoryInode(posix.newMetadata(parent.inode.metadata, kind, mode, creation), this.#announcer);
   }
 
-  #drop(path: string): void {
-    const parent = this.#writableParent(path);
-    this.#find(path).links--;
-    parent.children.delete(nameOf(path));
-    parent.modified();
+  #link(inode: MemoryInode, path: string): void {
+    const parent = this.#parentOfNew(path);
+    if (inode.kind === "directory") throw new FsError("EPERM");
+    if (inode.names.size === 0 && !inode.awaitsName) throw new FsError("ENOENT");
+    inode.awaitsName = false;
+    inode.relinked();
+    this.#add(parent, path, inode);
+  }
+
+  #add(parent: Dentry, path: string, inode: MemoryInode): Dentry {
+    const dentry = { inode, parent, name: "" };
+    attach(parent, nameOf(path), dentry);
+    this.#announce("created", path, dentry);
+    return dentry;
+  }
+
+  #announce(kind: Notice["kind"], path: string, { inode }: Dentry, move?: number): void {
+    if (this.#announcer.isIdle) return;
+    this.#announcer.announce({
+      kind,
+      path,
+      isDirectory: inode.kind === "directory",
+      origin: currentOrigin(),
+      move,
+    });
   }
 }
 
-function checkReplaceable(replaced: MemoryInode, moving: MemoryInode): void {
-  const isDirectory = replaced.kind === "directory";
-  if (isDirectory !== (moving.kind === "directory")) throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");
-  if (replaced.children.size > 0) throw new FsError("ENOTEMPTY");
+function lookUp({ inode }: Dentry, name: string): Dentry | undefined {
+  if (inode.kind !== "directory") throw new FsError("ENOTDIR");
+  posix.checkPermission(inode.metadata, posix.MAY_SEARCH);
+  const found = inode.children.get(name);
+  if (!found) posix.checkNameLength(name);
+  return found;
+}
+
+/** The directory that holds `dentry`, once it is known that the name may be taken from it. */
+function removableFrom({ parent, inode }: Dentry): Dentry {
+  if (!parent) throw new FsError("EBUSY");
+  posix.checkRemoval(parent.inode.metadata, inode.metadata);
+  return parent;
+}
+
+function checkReplaceable(replaced: Dentry, moving: Dentry): void {
+  removableFrom(replaced);
+  const isDirectory = replaced.inode.kind === "directory";
+  if (isDirectory !== (moving.inode.kind === "directory"))
+    throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");
+}
+
+/** A directory that gets another parent has its `..` rewritten, which takes the right to write it. */
+function checkMove({ inode, parent }: Dentry, to: Dentry): void {
+  if (inode.kind === "directory" && parent !== to) posix.checkPermission(inode.metadata, posix.MAY_WRITE);
+}
+
+function attach(parent: Dentry, name: string, dentry: Dentry): void {
+  dentry.parent = parent;
+  dentry.name = name;
+  dentry.inode.names.add(dentry);
+  parent.inode.children.set(name, dentry);
+  if (dentry.inode.kind === "directory") parent.inode.subdirectories++;
+  parent.inode.touch();
+}
+
+function detach(parent: Dentry, dentry: Dentry): void {
+  dentry.inode.names.delete(dentry);
+  parent.inode.children.delete(dentry.name);
+  if (dentry.inode.kind === "directory") parent.inode.subdirectories--;
+  parent.inode.touch();
+}
+
+function unlink(parent: Dentry, dentry: Dentry): void {
+  detach(parent, dentry);
+  dentry.inode.relinked();
 }

@@ -1,94 +1,114 @@
+import { currentOrigin } from "../async/caller.ts";
 import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
-import type { Access, Changes, Handle, Kind, Stat } from "../tree.ts";
+import { afterSetattr, afterWrite, LockTable, type Metadata } from "../posix/index.ts";
+import type { Changes, Kind, Notice, Stat } from "../tree.ts";
 import { Volume } from "../volume.ts";
+import type { Announcer } from "../watch.ts";
 import { Contents } from "./contents.ts";
 
-export const READ = 0o400;
-export const WRITE = 0o200;
-const BLOCK_SIZE = 512;
+export const BLOCK_SIZE = 4096;
+const SECTORS_IN_BLOCK = 8;
 
 const volume = new Volume();
 let inodesMade = 0;
 
 const now = (): bigint => BigInt(Math.round((performance.timeOrigin + performance.now()) * 1e3)) * 1000n;
 
+/** One name of a file. A rename changes it in place, so that an open file keeps up with its name. */
+export interface Dentry {
+  readonly inode: MemoryInode;
+  /** Absent from the root. */
+  parent: Dentry | undefined;
+  name: string;
+}
+
+function pathOf(dentry: Dentry): string {
+  const names: string[] = [];
+  for (let at = dentry; at.parent; at = at.parent) names.push(at.name);
+  return `/${names.reverse().join("/")}`;
+}
+
 /** One file in memory, whatever names it has. Only the fields that suit its kind are used. */
 export class MemoryInode {
   readonly id: number = volume.id(++inodesMade % 2 ** 32, Math.floor(inodesMade / 2 ** 32));
-  readonly kind: Kind;
+  readonly announcer: Announcer;
   readonly contents = new Contents();
-  readonly children = new Map<string, MemoryInode>();
-  readonly xattrs = new Map<string, Uint8Array>();
-  mode: number;
-  links = 0;
-  uid: number = process.getuid?.() ?? 0;
-  gid: number = process.getgid?.() ?? 0;
+  readonly children = new Map<string, Dentry>();
+  readonly locks = new LockTable();
+  readonly names = new Set<Dentry>();
+  metadata: Metadata;
+  subdirectories = 0;
+  /** A file that was made without a name may get one. A file that has lost its names may not. */
+  awaitsName = false;
   rdev = 0;
   target = "";
   atime: bigint = now();
   mtime: bigint = this.atime;
   ctime: bigint = this.atime;
 
-  constructor(kind: Kind, mode: number) {
-    this.kind = kind;
-    this.mode = mode;
+  constructor(metadata: Metadata, announcer: Announcer) {
+    this.metadata = metadata;
+    this.announcer = announcer;
+  }
+
+  get kind(): Kind {
+    return this.metadata.kind;
   }
 
   stat(): Stat {
-    const { kind, id, mode, links, uid, gid, rdev, atime, mtime, ctime } = this;
+    const { id, rdev, atime, mtime, ctime } = this;
+    const { kind, mode, uid, gid } = this.metadata;
+    const links = kind === "directory" ? 2 + this.subdirectories : this.names.size;
     const size = kind === "symlink" ? toBytes(this.target).length : this.contents.size;
-    const blocks = Math.ceil(this.contents.allocated / BLOCK_SIZE);
+    const blocks = Math.ceil(this.contents.allocated / BLOCK_SIZE) * SECTORS_IN_BLOCK;
     return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime };
   }
 
-  /** The user owns every file in memory, so the owner's bits decide; root needs none. */
-  demand(permission: number): void {
-    if (process.getuid?.() !== 0 && (this.mode & permission) !== permission) throw new FsError("EACCES");
-  }
-
-  modified(): void {
+  /** Call when a directory's entries have changed. */
+  touch(): void {
     this.ctime = now();
     this.mtime = this.ctime;
   }
 
-  change({ size, mode, uid, gid, atime, mtime }: Changes): void {
-    if (size !== undefined) {
-      if (this.kind !== "file") throw new FsError(this.kind === "directory" ? "EISDIR" : "EINVAL");
-      this.contents.resize(size);
-      this.modified();
-    }
-    this.ctime = now();
-    this.mode = mode ?? this.mode;
-    this.uid = uid ?? this.uid;
-    this.gid = gid ?? this.gid;
-    this.atime = atime === "now" ? this.ctime : (atime ?? this.atime);
-    this.mtime = mtime === "now" ? this.ctime : (mtime ?? this.mtime);
+  /** Call when a file's bytes have changed. */
+  written(via: Dentry | undefined): void {
+    this.metadata = afterWrite(this.metadata);
+    this.touch();
+    this.#announce("modified", via);
   }
 
-  open(access: Access): Handle {
-    if (access.truncate) this.change({ size: 0 });
-    const allow = (allowed: boolean | undefined): void => {
-      if (!allowed) throw new FsError("EBADF");
-    };
-    return {
-      read: async (into, offset) => {
-        allow(access.read || !access.write);
-        return this.contents.read(into, offset);
-      },
-      write: async (data, offset) => {
-        allow(access.write);
-        this.contents.write(data, access.append ? this.contents.size : offset);
-        this.modified();
-        return data.length;
-      },
-      setattr: async (changes) => {
-        allow(access.write || changes.size === undefined);
-        this.change(changes);
-      },
-      stat: async () => this.stat(),
-      sync: async () => {},
-      close: async () => {},
-    };
+  /** Call when the file has gained or lost a name. The name has a notice of its own. */
+  relinked(): void {
+    this.ctime = now();
+    this.#announce("attributes", undefined);
+  }
+
+  setMetadata(metadata: Metadata, via: Dentry): void {
+    this.metadata = metadata;
+    this.ctime = now();
+    this.#announce("attributes", via);
+  }
+
+  setattr(changes: Changes, via: Dentry | undefined): void {
+    const { size, atime, mtime } = changes;
+    if (size !== undefined && this.kind !== "file")
+      throw new FsError(this.kind === "directory" ? "EISDIR" : "EINVAL");
+    const metadata = afterSetattr(this.metadata, changes);
+    if (size !== undefined) this.contents.resize(size);
+    this.metadata = metadata;
+    this.ctime = now();
+    if (size !== undefined) this.mtime = this.ctime;
+    this.atime = atime === "now" ? this.ctime : (atime ?? this.atime);
+    this.mtime = mtime === "now" ? this.ctime : (mtime ?? this.mtime);
+    this.#announce(size === undefined ? "attributes" : "modified", via);
+  }
+
+  /** Under each of its names, but silently under those that the change did not come through. */
+  #announce(kind: Notice["kind"], via: Dentry | undefined): void {
+    if (this.announcer.isIdle) return;
+    const notice = { kind, isDirectory: this.kind === "directory", origin: currentOrigin() };
+    for (const name of this.names)
+      this.announcer.announce({ ...notice, path: pathOf(name), silent: name !== via });
   }
 }

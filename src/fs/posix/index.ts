@@ -10,9 +10,11 @@
  */
 import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
+import { isRoot } from "./permissions.ts";
 
 export { ACCESS_ACL, DEFAULT_ACL } from "./acl.ts";
 export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
+export { LockTable } from "./locks.ts";
 export {
   checkCreation,
   checkOpen,
@@ -37,4 +39,9 @@ export function checkNameLength(name: string): void {
 export function checkLinkTarget(target: string): void {
   if (target === "") throw new FsError("ENOENT");
   if (toBytes(target).length > LONGEST_LINK_TARGET) throw new FsError("ENAMETOOLONG");
+}
+
+/** Only root may make a device, except the one numbered 0, which overlayfs uses as a whiteout. */
+export function checkDevice(kind: "character" | "block", rdev: number): void {
+  if (!isRoot() && (kind === "block" || rdev !== 0)) throw new FsError("EPERM");
 }

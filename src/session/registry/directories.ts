@@ -5,7 +5,7 @@ import { about, FsError, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { makeDirectories } from "../../fs/io/files.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
-import { absolute, child } from "../../fs/path.ts";
+import { absolute, child, isWithin } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { Namespace } from "../../namespace/namespace.ts";
 
@@ -23,15 +23,21 @@ export const RUNTIME: string = fromHere(
   FRG_RUNTIME_DIR || (XDG_RUNTIME_DIR ? `${XDG_RUNTIME_DIR}/frg` : `${tmpdir()}/frg-${uid}`),
 );
 
-/** A session with copy-on-write layers has a second one here, which outlives a reboot. */
-export const DURABLE: string = fromHere(`${XDG_STATE_HOME || `${homedir()}/.local/state`}/frg/sessions`);
+/** All that frg keeps across a reboot. */
+export const STATE: string = fromHere(`${XDG_STATE_HOME || `${homedir()}/.local/state`}/frg`);
+
+/** A session with copy-on-write layers has a second directory here. */
+export const DURABLE: string = child(STATE, "sessions");
+
+export const DRAFTS: string = child(STATE, "drafts");
 
 /** Someone else could read or plant a session's state. Unlike a full disk, this is never worked around. */
 export class UnsafeDirectory extends FsError {
   constructor(reason: string, path: string) {
+    const variable = isWithin(STATE, path) ? "XDG_STATE_HOME" : "FRG_RUNTIME_DIR";
     super(
       "EPERM",
-      `${reason}, so it cannot hold sessions; set FRG_RUNTIME_DIR to a directory of your own`,
+      `${reason}, so it cannot hold ${path === DRAFTS ? "drafts" : "sessions"}; set ${variable} to a directory of your own`,
       path,
     );
   }

@@ -19,7 +19,7 @@ import type { Options } from "./options.ts";
 import { runIn } from "./run-in-session.ts";
 import { startDaemon } from "./start-daemon.ts";
 
-const TURN_PATIENCE_MS = 60_000;
+const SILENT_WAIT_MS = 20_000;
 
 /** The background sessions, running or dead. */
 type Sessions = readonly SessionEntry[];
@@ -29,17 +29,18 @@ const rootOf = (found: SessionEntry): string => stateOf(found).identity.root;
 export async function runInBackground(words: readonly string[], options: Options): Promise<number> {
   const cwd = workingDirectory();
   const request = requestOf(words, cwd);
+  const [operand = "."] = words.slice(words.indexOf("--") + 1);
   const named = request && "target" in request.step ? request.step.target : undefined;
-  const [operand = "."] = request ? [] : words.slice(words.indexOf("--") + 1);
+  const step = request?.step;
+  const mayStartOrEnd =
+    step !== undefined && ("position" in step || step.verb === "unmount" || step.verb === "undo");
   try {
-    const path = await about(named ?? operand, onHost(named ?? absolute(cwd, operand)));
-    if (!request)
-      return await runIn(stateOf(runningOwner(await backgroundSessions(), path)).identity, options);
-    const { step } = request;
-    using turn = await takeTurn();
-    const { sessions } = turn;
-    if (step.verb === "unmount" || step.verb === "undo")
-      return await remove(sessions, path, request, options);
+    using _lock = mayStartOrEnd ? await lockSessions() : undefined;
+    const sessions = await backgroundSessions();
+    const path = await about(named ?? operand, onHost(sessions, named ?? absolute(cwd, operand)));
+    if (!request || !mayStartOrEnd)
+      return await runIn(stateOf(runningOwner(sessions, path)).identity, options);
+    if (!("position" in step)) return await remove(sessions, path, request, options);
     if (step.source.startsWith("/")) await refuseCircle(sessions, step.source, path);
     return await add(sessions, path, words, cwd, options);
   } catch (error) {
@@ -49,25 +50,25 @@ export async function runInBackground(words: readonly string[], options: Options
 }
 
 /** The canonical path on the host, where a dead session's mount may be in the way. */
-async function onHost(path: string): Promise<string> {
-  for (const found of await backgroundSessions()) if (!found.isRunning) await clearDeadMount(rootOf(found));
+async function onHost(sessions: Sessions, path: string): Promise<string> {
+  for (const found of sessions) if (!found.isRunning) await clearDeadMount(rootOf(found));
   return Namespace.HOST.resolve(path).catch(async (error: unknown) => {
     if (await clearDeadMount(path)) return Namespace.HOST.resolve(path);
     throw error;
   });
 }
 
-/** Two commands that race for one target must not both find that nobody owns it. */
-async function takeTurn(): Promise<Disposable & { sessions: Sessions }> {
+/**
+ * Two commands that race for one target must not both find that nobody owns it. The wait has no
+ * limit, since the holder may be asking its user for a passphrase.
+ */
+async function lockSessions(): Promise<Disposable> {
   const fd = openSync(await makePrivate(RUNTIME), "r");
-  try {
-    if (!(await lockDescriptor(fd, TURN_PATIENCE_MS)))
-      throw new FsError("EBUSY", "another frg command has been changing background sessions for a minute");
-    return { sessions: await backgroundSessions(), [Symbol.dispose]: () => closeSync(fd) };
-  } catch (error) {
-    closeSync(fd);
-    throw error;
+  if (!(await lockDescriptor(fd, SILENT_WAIT_MS))) {
+    warn("waiting for another frg command that is changing background sessions");
+    await lockDescriptor(fd, Number.POSITIVE_INFINITY);
   }
+  return { [Symbol.dispose]: () => closeSync(fd) };
 }
 
 const backgroundSessions = async (): Promise<Sessions> =>
@@ -110,12 +111,12 @@ async function add(
   return 0;
 }
 
-function refuseHiding(sessions: Sessions, root: string): void {
-  const hidden = sessions.find((found) => found.isRunning && isWithin(root, rootOf(found)));
-  if (hidden)
+function refuseCovering(sessions: Sessions, root: string): void {
+  const covered = sessions.find((found) => found.isRunning && isWithin(root, rootOf(found)));
+  if (covered)
     throw new FsError(
       "EBUSY",
-      `a mount here would hide that of session ${hidden.id} at ${rootOf(hidden)}`,
+      `a mount here would hide that of session ${covered.id} at ${rootOf(covered)}`,
       root,
     );
 }
@@ -126,7 +127,7 @@ async function start(
   words: readonly string[],
   cwd: string,
 ): Promise<string> {
-  refuseHiding(sessions, root);
+  refuseCovering(sessions, root);
   const isInside = isWithin(root, process.cwd());
   const id = await startDaemon({ root, words, cwd });
   // The kernel keeps a shell in the directory that it entered, even once a mount covers it.
@@ -161,8 +162,9 @@ async function remove(
 /** Puts a dead session's mount back, unless sessions that started since are in its way. */
 export async function restart(state: State, force: boolean): Promise<void> {
   const { id, root } = state.identity;
-  using turn = await takeTurn();
-  refuseHiding(turn.sessions, root);
-  for (const source of sourcesOf(state)) await refuseCircle(turn.sessions, source, root);
+  using _lock = await lockSessions();
+  const sessions = await backgroundSessions();
+  refuseCovering(sessions, root);
+  for (const source of sourcesOf(state)) await refuseCircle(sessions, source, root);
   await startDaemon({ recover: id, force });
 }

@@ -32,7 +32,8 @@ function understood<T>(prefix: string, read: () => T): T {
 async function change(session: Session, words: string[]): Promise<void> {
   const prefix = `${words[0]}: `;
   const request = understood(prefix, () => requestOf(words, session.directory));
-  if (!request) throw new FsError("EINVAL", `${prefix}ctl takes bind, mount, ramfs, unmount, undo and exit`);
+  if (!request)
+    throw new FsError("EINVAL", `${prefix}ctl takes bind, mount, ramfs, hide, unmount, undo and exit`);
   await apply(session, session.view, request).catch((error: unknown) => {
     const { code, message } = FsError.from(error);
     if (!request.quiet) throw new FsError(code, prefix + message);

@@ -12,8 +12,8 @@ const overlap = (a: string, b: string): boolean => isWithin(a, b) || isWithin(b,
 export function sourcesOf({ steps }: State): string[] {
   let bound: Binding[] = [];
   for (const { step } of steps) {
-    if (step.verb !== "unmount") bound.push(step);
-    else
+    if ("position" in step) bound.push(step);
+    else if (step.verb === "unmount")
       bound = bound.filter((old) => old.target !== step.target || old.source !== (step.source ?? old.source));
   }
   return bound.map(({ source }) => source).filter((source) => source.startsWith("/"));

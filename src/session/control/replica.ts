@@ -51,8 +51,8 @@ export class Replica {
   }
 
   #replay(namespace: Namespace, { step, store }: SavedStep): Promise<Namespace> {
-    if (step.verb === "unmount") return namespace.unmount(step);
-    return namespace.bind(step, {
+    if (!("position" in step)) return namespace.apply(step);
+    return namespace.apply(step, {
       store: store === undefined ? undefined : this.#store(step.source, store),
       scratch: step.cow ? this.#scratch : undefined,
     });

@@ -5,7 +5,7 @@
  * Every later release must read what this one writes; docs/sessions.md describes the format.
  */
 import { FsError } from "../../fs/error.ts";
-import type { Step } from "../../namespace/step.ts";
+import { isStep, type Step } from "../../namespace/step.ts";
 
 export const STATE_FILE = "state";
 const FORMAT = "frg-session";
@@ -14,7 +14,7 @@ const VERSION = 1;
 export interface Identity {
   readonly id: string;
   readonly pid: number;
-  /** Tells this process from a later one with its pid: see `birthOf`. */
+  /** Tells this process from a later one with its pid: see `startTimeOf`. */
   readonly birth: string;
   /** The directory that a background session shows on the host, or where a shell started. */
   readonly root: string;
@@ -68,7 +68,7 @@ export function parseState(text: string): State {
 
 type Fields = Readonly<Record<string, unknown>>;
 
-function parseObject(text: string): Fields | undefined {
+export function parseObject(text: string): Fields | undefined {
   try {
     return Object(JSON.parse(text)) as Fields;
   } catch {
@@ -76,8 +76,8 @@ function parseObject(text: string): Fields | undefined {
   }
 }
 
-const isText = (value: unknown): value is string => typeof value === "string";
-const isPath = (value: unknown): value is string => isText(value) && value.startsWith("/");
+export const isText = (value: unknown): value is string => typeof value === "string";
+export const isPath = (value: unknown): value is string => isText(value) && value.startsWith("/");
 
 function identityOf(header: Fields | undefined): Identity {
   const { format, version, id, pid, birth, root, created, socket, background, made } = header ?? {};
@@ -100,15 +100,9 @@ function identityOf(header: Fields | undefined): Identity {
 }
 
 function isSavedStep(record: Fields | undefined): record is Fields & SavedStep {
-  const { verb, source, target, position, cow } = Object(record?.step) as Fields;
-  if (verb === "unmount")
-    return (target === undefined || isPath(target)) && (source === undefined || isText(source));
   const seeds = record?.seeds ?? [];
   return (
-    (verb === "bind" ? isPath(source) : (verb === "mount" || verb === "ramfs") && isText(source)) &&
-    isPath(target) &&
-    (position === "replace" || position === "before" || position === "after") &&
-    (cow === undefined || (isText(cow) && /^[\w-]+$/.test(cow))) &&
+    isStep(record?.step) &&
     Array.isArray(seeds) &&
     seeds.every((seed) => Array.isArray(seed) && isText(seed[1]))
   );

@@ -17,7 +17,19 @@ const BELOW = {
   session: ["grammar", "sys", "fs", "namespace", "ninep", "fuse"],
   shell: ["grammar", "sys", "fs", "namespace", "ninep", "fuse", "process", "session"],
   tui: ["grammar", "sys", "fs", "namespace", "ninep", "session", "shell"],
-  cli: ["package.json", "grammar", "sys", "fs", "namespace", "ninep", "fuse", "session", "shell", "tui"],
+  cli: [
+    "package.json",
+    "grammar",
+    "sys",
+    "fs",
+    "namespace",
+    "ninep",
+    "fuse",
+    "process",
+    "session",
+    "shell",
+    "tui",
+  ],
 };
 
 const partOf = (path) => path.replace(/^src\//, "").split("/")[0];

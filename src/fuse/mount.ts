@@ -4,12 +4,12 @@ import { constants, readFileSync } from "node:fs";
 import { statfs } from "node:fs/promises";
 import { atMost } from "../fs/async/race.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
-import { FsError, hasCode } from "../fs/error.ts";
+import { codeOfErrno, FsError, hasCode } from "../fs/error.ts";
 import { checked, cString } from "../fs/io/syscall.ts";
 import { AT_FDCWD, MNT_DETACH, MS_NODEV, MS_NOSUID, O_CLOEXEC, UMOUNT_NOFOLLOW } from "../sys/constants.ts";
-import { libc } from "../sys/libc.ts";
+import { receiveDescriptor, socketPair } from "../sys/descriptor-passing.ts";
+import { errno, libc } from "../sys/libc.ts";
 import { isLinux } from "../sys/platform.ts";
-import { receiveDescriptor, socketPair } from "./descriptor.ts";
 import { runScript } from "./mount-scripts.ts";
 
 export const FUSE_TYPE = "fuse.frg";
@@ -53,7 +53,9 @@ function mountDirectly(directory: string): number {
 
 async function mountThroughHelper(directory: string): Promise<number> {
   libc.close(openDevice());
-  const [ours, theirs] = socketPair();
+  const sockets = socketPair();
+  if (!sockets) throw new FsError(codeOfErrno(errno()));
+  const [ours, theirs] = sockets;
   try {
     const script = '_FUSE_COMMFD=0 "$fusermount" -o fsname=frg,subtype=frg -- "$directory"';
     const complaint = await runScript(script, directory, theirs);

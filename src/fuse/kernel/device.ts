@@ -8,18 +8,14 @@
  */
 
 import { constants, write } from "node:fs";
-import { availableParallelism } from "node:os";
 import { errnoOf } from "../../fs/error.ts";
 import { checked } from "../../fs/io/syscall.ts";
+import { busyPoll, POLL_MS, SLICE_MS } from "../../sys/busy-poll.ts";
 import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { errno, libc } from "../../sys/libc.ts";
 import { type Reply, Request } from "./message.ts";
 import { SplicePipe } from "./splice-pipe.ts";
 
-/** The rest of the process gets a turn at least this often. */
-const SLICE_MS = 2;
-/** On one processor, polling would only keep the program from making its next call. */
-const POLL_MS = availableParallelism() > 1 ? 0.1 : 0;
 const MOST_SPARE_REQUESTS = 16;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -147,7 +143,7 @@ export class Device {
   #serveNext(pollUntil: number): void {
     if (this.#state !== "connected") return;
     const request = this.#spare.pop() ?? new Request();
-    if (this.#poll(request, pollUntil) || this.#readOrSleep(request)) {
+    if (busyPoll(pollUntil, () => this.#read(request)) || this.#readOrSleep(request)) {
       request.begin();
       this.#latest = request;
       this.#awaitTurn();
@@ -155,15 +151,6 @@ export class Device {
     } else {
       this.#spare.push(request);
     }
-  }
-
-  #poll(request: Request, until: number): boolean {
-    do {
-      if (this.#read(request)) return true;
-      // The program may have been woken on this very processor.
-      libc.sched_yield();
-    } while (performance.now() < until);
-    return false;
   }
 
   /** Reads once more after turning the signal on, since a request from before that raised none. */

@@ -15,15 +15,9 @@ import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
 import type { Request } from "./message.ts";
 import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
+import type { FuseOptions } from "./options.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
 import { isRename, mustRunInOrder } from "./rename-order.ts";
-
-export interface FuseOptions {
-  /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
-  readonly singleUser?: boolean;
-  /** Does not keep the process alive. */
-  readonly background?: boolean;
-}
 
 /** Takes over `fd`, a /dev/fuse that has already been mounted with `mountOptions`. */
 export const serveFuse = (tree: Tree, fd: number, options: FuseOptions = {}): FuseServer =>

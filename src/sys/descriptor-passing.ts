@@ -1,8 +1,7 @@
 /** Receiving an open file from another process, over a Unix socket. The layouts are those of 64-bit Linux. */
 
-import { checked } from "../fs/io/syscall.ts";
-import { MSG_DONTWAIT, SOL_SOCKET } from "../sys/constants.ts";
-import { libc, pointerTo } from "../sys/libc.ts";
+import { MSG_DONTWAIT, SOL_SOCKET } from "./constants.ts";
+import { libc, pointerTo } from "./libc.ts";
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
@@ -16,10 +15,10 @@ const Iovec = { base: 56, len: 64 } as const;
 const Control = { start: 72, level: 80, type: 84, fd: 88, length: 24 } as const;
 const DATA = 96;
 
-/** Two connected sockets, both closed on exec. */
-export function socketPair(): [number, number] {
+/** Two connected sockets, both closed on exec. Undefined on failure. */
+export function socketPair(): [number, number] | undefined {
   const ends = new Int32Array(2);
-  checked(libc.socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends));
+  if (libc.socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) return undefined;
   return [...ends] as [number, number];
 }
 

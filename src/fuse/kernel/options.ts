@@ -1,0 +1,44 @@
+/** How a mount is served, and what the driver needs from whoever mounted it. */
+
+export interface FuseOptions {
+  /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
+  readonly singleUser?: boolean;
+  /** Does not keep the process alive. */
+  readonly background?: boolean;
+  /**
+   * Every program that uses the mount is started after a `refresh`. The kernel may then keep what
+   * it is told for as long as the tree's announcements cover it.
+   */
+  readonly isPrivate?: boolean;
+  /**
+   * The kernel checks modes and ACLs itself. A mount that other users can enter needs this, and so
+   * do ACLs in a user namespace. The price is that access(2) then goes by the mode alone.
+   */
+  readonly kernelChecksPermissions?: boolean;
+  /** Whether programs can get at this directory through the mount. Others are not watched. */
+  readonly isReachable?: (directory: string) => boolean;
+  /**
+   * Gives a child that holds none of our descriptors, and whose current directory is the mount's
+   * root; or nothing, if no program can be using the mount. Without it, inotify in the mount
+   * reports only the changes that are made through the mount.
+   */
+  readonly enterMount?: (() => ChildCalls | undefined) | undefined;
+}
+
+/** Stands for what an earlier call returned. */
+export interface ChildResult {
+  readonly step: number;
+}
+
+type ChildArgument = number | string | NodeJS.TypedArray | ChildResult | null;
+
+/** A list of C library calls for a child process to make: `SyscallList`, which lies above this folder. */
+export interface ChildCalls {
+  /** Adds a call whose failure ends the list. */
+  call(name: string, ...args: ChildArgument[]): ChildResult;
+  attempt(name: string, ...args: ChildArgument[]): ChildResult;
+  run(): Promise<void>;
+  /** While it runs: the child's id, and the `step` of the call that it is making. */
+  readonly pid: number;
+  readonly callsDone: number;
+}

@@ -31,7 +31,7 @@ describe("a source", () => {
     ],
     ["[::1]:/", { address: { host: "::1" }, attachName: "/" }],
     ["exec!u9fs -n", { address: { argv: ["/bin/sh", "-c", "u9fs -n"] } }],
-    ["ssh!me@box", { address: { argv: ["ssh", "me@box", "frg", "serve", "-"] } }],
+    ["ssh!me@box", { address: { argv: ["ssh", "-T", "me@box", "frg", "serve", "-"] } }],
   ])("%p names a server", (source, expected) => expect(parseSource(source, "name")).toMatchObject(expected));
 
   test.each(["/data", "./box:/data", "wow!", "box:data"])("%p is a path", (source) => {

@@ -136,18 +136,20 @@ describe("over standard input and output", () => {
 
   test("ssh! runs frg serve - by way of ssh", async () => {
     const cwd = scratch({
-      "bin/ssh": { script: '#!/bin/sh\necho "$@" >&2; shift; exec "$@"\n' },
+      "bin/ssh": { script: '#!/bin/sh\necho "$@" >&2; shift 2; exec "$@"\n' },
       "d/f": "far",
     });
     const env = isolatedEnv();
     env.PATH = `${cwd}/bin:${env.PATH}`;
     const result = await script(`mount -c ssh!box n ${cwd}/d; cat n/f`, { cwd, env });
-    expect(result).toEqual({ stdout: "far", stderr: "box frg serve -\n", code: 0 });
+    expect(result).toEqual({ stdout: "far", stderr: "-T box frg serve -\n", code: 0 });
   });
 
   test("a program that speaks no 9P is named", async () => {
     expect((await script("mount -c exec!true n")).stderr).toContain("exec!true: the server hung up");
-    expect((await script("mount -c 'exec!echo Welcome; cat' n")).stderr).toContain("malformed 9P message");
+    expect((await script("mount -c 'exec!echo Welcome; cat' n")).stderr).toContain(
+      'printed text instead of 9P: "Welcome"',
+    );
   });
 
   test("serve - answers what it was sent, and fails on what is not 9P", async () => {

@@ -73,8 +73,8 @@ export class Connector {
       return true;
     } catch (error) {
       const { kind } = this.#source.address;
-      if (!hasCode(error, "ECONNRESET")) throw error;
-      if (offers.length > 1 && kind !== "exec") return false;
+      if (!hasCode(error, "ECONNRESET") || kind === "exec") throw error;
+      if (offers.length > 1) return false;
       const hint = kind === "tls" ? "; it may want a client certificate that it trusts" : "";
       throw new FsError(error.code, `the server hung up without a word of 9P${hint}`);
     }

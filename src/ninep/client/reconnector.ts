@@ -7,12 +7,18 @@ import type { Connector } from "./connector.ts";
 /** The most operations that run at once. Each holds a fid or two, and a request in flight. */
 const WIDTH = 256;
 
+interface Dialling {
+  readonly tree: Promise<AttachedTree>;
+  readonly abort: AbortController;
+  waiters: number;
+}
+
 /** The connection to a server, made when it is needed and made again when it has been lost. */
 export class Reconnector {
   readonly listeners = new Set<() => void>();
   readonly #connector: Connector;
   #tree: AttachedTree | undefined;
-  #dialling: { readonly tree: Promise<AttachedTree>; readonly abort: AbortController } | undefined;
+  #dialling: Dialling | undefined;
   #state: "new" | "up" | "down" = "new";
   /** Operations and open files. */
   #users = 0;
@@ -31,7 +37,7 @@ export class Reconnector {
   async use<T>(work: (tree: AttachedTree) => Promise<T>): Promise<T> {
     const release = this.hold();
     try {
-      const tree = this.#tree ?? (await unlessInterrupted(this.#connect()));
+      const tree = this.#tree ?? (await this.#connect());
       if (this.#running < WIDTH) this.#running++;
       else await this.#awaitTurn();
       return await work(tree).finally(() => this.#passTurn());
@@ -57,18 +63,26 @@ export class Reconnector {
     this.#hangsUpWhenIdle = true;
     if (this.#users > 0) return;
     const tree = this.#tree;
-    this.#dialling?.abort.abort();
-    this.#dialling = undefined;
     this.#tree = undefined;
     tree?.attachment.rpc.fail(new FsError("ENOTCONN", "the connection is closed"));
   }
 
-  #connect(): Promise<AttachedTree> {
+  /** Callers share one attempt. It ends when the last of them gives up, and takes its program with it. */
+  async #connect(): Promise<AttachedTree> {
     if (!this.#dialling) {
       const abort = new AbortController();
-      this.#dialling = { abort, tree: uninterruptibly(() => this.#dial(abort.signal)) };
+      this.#dialling = { abort, tree: uninterruptibly(() => this.#dial(abort.signal)), waiters: 0 };
     }
-    return this.#dialling.tree;
+    const dialling = this.#dialling;
+    dialling.waiters++;
+    try {
+      return await unlessInterrupted(dialling.tree);
+    } finally {
+      if (--dialling.waiters === 0 && this.#dialling === dialling) {
+        this.#dialling = undefined;
+        dialling.abort.abort();
+      }
+    }
   }
 
   async #dial(signal: AbortSignal): Promise<AttachedTree> {

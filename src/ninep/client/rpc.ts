@@ -83,6 +83,10 @@ export class Rpc implements Receiver, Watched {
     return this.#pending.size > 0;
   }
 
+  get isExcused(): boolean {
+    return this.#channel.isWaitingForUser === true;
+  }
+
   /** Settles once the server has confirmed every flush so far, and so cannot still make a fid. */
   get flushed(): Promise<unknown> | undefined {
     return this.#flushes.size > 0 ? Promise.all(this.#flushes) : undefined;
@@ -125,8 +129,8 @@ export class Rpc implements Receiver, Watched {
     this.closed();
   }
 
-  closed(): void {
-    this.fail(new FsError("ECONNRESET", "the server hung up"));
+  closed(error?: Error): void {
+    this.fail(error instanceof FsError ? error : new FsError("ECONNRESET", "the server hung up"));
   }
 
   quiet(): void {

@@ -3,6 +3,8 @@ const TICKS = 10;
 
 export interface Watched {
   readonly busy: boolean;
+  /** The silence does not count. */
+  readonly isExcused: boolean;
   /** Half of the timeout has passed in silence. */
   quiet(): void;
   /** All of it has. */
@@ -42,6 +44,8 @@ export class Watchdog {
     if (!this.#watched.busy) {
       clearInterval(this.#timer);
       this.#timer = undefined;
+    } else if (this.#watched.isExcused) {
+      this.#silentTicks = 0;
     } else if (this.#timeout > 0) {
       this.#silentTicks++;
       if (this.#silentTicks === TICKS / 2) this.#watched.quiet();

@@ -18,6 +18,8 @@ export interface ProgramAddress {
   readonly argv: readonly [string, ...string[]];
   /** As the user wrote it. */
   readonly text: string;
+  /** For ssh, the machine on which it runs frg. */
+  readonly remoteHost?: string | undefined;
 }
 
 export type SocketAddress = UnixAddress | NetworkAddress;
@@ -40,10 +42,12 @@ export function parseSocketAddress(text: string): SocketAddress | undefined {
   if (!host || extra.length > 0 || /^[^:]*:\d+$/.test(host)) {
     throw new FsError("EINVAL", `write the address as ${kind}!HOST!PORT`, text);
   }
-  if (!/^\d+$/.test(port) || Number(port) > LAST_PORT) {
-    throw new FsError("EINVAL", `the port must be a number up to ${LAST_PORT}`, text);
-  }
-  return { kind, host: unbracketed(host), port: Number(port) };
+  return { kind, host: unbracketed(host), port: parsePort(port, text) };
+}
+
+export function parsePort(port: string, address: string): number {
+  if (/^\d+$/.test(port) && Number(port) <= LAST_PORT) return Number(port);
+  throw new FsError("EINVAL", `the port must be a number up to ${LAST_PORT}`, address);
 }
 
 /** An IPv6 address may come in brackets. */

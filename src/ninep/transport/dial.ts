@@ -3,11 +3,12 @@ import { connect, isIP, type Socket } from "node:net";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
-import type { Address, NetworkAddress, ProgramAddress, SocketAddress } from "./address.ts";
+import type { Address, NetworkAddress, SocketAddress } from "./address.ts";
 import { type Channel, streamChannel } from "./channel.ts";
+import type { ProgramOptions } from "./program.ts";
 
 /** Files are named by their host paths and read at each dial, so options hold no secret. */
-export interface DialOptions {
+export interface DialOptions extends ProgramOptions {
   /** Who may have signed the server's certificate, in place of the system's authorities. */
   readonly caFile?: string | undefined;
   /** This client's certificate, and its private key if that is in another file. */
@@ -15,17 +16,11 @@ export interface DialOptions {
   readonly certKeyFile?: string | undefined;
   /** A faster socket than the portable one, for `unix!` and `tcp!`. It must not keep the process alive. */
   readonly connect?: ((address: SocketAddress) => Promise<Channel>) | undefined;
-  /** For a program. */
-  readonly cwd?: string | undefined;
-  readonly env?: Readonly<Record<string, string>> | undefined;
 }
-
-/** How long a program has to end by itself once its input is closed. */
-const PARTING_MS = 1000;
 
 /** Gives up when `signal` aborts. */
 export async function dial(address: Address, options: DialOptions, signal: AbortSignal): Promise<Channel> {
-  if (address.kind === "exec") return run(address, options);
+  if (address.kind === "exec") return new (await import("./program.ts")).ProgramChannel(address, options);
   const fast =
     address.kind !== "tls" && options.connect && (await unlessFailed(options.connect(address), signal));
   if (fast) return fast;
@@ -101,26 +96,4 @@ function explain(error: unknown): FsError {
     return new FsError("EACCES", `the server's certificate is not trusted: ${message}`);
   }
   return FsError.from(error);
-}
-
-/** The program keeps our standard error and terminal, on which ssh asks its questions. */
-async function run(
-  { argv: [command, ...args] }: ProgramAddress,
-  { cwd, env }: DialOptions,
-): Promise<Channel> {
-  const { spawn } = await import("node:child_process");
-  const program = spawn(command, args, { cwd, env, stdio: ["pipe", "pipe", "inherit"] });
-  await new Promise((resolve, reject) => {
-    program.once("spawn", resolve);
-    program.once("error", (error) => reject(FsError.from(error).at(command)));
-  });
-  for (const part of [program, program.stdin, program.stdout]) (part as { unref?(): void }).unref?.();
-  const channel = streamChannel(program.stdout, program.stdin);
-  return {
-    ...channel,
-    close(): void {
-      channel.close();
-      setTimeout(() => program.kill(), PARTING_MS).unref();
-    },
-  };
 }

@@ -1,6 +1,16 @@
-/** A started program, and the news of it that SIGCHLD brings. */
+/** A started program, and how SIGCHLD tells us that it has stopped, continued or ended. */
 import { constants } from "node:os";
 import { libc } from "../sys/libc.ts";
+import {
+  decodeWaitStatus,
+  P_PID,
+  SIGINFO_WORDS,
+  type WaitStatus,
+  WCONTINUED,
+  WNOHANG,
+  WNOWAIT,
+  WUNTRACED,
+} from "../sys/process.ts";
 
 export interface Exit {
   /** As sh has it: the program's own code, or 128 plus the signal's number. */
@@ -66,47 +76,37 @@ export const killedBy = (signal: number, dumpedCore: boolean = false): Exit => (
   dumpedCore,
 });
 
-const WNOHANG = 1;
-const WUNTRACED = 2;
-const WCONTINUED = 8;
-const WNOWAIT = 0x1000000;
-const P_PID = 1;
-
-const STATUS_CONTINUED = 0xffff;
-const STATUS_STOPPED = 0x7f;
-const SIGNAL_MASK = 0x7f;
-const CORE_BIT = 0x80;
-const SIGINFO_WORDS = 32;
-
 const status = new Int32Array(1);
 
 /** The child of a process that we made through libc. Only its own pid is ever waited for. */
-export function adopt(pid: number): Child {
+export function adopt(pid: number, { keepsUsAlive = true }: { keepsUsAlive?: boolean } = {}): Child {
   const child = new Child(pid);
   watchChildren(() => {
     while (!child.exit && libc.waitpid(pid, status, WNOHANG | WUNTRACED | WCONTINUED) > 0) {
-      child.report(decode(status[0] as number));
+      child.report(reportOf(decodeWaitStatus(status[0] as number)));
     }
     return child.exit !== undefined;
-  });
+  }, keepsUsAlive);
   return child;
 }
 
-function decode(status: number): { stoppedBy?: number; exit?: Exit } {
-  const detail = (status >> 8) & 0xff;
-  const signal = status & SIGNAL_MASK;
-  if (status === STATUS_CONTINUED) return {};
-  if (signal === STATUS_STOPPED) return { stoppedBy: detail };
-  return { exit: signal === 0 ? { code: detail } : killedBy(signal, (status & CORE_BIT) !== 0) };
+function reportOf(status: WaitStatus): { stoppedBy?: number; exit?: Exit } {
+  if (status.state === "continued") return {};
+  if (status.state === "stopped") return { stoppedBy: status.signal };
+  return {
+    exit: status.state === "exited" ? { code: status.code } : killedBy(status.signal, status.dumpedCore),
+  };
 }
 
-/** Looks without taking the news, which is still there for `adopt`. */
+/** Leaves the status for `adopt` to collect. */
 export function isStopped(pid: number): boolean {
   const info = new Int32Array(SIGINFO_WORDS);
   return libc.waitid(P_PID, pid, info, WNOHANG | WUNTRACED | WNOWAIT) === 0 && info[0] !== 0;
 }
 
 const watchers = new Set<() => boolean>();
+/** Those of them that the event loop waits for. */
+const awaited = new Set<() => boolean>();
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** A signal handler alone does not keep the event loop alive. */
@@ -120,13 +120,17 @@ export function expectChildren(): void {
 }
 
 /** Calls `isOver` now and after each SIGCHLD, until it returns true. */
-export function watchChildren(isOver: () => boolean): void {
+export function watchChildren(isOver: () => boolean, keepsUsAlive: boolean = true): void {
   watchers.add(isOver);
+  if (keepsUsAlive) awaited.add(isOver);
   keepAlive?.ref();
   consult(isOver);
 }
 
 function consult(isOver: () => boolean): void {
-  if (isOver()) watchers.delete(isOver);
-  if (watchers.size === 0) keepAlive?.unref();
+  if (isOver()) {
+    watchers.delete(isOver);
+    awaited.delete(isOver);
+  }
+  if (awaited.size === 0) keepAlive?.unref();
 }

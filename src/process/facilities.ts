@@ -35,11 +35,11 @@ export const FACILITIES: readonly Facility[] = [
 
 async function checkFuse(): Promise<void> {
   checkDevice();
-  const base = await HostMounts.open().catch(() => undefined);
-  if (!base) return;
-  const workshop = await StagingNamespace.open(base, new MemoryTree());
-  const obstacle = await workshop.startFuse();
-  workshop.close();
+  const host = await HostMounts.open().catch(() => undefined);
+  if (!host) return;
+  const staging = await StagingNamespace.open(host, new MemoryTree());
+  const obstacle = await staging.startFuse();
+  staging.close();
   if (obstacle) throw obstacle;
 }
 

@@ -5,9 +5,9 @@ import { Mutex } from "../fs/async/mutex.ts";
 import { hasCode } from "../fs/error.ts";
 import { libc } from "../sys/libc.ts";
 import { isLinux } from "../sys/platform.ts";
+import { SIG_BLOCK, SIG_SETMASK, signalSet } from "../sys/signal-set.ts";
 import { type Child, sendSignal } from "./child.ts";
 import type { JobPlacement } from "./program.ts";
-import { SIG_BLOCK, SIG_SETMASK, signalSet } from "./signals.ts";
 
 /**
  * The process group of one job. The first program to start founds it, and so does the next

@@ -6,7 +6,9 @@ import type { Program } from "./program.ts";
 const STANDARD_STREAMS = 3;
 
 /** The way off Linux. It has no job control, and arguments must be valid UTF-8. */
-export function portableSpawn({ path, argv, env, cwd, fds }: Program): Child {
+export function portableSpawn({ path, argv, env, cwd, fds, umask, limits }: Program): Child {
+  if (limits?.size) throw new FsError("ENOTSUP", "resource limits can be set only on Linux");
+  const ownUmask = umask === undefined ? undefined : process.umask(umask);
   const length = Math.max(STANDARD_STREAMS - 1, ...fds.keys()) + 1;
   const stdio = Array.from({ length }, (_, fd) => fds.get(fd) ?? "ignore") as [number, number, number];
   try {
@@ -24,5 +26,7 @@ export function portableSpawn({ path, argv, env, cwd, fds }: Program): Child {
     return child;
   } catch (error) {
     throw FsError.from(error);
+  } finally {
+    if (ownUmask !== undefined) process.umask(ownUmask);
   }
 }

@@ -1,16 +1,15 @@
 import { codeOfErrno, FsError } from "../fs/error.ts";
 import { cString } from "../fs/io/syscall.ts";
 import { addressOf, libc } from "../sys/libc.ts";
+import {
+  POSIX_SPAWN_SETPGROUP,
+  POSIX_SPAWN_SETSIGDEF,
+  POSIX_SPAWN_SETSIGMASK,
+  POSIX_SPAWN_STRUCT_SIZE,
+} from "../sys/process.ts";
+import { signalSet, signalsToReset } from "../sys/signal-set.ts";
 import { adopt, type Child, expectChildren } from "./child.ts";
 import { dupSequence, type JobPlacement, type Program, stringArray } from "./program.ts";
-import { signalSet, signalsToReset } from "./signals.ts";
-
-const POSIX_SPAWN_SETPGROUP = 2;
-const POSIX_SPAWN_SETSIGDEF = 4;
-const POSIX_SPAWN_SETSIGMASK = 8;
-
-/** Room for either of the C library's opaque structures. */
-const OPAQUE_SIZE = 512;
 
 /** The newest call used here came with glibc 2.35. */
 export const hasPosixSpawn = (): boolean =>
@@ -21,7 +20,7 @@ export function posixSpawn(program: Program, placement?: JobPlacement): Child {
   expectChildren();
   const pid = new Int32Array(1);
   const [argv, env] = [stringArray(program.argv), stringArray(program.env)];
-  const actions = Buffer.alloc(OPAQUE_SIZE);
+  const actions = Buffer.alloc(POSIX_SPAWN_STRUCT_SIZE);
   libc.posix_spawn_file_actions_init(actions);
   try {
     addActions(actions, program, placement?.terminal);
@@ -44,7 +43,7 @@ function addActions(actions: Buffer, { cwd, fds }: Program, terminal: number | u
 }
 
 function attributes(placement: JobPlacement | undefined): Buffer {
-  const block = Buffer.alloc(OPAQUE_SIZE);
+  const block = Buffer.alloc(POSIX_SPAWN_STRUCT_SIZE);
   const flags = POSIX_SPAWN_SETSIGDEF | POSIX_SPAWN_SETSIGMASK | (placement ? POSIX_SPAWN_SETPGROUP : 0);
   libc.posix_spawnattr_init(block);
   libc.posix_spawnattr_setflags(block, flags);

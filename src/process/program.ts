@@ -14,7 +14,15 @@ export interface Program {
   readonly cwd: string;
   /** Each descriptor that the program gets, and the one of ours that it copies. The rest are closed. */
   readonly fds: ReadonlyMap<number, number>;
+  /** Without one it has ours. */
+  readonly umask?: number | undefined;
+  /** The resource limits that differ from ours, by the platform's RLIMIT number. */
+  readonly limits?: ReadonlyMap<number, { readonly soft: bigint; readonly hard: bigint }> | undefined;
 }
+
+/** Whether it has our umask and our limits, which is all that posix_spawn can give it. */
+export const inheritsSettings = ({ umask, limits }: Program): boolean =>
+  !limits?.size && (umask === undefined || umask === process.umask());
 
 /** The process group that a new process joins, and the terminal that it then takes. */
 export interface JobPlacement {

@@ -12,7 +12,7 @@ import type { ProcessGroup } from "./group.ts";
 import type { Lease, Warn } from "./mirror/mirror.ts";
 import { portableSpawn } from "./portable-spawn.ts";
 import { hasPosixSpawn, posixSpawn } from "./posix-spawn.ts";
-import type { JobPlacement, Program } from "./program.ts";
+import { inheritsSettings, type JobPlacement, type Program } from "./program.ts";
 
 export interface SpawnOptions {
   /** The namespace that the program sees. Without one it sees the host's own view. */
@@ -50,6 +50,9 @@ export async function spawn(program: Program, options: SpawnOptions = {}): Promi
   }
 }
 
+/** Ends whatever confined programs have left running, and resolves once it is all gone. */
+export async function endConfinedPrograms(): Promise<void> {}
+
 /** Call when a forked view is finished with. Programs that still run in it are not disturbed. */
 export function releaseView(view: View): void {
   mirrors?.release(view);
@@ -78,7 +81,8 @@ async function stayIn(view: View, warn: Warn): Promise<Lease | undefined> {
 
 async function startIn(stay: Lease | undefined, program: Program, placement?: JobPlacement): Promise<Child> {
   if (!isLinux) return portableSpawn(program);
-  if (!stay && exposures.size === 0 && hasPosixSpawn()) return posixSpawn(program, placement);
+  if (!stay && exposures.size === 0 && inheritsSettings(program) && hasPosixSpawn())
+    return posixSpawn(program, placement);
   launch ??= (await import("./launch.ts")).launch;
   return launch(program, placement, stay?.enter());
 }

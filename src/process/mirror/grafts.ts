@@ -20,7 +20,7 @@ export async function graftNames(
   shows: MountSource,
   old: MountPlan | undefined,
 ): Promise<string[]> {
-  if (shows.kind === "scaffold") return (await listOf(place, path)).map(({ name }) => name);
+  if (shows.kind === "skeleton") return (await listOf(place, path)).map(({ name }) => name);
   const listings = old?.spreads ? [] : await Promise.all(leavesOf(place).map(listIfOnHost));
   return [...listings.flat(), ...(path === "/" ? KERNEL_NAMES : [])];
 }
@@ -30,9 +30,9 @@ async function listIfOnHost({ branch, path }: Leaf): Promise<string[]> {
   return entries.filter(({ kind }) => kind !== "file").map(({ name }) => name);
 }
 
-/** A served directory keeps its files and links, so that they can be replaced. A scaffold has none of its own. */
+/** A served directory keeps its files and links, so that they can be replaced. A skeleton has none of its own. */
 export function isGraftable(place: Place, path: string, above: MountSource): boolean {
-  if (above.kind === "scaffold") return true;
+  if (above.kind === "skeleton") return true;
   return hostLeaf(place, path) !== undefined && kindOf(place) !== "file" && kindOf(place) !== "symlink";
 }
 

@@ -2,12 +2,17 @@ import { fstatSync, openSync, statSync } from "node:fs";
 import { FsError } from "../../fs/error.ts";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
+import {
+  MS_REC,
+  MS_SLAVE,
+  mountAttributes,
+  mountsHaveChanged,
+  SYS_MOUNT_SETATTR,
+} from "../../sys/mount-api.ts";
 import { isLinux } from "../../sys/platform.ts";
+import { CLONE_NEWNS } from "../../sys/process.ts";
 import { diagnoseNamespaces, NOT_LINUX } from "../diagnosis.ts";
-import { closeAllExcept, SYS_MOUNT_SETATTR } from "../syscalls/descriptors.ts";
-import { SyscallList } from "../syscalls/list.ts";
-import { CLONE_NEWNS, MS_REC, MS_SLAVE, NO_ATTRIBUTES } from "./linux.ts";
-import { mountsHaveChanged } from "./mount-watch.ts";
+import { SyscallList } from "../syscall-list.ts";
 import { makeUserNamespace, type UserNamespace } from "./user-namespace.ts";
 
 let opening: Promise<HostMounts> | undefined;
@@ -22,7 +27,7 @@ export class HostMounts {
   readonly mounts: number;
   readonly #hostMountinfo: number;
   #renewals = 0;
-  #edition = Promise.resolve(0);
+  #generation = Promise.resolve(0);
 
   private constructor(user: UserNamespace | undefined, mounts: number, hostMountinfo: number) {
     this.user = user;
@@ -30,7 +35,7 @@ export class HostMounts {
     this.#hostMountinfo = hostMountinfo;
   }
 
-  /** The process's one base. A failure is ENOTSUP, with its cause and remedy. */
+  /** The process's one host. A failure is ENOTSUP, with its cause and remedy. */
   static open(): Promise<HostMounts> {
     if (!isLinux) return Promise.reject(NOT_LINUX);
     opening ??= HostMounts.#make().catch((error: unknown) => {
@@ -55,50 +60,50 @@ export class HostMounts {
 
   /** Takes a new copy if the host has mounted or unmounted anything, and says which copy this is. */
   generation(): Promise<number> {
-    if (!mountsHaveChanged(this.#hostMountinfo)) return this.#edition.catch(() => this.#renew());
+    if (!mountsHaveChanged(this.#hostMountinfo)) return this.#generation.catch(() => this.#renew());
     return this.#renew();
   }
 
   #renew(): Promise<number> {
-    this.#edition = copyHostMounts(this.user).then((copy) => {
+    this.#generation = copyHostMounts(this.user).then((copy) => {
       libc.dup3(copy, this.mounts, O_CLOEXEC);
       libc.close(copy);
       return ++this.#renewals;
     });
-    return this.#edition;
+    return this.#generation;
   }
 
   /** An errand that may mount, in the namespace `start`. */
   calls(start: number = this.mounts): SyscallList {
-    const errand = new SyscallList();
-    this.user?.enter(errand);
-    enterMountNamespace(errand, start);
-    return errand;
+    const calls = new SyscallList();
+    this.user?.enter(calls);
+    enterMountNamespace(calls, start);
+    return calls;
   }
 
   /** One that may also walk into our FUSE mounts, and so keeps no descriptor but for these namespaces. */
   detachedCalls(namespaces: readonly number[]): SyscallList {
-    const errand = this.calls();
-    closeAllExcept(errand, [this.mounts, ...namespaces]);
-    return errand;
+    const calls = this.calls();
+    calls.closeAllExcept([this.mounts, ...namespaces]);
+    return calls;
   }
 }
 
 /** Moves the errand to the root of a mount namespace. */
-export function enterMountNamespace(errand: SyscallList, namespace: number): void {
-  errand.call("setns", namespace, CLONE_NEWNS);
+export function enterMountNamespace(calls: SyscallList, namespace: number): void {
+  calls.call("setns", namespace, CLONE_NEWNS);
 }
 
 async function copyHostMounts(user: UserNamespace | undefined): Promise<number> {
-  const errand = new SyscallList();
-  user?.enter(errand);
-  errand.call("unshare", CLONE_NEWNS);
-  errand.call("mount", null, "/", null, MS_REC | MS_SLAVE, null);
+  const calls = new SyscallList();
+  user?.enter(calls);
+  calls.call("unshare", CLONE_NEWNS);
+  calls.call("mount", null, "/", null, MS_REC | MS_SLAVE, null);
   // This changes nothing, but it is the newest call that a mirror needs.
-  errand.call("syscall", SYS_MOUNT_SETATTR, AT_FDCWD, "/", 0, NO_ATTRIBUTES, NO_ATTRIBUTES.byteLength);
-  const opened = errand.open("/proc/self/ns/mnt");
-  errand.call("setns", opened, CLONE_NEWNS);
-  const [copy, root] = await errand.runToOpen(opened, errand.open("/", O_PATH));
+  calls.call("syscall", SYS_MOUNT_SETATTR, AT_FDCWD, "/", 0, ...mountAttributes(0));
+  const opened = calls.open("/proc/self/ns/mnt");
+  calls.call("setns", opened, CLONE_NEWNS);
+  const [copy, root] = await calls.runToOpen(opened, calls.open("/", O_PATH));
 
   const [theirs, ours] = [fstatSync(root), statSync("/")];
   libc.close(root);

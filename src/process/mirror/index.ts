@@ -23,13 +23,13 @@ export function leaseMirror(view: View, warn: Warn): Promise<Lease> {
 }
 
 async function admit(lodging: Lodging, view: View, warn: Warn): Promise<Lease> {
-  const base = await HostMounts.open();
-  const edition = await base.generation();
+  const host = await HostMounts.open();
+  const edition = await host.generation();
   if (edition !== lodging.edition) await lodging.mirror?.retire();
   const stay = await lodging.mirror?.lease(warn);
   if (stay) return stay;
 
-  const mirror = new Mirror(view, await MountNamespace.open(base, view));
+  const mirror = new Mirror(view, await MountNamespace.open(host, view));
   Object.assign(lodging, { mirror, edition });
   return mirror.open(warn).catch(async (error: unknown) => {
     await mirror.retire();

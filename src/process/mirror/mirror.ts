@@ -14,7 +14,7 @@ import { FsError } from "../../fs/error.ts";
 import { nameOf } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
-import type { SyscallList } from "../syscalls/list.ts";
+import type { SyscallList } from "../syscall-list.ts";
 import { type Edit, editsFor } from "./edits.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
 import { isSame, type MountPlan } from "./plan.ts";
@@ -38,13 +38,13 @@ const IDLE_CHANGES = 8;
 
 export class Mirror {
   readonly #kernel: MountNamespace;
-  readonly #turns = new Mutex();
-  readonly #residents = new Set<{ readonly warn: Warn }>();
+  readonly #mutex = new Mutex();
+  readonly #leases = new Set<{ readonly warn: Warn }>();
   readonly #stopListening: () => void;
   #namespace: Namespace;
   #plan: MountPlan | undefined;
   /** The last survey of the whole, unless the view has changed since. */
-  #lastSurvey: Planner | undefined;
+  #lastPlanner: Planner | undefined;
   #state: "current" | "retired" | "closed" = "current";
   #nextCheck = 0;
   #idleChanges = 0;
@@ -52,27 +52,27 @@ export class Mirror {
   constructor(view: View, kernel: MountNamespace) {
     this.#kernel = kernel;
     this.#namespace = view.current;
-    this.#stopListening = view.onChange((event) => this.#inTurn(() => this.#follow(event)));
+    this.#stopListening = view.onChange((event) => this.#exclusively(() => this.#follow(event)));
   }
 
   /** Call at once. It makes the mounts, and admits the first program. */
   open(warn: Warn): Promise<Lease> {
-    return this.#inTurn(async () => {
-      const survey = this.#survey(false);
-      const plan = await survey.whole(undefined);
-      if (survey.chooser.fuseError) throw survey.chooser.fuseError;
+    return this.#exclusively(async () => {
+      const planner = this.#planner(false);
+      const plan = await planner.whole(undefined);
+      if (planner.chooser.fuseError) throw planner.chooser.fuseError;
       await this.#kernel.fill(plan);
       this.#plan = plan;
-      this.#lastSurvey = survey;
+      this.#lastPlanner = planner;
       await this.#kernel.staging.server?.refresh();
-      for (const directory of survey.chooser.frozen) warn(frozenWarning(directory));
+      for (const directory of planner.chooser.frozen) warn(frozenWarning(directory));
       return this.#stay(warn);
     });
   }
 
   /** Catches up with the host's files and admits another program, unless it is or has to be retired. */
   lease(warn: Warn): Promise<Lease | undefined> {
-    return this.#inTurn(async () => {
+    return this.#exclusively(async () => {
       if (this.#state === "current" && this.#kernel.hasChangedByItself()) this.#retire();
       if (this.#state === "current" && performance.now() >= this.#nextCheck) await this.#check();
       if (this.#state !== "current") return undefined;
@@ -83,7 +83,7 @@ export class Mirror {
 
   /** It goes on following the view until its last program has left. */
   retire(): Promise<void> {
-    return this.#inTurn(async () => this.#retire());
+    return this.#exclusively(async () => this.#retire());
   }
 
   #retire(): void {
@@ -92,21 +92,21 @@ export class Mirror {
 
   #stay(warn: Warn): Lease {
     const resident = { warn };
-    this.#residents.add(resident);
+    this.#leases.add(resident);
     this.#idleChanges = 0;
     return {
       enter: () => this.#kernel.enter(),
-      release: () => void this.#inTurn(async () => this.#residents.delete(resident)),
+      release: () => void this.#exclusively(async () => this.#leases.delete(resident)),
     };
   }
 
   /** All work takes turns, and the turn that leaves a retired mirror empty also closes it. */
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.#turns.runExclusive(async () => {
+  #exclusively<T>(work: () => Promise<T>): Promise<T> {
+    return this.#mutex.runExclusive(async () => {
       try {
         return await uninterruptibly(work);
       } finally {
-        if (this.#state === "retired" && this.#residents.size === 0) this.#close();
+        if (this.#state === "retired" && this.#leases.size === 0) this.#close();
       }
     });
   }
@@ -117,29 +117,28 @@ export class Mirror {
     this.#kernel.close();
   }
 
-  #survey(busy: boolean): Planner {
+  #planner(busy: boolean): Planner {
     return new Planner(this.#namespace, this.#kernel.staging, busy);
   }
 
   async #check(): Promise<void> {
     const started = performance.now();
-    const busy = this.#residents.size > 0;
-    const last = this.#lastSurvey;
-    if (!last || (last.busy && !busy) || !(await last.chooser.snapshot.isCurrent()))
-      await this.#resurvey(busy);
+    const busy = this.#leases.size > 0;
+    const last = this.#lastPlanner;
+    if (!last || (last.busy && !busy) || !(await last.chooser.snapshot.isCurrent())) await this.#replan(busy);
     const ended = performance.now();
-    const isLarge = (this.#lastSurvey?.size ?? 0) > SMALL_PLAN;
+    const isLarge = (this.#lastPlanner?.size ?? 0) > SMALL_PLAN;
     this.#nextCheck = isLarge ? ended + (ended - started) * REST_AFTER_CHECK : 0;
   }
 
-  async #resurvey(busy: boolean): Promise<void> {
-    const survey = this.#survey(busy);
+  async #replan(busy: boolean): Promise<void> {
+    const planner = this.#planner(busy);
     const old = this.#plan;
-    const plan = await survey.whole(old).catch(() => undefined);
-    this.#lastSurvey = survey;
-    const { fuseError, frozen } = survey.chooser;
+    const plan = await planner.whole(old).catch(() => undefined);
+    this.#lastPlanner = planner;
+    const { fuseError, frozen } = planner.chooser;
     const hasNewRoot = !isSame(plan?.shows, old?.shows) || old?.under !== undefined;
-    if (!plan || fuseError || frozen.length > 0 || survey.foundDisplaced || (hasNewRoot && !busy))
+    if (!plan || fuseError || frozen.length > 0 || planner.foundDisplaced || (hasNewRoot && !busy))
       this.#retire();
     else await this.#revise({ path: "/", parent: undefined, old, plan });
   }
@@ -151,28 +150,28 @@ export class Mirror {
     await this.#kernel.staging.server?.invalidate(path);
     if (before === after) return;
     this.#namespace = after;
-    this.#lastSurvey = undefined;
+    this.#lastPlanner = undefined;
     if (this.#kernel.hasChangedByItself()) this.#retire();
-    const survey = this.#survey(true);
+    const planner = this.#planner(true);
     try {
-      await this.#revise(await survey.around(path, this.#plan));
+      await this.#revise(await planner.around(path, this.#plan));
     } catch (error) {
-      await this.#seal(path, {
-        shows: { kind: "sealed", isDirectory: true },
+      await this.#mask(path, {
+        shows: { kind: "mask", isDirectory: true },
         mounted: true,
         children: new Map(),
       });
       this.#fallShort(unseenWarning(path, error));
     }
-    const { fuseError, frozen } = survey.chooser;
+    const { fuseError, frozen } = planner.chooser;
     if (fuseError) this.#fallShort(unseenWarning(path, fuseError));
     for (const directory of frozen) this.#fallShort(frozenWarning(directory));
-    if (survey.foundDisplaced) this.#retire();
+    if (planner.foundDisplaced) this.#retire();
   }
 
   /** Many binds are quicker to mount all at once, in the next mirror. */
   #isDeserted(): boolean {
-    return this.#residents.size === 0 && ++this.#idleChanges === IDLE_CHANGES && !this.#kernel.hasProcesses();
+    return this.#leases.size === 0 && ++this.#idleChanges === IDLE_CHANGES && !this.#kernel.hasProcesses();
   }
 
   async #revise({ path, parent, old, plan }: Revision): Promise<void> {
@@ -186,13 +185,13 @@ export class Mirror {
   }
 
   async #recover(edit: Edit, error: unknown): Promise<void> {
-    if (edit.action === "cover") await this.#seal(edit.path, edit.plan);
+    if (edit.action === "cover") await this.#mask(edit.path, edit.plan);
     this.#fallShort(unseenWarning(edit.path, error));
   }
 
   /** Turns a plan that could not be mounted into a seal, so that nobody writes to what it should have hidden. */
-  async #seal(path: string, plan: MountPlan): Promise<void> {
-    plan.shows = { kind: "sealed", isDirectory: plan.shows.isDirectory };
+  async #mask(path: string, plan: MountPlan): Promise<void> {
+    plan.shows = { kind: "mask", isDirectory: plan.shows.isDirectory };
     plan.children.clear();
     plan.mounted = await this.#kernel.apply({ action: "cover", path, plan }).then(
       () => true,
@@ -202,7 +201,7 @@ export class Mirror {
 
   #fallShort(warning: string): void {
     this.#retire();
-    const [resident] = this.#residents;
+    const [resident] = this.#leases;
     resident?.warn(warning);
   }
 }

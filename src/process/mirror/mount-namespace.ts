@@ -10,19 +10,22 @@ import {
   UMOUNT_NOFOLLOW,
 } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
-import { SYS_MOUNT_SETATTR, SYS_MOVE_MOUNT, SYS_OPEN_TREE } from "../syscalls/descriptors.ts";
-import type { CallResult, SyscallList } from "../syscalls/list.ts";
-import type { Edit } from "./edits.ts";
-import { enterMountNamespace, type HostMounts } from "./host-mounts.ts";
 import {
   AT_RECURSIVE,
-  CLONE_NEWNS,
+  MOUNT_ATTR_RDONLY,
   MOVE_MOUNT_BENEATH,
   MOVE_MOUNT_F_EMPTY_PATH,
+  mountAttributes,
+  mountsHaveChanged,
   OPEN_TREE_CLONE,
-  READ_ONLY_ATTRIBUTE,
-} from "./linux.ts";
-import { mountsHaveChanged } from "./mount-watch.ts";
+  SYS_MOUNT_SETATTR,
+  SYS_MOVE_MOUNT,
+  SYS_OPEN_TREE,
+} from "../../sys/mount-api.ts";
+import { CLONE_NEWNS } from "../../sys/process.ts";
+import type { CallResult, SyscallList } from "../syscall-list.ts";
+import type { Edit } from "./edits.ts";
+import { enterMountNamespace, type HostMounts } from "./host-mounts.ts";
 import { type MountPlan, partsOf } from "./plan.ts";
 import { FORMER_ROOT } from "./served-tree.ts";
 import { STAGE, StagingNamespace } from "./staging.ts";
@@ -36,36 +39,36 @@ const DETACH = MNT_DETACH | UMOUNT_NOFOLLOW;
 /** The Linux mount namespace that a mirror's programs run in, and the calls that change it. */
 export class MountNamespace {
   readonly staging: StagingNamespace;
-  readonly #base: HostMounts;
+  readonly #host: HostMounts;
   readonly #mounts: number;
   readonly #mountinfo: number;
 
-  private constructor(base: HostMounts, workshop: StagingNamespace, [mounts, mountinfo]: [number, number]) {
-    this.#base = base;
-    this.staging = workshop;
+  private constructor(host: HostMounts, staging: StagingNamespace, [mounts, mountinfo]: [number, number]) {
+    this.#host = host;
+    this.staging = staging;
     this.#mounts = mounts;
     this.#mountinfo = mountinfo;
   }
 
   /** It starts as a copy of the host's. */
-  static async open(base: HostMounts, view: Tree): Promise<MountNamespace> {
-    const workshop = await StagingNamespace.open(base, view);
+  static async open(host: HostMounts, view: Tree): Promise<MountNamespace> {
+    const staging = await StagingNamespace.open(host, view);
     try {
-      const errand = base.calls();
-      errand.call("unshare", CLONE_NEWNS);
-      const opened = [errand.open("/proc/self/ns/mnt"), errand.open("/proc/self/mountinfo")] as const;
-      return new MountNamespace(base, workshop, await errand.runToOpen(...opened));
+      const calls = host.calls();
+      calls.call("unshare", CLONE_NEWNS);
+      const opened = [calls.open("/proc/self/ns/mnt"), calls.open("/proc/self/mountinfo")] as const;
+      return new MountNamespace(host, staging, await calls.runToOpen(...opened));
     } catch (error) {
-      workshop.close();
+      staging.close();
       throw error;
     }
   }
 
   /** An errand that is inside, with no more privileges than we have. */
   enter(): SyscallList {
-    const errand = this.#base.calls(this.#mounts);
-    this.#base.user?.dropPrivileges(errand);
-    return errand;
+    const calls = this.#host.calls(this.#mounts);
+    this.#host.user?.dropPrivileges(calls);
+    return calls;
   }
 
   /** Since the last asking or the last edit. The kernel drops a mount when the host removes what it sits on. */
@@ -81,7 +84,7 @@ export class MountNamespace {
 
   /** Makes the first mounts, before any program is inside. */
   fill(plan: MountPlan): Promise<void> {
-    return this.#run((errand) => this.#assemble(errand, plan, "/", this.#mounts, "/"));
+    return this.#run((calls) => this.#assemble(calls, plan, "/", this.#mounts, "/"));
   }
 
   apply(edit: Edit): Promise<void> {
@@ -91,9 +94,9 @@ export class MountNamespace {
       case "unmount":
         return this.#unmount(edit.path, edit.plan);
       case "add stub":
-        return this.#run((errand) => this.staging.addStub(errand, edit.stub));
+        return this.#run((calls) => this.staging.addStub(calls, edit.stub));
       case "remove stub":
-        return this.#run((errand) => this.staging.removeStub(errand, edit.stub));
+        return this.#run((calls) => this.staging.removeStub(calls, edit.stub));
     }
   }
 
@@ -105,18 +108,18 @@ export class MountNamespace {
 
   async #cover(path: string, plan: MountPlan): Promise<void> {
     if (stackHeight(plan) > DEEPEST_STACK && (await this.#swap(path, plan))) return;
-    await this.#run((errand) => {
-      const tree = this.#prepare(errand, plan, path);
-      attach(errand, tree, this.#mounts, path, { optional: plan.isGraft === true });
+    await this.#run((calls) => {
+      const tree = this.#prepare(calls, plan, path);
+      attach(calls, tree, this.#mounts, path, { optional: plan.isGraft === true });
     });
   }
 
   /** Slides the new mount under the topmost, and takes that off. Linux before 6.5 cannot. */
   async #swap(path: string, plan: MountPlan): Promise<boolean> {
     try {
-      await this.#run((errand) => {
-        attach(errand, this.#prepare(errand, plan, path), this.#mounts, path, { flags: MOVE_MOUNT_BENEATH });
-        errand.call("umount2", path, DETACH);
+      await this.#run((calls) => {
+        attach(calls, this.#prepare(calls, plan, path), this.#mounts, path, { flags: MOVE_MOUNT_BENEATH });
+        calls.call("umount2", path, DETACH);
       });
       plan.under = plan.under?.under;
       return true;
@@ -127,26 +130,26 @@ export class MountNamespace {
 
   /** A mount on / would not show for running programs, whereas pivot_root moves them all. */
   async #replaceRoot(plan: MountPlan): Promise<void> {
-    if (plan.shows.kind === "sealed") throw new FsError("EBUSY", "they keep the root that they had");
-    await this.#run((errand) => {
-      if (plan.shows.kind === "scaffold") {
-        this.staging.addStub(errand, plan.shows);
-        this.staging.addStub(errand, { home: plan.shows.home + FORMER_ROOT, isDirectory: true });
+    if (plan.shows.kind === "mask") throw new FsError("EBUSY", "they keep the root that they had");
+    await this.#run((calls) => {
+      if (plan.shows.kind === "skeleton") {
+        this.staging.addStub(calls, plan.shows);
+        this.staging.addStub(calls, { home: plan.shows.home + FORMER_ROOT, isDirectory: true });
       }
-      const tree = this.#prepare(errand, plan, "/");
-      enterMountNamespace(errand, this.#mounts);
-      errand.call("syscall", SYS_MOVE_MOUNT, tree, "", AT_FDCWD, "/", MOVE_MOUNT_F_EMPTY_PATH);
-      errand.call("fchdir", tree);
-      errand.call("pivot_root", ".", `.${FORMER_ROOT}`);
+      const tree = this.#prepare(calls, plan, "/");
+      enterMountNamespace(calls, this.#mounts);
+      calls.call("syscall", SYS_MOVE_MOUNT, tree, "", AT_FDCWD, "/", MOVE_MOUNT_F_EMPTY_PATH);
+      calls.call("fchdir", tree);
+      calls.call("pivot_root", ".", `.${FORMER_ROOT}`);
     });
   }
 
   async #unmount(path: string, plan: MountPlan): Promise<void> {
     try {
-      await this.#run((errand) => {
+      await this.#run((calls) => {
         this.staging.served.pin(path, plan.shows.isDirectory);
-        enterMountNamespace(errand, this.#mounts);
-        errand.call("umount2", path, DETACH);
+        enterMountNamespace(calls, this.#mounts);
+        calls.call("umount2", path, DETACH);
       });
     } catch (error) {
       const isGoneAlready = hasCode(error, "EINVAL", "ENOENT");
@@ -155,43 +158,43 @@ export class MountNamespace {
   }
 
   /** A tree of mounts that is attached nowhere yet, and has all that the plan for `path` asks. */
-  #prepare(errand: SyscallList, plan: MountPlan, path: string): CallResult {
-    if (plan.children.size === 0) return this.#copySource(errand, plan, path);
-    this.#assemble(errand, plan, path, this.staging.mounts, STAGE);
-    enterMountNamespace(errand, this.staging.mounts);
-    const tree = errand.call("syscall", SYS_OPEN_TREE, AT_FDCWD, STAGE, COPY_TREE);
-    errand.call("umount2", STAGE, DETACH);
+  #prepare(calls: SyscallList, plan: MountPlan, path: string): CallResult {
+    if (plan.children.size === 0) return this.#copySource(calls, plan, path);
+    this.#assemble(calls, plan, path, this.staging.mounts, STAGE);
+    enterMountNamespace(calls, this.staging.mounts);
+    const tree = calls.call("syscall", SYS_OPEN_TREE, AT_FDCWD, STAGE, COPY_TREE);
+    calls.call("umount2", STAGE, DETACH);
     return tree;
   }
 
   /** Makes the mounts of the plan for `path`, in `namespace` at `site`. A graft whose source has gone is left out. */
-  #assemble(errand: SyscallList, plan: MountPlan, path: string, namespace: number, site: string): void {
+  #assemble(calls: SyscallList, plan: MountPlan, path: string, namespace: number, site: string): void {
     for (const [target, part] of partsOf(plan, path)) {
-      if (part.stub) this.staging.addStub(errand, part.stub);
+      if (part.stub) this.staging.addStub(calls, part.stub);
       if (!part.mounted) continue;
       const optional = part !== plan && part.isGraft === true;
-      const tree = this.#copySource(errand, part, target);
-      attach(errand, tree, namespace, beneath(site, relativeTo(path, target)), { optional });
+      const tree = this.#copySource(calls, part, target);
+      attach(calls, tree, namespace, beneath(site, relativeTo(path, target)), { optional });
     }
   }
 
-  #copySource(errand: SyscallList, { shows, isGraft }: MountPlan, target: string): CallResult {
+  #copySource(calls: SyscallList, { shows, isGraft }: MountPlan, target: string): CallResult {
     this.staging.served.pin(target, shows.isDirectory);
-    if (shows.kind === "host") enterMountNamespace(errand, this.#base.mounts);
-    const source = shows.kind === "host" ? shows.path : this.staging.locate(errand, shows, target);
-    const tree = errand[isGraft ? "attempt" : "call"]("syscall", SYS_OPEN_TREE, AT_FDCWD, source, COPY_TREE);
+    if (shows.kind === "host") enterMountNamespace(calls, this.#host.mounts);
+    const source = shows.kind === "host" ? shows.path : this.staging.locate(calls, shows, target);
+    const tree = calls[isGraft ? "attempt" : "call"]("syscall", SYS_OPEN_TREE, AT_FDCWD, source, COPY_TREE);
     if (shows.kind === "host" ? shows.readOnly : shows.kind !== "served") {
-      const attribute = [READ_ONLY_ATTRIBUTE, READ_ONLY_ATTRIBUTE.byteLength];
-      errand.call("syscall", SYS_MOUNT_SETATTR, tree, "", AT_EMPTY_PATH | AT_RECURSIVE, ...attribute);
+      const attribute = mountAttributes(MOUNT_ATTR_RDONLY);
+      calls.call("syscall", SYS_MOUNT_SETATTR, tree, "", AT_EMPTY_PATH | AT_RECURSIVE, ...attribute);
     }
     return tree;
   }
 
-  async #run(write: (errand: SyscallList) => void): Promise<void> {
-    const errand = this.#base.detachedCalls([this.#mounts, this.staging.mounts]);
+  async #run(write: (calls: SyscallList) => void): Promise<void> {
+    const calls = this.#host.detachedCalls([this.#mounts, this.staging.mounts]);
     try {
-      write(errand);
-      await errand.run();
+      write(calls);
+      await calls.run();
     } finally {
       this.staging.served.unpinAll();
       mountsHaveChanged(this.#mountinfo);
@@ -200,16 +203,16 @@ export class MountNamespace {
 }
 
 function attach(
-  errand: SyscallList,
+  calls: SyscallList,
   tree: CallResult,
   namespace: number,
   path: string,
   { optional = false, flags = 0 }: { optional?: boolean; flags?: number },
 ): void {
-  enterMountNamespace(errand, namespace);
+  enterMountNamespace(calls, namespace);
   const move = [SYS_MOVE_MOUNT, tree, "", AT_FDCWD, path, MOVE_MOUNT_F_EMPTY_PATH | flags];
-  errand[optional ? "attempt" : "call"]("syscall", ...move);
-  errand.attempt("close", tree);
+  calls[optional ? "attempt" : "call"]("syscall", ...move);
+  calls.attempt("close", tree);
 }
 
 function mountNamespaceOf(pid: string): string | undefined {

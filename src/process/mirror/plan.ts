@@ -24,19 +24,19 @@ export interface ServedSource {
 
 /** A read-only directory of stubs, each there to be mounted on. */
 export interface SkeletonSource {
-  readonly kind: "scaffold";
+  readonly kind: "skeleton";
   readonly isDirectory: true;
-  /** Its path in the workshop. */
+  /** Its path in the staging. */
   readonly home: string;
 }
 
 /** Empty and unusable. It stands for what cannot be shown, so that the real files stay out of reach. */
 export interface MaskSource {
-  readonly kind: "sealed";
+  readonly kind: "mask";
   readonly isDirectory: boolean;
 }
 
-/** An entry of a scaffold. */
+/** An entry of a skeleton. */
 export interface Stub {
   readonly home: string;
   readonly isDirectory: boolean;

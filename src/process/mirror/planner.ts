@@ -39,8 +39,8 @@ export class Planner {
 
   readonly #namespace: Namespace;
 
-  constructor(namespace: Namespace, workshop: StagingNamespace, busy: boolean) {
-    this.chooser = new SourceChooser(workshop, busy);
+  constructor(namespace: Namespace, staging: StagingNamespace, busy: boolean) {
+    this.chooser = new SourceChooser(staging, busy);
     this.#namespace = namespace;
     this.busy = busy;
   }
@@ -70,7 +70,7 @@ export class Planner {
 
   /** Whether a directory can stay as it is while things change at its entry `name`. */
   async #stillHolds({ place, plan: { shows } }: Directory, name: string): Promise<boolean> {
-    if (shows.kind === "sealed" || !holdsMounts(place)) return false;
+    if (shows.kind === "mask" || !holdsMounts(place)) return false;
     if (shows.kind !== "host" || !leadsToMount(place, name)) return true;
     return this.chooser.hasMountPoint(shows.path, place, name);
   }
@@ -82,7 +82,7 @@ export class Planner {
     const mounted = (this.busy && site.old?.mounted === true) || !isSame(shows, site.inherited);
     const spreads = standsInFor !== undefined || (shows.kind === "served" && ALWAYS_SPREAD.includes(path));
     const plan: MountPlan = { shows, mounted, spreads, standsInFor, children: new Map() };
-    if (shows.kind === "sealed" || !shows.isDirectory) return plan;
+    if (shows.kind === "mask" || !shows.isDirectory) return plan;
 
     if (spreads || (shows.kind === "served" && holdsMounts(place)))
       await this.chooser.snapshot.noteNames(place);
@@ -108,7 +108,7 @@ export class Planner {
     const place = await placeIn(directory.place, name);
     if (!place || (isGraft && !isGraftable(place, path, above))) return undefined;
 
-    const stub = above.kind === "scaffold" ? await stubOf(place, child(above.home, name)) : undefined;
+    const stub = above.kind === "skeleton" ? await stubOf(place, child(above.home, name)) : undefined;
     if (stub?.target !== undefined) return { shows: above, mounted: false, children: new Map(), stub };
 
     const inherited = await this.chooser.inherited(above, name, place);

@@ -14,7 +14,7 @@ const PATIENCE_MS = 200;
 export class ServedTree {
   readonly tree: Tree;
   /** Whether each is a directory. */
-  readonly #vouched = new Map<string, boolean>();
+  readonly #pinned = new Map<string, boolean>();
 
   constructor(view: Tree) {
     this.tree = {
@@ -34,18 +34,18 @@ export class ServedTree {
 
   /** Until `settle`, `path` and the directories above it exist. */
   pin(path: string, isDirectory: boolean): void {
-    if (this.#vouched.has(path)) return;
-    this.#vouched.set(path, isDirectory);
+    if (this.#pinned.has(path)) return;
+    this.#pinned.set(path, isDirectory);
     this.pin(parentOf(path), true);
   }
 
   unpinAll(): void {
-    this.#vouched.clear();
+    this.#pinned.clear();
   }
 
   #stat(view: Tree, path: string): Promise<Stat> {
     if (path === FORMER_ROOT) return Promise.resolve(placeholder(true));
-    const isDirectory = this.#vouched.size > 0 ? this.#vouched.get(path) : undefined;
+    const isDirectory = this.#pinned.size > 0 ? this.#pinned.get(path) : undefined;
     if (isDirectory === undefined) return view.stat(path);
     return new Promise((resolve) => {
       const giveUp = (): void => resolve(placeholder(isDirectory));

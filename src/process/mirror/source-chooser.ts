@@ -4,7 +4,7 @@
  * One host file or directory is a kernel bind mount. Anything else is served through FUSE. A mount
  * needs something to sit on, and the host must not be changed, so a directory that lacks a mount
  * point gets a stand-in: it is served too, and its real subdirectories are grafted back on. Where
- * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a scaffold instead.
+ * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a skeleton instead.
  */
 import type { FsError } from "../../fs/error.ts";
 import { child } from "../../fs/path.ts";
@@ -26,19 +26,19 @@ export interface MountSite {
   readonly mayBeNative: boolean;
 }
 
-/** Good for one survey. */
+/** Good for one planner. */
 export class SourceChooser {
   readonly snapshot = new HostSnapshot();
   /** Why something had to be sealed. */
   fuseError: FsError | undefined;
-  /** The directories that would take new names, but for their scaffolds. */
+  /** The directories that would take new names, but for their skeletons. */
   readonly frozen: string[] = [];
 
-  readonly #workshop: StagingNamespace;
+  readonly #staging: StagingNamespace;
   readonly #busy: boolean;
 
-  constructor(workshop: StagingNamespace, busy: boolean) {
-    this.#workshop = workshop;
+  constructor(staging: StagingNamespace, busy: boolean) {
+    this.#staging = staging;
     this.#busy = busy;
   }
 
@@ -48,8 +48,8 @@ export class SourceChooser {
     const source = leaf && (await this.hostSource(leaf.path, leaf.readOnly));
     const isMadeUp = leaf ? showsPassage(place) && !source?.isDirectory : leavesOf(place).length === 0;
     if (isMadeUp) return { shows: this.#madeUp(site) };
-    if (!leaf) return { shows: await this.#servedOrSealed(place) };
-    if (source?.isDirectory !== isDirectory(place)) return { shows: sealed(place) };
+    if (!leaf) return { shows: await this.#servedOrMasked(place) };
+    if (source?.isDirectory !== isDirectory(place)) return { shows: masked(place) };
     if (!(await this.#needsStandIn(site, leaf, source))) return { shows: source };
     return { shows: await this.#standIn(site, leaf), standsInFor: leaf.path };
   }
@@ -58,7 +58,7 @@ export class SourceChooser {
   async inherited(above: MountSource, name: string, place: Place): Promise<MountSource | undefined> {
     if (above.kind === "host") return this.hostSource(child(above.path, name), above.readOnly);
     if (above.kind === "served") return served(place);
-    const isStubDirectory = above.kind === "scaffold" && isDirectory(place);
+    const isStubDirectory = above.kind === "skeleton" && isDirectory(place);
     return isStubDirectory ? { ...above, home: child(above.home, name) } : undefined;
   }
 
@@ -78,7 +78,7 @@ export class SourceChooser {
   /** A directory that exists only because something is mounted beneath it. */
   #madeUp(site: MountSite): MountSource {
     const { inherited } = site;
-    return inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#scaffold(site);
+    return inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#skeleton(site);
   }
 
   async #needsStandIn({ path, place, old }: MountSite, leaf: Leaf, source: MountSource): Promise<boolean> {
@@ -94,26 +94,26 @@ export class SourceChooser {
   async #standIn(site: MountSite, leaf: Leaf): Promise<MountSource> {
     const { path, place, old } = site;
     const writable = isWritable(leaf);
-    const scaffoldSuffices = path === "/" && !writable && old?.shows.kind !== "served";
-    if (!scaffoldSuffices && !(await this.#workshop.startFuse())) return served(place);
-    const scaffold = this.#scaffold(site, leaf.path);
-    if (writable && scaffold !== old?.shows) this.frozen.push(path);
-    return scaffold;
+    const skeletonSuffices = path === "/" && !writable && old?.shows.kind !== "served";
+    if (!skeletonSuffices && !(await this.#staging.startFuse())) return served(place);
+    const skeleton = this.#skeleton(site, leaf.path);
+    if (writable && skeleton !== old?.shows) this.frozen.push(path);
+    return skeleton;
   }
 
-  #scaffold({ old }: MountSite, standsInFor?: string): MountSource {
-    if (old?.shows.kind === "scaffold" && old.mounted && old.standsInFor === standsInFor) return old.shows;
-    return { kind: "scaffold", isDirectory: true, home: this.#workshop.newSkeletonPath() };
+  #skeleton({ old }: MountSite, standsInFor?: string): MountSource {
+    if (old?.shows.kind === "skeleton" && old.mounted && old.standsInFor === standsInFor) return old.shows;
+    return { kind: "skeleton", isDirectory: true, home: this.#staging.newSkeletonPath() };
   }
 
-  async #servedOrSealed(place: Place): Promise<MountSource> {
-    const obstacle = await this.#workshop.startFuse();
+  async #servedOrMasked(place: Place): Promise<MountSource> {
+    const obstacle = await this.#staging.startFuse();
     this.fuseError ??= obstacle;
-    return obstacle ? sealed(place) : served(place);
+    return obstacle ? masked(place) : served(place);
   }
 }
 
-const sealed = (place: Place): MountSource => ({ kind: "sealed", isDirectory: isDirectory(place) });
+const masked = (place: Place): MountSource => ({ kind: "mask", isDirectory: isDirectory(place) });
 
 function served(place: Place): MountSource {
   if (isLeaf(place) || isDirectory(place)) return { kind: "served", isDirectory: isDirectory(place), id: 0 };

@@ -1,6 +1,5 @@
 /** Running a host program: finding it, giving it this command's descriptors, and waiting for it. */
 import { constants } from "node:os";
-import { hintForCommand } from "../../../grammar/hints.ts";
 import type { Span } from "../../../grammar/syntax.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { absolute } from "../../fs/path.ts";
@@ -8,22 +7,30 @@ import { Namespace } from "../../namespace/namespace.ts";
 import type { Child, Exit } from "../../process/child.ts";
 import { spawn } from "../../process/spawn.ts";
 import { hint, messageOf, report } from "../diagnostics/report.ts";
-import { didYouMean } from "../diagnostics/suggest.ts";
+import { explainStartFailure } from "../diagnostics/start-failure.ts";
 import { type Bridge, bridge } from "../io/bridge.ts";
 import type { Channel } from "../io/channel.ts";
 import { watchForInterrupt } from "../jobs/interrupt-watcher.ts";
 import { CANNOT_RUN, FAILURE, NOT_FOUND, statusOfCode } from "../status.ts";
 import type { Frame } from "./frame.ts";
-import { findProgram, programNames, type Search, searchOf } from "./lookup.ts";
+import { findProgram, searchOf } from "./lookup.ts";
 import type { Words } from "./variables.ts";
 
-/** Reports its own failures, and returns the status. With `onHost`, the program does not see the namespace. */
+export interface ProgramOptions {
+  /** The program does not see the namespace. */
+  readonly onHost?: boolean | undefined;
+  /** The namespace is all that it has. */
+  readonly confinement?: { readonly network: boolean } | undefined;
+}
+
+/** Reports its own failures, and returns the status. */
 export async function runProgram(
   argv: Words,
   frame: Frame,
   span: Span,
-  onHost: boolean = false,
+  options: ProgramOptions | boolean = {},
 ): Promise<string> {
+  const { onHost = false } = typeof options === "boolean" ? { onHost: options } : options;
   const [name = ""] = argv;
   const search = onHost ? { ...searchOf(frame), namespace: Namespace.HOST } : searchOf(frame);
   const bridges = new Map<Channel, Bridge>();
@@ -35,7 +42,7 @@ export async function runProgram(
   } catch (error) {
     await finishAll(bridges);
     frame.job.throwIfEnded();
-    const [reason, advice] = await explain(error, name, file !== undefined, search, frame);
+    const [reason, advice] = await explainStartFailure(error, argv, file !== undefined, search, frame);
     await report(frame, span, `${name || "''"}: ${reason}`, hint(advice));
     if (!(error instanceof FsError)) return FAILURE;
     return file === undefined && hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN;
@@ -71,7 +78,7 @@ async function start(
   // In the shell `..` is lexical; the kernel would follow links first.
   const path = file.split("/").includes("..") ? absolute(cwd, file) : file;
   return spawn(
-    { path, argv, env, cwd, fds },
+    { path, argv, env, cwd, fds, umask: scope.umask, limits: scope.limits },
     {
       view: onHost ? undefined : scope.view,
       group: job.group,
@@ -84,34 +91,6 @@ async function start(
 async function finishAll(bridges: ReadonlyMap<Channel, Bridge>): Promise<unknown[]> {
   const results = await Promise.allSettled([...bridges.values()].map((bridge) => bridge.finish()));
   return results.flatMap((result) => (result.status === "rejected" ? [result.reason] : []));
-}
-
-/** Why a program did not start, and what to do about it. */
-async function explain(
-  error: unknown,
-  name: string,
-  wasFound: boolean,
-  search: Search,
-  { runtime, scope }: Frame,
-): Promise<[reason: string, advice?: string | undefined]> {
-  const reason = messageOf(error);
-  if (hasCode(error, "ENOEXEC"))
-    return [reason, "a script must start with #!, with no byte-order mark before it"];
-  if (!hasCode(error, "ENOENT", "ENOTDIR")) return [reason];
-  if (wasFound) {
-    const { namespace, cwd } = search;
-    const isGone = !(await namespace.statFollowing(cwd).catch(() => undefined));
-    if (isGone && namespace !== scope.view.current)
-      return [`the current directory ${cwd} is not on the host`];
-    if (isGone) return [`the current directory ${cwd} no longer exists`, "cd to one that does"];
-    return [
-      reason,
-      "the program is there, but its interpreter is not; check its #! line, and that it ends in LF",
-    ];
-  }
-  if (name.includes("/")) return [reason];
-  const known = [...runtime.builtins.keys(), ...scope.functions.keys(), ...(await programNames(search))];
-  return [reason, hintForCommand(name) ?? didYouMean(name, known)];
 }
 
 const { SIGINT, SIGPIPE, SIGTERM } = constants.signals;

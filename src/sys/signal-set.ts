@@ -1,4 +1,8 @@
+/** Sets of signals, in the form that the C library takes. */
 import { constants } from "node:os";
+
+export const SIG_DFL = 0;
+export const SIG_IGN = 1;
 
 export const SIG_BLOCK = 0;
 export const SIG_SETMASK = 2;

@@ -2,6 +2,7 @@
 import type { Kind, Stat } from "./tree.ts";
 
 export const PERMISSION_BITS = 0o7777;
+export const RWX_BITS = 0o777;
 export const SET_USER_ID = 0o4000;
 export const SET_GROUP_ID = 0o2000;
 export const STICKY = 0o1000;

@@ -71,7 +71,7 @@ export interface Handle {
   seek?(offset: number, to: "data" | "hole"): Promise<number>;
   /** Takes, changes or releases a lock that this handle owns. It never waits: a conflict is EAGAIN. */
   lock?(lock: Lock): Promise<void>;
-  /** Another owner's lock that stands in the way of `lock`, if there is one. */
+  /** Another owner's lock that stands in the way of `lock`, which has a range, if there is one. */
   testLock?(lock: Lock): Promise<Lock | undefined>;
 }
 
@@ -120,16 +120,17 @@ export interface Notice {
   /**
    * "replaced": the name now means another file. "lost": anything at or beneath the path may have
    * changed. After either, and after "removed", nothing beneath the path is watched any more.
+   * "closed": a writer has closed the file, and may have changed it through a shared mapping.
    * A change of a name also changes its directory's times, with no notice of its own.
    */
-  readonly kind: "created" | "removed" | "replaced" | "modified" | "attributes" | "lost";
+  readonly kind: "created" | "removed" | "replaced" | "modified" | "attributes" | "closed" | "lost";
   readonly path: string;
   readonly isDirectory: boolean;
   /** Who asked for the change, if it was made through the tree. A consumer knows its own by this. */
   readonly origin?: unknown;
   /**
    * What was known of the path is stale, but inotify would tell a watcher of its directory nothing:
-   * the change came through another hard link or a shared mapping, or lies inside a subdirectory.
+   * the change came through another hard link, or lies inside a subdirectory.
    */
   readonly silent?: boolean;
   /** Equal on the "removed" and the "replaced" of one rename. */

@@ -9,10 +9,13 @@ import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { readOnly } from "../../src/fs/read-only.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { codeOf, conformance, get, mkdir, names, put } from "../support/conformance.ts";
+import { posixConformance } from "../support/posix-conformance.ts";
 import { scratch } from "../support/scratch.ts";
 
 conformance("the host", () => subtree(host, scratch()));
 conformance("memory", () => new MemoryTree());
+posixConformance("the host", () => subtree(host, scratch()));
+posixConformance("memory", () => new MemoryTree());
 conformance("the portable host", () => subtree(portableHost, scratch()), {
   gaps: {
     nanoseconds: "the runtime sets times as floating-point seconds",

@@ -1,44 +1,25 @@
-/** Reading and changing the attributes of a Linux descriptor, open or only pinned. */
+/** Reading and changing the attributes of a Linux descriptor, whether it is open or only names its file. */
 import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constants.ts";
+import {
+  AT_NO_AUTOMOUNT,
+  files,
+  ST_RDONLY,
+  STATFS,
+  STATX,
+  STATX_BASIC_STATS,
+  UTIME_NOW,
+  UTIME_OMIT,
+} from "../../sys/files.ts";
 import { libc } from "../../sys/libc.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
-import { joinTime, SECOND } from "../time.ts";
+import { joinTime, splitTime } from "../time.ts";
 import type { Changes, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
 import { pathOfDescriptor } from "./resolve.ts";
 
 export const EMPTY_PATH = cString("");
-const AT_NO_AUTOMOUNT = 0x800;
-const STATX_BASIC_STATS = 0x7ff;
-const UTIME_NOW = (1n << 30n) - 1n;
-const UTIME_OMIT = (1n << 30n) - 2n;
 const UNCHANGED_OWNER = -1;
-
-/** Byte offsets in struct statx and struct statfs. */
-const STATX = {
-  links: 16,
-  uid: 20,
-  gid: 24,
-  mode: 28,
-  inode: 32,
-  size: 40,
-  blocks: 48,
-  atime: 64,
-  ctime: 96,
-  mtime: 112,
-  rdev: 128,
-  device: 136,
-  length: 256,
-} as const;
-const STATFS = {
-  blockSize: 8,
-  blocks: 16,
-  freeBlocks: 24,
-  availableBlocks: 32,
-  files: 40,
-  freeFiles: 48,
-} as const;
 
 const reply = new DataView(new ArrayBuffer(STATX.length));
 const replyBytes = new Uint8Array(reply.buffer);
@@ -100,21 +81,35 @@ export function usageOf(fd: number): Usage {
   };
 }
 
-/** Applies all but the size. The owner goes first, since changing it clears the set-id bits. */
-export function changeAttributes(fd: number, { uid, gid, mode, atime, mtime }: Changes): void {
+export function isOnReadOnlyMount(fd: number): boolean {
+  checked(libc.fstatfs(fd, replyBytes));
+  return (u32(STATFS.flags) & ST_RDONLY) !== 0;
+}
+
+/**
+ * Applies all but the size. The owner goes first, since changing it clears the set-id bits. A
+ * descriptor that is not open has to go by way of /proc.
+ */
+export function changeAttributes(
+  fd: number,
+  { uid, gid, mode, atime, mtime }: Changes,
+  isOpen: boolean,
+): void {
   if (uid !== undefined || gid !== undefined) {
     checked(libc.fchownat(fd, EMPTY_PATH, uid ?? UNCHANGED_OWNER, gid ?? UNCHANGED_OWNER, AT_EMPTY_PATH));
   }
-  if (mode !== undefined) checked(libc.fchmodat(AT_FDCWD, pathOfDescriptor(fd), mode, 0));
+  if (mode !== undefined) {
+    checked(isOpen ? files.fchmod(fd, mode) : libc.fchmodat(AT_FDCWD, pathOfDescriptor(fd), mode, 0));
+  }
   if (atime !== undefined || mtime !== undefined) {
     const times = BigInt64Array.of(...timespec(atime), ...timespec(mtime));
-    checked(libc.utimensat(AT_FDCWD, pathOfDescriptor(fd), times, 0));
+    checked(isOpen ? files.futimens(fd, times) : libc.utimensat(AT_FDCWD, pathOfDescriptor(fd), times, 0));
   }
 }
 
 function timespec(time: Changes["mtime"]): [seconds: bigint, nanoseconds: bigint] {
   if (time === undefined) return [0n, UTIME_OMIT];
   if (time === "now") return [0n, UTIME_NOW];
-  const fraction = ((time % SECOND) + SECOND) % SECOND;
-  return [(time - fraction) / SECOND, fraction];
+  const { seconds, nanoseconds } = splitTime(time);
+  return [BigInt(seconds), BigInt(nanoseconds)];
 }

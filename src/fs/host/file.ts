@@ -1,19 +1,15 @@
 import { closeSync, constants, fsync, ftruncateSync, readSync, writeSync } from "node:fs";
+import { FLOCK_WITHOUT_WAITING } from "../../sys/files.ts";
+import { libc } from "../../sys/libc.ts";
 import { FsError } from "../error.ts";
-import type { Access, Changes, Handle, Stat } from "../tree.ts";
-
-/** The part of an open file that differs between platforms. */
-export interface Attributes {
-  stat(fd: number): Stat;
-  /** Applies all but the size. */
-  change(fd: number, changes: Changes): void;
-}
+import { checked } from "../io/syscall.ts";
+import type { Access, Changes, Handle, Lock, Stat } from "../tree.ts";
 
 /** open(2)'s flags. They include O_NONBLOCK, since what is opened may turn out to be a FIFO. */
-export function openFlags({ read, write, append, truncate }: Access): number {
+export function openFlags({ read, write, append, truncate, sync }: Access): number {
   const direction = !write ? constants.O_RDONLY : read ? constants.O_RDWR : constants.O_WRONLY;
   const extras = (append ? constants.O_APPEND : 0) | (truncate ? constants.O_TRUNC : 0);
-  return direction | extras | constants.O_NONBLOCK | constants.O_NOCTTY;
+  return direction | extras | (sync ? constants.O_SYNC : 0) | constants.O_NONBLOCK | constants.O_NOCTTY;
 }
 
 /** Runs calls to the runtime's file functions, and makes their failure an FsError. */
@@ -25,24 +21,35 @@ export function attempt<T>(work: () => T): T {
   }
 }
 
-/** Once closed, the number may be another file's, so every later use is refused. */
-export class HostFile implements Handle {
+/** An open file of the host, on any platform. Once closed, the number may be another file's, so every later use is refused. */
+export abstract class HostFile implements Handle {
   #fd: number | undefined;
-  readonly #attributes: Attributes;
 
-  constructor(fd: number, attributes: Attributes) {
+  constructor(fd: number) {
     this.#fd = fd;
-    this.#attributes = attributes;
   }
 
   get fd(): number | undefined {
     return this.#fd;
   }
 
+  abstract stat(): Promise<Stat>;
+
+  /** Applies all but the size. */
+  protected abstract changeAttributes(fd: number, changes: Changes): void;
+
   protected use<T>(work: (fd: number) => T): T {
-    const fd = this.#fd;
-    if (fd === undefined) throw new FsError("EBADF");
-    return attempt(() => work(fd));
+    if (this.#fd === undefined) throw new FsError("EBADF");
+    try {
+      return work(this.#fd);
+    } catch (error) {
+      throw FsError.from(error);
+    }
+  }
+
+  /** As `use`, for work that changes the file. */
+  protected change<T>(work: (fd: number) => T): T {
+    return this.use(work);
   }
 
   async read(into: Uint8Array, offset: number): Promise<number> {
@@ -50,18 +57,19 @@ export class HostFile implements Handle {
   }
 
   async write(data: Uint8Array, offset: number): Promise<number> {
-    return this.use((fd) => writeSync(fd, data, 0, data.length, checkOffset(offset)));
-  }
-
-  async stat(): Promise<Stat> {
-    return this.use(this.#attributes.stat);
+    return this.change((fd) => writeSync(fd, data, 0, data.length, checkOffset(offset)));
   }
 
   async setattr(changes: Changes): Promise<void> {
-    this.use((fd) => {
+    this.change((fd) => {
       if (changes.size !== undefined) ftruncateSync(fd, checkOffset(changes.size));
-      this.#attributes.change(fd, changes);
+      this.changeAttributes(fd, changes);
     });
+  }
+
+  async lock({ type, range }: Lock): Promise<void> {
+    if (range) throw new FsError("ENOTSUP");
+    this.use((fd) => checked(libc.flock(fd, FLOCK_WITHOUT_WAITING[type])));
   }
 
   sync(): Promise<void> {
@@ -71,6 +79,10 @@ export class HostFile implements Handle {
   }
 
   async close(): Promise<void> {
+    this.closeNow();
+  }
+
+  protected closeNow(): void {
     const fd = this.#fd;
     this.#fd = undefined;
     if (fd !== undefined) attempt(() => closeSync(fd));
@@ -78,7 +90,7 @@ export class HostFile implements Handle {
 }
 
 /** The runtime would take an offset that it cannot represent to mean "where the file stands". */
-function checkOffset(offset: number): number {
+export function checkOffset(offset: number): number {
   if (!Number.isSafeInteger(offset) || offset < 0) throw new FsError("EINVAL", "offset out of range");
   return offset;
 }

@@ -2,36 +2,49 @@
 
 import { constants } from "node:fs";
 import { F_SETFL } from "../../sys/constants.ts";
-import { libc } from "../../sys/libc.ts";
+import { AT_REMOVEDIR, files, O_TMPFILE, PATH_MAX, RENAME_EXCHANGE } from "../../sys/files.ts";
+import { errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
-import { FsError, hasCode, missing } from "../error.ts";
+import { errnoOf, FsError, hasCode, missing } from "../error.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { unixMode } from "../mode.ts";
-import type { NewNode, Tree } from "../tree.ts";
-import { changeAttributes, EMPTY_PATH, statOf, usageOf } from "./attributes.ts";
+import type { Creation, NewNode, Tree } from "../tree.ts";
+import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, usageOf } from "./attributes.ts";
 import * as direct from "./direct.ts";
+import { checkOffset, openFlags } from "./file.ts";
+import { asCaller, callAsCaller, openAsCaller, withUmask } from "./identity.ts";
+import { LinuxFile } from "./linux-file.ts";
 import { readEntries } from "./listing.ts";
-import { openPath, pathOfDescriptor, withParentFd, withPathFd } from "./resolve.ts";
+import { Raises } from "./notices.ts";
+import { pathOfDescriptor, withParentFd, withParentFds, withPathFd } from "./resolve.ts";
 import { retryWhile } from "./stream.ts";
+import { syncPaths } from "./sync.ts";
+import { changing, watchHost } from "./watch.ts";
 import { hostXattrs } from "./xattrs.ts";
 
-const AT_REMOVEDIR = 0x200;
-const SET_GROUP_ID = 0o2000;
-const LONGEST_LINK = 4096;
+/** A tree with every optional member. */
+export type FullTree = Required<Omit<Tree, "xattrs">> & { readonly xattrs: NonNullable<Tree["xattrs"]> };
 
-export const linuxHost: Tree = {
+const linkTarget = Buffer.allocUnsafeSlow(PATH_MAX);
+
+export const linuxHost: FullTree = {
   xattrs: hostXattrs,
+  sync: syncPaths,
+  watch: watchHost,
 
   stat: async (path) => direct.stat(path) ?? missing(),
 
   statfs: async (path) => withPathFd(path, usageOf),
 
-  async list(path, wishes) {
-    const fd = openPath(path, constants.O_RDONLY | constants.O_DIRECTORY);
+  isReadOnly: async (path) => withPathFd(path, isOnReadOnlyMount),
+
+  async list(path, options) {
+    const fd = openAsCaller(path, constants.O_RDONLY | constants.O_DIRECTORY);
+    if (fd === undefined) return missing();
     // Only the owner may ask that the access time be left alone; for anyone else this fails.
     libc.fcntl(fd, F_SETFL, constants.O_NOATIME);
     try {
-      return await readEntries(fd, path, wishes?.stats ?? false);
+      return await readEntries(fd, path, options?.stats ?? false);
     } finally {
       libc.close(fd);
     }
@@ -49,59 +62,87 @@ export const linuxHost: Tree = {
 
   create: async (path, mode, access) => direct.create(path, mode, access) ?? missing(),
 
+  async createUnnamed(directory, mode, access) {
+    const fd = withUmask(mode, access, (asked) =>
+      openAsCaller(directory, openFlags(access) | O_TMPFILE, asked),
+    );
+    return fd === undefined ? missing() : new LinuxFile(fd, undefined, true);
+  },
+
+  async linkOpen(handle, path) {
+    if (!(handle instanceof LinuxFile)) throw new FsError("EXDEV");
+    return handle.link(path);
+  },
+
   async make(path, node) {
-    withParentFd(path, (directory, name) => makeNode(directory, name, node));
-    if ("mode" in node && node.mode & process.umask()) {
-      withPathFd(path, (fd) => direct.undoUmask(fd, node.mode | (statOf(fd).mode & SET_GROUP_ID)));
+    if (node.kind !== "hardlink") {
+      changing(Raises.creation, [path], () =>
+        withParentFd(path, (directory, name) => makeNode(directory, name, node)),
+      );
+      return;
     }
+    changing(Raises.creation, [node.existing, path], () =>
+      withParentFds(node.existing, path, (...names) => callAsCaller(() => libc.linkat(...names, 0))),
+    );
   },
 
   async readlink(path) {
     return withPathFd(path, (fd) => {
-      if (statOf(fd).kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
-      const target = Buffer.allocUnsafe(LONGEST_LINK);
-      return fromBytes(target, 0, checked(libc.readlinkat(fd, EMPTY_PATH, target, target.length)));
+      const length = libc.readlinkat(fd, EMPTY_PATH, linkTarget, linkTarget.length);
+      // With an empty path, this is the kernel's word for a file that is no link.
+      if (length < 0 && errno() === errnoOf("ENOENT")) throw new FsError("EINVAL", "not a symbolic link");
+      return fromBytes(linkTarget, 0, checked(length));
     });
   },
 
   async remove(path) {
-    withParentFd(path, (directory, name) => {
-      try {
-        checked(libc.unlinkat(directory, name, 0));
-      } catch (error) {
-        if (!hasCode(error, "EISDIR")) throw error;
-        checked(libc.unlinkat(directory, name, AT_REMOVEDIR));
-      }
-    });
-  },
-
-  async rename(from, to) {
-    withParentFd(from, (fromDirectory, fromName) =>
-      withParentFd(to, (toDirectory, toName) =>
-        checked(libc.renameat(fromDirectory, fromName, toDirectory, toName)),
+    changing(Raises.removal, [path], () =>
+      withParentFd(path, (directory, name) =>
+        callAsCaller(() => {
+          const result = libc.unlinkat(directory, name, 0);
+          return result < 0 && errno() === errnoOf("EISDIR")
+            ? libc.unlinkat(directory, name, AT_REMOVEDIR)
+            : result;
+        }),
       ),
     );
   },
 
+  rename: async (from, to) => rename(from, to, 0),
+
+  exchange: async (first, second) => rename(first, second, RENAME_EXCHANGE),
+
   async setattr(path, changes) {
-    withPathFd(path, (fd) => {
-      if (changes.size !== undefined) checked(libc.truncate(pathOfDescriptor(fd), changes.size));
-      changeAttributes(fd, changes);
-    });
+    changing(Raises.change, [path], () =>
+      withPathFd(path, (fd) =>
+        asCaller(() => {
+          if (changes.size !== undefined)
+            checked(libc.truncate(pathOfDescriptor(fd), checkOffset(changes.size)));
+          changeAttributes(fd, changes, false);
+        }),
+      ),
+    );
   },
 };
 
-function makeNode(directory: number, name: Buffer, node: NewNode): number {
-  switch (node.kind) {
-    case "directory":
-      return checked(libc.mkdirat(directory, name, node.mode));
-    case "symlink":
-      return checked(libc.symlinkat(cString(node.target), directory, name));
-    case "hardlink":
-      return withParentFd(node.existing, (from, existing) =>
-        checked(libc.linkat(from, existing, directory, name, 0)),
-      );
-    default:
-      return checked(libc.mknodat(directory, name, unixMode(node), node.rdev));
-  }
+function rename(from: string, to: string, flags: number): void {
+  changing(Raises.rename, [from, to], () =>
+    withParentFds(from, to, (...names) => callAsCaller(() => files.renameat2(...names, flags))),
+  );
+}
+
+function makeNode(
+  directory: number,
+  name: Buffer,
+  node: Exclude<NewNode, { kind: "hardlink" }> & Creation,
+): number {
+  if (node.kind === "symlink")
+    return callAsCaller(() => libc.symlinkat(cString(node.target), directory, name));
+  return withUmask(node.mode, node, (mode) =>
+    callAsCaller(() =>
+      node.kind === "directory"
+        ? libc.mkdirat(directory, name, mode)
+        : libc.mknodat(directory, name, unixMode({ kind: node.kind, mode }), node.rdev),
+    ),
+  );
 }

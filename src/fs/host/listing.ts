@@ -1,14 +1,14 @@
+import { DIRENT } from "../../sys/files.ts";
 import { libc, pointerTo } from "../../sys/libc.ts";
 import { pace } from "../async/pace.ts";
 import { fromBytes } from "../bytes.ts";
 import { checked } from "../io/syscall.ts";
 import { kindOfDirentType } from "../mode.ts";
+import { child } from "../path.ts";
 import type { Entry } from "../tree.ts";
 import { statIn, volumeOf } from "./attributes.ts";
-import { coveredIn } from "./resolve.ts";
-
-/** Byte offsets in struct linux_dirent64. */
-const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;
+import { mountedIn } from "./mounts.ts";
+import { isWatched, watchEntry } from "./watch.ts";
 
 const LONG_LISTING = 5000;
 
@@ -25,6 +25,7 @@ export async function readEntries(fd: number, path: string, wantsStats: boolean)
     // Some file systems do not record kinds.
     const kind = kindOfDirentType(fields.getUint8(at + DIRENT.type));
     const asks = (wantsStats || !kind) && mayStat;
+    if (asks && isWatched(path)) watchEntry(child(path, name));
     const stat = asks ? statIn(fd, recordsAddress + at + DIRENT.name) : undefined;
     if (stat) return { name, kind: stat.kind, id: stat.id, stat };
     const inode = at + DIRENT.inode;
@@ -37,10 +38,10 @@ export async function readEntries(fd: number, path: string, wantsStats: boolean)
     if (entries.length > LONG_LISTING) await pace();
     const filled = checked(libc.getdents64(fd, records, records.length));
     if (filled === 0) return entries;
-    const covered = coveredIn(path);
+    const mounted = mountedIn(path);
     for (let at = 0; at < filled; at += fields.getUint16(at + DIRENT.length, true)) {
       const name = fromBytes(records, at + DIRENT.name, records.indexOf(0, at + DIRENT.name));
-      if (name !== "." && name !== "..") entries.push(entryAt(at, name, !covered.includes(name)));
+      if (name !== "." && name !== "..") entries.push(entryAt(at, name, !mounted.includes(name)));
     }
   }
 }

@@ -5,12 +5,14 @@
  */
 import * as fs from "node:fs";
 import { fromBytes, toBytes } from "../bytes.ts";
+import { syncHandle } from "../durability.ts";
 import { FsError, ignoreMissing } from "../error.ts";
+import { closing } from "../io/files.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { checkPath, child, parentOf } from "../path.ts";
 import type { Changes, Entry, Stat, Tree } from "../tree.ts";
 import { deviceVolume } from "../volume.ts";
-import { type Attributes, attempt, HostFile, openFlags } from "./file.ts";
+import { attempt, HostFile, openFlags } from "./file.ts";
 
 const UNCHANGED_OWNER = -1;
 
@@ -69,11 +71,18 @@ function changer<File>(
 }
 
 const fstat = (fd: number): Stat => convert(fs.fstatSync(fd, { bigint: true }));
-const attributes: Attributes = {
-  stat: fstat,
-  change: changer(fstat, fs.fchownSync, fs.fchmodSync, fs.futimesSync),
-};
+const changeOpen = changer(fstat, fs.fchownSync, fs.fchmodSync, fs.futimesSync);
 const changePath = changer<Buffer>(lstat, fs.lchownSync, fs.chmodSync, fs.lutimesSync);
+
+class PortableFile extends HostFile {
+  async stat(): Promise<Stat> {
+    return this.use(fstat);
+  }
+
+  protected changeAttributes(fd: number, changes: Changes): void {
+    changeOpen(fd, changes);
+  }
+}
 
 function entryAt(directory: string, name: string): Entry[] {
   try {
@@ -99,14 +108,14 @@ export const portableHost: Tree = {
   open: (path, access) =>
     at(path, (file) => {
       if (lstat(file).kind === "directory") throw new FsError("EISDIR");
-      return new HostFile(fs.openSync(file, openFlags(access) | fs.constants.O_NOFOLLOW), attributes);
+      return new PortableFile(fs.openSync(file, openFlags(access) | fs.constants.O_NOFOLLOW));
     }),
 
   create: (path, mode, access) =>
     at(path, (file) => {
       const fd = fs.openSync(file, openFlags(access) | fs.constants.O_CREAT | fs.constants.O_EXCL, mode);
       fs.fchmodSync(fd, mode);
-      return new HostFile(fd, attributes);
+      return new PortableFile(fd);
     }),
 
   make: (path, node) =>
@@ -125,6 +134,16 @@ export const portableHost: Tree = {
       if (changes.size !== undefined) fs.truncateSync(file, changes.size);
       changePath(file, changes);
     }),
+
+  async sync(paths) {
+    for (const path of paths) {
+      const kind = (await at(path, lstat).catch(ignoreMissing))?.kind;
+      if (!kind) continue;
+      // A link or a special file cannot be opened to be synced, and is written with its directory.
+      const synced = kind === "file" || kind === "directory" ? path : parentOf(path);
+      await closing(new PortableFile(await at(synced, (file) => fs.openSync(file, "r"))), syncHandle);
+    }
+  },
 
   statfs: (path) =>
     at(path, (file) => {

@@ -6,45 +6,21 @@
 
 import { constants } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
-import { errno, libc, pointerTo } from "../../sys/libc.ts";
+import { openWithoutLinks, PATH_MAX } from "../../sys/files.ts";
+import { errno, libc } from "../../sys/libc.ts";
 import { codeOfErrno, FsError } from "../error.ts";
-import { borrowedCString, checked, cString, PATH_MAX } from "../io/syscall.ts";
-import { checkPath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
-
-const SYS_OPENAT2 = 437;
-const RESOLVE_NO_SYMLINKS = 4;
-
-/** struct open_how, as pairs of 32-bit words: flags, mode, resolve. */
-const how = new Uint32Array(new ArrayBuffer(24));
-how[4] = RESOLVE_NO_SYMLINKS;
-const howAddress = pointerTo(how);
-
-/** Directories that one of this process's own FUSE mounts hides, held from before the mount. */
-const covered = new Map<string, number>();
+import { borrowedCString, checked, cString } from "../io/syscall.ts";
+import { checkPath, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
+import { addCover, coverOf, isCovered } from "./mounts.ts";
 
 /**
  * Call before mounting on the canonical host `path`. Until the returned function is called, the
  * host tree goes on seeing the directory beneath, so the server never enters its own mount.
  */
 export function cover(path: string): () => void {
-  if (covered.has(path)) throw new FsError("EBUSY", "already exposed by this session", path);
-  const fd = openPath(path, O_PATH | constants.O_DIRECTORY);
-  covered.set(path, fd);
-  return () => {
-    if (covered.get(path) === fd && covered.delete(path)) libc.close(fd);
-  };
+  if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
+  return addCover(path, openPath(path, O_PATH | constants.O_DIRECTORY));
 }
-
-/** Whether the runtime's own file calls, which do not know of the cover, would enter one of our mounts. */
-export const isBeneathOwnMount = (path: string): boolean =>
-  covered.keys().some((root) => isWithin(root, path));
-
-/** Whether looking at `path` by its name would enter one of our own mounts. */
-export const isCovered = (path: string): boolean => covered.size > 0 && covered.has(path);
-
-/** The names in `directory` of which that is true. */
-export const coveredIn = (directory: string): string[] =>
-  [...covered.keys()].filter((path) => parentOf(path) === directory).map(nameOf);
 
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */
 export function openPath(path: string, flags: number, mode: number = 0): number {
@@ -55,19 +31,13 @@ export function openPath(path: string, flags: number, mode: number = 0): number 
 
 /** The same, but spares the usual ENOENT an exception. */
 export function openIfPresent(path: string, flags: number, mode: number = 0): number | undefined {
-  checkPath(path);
-  let base = "/";
-  for (const directory of covered.keys()) {
-    if (directory.length > base.length && isWithin(directory, path)) base = directory;
-  }
-  const start = covered.get(base) ?? AT_FDCWD;
-  const rest = start === AT_FDCWD ? path : `.${relativeTo(base, path)}`;
+  const covering = coverOf(checkPath(path));
+  const start = covering?.fd ?? AT_FDCWD;
+  const rest = covering ? `.${relativeTo(covering.path, path)}` : path;
   const allFlags = flags | constants.O_NOFOLLOW | O_CLOEXEC;
 
   if (rest.length < PATH_MAX) {
-    how[0] = allFlags;
-    how[2] = mode;
-    const fd = libc.syscall(SYS_OPENAT2, start, borrowedCString(rest), howAddress, how.byteLength, 0);
+    const fd = openWithoutLinks(start, borrowedCString(rest), allFlags, mode);
     if (fd >= 0) return fd;
     const code = codeOfErrno(errno());
     if (code === "ENOENT") return undefined;
@@ -75,7 +45,7 @@ export function openIfPresent(path: string, flags: number, mode: number = 0): nu
   }
   return openByNames(
     start,
-    [start === AT_FDCWD ? "/" : ".", ...namesOf(relativeTo(base, path))],
+    [covering ? "." : "/", ...namesOf(relativeTo(covering?.path ?? "/", path))],
     allFlags,
     mode,
   );
@@ -111,9 +81,24 @@ export function withPathFd<T>(path: string, use: (fd: number) => T): T {
   }
 }
 
+const lastName = (path: string): Buffer => cString(nameOf(path) || ".");
+
 /** Runs `use` on the directory that holds `path`, and the name in it. */
 export function withParentFd<T>(path: string, use: (directory: number, name: Buffer) => T): T {
-  return withPathFd(parentOf(checkPath(path)), (directory) => use(directory, cString(nameOf(path) || ".")));
+  return withPathFd(parentOf(checkPath(path)), (directory) => use(directory, lastName(path)));
+}
+
+/** The same for two paths, in the order of renameat(2)'s arguments. */
+export function withParentFds<T>(
+  from: string,
+  to: string,
+  use: (fromDirectory: number, fromName: Buffer, toDirectory: number, toName: Buffer) => T,
+): T {
+  return withParentFd(from, (directory, name) =>
+    parentOf(checkPath(to)) === parentOf(from)
+      ? use(directory, name, directory, lastName(to))
+      : withParentFd(to, (toDirectory, toName) => use(directory, name, toDirectory, toName)),
+  );
 }
 
 /** A path to exactly the file that `fd` names, for the calls that have no descriptor form. */

@@ -1,18 +1,17 @@
 /** FIFOs, terminals and devices: they have no offsets, and waiting on one must not stop the thread. */
 import { readSync, writeSync } from "node:fs";
-import { libc } from "../../sys/libc.ts";
+import { canRead } from "../../sys/files.ts";
 import { throwIfInterrupted } from "../async/interrupt.ts";
 import { type ErrorCode, FsError, hasCode } from "../error.ts";
-import { HostFile } from "./file.ts";
+import { LinuxFile } from "./linux-file.ts";
 
-const POLLIN = 1;
 const LONGEST_PAUSE_MS = 50;
 
 /** Repeats `work`, ever less often, for as long as it fails with `notYet`. */
-export async function retryWhile<T>(notYet: ErrorCode, work: () => T): Promise<T> {
+export async function retryWhile<T>(notYet: ErrorCode, work: () => T | Promise<T>): Promise<T> {
   for (let pause = 1; ; pause = Math.min(pause * 2, LONGEST_PAUSE_MS)) {
     try {
-      return work();
+      return await work();
     } catch (error) {
       if (!hasCode(error, notYet)) throw error;
     }
@@ -21,7 +20,7 @@ export async function retryWhile<T>(notYet: ErrorCode, work: () => T): Promise<T
   }
 }
 
-export class HostStream extends HostFile {
+export class HostStream extends LinuxFile {
   /** The descriptor is non-blocking, which no program expects of one that it inherits. */
   override get fd(): undefined {
     return undefined;
@@ -31,7 +30,7 @@ export class HostStream extends HostFile {
     return retryWhile("EAGAIN", () =>
       this.use((fd) => {
         // A FIFO that no writer has opened yet reads as ended; only poll tells the two apart.
-        if (libc.poll(Int32Array.of(fd, POLLIN), 1, 0) === 0) throw new FsError("EAGAIN");
+        if (!canRead(fd)) throw new FsError("EAGAIN");
         return readSync(fd, into);
       }),
     );

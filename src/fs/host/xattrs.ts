@@ -1,31 +1,47 @@
-import { libc } from "../../sys/libc.ts";
+import { XATTR_FLAGS, XATTR_SIZE_MAX } from "../../sys/files.ts";
+import { errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
-import { checked, cString } from "../io/syscall.ts";
+import { errnoOf } from "../error.ts";
+import { cString } from "../io/syscall.ts";
 import type { Xattrs } from "../tree.ts";
+import { callAsCaller } from "./identity.ts";
+import { Raises } from "./notices.ts";
 import { pathOfDescriptor, withPathFd } from "./resolve.ts";
+import { changing } from "./watch.ts";
 
-const SET_FLAGS = { create: 1, replace: 2 } as const;
+const answer = Buffer.allocUnsafeSlow(XATTR_SIZE_MAX);
 
-/** The kernel's limit on one value, and on the list of names. */
-const answer = Buffer.allocUnsafeSlow(64 * 1024);
+/** The kernel allocates and clears as much room as it is offered, and nearly every answer fits in this. */
+const USUAL_SIZE = 1024;
 
-const call = (path: string, use: (file: Buffer) => number): number =>
-  withPathFd(path, (fd) => checked(use(pathOfDescriptor(fd))));
+type Call = (file: Buffer) => number;
+
+const call = (path: string, use: Call): number =>
+  withPathFd(path, (fd) => callAsCaller(() => use(pathOfDescriptor(fd))));
+
+const change = (path: string, use: Call): void => void changing(Raises.change, [path], () => call(path, use));
+
+/** The result is good until the next call. */
+function ask(path: string, use: (file: Buffer, room: number) => number): Buffer {
+  const length = call(path, (file) => {
+    const result = use(file, USUAL_SIZE);
+    return result < 0 && errno() === errnoOf("ERANGE") ? use(file, answer.length) : result;
+  });
+  return answer.subarray(0, length);
+}
 
 export const hostXattrs: Xattrs = {
-  async list(path) {
-    const length = call(path, (file) => libc.listxattr(file, answer, answer.length));
-    return fromBytes(answer, 0, length).split("\0").slice(0, -1);
-  },
-  async get(path, name) {
-    const length = call(path, (file) => libc.getxattr(file, cString(name), answer, answer.length));
-    return new Uint8Array(answer.subarray(0, length));
-  },
+  list: async (path) =>
+    fromBytes(ask(path, (file, room) => libc.listxattr(file, answer, room)))
+      .split("\0")
+      .slice(0, -1),
+  get: async (path, name) =>
+    new Uint8Array(ask(path, (file, room) => libc.getxattr(file, cString(name), answer, room))),
   async set(path, name, value, only) {
     const data = value.length > 0 ? value : null;
-    call(path, (file) => libc.setxattr(file, cString(name), data, value.length, only ? SET_FLAGS[only] : 0));
+    change(path, (file) =>
+      libc.setxattr(file, cString(name), data, value.length, only ? XATTR_FLAGS[only] : 0),
+    );
   },
-  async remove(path, name) {
-    call(path, (file) => libc.removexattr(file, cString(name)));
-  },
+  remove: async (path, name) => change(path, (file) => libc.removexattr(file, cString(name))),
 };

@@ -1,11 +1,11 @@
 /** What every caller of libc needs: names as C strings, and failures as FsErrors. */
+import { PATH_MAX } from "../../sys/files.ts";
 import { errno } from "../../sys/libc.ts";
 import { toBytes, writeBytes } from "../bytes.ts";
 import { codeOfErrno, FsError } from "../error.ts";
 
 export const cString = (text: string): Buffer => toBytes(`${text}\0`);
 
-export const PATH_MAX = 4096;
 const LONGEST_CHARACTER = 3;
 
 const borrowed = Buffer.from(new ArrayBuffer(PATH_MAX * LONGEST_CHARACTER + 1));

@@ -69,6 +69,7 @@ export class MemoryFile implements Handle {
 
   async close(): Promise<void> {
     this.inode.locks.release(this);
+    if (this.#writes) this.inode.announce("closed", this.#via);
   }
 }
 

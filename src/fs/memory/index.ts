@@ -248,7 +248,8 @@ export class MemoryTree implements Tree {
 
 function lookUp({ inode }: Dentry, name: string): Dentry | undefined {
   if (inode.kind !== "directory") throw new FsError("ENOTDIR");
-  posix.checkPermission(inode.metadata, posix.MAY_SEARCH);
+  // As on the host, the way to a file is walked with frg's own rights, and only root acts for others.
+  if (processUser().uid !== 0) posix.checkPermission(inode.metadata, posix.MAY_SEARCH);
   const found = inode.children.get(name);
   if (!found) posix.checkNameLength(name);
   return found;

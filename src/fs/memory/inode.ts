@@ -75,19 +75,19 @@ export class MemoryInode {
   written(via: Dentry | undefined): void {
     this.metadata = afterWrite(this.metadata);
     this.touch();
-    this.#announce("modified", via);
+    this.announce("modified", via);
   }
 
   /** Call when the file has gained or lost a name. The name has a notice of its own. */
   relinked(): void {
     this.ctime = now();
-    this.#announce("attributes", undefined);
+    this.announce("attributes", undefined);
   }
 
   setMetadata(metadata: Metadata, via: Dentry): void {
     this.metadata = metadata;
     this.ctime = now();
-    this.#announce("attributes", via);
+    this.announce("attributes", via);
   }
 
   setattr(changes: Changes, via: Dentry | undefined): void {
@@ -101,11 +101,11 @@ export class MemoryInode {
     if (size !== undefined) this.mtime = this.ctime;
     this.atime = atime === "now" ? this.ctime : (atime ?? this.atime);
     this.mtime = mtime === "now" ? this.ctime : (mtime ?? this.mtime);
-    this.#announce(size === undefined ? "attributes" : "modified", via);
+    this.announce(size === undefined ? "attributes" : "modified", via);
   }
 
   /** Under each of its names, but silently under those that the change did not come through. */
-  #announce(kind: Notice["kind"], via: Dentry | undefined): void {
+  announce(kind: Notice["kind"], via: Dentry | undefined): void {
     if (this.announcer.isIdle) return;
     const notice = { kind, isDirectory: this.kind === "directory", origin: currentOrigin() };
     for (const name of this.names)

@@ -1,7 +1,7 @@
 /** What creating, writing, chmod and chown do to a file's metadata. */
 import { effectiveUser } from "../async/caller.ts";
 import { FsError } from "../error.ts";
-import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
+import { PERMISSION_BITS, RWX_BITS, SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
 import type { Changes, Creation, Kind } from "../tree.ts";
 import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import {
@@ -14,7 +14,6 @@ import {
 } from "./permissions.ts";
 
 export const NO_XATTRS: Metadata["xattrs"] = new Map();
-export const RWX_BITS = 0o777;
 
 const GROUP_EXECUTES = 0o010;
 const CAPABILITIES = "security.capability";

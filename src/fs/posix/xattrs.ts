@@ -2,9 +2,9 @@
 import { isLinux } from "../../sys/platform.ts";
 import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
-import { STICKY } from "../mode.ts";
+import { RWX_BITS, STICKY } from "../mode.ts";
 import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
-import { allowedMode, RWX_BITS, withXattr } from "./changes.ts";
+import { allowedMode, withXattr } from "./changes.ts";
 import { checkPermission, isOwnerOrRoot, isRoot, MAY_READ, MAY_WRITE, type Metadata } from "./permissions.ts";
 
 const LONGEST_NAME = 255;

@@ -1,0 +1,102 @@
+import { AT_FDCWD } from "../../sys/constants.ts";
+import {
+  AT_SYMLINK_FOLLOW,
+  F_OFD_GETLK,
+  F_OFD_SETLK,
+  FALLOC_FL_KEEP_SIZE,
+  FALLOC_FL_PUNCH_HOLE,
+  FALLOC_FL_ZERO_RANGE,
+  files,
+  type RecordLock,
+  recordLock,
+  SEEK_DATA,
+  SEEK_HOLE,
+} from "../../sys/files.ts";
+import { libc } from "../../sys/libc.ts";
+import { FsError } from "../error.ts";
+import { checked } from "../io/syscall.ts";
+import type { Allocation, Changes, Lock, Stat } from "../tree.ts";
+import { changeAttributes, statOf } from "./attributes.ts";
+import { checkOffset, HostFile } from "./file.ts";
+import { asCaller, callAsCaller } from "./identity.ts";
+import { Raises } from "./notices.ts";
+import { pathOfDescriptor, withParentFd } from "./resolve.ts";
+import { changing } from "./watch.ts";
+
+const CLEAR_FLAGS = { "punch-hole": FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, zero: FALLOC_FL_ZERO_RANGE };
+const LAST_OFFSET = 2n ** 63n - 1n;
+
+export class LinuxFile extends HostFile {
+  /** The names by which it was opened or linked. They serve only to know its events for our own. */
+  readonly #paths: string[];
+  readonly #writes: boolean;
+
+  constructor(fd: number, path?: string, writes: boolean = false) {
+    super(fd);
+    this.#paths = path === undefined ? [] : [path];
+    this.#writes = writes;
+  }
+
+  /** Also of a stream, which keeps `fd` to itself. */
+  get descriptor(): number {
+    return this.use((fd) => fd);
+  }
+
+  async stat(): Promise<Stat> {
+    return this.use(statOf);
+  }
+
+  protected changeAttributes(fd: number, changes: Changes): void {
+    changeAttributes(fd, changes, true);
+  }
+
+  protected override change<T>(work: (fd: number) => T): T {
+    return changing(Raises.change, this.#paths, () => asCaller(() => this.use(work)));
+  }
+
+  async allocate(offset: number, length: number, { clear, keepSize }: Allocation): Promise<void> {
+    const flags = (clear ? CLEAR_FLAGS[clear] : 0) | (keepSize ? FALLOC_FL_KEEP_SIZE : 0);
+    this.change((fd) => checked(files.fallocate(fd, flags, checkOffset(offset), checkOffset(length))));
+  }
+
+  /** This moves the descriptor's position, which reads and writes through the handle never use. */
+  async seek(offset: number, to: "data" | "hole"): Promise<number> {
+    return this.use((fd) => Number(checked(files.lseek(fd, offset, to === "data" ? SEEK_DATA : SEEK_HOLE))));
+  }
+
+  override async lock(lock: Lock): Promise<void> {
+    if (!lock.range) return super.lock(lock);
+    this.#recordLock(F_OFD_SETLK, lock);
+  }
+
+  async testLock(lock: Lock): Promise<Lock | undefined> {
+    const { type, start, length } = this.#recordLock(F_OFD_GETLK, lock);
+    return type === "unlock" ? undefined : { type, range: { start: Number(start), length: Number(length) } };
+  }
+
+  #recordLock(command: number, { type, range }: Lock): RecordLock {
+    if (!range) throw new FsError("EINVAL");
+    // Near the last offset a number is rounded, and may come out beyond it.
+    const start = range.start < LAST_OFFSET ? BigInt(range.start) : LAST_OFFSET;
+    const length = start + BigInt(range.length) > LAST_OFFSET ? 0n : BigInt(range.length);
+    const record = { type, start, length };
+    this.use((fd) => checked(recordLock(fd, command, record)));
+    return record;
+  }
+
+  /** As `Tree.linkOpen`. */
+  async link(path: string): Promise<void> {
+    const source = pathOfDescriptor(this.descriptor);
+    changing(Raises.creation, [path], () =>
+      withParentFd(path, (directory, name) =>
+        callAsCaller(() => libc.linkat(AT_FDCWD, source, directory, name, AT_SYMLINK_FOLLOW)),
+      ),
+    );
+    this.#paths.push(path);
+  }
+
+  override async close(): Promise<void> {
+    if (this.#writes) changing(Raises.close, this.#paths, () => this.closeNow());
+    else this.closeNow();
+  }
+}

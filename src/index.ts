@@ -8,7 +8,7 @@ export { subtree } from "./fs/subtree.ts";
 export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic/index.ts";
 export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.ts";
 export { type Client, type ClientOptions, connect, type NamedStat } from "./library/client.ts";
-export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.ts";
+export { type BindOptions, createNamespace, type HideOptions, type Namespace } from "./library/namespace.ts";
 export { type ServeOptions, type Service, serve } from "./library/serve.ts";
 export { decode, encode } from "./ninep/wire/codec.ts";
 export type { Dialect } from "./ninep/wire/constants.ts";

@@ -1,6 +1,8 @@
 /** Where in a union a new name goes. */
+import { withOwnRights } from "../fs/async/caller.ts";
 import { FsError, hasCode } from "../fs/error.ts";
-import { child, nameOf, parentOf } from "../fs/path.ts";
+import { copyAttributes, ignoreRefusal, readXattrs } from "../fs/io/copy.ts";
+import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
 import { statInside, statOf } from "./merge.ts";
 import {
   type Branch,
@@ -20,16 +22,16 @@ type Choice = (layers: readonly Layer[]) => Layer | undefined;
 
 /** The real directory that takes the new names of `directory`. */
 export async function creationDirectory(directory: Place): Promise<Leaf> {
-  const site = await siteIn(directory, creatingLayer);
-  if (site) return site;
+  const real = await realDirectory(directory, creatingLayer);
+  if (real) return real;
   throw new FsError("EROFS");
 }
 
 /** The real directory of `directory` in the layer that `branch` belongs to, if that is one of its own. */
 export async function directoryInBranch(directory: Place, branch: Branch): Promise<Leaf | undefined> {
   const holds = (layer: Layer): boolean => leavesOf(layer.place).some((leaf) => leaf.branch === branch);
-  const site = await siteIn(directory, (layers) => layers.find(holds));
-  return site?.branch === branch ? site : undefined;
+  const real = await realDirectory(directory, (layers) => layers.find(holds));
+  return real?.branch === branch ? real : undefined;
 }
 
 export const childLeaf = ({ branch, path, readOnly }: Leaf, name: string): Leaf => ({
@@ -38,7 +40,7 @@ export const childLeaf = ({ branch, path, readOnly }: Leaf, name: string): Leaf 
   readOnly,
 });
 
-async function siteIn(directory: Place, choose: Choice): Promise<Leaf | undefined> {
+async function realDirectory(directory: Place, choose: Choice): Promise<Leaf | undefined> {
   if (isLeaf(directory)) return directory;
   const { layers, within, leadsToMount } = directory;
   if (leadsToMount && !(await statInside(directory, ""))) {
@@ -46,21 +48,43 @@ async function siteIn(directory: Place, choose: Choice): Promise<Leaf | undefine
   }
   const chosen = leadsToMount ? layers[0] : choose((within?.top ?? directory).layers);
   const own = layers.find((layer) => layer.binding === chosen?.binding);
-  if (own) return siteIn(placeOf(directory, own), choose);
+  if (own) return realDirectory(placeOf(directory, own), choose);
   if (!chosen || !within) return undefined;
-  const parent = await siteIn(await walk(within.top, parentOf(within.path)), choose);
-  return parent && copyDirectory(directory, childLeaf(parent, nameOf(within.path)));
+  const parent = await realDirectory(await walk(within.top, parentOf(within.path)), choose);
+  return parent && withOwnRights(() => copyDirectory(directory, childLeaf(parent, nameOf(within.path))));
 }
 
-/** Deep in a recursive union, the chosen layer gets the directories that it lacks, as private as they were. */
-async function copyDirectory(merged: Union, site: Leaf): Promise<Leaf> {
-  const { mode, uid, gid } = await statOf(merged, "");
-  const tree = treeOf(site);
+/**
+ * Deep in a recursive union, the chosen layer gets the directories that it lacks. In the view they
+ * exist already, so each is made like the one that shows, and its parent keeps its modification time.
+ */
+async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
+  const tree = treeOf(copy);
+  const [original = copy] = leavesOf(merged);
+  const stat = await statOf(original, "");
+  const xattrs = await readXattrs(treeOf(original), original.path);
+  const { mtime } = await tree.stat(parentOf(copy.path));
   try {
-    await tree.make(site.path, { kind: "directory", mode });
-    await tree.setattr(site.path, { uid, gid }).catch(() => {});
+    await tree.make(copy.path, { kind: "directory", mode: stat.mode });
   } catch (error) {
-    if (!hasCode(error, "EEXIST")) throw error;
+    if (hasCode(error, "EEXIST")) return copy;
+    throw error;
   }
-  return site;
+  // A default ACL that the new directory inherited in this layer is not one that the view showed.
+  await tree.xattrs?.remove(copy.path, "system.posix_acl_default").catch(ignoreRefusal);
+  await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
+  await tree.setattr(parentOf(copy.path), { mtime }).catch(ignoreRefusal);
+  return copy;
+}
+
+/**
+ * What to sync so that `leaf`, one of the real files of `place`, lasts. A directory that was copied
+ * is new in its layer though it is old in the view, so nobody else would sync the names above it.
+ */
+export function pathsToSync(place: Place, leaf: Leaf): string[] {
+  const paths = [leaf.path];
+  if (isLeaf(place) || !place.within) return paths;
+  const mayBeCopy = place.layers.some((layer) => !isLeaf(layer.place) || layer.place.branch !== leaf.branch);
+  for (const _ of mayBeCopy ? namesOf(place.within.path) : []) paths.unshift(parentOf(paths[0] as string));
+  return paths;
 }

@@ -1,12 +1,18 @@
+import type { Namespace } from "./namespace.ts";
 import { isLeaf, type Layer, type MountNode, type Place, type Submounts } from "./place.ts";
 
-/** Numbers tables and places so that two get one number exactly when they behave alike. */
+/** Numbers namespaces so that two get one number exactly when they behave alike. */
 export class Fingerprints {
   readonly #numbers = new Map<unknown, number>();
   readonly #known = new Map<Place | MountNode, number>();
 
-  ofPoint(point: MountNode | undefined): number | undefined {
-    return point && this.#once(point, () => [this.#ofLayers(point.layers), this.#ofBeneath(point.beneath)]);
+  of({ table, mask }: Namespace): number {
+    const rules = new Set(mask.rules.map(({ path, pattern }) => JSON.stringify([path, pattern])));
+    return this.#number(JSON.stringify([this.#ofNode(table), [...rules].sort()]));
+  }
+
+  #ofNode(node: MountNode): number {
+    return this.#once(node, () => [this.#ofLayers(node.layers), this.#ofBeneath(node.beneath)]);
   }
 
   #ofPlace(place: Place | undefined): number | undefined {
@@ -26,13 +32,13 @@ export class Fingerprints {
   }
 
   #ofBeneath(beneath: Submounts): string[] {
-    return Array.from(beneath, ([name, point]) => `${name}/${this.ofPoint(point)}`).sort();
+    return Array.from(beneath, ([name, node]) => `${name}/${this.#ofNode(node)}`).sort();
   }
 
   #once(thing: Place | MountNode, parts: () => unknown[]): number {
-    const shape = this.#known.get(thing) ?? this.#number(JSON.stringify(parts()));
-    this.#known.set(thing, shape);
-    return shape;
+    const fingerprint = this.#known.get(thing) ?? this.#number(JSON.stringify(parts()));
+    this.#known.set(thing, fingerprint);
+    return fingerprint;
   }
 
   #number(key: unknown): number {

@@ -1,6 +1,7 @@
 /** Symbolic links resolve here, inside the namespace; no tree follows one. */
 import { FsError, hasCode } from "../fs/error.ts";
 import { namesOf } from "../fs/path.ts";
+import type { Mask } from "./mask.ts";
 import { isLeaf, type Place } from "./place.ts";
 import { kindOf, lookup, walk } from "./walk.ts";
 
@@ -8,8 +9,9 @@ import { kindOf, lookup, walk } from "./walk.ts";
 const MOST_LINKS = 40;
 
 /** The clean, absolute `path` without links. From the first missing name on, it stays as it is. */
-export async function canonical(root: Place, path: string, followLast: boolean): Promise<string> {
-  return (await isPlain(root, path, followLast)) ? path : followLinks(root, path, followLast);
+export async function canonical(root: Place, mask: Mask, path: string, followLast: boolean): Promise<string> {
+  const isCanonical = !mask.hides(path) && (await isPlain(root, path, followLast));
+  return isCanonical ? path : followLinks(root, mask, path, followLast);
 }
 
 /** Since a tree stops at a link, one look at the end of a path shows whether it has any. */
@@ -25,7 +27,7 @@ async function isPlain(root: Place, path: string, followLast: boolean): Promise<
   }
 }
 
-async function followLinks(root: Place, path: string, followLast: boolean): Promise<string> {
+async function followLinks(root: Place, mask: Mask, path: string, followLast: boolean): Promise<string> {
   const reached: { name: string; place: Place }[] = [];
   const pathWith = (rest: string[]): string => `/${[...reached.map(({ name }) => name), ...rest].join("/")}`;
   const pending = namesOf(path);
@@ -38,7 +40,7 @@ async function followLinks(root: Place, path: string, followLast: boolean): Prom
       reached.pop();
       continue;
     }
-    const place = await lookup(directory, name);
+    const place = !mask.isEmpty && mask.hides(pathWith([name])) ? undefined : await lookup(directory, name);
     if (!place) {
       if (pending.includes("..")) throw new FsError("ENOENT");
       return pathWith([name, ...pending]);

@@ -4,19 +4,25 @@ import { pace } from "../fs/async/pace.ts";
 import { FsError, hasCode, ignoreAbsence } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
-import { isLeaf, type Layer, type Leaf, leavesOf, type MountNode, type Place, type Union } from "./place.ts";
+import { mergedId } from "./merged-ids.ts";
+import {
+  isLeaf,
+  type Layer,
+  type Leaf,
+  leavesOf,
+  type MountNode,
+  needsServer,
+  type Place,
+  type Union,
+} from "./place.ts";
 
-/** Above every id that a Volume gives out. */
-const FIRST_MERGED_ID = 2 ** 52;
 const LONG_LISTING = 5000;
+/** As a directory's link count, this tells `find` that the count says nothing about subdirectories. */
+const UNCOUNTED = 1;
+/** The size of the largest directory that is listed just to count its links: some hundreds of names. */
+const LARGEST_COUNTED = 16 * 1024;
+const MOST_KEPT_COUNTS = 10_000;
 const STARTED = BigInt(Math.floor(performance.timeOrigin)) * 1_000_000n;
-
-/**
- * A merged directory is none of its layers, or `diff -r` and `cp` would take it for one. Its id
- * comes from its path, so it stays put while layers gain and lose the directory.
- */
-const mergedId = (path: string): number =>
-  FIRST_MERGED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(path))));
 
 const isMerged = (union: Union): boolean => union.recursive || union.layers.length > 1;
 
@@ -28,7 +34,7 @@ function madeUp(path: string): Stat {
     kind: "directory",
     id: mergedId(path),
     mode: 0o555,
-    links: 1,
+    links: UNCOUNTED,
     size: 0,
     blocks: 0,
     rdev: 0,
@@ -39,39 +45,68 @@ function madeUp(path: string): Stat {
 
 /** `path` is the place's name in the namespace. */
 export async function statOf(place: Place, path: string): Promise<Stat> {
-  if (isLeaf(place)) return place.branch.store.tree.stat(place.path);
+  if (isLeaf(place)) return place.seen ?? place.branch.store.tree.stat(place.path);
   if (isMerged(place)) return statMerged(place, path);
   const [layer] = place.layers;
   if (layer && !place.leadsToMount) return statOf(layer.place, path);
   const stat = await statInside(place, path);
-  return stat ? { ...stat, links: 1 } : madeUp(path);
+  return stat ? { ...stat, links: UNCOUNTED } : madeUp(path);
 }
 
-/** The real directory that a passage shows, if there is one. */
+/** The real directory behind one that leads to a mount point, if there is one. */
 export async function statInside({ layers: [layer] }: Union, path: string): Promise<Stat | undefined> {
   const stat = layer && (await statOf(layer.place, path).catch(ignoreAbsence));
   return stat?.kind === "directory" ? stat : undefined;
 }
 
-/** A later remote layer is not asked: a silent server must not hide the layers before it. */
+/**
+ * The first layer's attributes, with the latest times, for programs that cache a directory by them.
+ * A later layer's server is not asked just for this: a silent one must not block the layers before it.
+ */
 async function statMerged(union: Union, path: string): Promise<Stat> {
-  let merged: Stat | undefined;
-  for (const { branch, path: own } of leavesOf(union)) {
-    if (merged && (branch.store.kind === "remote" || branch.lower)) continue;
-    const stat = await branch.store.tree.stat(own).catch(merged ? () => undefined : ignoreAbsence);
-    if (stat?.kind === "directory") merged = mergeStat(merged, stat, path);
+  const parts: Stat[] = [];
+  let isCountable = !hasSubmounts(union);
+  for (const leaf of leavesOf(union)) {
+    const isRemote = needsServer(leaf);
+    isCountable &&= !isRemote;
+    if (parts.length > 0 && isRemote && !leaf.seen) continue;
+    const stat =
+      leaf.seen ?? (await statOf(leaf, path).catch(parts.length > 0 ? () => undefined : ignoreAbsence));
+    if (stat?.kind === "directory") parts.push(stat);
   }
-  return merged ?? madeUp(path);
+  const [first] = parts;
+  if (!first) return madeUp(path);
+  return {
+    ...first,
+    id: mergedId(path),
+    links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
+    mtime: parts.reduce((latest, { mtime }) => later(latest, mtime), first.mtime),
+    ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
+  };
 }
 
-/**
- * Adds one more layer's directory. The result has the first layer's attributes, with the latest
- * times, for programs that cache a directory by them. One link tells `find` that the count says
- * nothing about subdirectories.
- */
-export function mergeStat(merged: Stat | undefined, next: Stat, path: string): Stat {
-  if (!merged) return { ...next, id: mergedId(path), links: 1 };
-  return { ...merged, mtime: later(merged.mtime, next.mtime), ctime: later(merged.ctime, next.ctime) };
+const hasSubmounts = (place: Place): boolean =>
+  !isLeaf(place) && (place.beneath.size > 0 || place.layers.some((layer) => hasSubmounts(layer.place)));
+
+/** A directory has two links, and one for each subdirectory. Often only its first layer has any. */
+const linksOfFirst = (parts: Stat[]): number | undefined =>
+  parts.every(({ links }, index) => index === 0 || links === 2) ? parts[0]?.links : undefined;
+
+/** By the state of the layers' directories. */
+const linkCounts = new Map<string, number>();
+
+/** Layers may share or shadow each other's subdirectories, and only a listing shows that. */
+async function countLinks(union: Union, parts: Stat[]): Promise<number> {
+  if (parts.some(({ links, size }) => links === UNCOUNTED || size > LARGEST_COUNTED)) return UNCOUNTED;
+  const key = parts.map(({ id, links, ctime }) => `${id} ${links} ${ctime}`).join();
+  const known = linkCounts.get(key);
+  if (known !== undefined) return known;
+  const entries = await listOf(union, "").catch(() => undefined);
+  if (!entries) return UNCOUNTED;
+  const count = 2 + entries.filter(({ kind }) => kind === "directory").length;
+  if (linkCounts.size >= MOST_KEPT_COUNTS) linkCounts.clear();
+  linkCounts.set(key, count);
+  return count;
 }
 
 const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
@@ -80,9 +115,9 @@ const later = (a: bigint, b: bigint): bigint => (a > b ? a : b);
 export type Lister = (leaf: Leaf) => Promise<Entry[]>;
 
 export const lister =
-  (wishes?: ListOptions): Lister =>
+  (options?: ListOptions): Lister =>
   (leaf) =>
-    leaf.branch.store.tree.list(leaf.path, wishes);
+    leaf.branch.store.tree.list(leaf.path, options);
 
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
@@ -97,8 +132,8 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
     if (listing.length > LONG_LISTING) await pace();
     for (const entry of listing) if (!entries.has(entry.name)) entries.set(entry.name, shown(entry));
   }
-  for (const [name, point] of place.beneath)
-    entries.set(name, mountEntry(path, name, point, entries.get(name)));
+  for (const [name, node] of place.beneath)
+    entries.set(name, mountEntry(path, name, node, entries.get(name)));
   return [...entries.values()];
 }
 

@@ -1,24 +1,40 @@
-import { FsError, ignoreMissing, missing } from "../fs/error.ts";
-import { checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
+import { pace } from "../fs/async/pace.ts";
+import { FsError, ignoreAbsence, ignoreMissing, missing, unsupported } from "../fs/error.ts";
+import { beneath, checkPath, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
   Access,
   Changes,
+  Creation,
   Entry,
   Handle,
   ListOptions,
   NewNode,
+  Notice,
   Stat,
   Tree,
   Usage,
+  Watcher,
   Xattrs,
 } from "../fs/tree.ts";
-import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
-import { lister, listOf, statOf } from "./merge.ts";
-import { creatingLayer, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
-import { distinctLeaves, rename, type Slot } from "./rename.ts";
-import { createDirectly, openDirectly, statDirectly, unlinkDirectly } from "./shortcuts.ts";
+import { childLeaf, creationDirectory, directoryInBranch, pathsToSync } from "./creation.ts";
+import { Mask } from "./mask.ts";
+import { lister, listOf, statInside, statOf } from "./merge.ts";
+import { swapMergedIds } from "./merged-ids.ts";
+import {
+  type Branch,
+  creatingLayer,
+  distinctLeaves,
+  isLeaf,
+  type Leaf,
+  leavesOf,
+  type Place,
+  type Store,
+  treeOf,
+} from "./place.ts";
+import { exchange, rename, type Slot } from "./rename.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
-import { kindOf, lookup, NOWHERE, uncontestedLeaf, walk } from "./walk.ts";
+import { followTable, kindOf, lookup, walk } from "./walk.ts";
+import { PlaceWatcher } from "./watcher.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {
@@ -32,68 +48,70 @@ const NO_SPACE: Usage = {
 
 /** The file interface over a place: each operation finds the real file, and hands over to its tree. */
 export class PlaceTree implements Tree {
-  protected readonly root: Place;
+  readonly root: Place;
+  readonly mask: Mask;
+  /** Put before a path to make a merged directory's id, so that two trees do not give out the same. */
+  readonly #idPrefix: string;
 
-  constructor(root: Place) {
+  constructor(root: Place, mask: Mask = Mask.EMPTY, idPrefix: string = "/") {
     this.root = root;
+    this.mask = mask;
+    this.#idPrefix = idPrefix;
   }
 
   /** The place at a canonical path. A leaf may name a file that does not exist. */
   locate(path: string): Promise<Place> {
-    return walk(this.root, path);
+    return this.mask.hides(path) ? missing() : walk(this.root, path);
   }
 
+  /** Where no layers compete, the store is asked before this returns, and so within the caller's batch. */
   stat(path: string): Promise<Stat> {
-    const leaf = uncontestedLeaf(this.root, path);
-    if (leaf) return leaf.branch.store.tree.stat(leaf.path);
-    const stat = statDirectly(this.root, path);
-    if (stat) return stat === NOWHERE ? missing() : Promise.resolve(stat);
-    return this.#statWinner(path);
+    if (this.mask.hides(path)) return missing();
+    const { place, rest } = followTable(this.root, path);
+    if (isLeaf(place)) return place.branch.store.tree.stat(place.path);
+    return walk(place, rest).then((found) => statOf(found, this.#idPath(path)));
   }
 
-  async #statWinner(path: string): Promise<Stat> {
-    const place = await walk(this.root, path);
-    return (isLeaf(place) && place.seen) || (await statOf(place, path));
-  }
-
-  async list(path: string, wishes?: ListOptions): Promise<Entry[]> {
-    return listOf(await walk(this.root, path), path, lister(wishes));
+  async list(path: string, options?: ListOptions): Promise<Entry[]> {
+    const entries = await listOf(await this.locate(path), this.#idPath(path), lister(options));
+    const isHidden = this.mask.testFor(path);
+    return isHidden ? entries.filter(({ name }) => !isHidden(name)) : entries;
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const handle = openDirectly(this.root, path, access) ?? (await this.#openWinner(path, access));
-    return access.write ? new Writer(handle) : handle;
-  }
-
-  async #openWinner(path: string, access: Access): Promise<Handle> {
-    const place = await walk(this.root, path);
+    const place = await this.locate(path);
     if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
     const leaf = winnerOf(place);
-    return treeOf(leaf).open(leaf.path, access);
+    const handle = await treeOf(leaf).open(leaf.path, access);
+    return access.write ? new Writer(handle, leaf.branch) : handle;
   }
 
-  async create(path: string, mode: number, access: Access): Promise<Handle> {
-    const made = createDirectly(this.root, path, mode, access);
-    if (made) return new Writer(made);
-    const { directory, name } = await this.#freeSlot(path);
-    const leaf = childLeaf(await creationDirectory(directory), name);
-    return new Writer(await treeOf(leaf).create(leaf.path, mode, access));
+  async create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const leaf = await this.#newLeaf(path);
+    return new Writer(await treeOf(leaf).create(leaf.path, mode, access), leaf.branch);
   }
 
-  async make(path: string, node: NewNode): Promise<void> {
-    const { directory, name } = await this.#freeSlot(path);
+  async createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const leaf = await creationDirectory(await this.locate(directory));
+    const handle = await (treeOf(leaf).createUnnamed?.(leaf.path, mode, access) ?? unsupported());
+    return new Writer(handle, leaf.branch);
+  }
+
+  async make(path: string, node: NewNode & Creation): Promise<void> {
     if (node.kind !== "hardlink") {
-      const leaf = childLeaf(await creationDirectory(directory), name);
+      const leaf = await this.#newLeaf(path);
       return treeOf(leaf).make(leaf.path, node);
     }
     const existing = await this.#winner(node.existing);
+    const leaf = await this.#newLeaf(path, existing.readOnly ? undefined : existing.branch);
     if (existing.readOnly) throw new FsError("EXDEV");
-    const leaf = childLeaf(
-      (await directoryInBranch(directory, existing.branch)) ?? (await creationDirectory(directory)),
-      name,
-    );
-    if (leaf.branch.store !== existing.branch.store) throw new FsError("EXDEV");
     return treeOf(leaf).make(leaf.path, { kind: "hardlink", existing: existing.path });
+  }
+
+  async linkOpen(handle: Handle, path: string): Promise<void> {
+    const writer = handle instanceof Writer ? handle : undefined;
+    const leaf = await this.#newLeaf(path, writer?.branch);
+    return treeOf(leaf).linkOpen?.(writer?.handle ?? handle, leaf.path) ?? unsupported();
   }
 
   async readlink(path: string): Promise<string> {
@@ -103,37 +121,86 @@ export class PlaceTree implements Tree {
 
   /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
   async remove(path: string): Promise<void> {
-    if (unlinkDirectly(this.root, path)) return;
-    const { directory, name } = await this.#slot(path);
-    const place = isLeaf(directory) ? childLeaf(directory, name) : await lookup(directory, name);
-    if (!place) throw new FsError("ENOENT");
-    if (!isLeaf(place) && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
+    const place = await this.locate(checkPath(path));
+    if (path === "/" || isOrHoldsMount(place)) throw busy();
     const winner = winnerOf(place);
+    const others = distinctLeaves(place).slice(1);
+    if (others.length > 0 && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
     await treeOf(winner).remove(winner.path);
-    if (isLeaf(place)) return;
-    for (const leaf of distinctLeaves(place).slice(1)) {
-      if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
-    }
+    for (const leaf of others) if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
   }
 
   async rename(from: string, to: string): Promise<void> {
     if (from === to) return void (await this.stat(from));
-    const [source, target] = [await this.#slot(from), await this.#slot(to)];
+    const source = await this.#slot(from);
+    if (!source.place) throw new FsError("ENOENT");
+    const target = await this.#slot(to, true);
     if (isWithin(from, to)) throw new FsError("EINVAL");
-    const beneath = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
-    return rename(source, target, nearestMount(beneath, from) === nearestMount(beneath, to));
+    await this.#checkMove(source.place, from, to);
+    const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
+    await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to));
+    if (!isLeaf(source.place)) swapMergedIds(this.#idPath(from), this.#idPath(to));
   }
 
+  async exchange(first: string, second: string): Promise<void> {
+    const [one, other] = [await this.#slot(first), await this.#slot(second)];
+    if (!one.place || !other.place) throw new FsError("ENOENT");
+    if (first === second) return;
+    if (isWithin(first, second) || isWithin(second, first)) throw new FsError("EINVAL");
+    await this.#checkMove(one.place, first, second);
+    await this.#checkMove(other.place, second, first);
+    await exchange({ ...one, place: one.place }, { ...other, place: other.place });
+    if (!isLeaf(one.place) || !isLeaf(other.place)) swapMergedIds(this.#idPath(first), this.#idPath(second));
+  }
+
+  /** A merged directory shows its layers' latest modification time, so each of them gets a new one. */
   async setattr(path: string, changes: Changes): Promise<void> {
-    const leaf = await this.#winner(path);
-    return treeOf(leaf).setattr(leaf.path, changes);
+    const place = await this.locate(path);
+    const winner = winnerOf(place);
+    await treeOf(winner).setattr(winner.path, changes);
+    const { mtime } = changes;
+    if (typeof mtime !== "bigint") return;
+    for (const leaf of distinctLeaves(place).slice(1)) {
+      await treeOf(leaf)
+        .setattr(leaf.path, { mtime })
+        .catch(() => {});
+    }
   }
 
   /** A union has the space of the layer that takes its new names. */
   async statfs(path: string): Promise<Usage> {
-    let place: Place | undefined = await walk(this.root, path);
+    let place: Place | undefined = await this.locate(path);
     while (place && !isLeaf(place)) place = (creatingLayer(place.layers) ?? place.layers[0])?.place;
     return (await place?.branch.store.tree.statfs(place.path).catch(ignoreMissing)) ?? NO_SPACE;
+  }
+
+  /** One call for each store. A merged directory is synced in every writable layer. */
+  async sync(paths: readonly string[]): Promise<void> {
+    const batches = new Map<Store, Set<string>>();
+    for (const path of paths) {
+      const place = await this.locate(path);
+      for (const leaf of await realLeaves(place)) {
+        if (leaf.readOnly) continue;
+        const batch = batches.get(leaf.branch.store) ?? new Set();
+        for (const own of pathsToSync(place, leaf)) batch.add(own);
+        batches.set(leaf.branch.store, batch);
+      }
+      await pace();
+    }
+    for (const [{ tree }, batch] of batches) await tree.sync?.([...batch]);
+  }
+
+  /** A directory of a recursive union can take new names in a layer that does not hold it yet. */
+  async isReadOnly(path: string): Promise<boolean> {
+    const place = await this.locate(path);
+    for (const leaf of await realLeaves((!isLeaf(place) && place.within?.top) || place)) {
+      if (!leaf.readOnly && !(await leaf.branch.store.tree.isReadOnly?.(leaf.path))) return place.readOnly;
+    }
+    return true;
+  }
+
+  watch(listener: (notice: Notice) => void): Watcher {
+    return new PlaceWatcher(this, listener);
   }
 
   readonly xattrs: Xattrs = {
@@ -144,35 +211,80 @@ export class PlaceTree implements Tree {
     remove: (path, name) => this.#withXattrs(path, (xattrs, own) => xattrs.remove(own, name)),
   };
 
+  /** Whether a file that exists is hidden beneath a directory, which can then be neither removed nor renamed. */
+  async holdsHidden(directory: string): Promise<boolean> {
+    return !this.mask.isEmpty && this.#wouldHide(await this.locate(directory), directory);
+  }
+
+  /** Whether the mask would hide something beneath `directory`, were that at `path`. */
+  async #wouldHide(directory: Place, path: string): Promise<boolean> {
+    const isHidden = this.mask.testFor(path);
+    if (!isHidden) return false;
+    await pace();
+    const entries = (await listOf(directory, path).catch(ignoreAbsence)) ?? [];
+    if (entries.some(({ name }) => isHidden(name))) return true;
+    for (const { name, kind } of entries) {
+      if (kind !== "directory" || !this.mask.testFor(child(path, name))) continue;
+      if (await this.#wouldHide(await walk(directory, `/${name}`), child(path, name))) return true;
+    }
+    return false;
+  }
+
+  /** Moving a directory must neither take a hidden file along, nor put a file at a hidden name. */
+  async #checkMove(place: Place, from: string, to: string): Promise<void> {
+    if (kindOf(place) !== "directory") return;
+    if (await this.#wouldHide(place, from)) throw new FsError("EBUSY", "holds a hidden file");
+    if (await this.#wouldHide(place, to)) throw new FsError("EACCES", "holds a name that is hidden there");
+  }
+
   async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {
-    const place = await walk(this.root, path);
-    const [leaf] = !isLeaf(place) && place.leadsToMount ? [] : leavesOf(place);
+    const place = await this.locate(path);
+    const [leaf] = !isLeaf(place) && place.leadsToMount ? await realLeaves(place) : leavesOf(place);
     const xattrs = leaf && treeOf(leaf).xattrs;
     if (!xattrs) throw new FsError("ENOTSUP");
     return use(xattrs, leaf.path);
   }
 
   async #winner(path: string): Promise<Leaf> {
-    return winnerOf(await walk(this.root, path));
+    return winnerOf(await this.locate(path));
   }
 
-  /** The directory and name of something that may be removed or replaced. */
-  async #slot(path: string): Promise<Slot> {
-    const slot = { directory: await walk(this.root, parentOf(checkPath(path))), name: nameOf(path) };
-    if (path === "/" || holdsMount(slot.directory, slot.name))
-      throw new FsError("EBUSY", "is or holds a mount point");
-    return slot;
+  /** The directory of `path`. A hidden name cannot be taken, whether or not a file has it. */
+  protected async directoryForNew(path: string): Promise<Place> {
+    const directory = await this.locate(parentOf(checkPath(path)));
+    if (this.mask.hides(path)) throw new FsError("EACCES", "the name is hidden");
+    return directory;
   }
 
-  /** The directory and name of something about to be made. A lone tree does its own checking. */
-  async #freeSlot(path: string): Promise<Slot> {
-    const directory = await walk(this.root, parentOf(checkPath(path)));
+  /** Where a new file goes: with `branch`, a new name for a file of that layer. */
+  async #newLeaf(path: string, branch?: Branch): Promise<Leaf> {
+    const directory = await this.directoryForNew(path);
     const name = nameOf(path);
+    // A lone tree that may be written does its own checking.
     const mustLook = !isLeaf(directory) || directory.readOnly;
     if (path === "/" || (mustLook && (await lookup(directory, name)))) throw new FsError("EEXIST");
-    return { directory, name };
+    const own = branch && (await directoryInBranch(directory, branch));
+    const leaf = childLeaf(own ?? (await creationDirectory(directory)), name);
+    if (branch && leaf.branch.store !== branch.store) throw new FsError("EXDEV");
+    return leaf;
+  }
+
+  /** A name that a rename will take away or, if `isTarget`, give. */
+  async #slot(path: string, isTarget: boolean = false): Promise<Slot> {
+    if (!isTarget && this.mask.hides(path)) throw new FsError("ENOENT");
+    const directory = await this.directoryForNew(path);
+    if (path === "/") throw busy();
+    const place = await lookup(directory, nameOf(path));
+    if (place && isOrHoldsMount(place)) throw busy();
+    return { directory, name: nameOf(path), place };
+  }
+
+  #idPath(path: string): string {
+    return beneath(this.#idPrefix, path);
   }
 }
+
+const busy = (): FsError => new FsError("EBUSY", "is or holds a mount point");
 
 function winnerOf(place: Place): Leaf {
   const [leaf] = leavesOf(place);
@@ -180,7 +292,10 @@ function winnerOf(place: Place): Leaf {
   return leaf;
 }
 
-function holdsMount(directory: Place, name: string): boolean {
-  if (isLeaf(directory)) return false;
-  return directory.beneath.has(name) || directory.layers.some((layer) => holdsMount(layer.place, name));
+/** A directory that exists only on the way to a mount point has none. */
+async function realLeaves(place: Place): Promise<Leaf[]> {
+  return !isLeaf(place) && place.leadsToMount && !(await statInside(place, "")) ? [] : distinctLeaves(place);
 }
+
+const isOrHoldsMount = (place: Place): boolean =>
+  !isLeaf(place) && (!place.within || place.layers.some((layer) => isOrHoldsMount(layer.place)));

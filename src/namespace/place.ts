@@ -57,7 +57,7 @@ export interface Layer {
   readonly root: Pick<Stat, "kind" | "id">;
   /** Larger for a layer that was bound later. */
   readonly serial: number;
-  /** The earlier mounts that a replacing bind hides. */
+  /** The earlier mounts that a replacing bind covers. */
   readonly covers?: Submounts;
 }
 
@@ -84,6 +84,24 @@ export const treeOf = ({ branch, readOnly: isReadOnly }: Leaf): Tree =>
 /** The real files behind a place, in search order. */
 export const leavesOf = (place: Place): Leaf[] =>
   isLeaf(place) ? [place] : place.layers.flatMap((layer) => leavesOf(placeOf(place, layer)));
+
+export const isSameFile = (a: Leaf, b: Leaf): boolean =>
+  a.branch.store === b.branch.store && a.path === b.path;
+
+/** Each real file once, since one source can be in a union twice. */
+export const distinctLeaves = (place: Place): Leaf[] =>
+  leavesOf(place).filter((leaf, index, all) => all.findIndex((other) => isSameFile(leaf, other)) === index);
+
+/** The leaf at `path` beneath a directory. It may not exist. */
+export const leafAt = ({ branch, path: directory, readOnly }: Leaf, path: string): Leaf => ({
+  branch,
+  path: beneath(directory, path),
+  readOnly,
+});
+
+/** Whether asking about a leaf may mean waiting for a server. */
+export const needsServer = ({ branch: { store, lower } }: Leaf): boolean =>
+  lower ? leavesOf(lower).some(needsServer) : store.kind === "remote";
 
 export const isWritable = (place: Place): boolean =>
   !place.readOnly && (isLeaf(place) || place.layers.some((layer) => isWritable(layer.place)));

@@ -29,7 +29,7 @@ export interface LayeredEntry extends Entry {
   readonly isMountPoint: boolean;
 }
 
-/** Each layer's own idea of a canonical path, whether or not an earlier one hides it. */
+/** Each layer's own idea of a canonical path, whether or not an earlier one shadows it. */
 async function placesOf({ table }: Namespace, path: string): Promise<[Provider, Place][]> {
   const mountPoint = nearestMount(table.beneath, path);
   const mounted = nodeAt(table, mountPoint)?.layers.toArray() ?? [];
@@ -45,10 +45,10 @@ async function placesOf({ table }: Namespace, path: string): Promise<[Provider, 
 export async function copiesOf(namespace: Namespace, path: string): Promise<Copy[]> {
   await namespace.stat(path);
   const copies: Copy[] = [];
-  for (const [origin, place] of await placesOf(namespace, path)) {
+  for (const [provider, place] of await placesOf(namespace, path)) {
     for (const leaf of leavesOf(place)) {
       const stat = await statOf(leaf, path).catch(ignoreAbsence);
-      if (stat) copies.push({ ...origin, leaf, stat });
+      if (stat) copies.push({ ...provider, leaf, stat });
     }
   }
   return copies;
@@ -57,10 +57,12 @@ export async function copiesOf(namespace: Namespace, path: string): Promise<Copy
 /** A directory's entries, each with the layers that have it. */
 export async function layeredListing(namespace: Namespace, path: string): Promise<LayeredEntry[]> {
   const list = remembering();
-  const entries = await listOf(await namespace.locate(path), path, list);
+  const isHidden = namespace.mask.testFor(path);
+  const all = await listOf(await namespace.locate(path), path, list);
+  const entries = isHidden ? all.filter(({ name }) => !isHidden(name)) : all;
   const holders = new Map<string, readonly Provider[]>();
-  for (const [origin, place] of await placesOf(namespace, path)) {
-    const alone = [origin];
+  for (const [provider, place] of await placesOf(namespace, path)) {
+    const alone = [provider];
     for (const { name } of (await listOf(place, path, list).catch(ignoreAbsence)) ?? []) {
       holders.set(name, holders.get(name)?.concat(alone) ?? alone);
     }

@@ -5,10 +5,9 @@
  */
 import { FsError } from "../fs/error.ts";
 import { Fingerprints } from "./fingerprints.ts";
-import { type Change, Namespace } from "./namespace.ts";
+import { type Change, historyOf, Namespace } from "./namespace.ts";
 import { isLeaf, type Layer, leavesOf, type MountNode, type Place, type Store } from "./place.ts";
-import { joinNames, wordsOf } from "./step.ts";
-import { isEmpty } from "./table.ts";
+import { joinNames, type Step, wordsOf } from "./step.ts";
 
 /** Bounds the work of trying one mount point at a time. */
 const MOST_REPLAYED_STEPS = 20_000;
@@ -16,7 +15,7 @@ const MOST_REPLAYED_STEPS = 20_000;
 /** The commands, as words, that give a fresh session this view, and then enter `directory`. */
 export async function commandsToRebuild(namespace: Namespace, directory: string): Promise<string[][]> {
   const changes = await shorten(
-    historyOf(namespace, ({ table }) => isEmpty(table)),
+    historyOf(namespace, ({ isHost }) => isHost),
     namespace,
   );
   const seeds = [...changes.flatMap(seedsOf), ...(await seedsToEnter(namespace, changes, directory))];
@@ -29,12 +28,7 @@ export async function commandsToRebuild(namespace: Namespace, directory: string)
   return [...commands, ["cd", directory]];
 }
 
-/** The changes that made `namespace`, oldest first, from the latest namespace that `isStart`. */
-export function historyOf(namespace: Namespace, isStart?: (earlier: Namespace) => boolean): Change[] {
-  const changes: Change[] = [];
-  for (let at = namespace; at.change && !isStart?.(at); at = at.change.previous) changes.push(at.change);
-  return changes.reverse();
-}
+export { historyOf };
 
 /** A name in a ramfs that a later step stands on, so that it must come back. A directory's ends in `/`. */
 export interface Seed {
@@ -42,8 +36,8 @@ export interface Seed {
   readonly name: string;
 }
 
-export const seedsOf = ({ used = [], layer }: Change): Seed[] =>
-  used.flatMap((place) => seedAt(place, layer?.root.kind === "directory"));
+export const seedsOf = ({ used = [] }: Change): Seed[] =>
+  used.flatMap(({ place, isDirectory }) => seedAt(place, isDirectory));
 
 function seedAt(place: Place, isDirectory: boolean): Seed[] {
   const [leaf] = leavesOf(place);
@@ -61,48 +55,51 @@ async function seedsToEnter(namespace: Namespace, changes: Change[], directory: 
 }
 
 async function shorten(history: Change[], goal: Namespace): Promise<Change[]> {
-  const live = new Set([...layersOf(goal.table)].map((layer) => layer.binding));
-  const isSpent = ({ layer }: Change): boolean => !layer || !live.has(layer.binding);
-  const targets = new Set(history.filter(isSpent).map(({ step }) => step.target));
+  const live = new Set([...Array.from(layersOf(goal.table), (layer) => layer.binding), ...goal.hidings]);
+  const isSpent = ({ layer, hidings = [] }: Change): boolean =>
+    layer ? !live.has(layer.binding) : !hidings.some((hiding) => live.has(hiding));
+  const targets = new Set(history.filter(isSpent).map(({ step }) => targetOf(step)));
   if (targets.size === 0) return history;
 
-  const shapes = new Fingerprints();
-  const suffices = async (changes: Change[]): Promise<boolean> =>
-    shapes.ofPoint(await replay(changes)) === shapes.ofPoint(goal.table);
+  const fingerprints = new Fingerprints();
+  const suffices = async (changes: Change[]): Promise<boolean> => {
+    const replayed = await replay(changes);
+    return replayed !== undefined && fingerprints.of(replayed) === fingerprints.of(goal);
+  };
 
   const onlyLive = history.filter((change) => !isSpent(change));
   if (await suffices(onlyLive)) return onlyLive;
 
   let kept = history;
   for (const target of [...targets].reverse().slice(0, MOST_REPLAYED_STEPS / history.length)) {
-    const fewer = kept.filter((change) => change.step.target !== target || !isSpent(change));
+    const fewer = kept.filter((change) => targetOf(change.step) !== target || !isSpent(change));
     if (await suffices(fewer)) kept = fewer;
   }
   return kept;
 }
 
-/** The table that `changes` build, on the stores that they had; undefined if one of them fails. */
-async function replay(changes: Change[]): Promise<MountNode | undefined> {
+const targetOf = (step: Step): string | undefined => (step.verb === "hide" ? step.paths[0] : step.target);
+
+/** The namespace that `changes` build, on the stores that they had; undefined if one of them fails. */
+async function replay(changes: Change[]): Promise<Namespace | undefined> {
   let namespace = Namespace.HOST;
   try {
     for (const { step, layer, backing } of changes) {
       const own = layer && isLeaf(layer.place) ? layer.place.branch.store : undefined;
       const scratch = backing?.scratch && own && (async (): Promise<Store> => own);
-      namespace = await (step.verb === "unmount"
-        ? namespace.unmount(step)
-        : namespace.bind(step, { ...backing, scratch }));
+      namespace = await namespace.apply(step, { ...backing, scratch });
     }
   } catch (error) {
     if (error instanceof FsError && error.code !== "EINTR") return undefined;
     throw error;
   }
-  return namespace.table;
+  return namespace;
 }
 
 function* layersOf({ layers, beneath }: MountNode): Generator<Layer> {
   for (const layer of layers) {
     yield layer;
-    for (const point of layer.covers?.values() ?? []) yield* layersOf(point);
+    for (const node of layer.covers?.values() ?? []) yield* layersOf(node);
   }
-  for (const point of beneath.values()) yield* layersOf(point);
+  for (const node of beneath.values()) yield* layersOf(node);
 }

@@ -5,32 +5,36 @@
  *    free, within the file's own layer, or else in the layer that takes new names.
  * 2. If that crosses file systems inside one union: the same, by copying.
  * 3. If the winner cannot be replaced: within the file's own layer, when that is searched first.
+ *
+ * A file with several names tries 3 before 2, since a copy would part it from the others.
  */
-import { FsError, hasCode } from "../fs/error.ts";
+import { uninterruptibly } from "../fs/async/interrupt.ts";
+import { FsError, hasCode, unsupported } from "../fs/error.ts";
 import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
 import { listOf } from "./merge.ts";
 import { moveByCopy } from "./move-by-copy.ts";
-import { isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
+import { distinctLeaves, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
 import { kindOf, lookup } from "./walk.ts";
 
-/** A name in a directory that is not itself a mount point or on the way to one. */
-export interface Slot {
+/** A name that is neither a mount point nor on the way to one, and what `lookup` found there. */
+export interface Slot<Found = Place | undefined> {
   readonly directory: Place;
   readonly name: string;
+  readonly place: Found;
 }
 
-export async function rename(from: Slot, to: Slot, underOneMount: boolean): Promise<void> {
-  const source = await lookup(from.directory, from.name);
-  if (!source) throw new FsError("ENOENT");
-  const replaced = await lookup(to.directory, to.name);
-  if (replaced) await checkReplaceable(replaced, source);
-
+export async function rename(source: Place, to: Slot, underOneMount: boolean): Promise<void> {
+  if (to.place) await checkReplaceable(to.place, source);
   const [file, ...others] = distinctLeaves(source);
   if (!file) throw new FsError("EBUSY");
   if (file.readOnly) throw new FsError("EROFS");
-  if (others.length > 0) return renameMerged([file, ...others], to, replaced);
+  if (others.length > 0) {
+    // Only in a recursive union do the moved parts merge with what is left of the replaced directory.
+    if (to.place && isLeaf(to.place)) throw new FsError("EXDEV");
+    return allOrNone(await movesOf([file, ...others], to));
+  }
 
-  const [winner] = replaced ? leavesOf(replaced) : [];
+  const [winner] = to.place ? leavesOf(to.place) : [];
   const target =
     winner ??
     childLeaf(
@@ -41,18 +45,82 @@ export async function rename(from: Slot, to: Slot, underOneMount: boolean): Prom
     await renameLeaf(file, target);
   } catch (error) {
     if (!hasCode(error, "EXDEV", "EROFS")) throw error;
-    const inOneUnion = underOneMount && file.branch !== target.branch;
-    if (error.code === "EXDEV" && inOneUnion && (await moveByCopy(file, target))) return;
     const own = winner && ownLayerAhead(to.directory, file, winner);
+    const keepsLinks = own && (file.seen?.links ?? 1) > 1;
+    const mayCopy = error.code === "EXDEV" && underOneMount && file.branch !== target.branch && !keepsLinks;
+    if (mayCopy && (await moveByCopy(file, target, to.directory))) return;
     if (!own) throw error;
     await renameLeaf(file, childLeaf(own, to.name));
   }
 }
 
-async function renameLeaf(from: Leaf, to: Leaf): Promise<void> {
+/** Two real files trade places. Where a directory is in several layers, the two names do so in each. */
+export async function exchange(first: Slot<Place>, second: Slot<Place>): Promise<void> {
+  const [ones, others] = [distinctLeaves(first.place), distinctLeaves(second.place)];
+  const partnerOf = (leaf: Leaf, among: Leaf[]): Leaf | undefined =>
+    ones.length === 1 && others.length === 1 ? among[0] : among.find(({ branch }) => branch === leaf.branch);
+  const alone = (leaves: Leaf[], among: Leaf[]): Leaf[] => leaves.filter((leaf) => !partnerOf(leaf, among));
+
+  const swaps = ones.flatMap((from): Move[] => {
+    const to = partnerOf(from, others);
+    return to ? [{ from, to, act: exchangeLeaves }] : [];
+  });
+  const moves = [
+    ...(await movesOf(alone(ones, others), second)),
+    ...(await movesOf(alone(others, ones), first)),
+  ];
+  await allOrNone([...swaps, ...moves]);
+}
+
+/** One layer's part of a rename. It is taken back by doing it from `to` to `from`. */
+interface Move {
+  readonly from: Leaf;
+  readonly to: Leaf;
+  act(from: Leaf, to: Leaf): Promise<void>;
+}
+
+/** Each part goes to the slot's name in its own layer, but never over a file that is shadowed there. */
+async function movesOf(parts: Leaf[], { directory, name }: Slot): Promise<Move[]> {
+  if (parts.some((part) => part.readOnly)) throw new FsError("EXDEV");
+  const moves: Move[] = [];
+  for (const from of parts) {
+    const own = await directoryInBranch(directory, from.branch);
+    const there = own && (await lookup(own, name));
+    const isFree = !there || (kindOf(there) === "directory" && kindOf(from) === "directory");
+    if (!own || !isFree) throw new FsError("EXDEV");
+    moves.push({ from, to: childLeaf(own, name), act: renameLeaf });
+  }
+  return moves;
+}
+
+function allOrNone(moves: Move[]): Promise<void> {
+  return uninterruptibly(async () => {
+    const done: Move[] = [];
+    try {
+      for (const move of moves) {
+        await move.act(move.from, move.to);
+        done.unshift(move);
+      }
+    } catch (error) {
+      for (const { from, to, act } of done) await act(to, from);
+      throw error;
+    }
+  });
+}
+
+function checkPair(from: Leaf, to: Leaf): void {
   if (from.readOnly || to.readOnly) throw new FsError("EROFS");
   if (from.branch.store !== to.branch.store) throw new FsError("EXDEV");
+}
+
+async function renameLeaf(from: Leaf, to: Leaf): Promise<void> {
+  checkPair(from, to);
   return treeOf(from).rename(from.path, to.path);
+}
+
+async function exchangeLeaves(first: Leaf, second: Leaf): Promise<void> {
+  checkPair(first, second);
+  return treeOf(first).exchange?.(first.path, second.path) ?? unsupported();
 }
 
 async function checkReplaceable(replaced: Place, source: Place): Promise<void> {
@@ -61,30 +129,7 @@ async function checkReplaceable(replaced: Place, source: Place): Promise<void> {
   if (!isLeaf(replaced) && (await listOf(replaced, "")).length > 0) throw new FsError("ENOTEMPTY");
 }
 
-/** One source can be in a union twice. */
-export function distinctLeaves(place: Place): Leaf[] {
-  const same = (a: Leaf, b: Leaf): boolean => a.branch.store === b.branch.store && a.path === b.path;
-  return leavesOf(place).filter((leaf, index, all) => all.findIndex((other) => same(leaf, other)) === index);
-}
-
 function ownLayerAhead(directory: Place, file: Leaf, winner: Leaf): Leaf | undefined {
   const first = leavesOf(directory).find(({ branch }) => branch === file.branch || branch === winner.branch);
   return first?.branch === winner.branch ? undefined : first;
-}
-
-/** A directory that several layers hold moves in each of them, or in none. */
-async function renameMerged(parts: Leaf[], to: Slot, replaced: Place | undefined): Promise<void> {
-  if (replaced || parts.some((part) => part.readOnly)) throw new FsError("EXDEV");
-  const moved: [from: Leaf, to: Leaf][] = [];
-  try {
-    for (const part of parts) {
-      const site = await directoryInBranch(to.directory, part.branch);
-      if (!site) throw new FsError("EXDEV");
-      await renameLeaf(part, childLeaf(site, to.name));
-      moved.push([part, childLeaf(site, to.name)]);
-    }
-  } catch (error) {
-    for (const [part, target] of moved) await renameLeaf(target, part);
-    throw error;
-  }
 }

@@ -13,7 +13,14 @@ export function detach(place: Place): Place {
   if (weightOf(place) > MOST_NESTED_LAYERS) {
     throw new FsError("ELOOP", `a source may be made of at most ${MOST_NESTED_LAYERS} layers`);
   }
-  return place.within ? { ...place, within: undefined } : place;
+  return place.within || place.leadsToMount ? { ...withoutSeen(place), within: undefined } : place;
+}
+
+/** Drops the attributes that a walk left on the leaves, which would go stale. */
+function withoutSeen<P extends Place>(place: P): P {
+  if (isLeaf(place)) return { ...place, seen: undefined };
+  if (!place.within && !place.leadsToMount) return place;
+  return { ...place, layers: place.layers.map((layer) => ({ ...layer, place: withoutSeen(layer.place) })) };
 }
 
 const weights = new WeakMap<Place, number>();

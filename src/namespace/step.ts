@@ -27,21 +27,33 @@ export interface Binding {
   readonly options?: Readonly<Record<string, string | true>> | undefined;
 }
 
-/** Without a source, every layer at the target. Without a target, every mount. */
+/** Without a source, every layer at the target. Without a target, every mount and hide. */
 export interface Unmounting {
   readonly verb: "unmount";
   readonly source?: string | undefined;
   readonly target?: string | undefined;
 }
 
-export type Step = Binding | Unmounting;
+/** One `hide`. With a pattern, the paths are the directories beneath which it hides names. */
+export interface Hide {
+  readonly verb: "hide";
+  readonly paths: readonly string[];
+  readonly pattern?: string | undefined;
+}
+
+export type Step = Binding | Unmounting | Hide;
 
 const isText = (value: unknown): value is string => typeof value === "string";
 const isPath = (value: unknown): value is string => isText(value) && value.startsWith("/");
 
 /** Whether a value that was read from a file can be taken as a step. */
 export function isStep(value: unknown): value is Step {
-  const { verb, source, target, position, cow, draft } = Object(value) as Record<string, unknown>;
+  const { verb, source, target, position, cow, draft, paths, pattern } = Object(value) as Record<
+    string,
+    unknown
+  >;
+  if (verb === "hide")
+    return Array.isArray(paths) && paths.every(isPath) && (pattern === undefined || isText(pattern));
   if (verb === "unmount")
     return (target === undefined || isPath(target)) && (source === undefined || isText(source));
   return (
@@ -72,6 +84,8 @@ export function wordsOf(step: Step, extra: readonly string[] = []): string[] {
   if (step.verb === "unmount") {
     return ["unmount", ...(step.target === undefined ? ["--all"] : operands(step.source, step.target))];
   }
+  if (step.verb === "hide")
+    return ["hide", ...(step.pattern === undefined ? [] : ["--name", step.pattern]), ...step.paths];
   const letters =
     { replace: "", before: "b", after: "a" }[step.position] +
     (step.create ? "c" : "") +

@@ -16,7 +16,7 @@ export function storesOf({ table }: Namespace): Set<Store> {
     }
     for (const { place, covers } of next.layers)
       pending.push(place, ...(covers ? [{ layers: [], beneath: covers }] : []));
-    for (const point of next.beneath.values()) pending.push(point);
+    for (const node of next.beneath.values()) pending.push(node);
   }
   return stores;
 }

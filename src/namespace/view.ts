@@ -3,22 +3,26 @@ import { FsError } from "../fs/error.ts";
 import type {
   Access,
   Changes,
+  Creation,
   Entry,
   Handle,
   ListOptions,
   NewNode,
+  Notice,
   Stat,
   Tree,
   Usage,
+  Watcher,
   Xattrs,
 } from "../fs/tree.ts";
-import { Namespace } from "./namespace.ts";
+import { type Change, Namespace } from "./namespace.ts";
+import { PlaceWatcher } from "./watcher.ts";
 
 export interface ViewEvent {
   readonly before: Namespace;
   /** The same as `before` when only files changed, as after a commit or a discard. */
   readonly after: Namespace;
-  /** The mount point at and beneath which things may look different. */
+  /** The path at and beneath which things may look different. */
   readonly path: string;
 }
 
@@ -30,7 +34,8 @@ export class View implements Tree {
   /** Sees each change before it happens, and stops it by throwing. */
   record: ((event: ViewEvent) => Promise<void>) | undefined;
   #current: Namespace;
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
+  readonly #watchers = new Set<PlaceWatcher>();
   readonly #listeners = new Set<ViewListener>();
 
   constructor(namespace: Namespace = Namespace.HOST) {
@@ -52,15 +57,16 @@ export class View implements Tree {
     return () => this.#listeners.delete(listener);
   }
 
-  /** Changes take turns, so each builds on the last. If `next` throws, nothing has changed. */
+  /** Changes run one at a time, so each builds on the last. If `next` throws, nothing has changed. */
   change(next: (current: Namespace) => Promise<Namespace> | Namespace): Promise<void> {
-    return this.#turns.runExclusive(async () => {
+    return this.#mutex.runExclusive(async () => {
       const before = this.#current;
       const after = await next(before);
-      const { change } = after.change?.previous === before ? after : before;
-      const event = { before, after, path: change?.step.target ?? "/" };
+      if (after === before) return;
+      const event = { before, after, path: changeBetween(before, after)?.path ?? "/" };
       await this.record?.(event);
       this.#current = after;
+      for (const watcher of this.#watchers) watcher.switchTo(after, event.path);
       await this.#tell(event);
     });
   }
@@ -80,16 +86,16 @@ export class View implements Tree {
   stat(path: string): Promise<Stat> {
     return this.#current.stat(path);
   }
-  list(path: string, wishes?: ListOptions): Promise<Entry[]> {
-    return this.#current.list(path, wishes);
+  list(path: string, options?: ListOptions): Promise<Entry[]> {
+    return this.#current.list(path, options);
   }
   open(path: string, access: Access): Promise<Handle> {
     return this.#current.open(path, access);
   }
-  create(path: string, mode: number, access: Access): Promise<Handle> {
+  create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
     return this.#current.create(path, mode, access);
   }
-  make(path: string, node: NewNode): Promise<void> {
+  make(path: string, node: NewNode & Creation): Promise<void> {
     return this.#current.make(path, node);
   }
   readlink(path: string): Promise<string> {
@@ -107,6 +113,28 @@ export class View implements Tree {
   statfs(path: string): Promise<Usage> {
     return this.#current.statfs(path);
   }
+  sync(paths: readonly string[]): Promise<void> {
+    return this.#current.sync(paths);
+  }
+  exchange(first: string, second: string): Promise<void> {
+    return this.#current.exchange(first, second);
+  }
+  createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
+    return this.#current.createUnnamed(directory, mode, access);
+  }
+  linkOpen(handle: Handle, path: string): Promise<void> {
+    return this.#current.linkOpen(handle, path);
+  }
+  isReadOnly(path: string): Promise<boolean> {
+    return this.#current.isReadOnly(path);
+  }
+
+  /** A change of the namespace is announced too: its path is "replaced". */
+  watch(listener: (notice: Notice) => void): Watcher {
+    const watcher = new PlaceWatcher(this.#current, listener, () => this.#watchers.delete(watcher));
+    this.#watchers.add(watcher);
+    return watcher;
+  }
 
   readonly xattrs: Xattrs = {
     list: (path) => this.#current.xattrs.list(path),
@@ -114,6 +142,12 @@ export class View implements Tree {
     set: (path, name, value, only) => this.#current.xattrs.set(path, name, value, only),
     remove: (path, name) => this.#current.xattrs.remove(path, name),
   };
+}
+
+/** The step that leads from one namespace to the other, or that an undo takes back. */
+export function changeBetween(before: Namespace, after: Namespace): Change | undefined {
+  if (after.change?.previous === before) return after.change;
+  return before.change?.previous === after ? before.change : undefined;
 }
 
 /** The namespace as it was before its last change. */

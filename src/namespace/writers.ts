@@ -1,37 +1,58 @@
 /** Which files are open for writing: moving one by copying would lose what is written next. */
-import type { Changes, Handle, Stat } from "../fs/tree.ts";
+import { unsupported } from "../fs/error.ts";
+import type { Allocation, Changes, Handle, Lock, Stat } from "../fs/tree.ts";
+import type { Branch } from "./place.ts";
 
 const writers = new Set<Handle>();
 
+/** A store's handle, which counts as a writer until it is closed. */
 export class Writer implements Handle {
-  readonly #handle: Handle;
+  readonly handle: Handle;
+  /** The layer that the file is in. */
+  readonly branch: Branch;
 
-  constructor(handle: Handle) {
-    this.#handle = handle;
+  constructor(handle: Handle, branch: Branch) {
+    this.handle = handle;
+    this.branch = branch;
     writers.add(handle);
   }
 
   get fd(): number | undefined {
-    return this.#handle.fd;
+    return this.handle.fd;
+  }
+  get readFd(): number | undefined {
+    return this.handle.readFd;
   }
   read(into: Uint8Array, offset: number): Promise<number> {
-    return this.#handle.read(into, offset);
+    return this.handle.read(into, offset);
   }
   write(data: Uint8Array, offset: number): Promise<number> {
-    return this.#handle.write(data, offset);
+    return this.handle.write(data, offset);
   }
   stat(): Promise<Stat> {
-    return this.#handle.stat();
+    return this.handle.stat();
   }
   setattr(changes: Changes): Promise<void> {
-    return this.#handle.setattr(changes);
+    return this.handle.setattr(changes);
   }
   sync(): Promise<void> {
-    return this.#handle.sync();
+    return this.handle.sync();
+  }
+  allocate(offset: number, length: number, mode: Allocation): Promise<void> {
+    return this.handle.allocate?.(offset, length, mode) ?? unsupported();
+  }
+  seek(offset: number, to: "data" | "hole"): Promise<number> {
+    return this.handle.seek?.(offset, to) ?? unsupported();
+  }
+  lock(lock: Lock): Promise<void> {
+    return this.handle.lock?.(lock) ?? unsupported();
+  }
+  testLock(lock: Lock): Promise<Lock | undefined> {
+    return this.handle.testLock?.(lock) ?? unsupported();
   }
   close(): Promise<void> {
-    writers.delete(this.#handle);
-    return this.#handle.close();
+    writers.delete(this.handle);
+    return this.handle.close();
   }
 }
 

@@ -1,22 +1,26 @@
-/** Carries out `bind`, `mount`, `ramfs`, `unmount` and `undo`, for the shell, `ctl` and recovery alike. */
+/** Carries out `bind`, `mount`, `ramfs`, `hide`, `unmount` and `undo`, for the shell, `ctl` and recovery alike. */
 import { quoteAll } from "../../grammar/quote.ts";
-import { about, FsError } from "../fs/error.ts";
+import { about, FsError, hasCode } from "../fs/error.ts";
 import { makeDirectories, writeFile } from "../fs/io/files.ts";
 import { MemoryTree } from "../fs/memory/index.ts";
-import { absolute, parentOf } from "../fs/path.ts";
+import { absolute, beneath, parentOf, relativeTo } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import type { Backing, Namespace } from "../namespace/namespace.ts";
-import type { Store } from "../namespace/place.ts";
-import { type Binding, type Unmounting, wordsOf } from "../namespace/step.ts";
+import { leavesOf, type Store } from "../namespace/place.ts";
+import { type Hide, type Step, wordsOf } from "../namespace/step.ts";
+import { storesOf } from "../namespace/stores.ts";
 import { nodeAt } from "../namespace/table.ts";
 import { undone, type View } from "../namespace/view.ts";
 import type { Session } from "./session.ts";
+import { cowChangesOf } from "./stores.ts";
 
 /** A step as it was asked for: its paths are absolute, but may have links. */
 export interface Request {
-  readonly step: Binding | Unmounting | { readonly verb: "undo" };
+  readonly step: Step | { readonly verb: "undo" };
   /** Uncommitted changes may go. */
   readonly force?: boolean | undefined;
+  /** For a hide: what to do about a path that does not exist. A saved step hides it all the same. */
+  readonly ifMissing?: "fail" | "skip" | undefined;
   /** The names that a ramfs starts with. */
   readonly seeds?: readonly string[] | undefined;
   /** The path that an unmount's source would be, were it no label or address. */
@@ -25,11 +29,11 @@ export interface Request {
 
 const commandOf = ({ step }: Request): string => (step.verb === "undo" ? step.verb : quoteAll(wordsOf(step)));
 
-/** `given` stands in for the stores that the step would make. */
+/** A recovery replays a step with `given`, the stores that it has made for it. */
 export async function apply(session: Session, view: View, request: Request, given?: Backing): Promise<void> {
   const where = view === session.view ? "" : " (in a subshell)";
   try {
-    await change(session, view, request, given ?? (await backingFor(session, view, request)));
+    await change(session, view, request, given ?? (await backingFor(session, view, request)), !given);
     session.log.add(() => commandOf(request) + where);
     if (session.verbose) session.options.warn(commandOf(request) + where);
   } catch (error) {
@@ -38,20 +42,28 @@ export async function apply(session: Session, view: View, request: Request, give
   }
 }
 
-async function change(session: Session, view: View, request: Request, supplies: Backing): Promise<void> {
+async function change(
+  session: Session,
+  view: View,
+  request: Request,
+  backing: Backing,
+  isNew: boolean,
+): Promise<void> {
   const { cowStores, remotes } = session;
   const before = view.current;
   let lost: ReturnType<typeof cowStores.lostBy> = [];
   let couldLose = false;
   try {
     await view.change(async (current) => {
-      const after = await outcome(current, request, supplies);
+      const after = await outcome(current, request, backing);
+      if (after === current) return after;
+      if (isNew) refuseHiddenChanges(current, after);
       couldLose = dropsLayers(current, after);
       if (couldLose) lost = cowStores.lostBy(view, after, request.force ?? false);
       return after;
     });
   } catch (error) {
-    if (view.current === before) remotes.forget(supplies.store);
+    if (view.current === before) remotes.forget(backing.store);
     throw error;
   }
   for (const { cow } of lost) await cow.discard();
@@ -61,23 +73,73 @@ async function change(session: Session, view: View, request: Request, supplies: 
 /** Spares an ordinary bind the search for what went, which grows with the number of mounts. */
 function dropsLayers(before: Namespace, { change }: Namespace): boolean {
   if (change?.previous !== before || change.step.verb === "unmount") return true;
+  if (change.step.verb === "hide") return false;
   return change.step.position === "replace" && nodeAt(before.table, change.step.target) !== undefined;
 }
 
 /** The namespace that a request leads to. It changes nothing. */
-export async function outcome(current: Namespace, request: Request, supplies: Backing): Promise<Namespace> {
+export async function outcome(current: Namespace, request: Request, backing: Backing): Promise<Namespace> {
   const { step, sourcePath } = request;
   if (step.verb === "undo") return undone(current);
-  if (step.verb !== "unmount") return current.bind(step, supplies);
+  if (step.verb === "hide") {
+    const paths = await pathsToHide(current, step, request.ifMissing);
+    return paths.length > 0 ? current.hide({ ...step, paths }) : current;
+  }
+  if (step.verb !== "unmount") return current.bind(step, backing);
   if (sourcePath === undefined || step.target === undefined) return current.unmount(step);
 
   const target = await about(step.target, current.resolve(step.target));
   const layers = nodeAt(current.table, target)?.layers.toArray() ?? [];
-  const known = new Set(layers.flatMap(({ binding }) => [binding.source, binding.name]));
+  const known = new Set([
+    ...layers.flatMap(({ binding }) => [binding.source, binding.name]),
+    ...current.hidings.flatMap(({ path, pattern }) => (path === target ? [pattern] : [])),
+  ]);
   const source =
     [step.source, sourcePath].find((name) => known.has(name)) ??
     (await current.resolve(sourcePath).catch(() => sourcePath));
   return current.unmount({ ...step, source });
+}
+
+/** A path that is hidden already counts as one that exists. */
+async function pathsToHide(
+  current: Namespace,
+  step: Hide,
+  ifMissing: Request["ifMissing"],
+): Promise<readonly string[]> {
+  if (!ifMissing) return step.paths;
+  const unmasked = current.unmasked();
+  const follow = step.pattern !== undefined;
+  const check = async (path: string): Promise<void> => {
+    const { kind } = await unmasked.stat(await unmasked.resolve(path, { follow }));
+    if (follow && kind !== "directory") throw new FsError("ENOTDIR");
+  };
+  const paths: string[] = [];
+  for (const path of step.paths) {
+    try {
+      await about(path, check(path));
+      paths.push(path);
+    } catch (error) {
+      if (ifMissing === "fail" || !hasCode(error, "ENOENT", "ENOTDIR", "EACCES")) throw error;
+    }
+  }
+  return paths;
+}
+
+/** A commit must never touch a hidden file, so no uncommitted change may come to lie at a hidden path. */
+export function refuseHiddenChanges(before: Namespace, after: Namespace): void {
+  if (after.mask.isEmpty) return;
+  const reached = storesOf(before);
+  const isSameMask = after.mask.rules.every((rule) => before.mask.rules.includes(rule));
+  for (const { path: target, layers } of after.mounts()) {
+    for (const { branch, path: root } of layers.flatMap(({ place }) => leavesOf(place))) {
+      if (isSameMask && reached.has(branch.store)) continue;
+      for (const change of cowChangesOf(branch.store)?.changes([root]) ?? []) {
+        const path = beneath(target, relativeTo(root, change.path));
+        if (after.mask.hides(path))
+          throw new FsError("EBUSY", "would hide an uncommitted change: commit or discard it first", path);
+      }
+    }
+  }
 }
 
 export async function backingFor(
@@ -85,7 +147,7 @@ export async function backingFor(
   view: View,
   { step, seeds = [] }: Request,
 ): Promise<Backing> {
-  if (step.verb === "undo" || step.verb === "unmount") return {};
+  if (step.verb === "undo" || step.verb === "unmount" || step.verb === "hide") return {};
   const scratch = await session.cowSupply(step, view);
   if (step.verb === "ramfs") return { scratch, store: await memoryStore(seeds) };
   return {

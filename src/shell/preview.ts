@@ -2,10 +2,11 @@
 import { FsError } from "../fs/error.ts";
 import { absolute } from "../fs/path.ts";
 import type { Namespace } from "../namespace/namespace.ts";
+import { changeBetween } from "../namespace/view.ts";
 import { memoryStore, outcome, type Request } from "../session/apply.ts";
 import { isAddress } from "../session/remotes.ts";
 import { parseArguments } from "./framework/arguments.ts";
-import { isNamespaceBuiltin } from "./framework/namespace-builtin.ts";
+import { isNamespaceBuiltin, isQuiet } from "./framework/namespace-builtin.ts";
 import { BUILTINS } from "./registry.ts";
 
 /** Undefined for any other command. Throws a UsageError if the words do not fit. */
@@ -20,14 +21,14 @@ export function requestOf(
     if (operand === "") throw new FsError("ENOENT", undefined, "''");
     return absolute(cwd, operand);
   };
-  return wantsHelp
-    ? undefined
-    : { ...builtin.request({ flags, operands, path }), quiet: flags.quiet === true };
+  if (wantsHelp) return undefined;
+  const request = builtin.request({ flags, operands, path });
+  return { ...request, quiet: isQuiet(flags, request) };
 }
 
 export interface Preview {
   readonly after: Namespace;
-  /** The canonical mount point that would change. */
+  /** At and beneath this canonical path, things would change. */
   readonly target: string;
 }
 
@@ -45,7 +46,7 @@ export async function previewChange(
   const after = await outcome(current, request, {
     store: isServer || step.verb === "ramfs" ? await memoryStore([]) : undefined,
   });
-  return { after, target: (step.verb === "undo" ? current : after).change?.step.target ?? "/" };
+  return { after, target: changeBetween(current, after)?.path ?? "/" };
 }
 
 const isSocket = (namespace: Namespace, path: string): Promise<boolean> =>

@@ -28,15 +28,21 @@ export function defineNamespaceBuiltin<const F extends Flags>(declaration: Names
     ...declaration,
     group: "namespace",
     async run(call): Promise<void> {
+      let request: Request | undefined;
       try {
-        await apply(call.session, call.view, declaration.request(call));
+        request = declaration.request(call);
+        await apply(call.session, call.view, request);
       } catch (error) {
-        const isExcused = call.flags.quiet && error instanceof FsError && error.code !== "EINTR";
+        const isExcused = isQuiet(call.flags, request) && error instanceof FsError && error.code !== "EINTR";
         if (!isExcused) throw error;
       }
     },
   });
 }
+
+/** `hide -q` only passes over what is missing. Any other failure would leave a file in sight. */
+export const isQuiet = (flags: FlagValues<Flags>, request: Request | undefined): boolean =>
+  flags.quiet === true && request?.step.verb !== "hide";
 
 export const QUIET = { short: "q", summary: "a failure is silent and harmless" } as const;
 export const FORCE = { short: "f", summary: "drop uncommitted copy-on-write changes" } as const;

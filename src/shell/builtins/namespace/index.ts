@@ -2,6 +2,7 @@
 
 export { bind } from "./bind.ts";
 export { expose } from "./expose.ts";
+export { hide } from "./hide.ts";
 export { layers } from "./layers.ts";
 export { ns } from "./ns.ts";
 export { ramfs } from "./ramfs.ts";

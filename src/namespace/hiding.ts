@@ -1,0 +1,84 @@
+/**
+ * What `hide` leaves in a namespace. A hide goes by path, and lies above every mount, so it is no
+ * part of the mount table: each gives rules, and the rules that are in force make the mask.
+ *
+ * The trap is that a bind gives a directory a second path. So a rule for something beneath a
+ * layer's source is repeated beneath its target, whether the bind came before the hide or after,
+ * and that copy is in force for as long as the layer shows.
+ */
+import { FsError } from "../fs/error.ts";
+import { beneath, isWithin, parentOf, relativeTo } from "../fs/path.ts";
+import { Mask, type Rule } from "./mask.ts";
+import type { Layer, MountNode } from "./place.ts";
+import { nodeAt } from "./table.ts";
+
+/** Each bind of a directory that holds earlier targets can double the rules. */
+const MOST_RULES = 100_000;
+
+/** One path of a `hide`, with its pattern. `unmount` takes it back, with all its rules. */
+export type Hiding = Rule;
+
+export interface HidingRule extends Rule {
+  readonly hiding: Hiding;
+  /** The layer that the rule was repeated for. */
+  readonly layer?: Layer;
+}
+
+export const describeHiding = ({ path, pattern }: Hiding): string =>
+  pattern === undefined ? path : `${pattern} beneath ${path}`;
+
+/** Hiding a symbolic link alone would leave its contents in sight, so what it `leadsTo` goes too. */
+export function rulesOf(hiding: Hiding, leadsTo: string): HidingRule[] {
+  const { path, pattern } = hiding;
+  if (pattern === "" || pattern?.includes("/"))
+    throw new FsError("EINVAL", "a pattern matches one name, so it cannot be empty or have a slash");
+  const paths = isWithin(leadsTo, path) ? [path] : [path, leadsTo];
+  return paths.map((each) => ({ path: each, pattern, hiding }));
+}
+
+function isInForce({ layer }: HidingRule, table: MountNode): boolean {
+  if (!layer) return true;
+  const showing = nodeAt(table, layer.binding.target)?.layers.toArray();
+  return showing?.some(({ serial }) => serial === layer.serial) ?? false;
+}
+
+export const maskOf = (rules: readonly HidingRule[], table: MountNode): Mask =>
+  rules.length === 0 ? Mask.EMPTY : new Mask(rules.filter((rule) => isInForce(rule, table)));
+
+/** As much of a namespace's change as matters here. */
+interface NewLayers {
+  readonly previous: { readonly table: MountNode };
+  readonly layer?: Layer;
+  readonly base?: Layer | undefined;
+  readonly backing?: { readonly store?: unknown };
+}
+
+/** The rules, with their copies for the layers that a change made from paths. */
+export function rulesAfter(rules: readonly HidingRule[], change: NewLayers): readonly HidingRule[] {
+  const { previous, layer, base, backing } = change;
+  if (rules.length === 0) return rules;
+  const copies = [backing?.store ? undefined : layer, base].flatMap((made) =>
+    made ? rules.flatMap((rule) => (isInForce(rule, previous.table) ? copyFor(made, rule) : [])) : [],
+  );
+  if (rules.length + copies.length > MOST_RULES)
+    throw new FsError("ELOOP", `hidden names would show under more than ${MOST_RULES} paths`);
+  return copies.length > 0 ? rules.concat(copies) : rules;
+}
+
+/** A source that is itself hidden stays in sight at its target: that is a way to keep a part of it. */
+function copyFor(layer: Layer, rule: HidingRule): HidingRule[] {
+  const { source, target } = layer.binding;
+  if (source === target && !rule.layer) return [];
+  if (rule.path !== source && isWithin(source, rule.path))
+    return [{ ...rule, layer, path: beneath(target, relativeTo(source, rule.path)) }];
+  const filtersSource = rule.pattern !== undefined && isWithin(rule.path, source);
+  return filtersSource && layer.root.kind === "directory" ? [{ ...rule, layer, path: target }] : [];
+}
+
+/** The deepest directory at or above every one whose names these rules change. */
+export function directoryAbove(rules: readonly Rule[]): string {
+  const directories = rules.map(({ path, pattern }) => (pattern === undefined ? parentOf(path) : path));
+  let above = directories[0] ?? "/";
+  for (const directory of directories) while (!isWithin(above, directory)) above = parentOf(above);
+  return above;
+}

@@ -1,6 +1,7 @@
-/** Lends a session the shell's language, for the orders that come over its socket. */
+/** Lends a session the shell's language, for the commands that come over its socket. */
 import { literalCommands } from "../../grammar/index.ts";
 import { FsError } from "../fs/error.ts";
+import { promptingAt } from "../ninep/prompt/relay.ts";
 import { apply } from "../session/apply.ts";
 import type { Controller } from "../session/control/controlled.ts";
 import type { RunRequest, Streams } from "../session/control/run.ts";
@@ -11,17 +12,17 @@ import { runScript } from "./script.ts";
 
 /** `dismiss` ends the session, and lets its uncommitted changes go. */
 export const controllerOf = (session: Session, dismiss: () => void): Controller => ({
-  run: (order, streams) => run(session, order, streams),
+  run: (request, streams) => run(session, request, streams),
   async execute(text) {
-    for (const words of understood("", () => literalCommands(text))) {
-      if (words[0] === "exit") leave(session, words, dismiss);
+    for (const words of asFsError("", () => literalCommands(text))) {
+      if (words[0] === "exit") exit(session, words, dismiss);
       else await change(session, words);
     }
   },
 });
 
 /** Makes a syntax or usage error one that 9P can carry. */
-function understood<T>(prefix: string, read: () => T): T {
+function asFsError<T>(prefix: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -31,7 +32,7 @@ function understood<T>(prefix: string, read: () => T): T {
 
 async function change(session: Session, words: string[]): Promise<void> {
   const prefix = `${words[0]}: `;
-  const request = understood(prefix, () => requestOf(words, session.directory));
+  const request = asFsError(prefix, () => requestOf(words, session.directory));
   if (!request)
     throw new FsError("EINVAL", `${prefix}ctl takes bind, mount, ramfs, hide, unmount, undo and exit`);
   await apply(session, session.view, request).catch((error: unknown) => {
@@ -40,7 +41,7 @@ async function change(session: Session, words: string[]): Promise<void> {
   });
 }
 
-function leave(session: Session, [, flag, extra]: string[], dismiss: () => void): void {
+function exit(session: Session, [, flag, extra]: string[], dismiss: () => void): void {
   const isForced = flag === "-f" || flag === "--force";
   if (extra !== undefined || (flag !== undefined && !isForced))
     throw new FsError("EINVAL", "usage: exit [--force]");
@@ -49,17 +50,17 @@ function leave(session: Session, [, flag, extra]: string[], dismiss: () => void)
   dismiss();
 }
 
-async function run(session: Session, order: RunRequest, { read, write, signal }: Streams): Promise<number> {
+async function run(session: Session, request: RunRequest, { read, write, signal }: Streams): Promise<number> {
   const streams = {
     stdin: { read },
     stdout: { write: (data: Uint8Array) => write(1, data) },
     stderr: { write: (data: Uint8Array) => write(2, data) },
   };
-  const shell = new Shell({ ...order, session, name: order.file, streams, interactive: false });
+  const shell = new Shell({ ...request, session, name: request.file, streams, interactive: false });
   const abandon = (): void => shell.terminate("SIGTERM");
   signal.addEventListener("abort", abandon);
   try {
-    await runScript(shell, order);
+    await promptingAt(request.terminal, () => runScript(shell, request));
     return await shell.close();
   } finally {
     signal.removeEventListener("abort", abandon);

@@ -7,6 +7,7 @@ import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
 import type { Exposure } from "../fuse/exposures.ts";
 import { isMounted, nodeAt } from "../namespace/table.ts";
+import { promptingAt } from "../ninep/prompt/relay.ts";
 import { apply } from "../session/apply.ts";
 import { RUNTIME } from "../session/registry/directories.ts";
 import { clearHost } from "../session/registry/kill.ts";
@@ -31,37 +32,39 @@ interface Plan {
 }
 
 /** Once the session is ready, nobody is listening. */
-function tell(report: DaemonReport): void {
+function report(message: DaemonReport): void {
   try {
-    print(jsonLine(report));
+    print(jsonLine(message));
   } catch {}
 }
 
 export async function runDaemon(): Promise<number> {
-  const brief = (await Bun.stdin.json()) as DaemonRequest;
+  const request = (await Bun.stdin.json()) as DaemonRequest & { terminal?: string };
   process.chdir("/");
   const ending = Promise.withResolvers<Ending>();
   for (const signal of SIGNALS) process.on(signal, () => ending.resolve("changes"));
 
   let session: Session | undefined;
   try {
-    const plan = await ("recover" in brief ? planRecovery(brief.recover, brief.force) : planStart(brief));
+    const plan = await ("recover" in request
+      ? planRecovery(request.recover, request.force)
+      : planStart(request));
     session = new Session({
       ...plan.identity,
       background: true,
-      warn: (warning) => tell({ warning }),
+      warn: (warning) => report({ warning }),
       controller: async (own) => controllerOf(own, () => ending.resolve(undefined)),
     });
-    await plan.build(session);
+    await promptingAt(request.terminal, plan.build.bind(plan, session));
     const exposure = await show(session, () => ending.resolve("changes"));
-    tell({ ready: session.id });
+    report({ ready: session.id });
     await session.close(await ending.promise);
     await outliveOpenFiles(exposure);
     return 0;
   } catch (error) {
-    await session?.close("recover" in brief ? "all" : undefined);
+    await session?.close("recover" in request ? "all" : undefined);
     const { code, message } = FsError.from(error);
-    tell({ code, failure: message });
+    report({ code, failure: message });
     return 1;
   }
 }

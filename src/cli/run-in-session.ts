@@ -3,6 +3,7 @@ import { existsSync, read } from "node:fs";
 import { isatty } from "node:tty";
 import { promisify } from "node:util";
 import { printable } from "../fs/bytes.ts";
+import { offerTerminal } from "../ninep/prompt/relay.ts";
 import { runInSession, type SessionAddress } from "../session/control/client.ts";
 import { findRunning } from "../session/registry/registry.ts";
 import { UsageError } from "../shell/framework/builtin.ts";
@@ -20,10 +21,16 @@ export async function runOutside(options: Options): Promise<number> {
 }
 
 /** A terminal is not passed on as input: the session would take keys that are meant for the caller's shell. */
-export function runIn(session: SessionAddress, options: Options): Promise<number> {
-  const order = { ...options, cwd: workingDirectory(), environment: processEnvironment() };
+export async function runIn(session: SessionAddress, options: Options): Promise<number> {
+  using terminal = await offerTerminal();
+  const request = {
+    ...options,
+    cwd: workingDirectory(),
+    environment: processEnvironment(),
+    terminal: terminal?.socket,
+  };
   const outputs = { 1: outputTo(1), 2: outputTo(2) };
-  return runInSession(session, order, {
+  return await runInSession(session, request, {
     read: async (into) => (isatty(0) ? 0 : (await promisify(read)(0, into, 0, into.length, null)).bytesRead),
     write: async (stream, data) => outputs[stream](data),
   });

@@ -1,5 +1,6 @@
-/** Starts a background session. Its brief goes in on standard input, and its reports come out on standard output. */
+/** Starts a background session. The request goes in on standard input, and its reports come out on standard output. */
 import { type ErrorCode, FsError } from "../fs/error.ts";
+import { offerTerminal } from "../ninep/prompt/relay.ts";
 import { LineSplitter } from "../session/control/json-lines.ts";
 import { jsonLine } from "../session/state/format.ts";
 import { warn } from "./invocation.ts";
@@ -20,10 +21,11 @@ const self = (): string[] =>
     : [process.execPath, ...process.execArgv, ...process.argv.slice(1, 2)];
 
 /** Gives the session's id once its mount is ready. After a failure the process has gone, and left nothing. */
-export async function startDaemon(brief: DaemonRequest): Promise<string> {
+export async function startDaemon(request: DaemonRequest): Promise<string> {
+  using terminal = await offerTerminal();
   const daemon = Bun.spawn([...self(), "--background-session"], {
     detached: true,
-    stdin: Buffer.from(jsonLine(brief)),
+    stdin: Buffer.from(jsonLine({ ...request, terminal: terminal?.socket })),
     stdout: "pipe",
     stderr: "ignore",
   });

@@ -37,22 +37,22 @@ export async function withControl<T>(
 export const readJson = async <T>(control: RemoteTree, path: string): Promise<T> =>
   JSON.parse((await readFile(control, path)).toString()) as T;
 
-/** Runs `order` inside the session, and gives its exit code. If this process ends first, so does the command. */
+/** Runs `request` inside the session, and gives its exit code. If this process ends first, so does the command. */
 export function runInSession(
   session: SessionAddress,
-  order: RunRequest,
+  request: RunRequest,
   streams: Omit<Streams, "signal">,
 ): Promise<number> {
   return withControl(session, async (control) => {
     const file = await control.open("/run", { read: true, write: true });
-    const turns = new Mutex();
-    const tell = (message: ClientMessage): Promise<void> => turns.runExclusive(() => send(file, message));
+    const mutex = new Mutex();
+    const tell = (message: ClientMessage): Promise<void> => mutex.runExclusive(() => send(file, message));
     const passInput = async (): Promise<void> => {
       const piece = Buffer.allocUnsafe(INPUT_PIECE);
       await tell({ input: piece.toString("base64", 0, await streams.read(piece).catch(() => 0)) });
     };
     try {
-      await tell({ order });
+      await tell({ order: request });
       for await (const message of receive<SessionMessage>(file)) {
         if ("exit" in message) return message.exit;
         if ("output" in message) await streams.write(message.stream, Buffer.from(message.output, "base64"));

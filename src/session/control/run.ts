@@ -1,6 +1,6 @@
 /**
  * The `run` file, behind `frg -s ID -c`: each open runs one command line inside the session, with
- * its standard streams carried over the file. Only frg itself speaks this; see lines.ts.
+ * its standard streams carried over the file. Only frg itself speaks this; see json-lines.ts.
  */
 
 import { unlessInterrupted } from "../../fs/async/race.ts";
@@ -23,6 +23,8 @@ export interface Script {
 export interface RunRequest extends Script {
   readonly cwd: string;
   readonly environment: Readonly<Record<string, string | undefined>>;
+  /** The socket at which ssh can put its questions to the client's terminal. */
+  readonly terminal?: string | undefined;
 }
 
 /** Bytes are in base64. Input comes only when it is asked for, and none means its end. */

@@ -1,9 +1,9 @@
 /** Where sessions keep their state. Paths come out canonical, as the host tree needs them. */
 
 import { homedir, tmpdir } from "node:os";
+import { makeDirectoriesDurably } from "../../fs/durability.ts";
 import { about, FsError, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
-import { makeDirectories } from "../../fs/io/files.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import { absolute, child, isWithin } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
@@ -70,7 +70,7 @@ export async function makePrivate(directory: string): Promise<string> {
   const found = await findPrivate(directory);
   if (found) return found;
   const path = await about(directory, Namespace.HOST.resolve(directory));
-  await about(directory, makeDirectories(host, path, PRIVATE_DIRECTORY));
+  await about(directory, makeDirectoriesDurably(host, path, PRIVATE_DIRECTORY));
   return makePrivate(directory);
 }
 

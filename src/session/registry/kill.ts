@@ -20,7 +20,7 @@ const POLL_MS = 10;
 export async function endSession(found: SessionEntry, force: boolean): Promise<void> {
   if (found.isRunning) await stop(found, stateOf(found).identity, force);
   await refuseChanges(found, force);
-  await clearRemains(found);
+  await removeRemains(found);
 }
 
 async function refuseChanges({ id, durable }: SessionEntry, force: boolean): Promise<void> {
@@ -34,9 +34,9 @@ async function refuseChanges({ id, durable }: SessionEntry, force: boolean): Pro
 
 /** Asks first. A session that does not answer, or does not go, is killed. */
 async function stop(found: SessionEntry, identity: Identity, force: boolean): Promise<void> {
-  const order = Buffer.from(force ? "exit --force\n" : "exit\n");
+  const command = Buffer.from(force ? "exit --force\n" : "exit\n");
   // A session may hang up as it goes, so only silence shows that it has not heard.
-  const mayHaveHeard = await withControl(identity, (control) => writeFile(control, "/ctl", order)).then(
+  const mayHaveHeard = await withControl(identity, (control) => writeFile(control, "/ctl", command)).then(
     () => true,
     (error: unknown) => (hasCode(error, "EBUSY") ? Promise.reject(error) : !hasCode(error, "ETIMEDOUT")),
   );
@@ -58,7 +58,7 @@ export async function hasEnded({ directories }: Pick<SessionEntry, "directories"
 }
 
 /** The lock keeps a recovery from starting on a directory that is half gone. */
-async function clearRemains({ state, directories }: SessionEntry): Promise<void> {
+async function removeRemains({ state, directories }: SessionEntry): Promise<void> {
   const held = await Promise.all(directories.map((directory) => lock(directory).catch(ignoreMissing)));
   if (!(state instanceof FsError)) await clearHost(state.identity);
   for (const directory of directories) await removeDirectory(directory);

@@ -1,4 +1,8 @@
-/** Finds this user's sessions, from their directories alone: no session is asked, so none can stall it. */
+/**
+ * Finds this user's sessions from their directories alone, so that a session which hangs cannot
+ * stall a listing. A session is running for as long as it holds the lock in its directory. Its pid
+ * proves nothing, since the kernel gives pids out again.
+ */
 import { FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { readFile } from "../../fs/io/files.ts";
@@ -48,9 +52,11 @@ async function examine(
   const isRunning = (
     await Promise.all(directories.map((each) => isLocked(each).catch(() => false)))
   ).includes(true);
-  const states = await Promise.all(directories.map(readState));
+  // After a power cut the runtime directory's state can be whole and yet old, since it is never synced.
+  const states = await Promise.all(directories.toReversed().map(readState));
+  const readable = states.filter((each): each is State => !(each instanceof FsError));
   const state =
-    states.find((each) => !(each instanceof FsError || each.damagedLines.length > 0)) ?? states[0];
+    readable.find(({ damagedLines }) => damagedLines.length === 0) ?? readable[0] ?? states.at(-1);
   if (!state) return undefined;
   if (hasCode(state, "ENOENT") && (isRunning || (await isNew(directories)))) return undefined;
   if (!runtime && !(state instanceof FsError) && (await livesElsewhere(state.identity))) return undefined;

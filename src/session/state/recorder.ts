@@ -1,4 +1,4 @@
-/** Saves each change of a session's namespace before it happens, in every journal that the session has. */
+/** Saves each change of a session's namespace before it happens, in every state file that the session has. */
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
 import { type Change, Namespace } from "../../namespace/namespace.ts";
@@ -9,31 +9,31 @@ import { headerLine, type Identity, jsonLine, type SavedStep, type StateRecord }
 import type { StateFile } from "./state-file.ts";
 
 export class Recorder {
-  readonly #journals: StateFile[] = [];
+  readonly #files: StateFile[] = [];
   readonly #storeNumbers = new WeakMap<Store, number>();
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
   readonly #identity: () => Identity;
   #storesSeen = 0;
   #namespace = Namespace.HOST;
   #directory: string;
-  #isHeld = false;
+  #isPaused = false;
 
   constructor(identity: () => Identity, directory: string) {
     this.#identity = identity;
     this.#directory = directory;
   }
 
-  /** From now on, `journal` too holds the whole state. */
-  add(journal: StateFile): Promise<void> {
-    return this.#inTurn(async () => {
-      if (!this.#isHeld) await journal.rewrite(this.text());
-      this.#journals.push(journal);
+  /** From now on, `file` too holds the whole state. */
+  add(file: StateFile): Promise<void> {
+    return this.#exclusively(async () => {
+      if (!this.#isPaused) await file.rewrite(this.text());
+      this.#files.push(file);
     });
   }
 
-  /** If this fails, no journal has the change, and it must not happen. */
+  /** If this fails, no state file has the change, and it must not happen. */
   change({ before, after }: ViewEvent): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#exclusively(async () => {
       const { change } = after;
       await this.#append(() => (change?.previous === before ? this.#saved(change) : { undo: true }));
       this.#namespace = after;
@@ -42,7 +42,7 @@ export class Recorder {
 
   /** A `cd` does not fail for want of room to save it. */
   enter(directory: string): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#exclusively(async () => {
       await this.#append(() => ({ directory })).catch(() => {});
       this.#directory = directory;
     });
@@ -50,18 +50,18 @@ export class Recorder {
 
   /** Leaves the state files as they are until `rebuild` has succeeded, since it is working from them. */
   async withoutSaving<T>(rebuild: () => Promise<T>): Promise<T> {
-    this.#isHeld = true;
+    this.#isPaused = true;
     const result = await rebuild();
-    await this.#inTurn(async () => {
-      for (const journal of this.#journals) await journal.rewrite(this.text());
-      this.#isHeld = false;
+    await this.#exclusively(async () => {
+      for (const file of this.#files) await file.rewrite(this.text());
+      this.#isPaused = false;
     });
     return result;
   }
 
   close(): Promise<void> {
-    return this.#inTurn(async () => {
-      for (const journal of this.#journals.splice(0)) await journal.close();
+    return this.#exclusively(async () => {
+      for (const file of this.#files.splice(0)) await file.close();
     });
   }
 
@@ -78,15 +78,15 @@ export class Recorder {
   }
 
   async #append(record: () => StateRecord): Promise<void> {
-    if (this.#isHeld) return;
+    if (this.#isPaused) return;
     const touched: StateFile[] = [];
     try {
-      for (const journal of this.#journals) {
-        touched.push(journal);
-        await journal.append(jsonLine(record()), () => this.text());
+      for (const file of this.#files) {
+        touched.push(file);
+        await file.append(jsonLine(record()), () => this.text());
       }
     } catch (error) {
-      await Promise.allSettled(touched.map((journal) => journal.retract()));
+      await Promise.allSettled(touched.map((file) => file.retract()));
       throw error;
     }
   }
@@ -101,7 +101,7 @@ export class Recorder {
     };
   }
 
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    return uninterruptibly(() => this.#turns.runExclusive(work));
+  #exclusively(work: () => Promise<void>): Promise<void> {
+    return uninterruptibly(() => this.#mutex.runExclusive(work));
   }
 }

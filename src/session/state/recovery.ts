@@ -34,7 +34,7 @@ export async function recover(
         warn(`not recovered: ${quoteAll(wordsOf(saved.step))}: ${FsError.from(error).message}`);
       });
     }
-    await checkScratch(session, dead, force);
+    await checkStranded(session, dead, force);
     await session.enter(await nearestDirectory(session, state.directory));
   });
   for (const { path, layers } of session.view.current.mounts()) {
@@ -59,7 +59,7 @@ async function replay(
   await apply(session, session.view, { step }, supplies);
 }
 
-async function checkScratch(
+async function checkStranded(
   { cowStores, options }: Session,
   { durable }: SessionEntry,
   force: boolean,

@@ -1,5 +1,6 @@
 /** Keeps one state file up to date, at a cost for each record that does not depend on their number. */
 
+import { renameDurably, syncHandle } from "../../fs/durability.ts";
 import { about } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { openOrCreate, writeAll } from "../../fs/io/files.ts";
@@ -19,7 +20,7 @@ export class StateFile {
   #sizeBeforeAppend = 0;
   #rewriteAt = 0;
 
-  /** A durable journal must also survive a power cut. */
+  /** A durable state file must also survive a power cut. */
   constructor(directory: string, isDurable: boolean) {
     this.#path = child(directory, STATE_FILE);
     this.#isDurable = isDurable;
@@ -27,11 +28,17 @@ export class StateFile {
 
   /** Replaces the whole file atomically. */
   async rewrite(text: string): Promise<void> {
-    const draft = `${this.#path}.new`;
-    const file = await about(draft, openOrCreate(host, draft, PRIVATE_FILE, { write: true, truncate: true }));
+    const temporary = `${this.#path}.new`;
+    const file = await about(
+      temporary,
+      openOrCreate(host, temporary, PRIVATE_FILE, { write: true, truncate: true }),
+    );
     try {
-      await this.#write(file, text, 0);
-      await host.rename(draft, this.#path);
+      await about(temporary, writeAll(file, Buffer.from(text), 0));
+      await about(
+        this.#path,
+        this.#isDurable ? renameDurably(host, temporary, this.#path) : host.rename(temporary, this.#path),
+      );
     } catch (error) {
       await file.close();
       throw error;
@@ -47,7 +54,8 @@ export class StateFile {
   async append(record: string, whole: () => string): Promise<void> {
     this.#sizeBeforeAppend = this.#size;
     if (this.#size >= this.#rewriteAt) await this.rewrite(whole());
-    if (this.#file) await this.#write(this.#file, record, this.#size);
+    if (this.#file) await about(this.#path, writeAll(this.#file, Buffer.from(record), this.#size));
+    await this.#sync();
     this.#size += Buffer.byteLength(record);
   }
 
@@ -55,6 +63,7 @@ export class StateFile {
   async retract(): Promise<void> {
     this.#size = this.#sizeBeforeAppend;
     await this.#file?.setattr({ size: this.#size });
+    await this.#sync();
   }
 
   async close(): Promise<void> {
@@ -62,8 +71,7 @@ export class StateFile {
     this.#file = undefined;
   }
 
-  async #write(file: Handle, text: string, offset: number): Promise<void> {
-    await about(this.#path, writeAll(file, Buffer.from(text), offset));
-    if (this.#isDurable) await about(this.#path, file.sync());
+  async #sync(): Promise<void> {
+    if (this.#file && this.#isDurable) await about(this.#path, syncHandle(this.#file));
   }
 }

@@ -65,6 +65,8 @@ export interface Handle {
   readonly fd?: number | undefined;
   /** A host descriptor that has this file's bytes now, and may only be read or spliced from. */
   readonly readFd?: number | undefined;
+  /** Of a host file that has no `fd`, because any call on it might wait, but that a program can inherit. */
+  readonly inheritable?: Inheritable | undefined;
   /** As fallocate(2). */
   allocate?(offset: number, length: number, mode: Allocation): Promise<void>;
   /** The first offset of data, or of a hole, at or after `offset`. Past the end it is ENXIO. */
@@ -73,6 +75,14 @@ export interface Handle {
   lock?(lock: Lock): Promise<void>;
   /** Another owner's lock that stands in the way of `lock`, which has a range, if there is one. */
   testLock?(lock: Lock): Promise<Lock | undefined>;
+}
+
+/** An open file with one position, which the programs that inherit it share. */
+export interface Inheritable {
+  read(into: Uint8Array): Promise<number>;
+  write(data: Uint8Array): Promise<number>;
+  /** A descriptor for a program that is about to start, if one can be had. Make no call on it. */
+  lend(): (Disposable & { readonly fd: number }) | undefined;
 }
 
 export interface Access {

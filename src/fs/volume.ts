@@ -1,6 +1,7 @@
 const BLOCK = 2 ** 32;
 
 let blocksGiven = 0;
+const deviceBlocks = new Map<number, readonly [device: number, high: number]>();
 
 /**
  * Turns one file system's own file numbers into ids that are unique in this process. Each run of
@@ -9,6 +10,12 @@ let blocksGiven = 0;
  */
 export class Volume {
   readonly #blocks = new Map<number, number>();
+  readonly #device: number | undefined;
+
+  /** `device` is the number of the host's device, if the volume is one. */
+  constructor(device?: number) {
+    this.#device = device;
+  }
 
   /** The id of the file whose 64-bit number has these halves. */
   id(low: number, high: number = 0): number {
@@ -16,6 +23,7 @@ export class Volume {
     if (block === undefined) {
       block = ++blocksGiven * BLOCK;
       this.#blocks.set(high, block);
+      if (this.#device !== undefined) deviceBlocks.set(block, [this.#device, high]);
     }
     return block + low;
   }
@@ -27,8 +35,19 @@ const devices = new Map<number, Volume>();
 export function deviceVolume(device: number): Volume {
   let volume = devices.get(device);
   if (volume === undefined) {
-    volume = new Volume();
+    volume = new Volume(device);
     devices.set(device, volume);
   }
   return volume;
 }
+
+/** A host file's identity in the kernel's own numbers, which are the same in every process. */
+export type DeviceInode = readonly [device: number, high: number, low: number];
+
+export function deviceInodeOf(id: number): DeviceInode {
+  const low = id % BLOCK;
+  return [...(deviceBlocks.get(id - low) ?? [0, 0]), low];
+}
+
+export const idOfDeviceInode = ([device, high, low]: DeviceInode): number =>
+  deviceVolume(device).id(low, high);

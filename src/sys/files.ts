@@ -2,6 +2,7 @@
 import { constants } from "node:fs";
 import { bindFunctions, pointerTo } from "./ffi.ts";
 import { libc } from "./libc.ts";
+import { MFD_CLOEXEC } from "./process.ts";
 
 export const files = bindFunctions({
   fallocate: "i iill",
@@ -131,3 +132,18 @@ export function recordLock(fd: number, command: number, lock: RecordLock): numbe
   Object.assign(lock, { type: RECORD_TYPES[Number(type & 0xffffn)], start, length });
   return result;
 }
+
+const SYS_PIDFD_OPEN = 434;
+const SYS_PIDFD_GETFD = 438;
+const withNumbers = bindFunctions({ syscall: "l l.lll" });
+
+/** A close-on-exec copy of a child process's descriptor, or -1. It needs Linux 5.6, and a filter may refuse. */
+export function copyDescriptorOf(pid: number, fd: number): number {
+  const pidfd = withNumbers.syscall(SYS_PIDFD_OPEN, pid, 0, 0);
+  if (pidfd < 0) return pidfd;
+  const copy = withNumbers.syscall(SYS_PIDFD_GETFD, pidfd, fd, 0);
+  libc.close(pidfd);
+  return copy;
+}
+
+export const createMemoryFile = (name: Uint8Array): number => libc.memfd_create(name, MFD_CLOEXEC);

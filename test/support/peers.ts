@@ -22,3 +22,13 @@ export function missingPrograms(...programs) {
 }
 
 export const missingRoot = () => (process.getuid() === 0 ? undefined : "needs root");
+
+export const missingCoreutils = () =>
+  Bun.spawnSync(["ls", "--version"]).stdout.includes("GNU coreutils") ? undefined : "needs GNU coreutils";
+
+/** Starts a command line that may mount things which nobody else sees. */
+export const PRIVATE_MOUNTS = ["unshare", "--map-root-user", "--mount"];
+export const missingPrivateMounts = () =>
+  Bun.which("unshare") && Bun.spawnSync([...PRIVATE_MOUNTS, "true"]).success
+    ? undefined
+    : "needs user namespaces";

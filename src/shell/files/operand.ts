@@ -46,9 +46,30 @@ export async function lookUpOperand(
   return { path, shown, stat };
 }
 
+/**
+ * The same, for a file that may be removed or written over. The shell drops `name/..` unseen, but a
+ * line that says `missing/../f` has gone wrong, and must not cost `f`.
+ */
+export async function lookUpToChange(call: Call, shown: string, follow: boolean): Promise<Operand> {
+  for (const { index } of shown.matchAll(/\/\.\.(?=\/|$)/g)) {
+    await about(shown, lookUpOperand(call, shown.slice(0, index + 1)).then(existing));
+  }
+  return lookUpOperand(call, shown, follow);
+}
+
+export async function examine(call: Call, { path, shown }: Named): Promise<Operand> {
+  return { path, shown, stat: await about(shown, call.view.stat(path).catch(ignoreMissing)) };
+}
+
 export function existing({ path, shown, stat }: Operand): Existing {
   if (!stat) throw new FsError("ENOENT").at(shown);
   return { path, shown, stat };
+}
+
+/** For `.catch`, in a check whose trouble the work itself will meet and report. */
+export function ignoreFailure(error: unknown): undefined {
+  if (error instanceof FsError && error.code !== "EINTR") return undefined;
+  throw error;
 }
 
 /** Runs `work`, and says whether it succeeded. A failure is reported, unless it must end the command. */

@@ -5,11 +5,10 @@ import { host } from "../../../src/fs/host/index.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { snapshot } from "../../fs/cow/support.ts";
 import { frg, isolatedEnv } from "../../support/frg.ts";
-import { testUnless } from "../../support/peers.ts";
+import { missingCoreutils, testUnless } from "../../support/peers.ts";
 import { scratch } from "../../support/scratch.ts";
 
-const isGnu = Bun.spawnSync(["ls", "--version"]).stdout.includes("GNU coreutils");
-const test = testUnless(isGnu ? undefined : "needs GNU coreutils");
+const test = testUnless(missingCoreutils());
 
 function fixture() {
   const root = scratch({

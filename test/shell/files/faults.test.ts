@@ -2,14 +2,8 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
 import { existsSync, readdirSync, readFileSync, truncateSync } from "node:fs";
 import { eventually, FRG, frg, isolatedEnv } from "../../support/frg.ts";
-import { testUnless } from "../../support/peers.ts";
+import { missingPrivateMounts, PRIVATE_MOUNTS, testUnless } from "../../support/peers.ts";
 import { scratch } from "../../support/scratch.ts";
-
-const PRIVATE_MOUNTS = ["unshare", "--map-root-user", "--mount"];
-const missingMounts = () =>
-  Bun.which("unshare") && Bun.spawnSync([...PRIVATE_MOUNTS, "true"]).success
-    ? undefined
-    : "needs user namespaces";
 
 /** Runs `script` where the directory `small` is a file system of 1 MiB, and `big` a file that does not fit. */
 function withSmallDisk(script, env = {}) {
@@ -28,7 +22,7 @@ function withSmallDisk(script, env = {}) {
 }
 
 describe("on a full disk", () => {
-  const test = testUnless(missingMounts());
+  const test = testUnless(missingPrivateMounts());
 
   test("cp leaves no part of a new file, and mv keeps both its source and the destination", () => {
     const { stdout, errors, cwd } = withSmallDisk(

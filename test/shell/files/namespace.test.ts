@@ -31,9 +31,9 @@ describe("a file onto itself by another name is refused:", () => {
 });
 
 test("a line that would go to the host's cp or mv is refused as well", async () => {
-  const lines = ["mv -v a/f b/f", "cp -v b/f a", "cp -av b/. a", "mv -vt b a/f", "cp -rT b a"];
+  const lines = ["mv -b a/f b/f", "cp -d b/f a", "cp -ad b/. a", "mv -bt b a/f", "cp -drT b a"];
   const cwd = scratch({ "a/": "", "b/f": "precious" });
-  const { stderr } = await frg(["-c", `bind -a b a; ${lines.join("; ")}; cp -v a/f copy`], { cwd });
+  const { stderr } = await frg(["-c", `bind -a b a; ${lines.join("; ")}; cp -d a/f copy`], { cwd });
   expect(stderr.match(/same file/g)).toHaveLength(lines.length);
   for (const name of ["b/f", "copy"]) expect(readFileSync(`${cwd}/${name}`, "utf8")).toBe("precious");
 });
@@ -111,9 +111,9 @@ describe("rm", () => {
     expect([code, list("d")]).toEqual([1, ["f"]]);
   });
 
-  test("does not enter a mount point on its way", async () => {
+  test("--one-file-system goes round a mount point", async () => {
     const files = { "photos/f": "", "tmp/junk": "", "tmp/m/": "" };
-    const { stderr, list } = await run(files, "bind photos tmp/m; rm -rf tmp");
+    const { stderr, list } = await run(files, "bind photos tmp/m; rm -rf --one-file-system tmp");
     expect(stderr).toBe("frg: rm: tmp/m: is a mount point, so it was left alone\n");
     expect([list("photos"), list("tmp")]).toEqual([["f"], ["m"]]);
   });

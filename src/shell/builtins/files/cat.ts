@@ -1,8 +1,9 @@
 import { FsError } from "../../../fs/error.ts";
-import { lookAlike } from "../../files/identity.ts";
 import { attempt, readerOf } from "../../files/operand.ts";
+import { lookAlike } from "../../files/same-file.ts";
 import { type Call, defineBuiltin } from "../../framework/builtin.ts";
 import { copy, type Input } from "../../io/stream.ts";
+import { standingInFor } from "./shared.ts";
 
 /** Large enough that a remote tree can keep many requests in flight. */
 const LARGE_PIECE = 4 * 1024 * 1024;
@@ -14,7 +15,7 @@ export const cat = defineBuiltin({
   group: "files",
   operands: [{ name: "FILE", kind: "path", optional: true, repeats: true }],
   examples: [{ command: "cat head body >page", meaning: "join two files" }],
-  standsInForProgram: true,
+  ...standingInFor("cat"),
   async run(call): Promise<void> {
     for (const operand of call.operands.length > 0 ? call.operands : ["-"]) {
       await attempt(call, async () => {

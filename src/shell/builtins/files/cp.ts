@@ -1,4 +1,5 @@
 import { defineBuiltin } from "../../framework/builtin.ts";
+import { standingInFor, TRANSFER_FLAGS, TRANSFER_OPERANDS } from "./shared.ts";
 
 export const cp = defineBuiltin({
   name: "cp",
@@ -7,32 +8,22 @@ export const cp = defineBuiltin({
     "If TARGET is a directory, each SOURCE goes into it. With -r, symbolic links are copied as links. " +
     "Copying a file onto itself or a directory into itself is refused, under whatever name.",
   group: "files",
-  operands: [
-    { name: "SOURCE", kind: "path", repeats: true },
-    { name: "TARGET", kind: "path" },
-  ],
+  operands: TRANSFER_OPERANDS,
   flags: {
     recursive: { short: "r", alias: "R", summary: "copy directories and all that they hold" },
     preserve: { short: "p", summary: "keep modes, owners, times and extended attributes" },
     archive: { short: "a", summary: "-r and -p, and keep hard links" },
     force: { short: "f", summary: "replace a file that cannot be written" },
-    "no-clobber": { short: "n", summary: "leave existing files alone" },
+    "one-file-system": { short: "x", summary: "copy a mount point beneath SOURCE as an empty directory" },
+    ...TRANSFER_FLAGS,
   },
   examples: [
     { command: "cp notes notes.old", meaning: "copy a file" },
     { command: "cp -a src/. backup", meaning: "copy the contents of a directory, with their attributes" },
   ],
-  standsInForProgram: true,
-  checkHandOver: async (call) => (await import("../../files/hand-over.ts")).checkHandOver(call),
+  ...standingInFor("cp"),
   async run(call): Promise<void> {
-    const { recursive, preserve, archive, force, "no-clobber": noClobber } = call.flags;
     const { copyOperands } = await import("../../files/copy.ts");
-    await copyOperands(call, {
-      recursive: recursive || archive,
-      preserve: preserve || archive,
-      keepLinks: archive,
-      force,
-      noClobber,
-    });
+    await copyOperands(call, call.flags);
   },
 });

@@ -1,5 +1,6 @@
 import { Listing } from "../../files/ls/listing.ts";
 import { defineBuiltin } from "../../framework/builtin.ts";
+import { standingInFor } from "./shared.ts";
 
 export const ls = defineBuiltin({
   name: "ls",
@@ -21,6 +22,6 @@ export const ls = defineBuiltin({
     { command: "ls -l /tmp", meaning: "list a directory in detail" },
     { command: "ls --layers /bin", meaning: "see which layer each program comes from" },
   ],
-  standsInForProgram: true,
+  ...standingInFor("ls"),
   run: (call) => new Listing(call, call.flags).show(call.operands.length > 0 ? call.operands : ["."]),
 });

@@ -1,25 +1,27 @@
 import { defineBuiltin } from "../../framework/builtin.ts";
+import { standingInFor, TRANSFER_FLAGS, TRANSFER_OPERANDS } from "./shared.ts";
 
 export const mv = defineBuiltin({
   name: "mv",
   summary: "move or rename files",
   description:
-    "If TARGET is a directory, each SOURCE goes into it. Between layers or file systems it copies, then removes. " +
-    "If the copy fails, SOURCE and TARGET are both as they were.",
+    "If TARGET is a directory, each SOURCE goes into it. Between layers or file systems it copies, " +
+    "and removes SOURCE once the copy is on disk. If the copy fails, or `rm -r` would refuse SOURCE, " +
+    "SOURCE and TARGET are both as they were.",
   group: "files",
-  operands: [
-    { name: "SOURCE", kind: "path", repeats: true },
-    { name: "TARGET", kind: "path" },
-  ],
+  operands: TRANSFER_OPERANDS,
   flags: {
-    force: { short: "f", summary: "replace existing files, which is the default" },
-    "no-clobber": { short: "n", summary: "leave existing files alone" },
+    force: {
+      short: "f",
+      overrides: ["interactive", "no-clobber"],
+      summary: "replace existing files, which is the default",
+    },
+    ...TRANSFER_FLAGS,
   },
-  examples: [{ command: "mv draft final", meaning: "rename a file" }],
-  standsInForProgram: true,
-  checkHandOver: async (call) => (await import("../../files/hand-over.ts")).checkHandOver(call),
+  examples: [{ command: "mv notes notes.old", meaning: "rename a file" }],
+  ...standingInFor("mv"),
   async run(call): Promise<void> {
-    const { moveOperands } = await import("../../files/move.ts");
-    await moveOperands(call, { noClobber: call.flags["no-clobber"] });
+    const { Mover } = await import("../../files/move.ts");
+    await new Mover(call, call.flags).moveAll(call.operands);
   },
 });

@@ -1,15 +1,15 @@
-/** Copies a surveyed tree. Symbolic links are copied as links, and never followed. */
+/** Copies a scanned tree. Symbolic links are copied as links, and never followed. */
 
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { about, FsError, hasCode } from "../../fs/error.ts";
 import { copyAttributes, copyBytes, readXattrs } from "../../fs/io/copy.ts";
 import { closing } from "../../fs/io/files.ts";
-import { child, parentOf } from "../../fs/path.ts";
+import { child, isWithin, nameOf, parentOf } from "../../fs/path.ts";
 import type { Handle, NewNode } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import { inBytes } from "../sizes.ts";
-import { attempt, type Existing, inside, type Named, type Operand } from "./operand.ts";
-import { checkReplaceable, examine, type ScannedTree } from "./transfer.ts";
+import { attempt, type Existing, examine, inside, type Named, type Operand } from "./operand.ts";
+import type { ScannedTree } from "./scan.ts";
 
 export interface CopierOptions {
   /** Keep modes, owners, times and extended attributes. */
@@ -18,7 +18,10 @@ export interface CopierOptions {
   readonly keepLinks?: boolean;
   /** Replace a file that cannot be opened for writing. */
   readonly force?: boolean;
-  readonly noClobber?: boolean;
+  /** Decides on each file that is in the way. Without it, there must be none. */
+  readonly mayReplace?: (source: Existing, to: Existing) => Promise<boolean>;
+  /** Told of each file, and each new directory, before it is made. */
+  readonly onCopy?: ((source: Existing, to: Named) => Promise<void>) | undefined;
   /** Give up at the first failure, where the default is to report it and go on. */
   readonly strict?: boolean;
 }
@@ -47,13 +50,21 @@ export class Copier {
     return this.#copy(source, to);
   }
 
+  /** Says that the last copy now has another name, so that later links to its files find them. */
+  renamed(from: string, to: string): void {
+    for (const [id, path] of this.#copies) {
+      if (isWithin(from, path)) this.#copies.set(id, to + path.slice(from.length));
+    }
+  }
+
   async #copy(source: ScannedTree, to: Operand): Promise<void> {
     const { kind, links, id } = source.stat;
-    if (to.stat && this.#options.noClobber && kind !== "directory") return;
-    await checkReplaceable(this.#call, source, to);
+    const { mayReplace, onCopy } = this.#options;
+    if (to.stat && !(await mayReplace?.(source, { ...to, stat: to.stat }))) return;
+    if (onCopy && to.stat?.kind !== "directory") await onCopy(source, to);
     this.#advance(source, 0);
     if (kind === "directory") return this.#copyDirectory(source, to);
-    if (await this.#link(source, to)) return;
+    if (this.#copies.has(id) && (await this.#link(source, to))) return;
     await (kind === "file" ? this.#copyFile(source, to) : this.#make(to, await this.#nodeLike(source)));
     if (this.#options.keepLinks && links > 1) this.#copies.set(id, to.path);
     if (this.#options.preserve) await this.#preserve(source, to);
@@ -62,9 +73,12 @@ export class Copier {
   async #copyDirectory(source: ScannedTree, to: Operand): Promise<void> {
     const { view } = this.#call;
     const mode = this.#modeFor(source);
-    if (!to.stat) await about(to.shown, view.make(to.path, { kind: "directory", mode: mode | OWNER_ONLY }));
-    for (const [name, entry] of source.entries) {
-      const named = inside(to, name);
+    const unmaskedMode = this.#unmaskedModeFor(source) | OWNER_ONLY;
+    if (!to.stat) {
+      await about(to.shown, view.make(to.path, { kind: "directory", mode: mode | OWNER_ONLY, unmaskedMode }));
+    }
+    for (const entry of source.entries) {
+      const named = inside(to, nameOf(entry.path));
       const copy = async (): Promise<void> =>
         this.#copy(entry, to.stat ? await examine(this.#call, named) : { ...named, stat: undefined });
       await (this.#options.strict ? this.#call.checkpoint().then(copy) : attempt(this.#call, copy));
@@ -74,14 +88,18 @@ export class Copier {
   }
 
   /** Until a copy has its original's owner, it is for the user's eyes only. */
-  #modeFor({ stat }: Existing): number {
-    return stat.mode & (this.#options.preserve ? OWNER_ONLY : PERMISSIONS & ~this.#call.umask);
+  #unmaskedModeFor({ stat }: Existing): number {
+    return stat.mode & (this.#options.preserve ? OWNER_ONLY : PERMISSIONS);
+  }
+
+  #modeFor(source: Existing): number {
+    return this.#unmaskedModeFor(source) & ~(this.#options.preserve ? 0 : this.#call.umask);
   }
 
   /**
-   * An existing file is written in place, so that it keeps its mode and its other names. One of the
-   * source's own size is not emptied first: it may be the very file that the source shows, as
-   * through a copy-on-write layer, and then no id gives that away.
+   * An existing file is written in place, so that it keeps its mode and its other names, unless the
+   * copy is to have the source's links. One of the source's own size is not emptied first: it may be
+   * the very file that the source shows, as through a copy-on-write layer, and no id gives that away.
    */
   async #copyFile(source: Existing, to: Operand): Promise<void> {
     const { view } = this.#call;
@@ -90,9 +108,11 @@ export class Copier {
     await closing(await about(source.shown, view.open(source.path, { read: true })), async (from) => {
       const fill = (file: Handle): Promise<void> =>
         closing(file, () => copyBytes(blaming(source.shown, from), file, { overwrite, onCopied }));
-      const inPlace = to.stat?.kind === "file" ? await this.#openExisting(to, !overwrite) : undefined;
+      const isKept = to.stat?.kind === "file" && !(this.#options.keepLinks && to.stat.links > 1);
+      const inPlace = isKept ? await this.#openExisting(to, !overwrite) : undefined;
       if (inPlace) return blame(to.shown, fill(inPlace));
-      await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), { write: true }), fill);
+      const access = { write: true, unmaskedMode: this.#unmaskedModeFor(source) };
+      await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), access), fill);
     });
   }
 
@@ -116,7 +136,8 @@ export class Copier {
   /** False if there is no earlier copy to link to, or the destination cannot. */
   async #link(source: Existing, to: Operand): Promise<boolean> {
     const existing = this.#copies.get(source.stat.id);
-    if (existing === undefined || to.stat) return false;
+    if (existing === undefined) return false;
+    if (to.stat && to.stat.id === (await this.#call.view.stat(existing)).id) return true;
     try {
       await this.#make(to, { kind: "hardlink", existing });
     } catch (error) {

@@ -1,9 +1,11 @@
 /**
  * `npm run compile [FILE]`: frg and Bun in one binary, by default dist/frg. The launcher builds the
  * same for itself, because nothing else lets Bun start from the bytecode of separate modules.
+ * `--arm64 BUN` builds for Linux on that processor, around the given executable of Bun's.
  */
 import { mkdirSync, openSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
+import { parseArgs } from "node:util";
 import type { BunPlugin } from "bun";
 import { bundleChild } from "../src/fuse/native/bundle.ts";
 import { LOCK_EX } from "../src/sys/constants.ts";
@@ -34,13 +36,18 @@ const bundling: BunPlugin = {
   },
 };
 
-async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
+const { values: flags, positionals } = parseArgs({
+  options: { "for-launcher": { type: "boolean" }, arm64: { type: "string" } },
+  allowPositionals: true,
+});
+
+async function compile(outfile: string): Promise<void> {
   await Bun.build({
     entrypoints: [join(ROOT, "src/cli/main.ts")],
     tsconfig: join(ROOT, "tsconfig.json"),
     define: {
       "process.env.NODE_ENV": '"production"',
-      FRG_PACKAGE: isForLauncher ? JSON.stringify(join(ROOT, "package.json")) : "undefined",
+      FRG_PACKAGE: flags["for-launcher"] ? JSON.stringify(join(ROOT, "package.json")) : "undefined",
     },
     plugins: [bundling],
     format: "esm",
@@ -50,6 +57,7 @@ async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
     // Nothing in the user's directory may configure the runtime.
     compile: {
       outfile,
+      ...(flags.arm64 && { target: "bun-linux-arm64", executablePath: flags.arm64 }),
       // Code that runs only while starting is not worth compiling. src/cli/main.ts lifts this.
       jitPolicy: 8,
       autoloadDotenv: false,
@@ -60,7 +68,7 @@ async function compile(outfile: string, isForLauncher: boolean): Promise<void> {
   });
 }
 
-const [name, purpose] = process.argv.slice(2);
+const [name] = positionals;
 const binary = name ? resolve(process.env.INIT_CWD ?? ".", name) : join(ROOT, "dist/frg");
 const inodeOf = (path: string): number | undefined => statSync(path, { throwIfNoEntry: false })?.ino;
 
@@ -72,7 +80,7 @@ libc.flock(openSync(".", "r"), LOCK_EX);
 if (inodeOf(binary) === before) {
   const partial = `${binary}.partial`;
   try {
-    await compile(partial, purpose === "--for-launcher");
+    await compile(partial);
     renameSync(partial, binary);
   } finally {
     rmSync(partial, { force: true });

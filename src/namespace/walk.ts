@@ -11,7 +11,7 @@
  * it to that.
  */
 import { hasCode, ignoreAbsence, ignoreMissing, missing } from "../fs/error.ts";
-import { beneath, isWithin } from "../fs/path.ts";
+import { beneath } from "../fs/path.ts";
 import type { Kind } from "../fs/tree.ts";
 import {
   HOST,
@@ -101,14 +101,10 @@ async function searchLayers(union: Union, path: string): Promise<Progress<Place 
   return { place: await lookup(union, name), rest };
 }
 
-/** The mount point that the last walk went through. The next usually does too, and places never change. */
-let lastMount: { readonly from: Place; readonly path: string; readonly place: Place } | undefined;
-
 /** The start of every walk: as far as the mount table alone decides, which needs no tree and no wait. */
 export function followTable(from: Place, path: string): Progress {
-  const known = lastMount?.from === from && isWithin(lastMount.path, path) ? lastMount : undefined;
-  let place = known?.place ?? from;
-  let rest = path === "/" ? "" : path.slice(known?.path.length ?? 0);
+  let place = from;
+  let rest = path === "/" ? "" : path;
   while (rest !== "") {
     if (isLeaf(place)) return { place: leafAt(place, rest), rest: "" };
     const name = firstName(rest);
@@ -116,8 +112,6 @@ export function followTable(from: Place, path: string): Progress {
     if (!next) break;
     place = next;
     rest = rest.slice(name.length + 1);
-    if (!isLeaf(place) && !place.leadsToMount)
-      lastMount = { from, path: path.slice(0, path.length - rest.length), place };
   }
   return { place, rest };
 }

@@ -25,7 +25,7 @@ export interface HidingRule extends Rule {
 }
 
 export const describeHiding = ({ path, pattern }: Hiding): string =>
-  pattern === undefined ? path : `${pattern} beneath ${path}`;
+  pattern === undefined ? `hide ${path}` : `hide --name ${pattern} ${path}`;
 
 /** Hiding a symbolic link alone would leave its contents in sight, so what it `leadsTo` goes too. */
 export function rulesOf(hiding: Hiding, leadsTo: string): HidingRule[] {

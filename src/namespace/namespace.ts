@@ -250,7 +250,9 @@ export class Namespace extends PlaceTree {
 
   #notMounted(target: string, given: string): FsError {
     const hiding = this.hidingOf(target);
-    const reason = hiding ? `hidden by ${describeHiding(hiding)}, so unmount that` : "not a mount point";
+    const reason = hiding
+      ? `hidden by ${describeHiding(hiding)}, and only all of that can be unmounted`
+      : "not a mount point";
     return new FsError("EINVAL", reason, given);
   }
 

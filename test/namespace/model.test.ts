@@ -1,12 +1,13 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { quote } from "../../grammar/quote.ts";
+import { host } from "../../src/fs/host/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { commandsToRebuild } from "../../src/namespace/rebuild.ts";
 import { Session } from "../../src/session/session.ts";
 import { Shell } from "../../src/shell/shell.ts";
 import { codeOf, get, put } from "../support/conformance.ts";
-import { creatingDirectory, isRecursive, lookUp, Model, namesIn, realDirectory } from "./model.ts";
+import { creatingDirectory, lookUp, Model, namesIn, realDirectory } from "./model.ts";
 import { world } from "./support.ts";
 
 const FILES = ["a/f", "a/s/f", "a/s/s/g", "b/f", "b/g", "b/s/g", "b/t", "c/t/f"];
@@ -20,7 +21,7 @@ const operation = fc.oneof(
     weight: 2,
     arbitrary: fc.tuple(fc.constant("unmount"), path, fc.option(path, { nil: undefined, freq: 2 })),
   },
-  { weight: 1, arbitrary: fc.tuple(fc.constant("create"), path) },
+  { weight: 3, arbitrary: fc.tuple(fc.constant("create"), path) },
 );
 
 function modelOfFiles() {
@@ -49,10 +50,15 @@ async function actual(tree, path = "/", depth = DEPTH) {
   return seen;
 }
 
+/** Every real file, so that a new one is seen to be in the right layer. */
+const onDisk = ({ root }) => actual(subtree(host, root));
+
 async function create(model, { tree }, directory, name) {
   const node = model.at(directory);
-  if (typeof node !== "object" || isRecursive(node)) return;
-  const site = creatingDirectory(node);
+  if (typeof node !== "object") return;
+  const site = creatingDirectory(node, () => {
+    model.hasCopiedDirectories = true;
+  });
   const isMade = (await codeOf(put(tree, `${directory}/${name}`, name))) === "no error";
   expect(isMade).toBe(site !== undefined);
   site?.files.set(name, name);
@@ -82,7 +88,9 @@ test("random binds, unmounts and creations agree with the model, and ns rebuilds
           expect((await codeOf(real[verb](...args))) === "no error").toBe(model[verb](...args));
         expect(await actual(real.tree)).toEqual(expected(model.at("")));
       }
-      expect(await rebuilt(real)).toEqual(expected(model.at("")));
+      expect(await onDisk(real)).toEqual(expected(model.root));
+      // A copied directory is one more holder for a merged source, if that is bound again now.
+      if (!model.hasCopiedDirectories) expect(await rebuilt(real)).toEqual(expected(model.at("")));
     },
   );
   await fc.assert(property, { seed: 2, numRuns: Number(process.env.FRG_TEST_RUNS ?? 80) });

@@ -28,10 +28,20 @@ export function lookUp(directory, name) {
     .filter((layer) => layer.directory !== undefined);
   const winner = found[0]?.directory;
   const holders = found.filter((layer) => isDirectory(layer.directory));
-  const own =
-    directory.recursive && isDirectory(winner) ? { layers: holders, mounts: [], recursive: true } : winner;
+  const merged = {
+    layers: holders,
+    mounts: [],
+    recursive: true,
+    top: directory.top ?? directory,
+    parent: directory,
+    name,
+  };
+  const own = directory.recursive && isDirectory(winner) ? merged : winner;
   return mounts.length === 0 ? own : union(isDirectory(own) ? [{ directory: own }] : [], mounts);
 }
+
+/** A merged directory that is bound is the layers that hold it then. */
+const asSource = (directory) => (directory.isReal ? directory : { ...directory, top: undefined });
 
 const union = (layers, mounts) => ({ layers, mounts, recursive: layers.some((layer) => layer.recursive) });
 
@@ -58,7 +68,12 @@ export class Model {
       .split("/")
       .some((_, depth, all) => typeof this.at(all.slice(0, depth + 1).join("/")) === "string");
     if (!isDirectory(directory) || isBlocked || (!shown && !flags.includes("c"))) return false;
-    const layer = { source, directory, recursive: flags.includes("r"), create: flags.includes("c") };
+    const layer = {
+      source,
+      directory: asSource(directory),
+      recursive: flags.includes("r"),
+      create: flags.includes("c"),
+    };
     if (!/[ab]/.test(flags)) {
       this.unmount(target);
       const covers = this.mounts.filter(({ path }) => within(target, path));
@@ -72,7 +87,9 @@ export class Model {
       target,
       this.mounts.filter(({ path }) => !within(target, path)),
     );
-    const base = isDirectory(under) ? [{ source: target, directory: under, isBase: true, serial: 0 }] : [];
+    const base = isDirectory(under)
+      ? [{ source: target, directory: asSource(under), isBase: true, serial: 0 }]
+      : [];
     const old = this.mounts.find(({ path }) => path === target)?.layers ?? base;
     const added = { ...layer, serial: ++this.serial };
     const layers = flags.includes("b") ? [added, ...old] : [...old, added];
@@ -116,15 +133,22 @@ function uncover(earlier, later) {
   return [...mounts, ...free];
 }
 
-/** The real directory that takes a new name, where no recursive union is involved. */
-export function creatingDirectory(directory) {
-  if (directory.isReal) return directory;
-  const layer =
-    directory.layers.find(({ create }) => create) ??
-    directory.layers.find((each) => creatingDirectory(each.directory));
-  return layer && creatingDirectory(layer.directory);
-}
+const isWritable = (directory) =>
+  directory.isReal || directory.layers.some((layer) => isWritable(layer.directory));
 
-export const isRecursive = (directory) =>
-  !directory.isReal &&
-  (directory.recursive || directory.layers.some((layer) => isRecursive(layer.directory)));
+/**
+ * The real directory that takes a new name. Deep in a recursive union, the layer that takes the
+ * union's new names is given the directory if it lacks it, and `onCopy` is called. A file of that
+ * name in the layer is in the way.
+ */
+export function creatingDirectory(directory, onCopy) {
+  if (directory.isReal) return directory;
+  const { layers } = directory.top ?? directory;
+  const chosen = layers.find(({ create }) => create) ?? layers.find((each) => isWritable(each.directory));
+  const own = chosen && directory.layers.find(({ serial }) => serial === chosen.serial);
+  if (own) return creatingDirectory(own.directory, onCopy);
+  const parent = chosen && creatingDirectory(directory.parent, onCopy);
+  if (!parent || parent.files.has(directory.name)) return undefined;
+  onCopy();
+  return parent.files.set(directory.name, realDirectory()).get(directory.name);
+}

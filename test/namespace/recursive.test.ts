@@ -1,9 +1,10 @@
-/** Where acting straight in the layers of a recursive union would go wrong. */
+/** Files and directories deep in a recursive union. */
 import { expect, test } from "bun:test";
-import { existsSync, utimesSync } from "node:fs";
+import { existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
 import { statOf } from "../../src/namespace/merge.ts";
 import { Namespace } from "../../src/namespace/namespace.ts";
 import { baseBinding } from "../../src/namespace/step.ts";
+import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
 import { scratch } from "../support/scratch.ts";
 
 async function union(files, flags = {}) {
@@ -74,4 +75,104 @@ test("a writer waits for the reader of a FIFO", async () => {
   await handle.write(Buffer.from("through"), 0);
   await handle.close();
   expect(await reader.stdout.text()).toBe("through");
+});
+
+test("a directory keeps its number through a rename, and a new one at its old name gets another", async () => {
+  const { namespace, top } = await union({ "top/d/e/": "", "bottom/d/e/": "", "top/x/": "" });
+  const ids = (...paths) =>
+    Promise.all(paths.map(async (path) => (await namespace.stat(`${top}/${path}`)).id));
+  const before = await ids("d", "d/e", "x");
+  await namespace.rename(`${top}/d`, `${top}/x/moved`);
+  await mkdir(namespace, `${top}/d`);
+  await mkdir(namespace, `${top}/d/e`);
+  expect(await ids("x/moved", "x/moved/e", "x")).toEqual(before);
+  expect(new Set([...before, ...(await ids("d", "d/e"))]).size).toBe(5);
+  expect((await namespace.list(`${top}/x`))[0].id).toBe(before[0]);
+  await namespace.exchange(`${top}/d`, `${top}/x/moved`);
+  expect(await ids("d", "d/e")).toEqual(before.slice(0, 2));
+});
+
+test("a merged directory has a link for each subdirectory that shows", async () => {
+  const files = {
+    "top/d/both/": "",
+    "bottom/d/both/": "",
+    "bottom/d/low/": "",
+    "top/d/f": "",
+    "bottom/d/f/": "",
+  };
+  const { namespace, top, bottom } = await union(files);
+  if (statSync(top).nlink === 1) return expect((await namespace.stat(`${top}/d`)).links).toBe(1);
+  expect((await namespace.stat(`${top}/d`)).links).toBe(4);
+  mkdirSync(`${bottom}/d/more`);
+  expect((await namespace.stat(`${top}/d`)).links).toBe(5);
+  expect((await namespace.stat(`${top}/d/both`)).links).toBe(2);
+});
+
+test("a merged directory shows the time that it is given, and copying it changes no time", async () => {
+  const { namespace, create, top } = await union({ "top/d/": "", "bottom/d/e/f/": "" });
+  for (const path of ["d", "d/e"]) await namespace.setattr(`${top}/${path}`, { mtime: 10n ** 18n });
+  await create("d/e/f/new");
+  expect(existsSync(`${top}/d/e/f/new`)).toBe(true);
+  for (const path of ["d", "d/e"]) expect((await namespace.stat(`${top}/${path}`)).mtime).toBe(10n ** 18n);
+});
+
+test("a merged directory that was bound elsewhere shows its present attributes", async () => {
+  const { namespace, top } = await union({ "top/d/": "", "bottom/d/": "", "top/to/": "" });
+  const binding = { ...baseBinding(`${top}/to`), verb: "bind", source: `${top}/d`, position: "replace" };
+  const bound = await namespace.bind(binding);
+  await bound.setattr(`${top}/to`, { mode: 0o700 });
+  expect((await bound.stat(`${top}/to`)).mode).toBe(0o700);
+});
+
+test("an exchange swaps files of two layers, and merged directories in every layer", async () => {
+  const files = { "top/a": "a", "bottom/b": "b", "top/d/1": "", "bottom/d/2": "", "bottom/e/3": "" };
+  const { namespace, top } = await union(files);
+  await namespace.exchange(`${top}/a`, `${top}/b`);
+  await namespace.exchange(`${top}/d`, `${top}/e`);
+  expect([await get(namespace, `${top}/a`), await get(namespace, `${top}/b`)]).toEqual(["b", "a"]);
+  expect([await names(namespace, `${top}/d`), await names(namespace, `${top}/e`)]).toEqual([
+    ["3"],
+    ["1", "2"],
+  ]);
+});
+
+test("an exchange never goes over a shadowed file", async () => {
+  const { namespace, top, bottom } = await union({
+    "top/d/1": "",
+    "bottom/d/2": "",
+    "top/f": "",
+    "bottom/f": "kept",
+  });
+  expect(await codeOf(namespace.exchange(`${top}/d`, `${top}/f`))).toBe("EXDEV");
+  expect([await names(namespace, `${top}/d`), await get(namespace, `${bottom}/f`)]).toEqual([
+    ["1", "2"],
+    "kept",
+  ]);
+});
+
+test("a merged directory replaces an empty one", async () => {
+  const { namespace, top } = await union({ "top/d/1": "", "bottom/d/2": "", "bottom/e/": "" });
+  await namespace.rename(`${top}/d`, `${top}/e`);
+  expect([await names(namespace, top), await names(namespace, `${top}/e`)]).toEqual([["e"], ["1", "2"]]);
+});
+
+test("a hard link is made in its file's layer, which is given the directory", async () => {
+  const { namespace, top, bottom } = await union({ "top/d/": "", "bottom/f": "" });
+  await namespace.make(`${top}/d/g`, { kind: "hardlink", existing: `${top}/f` });
+  expect(statSync(`${bottom}/d/g`).ino).toBe(statSync(`${bottom}/f`).ino);
+  expect(await namespace.stat(`${top}/d/g`)).toEqual(await namespace.stat(`${top}/f`));
+});
+
+test("a file deeper than the kernel's longest path is made, opened and removed", async () => {
+  const { namespace, top, bottom } = await union({ "top/": "", "bottom/": "" });
+  const deep = Array.from({ length: 20 }, (_, depth) => `/${"n".repeat(250)}`.repeat(depth + 1));
+  for (const path of deep) await mkdir(namespace, bottom + path);
+  await put(namespace, `${bottom}${deep.at(-1)}/old`, "old");
+  await put(namespace, `${top}${deep.at(-1)}/new`, "new");
+  for (const name of ["old", "new"]) {
+    expect(await get(namespace, `${top}${deep.at(-1)}/${name}`)).toBe(name);
+    await namespace.remove(`${top}${deep.at(-1)}/${name}`);
+  }
+  for (const path of deep.toReversed()) await namespace.remove(top + path);
+  expect(await names(namespace, bottom)).toEqual([]);
 });

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { baseBinding } from "../../src/namespace/step.ts";
-import { View } from "../../src/namespace/view.ts";
+import { undone, View } from "../../src/namespace/view.ts";
 import { scratch } from "../support/scratch.ts";
 
 /** A binding, from flags as `bind` takes them; `o` stands for --read-only. */
@@ -31,6 +31,8 @@ export function world(files = {}) {
     bind: (flags, source, target) => view.change((now) => now.bind(binding(flags, at(source), at(target)))),
     ramfs: (flags, target) =>
       view.change((now) => now.bind({ ...binding(flags, "ramfs", at(target)), verb: "ramfs" }, memory())),
+    hide: (path, pattern) => view.change((now) => now.hide({ verb: "hide", paths: [at(path)], pattern })),
+    undo: () => view.change(undone),
     unmount: (target, source) =>
       view.change((now) =>
         now.unmount({ verb: "unmount", target: at(target), source: source && at(source) }),

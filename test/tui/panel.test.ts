@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "bun:test";
-import { existsSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { eventually, FRG, frg, isolatedEnv } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
@@ -74,6 +74,23 @@ test("a bind or unmount is previewed as it is typed, and not done", async () => 
   await previews("unmount --all", /preview.*\n +puts away 1 mount point beneath \/$/);
   await previews("bind mine/cc bin/make", "shadows 1 name: make");
   await previews("", /─ layers.*\n.*1 ~\/mine/);
+});
+
+test("a hide is previewed and listed, and a preview follows the files", async () => {
+  const shell = await interactive({ files: FILES });
+  shell.type("hide --name 'sh*' .");
+  await shell.sees("hides 2 names: bin/lib/shared  mine/lib/shared");
+  writeFileSync(join(shell.home, "extra/shy"), "");
+  await shell.sees("hides 3 names: bin/lib/shared  extra/shy  mine/lib/shared");
+  shell.type(ctrl("u"));
+  await shell.run("hide bin/cc; hide --name lint mine");
+  await shell.sees("hidden: lint beneath ~/mine  ~/bin/cc");
+  shell.type("unmount bin/cc");
+  await shell.sees("uncovers 1 name: cc");
+  shell.type(ctrl("u"), "bind -b extra bin");
+  await shell.sees("adds 1 name: shy");
+  writeFileSync(join(shell.home, "extra/make"), "");
+  await shell.sees("shadows 1 name: make");
 });
 
 test("the panel follows a background job and another terminal", async () => {

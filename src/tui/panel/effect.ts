@@ -1,8 +1,9 @@
-/** What a change to the namespace would do to the names at its mount point. */
+/** What a change to the namespace would do to the names that it bears on. */
 
-import { ignoreAbsence } from "../../fs/error.ts";
-import { absolute, nameOf } from "../../fs/path.ts";
+import { hasCode, ignoreAbsence } from "../../fs/error.ts";
+import { absolute, child, nameOf, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Entry } from "../../fs/tree.ts";
+import { Mask } from "../../namespace/mask.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Layer } from "../../namespace/place.ts";
 import { layeredListing } from "../../namespace/provenance.ts";
@@ -12,7 +13,7 @@ import { forEachPaced } from "../paced.ts";
 export interface Transition {
   readonly before: Namespace;
   readonly after: Namespace;
-  /** The mount point. */
+  /** The mount point, or the directory above what is hidden. */
   readonly path: string;
 }
 
@@ -25,7 +26,7 @@ export interface Effect {
 }
 
 /** The names of a directory with some layers, against those without them. */
-interface Contest {
+interface Comparison {
   readonly won: string[];
   readonly lost: string[];
   readonly onlyWith: string[];
@@ -34,7 +35,7 @@ interface Contest {
   readonly merged: string[];
 }
 
-/** A preview looks into this many of a recursive union's directories. */
+/** A preview looks into this many directories of a recursive union, or beneath a pattern. */
 const MOST_DIRECTORIES = 64;
 
 export const layersAt = ({ table }: Namespace, path: string): Layer[] =>
@@ -48,12 +49,61 @@ export function layersOnlyIn(namespace: Namespace, other: Namespace, path: strin
   );
 }
 
-export async function effectsOf({ before, after, path }: Transition): Promise<Effect[]> {
+/** Awaited before a directory is read, so that the caller can watch it. */
+export type BeforeReading = (namespace: Namespace, directory: string) => Promise<unknown>;
+
+export async function effectsOf(transition: Transition, reading: BeforeReading): Promise<Effect[]> {
+  const { before, after, path } = transition;
+  const effects =
+    before.table === after.table
+      ? [
+          { verb: "hides", conceals: true, names: await namesHidden(after, before, path, reading) },
+          { verb: "uncovers", conceals: false, names: await namesHidden(before, after, path, reading) },
+        ]
+      : await effectsOfLayers(transition, reading);
+  return effects.flatMap((effect) =>
+    effect.names.length > 0 ? [{ ...effect, names: effect.names.toSorted() }] : [],
+  );
+}
+
+/** The names beneath `top` that `showing` has and `hiding` hides. */
+async function namesHidden(
+  hiding: Namespace,
+  showing: Namespace,
+  top: string,
+  reading: BeforeReading,
+): Promise<string[]> {
+  const rules = hiding.mask.rules.filter((rule) => !showing.mask.rules.includes(rule));
+  const mask = new Mask(rules);
+  const directories = new Set(
+    rules.map(({ path, pattern }) => (pattern === undefined ? parentOf(path) : path)),
+  );
+  const names: string[] = [];
+  for (const directory of directories) {
+    await reading(showing, directory);
+    const isHidden = mask.testFor(directory);
+    await forEachPaced((await showing.list(directory).catch(unreadable)) ?? [], ({ name, kind }) => {
+      const path = child(directory, name);
+      if (isHidden?.(name)) names.push(relativeTo(top, path).slice(1) + (kind === "directory" ? "/" : ""));
+      else if (kind === "directory" && directories.size < MOST_DIRECTORIES && mask.filtersBeneath(path))
+        directories.add(path);
+    });
+  }
+  return names;
+}
+
+const unreadable = (error: unknown): undefined =>
+  hasCode(error, "EACCES") ? undefined : ignoreAbsence(error);
+
+async function effectsOfLayers(
+  { before, after, path }: Transition,
+  reading: BeforeReading,
+): Promise<Effect[]> {
   const adds = layersOnlyIn(after, before, path).length > 0;
   const { won, lost, onlyWith, onlyWithout, merged } = await (adds
-    ? contest(after, before, path)
-    : contest(before, after, path));
-  const effects = adds
+    ? compareLayers(after, before, path, reading)
+    : compareLayers(before, after, path, reading));
+  return adds
     ? [
         { verb: "shadows", conceals: true, names: won },
         { verb: "hides", conceals: true, names: onlyWithout },
@@ -65,20 +115,24 @@ export async function effectsOf({ before, after, path }: Transition): Promise<Ef
         { verb: "takes away", conceals: true, names: onlyWith },
         { verb: "uncovers", conceals: false, names: [...won, ...onlyWithout] },
       ];
-  return effects.flatMap((effect) =>
-    effect.names.length > 0 ? [{ ...effect, names: effect.names.sort() }] : [],
-  );
 }
 
 /** Compares what `having` and `lacking` show at the mount point `top`, and in the directories that it merges. */
-async function contest(having: Namespace, lacking: Namespace, top: string): Promise<Contest> {
-  const result: Contest = { won: [], lost: [], onlyWith: [], onlyWithout: [], merged: [] };
+async function compareLayers(
+  having: Namespace,
+  lacking: Namespace,
+  top: string,
+  reading: BeforeReading,
+): Promise<Comparison> {
+  const result: Comparison = { won: [], lost: [], onlyWith: [], onlyWithout: [], merged: [] };
   const contenders = new Set<Layer | undefined>(layersOnlyIn(having, lacking, top));
   const layers = layersAt(having, top);
   const isRecursive = layers.some(({ binding }) => binding.recursive);
 
   async function compare(prefix: string): Promise<void> {
     const path = absolute(top, prefix);
+    await reading(having, path);
+    await reading(lacking, path);
     const label = ({ name, kind }: Entry): string => prefix + name + (kind === "directory" ? "/" : "");
     const rivals = new Map<string, Entry>();
     await forEachPaced((await lacking.list(path).catch(ignoreAbsence)) ?? [], (entry) =>

@@ -1,6 +1,7 @@
 /** The panel's state between frames: whether it shows, the last change, and the preview. */
 import { printable } from "../../fs/bytes.ts";
 import type { View } from "../../namespace/view.ts";
+import { refuseHiddenChanges } from "../../session/apply.ts";
 import { UsageError } from "../../shell/framework/builtin.ts";
 import { isNamespaceBuiltin } from "../../shell/framework/namespace-builtin.ts";
 import { previewChange, requestOf } from "../../shell/preview.ts";
@@ -9,8 +10,9 @@ import type { Shell } from "../../shell/shell.ts";
 import { AsyncQuery, WAITING } from "../async-query.ts";
 import type { Redraw } from "../redraw.ts";
 import type { Theme } from "../theme.ts";
-import { effectsOf, type Transition } from "./effect.ts";
+import { type BeforeReading, effectsOf, type Transition } from "./effect.ts";
 import { overview, type PanelModel, type Preview, previewed } from "./panel.ts";
+import { PreviewWatch } from "./preview-watch.ts";
 
 export class LivePanel {
   isShown = true;
@@ -19,7 +21,10 @@ export class LivePanel {
   readonly #preview: AsyncQuery<Preview | undefined>;
   #watched: { readonly view: View; stop(): void } | undefined;
   #last: Transition | undefined;
+  /** Counts what may have changed the preview: the namespace, or the names in a directory that it read. */
   #changes = 0;
+  #text = "";
+  #directories: PreviewWatch | undefined;
 
   constructor(shell: Shell, redraw: Pick<Redraw, "now" | "soon">) {
     this.#shell = shell;
@@ -32,10 +37,24 @@ export class LivePanel {
   /** Previews `text`, if it is one command that changes the namespace. */
   follow(text: string): void {
     if (this.#watched?.view !== this.#shell.view) this.#watch(this.#shell.view);
+    this.#text = text;
     const [name = ""] = text.trimStart().split(/\s/, 1);
     if (this.isShown && isNamespaceBuiltin(BUILTINS.get(name))) {
-      this.#preview.ask(`${this.#changes} ${text.trim()}`, () => preview(this.#shell, text));
-    } else this.#preview.cancel();
+      this.#preview.ask(`${this.#changes} ${text.trim()}`, () => this.#start(text));
+    } else {
+      this.#preview.cancel();
+      this.#directories?.close();
+    }
+  }
+
+  #start(text: string): Promise<Preview | undefined> {
+    this.#directories?.close();
+    const directories = new PreviewWatch(() => {
+      this.#changes++;
+      this.follow(this.#text);
+    });
+    this.#directories = directories;
+    return preview(this.#shell, text, (namespace, directory) => directories.add(namespace, directory));
   }
 
   model(rows: number, look: Theme): PanelModel {
@@ -59,15 +78,16 @@ export class LivePanel {
   }
 }
 
-async function preview(shell: Shell, text: string): Promise<Preview | undefined> {
+async function preview(shell: Shell, text: string, reading: BeforeReading): Promise<Preview | undefined> {
   const before = shell.view.current;
   const argv = (await shell.previewArguments(text)) ?? [];
   const change = await previewChange(argv, shell.cwd, before).catch((error: unknown) => {
     throw error instanceof UsageError ? new Error(`${argv[0]}: ${error.message}`) : error;
   });
-  if (!change) return undefined;
+  if (!change || change.after === before) return undefined;
   // Fails as Enter would, if uncommitted changes are in the way.
   shell.session.cowStores.lostBy(shell.view, change.after, requestOf(argv, shell.cwd)?.force ?? false);
+  refuseHiddenChanges(before, change.after);
   const transition = { before, after: change.after, path: change.target };
-  return { ...transition, effects: await effectsOf(transition) };
+  return { ...transition, effects: await effectsOf(transition, reading) };
 }

@@ -43,12 +43,13 @@ export function overview(
   height: number,
   look: Theme,
 ): PanelModel {
-  const hints = hint === undefined ? [] : [hint];
+  const hidden = height > 1 || namespace.mounts().length === 0 ? hiddenLine(namespace, look) : [];
+  const hints = [...hidden, ...(hint === undefined ? [] : [hint])].slice(-Math.max(1, height - 1));
   const rows = Math.max(1, height - hints.length);
   const all = namespace.mounts();
   const title = all.length > 0 ? "layers, in search order" : "layers";
   if (all.length === 0)
-    return { title, keys: KEYS, mounts: [], notes: [hint ?? look.paint.grey(INVITATION)] };
+    return { title, keys: KEYS, mounts: [], notes: hints.length > 0 ? hints : [look.paint.grey(INVITATION)] };
 
   const shown = all.length <= rows ? all : mostRecent(namespace, last?.path, Math.max(1, rows - 1));
   const more = all.length - shown.length;
@@ -63,17 +64,31 @@ export function overview(
   return { title, keys: KEYS, mounts, notes: [...notes.map(look.paint.grey), ...hints] };
 }
 
+/** The latest hide comes first, since the row is cut at its end. */
+function hiddenLine({ hidings }: Namespace, look: Theme): string[] {
+  const latest = hidings.toReversed().slice(0, LISTED_NAMES);
+  const words = latest.map(({ path, pattern }) =>
+    pattern === undefined ? look.path(path) : `${printable(pattern)} beneath ${look.path(path)}`,
+  );
+  return words.length > 0 ? [`${look.paint.yellow("hidden:")} ${words.join("  ")}`] : [];
+}
+
 /** What the command being typed would do. */
 export function previewed(preview: Preview, rows: number, look: Theme): PanelModel {
   const { before, after, path, effects } = preview;
   const elsewhere = (namespace: Namespace): number =>
     namespace.mounts().length - Math.sign(layersAt(namespace, path).length);
   const lost = elsewhere(before) - elsewhere(after);
-  const losses =
+  const remarks =
     lost > 0
       ? [look.paint.yellow(`puts away ${counted(lost, "mount point")} beneath ${look.path(path)}`)]
       : [];
-  const notes = [...effects.map((effect) => effectLine(effect, look)), ...losses].slice(
+  const unhidden = before.hidings.length - after.hidings.length;
+  if (unhidden > 0 && effects.every(({ verb }) => verb !== "uncovers"))
+    remarks.push(look.paint.yellow(`takes back ${counted(unhidden, "hide")}`));
+  if (unhidden < 0 && effects.length === 0)
+    remarks.push(look.paint.grey("hides no name that was found so far"));
+  const notes = [...effects.map((effect) => effectLine(effect, look)), ...remarks].slice(
     0,
     Math.max(1, rows - 2),
   );

@@ -11,21 +11,21 @@
  */
 import { isLinux } from "../../sys/platform.ts";
 import type { Tree } from "../tree.ts";
-import { type FullTree, linuxHost } from "./linux.ts";
+import { type HostCalls, linuxHost } from "./linux.ts";
 import { isRemote } from "./mounts.ts";
 import { portableHost } from "./portable.ts";
 import { remoteHost } from "./remote.ts";
+import { watchHost } from "./watch.ts";
 
 export { HELPER_FLAG, useOwnBinaryAsHelper } from "./helper-client.ts";
-export { hostMountPoints, isBeneathOwnMount, isRemote } from "./mounts.ts";
+export { hasRemoteMounts, hostMountPoints, isBeneathOwnMount, isRemote } from "./mounts.ts";
 export { holdsRemoteDescriptor } from "./remote.ts";
-export { cover } from "./resolve.ts";
+export { cover, coverDirectory } from "./resolve.ts";
 
-const at = (path: string): Omit<FullTree, "watch"> => (isRemote(path) ? remoteHost : linuxHost);
-const atBoth = (first: string, second: string): Omit<FullTree, "watch"> =>
-  isRemote(first) ? remoteHost : at(second);
+const at = (path: string): HostCalls => (isRemote(path) ? remoteHost : linuxHost);
+const atBoth = (first: string, second: string): HostCalls => (isRemote(first) ? remoteHost : at(second));
 
-const routedHost: FullTree = {
+const routedHost: Required<Tree> = {
   stat: (path) => at(path).stat(path),
   list: (path, options) => at(path).list(path, options),
   open: (path, access) => at(path).open(path, access),
@@ -40,7 +40,7 @@ const routedHost: FullTree = {
   setattr: (path, changes) => at(path).setattr(path, changes),
   statfs: (path) => at(path).statfs(path),
   isReadOnly: (path) => at(path).isReadOnly(path),
-  watch: linuxHost.watch,
+  watch: watchHost,
   async sync(paths) {
     for (const [tree, group] of Map.groupBy(paths, at)) await tree.sync(group);
   },
@@ -54,3 +54,6 @@ const routedHost: FullTree = {
 
 /** The host's files, from its root. */
 export const host: Tree = isLinux ? routedHost : portableHost;
+
+/** Whether this user may write the host's file, as access(2) says. Only on Linux. */
+export const isWritable = (path: string): Promise<boolean> => at(path).isWritable(path);

@@ -1,42 +1,47 @@
-/** The host's files on Linux. Calls are synchronous: a thread-pool round trip costs ten times more. */
+/** The host's files on Linux, by synchronous calls. index.ts decides which process makes them. */
 
 import { constants } from "node:fs";
-import { F_SETFL } from "../../sys/constants.ts";
+import { AT_FDCWD, F_SETFL } from "../../sys/constants.ts";
 import { AT_REMOVEDIR, files, O_TMPFILE, PATH_MAX, RENAME_EXCHANGE } from "../../sys/files.ts";
 import { errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { errnoOf, FsError, hasCode, missing } from "../error.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { unixMode } from "../mode.ts";
-import type { Creation, NewNode, Tree } from "../tree.ts";
-import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, usageOf } from "./attributes.ts";
-import * as direct from "./direct.ts";
+import type { Access, Creation, Handle, NewNode, Tree, Xattrs } from "../tree.ts";
+import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, statOf, usageOf } from "./attributes.ts";
 import { checkOffset, openFlags } from "./file.ts";
 import { asCaller, callAsCaller, openAsCaller, withUmask } from "./identity.ts";
 import { LinuxFile } from "./linux-file.ts";
 import { readEntries } from "./listing.ts";
 import { Raises } from "./notices.ts";
 import { pathOfDescriptor, withParentFd, withParentFds, withPathFd } from "./resolve.ts";
-import { retryWhile } from "./stream.ts";
+import { statAt } from "./stat.ts";
+import { HostStream, retryWhile } from "./stream.ts";
 import { syncPaths } from "./sync.ts";
-import { changing, watchHost } from "./watch.ts";
+import { changing, watchEntry } from "./watch.ts";
 import { hostXattrs } from "./xattrs.ts";
 
-/** A tree with every optional member. */
-export type FullTree = Required<Omit<Tree, "xattrs">> & { readonly xattrs: NonNullable<Tree["xattrs"]> };
+/** Every member of a tree that makes a call on a path. */
+export interface HostCalls extends Required<Omit<Tree, "xattrs" | "watch">> {
+  readonly xattrs: Xattrs;
+  isWritable(path: string): Promise<boolean>;
+}
 
 const linkTarget = Buffer.allocUnsafeSlow(PATH_MAX);
 
-export const linuxHost: FullTree = {
+export const linuxHost: HostCalls = {
   xattrs: hostXattrs,
   sync: syncPaths,
-  watch: watchHost,
 
-  stat: async (path) => direct.stat(path) ?? missing(),
+  stat: async (path) => statAt(path) ?? missing(),
 
   statfs: async (path) => withPathFd(path, usageOf),
 
   isReadOnly: async (path) => withPathFd(path, isOnReadOnlyMount),
+
+  isWritable: async (path) =>
+    withPathFd(path, (fd) => libc.faccessat(AT_FDCWD, pathOfDescriptor(fd), constants.W_OK, 0) === 0),
 
   async list(path, options) {
     const fd = openAsCaller(path, constants.O_RDONLY | constants.O_DIRECTORY);
@@ -52,15 +57,21 @@ export const linuxHost: FullTree = {
 
   async open(path, access) {
     try {
-      return direct.open(path, access) ?? missing();
+      return openNow(path, access) ?? missing();
     } catch (error) {
-      const awaitsReader = hasCode(error, "ENXIO") && direct.stat(path)?.kind === "fifo";
+      const awaitsReader = hasCode(error, "ENXIO") && statAt(path)?.kind === "fifo";
       if (!awaitsReader) throw error;
-      return (await retryWhile("ENXIO", () => direct.open(path, access))) ?? missing();
+      return (await retryWhile("ENXIO", () => openNow(path, access))) ?? missing();
     }
   },
 
-  create: async (path, mode, access) => direct.create(path, mode, access) ?? missing(),
+  async create(path, mode, access) {
+    const flags = openFlags(access) | constants.O_CREAT | constants.O_EXCL;
+    const fd = changing(Raises.creation, [path], () =>
+      withUmask(mode, access, (asked) => openAsCaller(path, flags, asked)),
+    );
+    return fd === undefined ? missing() : new LinuxFile(fd, path, access.write);
+  },
 
   async createUnnamed(directory, mode, access) {
     const fd = withUmask(mode, access, (asked) =>
@@ -124,6 +135,24 @@ export const linuxHost: FullTree = {
     );
   },
 };
+
+/** Does not wait: to write to a FIFO that has no reader is ENXIO. */
+function openNow(path: string, access: Access): Handle | undefined {
+  watchEntry(path);
+  const flags = openFlags(access);
+  const fd = access.truncate
+    ? changing(Raises.change, [path], () => openAsCaller(path, flags))
+    : openAsCaller(path, flags);
+  if (fd === undefined) return undefined;
+  try {
+    const { kind } = statOf(fd);
+    if (kind === "directory") throw new FsError("EISDIR");
+    return new (kind === "file" || kind === "block" ? LinuxFile : HostStream)(fd, path, access.write);
+  } catch (error) {
+    libc.close(fd);
+    throw error;
+  }
+}
 
 function rename(from: string, to: string, flags: number): void {
   changing(Raises.rename, [from, to], () =>

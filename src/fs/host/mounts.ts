@@ -127,6 +127,12 @@ export function remoteMountOf(path: string): string | undefined {
 /** Whether a call on `path` may wait for long, so that the thread that serves must not make it. */
 export const isRemote = (path: string): boolean => remoteMountOf(path) !== undefined;
 
+/** Whether any path may be remote, for a caller whose path has links in it. */
+export function hasRemoteMounts(): boolean {
+  checkMounts();
+  return remotePoints.length > 0;
+}
+
 function typeAt(path: string): string {
   for (let at = path; ; at = parentOf(at)) {
     const type = (covers.get(at) ?? mounts.get(at))?.type;

@@ -5,7 +5,7 @@ import { FsError } from "../error.ts";
 import type { Access, Allocation, Changes, Creation, Handle, Lock, Stat, Xattrs } from "../tree.ts";
 import { type Helper, type Request, type Slot, startedHelper } from "./helper-client.ts";
 import { type OpenFile, SLOT_SIZE } from "./helper-protocol.ts";
-import { type FullTree, linuxHost } from "./linux.ts";
+import { type HostCalls, linuxHost } from "./linux.ts";
 import { coverOf, remoteMountOf } from "./mounts.ts";
 import { retryWhile } from "./stream.ts";
 
@@ -65,7 +65,7 @@ const xattrs: Xattrs = {
   remove: byPath("xattrs", "remove"),
 };
 
-export const remoteHost: Omit<FullTree, "watch"> = {
+export const remoteHost: HostCalls = {
   xattrs,
   stat: byPath("tree", "stat"),
   list: byPath("tree", "list"),
@@ -73,6 +73,7 @@ export const remoteHost: Omit<FullTree, "watch"> = {
   remove: byPath("tree", "remove"),
   setattr: byPath("tree", "setattr"),
   statfs: byPath("tree", "statfs"),
+  isWritable: byPath("tree", "isWritable"),
   isReadOnly: byPath("tree", "isReadOnly"),
   make: (path, node) =>
     ask("tree", "make", node.kind === "hardlink" ? [path, node.existing] : [path], [path, node]),

@@ -4,10 +4,12 @@
  * its use; the operation then works on the descriptor.
  */
 
-import { constants } from "node:fs";
+import { constants, open } from "node:fs";
+import { promisify } from "node:util";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { openWithoutLinks, PATH_MAX } from "../../sys/files.ts";
 import { errno, libc } from "../../sys/libc.ts";
+import { toBytes } from "../bytes.ts";
 import { codeOfErrno, FsError } from "../error.ts";
 import { borrowedCString, checked, cString } from "../io/syscall.ts";
 import { checkPath, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
@@ -20,6 +22,16 @@ import { addCover, coverOf, isCovered } from "./mounts.ts";
 export function cover(path: string): () => void {
   if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
   return addCover(path, openPath(path, O_PATH | constants.O_DIRECTORY));
+}
+
+/** The same, but the directory is opened on another thread, since it may lie on a remote file system. */
+export async function coverDirectory(path: string): Promise<() => void> {
+  if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
+  const flags = O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW | O_CLOEXEC;
+  const fd = await promisify(open)(toBytes(path), flags).catch((error: unknown) =>
+    Promise.reject(FsError.from(error)),
+  );
+  return addCover(path, fd);
 }
 
 /** Opens `path` with open(2)'s flags. A link before the last name is ENOTDIR. */

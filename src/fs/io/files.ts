@@ -35,7 +35,11 @@ export async function* chunksOf(handle: Handle): AsyncGenerator<Uint8Array> {
   }
 }
 
-export async function writeAll(handle: Handle, data: Uint8Array, offset: number): Promise<void> {
+export async function writeAll(
+  handle: Pick<Handle, "write">,
+  data: Uint8Array,
+  offset: number,
+): Promise<void> {
   for (let done = 0; done < data.length; ) {
     const count = await handle.write(data.subarray(done), offset + done);
     if (count === 0) throw new FsError("EIO", "the file took no more data");

@@ -5,12 +5,14 @@
 import { constants } from "node:fs";
 import { O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
-import type { Batch } from "../async/batch.ts";
+import { type Batch, currentBatch } from "../async/batch.ts";
 import { borrowedCString, failUnlessMissing } from "../io/syscall.ts";
 import { checkName, checkPath, parentOf } from "../path.ts";
 import type { Stat } from "../tree.ts";
-import { statIn } from "./attributes.ts";
+import { statIn, statOf } from "./attributes.ts";
+import { isCovered } from "./mounts.ts";
 import { openIfPresent } from "./resolve.ts";
+import { watchEntry } from "./watch.ts";
 
 interface Directory {
   /** Its path, and a slash. */
@@ -21,8 +23,22 @@ interface Directory {
 
 const directories: Directory[] = [];
 
+/** A missing name gives undefined, since an exception would cost as much as the call. */
+export function statAt(path: string): Stat | undefined {
+  watchEntry(path);
+  const batch = currentBatch();
+  if (batch && path !== "/" && !isCovered(path)) return statAmongNeighbours(path, batch);
+  const fd = openIfPresent(path, O_PATH);
+  if (fd === undefined) return undefined;
+  try {
+    return statOf(fd);
+  } finally {
+    libc.close(fd);
+  }
+}
+
 /** For a path that has a parent, and is not one of our own mounts. */
-export function statAmongNeighbours(path: string, batch: Batch): Stat | undefined {
+function statAmongNeighbours(path: string, batch: Batch): Stat | undefined {
   const nameAt = path.lastIndexOf("/") + 1;
   const name = checkName(path.slice(nameAt));
   const { fd } =

@@ -10,7 +10,7 @@ type Node<Kind extends string, Fields> = Span & { readonly kind: Kind } & Readon
 
 export type Word = Bare | Quoted | Variable | List | Concatenation | Substitution;
 
-/** The only text in which `*`, `?`, `[` and a leading `~/` mean anything. */
+/** The only text in which `*`, `?`, `[` and a leading `~` mean anything. */
 export type Bare = Node<"bare", { text: string }>;
 export type Quoted = Node<"quoted", { text: string }>;
 export type Variable = Node<
@@ -19,7 +19,11 @@ export type Variable = Node<
 >;
 export type List = Node<"list", { items: readonly Word[] }>;
 export type Concatenation = Node<"concatenation", { parts: readonly Word[] }>;
-export type Substitution = Node<"substitution", { sigil: "`" | "<" | ">"; body: Block }>;
+/** `separators`, as in `` `:{command} ``, split the output instead of `$ifs`. */
+export type Substitution = Node<
+  "substitution",
+  { sigil: "`" | "<" | ">" | "<>"; separators?: Word; body: Block }
+>;
 
 export type Redirection = FileRedirection | Duplication | HereDocument;
 

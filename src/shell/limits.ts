@@ -4,7 +4,7 @@ const MIB = 1024 * 1024;
 export const MAX_SCRIPT_BYTES = 8 * MIB;
 /** Functions, `.` and `eval` within one another. */
 export const MAX_CALL_DEPTH = 1000;
-const MAX_LIST_WORDS = 2_000_000;
+export const MAX_LIST_WORDS = 2_000_000;
 const MAX_LIST_TEXT = 64 * MIB;
 /** Background jobs, pipeline stages and substitutions that run at one time. */
 export const MAX_SUBSHELLS = 4000;

@@ -70,7 +70,7 @@ export class Shell {
       variables,
       descriptors: standardDescriptors(streams),
       source: { text: "" },
-      depth: 0,
+      calls: undefined,
       inLoop: false,
       mayReturn: false,
       isTested: false,
@@ -211,7 +211,11 @@ export class Shell {
     const result = parse(text);
     const [command, more] = result.ok ? result.script.commands : [];
     if (more || command?.kind !== "simple" || command.words.some(runsCommands)) return undefined;
-    return expandArguments(command.words, this.#main).catch(() => undefined);
+    try {
+      return await expandArguments(command.words, this.#main);
+    } catch {
+      return undefined;
+    }
   }
 
   get #isInteractive(): boolean {

@@ -185,6 +185,28 @@ describe("limits", () => {
     expect([stdout, code > 0]).toEqual(["", true]);
   });
 
+  test.each([
+    "fn f {f | f}; f",
+    "fn a {b | b}; fn b {a | a | cat}; a",
+    "fn f {cat <{f} <{f}}; f",
+    "fn f {while() {f &}}; f",
+    "x='eval $x | eval $x'; eval $x",
+    "fn f {f & f & wait}; f",
+  ])("%j ends with one error when descriptors run out", async (script) => {
+    const { stdout, stderr, code } = await sh(
+      "ulimit -n 200; frg s.frg",
+      scratch({ "s.frg": `${script}; echo never` }),
+    );
+    expect(stderr).toMatch(/^frg: s.frg:1:\d+: .*too many open files\n$/);
+    expect([stdout, code]).toEqual(["", 1]);
+  });
+
+  test("and so it does at the limit on subshells, while a job's recursion ends only that job", async () => {
+    const { stdout, stderr } = await run("fn f {f | f}; fn main {f & wait; echo after}; main");
+    expect(stderr).toMatch(/^frg: s.frg:1:\d+: (more than 4000 subshells at once|too many open files)\n$/);
+    expect(stdout).toBe("after\n");
+  });
+
   test("a pattern with many stars fails quickly", async () => {
     expect((await run(`~ ${"a".repeat(500)} ${"*a".repeat(30)}b`)).code).toBe(1);
   });

@@ -15,5 +15,6 @@ const files = {
 
 transcript(file("language.txt"), { files, againstRc: true });
 transcript(file("differences.txt"), { files, againstRc: true });
+transcript(file("builtins.txt"), { files });
 transcript(file("errors.txt"), { files });
 transcript(file("streams.txt"), { files });

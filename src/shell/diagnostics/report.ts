@@ -5,7 +5,7 @@ import { printable } from "../../fs/bytes.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { lineAround, position, type ScriptText } from "../script-text.ts";
 
-type Reporter = Pick<Frame, "descriptors" | "source">;
+type Reporter = Pick<Frame, "descriptors" | "source" | "calls">;
 type Line = string | undefined;
 
 const LONGEST_MESSAGE = 2000;
@@ -27,7 +27,9 @@ export function report(
 }
 
 /** Prints those of `lines` that are there, on standard error. It never fails. */
-export async function note({ descriptors }: Reporter, ...lines: Line[]): Promise<void> {
+export async function note({ descriptors, calls }: Reporter, ...lines: Line[]): Promise<void> {
+  // What fails after a runaway recursion has been reported is only its consequence.
+  if (calls?.recursion?.hasFailed) return;
   const text = lines.map((line) => (line ? `${printable(shorten(line))}\n` : "")).join("");
   await descriptors
     .find(2)

@@ -1,29 +1,38 @@
 /** From words in the syntax tree to lists of strings. Nothing is ever split or expanded a second time. */
 
 import { escapeBackslashes, escapePattern } from "../../../grammar/pattern.ts";
-import type { Concatenation, HereDocument, Variable, Word } from "../../../grammar/syntax.ts";
+import type { Concatenation, HereDocument, Substitution, Variable, Word } from "../../../grammar/syntax.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { SESSION_VARIABLES, type Words } from "../interpreter/variables.ts";
 import { checkListSize } from "../limits.ts";
+import { andThen, type Eventual, reduce } from "./eventual.ts";
 import { glob } from "./glob.ts";
 import { substitute } from "./substitution.ts";
+import { startsWithTilde, type TildeForms, withHome } from "./tilde.ts";
 
 /** Plain text, or patterns as pattern.ts writes them. */
 type Form = "text" | "pattern";
 
 /** With file names matched. */
-export const expandArguments = (words: readonly Word[], frame: Frame): Promise<Words> =>
-  gather(words, (word) => (mayBePattern(word) ? matchFiles(word, frame) : expand(word, frame, "text")));
+export const expandArguments = (words: readonly Word[], frame: Frame): Eventual<Words> =>
+  gather(words, (written) => {
+    const word = expandTilde(written, frame, "all");
+    return mayBePattern(word) ? matchFiles(word, frame) : expand(word, frame, "text");
+  });
 
-export const expandText = (words: readonly Word[], frame: Frame): Promise<Words> =>
-  gather(words, (word) => expand(word, frame, "text"));
+export const expandText = (words: readonly Word[], frame: Frame): Eventual<Words> =>
+  gather(words, (word) => expand(expandTilde(word, frame, "slash"), frame, "text"));
 
-export const expandPatterns = (words: readonly Word[], frame: Frame): Promise<Words> =>
-  gather(words, (word) => expand(word, frame, "pattern"));
+export const expandPatterns = (words: readonly Word[], frame: Frame): Eventual<Words> =>
+  gather(words, (word) => expand(expandTilde(word, frame, "slash"), frame, "pattern"));
 
-export async function expandName(word: Word, frame: Frame): Promise<string> {
-  return word.kind === "bare" ? word.text : single(await expand(word, frame, "text"), "a variable's name");
-}
+export const expandName = (word: Word, frame: Frame): Eventual<string> =>
+  word.kind === "bare"
+    ? word.text
+    : andThen(expand(word, frame, "text"), (words) => single(words, "a variable's name"));
+
+const expandTilde = (word: Word, { variables }: Frame, forms: TildeForms): Word =>
+  startsWithTilde(word) ? withHome(word, variables.get("home"), forms) : word;
 
 export function single(words: Words, what: string): string {
   const [word] = words;
@@ -47,16 +56,16 @@ export async function expandHere({ text, quoted }: HereDocument, frame: Frame): 
   });
 }
 
-async function gather<T>(items: readonly T[], each: (item: T) => Words | Promise<Words>): Promise<Words> {
-  const all: string[] = [];
+function gather<T>(items: readonly T[], each: (item: T) => Eventual<Words>): Eventual<Words> {
   let size = 0;
-  for (const item of items) {
-    const words = await each(item);
-    size += textSize(words);
-    checkListSize(all.length + words.length, size);
-    for (const word of words) all.push(word);
-  }
-  return all;
+  const add = (all: string[], item: T): Eventual<string[]> =>
+    andThen(each(item), (words) => {
+      size += textSize(words);
+      checkListSize(all.length + words.length, size);
+      for (const word of words) all.push(word);
+      return all;
+    });
+  return reduce(items, add, []);
 }
 
 const textSize = (words: Words): number => words.reduce((size, word) => size + word.length, 0);
@@ -79,39 +88,36 @@ async function matchFiles(word: Word, frame: Frame): Promise<Words> {
   return gather(await expand(word, frame, "pattern"), (pattern) => glob(view.current, cwd, pattern));
 }
 
-function expand(word: Word, frame: Frame, form: Form, startsWord: boolean = true): Words | Promise<Words> {
-  const literally = (words: Words): Words => (form === "text" ? words : words.map(escapePattern));
+function expand(word: Word, frame: Frame, form: Form): Eventual<Words> {
+  const literally = form === "text" ? unchanged : escapeAll;
   switch (word.kind) {
-    case "bare": {
-      const text = form === "text" ? word.text : escapeBackslashes(word.text);
-      if (!startsWord || !text.startsWith("~/")) return [text];
-      return concatenate(literally(frame.variables.get("home")), [text.slice(1)]);
-    }
+    case "bare":
+      return [form === "text" ? word.text : escapeBackslashes(word.text)];
     case "quoted":
       return literally([word.text]);
     case "variable":
-      return expandVariable(word, frame).then(literally);
+      return andThen(expandVariable(word, frame), literally);
     case "substitution":
-      return substitute(word, frame).then(literally);
+      return andThen(expandSubstitution(word, frame), literally);
     case "list":
-      return gather(word.items, (item) => expand(item, frame, form, startsWord));
+      return gather(word.items, (item) => expand(item, frame, form));
     case "concatenation":
-      return expandConcatenation(word, frame, form, startsWord);
+      return expandConcatenation(word, frame, form);
   }
 }
 
-async function expandConcatenation(
-  { parts }: Concatenation,
-  frame: Frame,
-  form: Form,
-  startsWord: boolean,
-): Promise<Words> {
-  let result: Words | undefined;
-  for (const part of parts) {
-    const words = await expand(part, frame, form, startsWord && !result);
-    result = result ? concatenate(result, words) : words;
-  }
-  return result ?? [];
+const unchanged = (words: Words): Words => words;
+const escapeAll = (words: Words): Words => words.map(escapePattern);
+
+function expandSubstitution(word: Substitution, frame: Frame): Eventual<Words> {
+  const separators = word.separators ? expandText([word.separators], frame) : frame.variables.get("ifs");
+  return andThen(separators, (words) => substitute(word, frame, words.join("")));
+}
+
+function expandConcatenation({ parts }: Concatenation, frame: Frame, form: Form): Eventual<Words> {
+  const join = (left: Words, part: Word): Eventual<Words> =>
+    andThen(expand(part, frame, form), (right) => concatenate(left, right));
+  return andThen(expand(parts[0] as Word, frame, form), (first) => reduce(parts, join, first, 1));
 }
 
 /** Pairwise, or one word with each of a list. */
@@ -128,20 +134,22 @@ function concatenate(left: Words, right: Words): Words {
   return Array.from({ length: count }, (_, index) => `${left[index] ?? left[0]}${right[index] ?? right[0]}`);
 }
 
-async function expandVariable({ sigil, name, subscripts }: Variable, frame: Frame): Promise<Words> {
-  const whole = await lookUp(await expandName(name, frame), frame);
-  const value = subscripts
-    ? await gather(await expandText(subscripts, frame), (range) => slice(whole, range))
-    : whole;
-  if (sigil === "$#") return [String(value.length)];
-  return sigil === '$"' ? [value.join(" ")] : value;
+function expandVariable({ sigil, name, subscripts }: Variable, frame: Frame): Eventual<Words> {
+  const whole = andThen(expandName(name, frame), (text) => lookUp(text, frame));
+  const value = subscripts ? andThen(whole, (words) => select(words, subscripts, frame)) : whole;
+  if (sigil === "$") return value;
+  return andThen(value, (words) => [sigil === "$#" ? String(words.length) : words.join(" ")]);
 }
 
-export async function lookUp(name: string, { variables, runtime }: Frame): Promise<Words> {
+const select = (words: Words, subscripts: readonly Word[], frame: Frame): Eventual<Words> =>
+  andThen(expandText(subscripts, frame), (ranges) => gather(ranges, (range) => slice(words, range)));
+
+export function lookUp(name: string, { variables, runtime }: Frame): Eventual<Words> {
   const value = variables.get(name);
   if (value.length > 0 || !SESSION_VARIABLES.has(name)) return value;
-  const environment: Readonly<Record<string, string>> = await runtime.session.environment();
-  return [environment[name] ?? ""];
+  return runtime.session
+    .environment()
+    .then((environment: Readonly<Record<string, string>>) => [environment[name] ?? ""]);
 }
 
 /** `n`, `m-n` or `m-`, counted from 1. Anything else selects nothing. */

@@ -1,20 +1,25 @@
-/** `` `{} ``, `<{}` and `>{}`. */
+/** `` `{} ``, `<{}`, `>{}` and `<>{}`. */
 import type { Block, Substitution } from "../../../grammar/syntax.ts";
 import { fromBytes } from "../../fs/bytes.ts";
 import type { Frame } from "../interpreter/frame.ts";
-import { runSubshell, statusOrThrow } from "../interpreter/subshell.ts";
+import { checkRoomFor, runSubshell, statusOrThrow } from "../interpreter/subshell.ts";
 import type { Words } from "../interpreter/variables.ts";
 import { HostChannel } from "../io/host-channel.ts";
 import { chunksOf } from "../io/stream.ts";
-import { checkListSize } from "../limits.ts";
+import { checkListSize, MAX_LIST_WORDS } from "../limits.ts";
 
 /** As in bash: high enough to stay clear of the numbers that scripts use. */
 const FIRST_PIPE_DESCRIPTOR = 63;
 
-export async function substitute({ sigil, body }: Substitution, frame: Frame): Promise<Words> {
+export async function substitute(
+  { sigil, body }: Substitution,
+  frame: Frame,
+  separators: string,
+): Promise<Words> {
+  checkRoomFor(1, frame);
   frame.job.markNeedsShell();
-  if (sigil === "`") return split(await capture(body, frame), frame.variables.get("ifs").join(""));
-  return [await connect(body, frame, sigil)];
+  if (sigil === "`") return split(await capture(body, frame), separators);
+  return connect(body, frame, sigil);
 }
 
 async function capture(body: Block, frame: Frame): Promise<string> {
@@ -39,26 +44,37 @@ async function capture(body: Block, frame: Frame): Promise<string> {
 /** A NUL always separates, since no argument can hold one. */
 function split(text: string, separators: string): Words {
   const escaped = [...separators].map((separator) => `\\u{${separator.codePointAt(0)?.toString(16)}}`);
-  const words: string[] = [];
-  for (const [word] of text.matchAll(new RegExp(`[^\\0${escaped.join("")}]+`, "gu"))) {
-    checkListSize(words.push(word));
-  }
+  // Only the two ends can be empty, so three more than the limit is sure to be too many.
+  const pieces = text.split(new RegExp(`[\\0${escaped.join("")}]+`, "u"), MAX_LIST_WORDS + 3);
+  const words = pieces.filter((piece) => piece !== "");
+  checkListSize(words.length);
   return words;
 }
 
-/** Starts `body` on a pipe, and names the other end. The command waits for a `>{}` to take in all that it wrote. */
-async function connect(body: Block, frame: Frame, sigil: "<" | ">"): Promise<string> {
+/**
+ * Starts `body` on a pipe for each arrow, and names the other ends in that order. The command waits
+ * for a `>{}` to take in all that it wrote.
+ */
+async function connect(body: Block, frame: Frame, arrows: string): Promise<Words> {
   const { descriptors, runtime } = frame;
-  const { reader, writer } = HostChannel.pipe();
-  const channels = new Map([sigil === "<" ? [1, writer] : [0, reader]]);
-  const finished = runSubshell(body, frame, { channels });
-  if (sigil === ">") {
+  const pipes = await HostChannel.pipes(arrows.length);
+  const ends = pipes.map(({ reader, writer }, index) =>
+    arrows[index] === "<" ? { fd: 1, theirs: writer, ours: reader } : { fd: 0, theirs: reader, ours: writer },
+  );
+  const finished = runSubshell(body, frame, {
+    channels: new Map(ends.map(({ fd, theirs }) => [fd, theirs])),
+  });
+  if (arrows === ">") {
     runtime.consumers.add(finished);
     finished.then(() => runtime.consumers.delete(finished));
-    descriptors.afterClose(() => (writer.isDisposed ? finished : undefined));
+    descriptors.afterClose(() => (ends[0]?.ours.isDisposed ? finished : undefined));
   }
-  let fd = FIRST_PIPE_DESCRIPTOR;
-  while (descriptors.find(fd)) fd++;
-  await descriptors.set(fd, sigil === "<" ? reader : writer);
-  return `/dev/fd/${fd}`;
+  const names: string[] = [];
+  for (const { ours } of ends) {
+    let fd = FIRST_PIPE_DESCRIPTOR;
+    while (descriptors.find(fd)) fd++;
+    await descriptors.set(fd, ours);
+    names.push(`/dev/fd/${fd}`);
+  }
+  return names;
 }

@@ -6,6 +6,7 @@ import type { Span } from "../../../grammar/syntax.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Session } from "../../session/session.ts";
 import type { Frame } from "../interpreter/frame.ts";
+import type { ProgramOptions } from "../interpreter/program.ts";
 import type { Input, OpenFile, OpenMode, Output } from "../io/stream.ts";
 import type { Declaration, Flag, Flags, FlagValues } from "./declaration.ts";
 
@@ -53,6 +54,8 @@ export interface Call<F extends Flags = Flags> {
    * devices, `/dev/stdin` and `/dev/fd/N` work. Errors name the operand. The caller closes it.
    */
   open(operand: string, mode: OpenMode): Promise<OpenFile>;
+  /** Throws EFBIG if `ulimit -f` forbids a file of this size. Streams check by themselves. */
+  checkFileSize(size: number): void;
   /** Reports a failure as `frg: NAME: message`, safe for a terminal, and carries on. */
   fail(problem: unknown): Promise<void>;
   /** The same form of message, without failing. */
@@ -64,7 +67,7 @@ export interface Call<F extends Flags = Flags> {
   /** For a builtin that `getsReady`: what it offers can now be used. */
   ready(): void;
   /** Runs a program, never a builtin or function, with this call's streams. Return its status. */
-  runProgram(argv: readonly string[], options?: { readonly onHost?: boolean }): Promise<string>;
+  runProgram(argv: readonly string[], options?: ProgramOptions): Promise<string>;
 }
 
 /** Gives `run` the types of the flags. */

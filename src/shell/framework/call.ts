@@ -1,10 +1,11 @@
 /** One run of a builtin. */
 import type { Span } from "../../../grammar/syntax.ts";
+import { FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Session } from "../../session/session.ts";
 import { messageOf, report } from "../diagnostics/report.ts";
 import type { Frame } from "../interpreter/frame.ts";
-import { runProgram } from "../interpreter/program.ts";
+import { type ProgramOptions, runProgram } from "../interpreter/program.ts";
 import { openFile } from "../interpreter/redirect.ts";
 import type { Words } from "../interpreter/variables.ts";
 import { pathOf } from "../io/open.ts";
@@ -123,6 +124,10 @@ class BuiltinCall implements Call {
   readonly open = async (operand: string, mode: OpenMode): Promise<OpenFile> =>
     new JobStream(await openFile(this.frame, operand, mode), this.frame);
 
+  readonly checkFileSize = (size: number): void => {
+    if (size > this.frame.scope.fileSizeLimit) throw new FsError("EFBIG");
+  };
+
   readonly fail = (problem: unknown): Promise<void> => {
     this.#hasFailed = true;
     return this.warn(messageOf(problem));
@@ -140,6 +145,6 @@ class BuiltinCall implements Call {
 
   readonly ready = (): void => this.frame.job.markNeedsShell();
 
-  readonly runProgram = (argv: Words, { onHost = false } = {}): Promise<string> =>
-    runProgram(argv, this.frame, this.span, onHost);
+  readonly runProgram = (argv: Words, options: ProgramOptions = {}): Promise<string> =>
+    runProgram(argv, this.frame, this.span, options);
 }

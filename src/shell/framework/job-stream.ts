@@ -1,11 +1,12 @@
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import type { Stat } from "../../fs/tree.ts";
+import { POLLIN } from "../../sys/poll.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { type Channel, HandleChannel } from "../io/channel.ts";
 import { releaseChannel, withFileName } from "../io/descriptors.ts";
 import { HostChannel } from "../io/host-channel.ts";
-import { READABLE, whenReady } from "../io/ready.ts";
+import { whenReady } from "../io/ready.ts";
 import type { OpenFile } from "../io/stream.ts";
 
 /** A channel as a builtin uses it: it pauses and ends with the job, and its failures name the file. */
@@ -29,6 +30,10 @@ export class JobStream implements OpenFile {
     return this.#channel?.columns;
   }
 
+  get rows(): number | undefined {
+    return this.#channel?.rows;
+  }
+
   async stat(): Promise<Stat | undefined> {
     return this.#channel?.stat();
   }
@@ -44,7 +49,8 @@ export class JobStream implements OpenFile {
   }
 
   write(data: Uint8Array | string): Promise<void> {
-    return this.#use((channel) => channel.write(typeof data === "string" ? toBytes(data) : data));
+    const bytes = typeof data === "string" ? toBytes(data) : data;
+    return this.#use((channel) => channel.writeWithin(this.#frame.scope.fileSizeLimit, bytes));
   }
 
   async close(): Promise<void> {
@@ -72,7 +78,7 @@ export class JobStream implements OpenFile {
 
   async #readInForeground(channel: HostChannel, terminal: number, into: Uint8Array): Promise<number> {
     for (;;) {
-      await whenReady(channel.fd, READABLE);
+      await whenReady(channel.fd, POLLIN);
       const count = await this.#frame.job.readTerminal(terminal, () => channel.readNow(into));
       if (count !== undefined) return count;
     }

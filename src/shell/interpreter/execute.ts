@@ -4,17 +4,23 @@
  */
 
 import { matcher } from "../../../grammar/pattern.ts";
-import { quote } from "../../../grammar/quote.ts";
 import type * as ast from "../../../grammar/syntax.ts";
-import { expandArguments, expandName, expandPatterns, expandText } from "../expansion/expand.ts";
+import { andThen, type Eventual } from "../expansion/eventual.ts";
+import {
+  expandArguments,
+  expandName,
+  expandPatterns,
+  expandText,
+  runsCommands,
+} from "../expansion/expand.ts";
 import { isSuccess, SUCCESS } from "../status.ts";
 import { Abort, LoopJump, Unwind } from "../unwind.ts";
 import type { Frame } from "./frame.ts";
 import { runInBackground, runPipeline } from "./pipeline.ts";
 import { redirect, withOwnDescriptors } from "./redirect.ts";
 import { runSimple, trace } from "./simple.ts";
-import { abortAfter, runSubshell, statusOrThrow } from "./subshell.ts";
-import { assignmentText, isPositional } from "./variables.ts";
+import { abortAfter, checkRoomFor, runSubshell, statusOrThrow } from "./subshell.ts";
+import { assignable, assignmentText, type Words } from "./variables.ts";
 
 /** The commands whose failure -e acts on. The others only pass on the status of their parts. */
 const CAN_FAIL: ReadonlySet<ast.Command["kind"]> = new Set([
@@ -27,7 +33,8 @@ const CAN_FAIL: ReadonlySet<ast.Command["kind"]> = new Set([
 
 export async function execute(command: ast.Command, frame: Frame): Promise<void> {
   try {
-    await frame.job.checkpoint();
+    if (frame.job.isCheckpointDue()) await frame.job.checkpoint();
+    frame.calls?.throwIfFailed();
     await dispatch(command, frame);
   } catch (error) {
     throw error instanceof Unwind ? error : await abortAfter(frame, command, error);
@@ -37,28 +44,24 @@ export async function execute(command: ast.Command, frame: Frame): Promise<void>
   }
 }
 
-async function dispatch(command: ast.Command, frame: Frame): Promise<void> {
-  const { variables } = frame;
+function dispatch(command: ast.Command, frame: Frame): Eventual<void> {
   switch (command.kind) {
     case "simple":
       return runSimple(command, frame);
     case "assignment":
-      return withOwnDescriptors(command, frame, (inner) => runAssignment(command, inner));
+      return runAssignment(command, frame);
     case "redirected":
       return withOwnDescriptors(command, frame, (inner) => runRedirected(command, inner));
     case "block":
-      for (const next of command.commands) await execute(next, frame);
-      return;
+      return runBlock(command, frame);
     case "pipeline":
       return runPipeline(command, frame);
     case "chain":
       return runChain(command, frame);
     case "not":
-      variables.status = (await succeeds(command.command, frame)) ? "false" : SUCCESS;
-      return;
+      return runNot(command.command, frame);
     case "subshell":
-      variables.status = statusOrThrow(await runSubshell(command.command, frame, { ownsView: true }));
-      return;
+      return runInOwnView(command.command, frame);
     case "background":
       return runInBackground(command.command, frame);
     case "if":
@@ -72,13 +75,28 @@ async function dispatch(command: ast.Command, frame: Frame): Promise<void> {
     case "switch":
       return runSwitch(command, frame);
     case "match":
-      variables.status = (await matches(await subjectOf(command, frame), command, frame))
-        ? SUCCESS
-        : "no match";
-      return;
+      return runMatch(command, frame);
     case "fn":
       return define(command, frame);
   }
+}
+
+async function runBlock({ commands }: ast.Block, frame: Frame): Promise<void> {
+  for (const command of commands) await execute(command, frame);
+}
+
+async function runNot(command: ast.Command, frame: Frame): Promise<void> {
+  frame.variables.status = (await succeeds(command, frame)) ? "false" : SUCCESS;
+}
+
+async function runInOwnView(command: ast.Command, frame: Frame): Promise<void> {
+  checkRoomFor(1, frame);
+  frame.variables.status = statusOrThrow(await runSubshell(command, frame, { ownsView: true }));
+}
+
+async function runMatch(command: ast.Match, frame: Frame): Promise<void> {
+  const isMatch = await matches(await subjectOf(command, frame), command, frame);
+  frame.variables.status = isMatch ? SUCCESS : "no match";
 }
 
 /** Runs a command whose status is looked at. */
@@ -92,28 +110,33 @@ async function succeeds(command: ast.Command, frame: Frame): Promise<boolean> {
   return isSuccess(frame.variables.status);
 }
 
-async function assignableName(word: ast.Word, frame: Frame): Promise<string> {
-  const name = await expandName(word, frame);
-  if (isPositional(name)) throw new Error(`cannot assign to $${name}; set all the arguments with *=(...)`);
-  if (name === "" || name.includes("=")) throw new Error(`${quote(name)} cannot be a variable's name`);
-  return name;
-}
-
 /** `a=1 b=2` with no command after them sets both for good. */
 const onlyAssigns = (command: ast.Command | undefined): boolean =>
   !command || (command.kind === "assignment" && onlyAssigns(command.command));
 
-async function runAssignment(
-  { name: word, value: valueWord, command }: ast.Assignment,
-  frame: Frame,
-): Promise<void> {
-  const name = await assignableName(word, frame);
-  const value = await expandArguments([valueWord], frame);
-  await trace(frame, () => assignmentText(name, value));
-  const lasts = onlyAssigns(command);
-  if (lasts) frame.variables.set(name, value);
-  if (command)
-    await execute(command, lasts ? frame : { ...frame, variables: frame.variables.with(name, value) });
+function runAssignment(assignment: ast.Assignment, frame: Frame): Eventual<void> {
+  if (!runsCommands(assignment.name) && !runsCommands(assignment.value)) return assign(assignment, frame);
+  return withOwnDescriptors(assignment, frame, async (inner) => {
+    await assign(assignment, inner);
+    // As in rc, the pipe that `x=<{command}` names stays open until the function or script ends.
+    if (onlyAssigns(assignment)) inner.descriptors.moveOutTo(frame.calls?.descriptors);
+  });
+}
+
+function assign({ name: word, value: valueWord, command }: ast.Assignment, frame: Frame): Eventual<void> {
+  const set = (name: string, value: Words): Eventual<void> => {
+    if (command && !onlyAssigns(command))
+      return execute(command, { ...frame, variables: frame.variables.with(name, value) });
+    frame.variables.set(name, value);
+    return command && execute(command, frame);
+  };
+  return andThen(andThen(expandName(word, frame), assignable), (name) =>
+    andThen(expandArguments([valueWord], frame), (value) =>
+      frame.runtime.options.trace
+        ? trace(frame, assignmentText(name, value)).then(() => set(name, value))
+        : set(name, value),
+    ),
+  );
 }
 
 async function runRedirected(redirected: ast.Redirected, frame: Frame): Promise<void> {
@@ -145,35 +168,36 @@ async function runIfNot(command: ast.Command, frame: Frame): Promise<void> {
 }
 
 async function runFor({ name: word, items, body }: ast.For, frame: Frame): Promise<void> {
-  const name = await assignableName(word, frame);
+  const name = assignable(await expandName(word, frame));
   const values = items ? await expandArguments(items, frame) : frame.variables.get("*");
   const inner = { ...frame, variables: frame.variables.with(name, []), inLoop: true };
   for (const value of values) {
     inner.variables.set(name, [value]);
-    if (!(await goesOnAfter(execute(body, inner), inner))) break;
+    try {
+      await execute(body, inner);
+    } catch (error) {
+      if (endsLoop(error, inner)) return;
+    }
   }
 }
 
 async function runWhile({ condition, body }: ast.While, frame: Frame): Promise<void> {
   const inner = { ...frame, inLoop: true };
-  let holds = true;
-  const turn = async (): Promise<void> => {
-    holds = condition.commands.length === 0 || (await succeeds(condition, inner));
-    if (holds) await execute(body, inner);
-  };
-  while (holds) if (!(await goesOnAfter(turn(), inner))) break;
+  for (;;) {
+    try {
+      if (condition.commands.length > 0 && !(await succeeds(condition, inner))) return;
+      await execute(body, inner);
+    } catch (error) {
+      if (endsLoop(error, inner)) return;
+    }
+  }
 }
 
-/** Waits for one turn of a loop. */
-async function goesOnAfter(turn: Promise<void>, frame: Frame): Promise<boolean> {
-  try {
-    await turn;
-    return true;
-  } catch (error) {
-    if (!(error instanceof LoopJump)) throw error;
-    frame.variables.status = SUCCESS;
-    return error.kind === "continue";
-  }
+/** True for `break` and false for `continue`. Anything else is thrown on. */
+function endsLoop(thrown: unknown, frame: Frame): boolean {
+  if (!(thrown instanceof LoopJump)) throw thrown;
+  frame.variables.status = SUCCESS;
+  return thrown.kind === "break";
 }
 
 async function runSwitch(command: ast.Switch, frame: Frame): Promise<void> {

@@ -7,6 +7,7 @@ import type { Job } from "../jobs/job.ts";
 import type { JobTable } from "../jobs/table.ts";
 import type { ReviewScreen } from "../review/screen.ts";
 import type { ScriptText } from "../script-text.ts";
+import type { CallStack } from "./call-stack.ts";
 import type { Scope } from "./scope.ts";
 import type { Variables } from "./variables.ts";
 
@@ -19,8 +20,8 @@ export interface Frame {
   /** The scope's, under this command's redirections. */
   readonly descriptors: Descriptors;
   readonly source: ScriptText;
-  /** Functions, `.` and `eval` that are under way. */
-  readonly depth: number;
+  /** Absent outside any function, `.` or `eval`. */
+  readonly calls: CallStack | undefined;
   readonly inLoop: boolean;
   readonly mayReturn: boolean;
   /** A condition looks at the status, so -e does not apply. */

@@ -1,5 +1,5 @@
 /** Commands that run side by side. */
-import type { Command, Pipeline } from "../../../grammar/syntax.ts";
+import type { Command, Pipe, Pipeline } from "../../../grammar/syntax.ts";
 import { interruptibly } from "../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import type { Channel } from "../io/channel.ts";
@@ -7,10 +7,11 @@ import { HostChannel, openNull } from "../io/host-channel.ts";
 import { SUCCESS, signalStatus } from "../status.ts";
 import type { Frame } from "./frame.ts";
 import { withOwnDescriptors } from "./redirect.ts";
-import { runSubshell, type SubshellResult, statusOf, statusOrThrow } from "./subshell.ts";
+import { checkRoomFor, runSubshell, type SubshellResult, statusOf, statusOrThrow } from "./subshell.ts";
 
 /** As in rc, the last stage runs in the current shell, and the others in subshells. */
 export async function runPipeline(pipeline: Pipeline, frame: Frame): Promise<void> {
+  checkRoomFor(pipeline.pipes.length, frame);
   const ends = await connect(pipeline);
   const stages = pipeline.stages.map((command, index) => ({ command, channels: ends[index] ?? new Map() }));
   const last = stages.pop();
@@ -34,23 +35,19 @@ export async function runPipeline(pipeline: Pipeline, frame: Frame): Promise<voi
 /** Each stage's ends of the pipes. They are all made first, so that running out of descriptors starts nothing. */
 async function connect({ stages, pipes }: Pipeline): Promise<Map<number, Channel>[]> {
   const ends = stages.map(() => new Map<number, Channel>());
-  try {
-    for (const [index, { from, to }] of pipes.entries()) {
-      const { reader, writer } = HostChannel.pipe();
-      const displaced = ends[index]?.get(from);
-      ends[index]?.set(from, writer);
-      ends[index + 1]?.set(to, reader);
-      await displaced?.release();
-    }
-    return ends;
-  } catch (error) {
-    await Promise.all(ends.flatMap((channels) => [...channels.values()].map((channel) => channel.release())));
-    throw error;
+  for (const [index, { reader, writer }] of (await HostChannel.pipes(pipes.length)).entries()) {
+    const { from, to } = pipes[index] as Pipe;
+    const displaced = ends[index]?.get(from);
+    ends[index]?.set(from, writer);
+    ends[index + 1]?.set(to, reader);
+    await displaced?.release();
   }
+  return ends;
 }
 
 /** Starts `command &`. Without job control it reads from /dev/null, as it could never be given the terminal. */
 export async function runInBackground(command: Command, frame: Frame): Promise<void> {
+  checkRoomFor(1, frame);
   const { jobs } = frame.runtime;
   const channels = new Map(jobs.terminal === undefined ? [[0, openNull()]] : []);
   const job = jobs.newBackground(frame.source.text.slice(command.start, command.end));

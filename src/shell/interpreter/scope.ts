@@ -2,6 +2,7 @@ import type { Block } from "../../../grammar/syntax.ts";
 import type { View } from "../../namespace/view.ts";
 import { releaseView } from "../../process/spawn.ts";
 import type { Session } from "../../session/session.ts";
+import { type Limit, RLIM_INFINITY, RLIMIT_FSIZE } from "../../sys/rlimit.ts";
 import { RefCounted } from "../ref-counted.ts";
 import type { ScriptText } from "../script-text.ts";
 
@@ -34,7 +35,7 @@ export class Scope {
   cwd: string;
   umask = INHERITED_UMASK;
   /** The limits that `ulimit` has changed, by their RLIMIT_* numbers. */
-  limits: ReadonlyMap<number, { readonly soft: bigint; readonly hard: bigint }> = new Map();
+  limits: ReadonlyMap<number, Limit> = new Map();
   /** Set by `rfork m`, and never cleared. */
   isConfined = false;
   /** The last `if` found its condition false, so an `if not` would run. */
@@ -54,6 +55,12 @@ export class Scope {
 
   get view(): View {
     return this.#view.view;
+  }
+
+  /** From `ulimit -f`, in bytes. The kernel holds programs to it, and the shell holds its own writes to it. */
+  get fileSizeLimit(): number {
+    const soft = this.limits.get(RLIMIT_FSIZE)?.soft ?? RLIM_INFINITY;
+    return soft === RLIM_INFINITY ? Number.POSITIVE_INFINITY : Number(soft);
   }
 
   /** As in Plan 9, the copy shares the namespace until one side asks for its own. */

@@ -2,15 +2,17 @@
 import { type ParseError, type ParseResult, parse } from "../../../grammar/index.ts";
 import { interruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
+import { POLLIN } from "../../sys/poll.ts";
 import { reportSyntax } from "../diagnostics/report.ts";
 import { JobStream } from "../framework/job-stream.ts";
 import type { Channel } from "../io/channel.ts";
-import { READABLE, whenReady } from "../io/ready.ts";
+import { whenReady } from "../io/ready.ts";
 import { chunksOf } from "../io/stream.ts";
-import { inMebibytes, LimitError, MAX_CALL_DEPTH, MAX_SCRIPT_BYTES } from "../limits.ts";
+import { inMebibytes, LimitError, MAX_SCRIPT_BYTES } from "../limits.ts";
 import { countLines, lineAround, ScriptDecoder, type ScriptText } from "../script-text.ts";
 import { MISUSE } from "../status.ts";
 import { Abort, Return } from "../unwind.ts";
+import { CallStack } from "./call-stack.ts";
 import type { Frame } from "./frame.ts";
 import { openFile } from "./redirect.ts";
 import type { FunctionDefinition } from "./scope.ts";
@@ -87,7 +89,7 @@ function wholeCommandsBefore(problem: ParseError, text: string, attempt: number 
 async function hasMoreWithin(milliseconds: number, { fd }: Channel): Promise<boolean> {
   if (fd === undefined || milliseconds === 0) return false;
   const patience = { signal: AbortSignal.timeout(Math.ceil(milliseconds)) };
-  return interruptibly(patience, () => whenReady(fd, READABLE)).then(
+  return interruptibly(patience, () => whenReady(fd, POLLIN)).then(
     () => true,
     () => false,
   );
@@ -105,33 +107,32 @@ function decode(decoder: ScriptDecoder, bytes: Uint8Array, isLast: boolean, name
 }
 
 /** The frame for one more function, `.` or `eval` within `frame`. */
-export function deeper(frame: Frame): Frame {
-  if (frame.depth < MAX_CALL_DEPTH) return { ...frame, depth: frame.depth + 1 };
-  throw new LimitError(`functions, . and eval are nested more than ${MAX_CALL_DEPTH} deep`);
-}
+export const deeper = (frame: Frame, callee: unknown): Frame => ({
+  ...frame,
+  calls: new CallStack(callee, frame.calls, frame.descriptors),
+});
 
 /** Runs `work` with its own `$*`, until it ends or says `return`. */
 export async function withArguments(
+  callee: unknown,
   args: Words,
   frame: Frame,
   work: (frame: Frame) => Promise<void>,
 ): Promise<void> {
   frame.job.markNeedsShell();
+  const variables = frame.variables.with("*", args);
+  const inner = { ...deeper(frame, callee), variables, inLoop: false, mayReturn: true, isScript: true };
   try {
-    await work({
-      ...deeper(frame),
-      variables: frame.variables.with("*", args),
-      inLoop: false,
-      mayReturn: true,
-      isScript: true,
-    });
+    await work(inner);
   } catch (error) {
     if (!(error instanceof Return)) throw error;
   }
+  inner.calls?.throwIfFailed();
 }
 
 export const callFunction = (
   { body, source }: FunctionDefinition,
   args: Words,
   frame: Frame,
-): Promise<void> => withArguments(args, { ...frame, source }, (inner) => inner.runtime.execute(body, inner));
+): Promise<void> =>
+  withArguments(body, args, { ...frame, source }, (inner) => inner.runtime.execute(body, inner));

@@ -19,7 +19,7 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
     const argv = await expandArguments(command.words, frame);
     const [name] = argv;
     if (name === undefined) throw new Error("the command's name is an empty list");
-    await trace(outer, () => quoteAll(argv));
+    if (frame.runtime.options.trace) await trace(outer, quoteAll(argv));
 
     const definition = frame.scope.functions.get(name);
     const isEssential = BUILTINS.get(name)?.essential ?? false;
@@ -44,6 +44,4 @@ export async function invoke(argv: Words, frame: Frame, span: Span): Promise<str
 }
 
 /** For -x. */
-export function trace(frame: Frame, describe: () => string): Promise<void> | undefined {
-  return frame.runtime.options.trace ? note(frame, `+ ${describe()}`) : undefined;
-}
+export const trace = (frame: Frame, command: string): Promise<void> => note(frame, `+ ${command}`);

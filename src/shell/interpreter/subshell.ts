@@ -1,6 +1,6 @@
 /** Subshells. Each is a task in this process, with copies of what a forked shell would have. */
 import type { Command } from "../../../grammar/syntax.ts";
-import { FsError } from "../../fs/error.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
 import { hint, lookalikeIn, report } from "../diagnostics/report.ts";
 import type { Channel } from "../io/channel.ts";
 import { LimitError, MAX_SUBSHELLS } from "../limits.ts";
@@ -14,7 +14,7 @@ export interface SubshellOptions {
   readonly ownsView?: boolean;
 }
 
-/** How a subshell ended. Only an Abandon that spreads concerns its parent. */
+/** How a subshell ended. Only an Abort that spreads concerns its parent. */
 export type SubshellResult = string | Abort;
 
 /** The copies are made before this returns. It never rejects. */
@@ -30,7 +30,6 @@ export async function runSubshell(
     await Promise.all(
       [...(options.channels ?? [])].map(([fd, channel]) => frame.descriptors.set(fd, channel)),
     );
-    if (subshells.size > MAX_SUBSHELLS) throw new LimitError(`more than ${MAX_SUBSHELLS} subshells at once`);
     if (options.ownsView) await frame.scope.forkView();
     await frame.runtime.execute(command, frame);
   });
@@ -38,6 +37,12 @@ export async function runSubshell(
   subshells.delete(frame.scope);
   if (finish instanceof Abort && finish.spreads) return finish;
   return closed || !isSuccess(statusOf(finish)) ? statusOf(finish) : FAILURE;
+}
+
+/** Call before starting subshells, so that it is the script that starts too many which ends. */
+export function checkRoomFor(count: number, { runtime }: Frame): void {
+  if (runtime.subshells.size + count > MAX_SUBSHELLS)
+    throw new LimitError(`more than ${MAX_SUBSHELLS} subshells at once`);
 }
 
 export const statusOf = (finish: string | Ending): string =>
@@ -85,8 +90,13 @@ export async function abortAfter(
   error: unknown,
 ): Promise<Ending> {
   if (frame.job.endedBy) return new Interrupted(signalStatus(frame.job.endedBy));
-  await report(frame, command, error, command && hint(lookalikeIn(frame.source, command)));
-  return new Abort(FAILURE, { spreads: error instanceof LimitError, testable: error instanceof FsError });
+  const recursion = frame.calls?.recursion;
+  const isLimit =
+    error instanceof LimitError || (recursion !== undefined && hasCode(error, "EMFILE", "ENFILE"));
+  const reported = report(frame, command, error, command && hint(lookalikeIn(frame.source, command)));
+  if (recursion && isLimit) recursion.hasFailed = true;
+  await reported;
+  return new Abort(FAILURE, { spreads: isLimit, testable: !isLimit && error instanceof FsError });
 }
 
 function soleCommandOf(command: Command): Command {

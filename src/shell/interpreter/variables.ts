@@ -58,13 +58,14 @@ export class Variables {
   }
 
   set(name: string, value: Words): void {
-    for (const [tiedName, tiedValue] of tied(name, value))
-      this.#holderOf(tiedName).#own.set(tiedName, tiedValue);
+    this.#holderOf(name).#own.set(name, value);
+    if (!isPath(name)) return;
+    for (const [form, words] of pathForms(name, value)) this.#holderOf(form).#own.set(form, words);
   }
 
   /** These variables with one more. Setting any other in the result sets it here. */
   with(name: string, value: Words): Variables {
-    return new Variables(new Map(tied(name, value)), this);
+    return new Variables(new Map(isPath(name) ? pathForms(name, value) : [[name, value]]), this);
   }
 
   copy(): Variables {
@@ -102,10 +103,19 @@ export class Variables {
 }
 
 /** `$1`, `$2` and so on, which are parts of `$*`. */
-export const isPositional = (name: string): boolean => /^0*[1-9]\d*$/.test(name);
+const isPositional = (name: string): boolean => /^0*[1-9]\d*$/.test(name);
 
-function tied(name: string, value: Words): [string, Words][] {
-  if (name !== "path" && name !== "PATH") return [[name, value]];
+/** Gives `name` back, unless no variable can have it. */
+export function assignable(name: string): string {
+  if (isPositional(name)) throw new Error(`cannot assign to $${name}; set all the arguments with *=(...)`);
+  if (name === "" || name.includes("=")) throw new Error(`${quote(name)} cannot be a variable's name`);
+  return name;
+}
+
+const isPath = (name: string): boolean => name === "path" || name === "PATH";
+
+/** `$path` and `$PATH` follow each other: both values, given one. */
+function pathForms(name: string, value: Words): [string, Words][] {
   const path = name === "path" ? value : value.length > 0 ? value.join(":").split(":") : NONE;
   return [
     ["path", path],

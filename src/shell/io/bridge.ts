@@ -3,10 +3,11 @@
 import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
 import { pace } from "../../fs/async/pace.ts";
 import { hasCode } from "../../fs/error.ts";
+import { POLLIN, POLLOUT } from "../../sys/poll.ts";
 import { type Channel, VirtualChannel } from "./channel.ts";
 import { withFileName } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
-import { READABLE, WRITABLE, whenReady } from "./ready.ts";
+import { whenReady } from "./ready.ts";
 
 const CHUNK_SIZE = 64 * 1024;
 /** The most that a pipe can hold, and so the most that a program can leave behind in one. */
@@ -21,8 +22,10 @@ export interface Bridge {
   finish(): Promise<void>;
 }
 
-export const bridge = (channel: Channel): Bridge =>
-  channel instanceof VirtualChannel && channel.isReadable ? new Feed(channel) : new Drain(channel);
+export const bridge = (channel: Channel, fileSizeLimit: number = Number.POSITIVE_INFINITY): Bridge =>
+  channel instanceof VirtualChannel && channel.isReadable
+    ? new Feed(channel)
+    : new Drain(channel, fileSizeLimit);
 
 /** From a file to the program. What the program leaves unread goes back, for the next command. */
 class Feed implements Bridge {
@@ -60,7 +63,7 @@ class Feed implements Bridge {
       if (this.#unsent.length === 0) this.#unsent = buffer.subarray(0, await this.#source.read(buffer));
       if (this.#unsent.length === 0) return;
       this.#unsent = this.#unsent.subarray(writer.writeNow(this.#unsent) ?? 0);
-      if (this.#unsent.length > 0) await whenReady(writer.fd, WRITABLE);
+      if (this.#unsent.length > 0) await whenReady(writer.fd, POLLOUT);
     }
   }
 
@@ -78,13 +81,15 @@ class Feed implements Bridge {
 /** From the program to a file. It goes on for as long as a process that the program left behind can write. */
 class Drain implements Bridge {
   readonly #sink: Channel;
+  readonly #fileSizeLimit: number;
   readonly #pipe = HostChannel.pipe();
   readonly #ended = new AbortController();
   /** Resolves, with the failure if there was one, once all that the program wrote is in the file. */
   readonly #caughtUp = Promise.withResolvers<unknown>();
   #isStarted = false;
 
-  constructor(sink: Channel) {
+  constructor(sink: Channel, fileSizeLimit: number) {
+    this.#fileSizeLimit = fileSizeLimit;
     this.#sink = sink.retain();
   }
 
@@ -108,7 +113,7 @@ class Drain implements Bridge {
       const hasEnded = this.#ended.signal.aborted;
       const count = reader.readNow(buffer);
       if (count === 0) return;
-      if (count !== undefined) await this.#sink.write(buffer.subarray(0, count));
+      if (count !== undefined) await this.#sink.writeWithin(this.#fileSizeLimit, buffer.subarray(0, count));
       if (hasEnded) sinceEnd += count ?? LARGEST_PIPE;
       if (sinceEnd >= LARGEST_PIPE) this.#caughtUp.resolve(undefined);
       await (count === undefined ? this.#untilDataOrEnd(hasEnded) : pace());
@@ -116,7 +121,7 @@ class Drain implements Bridge {
   }
 
   #untilDataOrEnd(hasEnded: boolean): Promise<void> {
-    const untilData = (): Promise<void> => whenReady(this.#pipe.reader.fd, READABLE);
+    const untilData = (): Promise<void> => whenReady(this.#pipe.reader.fd, POLLIN);
     return hasEnded ? uninterruptibly(untilData) : interruptibly(this.#ended, untilData).catch(() => {});
   }
 

@@ -28,8 +28,21 @@ export abstract class Channel extends RefCounted {
     return undefined;
   }
 
+  get rows(): number | undefined {
+    return undefined;
+  }
+
   async stat(): Promise<Stat | undefined> {
     return undefined;
+  }
+
+  /** As `write`, but a regular file takes only what keeps it within `limit` bytes, and then fails with EFBIG. */
+  async writeWithin(limit: number, data: Uint8Array): Promise<void> {
+    const size = Number.isFinite(limit) ? (await this.stat())?.size : undefined;
+    const room = size === undefined ? data.length : Math.max(0, limit - size);
+    if (room >= data.length) return this.write(data);
+    await this.write(data.subarray(0, room));
+    throw new FsError("EFBIG");
   }
 
   print(text: string): Promise<void> {

@@ -39,6 +39,16 @@ export class Descriptors {
     for (const fd of fds) await outer.#holderOf(fd).set(fd, this.find(fd)?.retain());
   }
 
+  /** Hands all that was set here to the layer `target` around this one, or else to the shell's own table. */
+  moveOutTo(target: Descriptors | undefined): void {
+    let heir: Descriptors = this;
+    while (heir !== target && heir.#outer) heir = heir.#outer;
+    if (heir === this) return;
+    for (const [fd, channel] of this.#own) heir.#own.set(fd, channel);
+    heir.#afterClose.unshift(...this.#afterClose.splice(0));
+    this.#own.clear();
+  }
+
   open(): Map<number, Channel> {
     const all = this.#outer?.open() ?? new Map<number, Channel>();
     for (const [fd, channel] of this.#own) {
@@ -62,6 +72,7 @@ export class Descriptors {
 
   /** Closes every descriptor that was set here, even if one fails. */
   async close(): Promise<void> {
+    if (this.#own.size === 0 && this.#afterClose.length === 0) return;
     const channels = [...this.#own.values()];
     this.#own.clear();
     const results = await Promise.allSettled(channels.map((channel) => channel && releaseChannel(channel)));

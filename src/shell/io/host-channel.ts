@@ -13,20 +13,15 @@ import { attempt } from "../../fs/host/file.ts";
 import { pipe } from "../../fs/io/pipe.ts";
 import { checked } from "../../fs/io/syscall.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
-import { F_GETFL } from "../../sys/constants.ts";
-import { seekBy } from "../../sys/descriptor.ts";
+import { MSG_DONTWAIT } from "../../sys/constants.ts";
+import { accessModeOf, PIPE_BUF, seekBy } from "../../sys/descriptor.ts";
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
+import { isReady, POLLIN, POLLOUT } from "../../sys/poll.ts";
+import { PTY_MASTER_DEVICE, windowSize } from "../../sys/terminal.ts";
 import { Channel } from "./channel.ts";
-import { isReady, READABLE, recheckWaiters, WRITABLE, whenReady } from "./ready.ts";
+import { recheckWaiters, whenReady } from "./ready.ts";
 import { lengthOfLine, NEWLINE } from "./stream.ts";
-
-const MSG_DONTWAIT = isLinux ? 0x40 : 0x80;
-const TIOCGWINSZ = isLinux ? 0x5413 : 0x40087468;
-const PIPE_BUF = isLinux ? 4096 : 512;
-const ACCESS_MODE = 3;
-/** Opening it again would make a new terminal. */
-const PTY_MASTER_DEVICE = 0x502;
 
 /** Each gives a count, or fails with EAGAIN. */
 interface Transfer {
@@ -50,8 +45,8 @@ function polled(fd: number, mostToWrite: number): Transfer {
     return direct(fd);
   };
   return {
-    read: (into) => ifReady(READABLE).read(into),
-    write: (data) => ifReady(WRITABLE).write(data.subarray(0, mostToWrite)),
+    read: (into) => ifReady(POLLIN).read(into),
+    write: (data) => ifReady(POLLOUT).write(data.subarray(0, mostToWrite)),
   };
 }
 
@@ -61,13 +56,18 @@ export const terminalWatchers = new Set<() => void>();
 /** Who closes the descriptor: this channel, a handle that it came from, or nobody. */
 type Owner = "self" | Handle | "process";
 
+export interface Pipe {
+  readonly reader: HostChannel;
+  readonly writer: HostChannel;
+}
+
 export class HostChannel extends Channel {
   override readonly fd: number;
   readonly #owner: Owner;
   #stats: Stats | undefined;
   #transfer: Transfer | undefined;
   #isTerminal: boolean | undefined;
-  #twin: number | undefined;
+  #nonBlockingFd: number | undefined;
 
   constructor(fd: number, owner: Owner) {
     super();
@@ -75,9 +75,21 @@ export class HostChannel extends Channel {
     this.#owner = owner;
   }
 
-  static pipe(): { reader: HostChannel; writer: HostChannel } {
+  static pipe(): Pipe {
     const { read, write } = pipe();
     return { reader: new HostChannel(read, "self"), writer: new HostChannel(write, "self") };
+  }
+
+  /** All of them, or none if descriptors run out. */
+  static async pipes(count: number): Promise<Pipe[]> {
+    const pipes: Pipe[] = [];
+    try {
+      while (pipes.length < count) pipes.push(HostChannel.pipe());
+      return pipes;
+    } catch (error) {
+      await Promise.all(pipes.flatMap(({ reader, writer }) => [reader.release(), writer.release()]));
+      throw error;
+    }
   }
 
   override get isTerminal(): boolean {
@@ -86,9 +98,11 @@ export class HostChannel extends Channel {
   }
 
   override get columns(): number | undefined {
-    const size = new Uint16Array(4);
-    if (libc.ioctl(this.fd, TIOCGWINSZ, size) < 0) return undefined;
-    return size[1] || 80;
+    return windowSize(this.fd)?.columns;
+  }
+
+  override get rows(): number | undefined {
+    return windowSize(this.fd)?.rows;
   }
 
   override async stat(): Promise<Stat | undefined> {
@@ -112,7 +126,7 @@ export class HostChannel extends Channel {
       await pace();
       const count = this.readNow(into);
       if (count !== undefined) return count;
-      await whenReady(this.fd, READABLE);
+      await whenReady(this.fd, POLLIN);
     }
   }
 
@@ -136,13 +150,13 @@ export class HostChannel extends Channel {
     if (terminalWatchers.size > 0 && this.isTerminal) for (const tell of terminalWatchers) tell();
     for (let done = 0; done < data.length; ) {
       const count = this.writeNow(data.subarray(done));
-      if (count === undefined) await whenReady(this.fd, WRITABLE);
+      if (count === undefined) await whenReady(this.fd, POLLOUT);
       else done += count;
     }
   }
 
   protected async dispose(): Promise<void> {
-    if (this.#twin !== undefined) libc.close(this.#twin);
+    if (this.#nonBlockingFd !== undefined) libc.close(this.#nonBlockingFd);
     recheckWaiters();
     if (this.#owner === "self") checked(libc.close(this.fd));
     else if (this.#owner !== "process") await this.#owner.close();
@@ -172,16 +186,15 @@ export class HostChannel extends Channel {
     if (kind.isSocket()) return overSocket(this.fd);
     if (kind.isFile() || kind.isBlockDevice()) return direct(this.fd);
     if (!kind.isFIFO() && !this.isTerminal) return polled(this.fd, Number.POSITIVE_INFINITY);
-    if (isLinux && kind.rdev !== PTY_MASTER_DEVICE) this.#twin = openAgain(this.fd);
-    return this.#twin === undefined ? polled(this.fd, PIPE_BUF) : direct(this.#twin);
+    if (isLinux && kind.rdev !== PTY_MASTER_DEVICE) this.#nonBlockingFd = openAgain(this.fd);
+    return this.#nonBlockingFd === undefined ? polled(this.fd, PIPE_BUF) : direct(this.#nonBlockingFd);
   }
 }
 
 /** It fails for another user's pipe, and for a FIFO that has lost its reader. */
 function openAgain(fd: number): number | undefined {
-  const access = libc.fcntl(fd, F_GETFL, 0) & ACCESS_MODE;
   try {
-    return openSync(`/proc/self/fd/${fd}`, access | constants.O_NONBLOCK | constants.O_NOCTTY);
+    return openSync(`/proc/self/fd/${fd}`, accessModeOf(fd) | constants.O_NONBLOCK | constants.O_NOCTTY);
   } catch {
     return undefined;
   }

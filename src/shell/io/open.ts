@@ -14,10 +14,10 @@ import type { Namespace } from "../../namespace/namespace.ts";
 import { F_GETFL, F_SETFL, SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
+import { isReady, POLLIN } from "../../sys/poll.ts";
 import { type Channel, HandleChannel } from "./channel.ts";
 import type { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
-import { isReady, READABLE } from "./ready.ts";
 import type { OpenMode } from "./stream.ts";
 
 const ACCESS: Readonly<Record<OpenMode, Access>> = {
@@ -117,7 +117,7 @@ async function untilWriter(fd: number): Promise<void> {
   const hasSilentWriter = (): boolean => isLinux && libc.tee(fd, sink.write, 1, SPLICE_F_NONBLOCK) !== 0;
   try {
     await retryWhile("EAGAIN", () => {
-      if (!isReady(fd, READABLE) && !hasSilentWriter()) throw new FsError("EAGAIN");
+      if (!isReady(fd, POLLIN) && !hasSilentWriter()) throw new FsError("EAGAIN");
     });
   } finally {
     libc.close(sink.read);

@@ -20,8 +20,9 @@ export interface Input extends Endpoint {
 }
 
 export interface Output extends Endpoint {
-  /** A terminal's width. */
+  /** A terminal's width and height. */
   readonly columns: number | undefined;
+  readonly rows: number | undefined;
   /** Settles once all of `data` is written. Nothing is buffered, so write many lines at a time. */
   write(data: Uint8Array | string): Promise<void>;
 }

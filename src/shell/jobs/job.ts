@@ -13,6 +13,7 @@ export type JobState = "running" | "stopped" | "done";
 
 /** A program that ends this soon after Ctrl-C is taken to have ended because of it. */
 const INTERRUPT_MEMORY_MS = 1000;
+const COMMANDS_PER_CHECKPOINT = 16;
 
 /**
  * A command line, or a command started with `&`: the programs that it has started, and the part
@@ -40,6 +41,7 @@ export class Job {
   readonly #controller = new AbortController();
   #change = Promise.withResolvers<void>();
   #holds = 0;
+  #commands = 0;
   #heardInterruptAt = Number.NEGATIVE_INFINITY;
   #programsToStart = 0;
   readonly #pids: number[] = [];
@@ -78,6 +80,13 @@ export class Job {
     if (this.#mayProceed()) return;
     await this.until(() => this.#mayProceed());
     throwIfInterrupted();
+  }
+
+  /** The interpreter asks before each command. While all is well, a checkpoint for every few is enough. */
+  isCheckpointDue(): boolean {
+    return (
+      ++this.#commands % COMMANDS_PER_CHECKPOINT === 0 || this.endedBy !== undefined || !this.#mayProceed()
+    );
   }
 
   throwIfEnded(): void {
@@ -133,7 +142,7 @@ export class Job {
     return exit;
   }
 
-  /** The programs got Ctrl-C too. An editor or an interpreter that takes it in its stride must not end the job. */
+  /** The programs got Ctrl-C too. An editor or an interpreter that survives it must not end the job. */
   noteInterrupt(): void {
     if (this.programs.size === 0) this.end("SIGINT");
     else this.#heardInterruptAt = performance.now();

@@ -1,6 +1,6 @@
 /** What the shell does about signals. */
 import { constants } from "node:os";
-import { libc } from "../../sys/libc.ts";
+import { isIgnored } from "../../sys/sigaction.ts";
 import type { FunctionDefinition } from "../interpreter/scope.ts";
 import type { JobTable } from "./table.ts";
 import { isInForeground } from "./terminal.ts";
@@ -11,10 +11,6 @@ type Signal = NodeJS.Signals;
 const ENDING: readonly Signal[] = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
 /** Taken once the script has a function for one. */
 const ON_REQUEST: readonly Signal[] = ["SIGALRM", "SIGUSR1", "SIGUSR2", "SIGWINCH"];
-
-/** Room for a struct sigaction, which starts with the handler. */
-const SIGACTION_WORDS = 32;
-const SIG_IGN = 1n;
 
 export interface SignalTarget {
   readonly jobs: JobTable;
@@ -32,7 +28,7 @@ export class Signals {
 
   constructor(target: SignalTarget) {
     this.#target = target;
-    for (const signal of ENDING) if (!isIgnored(signal)) this.#take(signal);
+    for (const signal of ENDING) if (!isFromNohup(signal)) this.#take(signal);
     if (target.isInteractive) process.on("SIGTSTP", () => this.#suspend());
   }
 
@@ -72,10 +68,5 @@ export class Signals {
   }
 }
 
-/** nohup's doing, which must last. */
-function isIgnored(signal: Signal): boolean {
-  if (signal !== "SIGHUP") return false;
-  const action = new BigUint64Array(SIGACTION_WORDS);
-  libc.sigaction(constants.signals.SIGHUP, null, action);
-  return action[0] === SIG_IGN;
-}
+/** An ignored SIGHUP comes from nohup, and must stay ignored. */
+const isFromNohup = (signal: Signal): boolean => signal === "SIGHUP" && isIgnored(constants.signals.SIGHUP);

@@ -2,8 +2,7 @@ import { closeSync, constants as fsConstants, openSync } from "node:fs";
 import { constants } from "node:os";
 import { ownsTerminal, takeTerminal } from "../../process/group.ts";
 import { libc } from "../../sys/libc.ts";
-
-const SIG_IGN = 1;
+import { SIG_IGN } from "../../sys/signal-set.ts";
 
 /**
  * Readies this process for job control on `terminal`, and returns false if that cannot work. It

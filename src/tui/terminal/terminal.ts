@@ -12,26 +12,20 @@ import { toBytes } from "../../fs/bytes.ts";
 import { F_SETFL, F_SETOWN, O_ASYNC } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
+import {
+  countInput,
+  DEFAULT_SIZE,
+  flushInput,
+  isCooked,
+  modesOf,
+  rawModes,
+  type Size,
+  setModes,
+  windowSize,
+} from "../../sys/terminal.ts";
 import { type Key, KeyDecoder, namedKey } from "./keys.ts";
 
-export interface Size {
-  readonly columns: number;
-  readonly rows: number;
-}
-
-const TCGETS = 0x5401;
-const TCSETS = 0x5402;
-const TIOCGWINSZ = 0x5413;
-const FIONREAD = 0x541b;
-
-/** The kernel's struct termios: byte offsets, then flags. */
-const TERMIOS = { size: 36, inputFlags: 0, localFlags: 12, time: 22, minimum: 23 };
-const ICRNL = 0x100;
-const IXON = 0x400;
-const ISIG = 0x1;
-const ICANON = 0x2;
-const ECHO = 0x8;
-const IEXTEN = 0x8000;
+export type { Size };
 
 const CTRL_D = 0x04;
 const PASTE_ON = "\x1b[?2004h";
@@ -56,11 +50,11 @@ export class Terminal {
    * Undefined if there is none, or if its `type` cannot move a cursor.
    */
   static open(type: string | undefined): Terminal | undefined {
-    if (!isLinux || type === "dumb") return undefined;
-    if (libc.ioctl(0, TCGETS, Buffer.alloc(TERMIOS.size)) !== 0) return undefined;
+    const modes = isLinux && type !== "dumb" ? modesOf(0) : undefined;
+    if (!modes) return undefined;
     for (const path of ["/proc/self/fd/0", "/dev/tty"]) {
       try {
-        return new Terminal(openSync(path, constants.O_RDWR | constants.O_NOCTTY));
+        return new Terminal(openSync(path, constants.O_RDWR | constants.O_NOCTTY), modes);
       } catch {
         // After `su`, the device belongs to someone else, and only /dev/tty leads to it.
       }
@@ -68,9 +62,9 @@ export class Terminal {
     return undefined;
   }
 
-  private constructor(fd: number) {
+  private constructor(fd: number, modes: Buffer) {
     this.#fd = fd;
-    this.#cooked = this.#modes();
+    this.#cooked = modes;
     libc.fcntl(fd, F_SETOWN, process.pid);
     process.on("SIGIO", () => this.#wake?.());
     // Whoever had the terminal while the shell was stopped has set modes of its own.
@@ -79,9 +73,7 @@ export class Terminal {
   }
 
   get size(): Size {
-    const size = new Uint16Array(4);
-    libc.ioctl(this.#fd, TIOCGWINSZ, size);
-    return { columns: size[1] || 80, rows: size[0] || 24 };
+    return windowSize(this.#fd) ?? DEFAULT_SIZE;
   }
 
   write(text: string): void {
@@ -96,8 +88,8 @@ export class Terminal {
   /** Enters raw mode. What `stty` changed is kept for later commands; a crashed editor's modes are not. */
   take(): void {
     if (this.#taken) return;
-    const found = this.#modes();
-    if ((found.readUInt32LE(TERMIOS.localFlags) & (ICANON | ECHO)) === (ICANON | ECHO)) this.#cooked = found;
+    const found = modesOf(this.#fd);
+    if (found && isCooked(found)) this.#cooked = found;
     this.#taken = true;
     this.#enterRawMode();
   }
@@ -107,9 +99,15 @@ export class Terminal {
     this.#taken = false;
     this.#queued = 0;
     libc.fcntl(this.#fd, F_SETFL, 0);
-    libc.ioctl(this.#fd, TCSETS, this.#cooked);
+    setModes(this.#fd, this.#cooked);
     this.write(PASTE_OFF);
     this.#wake?.();
+  }
+
+  /** Drops the keys that have been typed and not read, so that they cannot answer a question not yet asked. */
+  discardInput(): void {
+    flushInput(this.#fd);
+    this.#queued = this.#typedAhead = 0;
   }
 
   /** The next key, which is "hangup" once the terminal is gone or released. */
@@ -132,7 +130,7 @@ export class Terminal {
   }
 
   #enterRawMode(): void {
-    libc.ioctl(this.#fd, TCSETS, rawModes(this.#cooked));
+    setModes(this.#fd, rawModes(this.#cooked));
     libc.fcntl(this.#fd, F_SETFL, O_ASYNC);
     this.#queued = this.#typedAhead = this.#countQueued();
     this.write(PASTE_ON);
@@ -160,24 +158,6 @@ export class Terminal {
 
   /** Negative when there is no more to read. */
   #countQueued(): number {
-    const count = Int32Array.of(-1);
-    if (this.#taken) libc.ioctl(this.#fd, FIONREAD, count);
-    return count[0] as number;
+    return this.#taken ? countInput(this.#fd) : -1;
   }
-
-  #modes(): Buffer {
-    const modes = Buffer.alloc(TERMIOS.size);
-    libc.ioctl(this.#fd, TCGETS, modes);
-    return modes;
-  }
-}
-
-function rawModes(cooked: Buffer): Buffer {
-  const raw = Buffer.from(cooked);
-  const { inputFlags, localFlags } = TERMIOS;
-  raw.writeInt32LE((raw.readInt32LE(inputFlags) & ~IXON) | ICRNL, inputFlags);
-  raw.writeInt32LE(raw.readInt32LE(localFlags) & ~(ICANON | ECHO | ISIG | IEXTEN), localFlags);
-  raw[TERMIOS.minimum] = 1;
-  raw[TERMIOS.time] = 0;
-  return raw;
 }

@@ -11,5 +11,5 @@ export const builtin = defineBuiltin({
   ],
   flagPlacement: "leading",
   examples: [{ command: "fn ls { builtin ls -a $* }", meaning: "make ls show dot files" }],
-  run: ({ operands, frame, span }) => frame.runtime.invoke(operands, deeper(frame), span),
+  run: ({ operands, frame, span }) => frame.runtime.invoke(operands, deeper(frame, "builtin"), span),
 });

@@ -27,7 +27,7 @@ export const dot = defineBuiltin({
         throw new Abort(FAILURE, { testable: true, spreads: true });
       });
     const script = { ...frame, variables: frame.variables.with("0", [name]) };
-    await withArguments(args, script, (inner) => runSource(source, inner));
+    await withArguments(`. ${name}`, args, script, (inner) => runSource(source, inner));
     return frame.variables.status;
   },
 });

@@ -11,7 +11,7 @@ export const evaluate = defineBuiltin({
   async run({ operands, frame, span }): Promise<string> {
     const text = operands.join(" ");
     checkScriptSize(text.length, "eval");
-    await runSource({ text, origin: { source: frame.source, span } }, deeper(frame));
+    await runSource({ text, origin: { source: frame.source, span } }, deeper(frame, "eval"));
     return frame.variables.status;
   },
 });

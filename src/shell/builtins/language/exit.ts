@@ -38,7 +38,7 @@ export const exec = defineBuiltin({
     const { operands, frame, span } = call;
     if (operands.length === 0) return;
     await checkMayLeave(call);
-    const status = await frame.runtime.invoke(operands, deeper(frame), span);
+    const status = await frame.runtime.invoke(operands, deeper(frame, "exec"), span);
     if (!frame.isScript && (status === NOT_FOUND || status === CANNOT_RUN)) throw new Abort(status);
     frame.scope.functions.delete("sigexit");
     throw new Exit(status);

@@ -3,6 +3,14 @@ import { throwIfInterrupted } from "./interrupt.ts";
 const LONGEST_TURN_MS = 10;
 
 let turnStarted: number | undefined;
+/** Shared by all who wait, so that many busy tasks together get one turn and not one each. */
+let nextTurn: Promise<void> | undefined;
+
+function beginTurn(resolve: () => void): void {
+  nextTurn = undefined;
+  turnStarted = performance.now();
+  resolve();
+}
 
 /**
  * Await this in a long loop. Local trees answer without ever waiting, so such a loop would keep
@@ -11,8 +19,8 @@ let turnStarted: number | undefined;
 export async function pace(): Promise<void> {
   turnStarted ??= performance.now();
   if (performance.now() - turnStarted > LONGEST_TURN_MS) {
-    await new Promise((resolve) => setImmediate(resolve));
-    turnStarted = performance.now();
+    nextTurn ??= new Promise((resolve) => setImmediate(beginTurn, resolve));
+    await nextTurn;
   }
   throwIfInterrupted();
 }

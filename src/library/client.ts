@@ -1,12 +1,16 @@
 /** The library's client: whole files, by path. */
-import { about } from "../fs/error.ts";
+
+import { about, FsError } from "../fs/error.ts";
 import { closing, readFile, statEntries, writeAll, writeFile } from "../fs/io/files.ts";
 import { absolute } from "../fs/path.ts";
 import { bytesOf, type Data } from "../fs/synthetic/file.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import { RemoteTree } from "../ninep/client/remote-tree.ts";
 import { parseSource } from "../ninep/source.ts";
+import { type Address, formatAddress } from "../ninep/transport/address.ts";
 import type { Dialect } from "../ninep/wire/constants.ts";
+
+const LONGEST_CACHE_MS = 86_400_000;
 
 export interface ClientOptions {
   readonly attachName?: string | undefined;
@@ -18,8 +22,10 @@ export interface ClientOptions {
   readonly certKeyFile?: string | undefined;
   /** Milliseconds of silence after which the server counts as dead; 0 waits for ever. */
   readonly timeout?: number | undefined;
-  /** Remember attributes, links and listings for a second. */
+  /** Remember attributes, links and listings for a second, and file data. */
   readonly cache?: boolean | undefined;
+  /** For how many milliseconds, in place of that second. It turns the cache on. */
+  readonly cacheFor?: number | undefined;
   /** Speak only this dialect. */
   readonly dialect?: Dialect | undefined;
   /** The largest message to offer. */
@@ -37,8 +43,23 @@ export interface NamedStat extends Stat {
 export async function connect(address: string, options: ClientOptions = {}): Promise<Client> {
   const { attachName = "" } = options;
   const source = parseSource(address, attachName) ?? { address: { kind: "unix", path: address }, attachName };
+  checkOptions(source.address, options);
   const tree = await RemoteTree.connect(source, options);
   return new Client(tree, () => tree.close());
+}
+
+/** Whoever names a certificate must not get a connection in clear text. */
+function checkOptions(
+  address: Address,
+  { caFile, certFile, certKeyFile, cacheFor = 0 }: ClientOptions,
+): void {
+  const refusal = (reason: string): FsError => new FsError("EINVAL", reason, formatAddress(address));
+  if (address.kind !== "tls" && (caFile ?? certFile ?? certKeyFile) !== undefined) {
+    throw refusal("caFile, certFile and certKeyFile need a TLS address");
+  }
+  if (certKeyFile !== undefined && certFile === undefined) throw refusal("certKeyFile needs certFile");
+  if (!(cacheFor >= 0 && cacheFor <= LONGEST_CACHE_MS))
+    throw refusal("cacheFor needs a number of milliseconds, up to a day");
 }
 
 /** Paths start at the attached root. Symbolic links are not followed. Failures are FsErrors. */

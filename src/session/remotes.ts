@@ -10,6 +10,7 @@ import { parseSource, type RemoteSource } from "../ninep/source.ts";
 import type { RemoteStore } from "./stores.ts";
 
 const SESSION_PREFIX = "session!";
+const SERVER_OPTIONS = ["key", "cache", "cache-for", "timeout", "anonymous"];
 
 type Connected = RemoteStore & { readonly tree: RemoteTree };
 
@@ -24,7 +25,7 @@ export class Remotes {
   /** Connects to the server that a `mount` names, or gives undefined if it names a directory. */
   async connect(binding: Binding, namespace: Namespace): Promise<RemoteStore | undefined> {
     const source = await serverOf(binding, namespace);
-    if (!source) return undefined;
+    if (!source) return refuseServerOptions(binding);
     const { RemoteTree } = await import("../ninep/client/remote-tree.ts");
     const tree = await RemoteTree.connect(source, await dialOptions(binding, namespace));
     const store: Connected = { kind: "remote", name: binding.source, tree, isUp: () => tree.up };
@@ -75,6 +76,12 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
   return undefined;
 }
 
+function refuseServerOptions({ source, options = {} }: Binding): undefined {
+  const option = SERVER_OPTIONS.find((name) => name in options);
+  if (option) throw new FsError("EINVAL", `--${option} is for a server, and this is a directory`, source);
+  return undefined;
+}
+
 /** Sockets and key files are named in the namespace, and opened by the host. */
 async function onHost(namespace: Namespace, path: string): Promise<string> {
   const hostPath = await about(path, existingHostPath(namespace, path));
@@ -97,10 +104,15 @@ async function dialOptions(
     certKeyFile: await file(options["tls-key"]),
     connect: (await import("../ninep/transport/socket.ts")).SocketChannel.connect,
     cache: options.cache === true,
-    timeout: options.timeout === undefined ? undefined : Number(options.timeout) * 1000,
+    cacheFor: milliseconds(options["cache-for"]),
+    timeout: milliseconds(options.timeout),
+    anonymous: options.anonymous === true,
     cwd: directory && (await onHost(namespace, directory).catch(() => "/")),
   };
 }
+
+const milliseconds = (seconds: string | true | undefined): number | undefined =>
+  seconds === undefined ? undefined : Number(seconds) * 1000;
 
 async function existingHostPath(namespace: Namespace, path: string): Promise<string | undefined> {
   const resolved = await namespace.resolve(path);

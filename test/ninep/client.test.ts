@@ -85,7 +85,7 @@ describe("round trips", () => {
     const path = `${"/d".repeat(19)}/f`;
     const { tree, seen } = await meddled({ [path]: "deep" });
     expect(await get(tree, path)).toBe("deep");
-    expect(seen.sent("Twalk").map(({ wnames }) => wnames.length)).toEqual([16, 4]);
+    expect(seen.sent("Twalk").map(({ wnames }) => wnames.length)).toEqual([4, 16]);
     await tree.list("/");
     await tree.list("/d");
     const opened = new Set();

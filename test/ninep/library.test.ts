@@ -154,13 +154,14 @@ testUnless(missingPrograms("node"))("the client runs under Node, and lets it exi
   const { path } = await servedDirectory({ f: "from Node" });
   const cwd = scratch({
     "main.ts": `import { connect } from "./library/client.ts";
-      const client = await connect(${JSON.stringify(path)});
-      console.log(await client.readText("f"), (await client.list()).length);`,
+      connect(${JSON.stringify(path)}).then(async (client) =>
+        console.log(await client.readText("f"), (await client.list()).length));`,
   });
   symlinkSync(`${ROOT}/src/library`, `${cwd}/library`);
+  // As for the fuse-native child. In this format, what only Bun has is loaded only if it is used.
   await Bun.write(
-    `${cwd}/main.mjs`,
-    (await Bun.build({ entrypoints: [`${cwd}/main.ts`], target: "node" })).outputs[0],
+    `${cwd}/main.cjs`,
+    (await Bun.build({ entrypoints: [`${cwd}/main.ts`], target: "node", format: "cjs" })).outputs[0],
   );
-  expect(await run(["node", "main.mjs"], cwd)).toEqual({ stdout: "from Node 1\n", stderr: "", code: 0 });
+  expect(await run(["node", "main.cjs"], cwd)).toEqual({ stdout: "from Node 1\n", stderr: "", code: 0 });
 });

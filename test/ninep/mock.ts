@@ -2,6 +2,7 @@ import { onTestFinished } from "bun:test";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { decode, encode } from "../../src/ninep/wire/codec.ts";
+import { GETATTR_BASIC } from "../../src/ninep/wire/constants.ts";
 import { scratch } from "../support/scratch.ts";
 import { onFrames, PLAIN } from "./support.ts";
 
@@ -12,19 +13,28 @@ export const SWALLOW = Symbol("swallow");
  * Stands between clients and the server at `upstream`, to make that server slow, odd or wrong.
  * `request(message, client)` may give a reply of its own, or SWALLOW. `reply(message, request)`
  * may give another in its place. Both may change the message. Replies wait `delay` milliseconds.
+ * With `foreign`, the server does not grant frg's extension.
+ *
+ * `roundTrips` is the longest chain of requests that were each sent after the reply to the one
+ * before. Nothing waits for a clunk, so its reply is no link of a chain.
  */
-export async function meddler(upstream, { request = () => {}, reply = () => {}, delay = 0 } = {}) {
+export async function meddler(
+  upstream,
+  { request = () => {}, reply = () => {}, delay = 0, foreign = false } = {},
+) {
   const seen = {
     path: `${scratch()}/meddler`,
     requests: [],
     traffic: [],
     connections: 0,
+    roundTrips: 0,
     mostInFlight: {},
     sockets: new Set(),
   };
   const server = createServer((client) => {
     const real = connect(upstream);
     const inFlight = new Map();
+    const depths = new WeakMap();
     let dialect = PLAIN;
     seen.connections++;
     seen.sockets.add(client);
@@ -40,6 +50,8 @@ export async function meddler(upstream, { request = () => {}, reply = () => {}, 
     client.on("close", () => seen.sockets.delete(client));
     const answer = (message) => {
       if (message.type === "Rversion" && message.version.startsWith("9P")) dialect = message.version;
+      const depth = depths.get(inFlight.get(message.tag)) ?? 0;
+      if (message.type !== "Rclunk") seen.roundTrips = Math.max(seen.roundTrips, depth);
       inFlight.delete(message.tag);
       client.write(encode(message, dialect));
     };
@@ -47,6 +59,8 @@ export async function meddler(upstream, { request = () => {}, reply = () => {}, 
       const message = decode(frame, dialect);
       seen.requests.push(message);
       inFlight.set(message.tag, message);
+      depths.set(message, seen.roundTrips + 1);
+      if (foreign && message.type === "Tgetattr") message.mask = GETATTR_BASIC;
       const alike = [...inFlight.values()].filter(({ type }) => type === message.type).length;
       seen.mostInFlight[message.type] = Math.max(seen.mostInFlight[message.type] ?? 0, alike);
       const own = request(message, client);

@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
-import { existsSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { host, MemoryTree, readOnly, subtree } from "../../src/index.ts";
 import { encode } from "../../src/ninep/wire/codec.ts";
 import { DirMode, LinuxOpen, OpenMode } from "../../src/ninep/wire/constants.ts";
@@ -139,7 +139,7 @@ describe("a create", () => {
     const umask = process.umask(0o077);
     onTestFinished(() => void process.umask(umask));
     const { wire, root, path } = await client({});
-    const plain = await Wire.attached(path, PLAIN);
+    const plain = await Wire.attached(path, U);
     await wire.ok("Tlcreate", { fid: await wire.walk(), name: "a", flags: 1, mode: 0o100666, gid: 0 });
     await wire.ok("Tmkdir", { fid: 0, name: "b", mode: 0o40777, gid: 0 });
     await plain.ok("Tcreate", { fid: await plain.walk(), name: "c", perm: 0o666, mode: 1 });
@@ -147,6 +147,19 @@ describe("a create", () => {
     expect([..."abcd"].map((name) => statSync(`${root}/${name}`).mode)).toEqual([
       0o100666, 0o40777, 0o100666, 0o40777,
     ]);
+  });
+
+  test.each([
+    [0o755, 0o666, 0o644, 0o755],
+    [0o750, 0o777, 0o751, 0o750],
+    [0o777, 0o640, 0o640, 0o777],
+  ])("on plain 9P2000 is masked by the directory's mode %o", async (mode, perm, file, directory) => {
+    const { root, path } = await client({});
+    chmodSync(root, mode);
+    const wire = await Wire.attached(path, PLAIN);
+    await wire.ok("Tcreate", { fid: await wire.walk(), name: "f", perm, mode: 1 });
+    await wire.ok("Tcreate", { fid: await wire.walk(), name: "d", perm: DirMode.DIR + 0o777, mode: 0 });
+    expect([..."fd"].map((name) => statSync(`${root}/${name}`).mode & 0o777)).toEqual([file, directory]);
   });
 
   test("of an existing name fails, but for Tlcreate without O_EXCL", async () => {

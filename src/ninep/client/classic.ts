@@ -1,5 +1,5 @@
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
-import { FsError, hasCode } from "../../fs/error.ts";
+import { FsError, hasCode, unsupported } from "../../fs/error.ts";
 import { child, nameOf, parentOf } from "../../fs/path.ts";
 import type { Access, Changes, Entry, NewNode, Stat, Usage } from "../../fs/tree.ts";
 import { flagsOf } from "../wire/access.ts";
@@ -8,6 +8,8 @@ import { DirMode, OpenMode } from "../wire/constants.ts";
 import { DONT_TOUCH, dirModeOf, extensionOf, secondsOf, statOfDir, UNTOUCHED } from "../wire/dir.ts";
 import { type Dir, dir } from "../wire/messages.ts";
 import { type Attachment, type DialectOps, gather, idOf, type Opened } from "./dialect.ts";
+import { anyKind, type KindCheck } from "./fids.ts";
+import { ownerNames } from "./owners.ts";
 import { ConnectionLost } from "./rpc.ts";
 import { transferSize } from "./transfer.ts";
 
@@ -28,12 +30,12 @@ const wireTime = (time: bigint | "now" | undefined): number =>
 /** 9P2000 and 9P2000.u */
 export class ClassicOps implements DialectOps {
   readonly appends = false;
-  readonly #link: Attachment;
+  readonly #attachment: Attachment;
   readonly #isUnix: boolean;
 
-  constructor(link: Attachment) {
-    this.#link = link;
-    this.#isUnix = link.rpc.negotiated.dialect === "9P2000.u";
+  constructor(attachment: Attachment) {
+    this.#attachment = attachment;
+    this.#isUnix = attachment.rpc.negotiated.dialect === "9P2000.u";
   }
 
   async stat(fid: number): Promise<Stat> {
@@ -42,12 +44,20 @@ export class ClassicOps implements DialectOps {
 
   async setattr(fid: number, { mode, uid, gid, size, atime, mtime }: Changes): Promise<void> {
     const stat = { ...UNTOUCHED, length: size ?? UNTOUCHED.length, mtime: wireTime(mtime) };
-    if (mode !== undefined) {
-      const otherBits = (await this.#dir(fid)).mode & ~this.#dirMode("file", 0o7777);
+    const hasNamedOwner = !this.#isUnix && (uid !== undefined || gid !== undefined);
+    const before = mode !== undefined || hasNamedOwner ? await this.#dir(fid) : undefined;
+    if (before && mode !== undefined) {
+      const otherBits = before.mode & ~this.#dirMode("file", 0o7777);
       stat.mode = (otherBits | this.#dirMode("file", mode)) >>> 0;
     }
-    if (this.#isUnix) Object.assign(stat, { nuid: uid, ngid: gid });
-    else Object.assign(stat, { uid: String(uid ?? ""), gid: String(gid ?? "") });
+    if (before && hasNamedOwner) {
+      Object.assign(stat, await ownerNames(before, this.#statOf(before), uid, gid));
+      const changesNothing =
+        stat.uid + stat.gid === "" && [mode, size, atime, mtime].every((each) => each === undefined);
+      if (changesNothing) return;
+    } else {
+      Object.assign(stat, { nuid: uid, ngid: gid });
+    }
     try {
       await this.#wstat(fid, { ...stat, atime: wireTime(atime) });
     } catch (error) {
@@ -58,31 +68,31 @@ export class ClassicOps implements DialectOps {
   }
 
   open(fid: number, access: Access): Promise<Opened> {
-    return this.#link.rpc.call({ type: "Topen", fid, mode: this.#openMode(access) });
+    return this.#attachment.rpc.call({ type: "Topen", fid, mode: this.#openMode(access) });
   }
 
   create(fid: number, name: string, mode: number, access: Access): Promise<Opened> {
     const perm = this.#dirMode("file", mode);
-    return this.#link.rpc.call({ type: "Tcreate", fid, name, perm, mode: this.#openMode(access) });
+    return this.#attachment.rpc.call({ type: "Tcreate", fid, name, perm, mode: this.#openMode(access) });
   }
 
   async make(fid: number, name: string, node: NewNode): Promise<void> {
-    const { rpc, fids } = this.#link;
+    const { rpc, fids } = this.#attachment;
     const create = (perm: number, extension: string): Promise<unknown> =>
       rpc.call({ type: "Tcreate", fid, name, perm, mode: OpenMode.READ, extension });
     if (node.kind === "directory") await create(this.#dirMode(node.kind, node.mode), "");
     else if (!this.#isUnix) throw new FsError("ENOTSUP", "9P2000 has only files and directories");
     else if (node.kind === "symlink") await create(this.#dirMode(node.kind, 0o777), node.target);
     else if (node.kind === "hardlink")
-      await fids.with(node.existing, (old) => create(DirMode.LINK, `${old.fid}\n`));
+      await fids.with(node.existing, anyKind, (old) => create(DirMode.LINK, `${old}\n`));
     else await create(this.#dirMode(node.kind, node.mode), extensionOf({ ...node, links: 1 }));
   }
 
   async list(fid: number): Promise<Entry[]> {
-    const { rpc } = this.#link;
+    const { rpc } = this.#attachment;
     const count = transferSize(rpc, await this.open(fid, { read: true }));
     let offset = 0;
-    return gather(this.#link, async () => {
+    return gather(this.#attachment, async () => {
       const { data } = await rpc.call({ type: "Tread", fid, offset, count });
       offset += data.length;
       return readAll(dir, data, rpc.negotiated.dialect).map((record) => {
@@ -115,6 +125,9 @@ export class ClassicOps implements DialectOps {
     });
   }
 
+  readonly lock = unsupported;
+  readonly testLock = unsupported;
+
   /** These dialects cannot ask, and zeros are how a file system says so. */
   async statfs(): Promise<Usage> {
     return NO_USAGE;
@@ -122,9 +135,12 @@ export class ClassicOps implements DialectOps {
 
   /** Plan 9's servers rename over nothing. The old file steps aside, and goes only once the new is in. */
   async #replace(from: string, to: string, refusal: FsError): Promise<void> {
-    const { fids } = this.#link;
+    const { fids } = this.#attachment;
+    const refuseDirectory: KindCheck = (kind) => {
+      if (kind === "directory") throw refusal;
+    };
     for (const path of [from, to]) {
-      if ((await fids.with(path, async ({ kind }) => kind)) === "directory") throw refusal;
+      await fids.with(path, refuseDirectory, async () => {});
     }
     const aside = child(parentOf(to), `.frg-replaced-${crypto.randomUUID()}`);
     await uninterruptibly(async () => {
@@ -133,28 +149,30 @@ export class ClassicOps implements DialectOps {
         await this.#setName(aside, to);
         throw error;
       });
-      await fids.release("Tremove", (await fids.walk(aside)).fid);
+      await fids.remove(aside);
     });
   }
 
   #setName(from: string, to: string): Promise<unknown> {
-    return this.#link.fids.with(from, ({ fid }) => this.#wstat(fid, { ...UNTOUCHED, name: nameOf(to) }));
+    return this.#attachment.fids.with(from, anyKind, (fid) =>
+      this.#wstat(fid, { ...UNTOUCHED, name: nameOf(to) }),
+    );
   }
 
   #wstat(fid: number, stat: Dir): Promise<unknown> {
-    return this.#link.rpc.call({ type: "Twstat", fid, stat });
+    return this.#attachment.rpc.call({ type: "Twstat", fid, stat });
   }
 
   async #dir(fid: number): Promise<Dir> {
-    return (await this.#link.rpc.call({ type: "Tstat", fid })).stat;
+    return (await this.#attachment.rpc.call({ type: "Tstat", fid })).stat;
   }
 
   #statOf(record: Dir): Stat {
-    return statOfDir(record, idOf(this.#link, record.qid));
+    return statOfDir(record, idOf(this.#attachment, record.qid));
   }
 
   #dirMode(kind: Stat["kind"], mode: number): number {
-    return dirModeOf(kind, mode, this.#link.rpc.negotiated.dialect);
+    return dirModeOf(kind, mode, this.#attachment.rpc.negotiated.dialect);
   }
 
   #openMode(access: Access): number {

@@ -17,6 +17,8 @@ export interface ConnectOptions extends DialOptions {
   readonly keyFile?: string | undefined;
   /** Milliseconds of silence after which the server counts as dead; 0 waits for ever. */
   readonly timeout?: number | undefined;
+  /** Attach as the user `none`. */
+  readonly anonymous?: boolean | undefined;
   /** Speak only this dialect. */
   readonly dialect?: Dialect | undefined;
   /** The largest message to offer. */
@@ -29,14 +31,14 @@ export class Connector {
   readonly name: string;
   readonly #source: RemoteSource;
   readonly #options: ConnectOptions;
-  readonly #timeout: number;
+  readonly timeout: number;
   readonly #volume = new Volume();
 
   constructor(source: RemoteSource, options: ConnectOptions) {
     this.name = formatAddress(source.address);
     this.#source = source;
     this.#options = options;
-    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT_MS;
+    this.timeout = options.timeout ?? DEFAULT_TIMEOUT_MS;
   }
 
   /** Gives up when `signal` aborts. Every failure names the server. */
@@ -47,11 +49,13 @@ export class Connector {
     try {
       const key = await this.#readKey();
       for (let offers = this.#offers(); ; offers = offers.slice(1)) {
-        rpc = new Rpc(await this.#dial(signal), this.name, this.#timeout);
+        rpc = new Rpc(await this.#dial(signal), this.name, this.timeout);
         if (signal.aborted) hangUp();
         if (await this.#agree(rpc, offers)) break;
       }
-      return new AttachedTree(await attach(rpc, this.#source.attachName, key, this.#volume));
+      return new AttachedTree(
+        await attach(rpc, this.#source.attachName, key, this.#volume, this.#options.anonymous === true),
+      );
     } catch (error) {
       hangUp();
       if (error instanceof ConnectionLost) throw error;
@@ -88,8 +92,8 @@ export class Connector {
   async #dial(signal: AbortSignal): Promise<Channel> {
     if (this.#options.dial) return this.#options.dial();
     const late = new AbortController();
-    const timedOut = new FsError("ETIMEDOUT", `no answer in ${this.#timeout / 1000} s`);
-    const timer = this.#timeout > 0 ? setTimeout(() => late.abort(timedOut), this.#timeout) : undefined;
+    const timedOut = new FsError("ETIMEDOUT", `no answer in ${this.timeout / 1000} s`);
+    const timer = this.timeout > 0 ? setTimeout(() => late.abort(timedOut), this.timeout) : undefined;
     try {
       return await dial(this.#source.address, this.#options, AbortSignal.any([signal, late.signal]));
     } finally {

@@ -1,5 +1,5 @@
 import { FsError } from "../../fs/error.ts";
-import type { Access, Changes, Entry, NewNode, Stat, Usage } from "../../fs/tree.ts";
+import type { Access, Changes, Entry, Lock, NewNode, Stat, Usage } from "../../fs/tree.ts";
 import type { Volume } from "../../fs/volume.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Qid } from "../wire/messages.ts";
@@ -19,20 +19,34 @@ export interface Opened {
   readonly iounit: number;
 }
 
+export interface OpenOptions {
+  /** With the extension: fail with ENXIO if the file may be synthetic. */
+  readonly onlyStored?: boolean;
+}
+
+export interface RemoteEntry extends Entry {
+  /** The listing says that the file has no extended attributes. */
+  readonly lacksXattrs?: boolean;
+}
+
 /** The operations that 9P2000.L and the older dialects spell differently. Numbers are fids. */
 export interface DialectOps {
   /** Whether the server puts an append at the file's end by itself. */
   readonly appends: boolean;
   stat(fid: number): Promise<Stat>;
   setattr(fid: number, changes: Changes): Promise<void>;
-  open(fid: number, access: Access): Promise<Opened>;
+  open(fid: number, access: Access, options?: OpenOptions): Promise<Opened>;
   /** Afterwards `directory` stands for the new, open file. */
   create(directory: number, name: string, mode: number, access: Access): Promise<Opened>;
   make(directory: number, name: string, node: NewNode): Promise<void>;
-  list(directory: number): Promise<Entry[]>;
+  /** Entries come with their attributes if that costs no more round trips. */
+  list(directory: number, withStats: boolean): Promise<RemoteEntry[]>;
   readlink(fid: number): Promise<string>;
   rename(from: string, to: string): Promise<void>;
   sync(fid: number): Promise<void>;
+  /** The open fid is the lock's owner. */
+  lock(fid: number, lock: Lock): Promise<void>;
+  testLock(fid: number, lock: Lock): Promise<Lock | undefined>;
   statfs(fid: number): Promise<Usage>;
 }
 
@@ -43,8 +57,11 @@ const MOST_ENTRIES = 5_000_000;
 const NOT_A_NAME = /^\.{0,2}$|[/\0]/;
 
 /** Gathers a listing, from a server that might repeat itself, never end, or slip in a path. */
-export async function gather({ rpc }: Attachment, nextBatch: () => Promise<Entry[]>): Promise<Entry[]> {
-  const entries = new Map<string, Entry>();
+export async function gather(
+  { rpc }: Attachment,
+  nextBatch: () => Promise<RemoteEntry[]>,
+): Promise<RemoteEntry[]> {
+  const entries = new Map<string, RemoteEntry>();
   for (let batch = await nextBatch(); batch.length > 0; batch = await nextBatch()) {
     const known = entries.size;
     for (const entry of batch) entries.set(entry.name, entry);

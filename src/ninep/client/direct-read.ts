@@ -10,12 +10,12 @@ const [RREAD_CODE] = MESSAGES.Rread;
 const head = Buffer.alloc(RREAD.data);
 
 /**
- * For an empty inbox. Anything but a whole, well-formed Rread that fits its tag's buffer goes to
- * the inbox as it came, so a buffer is never left with a frame half written.
+ * For an empty reader. Anything but a whole, well-formed Rread that fits its tag's buffer goes to
+ * the reader as it came, so a buffer is never left with a frame half written.
  */
 export function readDirectly(
   channel: Channel,
-  inbox: FrameReader,
+  reader: FrameReader,
   bufferOf: (tag: number) => Uint8Array | undefined,
 ): Message<"Rread"> | undefined {
   const headLength = channel.readNow?.(head) ?? 0;
@@ -28,7 +28,7 @@ export function readDirectly(
   const data = isRread ? bufferOf(tag)?.subarray(0, count) : undefined;
   const filled = data?.length === count ? (channel.readNow?.(data) ?? 0) : 0;
   if (data && filled === count) return { type: "Rread", tag, data };
-  inbox.push(Buffer.from(head.subarray(0, headLength)));
-  if (data) inbox.push(Buffer.from(data.subarray(0, filled)));
+  reader.push(Buffer.from(head.subarray(0, headLength)));
+  if (data) reader.push(Buffer.from(data.subarray(0, filled)));
   return undefined;
 }

@@ -1,5 +1,7 @@
-/** Turns paths into fids of one attached tree, and frees them again. */
-
+/**
+ * Turns paths into fids of one attached tree, and frees them again. Every operation walks afresh
+ * from the root: a fid that was kept would follow its file through another client's rename.
+ */
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
@@ -13,10 +15,19 @@ import { IdPool } from "./id-pool.ts";
 import type { Rpc } from "./rpc.ts";
 
 /** A fid, and what its qid says of its file. */
-export interface Walked {
+interface Walked {
   readonly fid: number;
   readonly kind: Kind;
 }
+
+/** Throws if an operation is not for this kind of file. */
+export type KindCheck = (kind: Kind) => void;
+
+export const anyKind: KindCheck = () => {};
+
+export const onlyDirectory: KindCheck = (kind) => {
+  if (kind !== "directory") throw new FsError("ENOTDIR");
+};
 
 export class Fids {
   readonly #rpc: Rpc;
@@ -33,48 +44,51 @@ export class Fids {
     try {
       return await make(fid);
     } catch (error) {
-      // An interrupted request may yet have made the fid.
-      if (hasCode(error, "EINTR")) this.discard(fid);
-      else this.#numbers.give(fid);
+      this.#freeAfter(error, fid);
       throw error;
     }
   }
 
-  /** The caller clunks the fid. */
-  async walk(path: string): Promise<Walked> {
+  /**
+   * Walks to `path`, and runs `use` on the fid, which is the caller's to clunk if all goes well.
+   * With the extension, `use` does not wait for the walk: such a server follows no link, so it
+   * refuses by itself what `check` is there to prevent.
+   */
+  async keep<T>(path: string, check: KindCheck, use: (fid: number) => Promise<T>): Promise<T> {
     const names = namesOf(checkPath(path));
-    let walked = await this.#walkFrom(this.root, names.slice(0, MAXWELEM));
-    for (let start = MAXWELEM; start < names.length; start += MAXWELEM) {
-      const from = walked;
-      walked = await this.#walkFrom(from, names.slice(start, start + MAXWELEM)).finally(() =>
-        this.discard(from.fid),
-      );
-    }
-    return walked;
+    if (names.length <= MAXWELEM) return this.#walk(this.root, names, check, use);
+    const from = await this.#walkFar(names.slice(0, -MAXWELEM));
+    return this.#walk(from, names.slice(-MAXWELEM), check, use).finally(() => this.discard(from.fid));
   }
 
-  async with<T>(path: string, use: (walked: Walked) => Promise<T>): Promise<T> {
-    const walked = await this.walk(path);
-    try {
-      return await use(walked);
-    } finally {
-      this.discard(walked.fid);
-    }
+  /** The same, and then clunks the fid. */
+  async with<T>(path: string, check: KindCheck, use: (fid: number) => Promise<T>): Promise<T> {
+    const [fid, result] = await this.keep(path, check, async (own) => [own, await use(own)] as const);
+    this.discard(fid);
+    return result;
   }
 
-  withDirectory<T>(path: string, use: (fid: number) => Promise<T>): Promise<T> {
-    return this.with(path, async (walked) => use(checkDirectory(walked).fid));
+  async remove(path: string): Promise<void> {
+    // Tremove frees the fid even when it fails, so its failure must not make `keep` clunk it.
+    const [fid, [outcome]] = await this.keep(
+      path,
+      anyKind,
+      async (own) =>
+        [own, await Promise.allSettled([this.#rpc.call({ type: "Tremove", fid: own })])] as const,
+    );
+    const error = outcome.status === "rejected" ? outcome.reason : undefined;
+    this.#freeAfter(error, fid);
+    if (error) throw error;
   }
 
-  /** Tclunk and Tremove free the fid even when they fail. */
-  async release(type: "Tclunk" | "Tremove", fid: number): Promise<void> {
+  /** Waits for the reply, which may tell of a failure. The fid is free either way. */
+  async clunk(fid: number): Promise<void> {
     try {
       const { flushed } = this.#rpc;
       if (flushed) await unlessInterrupted(flushed);
-      await this.#rpc.call({ type, fid });
+      await this.#rpc.call({ type: "Tclunk", fid });
     } catch (error) {
-      if (hasCode(error, "EINTR")) this.discard(fid);
-      else this.#numbers.give(fid);
+      this.#freeAfter(error, fid);
       throw error;
     }
     this.#numbers.give(fid);
@@ -87,35 +101,60 @@ export class Fids {
     uninterruptibly(() => (this.#rpc.flushed?.then(clunk) ?? clunk()).then(free, free));
   }
 
-  /** Some servers walk through a symbolic link. Its qid gives that away, and the walk is refused. */
-  async #walkFrom(from: Walked, wnames: string[]): Promise<Walked> {
-    if (wnames.length > 0) checkDirectory(from);
-    const { newfid, wqids } = await this.claim(async (newfid) => {
-      const { wqids } = await this.#rpc.call({ type: "Twalk", fid: from.fid, newfid, wnames });
-      if (wqids.length > wnames.length) throw this.#rpc.fail(malformed("more qids than names"));
-      if (wqids.length < wnames.length) await this.#explain(from, wnames, wqids);
-      return { newfid, wqids };
-    });
-    const kinds = wqids.map(kindOfQid);
-    const kind = kinds.pop() ?? from.kind;
-    if (kinds.every((each) => each === "directory")) return { fid: newfid, kind };
-    this.discard(newfid);
-    throw new FsError("ENOTDIR");
+  /** For a fid that the server does not have, unless the request was interrupted. */
+  #freeAfter(error: unknown, fid: number): void {
+    if (hasCode(error, "EINTR")) this.discard(fid);
+    else this.#numbers.give(fid);
+  }
+
+  async #walkFar(names: string[]): Promise<Walked> {
+    const path = `/${names.join("/")}`;
+    return { fid: await this.keep(path, onlyDirectory, async (fid) => fid), kind: "directory" };
+  }
+
+  async #walk<T>(
+    from: Walked,
+    wnames: string[],
+    check: KindCheck,
+    use: (fid: number) => Promise<T>,
+  ): Promise<T> {
+    if (wnames.length > 0) onlyDirectory(from.kind);
+    const newfid = this.#numbers.take();
+    let isMade = false;
+    const walking = this.#rpc
+      .call({ type: "Twalk", fid: from.fid, newfid, wnames })
+      .then(async ({ wqids }) => {
+        if (wqids.length > wnames.length) throw this.#rpc.fail(malformed("more qids than names"));
+        if (wqids.length < wnames.length) await this.#explain(from, wnames, wqids);
+        isMade = true;
+        // Some servers walk through a symbolic link. Its qid gives that away, and the walk is refused.
+        const kinds = wqids.map(kindOfQid);
+        const kind = kinds.pop() ?? from.kind;
+        kinds.forEach(onlyDirectory);
+        check(kind);
+      });
+    try {
+      return (await this.#rpc.inOrder(walking, () => use(newfid)))[1];
+    } catch (error) {
+      if (isMade) this.discard(newfid);
+      else this.#freeAfter(error, newfid);
+      throw error;
+    }
   }
 
   /** A walk that stops short gives no reason, and a union must tell a missing file from a fault. */
   async #explain(from: Walked, wnames: string[], wqids: Qid[]): Promise<never> {
-    if (wqids.some((qid) => kindOfQid(qid) !== "directory")) throw new FsError("ENOTDIR");
+    wqids.map(kindOfQid).forEach(onlyDirectory);
     if (wqids.length > 0) {
-      const { fid, kind } = await this.#walkFrom(from, wnames.slice(0, wqids.length));
       const failing = wnames.slice(wqids.length, wqids.length + 1);
-      this.discard((await this.#walkFrom({ fid, kind }, failing).finally(() => this.discard(fid))).fid);
+      const parent = await this.#walk(from, wnames.slice(0, wqids.length), onlyDirectory, async (fid) => {
+        await this.#walk({ fid, kind: "directory" }, failing, anyKind, async (late) => late).then((late) =>
+          this.discard(late),
+        );
+        return fid;
+      });
+      this.discard(parent);
     }
     throw new FsError("ENOENT");
   }
-}
-
-export function checkDirectory(walked: Walked): Walked {
-  if (walked.kind !== "directory") throw new FsError("ENOTDIR");
-  return walked;
 }

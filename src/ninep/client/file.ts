@@ -1,6 +1,7 @@
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { syncHandle } from "../../fs/durability.ts";
 import { FsError } from "../../fs/error.ts";
-import type { Access, Changes, Handle, Stat } from "../../fs/tree.ts";
+import type { Access, Changes, Handle, Lock, Stat } from "../../fs/tree.ts";
 import { type Attachment, type DialectOps, idOf, type Opened } from "./dialect.ts";
 import { pipelined, readOnce, transferSize, writeOnce } from "./transfer.ts";
 
@@ -10,22 +11,36 @@ export class RemoteFile implements Handle {
   onClose: (() => void) | undefined;
   /** Called after every attempt to change the file. */
   onChange: (() => void) | undefined;
-  readonly #link: Attachment;
-  readonly #verbs: DialectOps;
+  /** From the qid that the open gave. */
+  id = 0;
+  version = 0;
+  readonly #attachment: Attachment;
+  readonly #ops: DialectOps;
   readonly #access: Access;
-  readonly #id: number;
-  readonly #transferSize: number;
+  #transferSize: number;
   #fid: number | undefined;
   /** The file's length when it was last asked for. */
   #knownSize = 0;
+  #hasLocked = false;
 
-  constructor(link: Attachment, verbs: DialectOps, fid: number, opened: Opened, access: Access) {
-    this.#link = link;
-    this.#verbs = verbs;
+  /** It is made while the open is on its way, so that other requests can follow that at once. */
+  constructor(attachment: Attachment, ops: DialectOps, fid: number, access: Access) {
+    this.#attachment = attachment;
+    this.#ops = ops;
     this.#fid = fid;
     this.#access = access;
-    this.#id = idOf(link, opened.qid);
-    this.#transferSize = transferSize(link.rpc, opened);
+    this.#transferSize = transferSize(attachment.rpc, { iounit: 0 });
+  }
+
+  /** Whether the server runs this file's requests in the order in which they are sent. */
+  get isOrdered(): boolean {
+    return this.#attachment.rpc.isExtended;
+  }
+
+  adopt(opened: Opened): void {
+    this.id = idOf(this.#attachment, opened.qid);
+    this.version = opened.qid.version;
+    this.#transferSize = transferSize(this.#attachment.rpc, opened);
   }
 
   /**
@@ -33,7 +48,7 @@ export class RemoteFile implements Handle {
    * replies consumes data, so it gets one request at a time.
    */
   async read(into: Uint8Array, offset: number): Promise<number> {
-    const { rpc } = this.#link;
+    const { rpc } = this.#attachment;
     const fid = this.#openFid();
     const size = this.#transferSize;
     const wanted = into.subarray(0, Math.max(size, this.#knownSize - offset));
@@ -42,47 +57,66 @@ export class RemoteFile implements Handle {
     return count;
   }
 
-  write(data: Uint8Array, offset: number): Promise<number> {
-    return this.#write(data, offset).finally(this.onChange);
+  /** A write returns once the server has answered it, so its failure reaches the program that made it. */
+  async write(data: Uint8Array, offset: number): Promise<number> {
+    const count = await this.#write(data, offset).finally(this.onChange);
+    // The older dialects have no O_SYNC, and some servers of 9P2000.L ignore it.
+    if (this.#access.sync) await syncHandle(this);
+    return count;
   }
 
   /** Appends go one at a time, since a server may run the requests in flight in any order. */
   async #write(data: Uint8Array, offset: number): Promise<number> {
-    const { rpc } = this.#link;
+    const { rpc } = this.#attachment;
     const fid = this.#openFid();
     const size = this.#transferSize;
     if (!this.#access.append) {
       return pipelined(data, size, (piece, start) => writeOnce(rpc, fid, piece, offset + start));
     }
     const piece = data.subarray(0, size);
-    return writeOnce(rpc, fid, piece, this.#verbs.appends ? offset : (await this.stat()).size);
+    return writeOnce(rpc, fid, piece, this.#ops.appends ? offset : (await this.stat()).size);
   }
 
   async stat(): Promise<Stat> {
-    const stat = await this.#verbs.stat(this.#openFid());
+    const stat = await this.#ops.stat(this.#openFid());
     this.#knownSize = stat.size;
     return stat;
   }
 
   /** Some servers, diod among them, would change whichever file now has the name that this one had. */
   async setattr(changes: Changes): Promise<void> {
-    if ((await this.stat()).id !== this.#id) throw new FsError("ESTALE", "the file has been replaced");
-    await this.#verbs.setattr(this.#openFid(), changes).finally(this.onChange);
+    if (!this.isOrdered && (await this.stat()).id !== this.id) {
+      throw new FsError("ESTALE", "the file has been replaced");
+    }
+    await this.#ops.setattr(this.#openFid(), changes).finally(this.onChange);
   }
 
   async sync(): Promise<void> {
-    await this.#verbs.sync(this.#openFid());
+    await this.#ops.sync(this.#openFid());
   }
 
-  /** A writer waits for the clunk, at which a server may report that it could not keep the data. */
+  async lock(lock: Lock): Promise<void> {
+    this.#hasLocked = true;
+    await this.#ops.lock(this.#openFid(), lock);
+  }
+
+  async testLock(lock: Lock): Promise<Lock | undefined> {
+    return this.#ops.testLock(this.#openFid(), lock);
+  }
+
+  /**
+   * A writer waits for the clunk, at which a server may report that it could not keep the data. So
+   * does the holder of a lock, which is free only then.
+   */
   async close(): Promise<void> {
-    const { rpc, fids } = this.#link;
+    const { rpc, fids } = this.#attachment;
     const fid = this.#fid;
     if (fid === undefined) return;
     this.#fid = undefined;
     try {
-      if (this.#access.write && !rpc.flushed) await uninterruptibly(() => fids.release("Tclunk", fid));
-      else fids.discard(fid);
+      if (rpc.flushed || !(this.#access.write || this.#hasLocked)) fids.discard(fid);
+      else if (this.#access.write) await uninterruptibly(() => fids.clunk(fid));
+      else await uninterruptibly(() => fids.clunk(fid)).catch(() => {});
     } finally {
       this.onClose?.();
     }

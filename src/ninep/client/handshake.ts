@@ -41,30 +41,38 @@ export async function attach(
   aname: string,
   key: Uint8Array | undefined,
   volume: Volume,
+  isAnonymous: boolean,
 ): Promise<Attachment> {
   const fids = new Fids(rpc);
-  const claim = { uname: ownName(), nuname: process.getuid?.(), aname };
-  const afid = key ? await fids.claim((fid) => authenticate(rpc, fid, claim, key)) : NOFID;
+  const credentials = isAnonymous
+    ? { uname: "none", nuname: undefined, aname }
+    : { uname: ownName(), nuname: process.getuid?.(), aname };
+  const afid = key ? await fids.claim((fid) => authenticate(rpc, fid, credentials, key)) : NOFID;
   try {
     fids.root = await fids.claim(async (fid) => {
-      const { qid } = await rpc.call({ type: "Tattach", fid, afid, ...claim });
+      const { qid } = await rpc.call({ type: "Tattach", fid, afid, ...credentials });
       return { fid, kind: kindOfQid(qid) };
     });
   } catch (error) {
-    throw await explainRefusal({ rpc, fids, volume }, claim, error, key !== undefined);
+    throw await explainRefusal({ rpc, fids, volume }, credentials, error, key !== undefined);
   }
   if (key) fids.discard(afid);
   return { rpc, fids, volume };
 }
 
 /** The client's side of the exchange in key.ts. */
-async function authenticate(rpc: Rpc, afid: number, claim: Credentials, key: Uint8Array): Promise<number> {
+async function authenticate(
+  rpc: Rpc,
+  afid: number,
+  credentials: Credentials,
+  key: Uint8Array,
+): Promise<number> {
   const { newNonce, proofOf, sameProof, TOKEN_SIZE } = await import("../key.ts");
   const readToken = async (offset: number): Promise<Uint8Array> => {
     const token = new Uint8Array(TOKEN_SIZE);
     return token.subarray(0, await readOnce(rpc, afid, token, offset));
   };
-  if (!(await rpc.call({ type: "Tauth", afid, ...claim }).catch(unlessLost))) {
+  if (!(await rpc.call({ type: "Tauth", afid, ...credentials }).catch(unlessLost))) {
     throw new FsError("EACCES", "the server has no key, so it cannot prove who it is");
   }
   const challenge = await readToken(0);
@@ -82,19 +90,19 @@ async function authenticate(rpc: Rpc, afid: number, claim: Credentials, key: Uin
 
 async function explainRefusal(
   { rpc, fids }: Attachment,
-  claim: Credentials,
+  credentials: Credentials,
   error: unknown,
   hasKey: boolean,
 ): Promise<unknown> {
   if (error instanceof ConnectionLost) return error;
   if (!hasKey && hasCode(error, "EACCES", "EPERM")) {
     const asksForKey = await fids
-      .claim((afid) => rpc.call({ type: "Tauth", afid, ...claim }))
+      .claim((afid) => rpc.call({ type: "Tauth", afid, ...credentials }))
       .catch(() => undefined);
     if (asksForKey) return new FsError("EACCES", "authentication required: the server asks for a key");
   }
   const { code, reason } = FsError.from(error);
-  return new FsError(code, `cannot attach to '${claim.aname}': ${reason}`);
+  return new FsError(code, `cannot attach to '${credentials.aname}': ${reason}`);
 }
 
 /** For `.catch`: the server's refusal becomes undefined. */

@@ -1,11 +1,13 @@
-import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import type { AttachedTree } from "./attached-tree.ts";
 import type { Connector } from "./connector.ts";
+import { ConnectionLost } from "./rpc.ts";
 
-/** The most operations that run at once. Each holds a fid or two, and a request in flight. */
+/** The most operations that run at once. Each holds a fid or two, and a few requests in flight. */
 const WIDTH = 256;
+const LONGEST_SPECULATION_MS = 5000;
 
 interface Dialling {
   readonly tree: Promise<AttachedTree>;
@@ -24,6 +26,7 @@ export class Reconnector {
   #users = 0;
   #running = 0;
   readonly #waiting = new Set<() => void>();
+  readonly #speculations = new Set<AbortController>();
   #hangsUpWhenIdle = false;
 
   constructor(connector: Connector) {
@@ -46,7 +49,34 @@ export class Reconnector {
     }
   }
 
-  /** Keeps the line open until the returned function is called. */
+  /** A question changes nothing, so it is put again if an old connection turns out to be dead. */
+  async ask<T>(question: (tree: AttachedTree) => Promise<T>): Promise<T> {
+    const wasUp = this.up;
+    try {
+      return await this.use(question);
+    } catch (error) {
+      if (wasUp && error instanceof ConnectionLost && hasCode(error, "ECONNRESET")) return this.use(question);
+      throw error;
+    }
+  }
+
+  /**
+   * For a question that nobody has asked yet. It never connects, and it fails with EINTR at a hang-up
+   * or well before the timeout, so that a file that nobody wanted cannot cost the connection.
+   */
+  speculate<T>(question: (tree: AttachedTree) => Promise<T>): Promise<T> {
+    if (!this.#tree || this.#hangsUpWhenIdle) return Promise.reject(new FsError("EINTR", "interrupted"));
+    const by = new AbortController();
+    const patience = Math.min(this.#connector.timeout / 2 || LONGEST_SPECULATION_MS, LONGEST_SPECULATION_MS);
+    const timer = setTimeout(() => by.abort(), patience);
+    this.#speculations.add(by);
+    return interruptibly(by, () => this.use(question)).finally(() => {
+      clearTimeout(timer);
+      this.#speculations.delete(by);
+    });
+  }
+
+  /** Keeps the connection open until the returned function is called. */
   hold(): () => void {
     this.#users++;
     return () => {
@@ -61,6 +91,7 @@ export class Reconnector {
 
   hangUp(): void {
     this.#hangsUpWhenIdle = true;
+    for (const speculation of this.#speculations) speculation.abort();
     if (this.#users > 0) return;
     const tree = this.#tree;
     this.#tree = undefined;

@@ -1,27 +1,46 @@
 /**
- * A 9P server as a tree.
+ * A 9P server as a tree. Over a distance, time is round trips, so requests leave together wherever
+ * the server allows it, and what a program is about to ask is asked before it does.
  *
- *     remote-tree.ts     connects on demand; the cache; what may be tried again
+ *     remote-tree.ts     tells the caches of every change that we make
+ *     cache/             what is remembered, and what is fetched ahead
+ *     reconnector.ts     connects on demand; what may be tried again
  *     attached-tree.ts   the tree's operations on one connection, by way of fids.ts and a dialect
  *     rpc.ts             tags, flushes and the timeout
  *
  * Nothing on this path may need Bun: the fuse-native child runs it under Node.
  */
+import { currentUser } from "../../fs/async/caller.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import type { Access, Changes, Entry, Handle, NewNode, Stat, Tree, Usage, Xattrs } from "../../fs/tree.ts";
+import type {
+  Access,
+  Changes,
+  Entry,
+  Handle,
+  ListOptions,
+  NewNode,
+  Stat,
+  Tree,
+  Usage,
+  Xattrs,
+} from "../../fs/tree.ts";
 import type { RemoteSource } from "../source.ts";
 import type { Channel } from "../transport/channel.ts";
 import type { Dialect } from "../wire/constants.ts";
 import type { AttachedTree } from "./attached-tree.ts";
-import { Cache } from "./cache.ts";
+import { CachedFiles } from "./cache/files.ts";
+import { Lookups, xattrsOf } from "./cache/lookups.ts";
+import { MetadataCache } from "./cache/metadata.ts";
 import { type ConnectOptions, Connector } from "./connector.ts";
-import type { RemoteFile } from "./file.ts";
 import { Reconnector } from "./reconnector.ts";
-import { ConnectionLost } from "./rpc.ts";
+
+const DEFAULT_CACHE_MS = 1000;
 
 export interface RemoteOptions extends ConnectOptions {
-  /** Remember attributes, links and listings for a second. */
+  /** Remember attributes, links, listings and file data. */
   readonly cache?: boolean | undefined;
+  /** For how many milliseconds they are trusted, in place of 1000. It turns the cache on. */
+  readonly cacheFor?: number | undefined;
 }
 
 export class RemoteTree implements Tree {
@@ -30,30 +49,35 @@ export class RemoteTree implements Tree {
   /** That of the first connection. */
   readonly dialect: Dialect;
   readonly xattrs: Xattrs | undefined;
-  readonly #line: Reconnector;
-  readonly #cache: Cache | undefined;
+  readonly #connection: Reconnector;
+  readonly #metadata: MetadataCache;
+  readonly #lookups: Lookups;
+  readonly #files: CachedFiles;
 
-  private constructor(name: string, line: Reconnector, first: AttachedTree, cache: boolean | undefined) {
+  private constructor(name: string, connection: Reconnector, first: AttachedTree, options: RemoteOptions) {
     this.name = name;
     this.dialect = first.attachment.rpc.negotiated.dialect;
-    this.#line = line;
-    this.#cache = cache ? new Cache() : undefined;
+    this.#connection = connection;
+    this.#metadata = new MetadataCache(options.cacheFor ?? (options.cache ? DEFAULT_CACHE_MS : 0));
+    this.#lookups = new Lookups(connection, this.#metadata, this.dialect);
+    this.#files = new CachedFiles(connection, this.#metadata, this.#lookups, this.dialect);
     this.xattrs = first.xattrs && {
-      list: (path) => this.#ask((tree) => xattrsOf(tree).list(path)),
-      get: (path, name) => this.#ask((tree) => xattrsOf(tree).get(path, name)),
-      set: (path, name, value, only) => this.#change((tree) => xattrsOf(tree).set(path, name, value, only)),
-      remove: (path, name) => this.#change((tree) => xattrsOf(tree).remove(path, name)),
+      list: (path) => this.#lookups.xattrNames(path),
+      get: (path, name) => this.#lookups.xattr(path, name),
+      set: (path, name, value, only) =>
+        this.#changeFile(path, (tree) => xattrsOf(tree).set(path, name, value, only)),
+      remove: (path, name) => this.#changeFile(path, (tree) => xattrsOf(tree).remove(path, name)),
     };
   }
 
   /** Fails with the real cause if the server cannot be reached now. */
   static async connect(source: RemoteSource, options: RemoteOptions = {}): Promise<RemoteTree> {
     const connector = new Connector(source, options);
-    const line = new Reconnector(connector);
+    const connection = new Reconnector(connector);
     try {
-      return new RemoteTree(connector.name, line, await line.use(async (tree) => tree), options.cache);
+      return new RemoteTree(connector.name, connection, await connection.use(async (tree) => tree), options);
     } catch (error) {
-      line.hangUp();
+      connection.hangUp();
       throw error;
     }
   }
@@ -70,95 +94,102 @@ export class RemoteTree implements Tree {
 
   /** False from the loss of a connection until the next one is made. */
   get up(): boolean {
-    return this.#line.up;
+    return this.#connection.up;
   }
 
   /** Returns the function that stops the calls. */
   onStateChange(listener: () => void): () => void {
-    this.#line.listeners.add(listener);
-    return () => void this.#line.listeners.delete(listener);
+    this.#connection.listeners.add(listener);
+    return () => void this.#connection.listeners.delete(listener);
   }
 
   /** Hangs up once the last open file has closed. Later use connects again, for just that long. */
   close(): void {
-    this.#line.hangUp();
+    this.#files.clear();
+    this.#connection.hangUp();
   }
 
   /** Takes back `close`: the next connection is kept. */
   reopen(): void {
-    this.#line.stayOpen();
+    this.#connection.stayOpen();
   }
 
   stat(path: string): Promise<Stat> {
-    return this.#recall(`stat${path}`, (tree) => tree.stat(path));
+    return this.#lookups.stat(path);
   }
 
-  async list(path: string): Promise<Entry[]> {
-    return [...(await this.#recall(`list${path}`, (tree) => tree.list(path)))];
+  list(path: string, options?: ListOptions): Promise<Entry[]> {
+    return this.#lookups.list(path, options?.stats === true);
   }
 
   readlink(path: string): Promise<string> {
-    return this.#recall(`link${path}`, (tree) => tree.readlink(path));
+    return this.#lookups.readlink(path);
   }
 
   statfs(path: string): Promise<Usage> {
-    return this.#ask((tree) => tree.statfs(path));
+    return this.#connection.ask((tree) => tree.statfs(path));
   }
 
-  open(path: string, access: Access): Promise<Handle> {
-    const open = async (tree: AttachedTree): Promise<Handle> => this.#adopt(await tree.open(path, access));
-    return access.write || access.truncate ? this.#change(open) : this.#ask(open);
+  async open(path: string, access: Access): Promise<Handle> {
+    if (access.write || access.truncate) checkCaller();
+    return this.#files.open(path, access);
   }
 
-  create(path: string, mode: number, access: Access): Promise<Handle> {
-    return this.#change(async (tree) => this.#adopt(await tree.create(path, mode, access)));
+  async create(path: string, mode: number, access: Access): Promise<Handle> {
+    checkCaller();
+    return this.#files.create(path, mode, access);
   }
 
   make(path: string, node: NewNode): Promise<void> {
-    return this.#change((tree) => tree.make(path, node));
+    return this.#change((tree) => tree.make(path, node)).finally(() => {
+      if (node.kind === "hardlink") this.#metadata.fileChanged(node.existing);
+      this.#metadata.nameChanged(path);
+    });
   }
 
   remove(path: string): Promise<void> {
-    return this.#change((tree) => tree.remove(path));
+    return this.#changeFile(path, (tree) => tree.remove(path)).finally(() =>
+      this.#metadata.nameChanged(path),
+    );
   }
 
   rename(from: string, to: string): Promise<void> {
-    return this.#change((tree) => tree.rename(from, to));
+    return this.#changeFile(from, (tree) => tree.rename(from, to)).finally(() => {
+      this.#metadata.nameChanged(from);
+      this.#metadata.nameChanged(to);
+    });
   }
 
-  setattr(path: string, changes: Changes): Promise<void> {
-    return this.#change((tree) => tree.setattr(path, changes));
+  async setattr(path: string, changes: Changes): Promise<void> {
+    const before = this.#metadata.changes;
+    const stat = await this.#changeFile(path, (tree) => tree.setattr(path, changes)).finally(() => {
+      if (changes.size !== undefined) this.#files.clear();
+    });
+    if (stat && this.#metadata.changes === before + 1) this.#metadata.learnStat(path, stat);
   }
 
-  #adopt(file: RemoteFile): Handle {
-    file.onClose = this.#line.hold();
-    file.onChange = () => this.#cache?.wipe();
-    return file;
-  }
-
-  #recall<T>(key: string, question: (tree: AttachedTree) => Promise<T>): Promise<T> {
-    return this.#cache ? this.#cache.recall(key, () => this.#ask(question)) : this.#ask(question);
-  }
-
-  /** A question changes nothing, so it is put again if an old connection turns out to be dead. */
-  async #ask<T>(question: (tree: AttachedTree) => Promise<T>): Promise<T> {
-    const wasUp = this.up;
-    try {
-      return await this.#line.use(question);
-    } catch (error) {
-      if (wasUp && error instanceof ConnectionLost && hasCode(error, "ECONNRESET"))
-        return this.#line.use(question);
-      throw error;
-    }
+  /** Every sync has ended before the first failure is told, and "not supported" never hides another. */
+  async sync(paths: readonly string[]): Promise<void> {
+    const syncing = paths.map((path) => this.#connection.use((tree) => tree.sync(path)));
+    const failures = (await Promise.allSettled(syncing)).flatMap((each) =>
+      each.status === "rejected" ? [each.reason] : [],
+    );
+    if (failures.length > 0)
+      throw failures.find((error) => !hasCode(error, "ENOTSUP", "ENOSYS", "EINVAL")) ?? failures[0];
   }
 
   /** A change is never tried twice: the first may have happened. */
-  #change<T>(change: (tree: AttachedTree) => Promise<T>): Promise<T> {
-    return this.#line.use(change).finally(() => this.#cache?.wipe());
+  async #change<T>(change: (tree: AttachedTree) => Promise<T>): Promise<T> {
+    checkCaller();
+    return this.#connection.use(change);
+  }
+
+  #changeFile<T>(path: string, change: (tree: AttachedTree) => Promise<T>): Promise<T> {
+    return this.#change(change).finally(() => this.#metadata.fileChanged(path));
   }
 }
 
-function xattrsOf({ xattrs }: AttachedTree): Xattrs {
-  if (!xattrs) throw new FsError("ENOTSUP");
-  return xattrs;
+/** A server knows only the user who mounted it, whose rights another local user must not get. */
+function checkCaller(): void {
+  if (currentUser()) throw new FsError("EACCES", "only the user who mounted a server can change its files");
 }

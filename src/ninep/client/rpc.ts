@@ -48,13 +48,15 @@ const interrupted = (): FsError => new FsError("EINTR", "interrupted");
 
 export class Rpc implements Receiver, Watched {
   negotiated: Negotiated = { dialect: "9P2000", msize: MAX_MSIZE };
+  /** The server has granted frg's extension of 9P2000.L. See wire/extension.ts. */
+  isExtended = false;
   /** Called once, when the connection fails or is closed. */
   onLost: (() => void) | undefined;
   readonly #name: string;
   readonly #timeout: number;
   readonly #channel: Channel;
-  readonly #inbox = new FrameReader();
-  readonly #outbox: FrameWriter;
+  readonly #reader = new FrameReader();
+  readonly #writer: FrameWriter;
   readonly #watchdog: Watchdog;
   readonly #tags = new IdPool(PROBE_TAG);
   readonly #pending = new Map<number, Pending>();
@@ -71,7 +73,7 @@ export class Rpc implements Receiver, Watched {
     this.#channel = channel;
     this.#watchdog = new Watchdog(this, timeout);
     // A socket takes a small request whether or not anyone listens, so only a long queue's progress counts.
-    this.#outbox = new FrameWriter(channel, () => this.#outbox.backlog > MAX_MSIZE && this.#watchdog.heard());
+    this.#writer = new FrameWriter(channel, () => this.#writer.backlog > MAX_MSIZE && this.#watchdog.heard());
     channel.start(this);
   }
 
@@ -102,6 +104,22 @@ export class Rpc implements Receiver, Watched {
     }) as Promise<ReplyTo<B["type"]>>;
   }
 
+  /**
+   * Runs `second` after `first`, on whose fid it depends: at once if the server keeps them in order,
+   * and else when `first` has succeeded. Both have ended by the time that this fails, as the earlier did.
+   */
+  async inOrder<A, B>(
+    first: Promise<A>,
+    second: () => Promise<B>,
+    atOnce: boolean = this.isExtended,
+  ): Promise<[A, B]> {
+    if (!atOnce) return [await first, await second()];
+    const [one, other] = await Promise.allSettled([first, second()]);
+    if (one.status === "rejected") throw one.reason;
+    if (other.status === "rejected") throw other.reason;
+    return [one.value, other.value];
+  }
+
   /** Ends the connection, and returns the error that its requests get. */
   fail(cause: FsError): ConnectionLost {
     if (this.#lost) return this.#lost;
@@ -117,7 +135,7 @@ export class Rpc implements Receiver, Watched {
 
   data(chunk: Buffer): void {
     this.#watchdog.heard();
-    this.#inbox.push(chunk);
+    this.#reader.push(chunk);
     try {
       for (let reply = this.#nextReply(); reply; reply = this.#nextReply()) this.#receive(reply);
     } catch (error) {
@@ -146,7 +164,7 @@ export class Rpc implements Receiver, Watched {
     if (this.#lost) throw this.#lost;
     const tag = request.type === "Tversion" ? NOTAG : this.#tags.take();
     try {
-      this.#outbox.add(tag, request, this.negotiated);
+      this.#writer.add(tag, request, this.negotiated);
     } catch {
       this.#free(tag);
       throw new FsError("ENAMETOOLONG");
@@ -162,18 +180,18 @@ export class Rpc implements Receiver, Watched {
     this.#sendIsDue = true;
     process.nextTick(() => {
       this.#sendIsDue = false;
-      if (!this.#lost) this.#outbox.flush();
+      if (!this.#lost) this.#writer.flush();
     });
   }
 
   #nextReply(): Message | Unknown | undefined {
     if (this.#lost) return undefined;
-    const inbox = this.#inbox;
+    const reader = this.#reader;
     const { msize, dialect } = this.negotiated;
     const direct =
-      this.#isStreaming && this.busy && inbox.isEmpty && readDirectly(this.#channel, inbox, this.#bufferOf);
+      this.#isStreaming && this.busy && reader.isEmpty && readDirectly(this.#channel, reader, this.#bufferOf);
     if (direct) return direct;
-    const frame = inbox.next(msize) ?? (inbox.topUp(this.#channel) > 0 ? inbox.next(msize) : undefined);
+    const frame = reader.next(msize) ?? (reader.topUp(this.#channel) > 0 ? reader.next(msize) : undefined);
     if (!frame) return undefined;
     const reply = readFrame(frame, dialect);
     const into = this.#bufferOf(reply.tag);

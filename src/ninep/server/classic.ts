@@ -1,6 +1,6 @@
 /** 9P2000 and 9P2000.u. */
 import { FsError } from "../../fs/error.ts";
-import type { NewNode } from "../../fs/tree.ts";
+import type { NewNode, Stat } from "../../fs/tree.ts";
 import { accessOf } from "../wire/access.ts";
 import { DirMode, OpenMode } from "../wire/constants.ts";
 import { newNodeOf, permissionsOf } from "../wire/dir.ts";
@@ -60,17 +60,28 @@ async function checkRemovable(fid: FileFid): Promise<void> {
   await fid.setattr({});
 }
 
-function createAny(request: Request, fid: FileFid, message: Message<"Tcreate">): Promise<Opened> {
+async function createAny(request: Request, fid: FileFid, message: Message<"Tcreate">): Promise<Opened> {
   const access = accessOf(message.mode, OpenMode);
-  const node = nodeOf(request, fid, message);
-  if (!node) return create(request, fid, message.name, permissionsOf(message.perm), access);
+  const perm =
+    request.conversation.dialect === "9P2000" ? masked(message.perm, await fid.stat()) : message.perm;
+  const made = newNodeIn(request, fid, { ...message, perm });
+  if (!made) return create(request, fid, message.name, permissionsOf(perm), access);
   fid.checkUnopened();
   const changesIt = access.write || access.truncate || message.mode & OpenMode.RCLOSE;
-  if (node.kind === "directory" && changesIt) throw new FsError("EISDIR");
-  return withChild(fid, message.name, async (place) => settle(request, fid, place, await make(place, node)));
+  if (made.kind === "directory" && changesIt) throw new FsError("EISDIR");
+  return withChild(fid, message.name, async (node) => settle(request, fid, node, await make(node, made)));
 }
 
-function nodeOf(
+/**
+ * Plan 9 has no umask. Its programs ask for 0666 or 0777, and count on open(5): a new file gets no
+ * read or write permission, and a new directory no permission at all, that its directory lacks.
+ */
+function masked(perm: number, directory: Stat): number {
+  const inherited = perm & DirMode.DIR ? 0o777 : 0o666;
+  return (perm & ~(inherited & ~directory.mode)) >>> 0;
+}
+
+function newNodeIn(
   request: Request,
   directory: FileFid,
   { perm, extension }: Message<"Tcreate">,

@@ -30,26 +30,26 @@ export class Connection implements Receiver {
   readonly #channel: Channel;
   readonly #observer: Observer;
   readonly #dispatcher: Dispatcher;
-  readonly #inbox = new FrameReader();
-  readonly #outbox: FrameWriter;
+  readonly #reader = new FrameReader();
+  readonly #writer: FrameWriter;
   #deadline: Timer | undefined;
   #state: "open" | "parting" | "closed" = "open";
   #turnIsDue = false;
   #congested = false;
   #paused = false;
 
-  constructor(channel: Channel, offer: ServerConfig, observer: Observer) {
+  constructor(channel: Channel, config: ServerConfig, observer: Observer) {
     this.#channel = channel;
     this.#observer = observer;
-    this.#outbox = new FrameWriter(channel, () => this.#sent());
-    this.#dispatcher = new Dispatcher(offer, (tag, reply) => this.#reply(tag, reply));
-    if (offer.key) this.#demandAttachWithin(offer.limits.authenticationMs);
+    this.#writer = new FrameWriter(channel, () => this.#sent());
+    this.#dispatcher = new Dispatcher(config, (tag, reply) => this.#reply(tag, reply));
+    if (config.key) this.#demandAttachWithin(config.limits.authenticationMs);
   }
 
   data(chunk: Buffer): void {
     if (this.#state === "closed") return;
     this.#observer.counters.bytesIn += chunk.length;
-    this.#inbox.push(chunk);
+    this.#reader.push(chunk);
     if (!this.#congested) this.#turn();
     else this.#regulate();
   }
@@ -84,7 +84,7 @@ export class Connection implements Receiver {
       this.#congested = !together(() => this.#startRequests());
     } catch (error) {
       this.#observer.counters.errors++;
-      this.#outbox.flush();
+      this.#writer.flush();
       this.close(FsError.from(error));
       return;
     }
@@ -96,14 +96,14 @@ export class Connection implements Receiver {
   #startRequests(): boolean {
     const dispatcher = this.#dispatcher;
     const heldBefore = dispatcher.heldBytes;
-    for (let started = 0; this.#outbox.backlog <= BACKLOG; started++) {
+    for (let started = 0; this.#writer.backlog <= BACKLOG; started++) {
       if (started === TURN || dispatcher.heldBytes - heldBefore > 2 * BACKLOG) {
         this.#scheduleTurn();
         return false;
       }
-      const frame = this.#nextFrame(dispatcher.terms.msize);
+      const frame = this.#nextFrame(dispatcher.negotiated.msize);
       if (!frame) return true;
-      const message = readFrame(frame, dispatcher.terms.dialect);
+      const message = readFrame(frame, dispatcher.negotiated.dialect);
       this.#observer.counters.messages++;
       this.#observer.trace?.(`<- ${describe(message.tag, message)}`);
       dispatcher.dispatch(message, frame);
@@ -112,11 +112,11 @@ export class Connection implements Receiver {
   }
 
   #nextFrame(msize: number): Buffer | undefined {
-    const frame = this.#inbox.next(msize);
+    const frame = this.#reader.next(msize);
     if (frame) return frame;
-    const count = this.#inbox.topUp(this.#channel);
+    const count = this.#reader.topUp(this.#channel);
     this.#observer.counters.bytesIn += count;
-    return count > 0 ? this.#inbox.next(msize) : undefined;
+    return count > 0 ? this.#reader.next(msize) : undefined;
   }
 
   #scheduleTurn(): void {
@@ -125,13 +125,13 @@ export class Connection implements Receiver {
     setImmediate(() => {
       this.#turnIsDue = false;
       if (this.#state === "closed") return;
-      this.#outbox.flush();
+      this.#writer.flush();
       this.#turn();
     });
   }
 
   #regulate(): void {
-    const paused = this.#inbox.waiting > BACKLOG;
+    const paused = this.#reader.waiting > BACKLOG;
     if (paused !== this.#paused) this.#channel.setPaused(paused);
     this.#paused = paused;
   }
@@ -139,10 +139,10 @@ export class Connection implements Receiver {
   /** Replies leave together: at once after the last, or else when all that can finish now have. */
   #reply(tag: number, reply: Body | FsError): void {
     const { counters, trace } = this.#observer;
-    const { terms } = this.#dispatcher;
-    const body = reply instanceof FsError ? errorReply(reply, terms.dialect, terms.msize) : reply;
+    const { negotiated } = this.#dispatcher;
+    const body = reply instanceof FsError ? errorReply(reply, negotiated.dialect, negotiated.msize) : reply;
     try {
-      counters.bytesOut += this.#outbox.add(tag, body, terms);
+      counters.bytesOut += this.#writer.add(tag, body, negotiated);
     } catch (error) {
       this.#reply(tag, FsError.from(error));
       return;
@@ -152,7 +152,7 @@ export class Connection implements Receiver {
     if (this.#dispatcher.inFlight > 0) {
       this.#scheduleTurn();
     } else {
-      this.#outbox.flush();
+      this.#writer.flush();
       if (!this.#congested) this.#channel.expectMore?.();
     }
   }
@@ -163,7 +163,7 @@ export class Connection implements Receiver {
 
   /** The client sends no more, but is owed its replies. */
   #part(): void {
-    if (this.#outbox.backlog > 0) return;
+    if (this.#writer.backlog > 0) return;
     clearTimeout(this.#deadline);
     if (this.#dispatcher.inFlight === 0) this.close();
     else this.#deadline = setTimeout(() => this.close(), PARTING_GRACE_MS);

@@ -2,6 +2,7 @@ import { FsError } from "../../fs/error.ts";
 import type { Negotiated } from "../transport/frame-writer.ts";
 import { type Dialect, IOHDRSZ, NOFID } from "../wire/constants.ts";
 import type { Fid } from "./fid.ts";
+import type { FidOrder } from "./fid-order.ts";
 import type { Limits } from "./limits.ts";
 import { HeldLocks } from "./locks.ts";
 import type { PathNode } from "./path-node.ts";
@@ -14,6 +15,8 @@ export interface ServerConfig {
   readonly root: PathNode;
   readonly named: ReadonlyMap<string, PathNode>;
   readonly key: Uint8Array | undefined;
+  /** The user's home directory, as a path of the root's tree. */
+  readonly home: string | undefined;
   readonly limits: Limits;
 }
 
@@ -23,17 +26,25 @@ export class Conversation implements Negotiated {
   readonly dialect: Dialect;
   readonly msize: number;
   readonly locks: HeldLocks;
+  /** Present once the client has asked for frg's extension of 9P2000.L. */
+  order: FidOrder | undefined;
+  /** It sent Tauth and went on without a key, as diod's tools do, and as Linux and frg never do. */
+  triedAuth = false;
   attached = false;
   ended = false;
   openFiles = 0;
   heldBytes = 0;
   readonly #fids = new Map<number, Fid>();
 
-  constructor(offer: ServerConfig, { dialect, msize }: Negotiated) {
-    this.config = offer;
+  constructor(config: ServerConfig, { dialect, msize }: Negotiated) {
+    this.config = config;
     this.dialect = dialect;
     this.msize = msize;
-    this.locks = new HeldLocks(offer.limits.locks);
+    this.locks = new HeldLocks(config.limits.locks);
+  }
+
+  get isExtended(): boolean {
+    return this.order !== undefined;
   }
 
   /** The most data that a message can carry. */

@@ -1,6 +1,6 @@
 /** The requests that every dialect has. Tversion and Tflush belong to the connection. */
-import { FsError } from "../../fs/error.ts";
-import { checkName } from "../../fs/path.ts";
+import { FsError, ignoreAbsence } from "../../fs/error.ts";
+import { absolute, checkName } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { borrow, giveBack } from "../transport/buffer-pool.ts";
 import { MAXWELEM, NOFID, QidType } from "../wire/constants.ts";
@@ -19,6 +19,7 @@ export const core: Handlers = {
   async Tauth({ conversation }, message) {
     const { key } = conversation.config;
     if (!key) {
+      conversation.triedAuth = true;
       // diod's tools go on without authentication only after ENOENT.
       throw new FsError(
         conversation.dialect === "9P2000.L" ? "ENOENT" : "ENOTSUP",
@@ -34,19 +35,19 @@ export const core: Handlers = {
 
   async Tattach(request, message) {
     const { conversation } = request;
-    const { named, root } = conversation.config;
+    const { named, root, home } = conversation.config;
     checkAdmitted(request, message);
     conversation.checkUnused(message.fid);
     const special = named.get(message.aname);
     const top = special ?? root;
-    const names = special ? [] : message.aname.split("/").filter(Boolean);
+    const names = special ? [] : (await attachPath(root, message.aname, home)).split("/").filter(Boolean);
     const walk = new Walk(top, top);
     try {
       let stat = await top.tree.stat(top.path);
       for (const name of names.map(checkWalkName)) stat = await walk.step(name);
       if (names.length > 0 && stat.kind !== "directory") throw new FsError("ENOTDIR");
       request.checkWanted();
-      conversation.add(message.fid, () => new FileFid(walk.place, walk.place, stat.kind));
+      conversation.add(message.fid, () => new FileFid(walk.node, walk.node, stat.kind));
       conversation.attached = true;
       return { type: "Rattach", qid: qidOf(stat) };
     } finally {
@@ -70,13 +71,14 @@ export const core: Handlers = {
       }
       request.checkWanted();
       if (newfid !== number) {
-        request.conversation.add(newfid, () => new FileFid(fid.root, walk.place, kind));
+        request.conversation.add(newfid, () => new FileFid(fid.root, walk.node, kind));
       } else if (wnames.length > 0) {
         fid.checkUnopened();
-        fid.moveTo(walk.place, kind);
+        fid.moveTo(walk.node, kind);
       }
     } catch (error) {
-      if (wqids.length === 0 || wqids.length === wnames.length) throw error;
+      const mayStopShort = wqids.length > 0 && wqids.length < wnames.length;
+      if (!mayStopShort || request.conversation.isExtended) throw error;
     } finally {
       walk.end();
     }
@@ -115,7 +117,7 @@ export const core: Handlers = {
 
   async Tremove(request, { fid: number }) {
     const fid = request.fid(number);
-    // The request's own hold keeps the fid's place, so the number can go first, whatever follows.
+    // The request's own hold keeps the fid's node, so the number can go first, whatever follows.
     request.conversation.clunk(number);
     if (!(fid instanceof FileFid)) throw new FsError("EBADF", "fid is not a file");
     if (fid.node === fid.root) throw new FsError("EBUSY", "cannot remove the root");
@@ -131,6 +133,13 @@ function checkAdmitted({ conversation }: Request, message: Message<"Tattach">): 
   if (!(fid instanceof AuthFid && fid.admits(message))) throw new FsError("EACCES", "authentication failed");
 }
 
+/** With a home directory, `~` names it, and a relative name that the root lacks is looked for there. */
+async function attachPath({ tree }: PathNode, name: string, home: string | undefined): Promise<string> {
+  if (home === undefined || name === "" || name.startsWith("/")) return name;
+  if (name === "~" || name.startsWith("~/")) return home + name.slice(1);
+  return (await tree.stat(absolute("/", name)).catch(ignoreAbsence)) ? name : `${home}/${name}`;
+}
+
 export function checkOffset(offset: number): number {
   if (offset < 0 || offset > Number.MAX_SAFE_INTEGER) throw new FsError("EINVAL", "offset out of range");
   return offset;
@@ -138,34 +147,34 @@ export function checkOffset(offset: number): number {
 
 const checkWalkName = (name: string): string => (name === "." || name === ".." ? name : checkName(name));
 
-/** Moves name by name, holding the place that it has reached. */
+/** Moves name by name, holding the node that it has reached. */
 class Walk {
   readonly #root: PathNode;
-  place: PathNode;
+  node: PathNode;
 
   constructor(root: PathNode, start: PathNode) {
     this.#root = root;
-    this.place = start.hold();
+    this.node = start.hold();
   }
 
   step(name: string): Promise<Stat> {
-    return name === "." || name === ".." ? this.#stepByDots(name) : this.#arrive(this.place.enter(name));
+    return name === "." || name === ".." ? this.#stepByDots(name) : this.#arrive(this.node.enter(name));
   }
 
   end(): void {
-    this.place.release();
+    this.node.release();
   }
 
   async #stepByDots(name: "." | ".."): Promise<Stat> {
-    const { place } = this;
-    const stat = await place.tree.stat(place.path);
+    const { node } = this;
+    const stat = await node.tree.stat(node.path);
     if (stat.kind !== "directory") throw new FsError("ENOTDIR");
-    return name === "." || place === this.#root || !place.parent ? stat : this.#arrive(place.parent.hold());
+    return name === "." || node === this.#root || !node.parent ? stat : this.#arrive(node.parent.hold());
   }
 
   #arrive(next: PathNode): Promise<Stat> {
-    this.place.release();
-    this.place = next;
+    this.node.release();
+    this.node = next;
     return next.tree.stat(next.path);
   }
 }

@@ -29,17 +29,17 @@ type Handler = (request: Request, message: Message) => Promise<Body>;
  * changes no fid, and nothing is ever sent for it.
  */
 export class Dispatcher {
-  readonly #offer: ServerConfig;
+  readonly #config: ServerConfig;
   readonly #send: (tag: number, reply: Body | FsError) => void;
   readonly #requests = new Map<number, Request>();
   #conversation: Conversation | undefined;
 
-  constructor(offer: ServerConfig, send: (tag: number, reply: Body | FsError) => void) {
-    this.#offer = offer;
+  constructor(config: ServerConfig, send: (tag: number, reply: Body | FsError) => void) {
+    this.#config = config;
     this.#send = send;
   }
 
-  get terms(): Negotiated {
+  get negotiated(): Negotiated {
     return this.#conversation ?? OPENING_TERMS;
   }
 
@@ -79,10 +79,10 @@ export class Dispatcher {
   #version(message: Message<"Tversion">): void {
     this.end();
     try {
-      const terms = termsFor(message);
-      this.#conversation = terms && new Conversation(this.#offer, terms);
+      const negotiated = termsFor(message);
+      this.#conversation = negotiated && new Conversation(this.#config, negotiated);
       const msize = Math.min(message.msize, MAX_MSIZE);
-      this.#send(message.tag, { type: "Rversion", msize, version: terms?.dialect ?? "unknown" });
+      this.#send(message.tag, { type: "Rversion", msize, version: negotiated?.dialect ?? "unknown" });
     } catch (error) {
       this.#send(message.tag, FsError.from(error));
     }
@@ -110,11 +110,18 @@ export class Dispatcher {
     request.hold(frame.length);
     try {
       const handler = this.#handlerFor(request.conversation, message);
+      request.ticket = request.conversation.order?.enter(message);
+      if (request.ticket?.ready) {
+        await request.ticket.ready;
+        request.checkWanted();
+      }
       for (let rename = renameUnder(request, message); rename; rename = renameUnder(request, message)) {
         await rename;
         request.checkWanted();
       }
-      reply = await interruptibly(request, () => handler(request, message as Message));
+      const replying = interruptibly(request, () => handler(request, message as Message));
+      request.ticket?.started();
+      reply = await replying;
     } catch (error) {
       reply = FsError.from(error);
     }
@@ -124,7 +131,7 @@ export class Dispatcher {
   }
 
   #handlerFor({ dialect, heldBytes }: Conversation, { type }: Message | Unknown): Handler {
-    const { limits } = this.#offer;
+    const { limits } = this.#config;
     const isBusy = this.#requests.size > limits.requests || heldBytes > limits.heldBytes;
     if (isBusy && type !== "Tclunk" && type !== "Tremove")
       throw new FsError("EAGAIN", "too many requests in flight");
@@ -134,6 +141,7 @@ export class Dispatcher {
   }
 
   #finish(request: Request, reply: Body | FsError | undefined): void {
+    request.ticket?.ended();
     if (request.abandoned || this.#requests.get(request.tag) !== request) return;
     request.abandoned = reply === undefined;
     this.#requests.delete(request.tag);

@@ -1,4 +1,5 @@
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { syncFiles, syncHandle } from "../../fs/durability.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Access, Changes, Handle, Kind, Stat } from "../../fs/tree.ts";
 import type { PathNode } from "./path-node.ts";
@@ -37,28 +38,33 @@ export class Fid {
 export class FileFid extends Fid {
   /** Where it was attached, and where `..` stops. */
   readonly root: PathNode;
-  #place: PathNode;
+  #node: PathNode;
   /** As it was at the walk. */
   kind: Kind;
   #handle: Handle | undefined;
   #writable = false;
   removeOnClose = false;
 
-  constructor(root: PathNode, place: PathNode, kind: Kind) {
+  constructor(root: PathNode, node: PathNode, kind: Kind) {
     super();
     this.root = root.hold();
-    this.#place = place.hold();
+    this.#node = node.hold();
     this.kind = kind;
   }
 
   get node(): PathNode {
-    return this.#place;
+    return this.#node;
   }
 
-  moveTo(place: PathNode, kind: Kind): void {
-    place.hold();
-    this.#place.release();
-    this.#place = place;
+  /** Undefined unless this fid has opened a file. */
+  get handle(): Handle | undefined {
+    return this.#handle;
+  }
+
+  moveTo(node: PathNode, kind: Kind): void {
+    node.hold();
+    this.#node.release();
+    this.#node = node;
     this.kind = kind;
   }
 
@@ -66,15 +72,20 @@ export class FileFid extends Fid {
     if (this.contents) throw new FsError("EBADF", "fid is already open");
   }
 
-  adopt(handle: Handle, { read, write }: Access, closed: () => void): void {
+  adopt(handle: Handle, { read, write, sync }: Access, closed: () => void): void {
     this.#handle = handle;
     this.#writable = write === true;
-    this.#place.handles.add(handle);
+    this.#node.handles.add(handle);
+    const writeAndSync = async (data: Uint8Array, offset: number): Promise<number> => {
+      const count = await handle.write(data, offset);
+      await syncHandle(handle);
+      return count;
+    };
     this.contents = {
       read: read ? (into, offset) => handle.read(into, offset) : undefined,
-      write: write ? (data, offset) => handle.write(data, offset) : undefined,
+      write: !write ? undefined : sync ? writeAndSync : (data, offset) => handle.write(data, offset),
       close: () => {
-        this.#place.handles.delete(handle);
+        this.#node.handles.delete(handle);
         closed();
         return handle.close();
       },
@@ -82,29 +93,33 @@ export class FileFid extends Fid {
   }
 
   stat(): Promise<Stat> {
-    return this.#anyHandle()?.stat() ?? this.#place.tree.stat(this.#place.path);
+    return this.#anyHandle()?.stat() ?? this.#node.tree.stat(this.#node.path);
   }
 
   setattr(changes: Changes): Promise<void> {
-    const needsPath = changes.size !== undefined && !this.#writable && !this.#place.removed;
+    const needsPath = changes.size !== undefined && !this.#writable && !this.#node.removed;
     const handle = needsPath ? undefined : this.#anyHandle();
-    return handle?.setattr(changes) ?? this.#place.tree.setattr(this.#place.path, changes);
+    return handle?.setattr(changes) ?? this.#node.tree.setattr(this.#node.path, changes);
   }
 
   /** By now a bind, or a program on the host, may have given an open file's name to another. */
   async remove(): Promise<void> {
     const own = await this.#handle?.stat();
-    if (own && own.id !== (await this.#place.tree.stat(this.#place.path)).id) throw new FsError("ESTALE");
-    await this.#place.remove();
+    if (own && own.id !== (await this.#node.tree.stat(this.#node.path)).id) throw new FsError("ESTALE");
+    await this.#node.remove();
   }
 
+  /** A directory, and a file that this fid has not opened, are synced by name. */
   async sync(): Promise<void> {
-    for (const handle of this.#handle ? [this.#handle] : [...this.#place.handles]) await handle.sync();
+    if (this.#handle) return this.#handle.sync();
+    const node = this.#node;
+    for (const handle of [...node.handles]) await handle.sync();
+    if (!node.removed) await syncFiles(node.tree, [node.path]);
   }
 
   /** Linux asks about an unlinked file through a fid that it has not opened. */
   #anyHandle(): Handle | undefined {
-    return this.#handle ?? (this.#place.removed ? this.#place.handles.values().next().value : undefined);
+    return this.#handle ?? (this.#node.removed ? this.#node.handles.values().next().value : undefined);
   }
 
   protected override async dispose(): Promise<void> {
@@ -112,7 +127,7 @@ export class FileFid extends Fid {
       if (this.removeOnClose) await this.remove().catch(() => {});
       await super.dispose();
     } finally {
-      this.#place.release();
+      this.#node.release();
       this.root.release();
     }
   }

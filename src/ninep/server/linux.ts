@@ -1,18 +1,28 @@
 /** 9P2000.L. The gid that comes with a new file is ignored: the server acts as its own user. */
+
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
 import { checkName } from "../../fs/path.ts";
-import type { NewNode } from "../../fs/tree.ts";
+import type { Access, NewNode } from "../../fs/tree.ts";
 import { accessOf } from "../wire/access.ts";
 import { changesOfSetattr, getattrReply } from "../wire/attributes.ts";
-import { AT_REMOVEDIR, LinuxOpen, LockStatus, LockType } from "../wire/constants.ts";
+import { AT_REMOVEDIR, GETATTR_BASIC, LinuxOpen, LockStatus, LockType } from "../wire/constants.ts";
 import { deviceNumber } from "../wire/device.ts";
+import {
+  EXTENSION_ASKED,
+  EXTENSION_GRANTED,
+  isStored,
+  LOCK_IS_FLOCK,
+  OPEN_ONLY_STORED,
+} from "../wire/extension.ts";
+import type { LockRequest } from "../wire/locks.ts";
 import type { Qid } from "../wire/messages.ts";
 import { qidOf } from "../wire/qid.ts";
 import { checkOffset, core } from "./core.ts";
 import type { FileFid } from "./fid.ts";
+import { FidOrder } from "./fid-order.ts";
 import { Listing } from "./listing.ts";
-import type { LockRequest } from "./locks.ts";
+import { flock } from "./locks.ts";
 import { create, hardLinkTo, make, open, openChild, withChild } from "./open.ts";
 import type { PathNode } from "./path-node.ts";
 import type { Handlers, Request } from "./request.ts";
@@ -20,15 +30,17 @@ import { xattrs } from "./xattrs.ts";
 
 const V9FS_MAGIC = 0x01021997;
 const NAME_MAX = 255;
-/** The size of transfer that programs are told to prefer. */
-const BLOCK_SIZE = 128 * 1024;
 
 export const linux: Handlers = {
   ...core,
   ...xattrs,
 
-  async Tgetattr(request, { fid }) {
-    return getattrReply(await request.file(fid).stat(), BLOCK_SIZE);
+  async Tgetattr(request, { fid, mask }) {
+    const { conversation } = request;
+    const reply = getattrReply(await request.file(fid).stat());
+    const isAsked = mask === (GETATTR_BASIC | EXTENSION_ASKED);
+    if (isAsked) conversation.order ??= new FidOrder();
+    return isAsked ? { ...reply, valid: reply.valid | EXTENSION_GRANTED } : reply;
   },
 
   async Tsetattr(request, message) {
@@ -57,13 +69,16 @@ export const linux: Handlers = {
   async Tlopen(request, { fid: number, flags }) {
     const fid = request.file(number);
     if (flags & LinuxOpen.DIRECTORY && fid.kind !== "directory") throw new FsError("ENOTDIR");
-    const { qid, iounit } = await open(request, fid, accessOf(flags, LinuxOpen));
+    if (flags & OPEN_ONLY_STORED && request.conversation.isExtended && !isStored(await fid.stat())) {
+      throw new FsError("ENXIO");
+    }
+    const { qid, iounit } = await open(request, fid, accessOfFlags(flags));
     return { type: "Rlopen", qid, iounit };
   },
 
   async Tlcreate(request, { fid: number, name, flags, mode }) {
     const fid = request.file(number);
-    const access = accessOf(flags, LinuxOpen);
+    const access = accessOfFlags(flags);
     const opened = await create(request, fid, name, mode & PERMISSION_BITS, access).catch(
       (error: unknown) => {
         if (!hasCode(error, "EEXIST") || flags & LinuxOpen.EXCL) throw error;
@@ -88,7 +103,7 @@ export const linux: Handlers = {
     const mode = fullMode & PERMISSION_BITS;
     if (kind === "directory" || kind === "symlink") throw new FsError("EINVAL");
     const qid = await (kind === "file"
-      ? withChild(fid, name, (place) => makeEmptyFile(place, mode))
+      ? withChild(fid, name, (node) => makeEmptyFile(node, mode))
       : makeChild(fid, name, { kind, mode, rdev: deviceNumber(major, minor) }));
     return { type: "Rmknod", qid };
   },
@@ -127,16 +142,16 @@ export const linux: Handlers = {
 
   async Trenameat(request, { fid, oldname, newfid, newname }) {
     const directory = request.file(newfid).node;
-    await withChild(request.file(fid), oldname, (place) => place.rename(directory, checkName(newname)));
+    await withChild(request.file(fid), oldname, (node) => node.rename(directory, checkName(newname)));
     return { type: "Rrenameat" };
   },
 
   async Tunlinkat(request, { fid, name, flags }) {
-    await withChild(request.file(fid), name, async (place) => {
-      const isDirectory = (await place.tree.stat(place.path)).kind === "directory";
+    await withChild(request.file(fid), name, async (node) => {
+      const isDirectory = (await node.tree.stat(node.path)).kind === "directory";
       if (isDirectory !== ((flags & AT_REMOVEDIR) !== 0))
         throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");
-      await place.remove();
+      await node.remove();
     });
     return { type: "Runlinkat" };
   },
@@ -148,21 +163,30 @@ export const linux: Handlers = {
     const file = await lockedFile(request, fid, message);
     request.checkWanted();
     if (conversation.peek(message.fid) !== fid) throw new FsError("EBADF", "fid has been clunked");
-    const granted = conversation.locks.apply(fid, file, message);
+    const isFlock = conversation.isExtended && (message.flags & LOCK_IS_FLOCK) !== 0;
+    const granted =
+      (isFlock ? await flock(fid, message) : undefined) ??
+      (await conversation.locks.apply(fid, file, message));
     return { type: "Rlock", status: granted ? LockStatus.SUCCESS : LockStatus.BLOCKED };
   },
 
   /** Linux asks with the type UNLOCK, whatever its caller gave, so that finds a lock of any type. */
   async Tgetlock(request, message) {
     const { start, length, procId, clientId } = message;
-    const file = await lockedFile(request, request.file(message.fid), message);
+    const fid = request.file(message.fid);
+    const file = await lockedFile(request, fid, message);
     const free = { lockType: LockType.UNLOCK, start, length, procId, clientId };
-    return { type: "Rgetlock", ...(request.conversation.locks.conflict(file, message) ?? free) };
+    return { type: "Rgetlock", ...((await request.conversation.locks.test(fid, file, message)) ?? free) };
   },
 };
 
-const makeChild = async (directory: FileFid, name: string, node: NewNode): Promise<Qid> =>
-  qidOf(await withChild(directory, name, (place) => make(place, node)));
+const accessOfFlags = (flags: number): Access => ({
+  ...accessOf(flags, LinuxOpen),
+  sync: (flags & (LinuxOpen.SYNC | LinuxOpen.DSYNC)) !== 0,
+});
+
+const makeChild = async (directory: FileFid, name: string, made: NewNode): Promise<Qid> =>
+  qidOf(await withChild(directory, name, (node) => make(node, made)));
 
 async function makeEmptyFile({ tree, path }: PathNode, mode: number): Promise<Qid> {
   await (await tree.create(path, mode, { write: true })).close();

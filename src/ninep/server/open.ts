@@ -16,17 +16,20 @@ export interface Opened {
   readonly iounit: number;
 }
 
-/** Runs `use` on the place of `name` in a directory. */
+/** A fid syncs its own writes, since a tree need not know of `Access.sync`. */
+const withoutSync = ({ sync: _, ...access }: Access): Access => access;
+
+/** Runs `use` on the node of `name` in a directory. */
 export async function withChild<T>(
   directory: FileFid,
   name: string,
-  use: (place: PathNode) => Promise<T>,
+  use: (node: PathNode) => Promise<T>,
 ): Promise<T> {
-  const place = directory.node.enter(checkName(name));
+  const node = directory.node.enter(checkName(name));
   try {
-    return await use(place);
+    return await use(node);
   } finally {
-    place.release();
+    node.release();
   }
 }
 
@@ -35,7 +38,7 @@ export async function open(request: Request, fid: FileFid, access: Access): Prom
   const { node } = fid;
   if (fid.kind !== "directory") {
     checkOpenable(request, fid.kind);
-    return adopt(request, fid, node, await node.tree.open(node.path, access), access);
+    return adopt(request, fid, node, await node.tree.open(node.path, withoutSync(access)), access);
   }
   if (access.write || access.truncate) throw new FsError("EISDIR");
   const stat = await fid.stat();
@@ -53,27 +56,27 @@ export function create(
 ): Promise<Opened> {
   fid.checkUnopened();
   checkOpenable(request, "file");
-  return withChild(fid, name, async (place) =>
-    adopt(request, fid, place, await place.tree.create(place.path, mode, access), access),
+  return withChild(fid, name, async (node) =>
+    adopt(request, fid, node, await node.tree.create(node.path, mode, withoutSync(access)), access),
   );
 }
 
 /** Opens a file in the directory `fid`, which then stands for it. */
 export function openChild(request: Request, fid: FileFid, name: string, access: Access): Promise<Opened> {
-  return withChild(fid, name, async (place) => {
-    checkOpenable(request, (await place.tree.stat(place.path)).kind);
-    return adopt(request, fid, place, await place.tree.open(place.path, access), access);
+  return withChild(fid, name, async (node) => {
+    checkOpenable(request, (await node.tree.stat(node.path)).kind);
+    return adopt(request, fid, node, await node.tree.open(node.path, withoutSync(access)), access);
   });
 }
 
 /** Makes anything but a regular file. */
-export async function make(place: PathNode, node: NewNode): Promise<Stat> {
-  if (node.kind === "symlink" && (node.target === "" || node.target.includes("\0"))) {
+export async function make(node: PathNode, made: NewNode): Promise<Stat> {
+  if (made.kind === "symlink" && (made.target === "" || made.target.includes("\0"))) {
     throw new FsError("EINVAL", "not a valid target for a link");
   }
-  refuseDevice(node.kind);
-  await place.tree.make(place.path, node);
-  return place.tree.stat(place.path);
+  refuseDevice(made.kind);
+  await node.tree.make(node.path, made);
+  return node.tree.stat(node.path);
 }
 
 export function hardLinkTo(existing: FileFid, directory: FileFid): NewNode {
@@ -81,12 +84,12 @@ export function hardLinkTo(existing: FileFid, directory: FileFid): NewNode {
   return { kind: "hardlink", existing: existing.node.path };
 }
 
-/** Leaves `fid` on `place`, and open if that is a directory. */
-export function settle(request: Request, fid: FileFid, place: PathNode, stat: Stat): Opened {
+/** Leaves `fid` on `node`, and open if that is a directory. */
+export function settle(request: Request, fid: FileFid, node: PathNode, stat: Stat): Opened {
   request.checkWanted();
   fid.checkUnopened();
-  fid.moveTo(place, stat.kind);
-  if (stat.kind === "directory") fid.contents = new Listing(fid, request.conversation.dialect);
+  fid.moveTo(node, stat.kind);
+  if (stat.kind === "directory") fid.contents = new Listing(fid, request.conversation);
   return { qid: qidOf(stat), iounit: request.conversation.iounit };
 }
 
@@ -104,7 +107,7 @@ function checkOpenable({ conversation }: Request, kind: Kind): void {
 async function adopt(
   request: Request,
   fid: FileFid,
-  place: PathNode,
+  node: PathNode,
   handle: Handle,
   access: Access,
 ): Promise<Opened> {
@@ -112,7 +115,7 @@ async function adopt(
   try {
     const stat = await handle.stat();
     checkOpenable(request, stat.kind);
-    const opened = settle(request, fid, place, stat);
+    const opened = settle(request, fid, node, stat);
     conversation.openFiles++;
     fid.adopt(handle, access, () => conversation.openFiles--);
     return opened;

@@ -4,7 +4,7 @@ import type { Handle, Tree } from "../../fs/tree.ts";
 
 /**
  * A name that fids stand on. Trees know only paths, so the server keeps the names in use as a tree
- * of places, shared by all connections. A rename moves a place, and every fid at or beneath it
+ * of nodes, shared by all connections. A rename moves a node, and every fid at or beneath it
  * follows. A removal cuts one off, so that its fids never reach a newer file of the same name.
  */
 export class PathNode {
@@ -14,7 +14,7 @@ export class PathNode {
   #path: string | undefined = "/";
   #children: Map<string, PathNode> | undefined;
   #handles: Set<Handle> | undefined;
-  /** Fids, requests and children. At zero the place is forgotten. */
+  /** Fids, requests and children. At zero the node is forgotten. */
   #holds = 1;
   #moving: Promise<unknown> | undefined;
 
@@ -46,10 +46,10 @@ export class PathNode {
     return this.#handles;
   }
 
-  /** A rename in progress, during which this place's path is neither the old one nor the new. */
+  /** A rename in progress, during which this node's path is neither the old one nor the new. */
   get unsettled(): Promise<unknown> | undefined {
-    for (let place: PathNode | undefined = this; place; place = place.#parent) {
-      if (place.#moving) return place.#moving;
+    for (let node: PathNode | undefined = this; node; node = node.#parent) {
+      if (node.#moving) return node.#moving;
     }
     return undefined;
   }
@@ -60,18 +60,18 @@ export class PathNode {
   }
 
   release(): void {
-    for (let place: PathNode | undefined = this; place && --place.#holds === 0; ) place = place.#detach();
+    for (let node: PathNode | undefined = this; node && --node.#holds === 0; ) node = node.#detach();
   }
 
-  /** The place of `name` in this directory, held. */
+  /** The node of `name` in this directory, held. */
   enter(name: string): PathNode {
     const path = child(this.path, name);
     const known = this.#children?.get(name);
     if (known) return known.hold();
-    const place = new PathNode(this.tree);
-    place.#attach(this, name);
-    place.#path = path;
-    return place;
+    const node = new PathNode(this.tree);
+    node.#attach(this, name);
+    node.#path = path;
+    return node;
   }
 
   async remove(): Promise<void> {
@@ -98,7 +98,7 @@ export class PathNode {
     const replaced = directory.#children?.get(name);
     if (replaced === this) return;
     if (replaced) replaced.#cutOff();
-    // Changes made behind the server's back can allow a rename that would tie the places in a loop.
+    // Changes made behind the server's back can allow a rename that would tie the nodes in a loop.
     if (directory.#isWithin(this)) {
       this.#cutOff();
       return;
@@ -110,9 +110,9 @@ export class PathNode {
   }
 
   #isWithin(ancestor: PathNode): boolean {
-    let place: PathNode | undefined = this;
-    while (place && place !== ancestor) place = place.#parent;
-    return place !== undefined;
+    let node: PathNode | undefined = this;
+    while (node && node !== ancestor) node = node.#parent;
+    return node !== undefined;
   }
 
   #cutOff(): void {
@@ -137,10 +137,10 @@ export class PathNode {
 
   #repath(): void {
     const pending: PathNode[] = [this];
-    for (const place of pending) {
-      const above = place.#parent ? place.#parent.#path : undefined;
-      place.#path = above === undefined ? undefined : child(above, place.#name);
-      for (const each of place.#children?.values() ?? []) pending.push(each);
+    for (const node of pending) {
+      const above = node.#parent ? node.#parent.#path : undefined;
+      node.#path = above === undefined ? undefined : child(above, node.#name);
+      for (const each of node.#children?.values() ?? []) pending.push(each);
     }
   }
 }

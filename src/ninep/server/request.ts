@@ -3,6 +3,7 @@ import { FsError } from "../../fs/error.ts";
 import type { Message, ReplyTo, RequestType } from "../wire/messages.ts";
 import type { Conversation } from "./conversation.ts";
 import { type Fid, FileFid } from "./fid.ts";
+import type { Ticket } from "./fid-order.ts";
 
 /** A dialect: how it answers each request that it has. A failure is a thrown FsError. */
 export type Handlers = {
@@ -17,6 +18,7 @@ export class Request implements Interruptible {
   flushes: number[] | undefined;
   /** Its reply will never be sent, so the client holds that it never happened. */
   abandoned = false;
+  ticket: Ticket | undefined;
   #controller: AbortController | undefined;
   #heldBytes = 0;
   readonly #fids: Fid[] = [];

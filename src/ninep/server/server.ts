@@ -4,7 +4,7 @@
  *     connection.ts   frames in and replies out, with back-pressure
  *     dispatcher.ts   Tversion, Tflush and tags; runs requests concurrently
  *     core.ts         the requests of every dialect; classic.ts and linux.ts add their own
- *     fid.ts          what a client holds; place.ts keeps it on its file through renames
+ *     fid.ts          what a client holds; path-node.ts keeps it on its file through renames
  *
  * Confinement rests on two facts: every name from a client passes `checkName`, so paths stay clean
  * and beneath the root, and a tree never follows a symbolic link.
@@ -23,6 +23,8 @@ export interface ServerOptions {
   readonly named?: Readonly<Record<string, Tree>> | undefined;
   /** Clients must prove that they have it. */
   readonly key?: Uint8Array | undefined;
+  /** The path in the tree that the attach name `~` stands for. */
+  readonly home?: string | undefined;
   readonly counters?: Counters | undefined;
   /** Gets a line for each message, which starts with the connection's number. */
   readonly trace?: ((line: string) => void) | undefined;
@@ -31,14 +33,23 @@ export interface ServerOptions {
 
 export class Server {
   readonly counters: Counters;
-  readonly #offer: ServerConfig;
+  readonly #config: ServerConfig;
   readonly #trace: ServerOptions["trace"];
   readonly #connections = new Set<Connection>();
   #accepted = 0;
 
-  constructor(tree: Tree, { named = {}, key, counters = newCounters(), trace, limits }: ServerOptions = {}) {
-    const places = Object.entries(named).map(([name, each]) => [name, new PathNode(each)] as const);
-    this.#offer = { root: new PathNode(tree), named: new Map(places), key, limits: { ...LIMITS, ...limits } };
+  constructor(
+    tree: Tree,
+    { named = {}, key, home, counters = newCounters(), trace, limits }: ServerOptions = {},
+  ) {
+    const nodes = Object.entries(named).map(([name, each]) => [name, new PathNode(each)] as const);
+    this.#config = {
+      root: new PathNode(tree),
+      named: new Map(nodes),
+      key,
+      home,
+      limits: { ...LIMITS, ...limits },
+    };
     this.counters = counters;
     this.#trace = trace;
   }
@@ -55,12 +66,12 @@ export class Server {
         trace?.(fault ? `dropped: ${fault.message}` : "disconnected");
         resolve(fault);
       };
-      const connection = new Connection(channel, this.#offer, { counters, trace, closed });
+      const connection = new Connection(channel, this.#config, { counters, trace, closed });
       this.#connections.add(connection);
       counters.clients++;
       trace?.("connected");
       channel.start(connection);
-      if (this.#connections.size > this.#offer.limits.connections) {
+      if (this.#connections.size > this.#config.limits.connections) {
         connection.close(new FsError("EMFILE", "too many connections"));
       }
     });

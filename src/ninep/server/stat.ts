@@ -1,8 +1,11 @@
-/** The stat of 9P2000 and 9P2000.u. */
+/** A file as a record: the stat of 9P2000 and 9P2000.u, and the extension's directory entry. */
+
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { ownName } from "../user.ts";
+import { getattrReply } from "../wire/attributes.ts";
 import type { Dialect } from "../wire/constants.ts";
 import { dirModeOf, extensionOf, secondsOf } from "../wire/dir.ts";
+import type { DirentPlus } from "../wire/extension.ts";
 import type { Dir } from "../wire/messages.ts";
 import { qidOf, qidOfEntry } from "../wire/qid.ts";
 
@@ -39,4 +42,30 @@ export async function dirOf(
 export function dirOfEntry(entry: Entry, dialect: Dialect): Dir {
   const unknown = { type: 0, dev: 0, atime: 0, mtime: 0, length: 0, uid: "none", gid: "none", muid: "none" };
   return { ...unknown, name: entry.name, qid: qidOfEntry(entry), mode: dirModeOf(entry.kind, 0, dialect) };
+}
+
+const NO_ATTRIBUTES = {
+  mode: 0,
+  links: 0,
+  uid: 0,
+  gid: 0,
+  size: 0,
+  blocks: 0,
+  rdev: 0,
+  atime: 0n,
+  mtime: 0n,
+  ctime: 0n,
+};
+
+export function direntPlusOf(
+  { name, kind, id }: Entry,
+  stat: Stat | undefined,
+  lacksXattrs: boolean,
+): DirentPlus {
+  const attributes = getattrReply(stat ?? { ...NO_ATTRIBUTES, kind, id });
+  return Object.assign(attributes, {
+    name,
+    lacksXattrs: Number(lacksXattrs),
+    valid: stat ? attributes.valid : 0n,
+  });
 }

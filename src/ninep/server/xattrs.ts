@@ -60,14 +60,18 @@ function reader(conversation: Conversation, value: Uint8Array): Contents {
   };
 }
 
-/** The change is made at the clunk. Linux removes an attribute by replacing it with nothing. */
+/**
+ * The change is made at the clunk. Linux removes an attribute by replacing it with nothing, and
+ * without that flag means an empty value. diod's tools send the latter to remove one.
+ */
 function writer(
   conversation: Conversation,
-  place: PathNode,
+  node: PathNode,
   { name, size, flags }: Message<"Txattrcreate">,
 ): Contents {
-  const store = storeOf(place, name);
+  const store = storeOf(node, name);
   const only = flags & XattrFlag.create ? "create" : flags & XattrFlag.replace ? "replace" : undefined;
+  const removes = size === 0 && (only === "replace" || (only === undefined && conversation.triedAuth));
   reserve(conversation, size);
   const value = new Uint8Array(size);
   let written = 0;
@@ -82,9 +86,7 @@ function writer(
       conversation.heldBytes -= size;
       if (conversation.ended) return;
       if (written !== size) throw new FsError("EINVAL", "not the attribute's stated size");
-      await (size === 0 && only === "replace"
-        ? store.remove(place.path, name)
-        : store.set(place.path, name, value, only));
+      await (removes ? store.remove(node.path, name) : store.set(node.path, name, value, only));
     },
   };
 }

@@ -1,27 +1,18 @@
 /**
  * One of Bun's own sockets, whose writes may be short.
  *
- * A client that has just been answered usually asks again within microseconds, and to sleep and be
- * woken costs more than to serve it. So while one client has the server to itself, its socket is
- * polled for a moment after each answer, and the event loop gets its turn every 2 ms.
+ * While one client has the server to itself, its socket is polled for a moment after each answer.
  */
 
-import { availableParallelism } from "node:os";
 import type { Socket, SocketHandler } from "bun";
-import { MSG_DONTWAIT, SOL_SOCKET } from "../../sys/constants.ts";
-import { libc } from "../../sys/libc.ts";
+import { busyPoll, POLL_MS, SLICE_MS } from "../../sys/busy-poll.ts";
 import { isLinux } from "../../sys/platform.ts";
+import { receiveNow, setSendBuffer } from "../../sys/stream-socket.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import type { SocketAddress } from "./address.ts";
 import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
 import { Slab } from "./slab.ts";
 
-const SO_SNDBUF = 7;
-
-/** With one processor, a client cannot send while we wait for it. */
-const MAY_POLL = isLinux && availableParallelism() > 1;
-const POLL_MS = 0.1;
-const SLICE_MS = 2;
 /** After polling for a request in vain, this many deliveries go by without one. */
 const BACK_OFF = 4;
 
@@ -51,13 +42,7 @@ export class SocketChannel implements Channel {
       socket.setKeepAlive(true, KEEP_ALIVE_MS);
     } else if (isLinux) {
       // TCP sizes its own buffer. A Unix socket's takes a fifth of a large reply, unless it is raised.
-      libc.setsockopt(
-        this.#fd,
-        SOL_SOCKET,
-        SO_SNDBUF,
-        Int32Array.of(MAX_MSIZE),
-        Int32Array.BYTES_PER_ELEMENT,
-      );
+      setSendBuffer(this.#fd, MAX_MSIZE);
     }
   }
 
@@ -125,7 +110,7 @@ export class SocketChannel implements Channel {
   #deliver(chunk: Buffer): void {
     const isAlone = lastHeard === this && --this.#backOff < 0;
     lastHeard = this;
-    this.#mayPollUntil = MAY_POLL && isAlone ? performance.now() + SLICE_MS : 0;
+    this.#mayPollUntil = POLL_MS > 0 && isAlone ? performance.now() + SLICE_MS : 0;
     this.#receiver?.data(chunk);
   }
 
@@ -140,12 +125,12 @@ export class SocketChannel implements Channel {
   #poll(into: Uint8Array): number {
     const start = performance.now();
     if (start > this.#mayPollUntil || this.#fd < 0) return 0;
-    do {
-      const count = libc.recv(this.#fd, into, into.length, MSG_DONTWAIT);
-      if (count >= 0) return count;
-      // The client may have been woken on this very processor.
-      libc.sched_yield();
-    } while (performance.now() < start + POLL_MS);
+    let count = -1;
+    const attempt = (): boolean => {
+      count = receiveNow(this.#fd, into);
+      return count >= 0;
+    };
+    if (busyPoll(start + POLL_MS, attempt)) return count;
     this.#mayPollUntil = 0;
     return 0;
   }

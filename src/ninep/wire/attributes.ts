@@ -5,7 +5,10 @@ import { GETATTR_BASIC, Setattr } from "./constants.ts";
 import type { Body } from "./messages.ts";
 import { qidOf } from "./qid.ts";
 
-export function getattrReply(stat: Stat, blksize: number): Body<"Rgetattr"> {
+/** The size of transfer that programs are told to prefer. */
+const BLOCK_SIZE = 128 * 1024;
+
+export function getattrReply(stat: Stat): Body<"Rgetattr"> {
   return {
     type: "Rgetattr",
     valid: GETATTR_BASIC,
@@ -16,7 +19,7 @@ export function getattrReply(stat: Stat, blksize: number): Body<"Rgetattr"> {
     nlink: stat.links,
     rdev: stat.rdev,
     size: stat.size,
-    blksize,
+    blksize: BLOCK_SIZE,
     blocks: stat.blocks,
     atime: stat.atime,
     mtime: stat.mtime,
@@ -27,7 +30,7 @@ export function getattrReply(stat: Stat, blksize: number): Body<"Rgetattr"> {
   };
 }
 
-export function statOfGetattr(reply: Body<"Rgetattr">, id: number): Stat {
+export function statOfGetattr(reply: Omit<Body<"Rgetattr">, "type">, id: number): Stat {
   return {
     kind: kindOfMode(reply.mode),
     id,

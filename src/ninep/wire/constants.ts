@@ -50,8 +50,10 @@ export const LinuxOpen = {
   EXCL: 0o200,
   TRUNC: 0o1000,
   APPEND: 0o2000,
+  DSYNC: 0o10000,
   DIRECTORY: 0o200000,
   NOFOLLOW: 0o400000,
+  SYNC: 0o4000000,
 } as const;
 
 /** Every field of stat(2), in the masks of Tgetattr and Rgetattr. */
@@ -68,9 +70,10 @@ export const Setattr = {
   MTIME_SET: 0x100,
 } as const;
 
+/** In the flags of Tunlinkat. */
 export const AT_REMOVEDIR = 0x200;
 export const XattrFlag = { create: 1, replace: 2 } as const;
 export const XATTR_SIZE_MAX = 1 << 16;
 
 export const LockType = { READ: 0, WRITE: 1, UNLOCK: 2 } as const;
-export const LockStatus = { SUCCESS: 0, BLOCKED: 1 } as const;
+export const LockStatus = { SUCCESS: 0, BLOCKED: 1, ERROR: 2, GRACE: 3 } as const;

@@ -1,10 +1,12 @@
 /** The file interface's attributes in the terms of 9P2000 and 9P2000.u, and back. */
+
 import { FsError } from "../../fs/error.ts";
 import { SECOND } from "../../fs/time.ts";
 import type { Kind, NewNode, Stat } from "../../fs/tree.ts";
 import { type Dialect, DirMode, NOUID, QidType } from "./constants.ts";
 import { deviceNumber, majorOf, minorOf } from "./device.ts";
 import type { Dir } from "./messages.ts";
+import { kindOfQid } from "./qid.ts";
 
 const RWX = 0o777;
 const SECTOR = 512;
@@ -98,15 +100,20 @@ export function ownerOf(number: number | undefined, name: string): number | unde
   return /^\d{1,10}$/.test(name) && Number(name) < NOUID ? Number(name) : undefined;
 }
 
-/** Files whose owner has only a name appear to be this user's. */
+/**
+ * Files whose owner has only a name appear to be this user's. On plain 9P2000, which has no
+ * extension field, the kind is the qid's: some servers leave stray bits high in the mode.
+ */
 export function statOfDir(dir: Dir, id: number): Stat {
+  const isPlain = dir.extension === undefined;
   const extension = dir.extension ?? "";
-  const kind = dir.qid.type & QidType.SYMLINK ? "symlink" : kindOfDirMode(dir.mode, extension);
+  const kind =
+    isPlain || dir.qid.type & QidType.SYMLINK ? kindOfQid(dir.qid) : kindOfDirMode(dir.mode, extension);
   const size = Math.max(dir.length, 0);
   return {
     kind,
     id,
-    mode: permissionsOf(dir.mode),
+    mode: isPlain ? dir.mode & RWX : permissionsOf(dir.mode),
     links: kind === "file" ? Number(/^HARDLINKCOUNT (\d{1,9})$/.exec(extension)?.[1] ?? 1) : 1,
     uid: ownerOf(dir.nuid, dir.uid) ?? process.getuid?.() ?? 0,
     gid: ownerOf(dir.ngid, dir.gid) ?? process.getgid?.() ?? 0,

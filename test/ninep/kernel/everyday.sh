@@ -16,7 +16,10 @@ echo z >d/sub/f; (top=$PWD; cd d/sub; mv "$top/d" "$top/e"; [ "$(cat f)" = z ]);
 fails_with 'File exists' mkdir e; step eexist
 mv e/sub/f moved; [ "$(cat moved)" = z ]; step move-between-directories
 sed -i s/z/edited/ moved; [ "$(cat moved)" = edited ]; step save-through-sibling
-(umask 0; mkdir open; : >open/f); [ "$(stat -c %a open open/f | xargs)" = '777 666' ]; step umask
+mkdir -m 755 closed; (umask 0; mkdir closed/d; : >closed/f); modes=$(stat -c %a closed/d closed/f | xargs)
+if speaks 9p2000; then [ "$modes" = '755 644' ]; else [ "$modes" = '777 666' ]; fi; step umask
+chmod 666 closed/f; cp -p closed/f closed/g; [ "$(stat -c %a closed/g)" = 666 ]; step mode-beyond-the-mask
+probe syncs; step fsync
 odd=$(printf 'caf\351 \n-'); echo bytes >"$odd"; [ "$(cat caf*)" = bytes ]; step name-of-bytes
 probe unlinked; step open-unlinked
 if ! speaks 9p2000; then

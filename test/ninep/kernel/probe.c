@@ -28,8 +28,16 @@ static void attributes(const char *path) {
   CHECK(setxattr(path, "user.a", "red", 3, XATTR_CREATE) < 0 && errno == EEXIST);
   CHECK(getxattr(path, "user.a", value, sizeof value) == 4 && !memcmp(value, "blue", 4));
   CHECK(listxattr(path, value, sizeof value) >= 7 && memmem(value, sizeof value, "user.a", 7));
+  CHECK(setxattr(path, "user.a", "", 0, 0) == 0 && getxattr(path, "user.a", value, sizeof value) == 0);
   CHECK(removexattr(path, "user.a") == 0);
   CHECK(getxattr(path, "user.a", value, sizeof value) < 0 && errno == ENODATA);
+}
+
+static void syncs(void) {
+  int fd = open("synced", O_WRONLY | O_CREAT | O_SYNC, 0644);
+  CHECK(write(fd, "x", 1) == 1 && fsync(fd) == 0);
+  /* Only 9P2000.L gives Linux's directories an fsync. */
+  CHECK(fsync(open(".", O_RDONLY)) == 0 || errno == EINVAL);
 }
 
 static void times(const char *path) {
@@ -59,6 +67,7 @@ static void locks(const char *path, const char *same) {
 int main(int argc, char **argv) {
   if (!strcmp(argv[1], "unlinked")) unlinked();
   else if (!strcmp(argv[1], "attributes")) attributes(argv[2]);
+  else if (!strcmp(argv[1], "syncs")) syncs();
   else if (!strcmp(argv[1], "times")) times(argv[2]);
   else if (!strcmp(argv[1], "map")) map(argv[2]);
   else if (!strcmp(argv[1], "locks")) locks(argv[2], argv[3]);

@@ -11,26 +11,39 @@ const FILE_FLAGS = {
 
 const SERVER_FLAGS = {
   ...FILE_FLAGS,
-  cache: { summary: "reuse attributes and listings for a moment" },
+  cache: { short: "C", summary: "keep file data, and trust attributes and listings for a second" },
+  "cache-for": { value: "SECONDS", summary: "the same, for this long" },
   timeout: { value: "SECONDS", summary: "how long a silent server is waited for" },
+  anonymous: { short: "N", summary: "attach as the user none, without authentication" },
 } as const;
 
-const LONGEST_TIMEOUT = 86_400;
+/** Plan 9's, which have nothing to do here: only --key authenticates, and there is no factotum. */
+const PLAN9_FLAGS = {
+  "no-auth": { short: "n", summary: "do not authenticate, as without --key" },
+  "key-pattern": { short: "k", value: "PATTERN", summary: "accepted for Plan 9's scripts; use --key" },
+} as const;
+
+const LONGEST_SECONDS = 86_400;
 
 export const mount = defineNamespaceBuiltin({
   name: "mount",
   summary: "show a 9P server or a labelled directory at a path",
   description:
     "SOURCE is a directory, a socket, unix!PATH, tcp!HOST[!PORT], tls!HOST[!PORT], HOST:/PATH, exec!COMMAND, " +
-    "ssh!HOST or session!ID. NAME is a label for a directory or HOST:/PATH, and otherwise the attach name.",
+    "ssh!HOST[!PORT], ssh://[USER@]HOST[:PORT][/PATH] or session!ID. NAME is a label for a directory or an " +
+    "address with a PATH, and otherwise the attach name.",
   operands: [
     { name: "SOURCE", kind: "path" },
     { name: "TARGET", kind: "directory" },
     { name: "NAME", kind: "text", optional: true },
   ],
-  flags: { ...LAYER_FLAGS, ...SERVER_FLAGS },
+  flags: { ...LAYER_FLAGS, ...SERVER_FLAGS, ...PLAN9_FLAGS },
   examples: [
     { command: "mount -c ssh!build /n/build", meaning: "another machine's files, through ssh" },
+    {
+      command: "mount -c --cache-for 20 ssh://build/~/src src",
+      meaning: "a directory in your home there, cached",
+    },
     { command: "mount -a --key team.key tcp!files ~/docs", meaning: "a server's files after your own" },
     { command: "mount -c /data /n/data archive", meaning: "a directory, under the label archive" },
   ],
@@ -42,7 +55,7 @@ export const mount = defineNamespaceBuiltin({
       target: path(target),
       name,
       directory: source.startsWith("exec!") ? path(".") : undefined,
-      options: serverOptions(flags, path),
+      options: serverOptions(checkFlags(flags, source), path),
     }),
 });
 
@@ -52,14 +65,35 @@ export function absoluteSource(source: string, path: (operand: string) => string
   return source.replace(/(?<=^unix!).+/s, path);
 }
 
+/** No flag may be ignored in silence. */
+function checkFlags<F extends FlagValues<typeof SERVER_FLAGS & typeof PLAN9_FLAGS>>(
+  flags: F,
+  source: string,
+): F {
+  for (const name of ["timeout", "cache-for"] as const) {
+    const seconds = flags[name];
+    if (seconds !== undefined && !(Number(seconds) > 0 && Number(seconds) <= LONGEST_SECONDS)) {
+      throw new UsageError(`--${name} needs a number of seconds up to ${LONGEST_SECONDS}, not ${seconds}`);
+    }
+  }
+  if (
+    !source.startsWith("tls!") &&
+    (flags["tls-ca"] ?? flags["tls-cert"] ?? flags["tls-key"]) !== undefined
+  ) {
+    throw new UsageError("the --tls options need a tls!HOST!PORT address");
+  }
+  if (flags["tls-key"] !== undefined && flags["tls-cert"] === undefined)
+    throw new UsageError("--tls-key needs --tls-cert");
+  if ((flags["no-auth"] || flags.anonymous) && (flags.key ?? flags["tls-cert"]) !== undefined) {
+    throw new UsageError("-n and -N cannot go with --key or --tls-cert");
+  }
+  return flags;
+}
+
 function serverOptions(
   flags: FlagValues<typeof SERVER_FLAGS>,
   path: (operand: string) => string,
 ): Record<string, string | true> | undefined {
-  const { timeout } = flags;
-  if (timeout !== undefined && !(Number(timeout) > 0 && Number(timeout) <= LONGEST_TIMEOUT)) {
-    throw new UsageError(`--timeout needs a number of seconds up to ${LONGEST_TIMEOUT}, not ${timeout}`);
-  }
   const given = Object.keys(SERVER_FLAGS).flatMap((name) => {
     const value = flags[name as keyof typeof SERVER_FLAGS];
     if (value === undefined || value === false) return [];

@@ -1,16 +1,5 @@
 import { defineBuiltin } from "../../framework/builtin.ts";
-
-const FLAGS = {
-  "read-only": { summary: "refuse every change" },
-  key: { value: "FILE", summary: "admit only clients that prove that they have this key" },
-  "no-auth": { summary: "admit whoever can reach a TCP or TLS address, as the Linux client needs" },
-  "tls-cert": { value: "FILE", summary: "the server's certificate, for a TLS address" },
-  "tls-key": { value: "FILE", summary: "its private key, if that is in another file" },
-  "tls-ca": { value: "FILE", summary: "admit only clients with a certificate that this authority signed" },
-  verbose: { short: "v", summary: "trace each message on standard error" },
-} as const;
-
-export type ServeFlags = typeof FLAGS;
+import { SERVE_FLAGS } from "./serve-flags.ts";
 
 export const serve = defineBuiltin({
   name: "serve",
@@ -24,7 +13,7 @@ export const serve = defineBuiltin({
     { name: "ADDRESS", kind: "text" },
     { name: "DIR", kind: "directory", optional: true },
   ],
-  flags: FLAGS,
+  flags: SERVE_FLAGS,
   examples: [
     { command: "serve unix!/tmp/src.sock src &", meaning: "share src with your own programs" },
     {

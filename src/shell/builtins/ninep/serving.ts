@@ -4,7 +4,7 @@ import { uninterruptibly } from "../../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../../fs/async/race.ts";
 import { about, FsError } from "../../../fs/error.ts";
 import { isBeneathOwnMount } from "../../../fs/host/index.ts";
-import { child, nameOf, parentOf } from "../../../fs/path.ts";
+import { absolute, child, nameOf, parentOf } from "../../../fs/path.ts";
 import { readOnly } from "../../../fs/read-only.ts";
 import { subtree } from "../../../fs/subtree.ts";
 import type { Tree } from "../../../fs/tree.ts";
@@ -15,9 +15,9 @@ import { StdioChannel } from "../../../ninep/transport/stdio.ts";
 import type { TlsIdentity } from "../../../ninep/transport/tls.ts";
 import { type Call, UsageError } from "../../framework/builtin.ts";
 import { chunksOf, type Output } from "../../io/stream.ts";
-import type { ServeFlags } from "./serve.ts";
+import type { SERVE_FLAGS } from "./serve-flags.ts";
 
-type ServeCall = Call<ServeFlags>;
+type ServeCall = Call<typeof SERVE_FLAGS>;
 
 const LARGEST_CREDENTIAL = 1024 * 1024;
 const LONGEST_TRACE_BACKLOG = 4 * 1024 * 1024;
@@ -29,6 +29,7 @@ export async function runServe(call: ServeCall): Promise<void> {
   const trace = call.flags.verbose || call.session.verbose ? new Trace(call.stderr) : undefined;
   const server = new Server(await exported(call, directory), {
     key: await readKey(call),
+    home: call.operands.join(" ") === "-" ? await homeOf(call) : undefined,
     counters: call.session.counters,
     trace: trace && ((line) => trace.add(line)),
   });
@@ -76,6 +77,12 @@ async function exported({ view, path, flags }: ServeCall, directory: string): Pr
     throw new FsError("ENOTDIR").at(directory);
   const tree = subtree(view, root);
   return flags["read-only"] ? readOnly(tree) : tree;
+}
+
+/** `serve -` alone is what ssh runs, and its client may name a directory in the home. */
+async function homeOf({ view, variable }: ServeCall): Promise<string | undefined> {
+  const [home] = variable("HOME");
+  return home?.startsWith("/") ? view.resolve(absolute("/", home)).catch(() => undefined) : undefined;
 }
 
 async function serveStreams({ stdin, stdout, ready }: ServeCall, server: Server): Promise<void> {

@@ -5,12 +5,12 @@ import { absolute, isWithin } from "../fs/path.ts";
 import { clearDeadMount } from "../fuse/mount.ts";
 import { Namespace } from "../namespace/namespace.ts";
 import type { Request } from "../session/apply.ts";
-import { leadingBack, sourcesOf } from "../session/circles.ts";
 import { readJson, withControl } from "../session/control/client.ts";
 import type { Info } from "../session/control/files.ts";
 import { makePrivate, RUNTIME } from "../session/registry/directories.ts";
 import { endSession, hasEnded } from "../session/registry/kill.ts";
 import { lockDescriptor } from "../session/registry/lock.ts";
+import { hostBindingsOf, leadsTo } from "../session/registry/loops.ts";
 import { findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
 import type { State } from "../session/state/format.ts";
 import { requestOf } from "../shell/preview.ts";
@@ -41,7 +41,7 @@ export async function runInBackground(words: readonly string[], options: Options
     if (!request || !mayStartOrEnd)
       return await runIn(stateOf(runningOwner(sessions, path)).identity, options);
     if (!("position" in step)) return await remove(sessions, path, request, options);
-    if (step.source.startsWith("/")) await refuseCircle(sessions, step.source, path);
+    if (step.source.startsWith("/")) await refuseLoop(sessions, step.source, path);
     return await add(sessions, path, words, cwd, options);
   } catch (error) {
     if (request?.quiet && error instanceof FsError) return 0;
@@ -86,14 +86,16 @@ function runningOwner(sessions: Sessions, path: string): SessionEntry {
   throw new FsError("ENOENT", "no background session has a mount here; name a session with -s ID", path);
 }
 
-async function refuseCircle(sessions: Sessions, source: string, target: string): Promise<void> {
+async function refuseLoop(sessions: Sessions, source: string, target: string): Promise<void> {
   const owner = ownerOf(sessions, target);
   const others = sessions.filter((found) => found.isRunning && found !== owner);
   const resolved = await Namespace.HOST.resolve(source).catch(() => source);
-  const back = leadingBack(resolved, owner ? rootOf(owner) : target, others.map(stateOf));
-  if (!back) return;
-  const why = `the mount at ${back.identity.root} reads from here, so each would wait for the other`;
-  throw new FsError("ELOOP", `${why}; make both binds in one frg shell`, target);
+  if (!leadsTo(resolved, target, others.map(stateOf).flatMap(hostBindingsOf))) return;
+  throw new FsError(
+    "ELOOP",
+    `${source} shows this directory, so it would show itself; make both binds in one frg shell`,
+    target,
+  );
 }
 
 async function add(
@@ -165,6 +167,6 @@ export async function restart(state: State, force: boolean): Promise<void> {
   using _lock = await lockSessions();
   const sessions = await backgroundSessions();
   refuseCovering(sessions, root);
-  for (const source of sourcesOf(state)) await refuseCircle(sessions, source, root);
+  for (const { source, target } of hostBindingsOf(state)) await refuseLoop(sessions, source, target);
   await startDaemon({ recover: id, force });
 }

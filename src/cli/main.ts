@@ -1,6 +1,7 @@
 /** The entry point: reads the command line, and loads only what its mode needs. */
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";
+import { HELPER_FLAG, useOwnBinaryAsHelper as startHelpersFromOwnBinary } from "../fs/host/index.ts";
 import { parseArguments } from "../shell/framework/arguments.ts";
 import { UsageError } from "../shell/framework/builtin.ts";
 import { FRG, subcommandOf } from "./commands.ts";
@@ -12,6 +13,8 @@ const BROKEN_PIPE = 141;
 const START_UP_MS = 50;
 
 async function dispatch(args: readonly string[]): Promise<number> {
+  if (args[0] === HELPER_FLAG) return (await import("../fs/host/helper.ts")).runHelper();
+  startHelpersFromOwnBinary();
   if (args[0] === "--background-session") return (await import("./daemon.ts")).runDaemon();
   const { flags, operands, wantsHelp } = parseArguments({ ...FRG, flagPlacement: "leading" }, args);
   if (wantsHelp || flags.help || flags.version) {

@@ -37,15 +37,24 @@ test("binds from bash build one union on the host, until it is unmounted", async
   expect([names(`${root}/y`), await list(), mountsUnder(root)]).toEqual([["both"], [], []]);
 });
 
-test("sessions that would read from each other in a circle are refused", async () => {
+test("a directory that would show itself through other sessions is refused", async () => {
   const { root, run, list } = home(LAYERS);
-  const refused = { code: 1, stderr: expect.stringContaining("each would wait for the other") };
+  const refused = { code: 1, stderr: expect.stringContaining("it would show itself") };
   await run("bind", "x", "y");
   expect(await run("bind", "y", "x")).toMatchObject(refused);
   expect((await run("bind", "y", "z")).code).toBe(0);
   expect(await run("mount", "z", "x")).toMatchObject(refused);
   expect(await run("bind", "-a", "z", "y")).toMatchObject(refused);
   expect([names(`${root}/z`), (await list()).length]).toEqual([["both", "onlyx"], 2]);
+});
+
+test("two sessions can read each other's mounts", async () => {
+  const { root, run } = home({ "a/own/fromA": "", "a/other/": "", "b/own/fromB": "", "b/other/": "" });
+  for (const name of ["a", "b"]) await run("bind", name, name);
+  expect((await run("bind", "a/own", "b/other")).code).toBe(0);
+  expect((await run("bind", "b/own", "a/other")).code).toBe(0);
+  const listings = await Promise.all(["a", "b"].map((name) => Bun.$`ls ${root}/${name}/other`.text()));
+  expect(listings).toEqual(["fromB\n", "fromA\n"]);
 });
 
 test("recovery does not mount over a session that has taken its place", async () => {

@@ -4,7 +4,7 @@
  */
 
 import { throwIfInterrupted } from "../../fs/async/interrupt.ts";
-import { FsError, ignoreMissing } from "../../fs/error.ts";
+import { FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { closing, openOrCreate } from "../../fs/io/files.ts";
 import { PRIVATE_FILE } from "../../fs/mode.ts";
@@ -13,16 +13,17 @@ import type { Handle } from "../../fs/tree.ts";
 import { LOCK_EX, LOCK_NB } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 
-const LOCK_SH = 1;
+export const LOCK_FILE = "lock";
+
 const RETRY_MS = 5;
 
 /** Whoever asks `isLocked` holds the lock for an instant, which must not count as a rival. */
 const PATIENCE_MS = 250;
 
-/** Whether the lock on `fd` was had within `patience` milliseconds. Closing `fd` releases it. */
-export async function lockDescriptor(fd: number, patience: number): Promise<boolean> {
+/** Whether `attempt` succeeded within `patience` milliseconds. */
+async function retry(attempt: () => boolean | Promise<boolean>, patience: number): Promise<boolean> {
   const deadline = performance.now() + patience;
-  while (libc.flock(fd, LOCK_EX | LOCK_NB) !== 0) {
+  while (!(await attempt())) {
     if (performance.now() >= deadline) return false;
     await Bun.sleep(RETRY_MS);
     throwIfInterrupted();
@@ -30,15 +31,32 @@ export async function lockDescriptor(fd: number, patience: number): Promise<bool
   return true;
 }
 
-export async function lock(directory: string, patience: number = PATIENCE_MS): Promise<Handle> {
-  const handle = await openOrCreate(host, child(directory, "lock"), PRIVATE_FILE, { write: true });
-  if (await lockDescriptor(handle.fd ?? -1, patience)) return handle;
-  await handle.close();
-  throw new FsError("EBUSY", "the session is running");
+/** Whether the lock on `fd` was had within `patience` milliseconds. Closing `fd` releases it. */
+export const lockDescriptor = (fd: number, patience: number): Promise<boolean> =>
+  retry(() => libc.flock(fd, LOCK_EX | LOCK_NB) === 0, patience);
+
+/** A file on a network file system has no descriptor in this process, so the handle takes the lock. */
+async function tryLock(handle: Handle, type: "read" | "write"): Promise<boolean> {
+  if (!handle.lock) throw new FsError("ENOLCK");
+  return handle.lock({ type }).then(
+    () => true,
+    (error: unknown) => (hasCode(error, "EAGAIN") ? false : Promise.reject(error)),
+  );
+}
+
+/** Closing the handle releases the lock. */
+export async function lock(directory: string): Promise<Handle> {
+  const handle = await openOrCreate(host, child(directory, LOCK_FILE), PRIVATE_FILE, { write: true });
+  try {
+    if (await retry(() => tryLock(handle, "write"), PATIENCE_MS)) return handle;
+    throw new FsError("EBUSY", "the session is running");
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
 }
 
 export async function isLocked(directory: string): Promise<boolean> {
-  const handle = await host.open(child(directory, "lock"), { read: true }).catch(ignoreMissing);
-  if (!handle) return false;
-  return closing(handle, async () => libc.flock(handle.fd ?? -1, LOCK_SH | LOCK_NB) !== 0);
+  const handle = await host.open(child(directory, LOCK_FILE), { read: true }).catch(ignoreMissing);
+  return handle !== undefined && !(await closing(handle, () => tryLock(handle, "read")));
 }

@@ -92,7 +92,8 @@ test("a union with a layer that cannot announce is not watched, and its server i
 class Cache {
   directories = new Map();
 
-  constructor(tree) {
+  constructor(tree, unwatched) {
+    this.unwatched = unwatched;
     this.tree = tree;
     this.watcher = tree.watch((notice) => this.forget(notice));
   }
@@ -110,7 +111,10 @@ class Cache {
 
   /** Everything beneath `path`. A directory's own attributes are kept only while it is watched too. */
   async read(path, mayKeep, depth = 3) {
-    const isWatched = mayKeep && (this.directories.has(path) || (await this.watcher.add(path)));
+    const isWatched =
+      mayKeep &&
+      !this.unwatched.includes(path) &&
+      (this.directories.has(path) || (await this.watcher.add(path)));
     const kept = (isWatched && this.directories.get(path)) || { stats: new Map() };
     if (isWatched) this.directories.set(path, kept);
     kept.names ??= await this.tree.list(path).then(
@@ -162,9 +166,10 @@ test("a cache that trusts the notices never differs from the view", async () => 
   const property = fc.asyncProperty(
     fc.array(bindStep, { minLength: 1, maxLength: 3 }),
     batches,
-    async (binds, rest) => {
+    fc.subarray(["/", "/a", "/b", "/c", "/a/s", "/b/s"]),
+    async (binds, rest, unwatched) => {
       const real = world({ "a/f": "", "a/s/f": "", "b/s/s/f": "", "b/f": "", "b/t": "", "c/t/f": "" });
-      const cache = new Cache(real.tree);
+      const cache = new Cache(real.tree, unwatched);
       let serial = 0;
       try {
         for (const batch of [binds, ...rest]) {
@@ -183,5 +188,5 @@ test("a cache that trusts the notices never differs from the view", async () => 
       }
     },
   );
-  await fc.assert(property, { seed: 3, numRuns: Number(process.env.FRG_TEST_RUNS ?? 60) });
+  await fc.assert(property, { seed: 3, numRuns: Number(process.env.FRG_TEST_RUNS ?? 200) });
 });

@@ -1,0 +1,84 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { connect, createNamespace, serve, subtree } from "../../src/index.ts";
+import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
+import { scratch } from "../support/scratch.ts";
+import { transcript } from "../support/transcript.ts";
+import { world } from "./support.ts";
+
+const PATHS = ["p/.env", "p/keep", "p/d/secret", "p/d/keep", "p/d/e/.env"];
+const files = {
+  ...Object.fromEntries(PATHS.map((path) => [path, `${path}\n`])),
+  "q/": "",
+  link: { link: "p/d/secret" },
+};
+
+transcript(`${import.meta.dir}/hide.txt`, { files });
+
+test("no operation of a tree reaches a hidden file", async () => {
+  const { root, view, tree, hide } = world(files);
+  await hide("/p/d/secret");
+  const secret = "/p/d/secret";
+  const unnamed = await tree.createUnnamed("/p/d", 0o600, { write: true });
+  const attempts = {
+    ENOENT: [
+      () => tree.stat(secret),
+      () => tree.open(secret, { write: true, truncate: true }),
+      () => tree.readlink(secret),
+      () => tree.remove(secret),
+      () => tree.setattr(secret, { size: 0 }),
+      () => tree.xattrs.list(secret),
+      () => tree.rename(secret, "/q/out"),
+      () => tree.exchange("/p/keep", secret),
+      () => tree.make("/q/out", { kind: "hardlink", existing: secret }),
+    ],
+    EACCES: [
+      () => tree.create(secret, 0o600, { write: true }),
+      () => mkdir(tree, secret),
+      () => tree.make(secret, { kind: "hardlink", existing: "/p/keep" }),
+      () => tree.linkOpen(unnamed, secret),
+      () => tree.rename("/p/keep", secret),
+      () => view.current.hostPath(root + secret),
+    ],
+    EBUSY: [
+      () => tree.rename("/p", "/out"),
+      () => tree.rename("/p/d", "/q"),
+      () => tree.exchange("/q", "/p/d"),
+    ],
+  };
+  for (const [code, list] of Object.entries(attempts))
+    for (const attempt of list)
+      expect([String(attempt), await codeOf(attempt())]).toEqual([String(attempt), code]);
+  await unnamed.close();
+  expect(readFileSync(root + secret, "utf8")).toBe("p/d/secret\n");
+});
+
+test("a link in a hidden directory is not followed", async () => {
+  const { root, view, hide } = world({ "d/link": { link: "../elsewhere" }, elsewhere: "" });
+  await hide("/d");
+  expect(await view.resolve(`${root}/d/link`)).toBe(`${root}/d/link`);
+});
+
+test("the library hides a name that is still to come, also from a 9P client", async () => {
+  const root = scratch(files);
+  const namespace = createNamespace();
+  await namespace.hide(`${root}/q/later`);
+  await namespace.hide(`${root}/p`, { name: ".e?v" });
+  const service = await serve(subtree(namespace, root), `unix!${scratch()}/socket`);
+  const { tree, close } = await connect(service.address).then((client) => ({
+    tree: client.tree,
+    close: () => client.close(),
+  }));
+  try {
+    expect(await names(tree, "/p")).toEqual(["d", "keep"]);
+    expect([await codeOf(get(tree, "/p/.env")), await codeOf(put(tree, "/q/later", ""))]).toEqual([
+      "ENOENT",
+      "EACCES",
+    ]);
+    await namespace.unmount(`${root}/p`, ".e?v");
+    expect(await get(tree, "/p/.env")).toBe("p/.env\n");
+  } finally {
+    await close();
+    service.close();
+  }
+});

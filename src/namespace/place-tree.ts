@@ -25,6 +25,7 @@ import {
   creatingLayer,
   distinctLeaves,
   isLeaf,
+  isSameFile,
   type Leaf,
   leavesOf,
   type Place,
@@ -139,7 +140,7 @@ export class PlaceTree implements Tree {
     await this.#checkMove(source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
     await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to));
-    if (!isLeaf(source.place)) swapMergedIds(this.#idPath(from), this.#idPath(to));
+    this.#moveIds(source, target);
   }
 
   async exchange(first: string, second: string): Promise<void> {
@@ -150,7 +151,7 @@ export class PlaceTree implements Tree {
     await this.#checkMove(one.place, first, second);
     await this.#checkMove(other.place, second, first);
     await exchange({ ...one, place: one.place }, { ...other, place: other.place });
-    if (!isLeaf(one.place) || !isLeaf(other.place)) swapMergedIds(this.#idPath(first), this.#idPath(second));
+    this.#moveIds(one, other);
   }
 
   /** A merged directory shows its layers' latest modification time, so each of them gets a new one. */
@@ -276,7 +277,15 @@ export class PlaceTree implements Tree {
     if (path === "/") throw busy();
     const place = await lookup(directory, nameOf(path));
     if (place && isOrHoldsMount(place)) throw busy();
-    return { directory, name: nameOf(path), place };
+    return { path, directory, name: nameOf(path), place };
+  }
+
+  /** Two names of one real directory have moved nothing. */
+  #moveIds(first: Slot, second: Slot): void {
+    if ([first, second].every(({ place }) => !place || isLeaf(place))) return;
+    const [ones = [], others = []] = [first, second].map(({ place }) => (place ? leavesOf(place) : []));
+    if (ones.some((one) => others.some((other) => isSameFile(one, other)))) return;
+    swapMergedIds(this.#idPath(first.path), this.#idPath(second.path));
   }
 
   #idPath(path: string): string {

@@ -18,6 +18,7 @@ import { kindOf, lookup } from "./walk.ts";
 
 /** A name that is neither a mount point nor on the way to one, and what `lookup` found there. */
 export interface Slot<Found = Place | undefined> {
+  readonly path: string;
   readonly directory: Place;
   readonly name: string;
   readonly place: Found;

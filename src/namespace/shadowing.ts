@@ -3,7 +3,7 @@ import { nameOf, parentOf } from "../fs/path.ts";
 import type { Notice } from "../fs/tree.ts";
 import { childLeaf } from "./creation.ts";
 import { distinctLeaves, isLeaf, isSameFile, type Leaf, leavesOf, type Place } from "./place.ts";
-import { lookup, lookupInTable } from "./walk.ts";
+import { kindOf, lookup, lookupInTable } from "./walk.ts";
 
 /** Or else "shadowed": nothing shows of it; "joined": a merged directory has one more layer. */
 export type Effect = Notice["kind"] | "shadowed" | "joined";
@@ -34,16 +34,21 @@ export async function effectOf(directory: Place, layer: Leaf, notice: Notice): P
   const rankOf = (leaf: Leaf): number =>
     layers.findIndex((each) => isSameFile(each, { ...leaf, path: parentOf(leaf.path) }));
   const [winner = file, ...merged] = distinctLeaves(now);
-  if (isShown && merged.length > 0) return kind === "removed" ? "replaced" : "joined";
   if (isShown) {
-    const shadows = kind === "created" && (await anyHas(layers.slice(rankOf(file) + 1), name));
-    return shadows ? "replaced" : kind;
+    if (kind === "removed") return merged.length > 0 ? "replaced" : kind;
+    if (!isSameFile(winner, file)) return "joined";
+    const next = await firstIn(layers.slice(rankOf(file) + 1), name);
+    if (!next) return kind;
+    return merged.length > 0 && kindOf(next) === "directory" ? "joined" : "replaced";
   }
   const mayHaveMerged = !isLeaf(now) && (notice.isDirectory || kind === "replaced");
   return rankOf(winner) < rankOf(file) && !mayHaveMerged ? "shadowed" : "replaced";
 }
 
-async function anyHas(directories: Leaf[], name: string): Promise<boolean> {
-  for (const directory of directories) if (await lookup(directory, name)) return true;
-  return false;
+async function firstIn(directories: Leaf[], name: string): Promise<Place | undefined> {
+  for (const directory of directories) {
+    const found = await lookup(directory, name);
+    if (found) return found;
+  }
+  return undefined;
 }

@@ -20,6 +20,9 @@ export class Writer implements Handle {
   get fd(): number | undefined {
     return this.handle.fd;
   }
+  get inheritable(): Handle["inheritable"] {
+    return this.handle.inheritable;
+  }
   get readFd(): number | undefined {
     return this.handle.readFd;
   }

@@ -46,6 +46,28 @@ test("a merged directory that gains a layer stays watched, and its new names are
   expect(await events(watch)).toEqual(["modified /low/d/new"]);
 });
 
+test("a watch is lost when its directory is shadowed, or its source moves, with no parent watched", async () => {
+  const { root, tree, bind } = world({ "up/": "", "low/d/": "", "far/source/": "", "m/": "" });
+  await bind("b", "/up", "/low");
+  await bind("", "/far/source", "/m");
+  const watch = await watching(tree, "/low/d", "/m");
+  mkdirSync(`${root}/up/d`);
+  expect(await events(watch)).toEqual(["lost /low/d"]);
+  renameSync(`${root}/far`, `${root}/farther`);
+  expect(await events(watch)).toEqual(["lost /m"]);
+});
+
+test("a merged directory is announced when two layers make it at once, or it takes a file's place", async () => {
+  const { root, tree, bind } = world({ "up/": "", "middle/f": "", "low/f/": "" });
+  await bind("br", "/middle", "/low");
+  await bind("b", "/up", "/low");
+  const watch = await watching(tree, "/low");
+  for (const layer of ["up", "low"]) mkdirSync(`${root}/${layer}/d`);
+  expect(await watch.heard()).toContain("replaced /low/d");
+  mkdirSync(`${root}/up/f`);
+  expect(await events(watch)).toEqual(["replaced /low/f"]);
+});
+
 test("a mounted file is announced, and a hidden or covered one is not", async () => {
   const { root, tree, bind, hide } = world({
     "d/file": "",
@@ -188,5 +210,8 @@ test("a cache that trusts the notices never differs from the view", async () => 
       }
     },
   );
-  await fc.assert(property, { seed: 3, numRuns: Number(process.env.FRG_TEST_RUNS ?? 200) });
+  await fc.assert(property, {
+    seed: Number(process.env.FRG_TEST_SEED ?? 3),
+    numRuns: Number(process.env.FRG_TEST_RUNS ?? 200),
+  });
 });

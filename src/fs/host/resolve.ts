@@ -84,8 +84,8 @@ function openByNames(start: number, names: string[], flags: number, mode: number
 }
 
 /** Runs `use` on a descriptor that names the file at `path` without opening it. */
-export function withPathFd<T>(path: string, use: (fd: number) => T): T {
-  const fd = openPath(path, O_PATH);
+export function withPathFd<T>(path: string, use: (fd: number) => T, flags: number = 0): T {
+  const fd = openPath(path, O_PATH | flags);
   try {
     return use(fd);
   } finally {
@@ -97,7 +97,11 @@ const lastName = (path: string): Buffer => cString(nameOf(path) || ".");
 
 /** Runs `use` on the directory that holds `path`, and the name in it. */
 export function withParentFd<T>(path: string, use: (directory: number, name: Buffer) => T): T {
-  return withPathFd(parentOf(checkPath(path)), (directory) => use(directory, lastName(path)));
+  return withPathFd(
+    parentOf(checkPath(path)),
+    (directory) => use(directory, lastName(path)),
+    constants.O_DIRECTORY,
+  );
 }
 
 /** The same for two paths, in the order of renameat(2)'s arguments. */

@@ -1,7 +1,8 @@
 import { XATTR_FLAGS, XATTR_SIZE_MAX } from "../../sys/files.ts";
 import { errno, libc } from "../../sys/libc.ts";
+import { currentUser } from "../async/caller.ts";
 import { fromBytes } from "../bytes.ts";
-import { errnoOf } from "../error.ts";
+import { errnoOf, FsError } from "../error.ts";
 import { cString } from "../io/syscall.ts";
 import type { Xattrs } from "../tree.ts";
 import { callAsCaller } from "./identity.ts";
@@ -19,7 +20,14 @@ type Call = (file: Buffer) => number;
 const call = (path: string, use: Call): number =>
   withPathFd(path, (fd) => callAsCaller(() => use(pathOfDescriptor(fd))));
 
-const change = (path: string, use: Call): void => void changing(Raises.change, [path], () => call(path, use));
+function change(path: string, name: string, use: Call): void {
+  const guarded: Call = (file) => {
+    // Acting as another user keeps the one capability by which the kernel guards these names.
+    if (name.startsWith("trusted.") && (currentUser()?.uid ?? 0) !== 0) throw new FsError("EPERM");
+    return use(file);
+  };
+  changing(Raises.change, [path], () => call(path, guarded));
+}
 
 /** The result is good until the next call. */
 function ask(path: string, use: (file: Buffer, room: number) => number): Buffer {
@@ -38,10 +46,11 @@ export const hostXattrs: Xattrs = {
   get: async (path, name) =>
     new Uint8Array(ask(path, (file, room) => libc.getxattr(file, cString(name), answer, room))),
   async set(path, name, value, only) {
+    if (name.startsWith("security.") && (currentUser()?.uid ?? 0) !== 0) throw new FsError("EPERM");
     const data = value.length > 0 ? value : null;
-    change(path, (file) =>
+    change(path, name, (file) =>
       libc.setxattr(file, cString(name), data, value.length, only ? XATTR_FLAGS[only] : 0),
     );
   },
-  remove: async (path, name) => change(path, (file) => libc.removexattr(file, cString(name))),
+  remove: async (path, name) => change(path, name, (file) => libc.removexattr(file, cString(name))),
 };

@@ -52,9 +52,10 @@ export class MemoryTree implements Tree {
   async open(path: string, access: Access): Promise<Handle> {
     const dentry = this.#find(path);
     const { inode } = dentry;
-    if (inode.kind === "directory") throw new FsError("EISDIR");
-    if (inode.kind !== "file") throw new FsError(inode.kind === "symlink" ? "ELOOP" : "ENXIO");
-    posix.checkOpen(inode.metadata, access);
+    if (inode.kind === "symlink") throw new FsError("ELOOP");
+    const isDirectory = inode.kind === "directory";
+    if (!isDirectory || !access.write) posix.checkOpen(inode.metadata, access);
+    if (inode.kind !== "file") throw new FsError(isDirectory ? "EISDIR" : "ENXIO");
     if (access.truncate) inode.setattr({ size: 0 }, dentry);
     return new MemoryFile(inode, access, dentry);
   }
@@ -99,21 +100,22 @@ export class MemoryTree implements Tree {
   }
 
   async remove(path: string): Promise<void> {
-    const dentry = this.#find(path);
-    const parent = removableFrom(dentry);
+    const parent = this.#parent(path);
+    const dentry = entryOf(parent, path);
+    checkRemovable(dentry);
     if (dentry.inode.children.size > 0) throw new FsError("ENOTEMPTY");
     unlink(parent, dentry);
     this.#announce("removed", path, dentry);
   }
 
   async rename(from: string, to: string): Promise<void> {
-    const toParent = this.#parent(to);
-    const moving = this.#find(from);
+    const [fromParent, toParent] = [this.#parent(from), this.#parent(to)];
+    const moving = entryOf(fromParent, from);
     const replaced = lookUp(toParent, nameOf(to));
     if (replaced?.inode === moving.inode) return;
     if (isWithin(from, to)) throw new FsError("EINVAL");
     if (isWithin(to, from)) throw new FsError("ENOTEMPTY");
-    const fromParent = removableFrom(moving);
+    checkRemovable(moving);
     if (replaced) checkReplaceable(replaced, moving);
     else posix.checkCreation(toParent.inode.metadata);
     checkMove(moving, toParent);
@@ -129,10 +131,12 @@ export class MemoryTree implements Tree {
   }
 
   async exchange(firstPath: string, secondPath: string): Promise<void> {
-    const [first, second] = [this.#find(firstPath), this.#find(secondPath)];
+    const [firstParent, secondParent] = [this.#parent(firstPath), this.#parent(secondPath)];
+    const [first, second] = [entryOf(firstParent, firstPath), entryOf(secondParent, secondPath)];
     if (first.inode === second.inode) return;
     if (isWithin(firstPath, secondPath) || isWithin(secondPath, firstPath)) throw new FsError("EINVAL");
-    const [firstParent, secondParent] = [removableFrom(first), removableFrom(second)];
+    checkRemovable(first);
+    checkRemovable(second);
     checkMove(first, secondParent);
     checkMove(second, firstParent);
 
@@ -202,7 +206,9 @@ export class MemoryTree implements Tree {
 
   #parent(path: string): Dentry {
     if (checkPath(path) === "/") throw new FsError("EBUSY");
-    return this.#directory(parentOf(path));
+    const parent = this.#directory(parentOf(path));
+    posix.checkPermission(parent.inode.metadata, posix.MAY_SEARCH);
+    return parent;
   }
 
   /** The directory that is to hold `path`, once it is known that the name is free and may be made. */
@@ -255,15 +261,18 @@ function lookUp({ inode }: Dentry, name: string): Dentry | undefined {
   return found;
 }
 
-/** The directory that holds `dentry`, once it is known that the name may be taken from it. */
-function removableFrom({ parent, inode }: Dentry): Dentry {
-  if (!parent) throw new FsError("EBUSY");
-  posix.checkRemoval(parent.inode.metadata, inode.metadata);
-  return parent;
+function entryOf(directory: Dentry, path: string): Dentry {
+  const found = lookUp(directory, nameOf(path));
+  if (!found) throw new FsError("ENOENT");
+  return found;
+}
+
+function checkRemovable({ parent, inode }: Dentry): void {
+  if (parent) posix.checkRemoval(parent.inode.metadata, inode.metadata);
 }
 
 function checkReplaceable(replaced: Dentry, moving: Dentry): void {
-  removableFrom(replaced);
+  checkRemovable(replaced);
   const isDirectory = replaced.inode.kind === "directory";
   if (isDirectory !== (moving.inode.kind === "directory"))
     throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");

@@ -16,7 +16,7 @@ import {
 export const NO_XATTRS: Metadata["xattrs"] = new Map();
 
 const GROUP_EXECUTES = 0o010;
-const CAPABILITIES = "security.capability";
+export const CAPABILITIES = "security.capability";
 
 export function withXattr(file: Metadata, name: string, value: Uint8Array | undefined): Metadata {
   if (!value && !file.xattrs.has(name)) return file;

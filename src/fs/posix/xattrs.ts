@@ -4,7 +4,7 @@ import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
 import { RWX_BITS, STICKY } from "../mode.ts";
 import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
-import { allowedMode, withXattr } from "./changes.ts";
+import { allowedMode, CAPABILITIES, withXattr } from "./changes.ts";
 import { checkPermission, isOwnerOrRoot, isRoot, MAY_READ, MAY_WRITE, type Metadata } from "./permissions.ts";
 
 const LONGEST_NAME = 255;
@@ -38,7 +38,9 @@ export function afterSetXattr(
 
 export function afterRemoveXattr(file: Metadata, name: string): Metadata {
   if (isAcl(name)) return afterSetAcl(file, name, new Uint8Array(0));
-  checkUse(file, name, MAY_WRITE);
+  // Before a write, the kernel removes a file's capabilities in the writer's name.
+  if (name === CAPABILITIES) checkPermission(file, MAY_WRITE);
+  else checkUse(file, name, MAY_WRITE);
   if (!file.xattrs.has(name)) throw new FsError("ENODATA");
   return withXattr(file, name, undefined);
 }
@@ -76,6 +78,7 @@ function checkUse(file: Metadata, name: string, wanted: number): void {
       checkPermission(file, wanted);
       break;
     default:
+      checkPermission(file, wanted);
       // Other systems have no classes of name, so a name such as com.apple.quarantine is kept there.
       if (isLinux) throw new FsError("ENOTSUP");
   }

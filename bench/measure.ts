@@ -27,7 +27,7 @@ interface Sample {
   readonly spread: number;
 }
 
-function summarise(values: readonly number[]): Sample {
+export function summarise(values: readonly number[]): Sample {
   const sorted = values.toSorted((a, b) => a - b);
   const quantile = (part: number): number => {
     const at = (sorted.length - 1) * part;
@@ -38,14 +38,17 @@ function summarise(values: readonly number[]): Sample {
   return { median, spread: median === 0 ? 0 : (quantile(0.75) - quantile(0.25)) / 2 / median };
 }
 
-const figure = ({ median, spread }: Sample, unit: string): string =>
+export const figure = ({ median, spread }: Sample, unit: string): string =>
   `${Number(median.toPrecision(3)).toLocaleString("en")} ${unit} ±${Math.round(spread * 100)}%`;
 
-const row = (cells: readonly string[]): void => console.log(`| ${cells.join(" | ")} |`);
+export const row = (cells: readonly string[]): void => console.log(`| ${cells.join(" | ")} |`);
 
-export function printHeading(): void {
-  row(["work", "frg", "against", "ratio", "target", "met"]);
-  row(Array(6).fill("---"));
+export function printHeading(
+  columns: readonly string[] = ["work", "frg", "against", "ratio", "target", "met"],
+): void {
+  console.log();
+  row(columns);
+  row(columns.map(() => "---"));
 }
 
 /** Prints one row. The first round warms caches and is not counted. */
@@ -97,6 +100,18 @@ export async function timed(work: () => unknown): Promise<number> {
   const start = performance.now();
   await work();
   return performance.now() - start;
+}
+
+/** Runs a program that prints an empty line before and after each piece of work, and gives each piece's time. */
+export async function timesBetweenMarks(
+  argv: readonly string[],
+  options: { cwd: string; env: Record<string, string | undefined> },
+): Promise<number[]> {
+  const child = Bun.spawn([...argv], { ...options, stderr: "inherit" });
+  const marks: number[] = [];
+  for await (const data of child.stdout) marks.push(...Array.from(data, () => performance.now()));
+  if ((await child.exited) !== 0) throw new Error(`failed: ${argv.join(" ").slice(0, 200)}`);
+  return marks.flatMap((mark, index) => (index % 2 === 1 ? [mark - (marks[index - 1] ?? 0)] : []));
 }
 
 /** Runs a program to its end, and gives its output. A failure is an error. */

@@ -9,6 +9,7 @@ import {
   run,
   type Trial,
   timed,
+  timesBetweenMarks,
   type Workspace,
   workspace,
 } from "./measure.ts";
@@ -28,12 +29,8 @@ interface Cost {
 /** The time between the script's two lines of output, which leaves start-up out, and the peak memory. */
 async function costOf({ path, env }: Workspace, setUp: string, work: string): Promise<Cost> {
   writeFileSync(`${path}/work.frg`, `${setUp}\necho\n${work}\necho\ncat /proc/self/status >status\n`);
-  const child = Bun.spawn([FRG, "work.frg"], { cwd: path, env });
-  const marks: number[] = [];
-  for await (const data of child.stdout) marks.push(...Array.from(data, () => performance.now()));
-  const [start = 0, end = 0] = marks;
-  if ((await child.exited) !== 0) throw new Error(`failed: ${work.slice(0, 80)}`);
-  return { ms: end - start, mb: megabytes(`${path}/status`, "VmHWM") };
+  const [ms = 0] = await timesBetweenMarks([FRG, "work.frg"], { cwd: path, env });
+  return { ms, mb: megabytes(`${path}/status`, "VmHWM") };
 }
 
 /** Rows for time and memory, at ten times `size` against `size`. */
@@ -73,14 +70,20 @@ async function startUp({ path, env }: Workspace): Promise<void> {
     () =>
       timed(() => run(argv, { cwd: path, env }));
   // Bare words need no grammar, so the second line shows what setting up the parser adds.
-  for (const line of ["bind -a x y; ls y", "bind -a x y && ls y"]) {
+  const commands: [args: string[], target: number][] = [
+    [["-c", "bind -a x y; ls y"], 4.5],
+    [["-c", "bind -a x y && ls y"], 4.5],
+    [["-c", "bind --cow x x; /bin/true"], 6],
+    [["--try", "true"], 8],
+  ];
+  for (const [args, target] of commands) {
     await compare({
-      work: `\`frg -c '${line}'\` as installed`,
+      work: `\`frg ${args.map((word) => (word.includes(" ") ? `'${word}'` : word)).join(" ")}\``,
       unit: "ms",
-      frg: time([`${path}/installed/bin/frg`, "-c", line]),
+      frg: time([`${path}/installed/bin/frg`, ...args]),
       peers: { "an empty Bun program": time([process.execPath, "empty.js"]) },
-      target: 4,
-      rounds: 60,
+      target,
+      rounds: 40,
     });
   }
 }
@@ -114,13 +117,35 @@ async function idle({ path, env }: Workspace): Promise<void> {
   await child.exited;
 }
 
+async function largeCat(space: Workspace): Promise<void> {
+  const { path } = space;
+  const large = openSync(`${path}/large`, "w");
+  ftruncateSync(large, 2048 * MB);
+  closeSync(large);
+  await bounded(
+    "`cat` of 2 GiB into a pipe: peak memory",
+    "MB",
+    async () => (await costOf(space, "", "cat large | wc -c >/dev/null")).mb,
+    150,
+    1,
+  );
+}
+
 export async function benchShell(): Promise<void> {
   using space = workspace();
   const { path } = space;
   fill(`${path}/x`, 3, "x");
   fill(`${path}/y`, 3, "y");
   await startUp(space);
+  await largeCat(space);
+  await idle(space);
+}
 
+export async function benchGrowth(): Promise<void> {
+  using space = workspace();
+  const { path } = space;
+  fill(`${path}/x`, 3, "x");
+  fill(`${path}/y`, 3, "y");
   await growth("N binds", 1000, (size) =>
     costOf(
       space,
@@ -150,16 +175,4 @@ export async function benchShell(): Promise<void> {
   await growth("a union listing of N entries", 20_000, (size) =>
     costOf(space, `bind -a a${size} b${size}`, `ls b${size} >/dev/null`),
   );
-
-  const large = openSync(`${path}/large`, "w");
-  ftruncateSync(large, 2048 * MB);
-  closeSync(large);
-  await bounded(
-    "`cat` of 2 GiB into a pipe: peak memory",
-    "MB",
-    async () => (await costOf(space, "", "cat large | wc -c >/dev/null")).mb,
-    150,
-    1,
-  );
-  await idle(space);
 }

@@ -103,6 +103,7 @@ export class Copier {
    */
   async #copyFile(source: Existing, to: Operand): Promise<void> {
     const { view } = this.#call;
+    await about(to.shown, Promise.try(this.#call.checkFileSize, source.stat.size));
     const overwrite = source.stat.size > 0 && source.stat.size === to.stat?.size;
     const onCopied = (count: number): void => this.#advance(source, count);
     await closing(await about(source.shown, view.open(source.path, { read: true })), async (from) => {

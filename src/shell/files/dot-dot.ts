@@ -8,14 +8,20 @@ import type { View } from "../../namespace/view.ts";
 
 export const hasDotDot = (word: string): boolean => word.split("/").includes("..");
 
+/** The absolute path that `word` leads a program to. */
+export async function pathForPrograms(view: View, cwd: string, word: string): Promise<string> {
+  let physical = word.startsWith("/") ? "/" : cwd;
+  for (const name of word.split("/")) {
+    physical = name === ".." ? parentOf(await view.resolve(physical)) : absolute(physical, name);
+  }
+  return physical;
+}
+
 /** Whether `word` names one file for a builtin and another for a program. */
 export async function differsForPrograms(view: View, cwd: string, word: string): Promise<boolean> {
   if (!hasDotDot(word)) return false;
   try {
-    let physical = word.startsWith("/") ? "/" : cwd;
-    for (const name of word.split("/")) {
-      physical = name === ".." ? parentOf(await view.resolve(physical)) : absolute(physical, name);
-    }
+    const physical = await pathForPrograms(view, cwd, word);
     const canonical = (path: string): Promise<string> => view.resolve(path, { follow: false });
     return (await canonical(physical)) !== (await canonical(absolute(cwd, word)));
   } catch (error) {

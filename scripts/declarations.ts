@@ -16,11 +16,14 @@ export function declarations(): Map<string, string> {
     emit(outDir);
     const files = new Map([["index.d.ts", ""]]);
     for (const path of files.keys()) {
-      const text = readFileSync(join(outDir, path), "utf8").replace(RELATIVE_IMPORT, (_, stem: string) => {
-        const imported = join(dirname(path), `${stem}.d.ts`);
-        files.set(imported, files.get(imported) ?? "");
-        return `${stem}.js`;
-      });
+      const text = readFileSync(join(outDir, "src", path), "utf8").replace(
+        RELATIVE_IMPORT,
+        (_, stem: string) => {
+          const imported = join(dirname(path), `${stem}.d.ts`);
+          files.set(imported, files.get(imported) ?? "");
+          return `${stem}.js`;
+        },
+      );
       files.set(path, path === "index.d.ts" ? `/// <reference types="bun-types" />\n${text}` : text);
     }
     return files;
@@ -32,7 +35,7 @@ export function declarations(): Map<string, string> {
 function emit(outDir: string): void {
   const compilerOptions = {
     ...{ noEmit: false, declaration: true, emitDeclarationOnly: true },
-    ...{ outDir, rootDir: join(ROOT, "src"), typeRoots: [join(ROOT, "node_modules")] },
+    ...{ outDir, rootDir: ROOT, typeRoots: [join(ROOT, "node_modules")] },
   };
   const config = join(outDir, "tsconfig.json");
   writeFileSync(

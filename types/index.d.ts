@@ -8,7 +8,7 @@ export { subtree } from "./fs/subtree.js";
 export { type FileCallbacks, type FileDefinition, SyntheticTree } from "./fs/synthetic/index.js";
 export type { Access, Changes, Entry, Handle, Kind, NewNode, Stat, Tree, Usage, Xattrs } from "./fs/tree.js";
 export { type Client, type ClientOptions, connect, type NamedStat } from "./library/client.js";
-export { type BindOptions, createNamespace, type Namespace } from "./library/namespace.js";
+export { type BindOptions, createNamespace, type HideOptions, type Namespace } from "./library/namespace.js";
 export { type ServeOptions, type Service, serve } from "./library/serve.js";
 export { decode, encode } from "./ninep/wire/codec.js";
 export type { Dialect } from "./ninep/wire/constants.js";

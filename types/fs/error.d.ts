@@ -80,6 +80,8 @@ export declare class FsError extends Error {
  * Error, or to throw one through an `await`, costs as much as the system call.
  */
 export declare const missing: () => Promise<never>;
+/** For a wrapper whose tree or handle lacks an optional member: `tree.exchange?.(a, b) ?? unsupported()`. */
+export declare const unsupported: () => Promise<never>;
 export declare function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError;
 /** For `.catch`: "no such file" becomes undefined, and every other failure stays one. */
 export declare function ignoreMissing(error: unknown): undefined;

@@ -8,7 +8,8 @@
  * - A tree never follows a symbolic link. A link or file where the path needs a directory is
  *   ENOTDIR, and opening a link is ELOOP. Following links is the namespace resolver's job, which
  *   is why no path can lead out of a tree.
- * - Modes are used as given; whoever stands for the user applies the umask.
+ * - Modes are used as given, unless a default ACL narrows them; whoever stands for the user applies
+ *   the umask. A tree that has owners acts with the rights, and in the name, of `currentUser()`.
  * - Every failure is an FsError.
  * - An operation that can wait for long gives up with EINTR when `currentSignal()` aborts.
  * - A tree may lack any optional member. A wrapper around such a tree fails with ENOTSUP instead,
@@ -17,7 +18,7 @@
 export interface Tree {
     stat(path: string): Promise<Stat>;
     /** Each name once, in no particular order, without `.` and `..`. */
-    list(path: string, wishes?: ListOptions): Promise<Entry[]>;
+    list(path: string, options?: ListOptions): Promise<Entry[]>;
     /** Opens an existing file. A directory is EISDIR. */
     open(path: string, access: Access): Promise<Handle>;
     /** Makes and opens a regular file, or fails with EEXIST. `mode` does not limit the handle. */
@@ -63,14 +64,25 @@ export interface Handle {
     readonly fd?: number | undefined;
     /** A host descriptor that has this file's bytes now, and may only be read or spliced from. */
     readonly readFd?: number | undefined;
+    /** Of a host file that has no `fd`, because any call on it might wait, but that a program can inherit. */
+    readonly inheritable?: Inheritable | undefined;
     /** As fallocate(2). */
     allocate?(offset: number, length: number, mode: Allocation): Promise<void>;
     /** The first offset of data, or of a hole, at or after `offset`. Past the end it is ENXIO. */
     seek?(offset: number, to: "data" | "hole"): Promise<number>;
     /** Takes, changes or releases a lock that this handle owns. It never waits: a conflict is EAGAIN. */
     lock?(lock: Lock): Promise<void>;
-    /** Another owner's lock that stands in the way of `lock`, if there is one. */
+    /** Another owner's lock that stands in the way of `lock`, which has a range, if there is one. */
     testLock?(lock: Lock): Promise<Lock | undefined>;
+}
+/** An open file with one position, which the programs that inherit it share. */
+export interface Inheritable {
+    read(into: Uint8Array): Promise<number>;
+    write(data: Uint8Array): Promise<number>;
+    /** A descriptor for a program that is about to start, if one can be had. Make no call on it. */
+    lend(): (Disposable & {
+        readonly fd: number;
+    }) | undefined;
 }
 export interface Access {
     readonly read?: boolean;
@@ -101,8 +113,9 @@ export interface Lock {
 }
 export interface Watcher {
     /**
-     * True promises that every later change to the directory, to its names and to the files that they
-     * name is announced, until a notice says "lost". False means that the tree cannot do so here.
+     * True promises that whatever the tree tells from now on, of the directory, its names and the
+     * files that they name, holds until a notice says otherwise. So add first, and look afterwards.
+     * Access times are left out. False means that the tree cannot promise that here.
      */
     add(directory: string): Promise<boolean>;
     remove(directory: string): void;
@@ -114,12 +127,21 @@ export interface Notice {
     /**
      * "replaced": the name now means another file. "lost": anything at or beneath the path may have
      * changed. After either, and after "removed", nothing beneath the path is watched any more.
+     * "closed": a writer has closed the file, and may have changed it through a shared mapping.
+     * A change of a name also changes its directory's times, with no notice of its own.
      */
-    readonly kind: "created" | "removed" | "replaced" | "modified" | "attributes" | "lost";
+    readonly kind: "created" | "removed" | "replaced" | "modified" | "attributes" | "closed" | "lost";
     readonly path: string;
     readonly isDirectory: boolean;
     /** Who asked for the change, if it was made through the tree. A consumer knows its own by this. */
     readonly origin?: unknown;
+    /**
+     * What was known of the path is stale, but inotify would tell a watcher of its directory nothing:
+     * the change came through another hard link, or lies inside a subdirectory.
+     */
+    readonly silent?: boolean;
+    /** Equal on the "removed" and the "replaced" of one rename. */
+    readonly move?: number;
 }
 export type Kind = "file" | "directory" | "symlink" | SpecialKind;
 export type SpecialKind = "fifo" | "socket" | "character" | "block";

@@ -1,3 +1,4 @@
+/** The library's client: whole files, by path. */
 import { type Data } from "../fs/synthetic/file.js";
 import type { Stat, Tree } from "../fs/tree.js";
 import type { Dialect } from "../ninep/wire/constants.js";
@@ -11,8 +12,10 @@ export interface ClientOptions {
     readonly certKeyFile?: string | undefined;
     /** Milliseconds of silence after which the server counts as dead; 0 waits for ever. */
     readonly timeout?: number | undefined;
-    /** Remember attributes, links and listings for a second. */
+    /** Remember attributes, links and listings for a second, and file data. */
     readonly cache?: boolean | undefined;
+    /** For how many milliseconds, in place of that second. It turns the cache on. */
+    readonly cacheFor?: number | undefined;
     /** Speak only this dialect. */
     readonly dialect?: Dialect | undefined;
     /** The largest message to offer. */

@@ -8,6 +8,10 @@ export interface BindOptions {
     readonly recursive?: boolean;
     readonly readOnly?: boolean;
 }
+export interface HideOptions {
+    /** A pattern for one name, with `*`, `?` and `[...]`. */
+    readonly name?: string;
+}
 /**
  * A private view of the file system, which starts as the host's. As a tree it is live, and takes
  * paths without symbolic links, which `resolve` gives.
@@ -15,9 +19,14 @@ export interface BindOptions {
 export interface Namespace extends Tree {
     /** `source` is a path in this namespace, or any tree. A relative path starts at the process's directory. */
     bind(source: string | Tree, target: string, options?: BindOptions): Promise<void>;
-    /** Takes away every layer at `target`, or only the one that was bound from the path `source`. */
+    /** Takes `path` out of the view; with `name`, every name beneath it that matches. It need not exist yet. */
+    hide(path: string, options?: HideOptions): Promise<void>;
+    /**
+     * Takes away every layer at `target`, or only the one that was bound from the path `source`. It
+     * also takes back a hide of `target`, whose pattern is then the `source`.
+     */
     unmount(target: string, source?: string): Promise<void>;
-    /** Takes back the last bind or unmount. */
+    /** Takes back the last bind, hide or unmount. */
     undo(): Promise<void>;
     resolve(path: string): Promise<string>;
 }

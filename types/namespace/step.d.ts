@@ -13,6 +13,10 @@ export interface Binding {
     readonly readOnly: boolean;
     /** Names the scratch layer, if there is one. */
     readonly cow?: string | undefined;
+    /** The name under which the scratch layer outlives the session. `cow` is set too. */
+    readonly draft?: string | undefined;
+    /** The source is the host's own, whatever the namespace shows there. */
+    readonly host?: true | undefined;
     /** `mount`'s last operand: a label, or a server's attach name. */
     readonly name?: string | undefined;
     /** Where the program of an `exec!` source starts. */
@@ -20,13 +24,21 @@ export interface Binding {
     /** Further long options and their values, such as a key file's path. Never a secret. */
     readonly options?: Readonly<Record<string, string | true>> | undefined;
 }
-/** Without a source, every layer at the target. Without a target, every mount. */
+/** Without a source, every layer at the target. Without a target, every mount and hide. */
 export interface Unmounting {
     readonly verb: "unmount";
     readonly source?: string | undefined;
     readonly target?: string | undefined;
 }
-export type Step = Binding | Unmounting;
+/** One `hide`. With a pattern, the paths are the directories beneath which it hides names. */
+export interface Hide {
+    readonly verb: "hide";
+    readonly paths: readonly string[];
+    readonly pattern?: string | undefined;
+}
+export type Step = Binding | Unmounting | Hide;
+/** Whether a value that was read from a file can be taken as a step. */
+export declare function isStep(value: unknown): value is Step;
 export declare const baseBinding: (path: string) => Binding;
 /** The command that takes a step, as words. `extra` goes among the options. */
 export declare function wordsOf(step: Step, extra?: readonly string[]): string[];

@@ -11,6 +11,8 @@ export interface Channel {
     readNow?(into: Uint8Array): number;
     /** A hint that the peer has all that it waits for, and so may be about to send. */
     expectMore?(): void;
+    /** The peer is silent because it has asked the user something, so no timeout may run. */
+    readonly isWaitingForUser?: boolean;
     setPaused(paused: boolean): void;
     /** Hangs up at once, and drops what is unsent. */
     close(): void;
@@ -20,7 +22,7 @@ export interface Receiver {
     data(chunk: Buffer): void;
     /** The peer will send no more, but may still be reading. */
     end(): void;
-    /** Nothing more can pass in either direction. */
+    /** Nothing more can pass in either direction. An FsError says why, in words for the user. */
     closed(error?: Error): void;
 }
 /** A channel over the runtime's streams. For a socket, `input` and `output` are the same. */

@@ -48,8 +48,10 @@ export declare const LinuxOpen: {
     readonly EXCL: 128;
     readonly TRUNC: 512;
     readonly APPEND: 1024;
+    readonly DSYNC: 4096;
     readonly DIRECTORY: 65536;
     readonly NOFOLLOW: 131072;
+    readonly SYNC: 1048576;
 };
 /** Every field of stat(2), in the masks of Tgetattr and Rgetattr. */
 export declare const GETATTR_BASIC = 2047n;
@@ -63,6 +65,7 @@ export declare const Setattr: {
     readonly ATIME_SET: 128;
     readonly MTIME_SET: 256;
 };
+/** In the flags of Tunlinkat. */
 export declare const AT_REMOVEDIR = 512;
 export declare const XattrFlag: {
     readonly create: 1;
@@ -77,4 +80,6 @@ export declare const LockType: {
 export declare const LockStatus: {
     readonly SUCCESS: 0;
     readonly BLOCKED: 1;
+    readonly ERROR: 2;
+    readonly GRACE: 3;
 };

@@ -20,14 +20,16 @@ export async function effectOf(directory: Place, layer: Leaf, notice: Notice): P
   const { kind } = notice;
   const name = nameOf(notice.path);
   const file = childLeaf(layer, name);
-  const now = lookupInTable(directory, name) ?? (await lookup(directory, name));
-  if (!now || kind === "lost") return kind;
+  const inTable = lookupInTable(directory, name);
+  const isMountedOver = !isLeaf(directory) && (directory.beneath.get(name)?.layers.size ?? 0) > 0;
+  if (isMountedOver) return "shadowed";
+  if (kind === "lost" || (inTable && isLeaf(inTable))) return kind;
+  // A layer that is a directory with mounts in it has this name whatever its real directory holds.
+  if (changesName(kind) && hasMountAt(directory, name)) return "replaced";
 
+  const now = inTable ?? (await lookup(directory, name));
+  if (!now) return kind;
   const isShown = leavesOf(now).some((leaf) => isSameFile(leaf, file));
-  if (!isLeaf(now) && !now.within) {
-    if (!now.leadsToMount) return "shadowed";
-    return changesName(kind) ? "replaced" : kind;
-  }
   if (!changesName(kind)) return isShown ? kind : "shadowed";
 
   const layers = distinctLeaves(directory);
@@ -44,6 +46,9 @@ export async function effectOf(directory: Place, layer: Leaf, notice: Notice): P
   const mayHaveMerged = !isLeaf(now) && (notice.isDirectory || kind === "replaced");
   return rankOf(winner) < rankOf(file) && !mayHaveMerged ? "shadowed" : "replaced";
 }
+
+const hasMountAt = (place: Place, name: string): boolean =>
+  !isLeaf(place) && (place.beneath.has(name) || place.layers.some((layer) => hasMountAt(layer.place, name)));
 
 async function firstIn(directories: Leaf[], name: string): Promise<Place | undefined> {
   for (const directory of directories) {

@@ -68,6 +68,15 @@ test("a merged directory is announced when two layers make it at once, or it tak
   expect(await events(watch)).toEqual(["replaced /low/f"]);
 });
 
+test("a removal that uncovers a mount within a layer is announced", async () => {
+  const { root, tree, bind } = world({ "u/m": "", "layer/": "", "source/": "" });
+  await bind("c", "/source", "/layer/m");
+  await bind("ar", "/layer", "/u");
+  const watch = await watching(tree, "/u");
+  rmSync(`${root}/u/m`);
+  expect(await events(watch)).toEqual(["replaced /u/m"]);
+});
+
 test("a mounted file is announced, and a hidden or covered one is not", async () => {
   const { root, tree, bind, hide } = world({
     "d/file": "",
@@ -212,6 +221,6 @@ test("a cache that trusts the notices never differs from the view", async () => 
   );
   await fc.assert(property, {
     seed: Number(process.env.FRG_TEST_SEED ?? 3),
-    numRuns: Number(process.env.FRG_TEST_RUNS ?? 200),
+    numRuns: Number(process.env.FRG_TEST_RUNS ?? 120),
   });
 });

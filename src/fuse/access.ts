@@ -8,7 +8,7 @@ import { isMacOS } from "../sys/platform.ts";
 
 const { O_APPEND, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY, R_OK, W_OK, X_OK } = constants;
 const [XATTR_CREATE, XATTR_REPLACE] = isMacOS ? [2, 4] : [1, 2];
-const ANY_EXECUTE = 0o111;
+export const ANY_EXECUTE = 0o111;
 const OWNER_SHIFT = 6;
 const GROUP_SHIFT = 3;
 
@@ -46,6 +46,10 @@ function grantedByMode({ kind, mode, uid, gid }: Stat): number {
  */
 export async function checkAccess(tree: Tree, path: () => string, stat: Stat, mask: number): Promise<void> {
   const denied = mask & ~grantedByMode(stat);
+  const isStored = stat.kind === "file" || stat.kind === "directory";
+  // A file that has lost its name is in no layer.
+  const isReadOnly = async (): Promise<boolean | undefined> => tree.isReadOnly?.(path());
+  if (mask & W_OK && isStored && (await isReadOnly().catch(ignoreMissing))) throw new FsError("EROFS");
   if (denied === 0) return;
   const canTry = stat.kind === "directory" ? R_OK | X_OK : stat.kind === "file" ? R_OK : 0;
   if (stat.uid === process.geteuid?.() || denied & ~canTry) throw new FsError("EACCES");

@@ -3,11 +3,12 @@ import { tmpdir } from "node:os";
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
-import { cover } from "../fs/host/index.ts";
+import { coverDirectory } from "../fs/host/index.ts";
 import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { isLinux } from "../sys/platform.ts";
 import { type Exposure, exposures, type FuseServer } from "./exposures.ts";
+import type { ChildCalls } from "./kernel/options.ts";
 import { serveFuse } from "./kernel/server.ts";
 import { clearDeadMount, detach, mountFuse } from "./mount.ts";
 import { startAutoUnmount } from "./mount-scripts.ts";
@@ -19,6 +20,8 @@ export interface ExposeOptions {
   readonly driver?: Driver | undefined;
   /** Host paths that the caller must go on reaching directly, such as its sockets' directory. */
   readonly spare?: readonly string[];
+  /** Gives a child in a host directory: `syscallsIn`. Without it, inotify reports only changes through the mount. */
+  readonly enter?: (directory: string) => ChildCalls;
 }
 
 const MOST_LINKS = 40;
@@ -57,10 +60,15 @@ function claim(directory: string): () => void {
   return () => claimed.delete(directory);
 }
 
-async function startDriver(tree: Tree, directory: string, driver: Driver): Promise<FuseServer> {
+async function startDriver(
+  tree: Tree,
+  directory: string,
+  driver: Driver,
+  { enter }: ExposeOptions,
+): Promise<FuseServer> {
   if (driver === "native") return (await import("./native/server.ts")).serveNative(tree, directory);
   if (!isLinux) throw new FsError("ENOTSUP", "the kernel driver needs Linux");
-  return serveFuse(tree, await mountFuse(directory));
+  return serveFuse(tree, await mountFuse(directory), { enterMount: enter && (() => enter(directory)) });
 }
 
 async function start(tree: Tree, hostDirectory: string, options: ExposeOptions): Promise<Exposure> {
@@ -71,10 +79,10 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   undo.defer(claim(directory));
   await clearDeadMount(directory);
   if (!(await stat(toBytes(directory))).isDirectory()) throw new FsError("ENOTDIR");
-  undo.defer(cover(directory));
+  undo.defer(await coverDirectory(directory));
   undo.defer(startAutoUnmount(directory));
   undo.defer(async () => void (await clearDeadMount(directory)));
-  const starting = startDriver(tree, directory, driver);
+  const starting = startDriver(tree, directory, driver, options);
   const entry = { refresh: async () => (await starting.catch(() => undefined))?.refresh() };
   exposures.add(entry);
   undo.defer(() => void exposures.delete(entry));
@@ -83,7 +91,7 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   const cleanUp = undo.move();
   const exposure: Exposure = {
     directory,
-    invalidate: (path) => server.invalidate(path),
+    invalidate: (path, before) => server.invalidate(path, before),
     refresh: () => server.refresh(),
     hasOpenFiles: () => server.hasOpenFiles(),
     detach: async () => {

@@ -1,12 +1,17 @@
 /** Kept apart from expose.ts, so that asking whether anything is exposed loads no driver. */
+import type { Tree } from "../fs/tree.ts";
 
 /** A driver at work on one mount. */
 export interface FuseServer {
-  /** Await this after the tree has changed in any way at or beneath `path`, as by a bind, and it shows. */
-  invalidate(path?: string): Promise<void>;
+  /**
+   * Await this after the tree has changed in any way at or beneath `path`, as by a bind, and it shows.
+   * Given the tree as it was `before`, programs that watch hear of each name that differs.
+   */
+  invalidate(path?: string, before?: Tree): Promise<void>;
   /**
    * The same, for when only files can have changed. It is cheap enough to precede every program:
-   * a stat of each directory, and a microsecond for each file, that was looked at in the last second.
+   * it takes in what the tree has announced, and costs a stat for each unwatched directory, and a
+   * microsecond for each file in one, that was looked at in the last second.
    */
   refresh(): Promise<void>;
   /** Whether a program has a file open. A driver that cannot tell says no. */

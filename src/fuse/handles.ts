@@ -23,6 +23,16 @@ export class HandleTable<T> {
     return item;
   }
 
+  /** Takes over a number that another table gave out. */
+  restore(fh: number, item: T): void {
+    this.#items.set(fh, item);
+    this.#last = Math.max(this.#last, fh);
+  }
+
+  entries(): [fh: number, item: T][] {
+    return [...this.#items];
+  }
+
   all(): T[] {
     return [...this.#items.values()];
   }

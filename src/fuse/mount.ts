@@ -22,8 +22,8 @@ const PROBE_MS = 1000;
 
 /**
  * The data argument of mount(2). The kernel admits only the user who mounts, and the tree judges
- * what that user may do. Root may make a mount `shared`: other users can then read what the modes
- * allow them, and change nothing.
+ * what that user may do. Root may make a mount `shared`: other users can then do what the modes
+ * allow them.
  */
 export function mountOptions(fd: number, { shared = false }: { shared?: boolean } = {}): string {
   const own = `fd=${fd},rootmode=40000,user_id=${process.geteuid?.()},group_id=${process.getegid?.()}`;

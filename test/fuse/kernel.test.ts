@@ -1,6 +1,7 @@
 /** The kernel driver on trees that misbehave. It is served by this thread, so only other processes touch the mount. */
 import { expect, onTestFinished } from "bun:test";
 import { closeSync, openSync, readdirSync, readFileSync } from "node:fs";
+import { withOwnRights } from "../../src/fs/async/caller.ts";
 import { FsError } from "../../src/fs/error.ts";
 import { host } from "../../src/fs/host/index.ts";
 import { readFile, writeFile } from "../../src/fs/io/files.ts";
@@ -9,7 +10,6 @@ import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { expose } from "../../src/fuse/expose.ts";
-import { NodeTable } from "../../src/fuse/kernel/nodes.ts";
 import { serveFuse } from "../../src/fuse/kernel/server.ts";
 import { FUSE_TYPE, mountOptions } from "../../src/fuse/mount.ts";
 import { libc } from "../../src/sys/libc.ts";
@@ -184,21 +184,6 @@ test("every descriptor is given back", async () => {
   expect(readFileSync(`${source}/50`, "utf8")).toBe("50\n");
 });
 
-testUnless(undefined)("a node follows renames, and goes when all its lookups are forgotten", () => {
-  const nodes = new NodeTable();
-  const root = nodes.get(1);
-  const directory = nodes.lookUp(root, "a", { kind: "directory", id: 7 });
-  const file = nodes.lookUp(directory, "f", { kind: "file", id: 8 });
-  expect(nodes.lookUp(directory, "f", { kind: "file", id: 8 })).toBe(file);
-  nodes.rename(directory, root, "b");
-  expect(file.path).toBe("/b/f");
-  nodes.forget(file.id, 1);
-  expect(nodes.get(file.id)).toBe(file);
-  nodes.forget(file.id, 1);
-  expect(() => nodes.get(file.id)).toThrow("stale");
-  expect(directory.children.size).toBe(0);
-});
-
 const asAnother = (script) =>
   `setpriv --reuid 4242 --regid 4242 --clear-groups sh -c '${script}' 2>&1 || true`;
 const rootTest = testUnless(missingFuse() ?? missingRoot() ?? missingPrograms("setpriv"));
@@ -212,17 +197,36 @@ rootTest("another user sees nothing of root's mount", async () => {
   expect(said.match(/Permission denied/g)).toHaveLength(3);
 });
 
-rootTest("on a shared mount another user reads what the modes allow, and changes nothing", async () => {
+async function sharedMount(tree) {
   let server = null;
   onTestFinished(() => server?.close());
   const directory = mountScratch();
   const fd = openSync("/dev/fuse", "r+");
   const data = cString(mountOptions(fd, { shared: true }));
   if (libc.mount(cString("frg"), cString(directory), cString(FUSE_TYPE), 0, data) < 0) closeSync(fd);
-  server = serveFuse(await memoryWith({ "/open": "open\n", "/secret": "secret\n" }), fd);
-  await sh("chmod 777 . open; chmod 600 secret", directory);
-  const said = await sh(asAnother("cat open secret; touch new; echo x >> open; rm -f open"), directory);
-  expect(said).toStartWith("open\n");
-  expect(said.match(/Permission denied/g)).toHaveLength(4);
-  expect(await sh("ls; cat open", directory)).toBe("open\nsecret\nopen\n");
+  server = serveFuse(tree, fd, { kernelChecksPermissions: true });
+  return directory;
+}
+
+rootTest("on a shared mount another user has that user's rights, and makes files in that name", async () => {
+  const directory = await sharedMount(await memoryWith({ "/open": "open\n", "/secret": "", "/setid": "" }));
+  await sh("chmod 1777 .; chmod 666 open; chmod 600 secret; chmod 6777 setid", directory);
+  const script =
+    "cat secret; rm -f open; chmod 777 open; echo x >> open; echo x >> setid; touch new; mkdir dir";
+  expect((await sh(asAnother(script), directory)).match(/Permission denied|not permitted/g)).toHaveLength(3);
+  expect(await sh("cat open; stat -c '%u %g' new dir; stat -c %a setid", directory)).toBe(
+    "open\nx\n4242 4242\n4242 4242\n777\n",
+  );
+});
+
+rootTest("a tree that cannot act for another user makes nothing for that user", async () => {
+  const memory = new MemoryTree();
+  const create = (...args) => withOwnRights(() => memory.create(...args));
+  const make = (...args) => withOwnRights(() => memory.make(...args));
+  const directory = await sharedMount(altered(memory, { create, make }));
+  await sh("chmod 777 .", directory);
+  expect((await sh(asAnother("echo > file; mkdir dir"), directory)).match(/Permission denied/g)).toHaveLength(
+    2,
+  );
+  expect(await memory.list("/")).toEqual([]);
 });

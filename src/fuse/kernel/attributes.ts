@@ -1,45 +1,23 @@
 /** The operations on a file's attributes. */
+
+import { withOwnRights } from "../../fs/async/caller.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { PERMISSION_BITS } from "../../fs/mode.ts";
-import type { Changes, Handle, Stat } from "../../fs/tree.ts";
-import { checkAccess } from "../access.ts";
+import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
+import type { Changes, Handle } from "../../fs/tree.ts";
+import { ANY_EXECUTE, checkAccess } from "../access.ts";
 import type { Connection } from "./connection.ts";
 import { putAttributes } from "./encode.ts";
+import { checkAllNames, hasLostName, statNode } from "./lookup.ts";
 import type { Request } from "./message.ts";
-import type { Node } from "./nodes.ts";
+import { Directory, type Node } from "./node.ts";
 import { AccessIn, Fattr, SetattrIn, StatfsOut } from "./protocol.ts";
 
 const LONGEST_NAME = 255;
-
-/** An open file answers through its handle, whatever has become of its name, unless it is closed meanwhile. */
-export async function statNode(connection: Connection, node: Node): Promise<Stat> {
-  const open = node.opens[0];
-  if (open) {
-    try {
-      return await open.handle.stat();
-    } catch (error) {
-      if (node.opens.includes(open)) throw error;
-      return statNode(connection, node);
-    }
-  }
-  if (!node.hasName) throw new FsError("ESTALE");
-  const stat = await connection.tree.stat(node.path);
-  if (!node.canBe(stat)) throw new FsError("ESTALE");
-  return stat;
-}
-
-/** Whether an open node's name has been removed, or has come to mean another file. */
-export async function hasLostName({ tree }: Connection, node: Node): Promise<boolean> {
-  try {
-    return !node.canBe(await tree.stat(node.path));
-  } catch (error) {
-    if (hasCode(error, "ENOENT", "ENOTDIR")) return true;
-    throw error;
-  }
-}
+const GROUP_EXECUTE = 0o010;
 
 export async function getattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
+  if (node instanceof Directory && connection.watches.wants(node)) await connection.watch(node, request);
   return putAttributes(connection, request, node, await statNode(connection, node));
 }
 
@@ -59,29 +37,69 @@ function changesOf(request: Request): Changes {
   return changes;
 }
 
-/** Only ftruncate names its handle. For fchmod and the rest, the path will do while it leads to the file. */
+/** Only ftruncate names its handle. For fchmod and the rest, any will do that can make the change. */
 async function handleToChange(
   connection: Connection,
   request: Request,
   node: Node,
 ): Promise<Handle | undefined> {
-  if (request.u32(SetattrIn.valid) & Fattr.fh && node.kind === "file") {
-    return connection.files.get(request.u64(SetattrIn.fh)).handle;
-  }
+  const valid = request.u32(SetattrIn.valid);
+  if (valid & Fattr.fh && node.kind === "file") return connection.files.get(request.u64(SetattrIn.fh)).handle;
+  const writer = node.opens.find(({ access }) => access.write);
+  if (writer && !(valid & Fattr.size) && !node.otherNames) return writer.handle;
   if (node.opens.length === 0 || !(await hasLostName(connection, node))) return undefined;
   // Without a handle, a new size is truncate(2), which means the file that has the name now.
-  if (request.u32(SetattrIn.valid) & Fattr.size && node.hasName) throw new FsError("ESTALE");
-  return (node.opens.find(({ access }) => access.write) ?? node.opens[0])?.handle;
+  if (valid & Fattr.size && node.hasName) throw new FsError("ESTALE");
+  return (writer ?? node.opens[0])?.handle;
+}
+
+/** The bits that a write takes from a file, unless the writer is privileged. */
+export const setIdBitsOf = (mode: number): number =>
+  mode & (mode & GROUP_EXECUTE ? SET_USER_ID | SET_GROUP_ID : SET_USER_ID);
+
+/** If frg may not change the mode, it is not privileged either, and its write drops the bits by itself. */
+export async function dropSetId(
+  connection: Connection,
+  node: Node,
+  handle: Handle | undefined,
+): Promise<void> {
+  const { mode } = await statNode(connection, node);
+  if (setIdBitsOf(mode) === 0) return;
+  const changes = { mode: mode & ~setIdBitsOf(mode) };
+  const change = (): Promise<void> =>
+    handle ? handle.setattr(changes) : connection.tree.setattr(node.path, changes);
+  await withOwnRights(change).catch(() => {});
+  node.mode = changes.mode;
+  connection.cache.expire(node);
 }
 
 export async function setattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
   const changes = changesOf(request);
-  const handle = await handleToChange(connection, request, node);
-  if (handle) await handle.setattr(changes);
-  else await connection.tree.setattr(node.path, changes);
-  connection.cache.expireAliases(node);
+  const isEmpty = Object.keys(changes).length === 0;
+  let handle = await handleToChange(connection, request, node);
+  if (!handle && node.otherNames) await checkAllNames(connection, node);
+  try {
+    await (handle ? handle.setattr(changes) : connection.tree.setattr(node.path, changes));
+  } catch (error) {
+    // The handle was another program's, which has just closed it.
+    if (!hasCode(error, "EBADF") || node.opens.some((file) => file.handle === handle) || !handle) throw error;
+    handle = undefined;
+    await connection.tree.setattr(node.path, changes);
+  }
+  // Before a write to a set-id file, the kernel asks for a change of nothing.
+  const dropsSetId = isEmpty || request.u32(SetattrIn.valid) & Fattr.killSuidgid;
+  if (dropsSetId && node.kind === "file" && setIdBitsOf(node.mode)) await dropSetId(connection, node, handle);
+  connection.expireTwins(node);
+  if (node instanceof Directory && changes.mode !== undefined)
+    noteSearchRights(connection, node, changes.mode);
   return putAttributes(connection, request, node, await statNode(connection, node));
+}
+
+/** Unless the kernel checks modes, it would go on walking through a directory that has just been shut. */
+function noteSearchRights(connection: Connection, directory: Directory, mode: number): void {
+  if (connection.options.kernelChecksPermissions || connection.self.uid === 0) return;
+  if (directory.mode & ~mode & ANY_EXECUTE) connection.suspendWatches(directory)();
 }
 
 export async function access(connection: Connection, request: Request): Promise<number> {

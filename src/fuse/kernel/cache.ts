@@ -1,63 +1,111 @@
 /**
- * What the kernel may remember, and how it is made to forget.
+ * What the kernel may remember, and for how long.
  *
- * It keeps names and attributes for CACHE_SECONDS, and never that a name is missing. To take them
- * back we expire attributes only. That notification takes no lock which a waiting program could
- * hold, so the serving thread can send it, and it leaves alone the dentries that mounts and current
- * directories hang on. The next use of a remembered name then comes to us. If the name now means
- * something that its node cannot be, the answer is ESTALE, on which the kernel looks the whole
- * path up afresh and repeats the call. dentries.ts deals with the few cases where it would not ask.
+ * In a directory that the tree watches, a private mount lets it keep names, missing names,
+ * attributes and listings for an hour, and notices.ts takes back whatever the tree announces to
+ * have changed. Anywhere else it keeps names and attributes for a second, and never that a name is
+ * missing; those short leases are all ended before each new program.
+ *
+ * The trap is deadlock. To expire an inode's attributes takes no lock that a waiting program could
+ * hold, so the serving thread can do it. It also leaves alone the dentries that mounts and current
+ * directories hang on, and is mostly enough: the next use of the name comes to us, and if the name
+ * now means something that its node cannot be, ESTALE makes the kernel look the whole path up afresh.
+ * Dropping a name or a page does take such locks, and is left to dentries.ts.
  */
 import { libc } from "../../sys/libc.ts";
 import type { Device } from "./device.ts";
 import { Reply, type Request } from "./message.ts";
-import type { Node } from "./nodes.ts";
+import { Directory, type Node } from "./node.ts";
 import { InvalInodeOut, Notify, StoreOut } from "./protocol.ts";
 
-const CACHE_SECONDS = 1;
+export const SHORT_SECONDS = 1;
+export const LONG_SECONDS = 3600;
 export const MAX_PRELOAD = 64 * 1024;
 
-/** Longer than the time granted, since the kernel starts to count only when it gets to our reply. */
-export const LEASE_MS = 1.5 * CACHE_SECONDS * 1000;
+/** The kernel starts to count only when it gets to our reply. */
+const SLACK_MS = 500;
+
+/** How long a lease of this many seconds can last. */
+export const leaseMs = (seconds: number): number => seconds * 1000 + SLACK_MS;
 
 /** As an offset, this leaves the inode's pages alone. */
 const ATTRIBUTES_ONLY = -1;
 
-/** The nodes whose attributes the kernel may hold, by the id of their file. */
-type Leases = Map<number, Node[]>;
+/** The kernel never says when it forgets a missing name, so those of a directory are limited. */
+const MOST_MISSING_NAMES = 2048;
 
 export class KernelCache {
+  /** Orders requests against what would make their answers stale. Each request notes it as its `epoch`. */
+  clock = 0;
   readonly #device: Device;
+  readonly #isPrivate: boolean;
   readonly #message = new Reply(StoreOut.length + MAX_PRELOAD);
   readonly #preloaded = this.#message.body.subarray(StoreOut.length);
-  #recent: Leases = new Map();
-  #older: Leases = new Map();
+  /** The nodes whose attributes have a short lease, in two generations. */
+  #recent = new Set<Node>();
+  #older = new Set<Node>();
   #recentSince = 0;
-  epoch = 0;
+  #noticeAt = 0;
+  #expiryAt = 0;
 
-  constructor(device: Device) {
+  constructor(device: Device, isPrivate: boolean) {
     this.#device = device;
+    this.#isPrivate = isPrivate;
   }
 
-  /** The seconds for which the kernel may keep what `request` is about to learn of `node`. */
-  lease(node: Node, request: Request, now: number): number {
-    if (request.epoch !== this.epoch) return 0;
-    if (now - this.#recentSince > LEASE_MS) {
+  /** Whether what was asked about `directory` at `epoch` may be kept until a notice takes it back. */
+  covers(directory: Directory | undefined, epoch: number = this.clock): boolean {
+    return this.#isPrivate && directory?.watch !== undefined && directory.watch.since <= epoch;
+  }
+
+  /** The seconds for which the kernel may keep a name in `directory` that `request` is about to learn. */
+  leaseName(directory: Directory | undefined, { epoch }: Request): number {
+    if (this.covers(directory, epoch)) return epoch >= this.#noticeAt ? LONG_SECONDS : 0;
+    return epoch >= this.#expiryAt ? SHORT_SECONDS : 0;
+  }
+
+  leaseMissingName(directory: Directory, name: string, request: Request): number {
+    if (this.leaseName(directory, request) !== LONG_SECONDS) return 0;
+    directory.missing ??= new Set();
+    if (directory.missing.size < MOST_MISSING_NAMES) directory.missing.add(name);
+    return directory.missing.has(name) ? LONG_SECONDS : 0;
+  }
+
+  /** The same for attributes. `parent` is the directory in which the node was found. */
+  leaseAttributes(node: Node, parent: Directory | undefined, request: Request, now: number): number {
+    const seconds = this.leaseName(node instanceof Directory ? node : parent, request);
+    // The kernel takes the answer to a change as the truth, even if an expiry has overtaken it.
+    if (seconds === 0 || (seconds === LONG_SECONDS && !request.isChange)) return seconds;
+    if (now - this.#recentSince > leaseMs(SHORT_SECONDS)) {
       this.#older = this.#recent;
-      this.#recent = new Map();
+      this.#recent = new Set();
       this.#recentSince = now;
     }
-    const names = this.#recent.get(node.fileId);
-    if (!names) this.#recent.set(node.fileId, [node]);
-    else if (!names.includes(node)) names.push(node);
-    return CACHE_SECONDS;
+    this.#recent.add(node);
+    return SHORT_SECONDS;
   }
 
-  expire(node: Node): void {
+  /** The tree has announced a change, which the answers now being worked out may predate. */
+  noteNotice(): void {
+    this.#noticeAt = ++this.clock;
+  }
+
+  /** False if the kernel has no such inode: no longer, or not yet. */
+  expire(node: Node): boolean {
     this.#message.clear(0, InvalInodeOut.length);
     this.#message.u64(InvalInodeOut.ino, node.id);
     this.#message.u64(InvalInodeOut.off, ATTRIBUTES_ONLY);
-    this.#device.send(this.#message, 0, Notify.invalInode, InvalInodeOut.length);
+    return this.#device.send(this.#message, 0, Notify.invalInode, InvalInodeOut.length);
+  }
+
+  endShortLeases(): void {
+    this.#expiryAt = ++this.clock;
+    if (performance.now() - this.#recentSince < 2 * leaseMs(SHORT_SECONDS)) {
+      for (const node of this.#older) this.expire(node);
+      for (const node of this.#recent) this.expire(node);
+    }
+    this.#older.clear();
+    this.#recent.clear();
   }
 
   /** Fills a node's pages from a host file. This locks them, so it declines while a read could be waiting. */
@@ -68,30 +116,5 @@ export class KernelCache {
     message.u64(StoreOut.nodeid, node.id);
     message.u32(StoreOut.size, node.size);
     return this.#device.send(message, 0, Notify.store, StoreOut.length + node.size);
-  }
-
-  hasAliases(node: Node): boolean {
-    return [this.#older, this.#recent].some((leases) =>
-      leases.get(node.fileId)?.some((other) => other !== node),
-    );
-  }
-
-  /** After a change through `node`, which the kernel does not connect with the file's other names. */
-  expireAliases(node: Node | undefined): void {
-    if (!node || !this.hasAliases(node)) return;
-    for (const leases of [this.#older, this.#recent]) {
-      for (const other of leases.get(node.fileId) ?? []) if (other !== node) this.expire(other);
-      leases.set(node.fileId, [node]);
-    }
-  }
-
-  expireAll(): void {
-    this.epoch++;
-    const leases = performance.now() - this.#recentSince < 2 * LEASE_MS ? [this.#older, this.#recent] : [];
-    for (const generation of leases) {
-      for (const names of generation.values()) for (const node of names) this.expire(node);
-    }
-    this.#older.clear();
-    this.#recent.clear();
   }
 }

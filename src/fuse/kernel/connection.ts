@@ -4,8 +4,12 @@ import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
 import { Dentries } from "./dentries.ts";
 import type { Device } from "./device.ts";
+import { LockOwners } from "./lock-owners.ts";
 import type { Request } from "./message.ts";
-import { NodeTable, type OpenFile } from "./nodes.ts";
+import type { Directory, Node, OpenFile } from "./node.ts";
+import { NodeTable } from "./node-table.ts";
+import type { FuseOptions } from "./options.ts";
+import { Watches } from "./watches.ts";
 
 /**
  * The length of the reply's body; or a failure that is so common that throwing it would double the
@@ -21,38 +25,85 @@ export interface Owner {
   readonly gid: number;
 }
 
+export interface OpenDirectory {
+  readonly node: Directory;
+  /** Whether the kernel keeps what is read, and may give it to others. */
+  readonly isCached: boolean;
+  listing: Listing | undefined;
+}
+
 /** A directory as it was when a program began to read it. */
 export interface Listing {
-  entries: readonly Entry[] | undefined;
-  /** The connection's `changes` and the time when the entries were read. */
-  changes: number;
-  readAt: number;
+  readonly entries: readonly Entry[];
+  /** The offset that follows each entry, ascending. Absent, it is the entry's index plus one. */
+  readonly offsets: readonly number[] | undefined;
+  /** The connection's `changes`, the cache's clock and the time when the entries were read. */
+  readonly changes: number;
+  readonly epoch: number;
+  readonly readAt: number;
+}
+
+/** What INIT settled. */
+export interface Features {
+  /** The kernel can read and write a host file for us. */
+  passthrough: boolean;
+  /** A write that goes around the kernel's pages also drops them. */
+  coherentDirectIo: boolean;
+  /** Programs can read and set ACLs. In a user namespace, only if the kernel enforces them. */
+  acls: boolean;
 }
 
 /** The state of one mount, which its operations share. */
 export class Connection {
   readonly tree: Tree;
   readonly device: Device;
-  /** When set, every file is shown as this user's. */
-  readonly owner: Owner | undefined;
-  readonly cache: KernelCache;
-  readonly dentries: Dentries;
+  readonly options: FuseOptions;
+  readonly self: Owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   readonly nodes = new NodeTable();
+  readonly cache: KernelCache;
+  readonly watches: Watches;
+  readonly dentries: Dentries;
+  readonly locks: LockOwners;
   readonly files = new HandleTable<OpenFile>();
-  readonly listings = new HandleTable<Listing>();
+  readonly directories = new HandleTable<OpenDirectory>();
+  readonly features: Features = { passthrough: false, coherentDirectIo: false, acls: false };
   /** Counts whatever may have changed the tree. */
   changes = 0;
-  /** Whether the kernel can read and write a host file for us. */
-  passthrough = false;
-  /** Whether a write that goes around the kernel's pages also drops them. */
-  coherentDirectIo = false;
   closed = false;
 
-  constructor(tree: Tree, device: Device, owner: Owner | undefined) {
+  constructor(tree: Tree, device: Device, options: FuseOptions) {
     this.tree = tree;
     this.device = device;
-    this.owner = owner;
-    this.cache = new KernelCache(device);
-    this.dentries = new Dentries(tree, device);
+    this.options = options;
+    this.cache = new KernelCache(device, options.isPrivate === true);
+    this.watches = new Watches(tree, this.cache, options.isReachable);
+    this.dentries = new Dentries(tree, device, this.nodes, this.cache, this.watches);
+    this.locks = new LockOwners(tree);
+    this.nodes.onDetach = (directory) => this.watches.remove(directory);
+  }
+
+  /** Watches `directory` for a request that has yet to ask the tree anything. */
+  async watch(directory: Directory, request: Request): Promise<boolean> {
+    const isWatched = await this.watches.add(directory);
+    if (isWatched) request.epoch = this.cache.clock;
+    return isWatched;
+  }
+
+  /** Ends the watches at and beneath `top`, and gives the step that renews them and checks all names there. */
+  suspendWatches(top: Directory): () => Promise<void> {
+    const wasWatched = new Set(top.subtree().filter(({ watch }) => watch));
+    this.watches.remove(top);
+    return () => this.dentries.recheck(top, wasWatched);
+  }
+
+  hasTwins(node: Node): boolean {
+    return node.twin !== undefined || (this.nodes.ofFile(node.fileId) ?? node) !== node;
+  }
+
+  /** After a change through `node`, which the kernel does not connect with the file's other nodes. */
+  expireTwins(node: Node | undefined): void {
+    for (let twin = node && this.nodes.ofFile(node.fileId); twin; twin = twin.twin) {
+      if (twin !== node) this.cache.expire(twin);
+    }
   }
 }

@@ -41,13 +41,15 @@ export class Device {
   readonly #listener: Listener;
   readonly #spare: Request[] = [];
   readonly #slowWrites = new Set<Promise<void>>();
-  readonly #conduit = new SplicePipe();
+  readonly #splicePipe = new SplicePipe();
   readonly #keepAlive: Timer;
   /** The request read last, until it is answered or the event loop turns. */
   #latest: Request | undefined;
   #sliceEnd = 0;
   #turnAhead = false;
   #state: "connected" | "disconnected" | "closed" = "connected";
+  #isPaused = false;
+  #mayNotify = true;
 
   constructor(fd: number, listener: Listener) {
     this.#fd = fd;
@@ -69,12 +71,12 @@ export class Device {
   sendFromFile({ reply, unique }: Request, file: number, offset: number, count: number): boolean {
     if (this.#state !== "connected") return false;
     reply.seal(unique, 0, count);
-    return this.#conduit.send(this.#fd, reply.head, file, offset, count);
+    return this.#splicePipe.send(this.#fd, reply.head, file, offset, count);
   }
 
   /** For a notification that may wait on a request, which only this thread can answer. */
   notifyFromAnotherThread(message: Reply, code: number, length: number): Promise<void> {
-    if (this.#state !== "connected") return Promise.resolve();
+    if (this.#state !== "connected" || !this.#mayNotify) return Promise.resolve();
     const written = new Promise<void>((resolve) => {
       write(this.#fd, message.frame, 0, message.seal(0, code, length), null, () => {
         this.#slowWrites.delete(written);
@@ -83,6 +85,18 @@ export class Device {
     });
     this.#slowWrites.add(written);
     return written;
+  }
+
+  /** Leaves new requests with the kernel until `resume`. */
+  pause(): void {
+    this.#isPaused = true;
+    sleepers.delete(this.#wake);
+    libc.fcntl(this.#fd, F_SETFL, constants.O_NONBLOCK);
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+    this.#awaitTurn();
   }
 
   /** Lets the process end although the file system is mounted. */
@@ -106,14 +120,19 @@ export class Device {
     if (now < this.#sliceEnd) this.#serveNext(now + POLL_MS);
   }
 
-  /** Requests keep coming until the last notification is through; the listener must not hold them up. */
-  async close(): Promise<void> {
-    while (this.#slowWrites.size > 0) await Promise.all(this.#slowWrites);
+  /** Sends no more notifications from other threads. Requests must be answered until the last is through. */
+  async endNotifications(): Promise<void> {
+    this.#mayNotify = false;
+    await Promise.all(this.#slowWrites);
+  }
+
+  /** Stops using the descriptor, and gives it up. Await `endNotifications` first. */
+  release(): number {
     this.#state = "closed";
     sleepers.delete(this.#wake);
     clearInterval(this.#keepAlive);
-    this.#conduit.close();
-    libc.close(this.#fd);
+    this.#splicePipe.close();
+    return this.#fd;
   }
 
   readonly #wake = (): void => {
@@ -141,7 +160,7 @@ export class Device {
   }
 
   #serveNext(pollUntil: number): void {
-    if (this.#state !== "connected") return;
+    if (this.#state !== "connected" || this.#isPaused) return;
     const request = this.#spare.pop() ?? new Request();
     if (busyPoll(pollUntil, () => this.#read(request)) || this.#readOrSleep(request)) {
       request.begin();

@@ -1,15 +1,17 @@
 /** Tells the kernel about a file, and keeps account of what it has been told. */
 import { unixMode } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
-import type { Connection, Owner } from "./connection.ts";
+import { LONG_SECONDS, leaseMs } from "./cache.ts";
+import type { Connection } from "./connection.ts";
 import type { Reply, Request } from "./message.ts";
-import type { Node } from "./nodes.ts";
+import { type Directory, isSpecial, type Node } from "./node.ts";
 import { Attr, AttrOut, EntryOut } from "./protocol.ts";
 
 /** Programs size their buffers by it, and each transfer costs a round trip. */
 const PREFERRED_TRANSFER = 128 * 1024;
 
-function putAttr(reply: Reply, at: number, stat: Stat, owner: Owner): void {
+function putAttr({ options, self }: Connection, reply: Reply, at: number, stat: Stat): void {
+  const owner = options.singleUser ? self : stat;
   reply.u64(at + Attr.ino, stat.id);
   reply.u64(at + Attr.size, stat.size);
   reply.u64(at + Attr.blocks, stat.blocks);
@@ -25,28 +27,67 @@ function putAttr(reply: Reply, at: number, stat: Stat, owner: Owner): void {
   reply.u32(at + Attr.flags, 0);
 }
 
-/** Writes a whole fuse_attr_out, and returns its length. */
-export function putAttributes(connection: Connection, request: Request, node: Node, stat: Stat): number {
-  const { reply } = request;
-  node.observe(stat);
+/** Writes a whole fuse_attr_out that the kernel must not keep, and returns its length. */
+export function putUnleasedAttributes(connection: Connection, reply: Reply, stat: Stat): number {
   reply.clear(0, AttrOut.attr);
-  reply.u64(AttrOut.attrValid, connection.cache.lease(node, request, performance.now()));
-  putAttr(reply, AttrOut.attr, stat, connection.owner ?? stat);
+  putAttr(connection, reply, AttrOut.attr, stat);
   return AttrOut.length;
 }
 
-/** Writes a fuse_entry_out at `at`, for a node that has just come from `NodeTable.lookUp`. */
-export function putEntry(connection: Connection, request: Request, at: number, node: Node, stat: Stat): void {
-  const { reply } = request;
-  node.observe(stat);
-  node.namedAt = performance.now();
-  if (node.parent) connection.dentries.note(node.parent, node.namedAt);
-  const seconds = connection.cache.lease(node, request, node.namedAt);
-  // The kernel opens a special file without asking us, so we could not tell it that the name is stale.
-  const special = stat.kind !== "file" && stat.kind !== "directory" && stat.kind !== "symlink";
+/** The same for a fuse_entry_out at `at`. */
+export function putUnleasedEntry(
+  connection: Connection,
+  reply: Reply,
+  at: number,
+  node: Node,
+  stat: Stat,
+): number {
+  connection.nodes.countLookup(node);
   reply.clear(at, EntryOut.attr);
   reply.u64(at + EntryOut.nodeid, node.id);
-  reply.u64(at + EntryOut.entryValid, special ? 0 : seconds);
-  reply.u64(at + EntryOut.attrValid, seconds);
-  putAttr(reply, at + EntryOut.attr, stat, connection.owner ?? stat);
+  putAttr(connection, reply, at + EntryOut.attr, stat);
+  return EntryOut.length;
+}
+
+/** Replaces the inode number in the fuse_attr at `at`, and returns true, if the mount shows another. */
+function putShownNumber({ options }: Connection, reply: Reply, at: number, node: Node, stat: Stat): boolean {
+  const number =
+    node.kind === "directory" || node.isDisplaced ? undefined : options.shownNumber?.(node.path, stat);
+  if (number !== undefined) reply.u64(at + Attr.ino, number);
+  return number !== undefined;
+}
+
+export function putAttributes(connection: Connection, request: Request, node: Node, stat: Stat): number {
+  const { cache, nodes } = connection;
+  nodes.observe(node, stat);
+  const length = putUnleasedAttributes(connection, request.reply, stat);
+  if (putShownNumber(connection, request.reply, AttrOut.attr, node, stat)) return length;
+  const parent = node.isDisplaced ? undefined : node.parent;
+  request.reply.u64(AttrOut.attrValid, cache.leaseAttributes(node, parent, request, performance.now()));
+  return length;
+}
+
+/** For a node that has just been found in `parent`. */
+export function putEntry(
+  connection: Connection,
+  request: Request,
+  at: number,
+  parent: Directory,
+  node: Node,
+  stat: Stat,
+): number {
+  const { cache, dentries, nodes } = connection;
+  const { reply } = request;
+  const now = performance.now();
+  nodes.observe(node, stat);
+  const length = putUnleasedEntry(connection, reply, at, node, stat);
+  const seconds = cache.leaseName(parent, request);
+  const isCovered = seconds === LONG_SECONDS;
+  node.namedUntil = Math.max(node.namedUntil, now + leaseMs(seconds));
+  if (!isCovered) dentries.noteUncovered(parent, now + leaseMs(seconds));
+  // The kernel opens a special file without asking us, so we could not tell it that the name is stale.
+  if (isCovered || !isSpecial(stat.kind)) reply.u64(at + EntryOut.entryValid, seconds);
+  if (putShownNumber(connection, reply, at + EntryOut.attr, node, stat)) return length;
+  reply.u64(at + EntryOut.attrValid, cache.leaseAttributes(node, parent, request, now));
+  return length;
 }

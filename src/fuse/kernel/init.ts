@@ -3,22 +3,32 @@ import type { Connection } from "./connection.ts";
 import { MAX_TRANSFER, type Request } from "./message.ts";
 import { InitFlag, InitFlag2, InitIn, InitOut, VERSION } from "./protocol.ts";
 
-const WANTED = Object.values(InitFlag).reduce((all, flag) => all | flag);
+const EVERY_FLAG = Object.values(InitFlag).reduce((all, flag) => all | flag);
+/** Older kernels cut a cached link's text to the size in its attributes, which not every tree gives. */
+const SOUND_LINK_CACHE_MINOR = 42;
 const SMALLEST_PAGE = 4096;
 const MAX_BACKGROUND = 64;
 const CONGESTION_THRESHOLD = 48;
 
-/** Agrees on the protocol. Locks are not asked for, so the kernel keeps them itself. */
+function wantedFlags({ options }: Connection, minor: number): number {
+  const cachesLinks = options.isPrivate && minor >= SOUND_LINK_CACHE_MINOR;
+  const unwanted =
+    (options.kernelChecksPermissions ? 0 : InitFlag.posixAcl) | (cachesLinks ? 0 : InitFlag.cacheSymlinks);
+  return EVERY_FLAG & ~unwanted;
+}
+
+/** Agrees on the protocol. */
 export function init(connection: Connection, request: Request): number {
   if (request.u32(InitIn.major) !== VERSION.major || request.u32(InitIn.minor) < VERSION.oldestMinor) {
     throw new FsError("EPROTO");
   }
-  const flags = request.u32(InitIn.flags) & WANTED;
-  const wanted2 = InitFlag2.directIoAllowMmap | (process.geteuid?.() === 0 ? InitFlag2.passthrough : 0);
+  const flags = request.u32(InitIn.flags) & wantedFlags(connection, request.u32(InitIn.minor));
+  const wanted2 = InitFlag2.directIoAllowMmap | (connection.self.uid === 0 ? InitFlag2.passthrough : 0);
   const flags2 = flags & InitFlag.initExt ? request.u32(InitIn.flags2) & wanted2 : 0;
-  connection.passthrough = (flags2 & InitFlag2.passthrough) !== 0;
+  connection.features.acls = !connection.options.singleUser || (flags & InitFlag.posixAcl) !== 0;
+  connection.features.passthrough = (flags2 & InitFlag2.passthrough) !== 0;
   // The kernel that brought this flag is the first whose direct writes drop the pages beneath them.
-  connection.coherentDirectIo = (flags2 & InitFlag2.directIoAllowMmap) !== 0;
+  connection.features.coherentDirectIo = (flags2 & InitFlag2.directIoAllowMmap) !== 0;
 
   const { reply } = request;
   reply.clear(0, InitOut.length);

@@ -4,16 +4,20 @@
  * all who have an inode open use passthrough or none does, so the first to open it decides.
  */
 import { errnoOf } from "../../fs/error.ts";
-import type { Stat } from "../../fs/tree.ts";
+import type { Handle, Stat } from "../../fs/tree.ts";
+import { isOpenForWriting } from "../../sys/fuse.ts";
 import { errno } from "../../sys/libc.ts";
 import { MAX_PRELOAD } from "./cache.ts";
 import type { Connection } from "./connection.ts";
-import type { Node, OpenFile } from "./nodes.ts";
+import type { Node, OpenFile } from "./node.ts";
 import { Fopen, Ioctl } from "./protocol.ts";
 
 /** A file changed more lately than this could change again and keep its timestamps. */
 const SETTLED_MS = 2000;
 const NANOSECONDS_IN_MS = 1e6;
+
+/** The host's descriptor from which a handle's bytes can be read at this moment. */
+export const hostSource = (handle: Handle): number | undefined => handle.fd ?? handle.readFd;
 
 /** Files in /proc and /sys, and synthetic ones, make their contents up whatever their size says. */
 const hasStorage = (stat: Stat): boolean => stat.blocks > 0;
@@ -22,21 +26,29 @@ const hasStorage = (stat: Stat): boolean => stat.blocks > 0;
 const isWorthPreloading = ({ access, node }: OpenFile, stat: Stat): boolean =>
   !access.write && !node.mayBeMapped && hasStorage(stat) && stat.size <= MAX_PRELOAD;
 
-function startPassthrough(connection: Connection, file: OpenFile, stat: Stat): void {
+function startPassthrough({ device, features }: Connection, file: OpenFile, stat: Stat): void {
   const { node, handle, access } = file;
-  if (!connection.passthrough || handle.fd === undefined || isWorthPreloading(file, stat)) return;
+  if (!features.passthrough || isWorthPreloading(file, stat) || handle.fd === undefined) return;
   if (!hasStorage(stat) && !(access.write && stat.size === 0)) return;
-  const id = connection.device.ioctl(Ioctl.backingOpen, Int32Array.of(handle.fd, 0, 0, 0));
+  const id = device.ioctl(Ioctl.backingOpen, Int32Array.of(handle.fd, 0, 0, 0));
   if (id > 0) node.backingId = id;
-  else if (errno() === errnoOf("EPERM")) connection.passthrough = false;
+  else if (errno() === errnoOf("EPERM")) features.passthrough = false;
 }
 
-/** Whether the kernel's pages are right for this open, or could be made so. */
+/**
+ * Whether the kernel's pages are right for this open, or could be made so. A write through a shared
+ * mapping of the host's file need not change its times, and is not announced. So a small file is
+ * copied in at every open, and a large one keeps its pages only while nobody has it open to write.
+ */
 function preparePages({ cache }: Connection, file: OpenFile, stat: Stat): boolean {
   const { node, handle } = file;
-  if (node.pagesCurrent) return true;
-  node.pagesCurrent = hasStorage(stat) && Date.now() - node.changedAt / NANOSECONDS_IN_MS > SETTLED_MS;
-  return handle.fd !== undefined && isWorthPreloading(file, stat) && cache.preload(node, handle.fd);
+  const fd = hostSource(handle);
+  if (fd !== undefined && isWorthPreloading(file, stat) && cache.preload(node, fd)) return true;
+  const mayChangeUnseen = fd !== undefined && isOpenForWriting(fd);
+  const wereCurrent = node.pagesCurrent && !mayChangeUnseen;
+  node.pagesCurrent =
+    !mayChangeUnseen && hasStorage(stat) && Date.now() - node.changedAt / NANOSECONDS_IN_MS > SETTLED_MS;
+  return wereCurrent;
 }
 
 function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
@@ -49,13 +61,19 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
   }
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
-  if (!access.read && alone && connection.coherentDirectIo) return Fopen.directIo;
+  if (!access.read && alone && connection.features.coherentDirectIo) return Fopen.directIo;
   return preparePages(connection, file, stat) ? Fopen.keepCache : 0;
 }
 
-/** The open flags for `file`, which is not yet among its node's opens. May set the node's `backingId`. */
+/**
+ * The open flags for `file`, which is not yet among its node's opens. May set the node's `backingId`.
+ * A FLUSH makes each close(2) wait for us, so it is asked for only where locks are likely, which a
+ * close must release, or where another node has to hear of the writes.
+ */
 export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat): number {
-  const flushes = file.access.write && (stat.links > 1 || connection.cache.hasAliases(file.node));
+  const { access, node } = file;
+  const flushes =
+    connection.locks.isLocked(node) || (access.write && (access.read || connection.hasTwins(node)));
   return dataFlags(connection, file, stat) | (flushes ? 0 : Fopen.noFlush);
 }
 

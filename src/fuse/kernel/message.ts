@@ -47,6 +47,10 @@ export class Reply {
     this.#view.setUint32(at + 4, Math.floor(value / HIGH_WORD), true);
   }
 
+  bigint(at: number, value: bigint): void {
+    this.#view.setBigUint64(at, value, true);
+  }
+
   time(secondsAt: number, nanosecondsAt: number, time: bigint): void {
     const { seconds, nanoseconds } = splitTime(time);
     this.u64(secondsAt, seconds);
@@ -76,17 +80,28 @@ export class Request implements Interruptible {
   opcode = 0;
   unique = 0;
   nodeid = 0;
-  uid = 0;
-  /** How many times the whole tree had been invalidated when the request came. */
+  /** The thread that made the call, or 0. */
+  pid = 0;
+  /** The cache's clock before the tree was asked anything. */
   epoch = 0;
+  /** Whether it may change the tree. */
+  isChange = false;
 
   /** Takes in what has just been read into `frame`. */
   begin(): void {
     this.opcode = this.#view.getUint32(InHeader.opcode, true);
     this.unique = u64(this.#view, InHeader.unique);
     this.nodeid = u64(this.#view, InHeader.nodeid);
-    this.uid = this.#view.getUint32(InHeader.uid, true);
+    this.pid = this.#view.getUint32(InHeader.pid, true);
     this.#controller = undefined;
+  }
+
+  get uid(): number {
+    return this.#view.getUint32(InHeader.uid, true);
+  }
+
+  get gid(): number {
+    return this.#view.getUint32(InHeader.gid, true);
   }
 
   get signal(): AbortSignal {
@@ -105,6 +120,11 @@ export class Request implements Interruptible {
 
   u64(at: number): number {
     return u64(this.#view, InHeader.length + at);
+  }
+
+  /** For a value that needs all of its 64 bits. */
+  bigint(at: number): bigint {
+    return this.#view.getBigUint64(InHeader.length + at, true);
   }
 
   time(secondsAt: number, nanosecondsAt: number): bigint {

@@ -1,32 +1,17 @@
-/** The operations that find, make, move and remove names. */
+/** The operations that make, move and remove names. */
+import { currentUser, withOwnRights } from "../../fs/async/caller.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
-import type { NewNode, Stat } from "../../fs/tree.ts";
+import type { Creation, NewNode } from "../../fs/tree.ts";
+import { keepHiddenAcl } from "./acl.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
+import { checkAllNames, describe, hasLostName, statNode } from "./lookup.ts";
 import type { Request } from "./message.ts";
-import { EntryOut, LinkIn, MkdirIn, MknodIn, RENAME_NOREPLACE, Rename2In, RenameIn } from "./protocol.ts";
-
-function describe(connection: Connection, request: Request, name: string): Promise<Answer> {
-  const { nodes, tree } = connection;
-  const parent = nodes.get(request.nodeid);
-  const found = (stat: Stat): number => {
-    putEntry(connection, request, 0, nodes.lookUp(parent, name, stat), stat);
-    return EntryOut.length;
-  };
-  const failed = (error: unknown): Answer => {
-    if (!hasCode(error, "ENOENT")) throw error;
-    // A closed node keeps its place: it may be a current directory or a mount's root, and its name may return.
-    const node = parent.children?.get(name);
-    if (node?.opens.length) node.displace();
-    return "ENOENT";
-  };
-  return tree.stat(parent.pathOf(name)).then(found, failed);
-}
-
-export const lookup = (connection: Connection, request: Request): Promise<Answer> =>
-  describe(connection, request, request.text(0));
+import { type Dentry, Directory, type Node } from "./node.ts";
+import { LinkIn, MkdirIn, MknodIn, Opcode, Rename2In, RenameFlag } from "./protocol.ts";
+import { namesOfRename } from "./rename-order.ts";
 
 export async function readlink({ nodes, tree }: Connection, request: Request): Promise<number> {
   const target = await tree.readlink(nodes.get(request.nodeid).path).catch((error: unknown) => {
@@ -35,15 +20,39 @@ export async function readlink({ nodes, tree }: Connection, request: Request): P
   return toBytes(target).copy(request.reply.body);
 }
 
-async function make(connection: Connection, request: Request, name: string, node: NewNode): Promise<Answer> {
-  await connection.tree.make(connection.nodes.get(request.nodeid).pathOf(name), node);
-  return describe(connection, request, name);
+/** The kernel leaves the umask to us, since a default ACL overrides it. */
+export function modesOf(
+  request: Request,
+  layout: { mode: number; umask: number },
+): { mode: number } & Creation {
+  const unmaskedMode = request.u32(layout.mode) & PERMISSION_BITS;
+  return { mode: unmaskedMode & ~request.u32(layout.umask), unmaskedMode };
 }
 
-export function mkdir(connection: Connection, request: Request): Promise<Answer> {
-  const mode = request.u32(MkdirIn.mode) & PERMISSION_BITS;
-  return make(connection, request, request.text(MkdirIn.length), { kind: "directory", mode });
+/** A tree that cannot act for another user has made that user's file in root's name, which must not stand. */
+export async function checkMadeForUser({ tree }: Connection, path: string): Promise<void> {
+  if ((await tree.stat(path)).uid === currentUser()?.uid) return;
+  await withOwnRights(() => tree.remove(path));
+  throw new FsError("EACCES");
 }
+
+async function make(
+  connection: Connection,
+  request: Request,
+  name: string,
+  node: NewNode & Creation,
+): Promise<Answer> {
+  const parent = connection.nodes.directory(request.nodeid);
+  await connection.tree.make(parent.pathOf(name), node);
+  if (currentUser()) await checkMadeForUser(connection, parent.pathOf(name));
+  return describe(connection, request, parent, name);
+}
+
+export const mkdir = (connection: Connection, request: Request): Promise<Answer> =>
+  make(connection, request, request.text(MkdirIn.length), {
+    kind: "directory",
+    ...modesOf(request, MkdirIn),
+  });
 
 export function symlink(connection: Connection, request: Request): Promise<Answer> {
   const target = request.text(request.after(0));
@@ -53,63 +62,99 @@ export function symlink(connection: Connection, request: Request): Promise<Answe
 export async function mknod(connection: Connection, request: Request): Promise<Answer> {
   const name = request.text(MknodIn.length);
   const kind = kindOfMode(request.u32(MknodIn.mode));
-  const mode = request.u32(MknodIn.mode) & PERMISSION_BITS;
+  const { mode, unmaskedMode } = modesOf(request, MknodIn);
   if (kind === "directory" || kind === "symlink") throw new FsError("EINVAL");
   if (kind !== "file")
-    return make(connection, request, name, { kind, mode, rdev: request.u32(MknodIn.rdev) });
-  const path = connection.nodes.get(request.nodeid).pathOf(name);
-  await (await connection.tree.create(path, mode, { write: true })).close();
-  return describe(connection, request, name);
+    return make(connection, request, name, { kind, mode, unmaskedMode, rdev: request.u32(MknodIn.rdev) });
+  const parent = connection.nodes.directory(request.nodeid);
+  await (await connection.tree.create(parent.pathOf(name), mode, { write: true, unmaskedMode })).close();
+  if (currentUser()) await checkMadeForUser(connection, parent.pathOf(name));
+  return describe(connection, request, parent, name);
+}
+
+async function makeLink(connection: Connection, existing: Node, path: string): Promise<void> {
+  const { tree } = connection;
+  const [open] = existing.opens;
+  if (open && (await hasLostName(connection, existing))) {
+    if (existing.hasName) throw new FsError("ESTALE");
+    if (!tree.linkOpen) throw new FsError("ENOENT");
+    return tree.linkOpen(open.handle, path);
+  }
+  if (existing.otherNames) await checkAllNames(connection, existing);
+  else if (!open) await statNode(connection, existing);
+  await tree.make(path, { kind: "hardlink", existing: existing.path });
 }
 
 export async function link(connection: Connection, request: Request): Promise<Answer> {
   const { cache, nodes, tree } = connection;
   const existing = nodes.get(request.u64(LinkIn.oldnodeid));
-  if (!existing.canBe(await tree.stat(existing.path))) throw new FsError("ESTALE");
+  const parent = nodes.directory(request.nodeid);
   const name = request.text(LinkIn.length);
-  await tree.make(nodes.get(request.nodeid).pathOf(name), { kind: "hardlink", existing: existing.path });
+  await makeLink(connection, existing, parent.pathOf(name));
   cache.expire(existing);
-  cache.expireAliases(existing);
-  return describe(connection, request, name);
+  connection.expireTwins(existing);
+  const stat = await tree.stat(parent.pathOf(name));
+  if (stat.id === existing.fileId && stat.kind !== "symlink") nodes.addName(existing, parent, name);
+  return putEntry(connection, request, 0, parent, nodes.lookUp(parent, name, stat), stat);
 }
 
-export async function unlink({ cache, nodes, tree }: Connection, request: Request): Promise<number> {
-  const parent = nodes.get(request.nodeid);
+export async function unlink(connection: Connection, request: Request): Promise<number> {
+  const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
-  await tree.remove(parent.pathOf(name));
-  const node = parent.children?.get(name);
-  cache.expireAliases(node);
-  nodes.remove(node);
+  await connection.tree.remove(parent.pathOf(name));
+  connection.expireTwins(connection.nodes.removeName(parent, name));
   return 0;
 }
 
 /** A tree removes files and directories alike, and the kernel's idea of which this is may be old. */
 export async function rmdir(connection: Connection, request: Request): Promise<number> {
-  const stat = await connection.tree.stat(connection.nodes.get(request.nodeid).pathOf(request.text(0)));
+  const stat = await connection.tree.stat(connection.nodes.directory(request.nodeid).pathOf(request.text(0)));
   if (stat.kind !== "directory") throw new FsError("ESTALE");
   return unlink(connection, request);
 }
 
-async function move(connection: Connection, request: Request, namesAt: number): Promise<number> {
-  const { cache, dentries, nodes, tree } = connection;
-  const from = nodes.get(request.nodeid);
-  const to = nodes.get(request.u64(RenameIn.newdir));
-  const oldName = request.text(namesAt);
-  const newName = request.text(request.after(namesAt));
-  await tree.rename(from.pathOf(oldName), to.pathOf(newName));
-  const node = from.children?.get(oldName);
-  cache.expireAliases(node);
-  cache.expireAliases(to.children?.get(newName));
-  nodes.rename(node, to, newName);
-  dentries.note(to, performance.now());
-  return 0;
+/** Takes a name from its node, and returns the step that gives the node another. */
+function lift(connection: Connection, { parent, name }: Dentry): (to: Dentry) => void {
+  const { cache, dentries, nodes } = connection;
+  const node = parent.children.get(name);
+  const recheck = node instanceof Directory ? connection.suspendWatches(node) : undefined;
+  nodes.removeName(parent, name);
+  connection.expireTwins(node);
+  return (to) => {
+    if (!node) return;
+    nodes.addName(node, to.parent, to.name);
+    recheck?.();
+    if (cache.covers(to.parent)) return;
+    // The dentry has brought its lease along.
+    dentries.noteUncovered(to.parent, node.namedUntil);
+    cache.expire(node);
+  };
 }
 
-export const rename = (connection: Connection, request: Request): Promise<number> =>
-  move(connection, request, RenameIn.length);
-
 /** For NOREPLACE the kernel has just found the new name missing, and holds its directory's lock. */
-export function rename2(connection: Connection, request: Request): Promise<number> {
-  if (request.u32(Rename2In.flags) & ~RENAME_NOREPLACE) throw new FsError("EINVAL");
-  return move(connection, request, Rename2In.length);
+export async function rename(connection: Connection, request: Request): Promise<Answer> {
+  const { nodes, tree } = connection;
+  const flags = request.opcode === Opcode.rename2 ? request.u32(Rename2In.flags) : 0;
+  const [from, to] = namesOfRename(nodes, request);
+  const paths = [from.parent.pathOf(from.name), to.parent.pathOf(to.name)] as const;
+  if (flags & ~(RenameFlag.noReplace | RenameFlag.exchange)) return "EINVAL";
+  if (flags & RenameFlag.exchange) {
+    // Programs take EINVAL to mean that a file system cannot exchange.
+    if (!tree.exchange) return "EINVAL";
+    await tree.exchange(...paths).catch((error: unknown) => {
+      throw hasCode(error, "ENOTSUP") ? new FsError("EINVAL") : error;
+    });
+    const [moveFirst, moveSecond] = [lift(connection, from), lift(connection, to)];
+    moveFirst(to);
+    moveSecond(from);
+  } else {
+    const savesFile =
+      from.parent.children.get(from.name)?.creator === request.pid && to.parent.children.has(to.name);
+    if (savesFile && connection.options.singleUser) await keepHiddenAcl(connection, ...paths);
+    await tree.rename(...paths);
+    connection.expireTwins(nodes.removeName(to.parent, to.name));
+    lift(connection, from)(to);
+  }
+  to.parent.pagesCurrent = false;
+  return 0;
 }

@@ -1,17 +1,19 @@
 /** The operations that open and close a file. */
 import { constants } from "node:fs";
+import { currentUser } from "../../fs/async/caller.ts";
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { PERMISSION_BITS } from "../../fs/mode.ts";
 import type { Access, Handle, Stat } from "../../fs/tree.ts";
 import { accessOf, staleIfMissing } from "../access.ts";
-import { hasLostName } from "./attributes.ts";
-import type { Connection } from "./connection.ts";
-import { putEntry } from "./encode.ts";
+import { dropSetId, setIdBitsOf } from "./attributes.ts";
+import type { Answer, Connection } from "./connection.ts";
+import { putEntry, putUnleasedEntry } from "./encode.ts";
 import { chooseIoMode, endPassthrough } from "./io-mode.ts";
+import { checkAllNames, hasLostName } from "./lookup.ts";
 import type { Request } from "./message.ts";
-import type { Node, OpenFile } from "./nodes.ts";
-import { CreateIn, EntryOut, HandleIn, OpenIn, OpenOut } from "./protocol.ts";
+import { checkMadeForUser, modesOf } from "./names.ts";
+import type { Node, OpenFile } from "./node.ts";
+import { CreateIn, EntryOut, FlushIn, HandleIn, OpenFlag, OpenIn, OpenOut } from "./protocol.ts";
 
 /** Registers `file`, writes its fuse_open_out at `at`, and returns where that ends. */
 function putOpen(connection: Connection, request: Request, at: number, file: OpenFile, stat: Stat): number {
@@ -42,7 +44,8 @@ async function reopen(connection: Connection, request: Request, node: Node, acce
     (held.read || !access.read) === true &&
     (!access.write || (held.write === true && held.append === access.append));
   const handle = node.opens.find(covers)?.handle;
-  if (!handle) throw new FsError("ESTALE");
+  // The kernel may not have dropped the name yet, and the program then means the name's new file.
+  if (!handle || (access.write && node.hasName)) throw new FsError("ESTALE");
   if (access.truncate) await handle.setattr({ size: 0 });
   const stat = await handle.stat();
   if (!node.opens.some((file) => file.handle === handle)) throw new FsError("ESTALE");
@@ -53,57 +56,103 @@ export async function open(connection: Connection, request: Request): Promise<nu
   const { cache, nodes, tree } = connection;
   const node = nodes.get(request.nodeid);
   const access = accessOf(request.u32(OpenIn.flags));
-  if (!node.hasName || (node.isDisplaced && node.opens.length > 0))
+  if (!node.hasName || (node.opens.length > 0 && node.isDisplaced))
     return reopen(connection, request, node, access);
+  if (node.otherNames) await checkAllNames(connection, node);
   // We learn which file we have opened only afterwards, too late to spare another from truncation.
   if (access.truncate && node.opens.length > 0 && (await hasLostName(connection, node))) {
     throw new FsError("ESTALE");
   }
   const handle = await tree.open(node.path, access).catch(staleIfMissing);
-  return await adopt(connection, handle, (stat) => {
+  const length = await adopt(connection, handle, (stat) => {
     if (!node.canBe(stat)) throw new FsError("ESTALE");
     if (node.backingId !== 0 && handle.fd === undefined) {
       // The kernel would go on using the host's file, behind this handle's back.
-      node.displace();
+      for (const { parent, name } of node.names)
+        if (parent.children.get(name) === node) nodes.displace(parent, name);
+      nodes.pruneNames(node);
       throw new FsError("ESTALE");
     }
-    if (node.observe(stat)) cache.expire(node);
-    if (access.truncate) cache.expireAliases(node);
+    if (nodes.observe(node, stat)) cache.expire(node);
+    if (access.truncate) connection.expireTwins(node);
     return putOpen(connection, request, 0, { node, handle, access }, stat);
   });
+  if (request.u32(OpenIn.openFlags) & OpenFlag.killSuidgid && setIdBitsOf(node.mode)) {
+    await dropSetId(connection, node, handle).catch(() => {});
+  }
+  return length;
 }
 
 export async function create(connection: Connection, request: Request): Promise<number> {
   const { nodes, tree } = connection;
-  const parent = nodes.get(request.nodeid);
+  const parent = nodes.directory(request.nodeid);
   const name = request.text(CreateIn.length);
   const flags = request.u32(CreateIn.flags);
-  const mode = request.u32(CreateIn.mode) & PERMISSION_BITS;
+  const { mode, unmaskedMode } = modesOf(request, CreateIn);
   const access = accessOf(flags);
-  const handle = await tree.create(parent.pathOf(name), mode, access).catch((error: unknown) => {
-    // Someone has made it since the kernel looked, so let it look again.
-    throw hasCode(error, "EEXIST") && !(flags & constants.O_EXCL) ? new FsError("ESTALE") : error;
-  });
-  return await adopt(connection, handle, (stat) => {
-    parent.children?.get(name)?.displace();
-    const node = nodes.lookUp(parent, name, stat);
-    putEntry(connection, request, 0, node, stat);
+  const handle = await tree
+    .create(parent.pathOf(name), mode, { ...access, unmaskedMode })
+    .catch((error: unknown) => {
+      // Someone has made it since the kernel looked, so let it look again.
+      throw hasCode(error, "EEXIST") && !(flags & constants.O_EXCL) ? new FsError("ESTALE") : error;
+    });
+  if (currentUser()) {
+    await checkMadeForUser(connection, parent.pathOf(name)).catch(async (error: unknown) => {
+      await handle.close();
+      throw error;
+    });
+  }
+  return adopt(connection, handle, (stat) => {
+    const node = nodes.create("file");
+    node.creator = request.pid;
+    nodes.addName(node, parent, name);
+    putEntry(connection, request, 0, parent, node, stat);
     return putOpen(connection, request, EntryOut.length, { node, handle, access }, stat);
   });
 }
 
-/** Comes with each close(2) of a file that has other names, whose writes we may not have seen. */
-export function flush({ cache, nodes }: Connection, request: Request): number {
-  cache.expireAliases(nodes.get(request.nodeid));
-  return 0;
+export async function tmpfile(connection: Connection, request: Request): Promise<Answer> {
+  const { nodes, tree } = connection;
+  const { mode, unmaskedMode } = modesOf(request, CreateIn);
+  const access = accessOf(request.u32(CreateIn.flags));
+  const handle = await tree.createUnnamed?.(nodes.get(request.nodeid).path, mode, {
+    ...access,
+    unmaskedMode,
+  });
+  if (!handle) return "ENOTSUP";
+  return adopt(connection, handle, (stat) => {
+    if (stat.uid !== (currentUser() ?? stat).uid) throw new FsError("EACCES");
+    const node = nodes.create("file");
+    node.creator = request.pid;
+    nodes.observe(node, stat);
+    // The kernel takes one link away.
+    putUnleasedEntry(connection, request.reply, 0, node, { ...stat, links: 1 });
+    return putOpen(connection, request, EntryOut.length, { node, handle, access }, stat);
+  });
 }
 
+/** Comes with each close(2) of a file for which `chooseIoMode` asked. */
+export function flush(connection: Connection, request: Request): Answer | Promise<Answer> {
+  const node = connection.nodes.get(request.nodeid);
+  connection.expireTwins(node);
+  if (!connection.locks.isLocked(node)) return 0;
+  return connection.locks.releaseOwner(node, request.bigint(FlushIn.lockOwner)).then(() => 0);
+}
+
+/** The file that was opened only to raise an inotify event has this number, and no handle. */
+export const NO_HANDLE = 0;
+
 export async function release(connection: Connection, request: Request): Promise<number> {
-  const file = connection.files.take(request.u64(HandleIn.fh));
-  const { node, handle } = file;
+  const { files, locks, watches } = connection;
+  if (request.u64(HandleIn.fh) === NO_HANDLE) return 0;
+  const file = files.take(request.u64(HandleIn.fh));
+  const { node, handle, access } = file;
+  if (locks.isLocked(node)) await locks.releaseFile(file);
+  // The notices of writes by passthrough are known for our own only while the file is open.
+  if (access.write && node.backingId !== 0) await watches.flush();
   node.opens = node.opens.filter((other) => other !== file);
   if (node.opens.length === 0) endPassthrough(connection, node);
-  if (file.access.write) connection.cache.expireAliases(node);
+  if (access.write) connection.expireTwins(node);
   if (!node.opens.some((other) => other.handle === handle)) await uninterruptibly(() => handle.close());
   return 0;
 }

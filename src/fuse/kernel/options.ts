@@ -1,4 +1,5 @@
 /** How a mount is served, and what the driver needs from whoever mounted it. */
+import type { Stat } from "../../fs/tree.ts";
 
 export interface FuseOptions {
   /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
@@ -15,6 +16,11 @@ export interface FuseOptions {
    * do ACLs in a user namespace. The price is that access(2) then goes by the mode alone.
    */
   readonly kernelChecksPermissions?: boolean;
+  /**
+   * The inode number to show for a file, where that is not its id. It can change at any time, so
+   * attributes that carry one are never cached.
+   */
+  readonly shownNumber?: (path: string, stat: Stat) => number | undefined;
   /** Whether programs can get at this directory through the mount. Others are not watched. */
   readonly isReachable?: (directory: string) => boolean;
   /**

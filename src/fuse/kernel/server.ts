@@ -1,33 +1,54 @@
 /**
  * Serves a tree to the Linux kernel, on the thread and event loop that the tree lives on.
  *
- * That thread must therefore never wait for its own mount: no synchronous call on a path within
- * it, and no vfork whose child enters it before exec. cache.ts tells how the kernel's caches are
- * kept true, and device.ts how requests are waited for.
+ * A request through FUSE costs many times what the kernel's caches do, so the kernel is allowed to
+ * remember all that we can take back in time. cache.ts has that rule, and notices.ts the taking back.
+ *
+ * The trap is that this thread must never wait for its own mount: no synchronous call on a path
+ * within it, and no vfork whose child enters it before exec.
  */
 
+import { onBehalfOf } from "../../fs/async/caller.ts";
 import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
-import { unlessInterrupted } from "../../fs/async/race.ts";
+import { atMost, unlessInterrupted } from "../../fs/async/race.ts";
 import { type ErrorCode, errnoOf, FsError } from "../../fs/error.ts";
 import type { Tree } from "../../fs/tree.ts";
+import { libc } from "../../sys/libc.ts";
 import type { FuseServer } from "../exposures.ts";
 import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type Listener } from "./device.ts";
+import { differencesAt } from "./differences.ts";
+import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
 import type { Request } from "./message.ts";
-import { isNotice, makesChange, OPERATIONS } from "./operations.ts";
+import { Directory } from "./node.ts";
+import { Notices } from "./notices.ts";
+import { makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
 import type { FuseOptions } from "./options.ts";
+import { Origin } from "./origin.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
 import { isRename, mustRunInOrder } from "./rename-order.ts";
+import { Replayer } from "./replay.ts";
+
+export interface KernelServer extends FuseServer {
+  /** Stops serving, but leaves the descriptor open and the mount alive, for a successor to `resume`. */
+  suspend(): Promise<SavedMount>;
+}
 
 /** Takes over `fd`, a /dev/fuse that has already been mounted with `mountOptions`. */
-export const serveFuse = (tree: Tree, fd: number, options: FuseOptions = {}): FuseServer =>
-  new Server(tree, fd, options);
+export const serveFuse = (
+  tree: Tree,
+  fd: number,
+  options: FuseOptions & { readonly resume?: SavedMount | undefined } = {},
+): KernelServer => onBehalfOf({}, () => new Server(tree, fd, options, options.resume));
 
 /**
  * Any signal that a program handles interrupts its request, yet few programs expect EINTR from a
  * file. So only a request that goes on waiting for this long afterwards is given up.
  */
 const INTERRUPT_GRACE_MS = 500;
+
+/** A bind does not wait longer than this to find out what watchers should hear of it. */
+const DIFFERENCES_MS = 3000;
 
 function codeOf(error: unknown, request: Request): ErrorCode {
   const { code } = FsError.from(error);
@@ -38,29 +59,42 @@ function codeOf(error: unknown, request: Request): ErrorCode {
   return wrongKind && !isRename(request) ? "ESTALE" : code;
 }
 
-class Server implements FuseServer, Listener {
+class Server implements KernelServer, Listener {
   readonly #device: Device;
   readonly #connection: Connection;
-  readonly #uid = process.geteuid?.() ?? 0;
+  readonly #replayer: Replayer;
+  readonly #notices: Notices;
   readonly #pending = new Map<Request, Promise<void>>();
   readonly #end = Promise.withResolvers<void>();
   readonly ended = this.#end.promise;
 
-  constructor(tree: Tree, fd: number, { singleUser, background }: FuseOptions) {
-    const owner = singleUser ? { uid: this.#uid, gid: process.getegid?.() ?? 0 } : undefined;
+  constructor(tree: Tree, fd: number, options: FuseOptions, saved: SavedMount | undefined) {
     this.#device = new Device(fd, this);
-    this.#connection = new Connection(tree, this.#device, owner);
-    if (background) this.#device.unref();
+    this.#connection = new Connection(tree, this.#device, options);
+    this.#replayer = new Replayer(this.#connection);
+    this.#notices = new Notices(this.#connection, this.#replayer);
+    this.#connection.watches.onNotice = (notice) => this.#notices.take(notice);
+    if (options.background) this.#device.unref();
+    if (!saved) return;
+    this.#device.pause();
+    void restoreMount(this.#connection, saved).finally(() => this.#device.resume());
   }
 
-  invalidate(path: string = "/"): Promise<void> {
-    this.#expireAttributes();
-    return this.#connection.dentries.dropStaleAt(path);
+  async invalidate(path: string = "/", before?: Tree): Promise<void> {
+    const connection = this.#connection;
+    await this.#catchUp(() => connection.dentries.checkAround(path));
+    if (!before || !connection.options.enterMount?.()) return;
+    const differences = await atMost(
+      DIFFERENCES_MS,
+      uninterruptibly(() => differencesAt(connection, path, before)),
+    );
+    for (const notice of differences ?? []) this.#notices.take(notice);
+    await connection.dentries.settled();
+    await this.#replayer.settled();
   }
 
   refresh(): Promise<void> {
-    this.#expireAttributes();
-    return this.#connection.dentries.dropStaleInChangedDirectories();
+    return this.#catchUp(() => this.#connection.dentries.checkChangedDirectories());
   }
 
   hasOpenFiles(): boolean {
@@ -72,14 +106,29 @@ class Server implements FuseServer, Listener {
     return this.ended;
   }
 
+  async suspend(): Promise<SavedMount> {
+    await this.refresh();
+    this.#connection.watches.close();
+    await this.#device.endNotifications();
+    this.#device.pause();
+    await atMost(INTERRUPT_GRACE_MS, Promise.all(this.#pending.values()));
+    this.#failPending("EINTR");
+    const saved = saveMount(this.#connection);
+    this.#device.release();
+    this.#end.resolve(this.#closeFiles());
+    await this.ended;
+    return saved;
+  }
+
   onDisconnect(): void {
     void this.close();
   }
 
   onRequest(request: Request): void {
-    request.epoch = this.#connection.cache.epoch;
-    const answer = isNotice(request)
-      ? this.#takeNotice(request)
+    request.epoch = this.#connection.cache.clock;
+    request.isChange = false;
+    const answer = needsNoReply(request)
+      ? this.#takeNote(request)
       : interruptibly(request, () => this.#begin(request));
     if (answer instanceof Promise) {
       const answering = answer.then(
@@ -92,12 +141,27 @@ class Server implements FuseServer, Listener {
     }
   }
 
+  /** The barrier: when it returns, the kernel holds nothing that a finished change has made untrue. */
+  #catchUp(checkUncovered: () => Promise<void>): Promise<void> {
+    const { cache, dentries, watches } = this.#connection;
+    return uninterruptibly(async () => {
+      await watches.flush();
+      this.#connection.changes++;
+      cache.endShortLeases();
+      await checkUncovered();
+      await dentries.settled();
+      await this.#replayer.settled();
+    });
+  }
+
   #begin(request: Request): Answer | Promise<Answer> {
     const operation = OPERATIONS.get(request.opcode);
     // The kernel does without any other request, once it has been told ENOSYS.
     if (!operation) return "ENOSYS";
     try {
-      if (makesChange(request)) this.#checkOwner(request);
+      const pretence = this.#replayer.operationFor(request);
+      if (pretence) return this.#perform(pretence, request);
+      request.isChange = makesChange(request);
       const earlier = this.#pending.size > 0 ? this.#aheadOf(request) : undefined;
       if (!earlier?.length) return this.#perform(operation, request);
       return unlessInterrupted(Promise.all(earlier)).then(() => this.#perform(operation, request));
@@ -107,20 +171,20 @@ class Server implements FuseServer, Listener {
   }
 
   #perform(operation: Operation, request: Request): Answer | Promise<Answer> {
-    return this.#connection.closed ? "ENOTCONN" : operation(this.#connection, request);
+    const connection = this.#connection;
+    if (connection.closed) return "ENOTCONN";
+    if (!request.isChange) return operation(connection, request);
+    const node = connection.nodes.get(request.nodeid);
+    if (node instanceof Directory) node.pagesCurrent = false;
+    return onBehalfOf(new Origin(connection, request), () => operation(connection, request));
   }
 
   #conclude(request: Request, answer: Answer): void {
     if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
     else if (answer) this.#fail(request, answer);
-    if (makesChange(request)) this.#connection.changes++;
+    if (request.isChange) this.#connection.changes++;
     this.#pending.delete(request);
     this.#device.finish(request);
-  }
-
-  /** On a shared mount, the tree would make another user's change with root's rights and in root's name. */
-  #checkOwner({ uid, opcode }: Request): void {
-    if (uid !== this.#uid && opcode !== Opcode.write) throw new FsError("EACCES");
   }
 
   #aheadOf(request: Request): Promise<void>[] {
@@ -130,7 +194,7 @@ class Server implements FuseServer, Listener {
     return earlier.map(([, answering]) => answering);
   }
 
-  #takeNotice(request: Request): undefined {
+  #takeNote(request: Request): undefined {
     const { nodes } = this.#connection;
     if (request.opcode === Opcode.forget) {
       nodes.forget(request.nodeid, request.u64(ForgetIn.nlookup));
@@ -140,31 +204,45 @@ class Server implements FuseServer, Listener {
         nodes.forget(request.u64(at + ForgetOne.nodeid), request.u64(at + ForgetOne.nlookup));
       }
     } else {
-      setTimeout(this.#interrupt, INTERRUPT_GRACE_MS, request.u64(InterruptIn.unique)).unref();
+      this.#interrupt(request.u64(InterruptIn.unique));
     }
   }
 
-  readonly #interrupt = (unique: number): void => {
-    for (const request of this.#pending.keys()) if (request.unique === unique) request.abort();
-  };
-
-  #expireAttributes(): void {
-    this.#connection.changes++;
-    this.#connection.cache.expireAll();
+  #interrupt(unique: number): void {
+    const target = this.#pending.keys().find((request) => request.unique === unique);
+    const abort = (): void => void (target?.unique === unique && target.abort());
+    // A wait for a lock is one that programs do break with a signal.
+    if (target?.opcode === Opcode.setlkw) abort();
+    else if (target) setTimeout(abort, INTERRUPT_GRACE_MS).unref();
   }
 
   #fail(request: Request, code: ErrorCode): void {
     this.#device.send(request.reply, request.unique, -errnoOf(code), 0);
   }
 
-  async #shutDown(): Promise<void> {
+  #failPending(code: ErrorCode): void {
     this.#connection.closed = true;
     for (const request of this.#pending.keys()) {
-      this.#fail(request, "ENOTCONN");
+      this.#fail(request, code);
       request.abort();
     }
-    await this.#device.close();
-    const handles = new Set(this.#connection.files.all().map(({ handle }) => handle));
+  }
+
+  async #shutDown(): Promise<void> {
+    this.#failPending("ENOTCONN");
+    this.#connection.watches.close();
+    await this.#device.endNotifications();
+    libc.close(this.#device.release());
+    await this.#closeFiles();
+  }
+
+  async #closeFiles(): Promise<void> {
+    const { files, locks } = this.#connection;
+    for (const file of files.all()) {
+      await locks.releaseFile(file);
+      file.node.opens = file.node.opens.filter((other) => other !== file);
+    }
+    const handles = new Set(files.all().map(({ handle }) => handle));
     await Promise.allSettled([...handles].map((handle) => handle.close()));
   }
 }

@@ -1,8 +1,7 @@
 import { type Ends, pipe } from "../../fs/io/pipe.ts";
 import { SPLICE_F_NONBLOCK } from "../../sys/constants.ts";
+import { F_SETPIPE_SZ } from "../../sys/fuse.ts";
 import { libc } from "../../sys/libc.ts";
-
-const F_SETPIPE_SZ = 1031;
 
 /** Below this, a copy is cheaper than the two further calls. */
 const FEWEST_BYTES = 32 * 1024;

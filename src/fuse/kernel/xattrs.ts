@@ -1,10 +1,11 @@
 /** The operations on extended attributes. Trees reach them by path, so a file with no name has none. */
 import { toBytes } from "../../fs/bytes.ts";
-import { FsError } from "../../fs/error.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import { xattrCondition } from "../access.ts";
-import { hasLostName } from "./attributes.ts";
+import { isAcl, withHiddenEntries, withoutHiddenEntries } from "./acl.ts";
 import type { Answer, Connection } from "./connection.ts";
+import { checkAllNames, hasLostName } from "./lookup.ts";
 import type { Request } from "./message.ts";
 import { GetxattrIn, GetxattrOut, SetxattrIn } from "./protocol.ts";
 
@@ -16,6 +17,7 @@ async function locate(connection: Connection, request: Request): Promise<[Xattrs
   const node = connection.nodes.get(request.nodeid);
   if (!xattrs || (node.opens.length > 0 && (await hasLostName(connection, node))))
     throw new FsError("ENOTSUP");
+  if (request.isChange && node.otherNames) await checkAllNames(connection, node);
   return [xattrs, node.path];
 }
 
@@ -31,28 +33,46 @@ function putValue(request: Request, value: Uint8Array): number {
   return value.length;
 }
 
+async function getValue(connection: Connection, request: Request, name: string): Promise<Answer> {
+  try {
+    const [xattrs, path] = await locate(connection, request);
+    const value = await xattrs.get(path, name);
+    return putValue(
+      request,
+      connection.options.singleUser && isAcl(name) ? withoutHiddenEntries(connection, value) : value,
+    );
+  } catch (error) {
+    // The kernel reads an ACL to check a permission, and would refuse the access on any other error.
+    if (isAcl(name) && connection.options.kernelChecksPermissions && hasCode(error, "ENOTSUP"))
+      return "ENODATA";
+    throw error;
+  }
+}
+
 export function getxattr(connection: Connection, request: Request): Answer | Promise<Answer> {
   const name = request.text(GetxattrIn.length);
   const { opens } = connection.nodes.get(request.nodeid);
   if (name === FILE_CAPABILITIES && opens.some(({ access }) => access.write)) return "ENODATA";
-  return locate(connection, request).then(async ([xattrs, path]) =>
-    putValue(request, await xattrs.get(path, name)),
-  );
+  return getValue(connection, request, name);
 }
 
 export async function listxattr(connection: Connection, request: Request): Promise<number> {
   const [xattrs, path] = await locate(connection, request);
-  const names = await xattrs.list(path);
+  const names = (await xattrs.list(path)).filter((name) => connection.features.acls || !isAcl(name));
   return putValue(request, toBytes(names.map((name) => `${name}\0`).join("")));
 }
 
 export async function setxattr(connection: Connection, request: Request): Promise<number> {
   const [xattrs, path] = await locate(connection, request);
-  const value = request.bytes(request.after(SetxattrIn.length), request.u32(SetxattrIn.size)).slice();
-  const only = xattrCondition(request.u32(SetxattrIn.flags));
-  await xattrs.set(path, request.text(SetxattrIn.length), value, only);
+  const name = request.text(SetxattrIn.length);
+  const given = request.bytes(request.after(SetxattrIn.length), request.u32(SetxattrIn.size)).slice();
+  const mayHide = connection.options.singleUser && isAcl(name);
+  const value = mayHide ? await withHiddenEntries(connection, xattrs, path, name, given) : given;
+  await xattrs.set(path, name, value, xattrCondition(request.u32(SetxattrIn.flags)));
   // An access control list sets the mode too.
-  connection.cache.expire(connection.nodes.get(request.nodeid));
+  const node = connection.nodes.get(request.nodeid);
+  connection.cache.expire(node);
+  connection.expireTwins(node);
   return 0;
 }
 

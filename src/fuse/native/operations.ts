@@ -63,6 +63,10 @@ export class Operations {
     return this.#files.get(fh).sync();
   }
 
+  async fsyncdir(path: string, _dataOnly: number, _fh: number): Promise<void> {
+    await this.#tree.sync?.([path]);
+  }
+
   release(_path: string, fh: number): Promise<void> {
     return this.#files.take(fh).close();
   }

@@ -1,4 +1,5 @@
 import { about, FsError } from "../../../fs/error.ts";
+import { isWithin, relativeTo } from "../../../fs/path.ts";
 import { subtree } from "../../../fs/subtree.ts";
 import type { Driver } from "../../../fuse/expose.ts";
 import type { Exposure } from "../../../fuse/exposures.ts";
@@ -25,9 +26,12 @@ export const expose = defineBuiltin({
   getsReady: true,
   async run(call): Promise<void> {
     const { view, signal } = call;
-    const exposure = await mount(call, driverNamed(call.flags.fuse));
+    const { exposure, root } = await mount(call, driverNamed(call.flags.fuse));
     const stop = (): void => void exposure.close().catch(() => {});
-    const stopFollowing = view.onChange(() => exposure.invalidate());
+    const stopFollowing = view.onChange(({ before, after, path }) => {
+      const changed = isWithin(root, path) ? relativeTo(root, path) : "/";
+      return exposure.invalidate(changed, before === after ? undefined : subtree(before, root));
+    });
     signal.addEventListener("abort", stop);
     if (signal.aborted) stop();
     call.ready();
@@ -45,11 +49,16 @@ function driverNamed(name: string | undefined): Driver | undefined {
   throw new UsageError(`--fuse is kernel or native, not ${name}`);
 }
 
-async function mount({ operands, view, path }: Call, driver: Driver | undefined): Promise<Exposure> {
+async function mount(
+  { operands, view, path }: Call,
+  driver: Driver | undefined,
+): Promise<{ exposure: Exposure; root: string }> {
   const [dir = "", hostDir = ""] = operands;
   const fuse = await import("../../../fuse/expose.ts");
   await fuse.clearTarget(path(hostDir));
   const root = await about(dir, view.resolve(path(dir)));
   if ((await about(dir, view.stat(root))).kind !== "directory") throw new FsError("ENOTDIR").at(dir);
-  return about(hostDir, fuse.expose(subtree(view, root), path(hostDir), { driver, spare: [RUNTIME] }));
+  const { syscallsIn } = await import("../../../process/syscall-list.ts");
+  const options = { driver, spare: [RUNTIME], enter: syscallsIn };
+  return { root, exposure: await about(hostDir, fuse.expose(subtree(view, root), path(hostDir), options)) };
 }

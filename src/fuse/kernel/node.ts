@@ -1,0 +1,149 @@
+/** The kernel's inodes, as the driver knows them. */
+import { FsError } from "../../fs/error.ts";
+import type { Access, Handle, Kind, Stat } from "../../fs/tree.ts";
+import { ROOT_ID } from "./protocol.ts";
+
+export interface OpenFile {
+  readonly node: Node;
+  readonly handle: Handle;
+  readonly access: Access;
+}
+
+export interface Dentry {
+  readonly parent: Directory;
+  readonly name: string;
+}
+
+const NONE: readonly OpenFile[] = [];
+
+/**
+ * A request names an inode and a tree wants a path, so a node remembers its names. A file has one
+ * node under all of them. A closed file with one name moves on to whatever file of the same kind
+ * that name comes to mean; an open one never does, since its pages belong to one file.
+ */
+export class Node {
+  readonly id: number;
+  readonly kind: Kind;
+  /** The name that requests go by. Absent from the root, and once the last name is removed through the mount. */
+  parent: Directory | undefined = undefined;
+  name = "";
+  otherNames: Dentry[] | undefined = undefined;
+  /** The next node of the same file that cannot be this one, as when it is also bound read-only. */
+  twin: Node | undefined = undefined;
+  /** How many times the kernel has been given this node, less what it has forgotten. */
+  lookups = 0;
+  /** Until this `performance.now()`, the kernel may use one of its names without asking. */
+  namedUntil = 0;
+  opens = NONE;
+  /** Nonzero while the kernel reads and writes the host's file by itself. */
+  backingId = 0;
+  /** A mapping that was made by passthrough can go on changing the file after it has been closed. */
+  mayBeMapped = false;
+  /** The thread that made the file through the mount, if one did. */
+  creator = 0;
+
+  /** The `Stat.id`, mode, size and ctime that were seen last. The id is 0 before the first. */
+  fileId = 0;
+  mode = 0;
+  size = 0;
+  changedAt = 0;
+  /** Whether the data, link or listing that the kernel holds is known to be of that version. */
+  pagesCurrent = false;
+
+  constructor(id: number, kind: Kind) {
+    this.id = id;
+    this.kind = kind;
+  }
+
+  get hasName(): boolean {
+    return this.parent !== undefined || this.id === ROOT_ID;
+  }
+
+  get names(): Dentry[] {
+    return this.parent ? [{ parent: this.parent, name: this.name }, ...(this.otherNames ?? [])] : [];
+  }
+
+  set names([first, ...others]: Dentry[]) {
+    this.parent = first?.parent;
+    this.name = first?.name ?? "";
+    this.otherNames = others.length > 0 ? others : undefined;
+  }
+
+  /** Whether a lookup of its name would now give another node. It keeps its path, for when it is closed. */
+  get isDisplaced(): boolean {
+    return this.id !== ROOT_ID && this.parent?.children.get(this.name) !== this;
+  }
+
+  /** Whether its path leads to it. */
+  get isAttached(): boolean {
+    return !this.isDisplaced && (this.parent?.isAttached ?? true);
+  }
+
+  get path(): string {
+    if (this.parent) return this.parent.pathOf(this.name);
+    if (this.id !== ROOT_ID) throw new FsError("ENOENT");
+    return "/";
+  }
+
+  canBe(stat: Stat): boolean {
+    if (stat.kind !== this.kind) return false;
+    return stat.id === this.fileId || this.fileId === 0 || (this.opens.length === 0 && !this.otherNames);
+  }
+
+  /** Whether a name of this node may go on meaning it. The kernel keeps a link's text with its inode. */
+  mayKeepName(stat: Stat): boolean {
+    return this.canBe(stat) && (this.kind !== "symlink" || (this.pagesCurrent && this.hasVersion(stat)));
+  }
+
+  hasVersion(stat: Stat): boolean {
+    return stat.id === this.fileId && stat.size === this.size && Number(stat.ctime) === this.changedAt;
+  }
+}
+
+/** A directory's place in the tree's watcher. */
+export interface Watch {
+  readonly path: string;
+  /** The cache's clock when the tree agreed. Whatever was asked since is covered by announcements. */
+  since: number;
+}
+
+/** The kernel allows a directory one name, so one that is bound twice has two nodes. */
+export class Directory extends Node {
+  /** Counts the moves of any directory, each of which may change the paths of many. */
+  static moves = 0;
+
+  readonly children = new Map<string, Node>();
+  /** The names that the kernel may remember as missing. */
+  missing: Set<string> | undefined = undefined;
+  /** How many programs have it open. */
+  readers = 0;
+  watch: Watch | undefined = undefined;
+  /** The tree is not asked to watch it again before this `performance.now()`. */
+  unwatchableUntil = 0;
+  #prefix = "";
+  #prefixAsOf = -1;
+
+  constructor(id: number) {
+    super(id, "directory");
+  }
+
+  pathOf(name: string): string {
+    if (this.#prefixAsOf !== Directory.moves) {
+      this.#prefix = this.id === ROOT_ID ? "/" : `${this.path}/`;
+      this.#prefixAsOf = Directory.moves;
+    }
+    return this.#prefix + name;
+  }
+
+  /** This directory and those beneath it, parents first. */
+  subtree(): Directory[] {
+    const found: Directory[] = [this];
+    for (const { children } of found) {
+      for (const child of children.values()) if (child instanceof Directory) found.push(child);
+    }
+    return found;
+  }
+}
+
+export const isSpecial = (kind: Kind): boolean =>
+  kind !== "file" && kind !== "directory" && kind !== "symlink";

@@ -1,0 +1,52 @@
+import { readFileSync } from "node:fs";
+import type { Caller, User } from "../../fs/async/caller.ts";
+import type { Connection } from "./connection.ts";
+import type { Request } from "./message.ts";
+import { needsRights } from "./operations.ts";
+import { CopyFileRangeIn, LinkIn, Opcode, RenameIn } from "./protocol.ts";
+import { isRename } from "./rename-order.ts";
+
+/** A request that changes the tree, as the tree sees it and as its notices name it. It outlives the request. */
+export class Origin implements Caller {
+  readonly connection: Connection;
+  readonly opcode: number;
+  readonly user: User | undefined;
+  readonly #nodeid: number;
+  readonly #otherNodeid: number;
+
+  constructor(connection: Connection, request: Request) {
+    const { self } = connection;
+    this.connection = connection;
+    this.opcode = request.opcode;
+    this.#nodeid = request.nodeid;
+    this.#otherNodeid = otherNodeidOf(request);
+    // Only root's mount admits a program that has changed its user.
+    const isAnother = self.uid === 0 && (request.uid !== self.uid || request.gid !== self.gid);
+    this.user = isAnother && needsRights(request) ? userOf(request) : undefined;
+  }
+
+  get origin(): this {
+    return this;
+  }
+
+  /** Whether the request named this node, so that the kernel knows of its change. */
+  names(node: { readonly id: number } | undefined): boolean {
+    return node?.id === this.#nodeid || node?.id === this.#otherNodeid;
+  }
+}
+
+function otherNodeidOf(request: Request): number {
+  if (isRename(request)) return request.u64(RenameIn.newdir);
+  if (request.opcode === Opcode.link) return request.u64(LinkIn.oldnodeid);
+  return request.opcode === Opcode.copyFileRange ? request.u64(CopyFileRangeIn.nodeidOut) : 0;
+}
+
+/** A request does not carry the supplementary groups, but its thread is waiting for the answer. */
+function userOf({ uid, gid, pid }: Request): User {
+  try {
+    const groups = readFileSync(`/proc/${pid}/status`, "latin1").match(/^Groups:(.*)$/m)?.[1] ?? "";
+    return { uid, gid, groups: (groups.match(/\d+/g) ?? []).map(Number) };
+  } catch {
+    return { uid, gid, groups: [] };
+  }
+}

@@ -1,0 +1,133 @@
+/** The system calls that make the kernel raise each inotify event, and the pretence that each needs. */
+import { AT_EMPTY_PATH, AT_FDCWD } from "../../sys/constants.ts";
+import { AT_REMOVEDIR, SYS_OPENAT2, TOUCH, WITHIN_MOUNT } from "../../sys/fuse.ts";
+import type { Dentry, Directory, Node } from "./node.ts";
+import type { NodeTable } from "./node-table.ts";
+import type { ChildCalls, ChildResult } from "./options.ts";
+
+/** A name, and the node that it meant before the change. */
+export interface Target extends Dentry {
+  readonly node: Node | undefined;
+}
+
+export type Event =
+  | { readonly kind: "modify" | "attrib" | "close"; readonly target: Target }
+  | { readonly kind: "create" | "delete"; readonly target: Target; readonly isDirectory: boolean }
+  /** A file that comes from or goes to where nobody watches has only one of the two names. */
+  | { readonly kind: "move"; readonly from?: Target; to?: Target; readonly isDirectory: boolean };
+
+/** While one event's calls run, what lookups of these names find. No node means that the name is missing. */
+export interface Scene {
+  readonly names: Target[];
+  /** The name that is about to be removed or moved, until the kernel has asked for it. */
+  unasked?: Target | undefined;
+}
+
+export class ReplayScript {
+  readonly calls: ChildCalls;
+  /** By the number of the call. */
+  readonly #scenes: Scene[] = [];
+  readonly #nodes: NodeTable;
+  /** A directory that only the child can see, and that nobody watches. */
+  readonly #elsewhere: Target & { readonly node: Directory };
+  readonly #elsewhereFd: ChildResult;
+
+  constructor(calls: ChildCalls, nodes: NodeTable) {
+    this.calls = calls;
+    this.#nodes = nodes;
+    this.#elsewhere = {
+      parent: nodes.root,
+      name: `.frg-${crypto.randomUUID()}`,
+      node: nodes.create("directory") as Directory,
+    };
+    // Only our mount has this name. If the child is anywhere else, it stops here, before it can do harm.
+    this.#elsewhereFd = calls.call("syscall", ...openArguments(this.#elsewhere.name, WITHIN_MOUNT.path));
+    this.#endScene(this.#elsewhereFd, { names: [this.#elsewhere] });
+  }
+
+  get scene(): Scene | undefined {
+    return this.#scenes[this.calls.callsDone];
+  }
+
+  add(event: Event): void {
+    const { calls } = this;
+    const scene: Scene = { names: [] };
+    const opened: ChildResult[] = [];
+    const open = (
+      directory: Directory,
+      name: string,
+      how: BigInt64Array = WITHIN_MOUNT.path,
+    ): ChildResult => {
+      if (directory === this.#elsewhere.node) return this.#elsewhereFd;
+      const fd = calls.attempt("syscall", ...openArguments(pathTo(directory, name, scene), how));
+      opened.push(fd);
+      return fd;
+    };
+
+    if (event.kind === "move") {
+      const elsewhere = { parent: this.#elsewhere.node, name: String(this.#scenes.length), node: undefined };
+      const [from, to] = [this.#present(event.from ?? elsewhere, event.isDirectory), event.to ?? elsewhere];
+      scene.names.push(
+        from,
+        to.node?.isDisplaced && to.node.kind === from.node?.kind ? to : { ...to, node: undefined },
+      );
+      scene.unasked = from;
+      calls.attempt("renameat", open(from.parent, "."), from.name, open(to.parent, "."), to.name);
+    } else if (event.kind === "create") {
+      const { parent, name } = event.target;
+      scene.names.push({ parent, name, node: undefined });
+      if (event.isDirectory) calls.attempt("mkdirat", open(parent, "."), name, 0);
+      else calls.attempt("mkfifoat", open(parent, "."), name, 0);
+    } else if (event.kind === "delete") {
+      scene.unasked = this.#present(event.target, event.isDirectory);
+      scene.names.push(scene.unasked);
+      calls.attempt(
+        "unlinkat",
+        open(event.target.parent, "."),
+        event.target.name,
+        event.isDirectory ? AT_REMOVEDIR : 0,
+      );
+    } else if (event.kind === "close") {
+      open(event.target.parent, event.target.name, WITHIN_MOUNT.write);
+    } else {
+      // To inotify, a change of the modification time alone is a write.
+      const times = event.kind === "modify" ? TOUCH.modification : TOUCH.both;
+      calls.attempt("utimensat", open(event.target.parent, event.target.name), "", times, AT_EMPTY_PATH);
+    }
+    for (const fd of opened) this.#endScene(calls.attempt("close", fd), scene);
+  }
+
+  /** The name as it was. A stand-in does for a file that the kernel never knew, or that lives on under another name. */
+  #present(target: Target, isDirectory: boolean): Target {
+    const { node } = target;
+    const willDo = node && (node.kind === "directory" ? isDirectory : !isDirectory && node.isDisplaced);
+    return willDo ? target : { ...target, node: this.#nodes.create(isDirectory ? "directory" : "file") };
+  }
+
+  #endScene({ step }: ChildResult, scene: Scene): void {
+    while (this.#scenes.length <= step) this.#scenes.push(scene);
+  }
+}
+
+const openArguments = (path: string, how: BigInt64Array): (number | string | BigInt64Array)[] => [
+  SYS_OPENAT2,
+  AT_FDCWD,
+  path,
+  how,
+  how.byteLength,
+];
+
+/** The path from the mount's root. Directories on the way that have gone since are put in the scene. */
+function pathTo(directory: Directory, name: string, scene: Scene): string {
+  const { parent } = directory;
+  if (!parent) return name;
+  if (directory.isDisplaced) scene.names.push({ parent, name: directory.name, node: directory });
+  return pathTo(parent, `${directory.name}/${name}`, scene);
+}
+
+/** A directory that was removed through the mount has no path left to replay anything in. */
+export function canReplay(event: Event, root: Directory): boolean {
+  const isRooted = (node: Node): boolean => (node.parent ? isRooted(node.parent) : node === root);
+  const targets = event.kind === "move" ? [event.from, event.to] : [event.target];
+  return targets.every((target) => !target || isRooted(target.parent));
+}

@@ -8,7 +8,7 @@ import { child, isWithin, nameOf, parentOf } from "../../fs/path.ts";
 import type { Handle, NewNode } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import { inBytes } from "../sizes.ts";
-import { attempt, type Existing, examine, inside, type Named, type Operand } from "./operand.ts";
+import { attemptEach, type Existing, examine, inside, type Named, type Operand } from "./operand.ts";
 import type { ScannedTree } from "./scan.ts";
 
 export interface CopierOptions {
@@ -77,12 +77,13 @@ export class Copier {
     if (!to.stat) {
       await about(to.shown, view.make(to.path, { kind: "directory", mode: mode | OWNER_ONLY, unmaskedMode }));
     }
-    for (const entry of source.entries) {
-      const named = inside(to, nameOf(entry.path));
-      const copy = async (): Promise<void> =>
-        this.#copy(entry, to.stat ? await examine(this.#call, named) : { ...named, stat: undefined });
-      await (this.#options.strict ? this.#call.checkpoint().then(copy) : attempt(this.#call, copy));
-    }
+    const copyEntry = (entry: ScannedTree): Promise<void> => {
+      const { path, shown } = inside(to, nameOf(entry.path));
+      if (!to.stat) return this.#copy(entry, { path, shown, stat: undefined });
+      return examine(this.#call, { path, shown }).then((found) => this.#copy(entry, found));
+    };
+    if (!this.#options.strict) await attemptEach(this.#call, source.entries, copyEntry);
+    else for (const entry of source.entries) await this.#call.checkpoint().then(() => copyEntry(entry));
     if (this.#options.preserve) await this.#preserve(source, to);
     else if (!to.stat && mode !== (mode | OWNER_ONLY)) await about(to.shown, view.setattr(to.path, { mode }));
   }
@@ -103,23 +104,29 @@ export class Copier {
    */
   async #copyFile(source: Existing, to: Operand): Promise<void> {
     const { view } = this.#call;
-    await about(to.shown, Promise.try(this.#call.checkFileSize, source.stat.size));
-    const overwrite = source.stat.size > 0 && source.stat.size === to.stat?.size;
-    const onCopied = (count: number): void => this.#advance(source, count);
-    await closing(await about(source.shown, view.open(source.path, { read: true })), async (from) => {
-      const fill = (file: Handle): Promise<void> =>
-        closing(file, () => copyBytes(blaming(source.shown, from), file, { overwrite, onCopied }));
-      const isKept = to.stat?.kind === "file" && !(this.#options.keepLinks && to.stat.links > 1);
+    const { stat } = source;
+    const overwrite = stat.size > 0 && stat.size === to.stat?.size;
+    const isKept = to.stat?.kind === "file" && !(this.#options.keepLinks && to.stat.links > 1);
+    const options = { stat, overwrite, onCopied: (count: number): void => this.#advance(source, count) };
+    const from = await about(source.shown, view.open(source.path, { read: true }));
+    const fill = (file: Handle): Promise<void> =>
+      closing(file, () => copyBytes(blaming(source.shown, from), file, options));
+    try {
+      this.#call.checkFileSize(stat.size);
       const inPlace = isKept ? await this.#openExisting(to, !overwrite) : undefined;
-      if (inPlace) return blame(to.shown, fill(inPlace));
+      if (inPlace) return await fill(inPlace);
       const access = { write: true, unmaskedMode: this.#unmaskedModeFor(source) };
       await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), access), fill);
-    });
+    } catch (error) {
+      throw blamed(to.shown, error);
+    } finally {
+      await from.close();
+    }
   }
 
   async #openExisting(to: Named, truncate: boolean): Promise<Handle | undefined> {
     try {
-      return await about(to.shown, this.#call.view.open(to.path, { write: true, truncate }));
+      return await this.#call.view.open(to.path, { write: true, truncate });
     } catch (error) {
       if (this.#options.force && hasCode(error, "EACCES", "ETXTBSY")) return undefined;
       throw error;
@@ -150,7 +157,10 @@ export class Copier {
   }
 
   #make(to: Operand, node: NewNode): Promise<void> {
-    return this.#putInPlace(to, (path) => this.#call.view.make(path, node));
+    return about(
+      to.shown,
+      this.#putInPlace(to, (path) => this.#call.view.make(path, node)),
+    );
   }
 
   /** Makes a new file. If that fails, no part of it stays, and whatever was at `to` still is. */
@@ -161,13 +171,13 @@ export class Copier {
   ): Promise<void> {
     const { view } = this.#call;
     const path = to.stat ? temporaryBeside(to.path) : to.path;
-    const made = await about(to.shown, make(path));
+    const made = await make(path);
     try {
       await finish?.(made);
       if (to.stat) await view.rename(path, to.path);
     } catch (error) {
       await uninterruptibly(() => view.remove(path)).catch(() => {});
-      await blame(to.shown, Promise.reject(error));
+      throw error;
     }
   }
 
@@ -186,12 +196,9 @@ export class Copier {
   }
 }
 
-/** As `about`, but a failure that already names a file keeps that name. */
-function blame(name: string, work: Promise<void>): Promise<void> {
-  return work.catch((error: unknown) => {
-    throw error instanceof FsError && error.path === undefined ? error.at(name) : error;
-  });
-}
+/** A failure that already names a file keeps that name. */
+const blamed = (name: string, error: unknown): unknown =>
+  error instanceof FsError && error.path === undefined ? error.at(name) : error;
 
 const blaming = (name: string, file: Handle): Pick<Handle, "fd" | "read" | "stat"> => ({
   fd: file.fd,

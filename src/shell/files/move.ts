@@ -19,6 +19,7 @@ import {
 import { fromTo, quoted } from "./messages.ts";
 import {
   attempt,
+  attemptEach,
   type Existing,
   endsInDots,
   existing,
@@ -155,11 +156,7 @@ export class Mover {
   /** Removes just what was copied: a file that has appeared or changed since then stays. */
   async #removeOriginal({ path, shown, stat, entries }: ScannedTree): Promise<boolean> {
     const { view } = this.#call;
-    let emptied = true;
-    for (const entry of entries) {
-      if (!(await attempt(this.#call, () => this.#removeOriginal(entry)))) emptied = false;
-    }
-    if (!emptied) return false;
+    if (!(await attemptEach(this.#call, entries, (entry) => this.#removeOriginal(entry)))) return false;
     const current = await about(shown, view.stat(path).catch(ignoreMissing));
     if (!current) return true;
     if (stat.kind !== "directory" && differs(stat, current)) {

@@ -5,6 +5,8 @@ import type { Stat } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import type { Input } from "../io/stream.ts";
 
+const ENTRIES_PER_CHECKPOINT = 32;
+
 /** A path in the namespace, and the way the user would write it. */
 export interface Named {
   /** Canonical, but for a link at its end. */
@@ -78,10 +80,32 @@ export async function attempt(call: Call, work: () => Promise<unknown>): Promise
   try {
     return (await work()) !== false;
   } catch (error) {
-    if (!(error instanceof FsError) || hasCode(error, "EINTR", "EPIPE")) throw error;
-    await call.fail(error);
-    return false;
+    return reportFailure(call, error);
   }
+}
+
+/** `attempt` for each of a directory's entries in turn, with a checkpoint for every few. */
+export async function attemptEach<T>(
+  call: Call,
+  items: readonly T[],
+  work: (item: T) => Promise<unknown>,
+): Promise<boolean> {
+  let succeeded = true;
+  for (let index = 0; index < items.length; index++) {
+    if (index % ENTRIES_PER_CHECKPOINT === 0) await call.checkpoint();
+    try {
+      if ((await work(items[index] as T)) === false) succeeded = false;
+    } catch (error) {
+      succeeded = await reportFailure(call, error);
+    }
+  }
+  return succeeded;
+}
+
+async function reportFailure(call: Call, error: unknown): Promise<false> {
+  if (!(error instanceof FsError) || hasCode(error, "EINTR", "EPIPE")) throw error;
+  await call.fail(error);
+  return false;
 }
 
 /** `input`, heeding Ctrl-C even if it never has to wait, and failing under `name`. */

@@ -4,7 +4,7 @@ import { host } from "../../fs/host/index.ts";
 import type { Kind } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import { confirm, quoted } from "./messages.ts";
-import { attempt, endsInDots, existing, lookUpToChange } from "./operand.ts";
+import { attempt, attemptEach, endsInDots, existing, lookUpToChange } from "./operand.ts";
 import { type Removal, RemovalPlanner } from "./removal-plan.ts";
 
 export interface RemoveFlags {
@@ -80,9 +80,7 @@ export class Remover {
     if (removal.isMountPoint) throw new FsError("EBUSY", "is a mount point, so it was left alone", shown);
     if (entries.length > 0) {
       if (interactive && !(await confirm(call, `rm: descend into directory ${quoted(shown)}`))) return false;
-      let emptied = true;
-      for (const entry of entries) if (!(await attempt(call, () => this.#remove(entry)))) emptied = false;
-      if (!emptied) return false;
+      if (!(await attemptEach(call, entries, (entry) => this.#remove(entry)))) return false;
     }
     if (interactive && !(await confirm(call, `rm: remove ${KIND_NAMES[kind]} ${quoted(shown)}`)))
       return false;

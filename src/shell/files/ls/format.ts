@@ -4,6 +4,7 @@ import type { Provider } from "../../../namespace/provenance.ts";
 import type { Call } from "../../framework/builtin.ts";
 import type { Palette } from "../../palette.ts";
 import { isColoured, outputName, paletteOf } from "../terminal.ts";
+import type { LongFormat } from "./long-format.ts";
 
 export interface Style {
   readonly long: boolean;
@@ -17,7 +18,7 @@ export interface ListedFile {
   readonly stat?: Stat | undefined;
   readonly target?: string | undefined;
   /** The layers that have the name, the winner first. */
-  readonly providers?: readonly Provider[];
+  readonly providers?: readonly Provider[] | undefined;
 }
 
 const GAP = 2;
@@ -29,6 +30,7 @@ export class Format {
   readonly #call: Call;
   readonly #style: Style;
   readonly #colours: Palette;
+  #longFormat: LongFormat | undefined;
 
   constructor(call: Call, style: Style) {
     this.#call = call;
@@ -48,14 +50,16 @@ export class Format {
 
   async rows(rows: readonly ListedFile[]): Promise<string> {
     const { long, layers, "one-per-line": onePerLine } = this.#style;
-    const { isTerminal, columns } = this.#call.stdout;
+    const { stdout } = this.#call;
     let lines = rows.map((row) => this.#paintedName(row));
     if (long) {
-      const details = await (await import("./long-format.ts")).detailsOf(rows);
+      this.#longFormat ??= await (await import("./long-format.ts")).LongFormat.create();
+      const details = this.#longFormat.detailsOf(rows);
       lines = lines.map((name, index) => `${details[index]} ${name}`);
     }
     if (layers) lines = this.#withLayers(lines, rows);
-    if (isTerminal && !long && !layers && !onePerLine) lines = inColumns(lines, columns || DEFAULT_WIDTH);
+    if (stdout.isTerminal && !long && !layers && !onePerLine)
+      lines = inColumns(lines, stdout.columns || DEFAULT_WIDTH);
     return lines.length > 0 ? `${lines.join("\n")}\n` : "";
   }
 

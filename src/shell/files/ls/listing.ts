@@ -15,11 +15,14 @@ export interface ListingOptions extends Style {
   readonly recursive: boolean;
 }
 
+const OUTPUT_BUFFER = 16 * 1024;
+
 export class Listing {
   readonly #call: Call;
   readonly #options: ListingOptions;
   readonly #format: Format;
   #started = false;
+  #unwritten = "";
 
   constructor(call: Call, options: ListingOptions) {
     this.#call = call;
@@ -41,6 +44,7 @@ export class Listing {
     if (files.length > 0) await this.#write(await this.#format.rows(files));
     const headed = operands.length > 1 || this.#options.recursive;
     for (const directory of directories) await this.#showDirectory(directory, headed);
+    await this.#flush();
   }
 
   /** A link to a directory stands for it, unless the listing is about the link itself. */
@@ -63,7 +67,11 @@ export class Listing {
   async #showDirectory(directory: Named, headed: boolean): Promise<void> {
     let rows: ListedFile[] = [];
     const listed = await attempt(this.#call, async () => {
-      rows = await about(directory.shown, this.#rowsIn(directory.path));
+      rows = await about(directory.shown, this.#rowsIn(directory.path)).catch(async (error: unknown) => {
+        // The message keeps its place among the lines, for whoever reads both streams together.
+        await this.#flush();
+        throw error;
+      });
     });
     if (!listed) return;
     const heading = headed ? `${this.#started ? "\n" : ""}${this.#format.name(directory.shown)}:\n` : "";
@@ -92,14 +100,20 @@ export class Listing {
   }
 
   /** One entry that cannot be examined, such as a mount whose server is down, does not hide the rest. */
-  async #withDetails(path: string, entries: readonly Entry[]): Promise<ListedFile[]> {
+  async #withDetails(path: string, entries: readonly (Entry & ListedFile)[]): Promise<ListedFile[]> {
     const { view } = this.#call;
     const stats = await statEntries(view, path, entries).catch(() => undefined);
     const rows: ListedFile[] = [];
     for (const [index, entry] of entries.entries()) {
-      const at = child(path, entry.name);
+      const { name, kind, providers } = entry;
+      const known = stats?.[index];
+      if (known && kind !== "symlink") {
+        rows.push({ name, kind, providers, stat: known });
+        continue;
+      }
+      const at = child(path, name);
       const examined = await attempt(this.#call, async () => {
-        const stat = stats ? stats[index] : await about(at, view.stat(at));
+        const stat = stats ? known : await about(at, view.stat(at));
         if (stat) rows.push({ ...entry, stat, target: await this.#targetOf(at, stat.kind) });
       });
       if (!examined) rows.push({ ...entry, stat: undefined });
@@ -113,6 +127,13 @@ export class Listing {
 
   async #write(text: string): Promise<void> {
     this.#started = true;
+    this.#unwritten += text;
+    if (this.#call.stdout.isTerminal || this.#unwritten.length > OUTPUT_BUFFER) await this.#flush();
+  }
+
+  async #flush(): Promise<void> {
+    const text = this.#unwritten;
+    this.#unwritten = "";
     if (text !== "") await this.#call.stdout.write(text);
   }
 }

@@ -15,27 +15,53 @@ const KIND_LETTERS: Readonly<Record<Kind, string>> = {
 };
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 const HALF_A_YEAR_MS = 182.62 * 24 * 3600 * 1000;
-/** Of mode, links, owner, group, size and time, those that are numbers. */
-const RIGHT_ALIGNED = [false, true, false, false, true, true];
+const NANOSECONDS_IN_MS = 1e6;
+const MINUTE_MS = 60_000;
 
 type Names = ReadonlyMap<number, string>;
+type Cells = readonly [mode: string, links: string, user: string, group: string, size: string, time: string];
 
-let accounts: Promise<[users: Names, groups: Names]> | undefined;
+/** For one run of `ls`. The files of a tree share few modes and minutes, so each is spelled once. */
+export class LongFormat {
+  readonly #users: Names;
+  readonly #groups: Names;
+  readonly #permissions = new Map<number, string>();
+  readonly #minutes = new Map<number, string>();
 
-export async function detailsOf(rows: readonly { kind: Kind; stat?: Stat | undefined }[]): Promise<string[]> {
-  accounts ??= Promise.all([namesIn("/etc/passwd"), namesIn("/etc/group")]);
-  const [users, groups] = await accounts;
-  const table = rows.map(({ kind, stat }) => {
+  private constructor(users: Names, groups: Names) {
+    this.#users = users;
+    this.#groups = groups;
+  }
+
+  static async create(): Promise<LongFormat> {
+    return new LongFormat(await namesIn("/etc/passwd"), await namesIn("/etc/group"));
+  }
+
+  /** One text for each file, in aligned columns. */
+  detailsOf(files: readonly { kind: Kind; stat?: Stat | undefined }[]): string[] {
+    const table = files.map(({ kind, stat }) => this.#cellsOf(kind, stat));
+    const widthOf = (column: number): number =>
+      table.reduce((most, cells) => Math.max(most, cells[column]?.length ?? 0), 0);
+    const [links, user, group, size, time] = [widthOf(1), widthOf(2), widthOf(3), widthOf(4), widthOf(5)];
+    return table.map(
+      (cells) =>
+        `${cells[0]} ${cells[1].padStart(links)} ${cells[2].padEnd(user)} ${cells[3].padEnd(group)} ` +
+        `${cells[4].padStart(size)} ${cells[5].padStart(time)}`,
+    );
+  }
+
+  #cellsOf(kind: Kind, stat: Stat | undefined): Cells {
     if (!stat) return [`${KIND_LETTERS[kind]}?????????`, "?", "?", "?", "?", "?"];
-    const [user, group] = [users.get(stat.uid) ?? stat.uid, groups.get(stat.gid) ?? stat.gid];
-    return [modeOf(stat), stat.links, user, group, sizeOf(stat), timeOf(stat)].map(String);
-  });
-  const widths = RIGHT_ALIGNED.map((_, column) =>
-    table.reduce((most, cells) => Math.max(most, cells[column]?.length ?? 0), 0),
-  );
-  const aligned = (cell: string, column: number): string =>
-    cell[RIGHT_ALIGNED[column] ? "padStart" : "padEnd"](widths[column] ?? 0);
-  return table.map((cells) => cells.map(aligned).join(" "));
+    const minute = Math.floor(Number(stat.mtime) / NANOSECONDS_IN_MS / MINUTE_MS);
+    return [
+      KIND_LETTERS[stat.kind] + this.#permissions.getOrInsertComputed(stat.mode, permissionsOf),
+      String(stat.links),
+      this.#users.get(stat.uid) ?? String(stat.uid),
+      this.#groups.get(stat.gid) ?? String(stat.gid),
+      sizeOf(stat),
+      this.#minutes.getOrInsertComputed(minute, timeOf),
+    ];
+  }
 }
 
 /** Whoever is not in the file is shown by number. */
@@ -47,13 +73,13 @@ async function namesIn(path: string): Promise<Names> {
   );
 }
 
-function modeOf({ kind, mode }: Stat): string {
+function permissionsOf(mode: number): string {
   const triple = (shift: number, special: number, letter: string): string => {
     const bits = mode >> shift;
     const run = mode & special ? (bits & 1 ? letter : letter.toUpperCase()) : bits & 1 ? "x" : "-";
     return (bits & 4 ? "r" : "-") + (bits & 2 ? "w" : "-") + run;
   };
-  return KIND_LETTERS[kind] + triple(6, 0o4000, "s") + triple(3, 0o2000, "s") + triple(0, 0o1000, "t");
+  return triple(6, 0o4000, "s") + triple(3, 0o2000, "s") + triple(0, 0o1000, "t");
 }
 
 function sizeOf({ kind, size, rdev }: Stat): string {
@@ -62,8 +88,8 @@ function sizeOf({ kind, size, rdev }: Stat): string {
   return `${major}, ${minor}`;
 }
 
-function timeOf({ mtime }: Stat): string {
-  const date = new Date(Number(mtime / 1_000_000n));
+function timeOf(minute: number): string {
+  const date = new Date(minute * MINUTE_MS);
   const age = Date.now() + 1 - date.getTime();
   const two = (value: number): string => String(value).padStart(2, "0");
   const recent = age >= 0 && age < HALF_A_YEAR_MS;

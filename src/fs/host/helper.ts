@@ -35,7 +35,7 @@ class Pool {
   /** A thread that cannot start ends the helper, which fails the calls rather than leave them waiting. */
   grow(onReady?: () => void): void {
     this.#isGrowing = true;
-    const worker = new Worker(Bun.main);
+    const worker = new Worker(Bun.main, { argv: process.argv.slice(2) });
     worker.onerror = die;
     worker.onmessage = ({ data }: MessageEvent<Answer | typeof READY>): void => {
       if (data === READY) {

@@ -2,9 +2,9 @@
 
 import { throwIfInterrupted } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
+import { hasRemoteMounts } from "../fs/host/index.ts";
 import { nameOf } from "../fs/path.ts";
 import { exposures } from "../fuse/exposures.ts";
-import { isEmpty } from "../namespace/table.ts";
 import type { View } from "../namespace/view.ts";
 import { isLinux } from "../sys/platform.ts";
 import type { Child } from "./child.ts";
@@ -35,17 +35,17 @@ let launch: typeof import("./launch.ts").launch | undefined;
 export async function spawn(program: Program, options: SpawnOptions = {}): Promise<Child> {
   const { view, group, background = false, warn = () => {} } = options;
   for (const exposure of exposures) await exposure.refresh();
-  const stay = view && (background || hasMounts(view)) ? await stayIn(view, warn) : undefined;
+  const lease = view && (background || hasMounts(view)) ? await leaseFor(view, warn) : undefined;
   try {
     throwIfInterrupted();
     const ready = view && hasMounts(view) ? acrossMounts(program) : program;
-    const start = (placement?: JobPlacement): Promise<Child> => startIn(stay, ready, placement);
+    const start = (placement?: JobPlacement): Promise<Child> => startIn(lease, ready, placement);
     const child = await (group ? group.startMember(start) : start());
-    if (stay) void child.exited.then(stay.release);
+    if (lease) void child.exited.then(lease.release);
     else if (view) warnOfFirstBind(view, program, child, warn);
     return child;
   } catch (error) {
-    stay?.release();
+    lease?.release();
     throw error;
   }
 }
@@ -58,7 +58,7 @@ export function releaseView(view: View): void {
   mirrors?.release(view);
 }
 
-const hasMounts = (view: View): boolean => !isEmpty(view.current.table);
+const hasMounts = (view: View): boolean => !view.current.isHost;
 
 /** Git stops looking for its repository where the device changes, as it does at the edge of every union. */
 function acrossMounts(program: Program): Program {
@@ -68,7 +68,7 @@ function acrossMounts(program: Program): Program {
 }
 
 /** Undefined if there can be no mirror, and none is needed yet. */
-async function stayIn(view: View, warn: Warn): Promise<Lease | undefined> {
+async function leaseFor(view: View, warn: Warn): Promise<Lease | undefined> {
   try {
     mirrors ??= await import("./mirror/index.ts");
     return await mirrors.leaseMirror(view, warn);
@@ -79,12 +79,14 @@ async function stayIn(view: View, warn: Warn): Promise<Lease | undefined> {
   }
 }
 
-async function startIn(stay: Lease | undefined, program: Program, placement?: JobPlacement): Promise<Child> {
+async function startIn(lease: Lease | undefined, program: Program, placement?: JobPlacement): Promise<Child> {
   if (!isLinux) return portableSpawn(program);
-  if (!stay && exposures.size === 0 && inheritsSettings(program) && hasPosixSpawn())
+  // posix_spawn blocks this thread, which must not wait on a mount that it serves or that may hang.
+  const mayBlock = exposures.size === 0 && !hasRemoteMounts();
+  if (!lease && mayBlock && inheritsSettings(program) && hasPosixSpawn())
     return posixSpawn(program, placement);
   launch ??= (await import("./launch.ts")).launch;
-  return launch(program, placement, stay?.enter());
+  return launch(program, placement, lease?.enter());
 }
 
 /** A running program cannot be moved into a mirror. `frg bind`, which makes the bind itself, needs no telling. */

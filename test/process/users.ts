@@ -70,3 +70,23 @@ export const onAHostWhere = (script) => (argv) => [
   ...["unshare", "--mount", "--propagation", "private", "sh", "-c", `set -e\n${script}\nexec "$@"`, "sh"],
   ...argv,
 ];
+
+/** Defines `how`, which prints `fuse` or `native` for each path. */
+export const HOW = "fn how { stat -f -c %T $* | sed '/^fuse/{s/.*/fuse/;b;}; s/.*/native/' };";
+
+/** `socket serve NAME` answers every caller, and `socket call NAME` prints the answer or `refused`. NAME is a path, `@abstract` or a loopback port. */
+export const SOCKET_TOOL = {
+  script: `#!/usr/bin/perl
+    use Socket;
+    my ($verb, $name) = @ARGV;
+    $name =~ s/^@/\\0/;
+    my $isPort = $name =~ /^\\d+$/;
+    my $address = $isPort ? pack_sockaddr_in($name, INADDR_LOOPBACK) : pack_sockaddr_un($name);
+    socket(S, $isPort ? AF_INET : AF_UNIX, SOCK_STREAM, 0) or die "socket: $!";
+    if ($verb eq "call") { print connect(S, $address) ? scalar <S> : "refused\\n"; exit }
+    bind(S, $address) && listen(S, 5) or die "bind: $!";
+    if ($ARGV[2]) { open F, ">$ARGV[2]"; print F $isPort ? (unpack_sockaddr_in(getsockname S))[0] : "up"; close F }
+    alarm 30;
+    while (accept(C, S)) { print C "answered\\n"; close C }
+  `,
+};

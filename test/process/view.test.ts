@@ -2,7 +2,7 @@
 import { describe, expect } from "bun:test";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { missingPrograms, testUnless } from "../support/peers.ts";
-import { printed, USERS } from "./users.ts";
+import { HOW, printed, USERS } from "./users.ts";
 
 const FILES = {
   "a/x": "ax\n",
@@ -12,9 +12,6 @@ const FILES = {
   f: "f\n",
   g: "g\n",
 };
-
-/** Prints `fuse` or `native` for each path. */
-const HOW = "fn how { stat -f -c %T $* | sed '/^fuse/{s/.*/fuse/;b;}; s/.*/native/' };";
 
 const ABSENT = `/frg-test-${process.pid}`;
 
@@ -26,7 +23,11 @@ for (const { name, uid, missing, test, run } of USERS) {
     });
 
     test("a plain bind is native, a union is served, and the rest is untouched", async () => {
-      const result = await run(`${HOW} bind a t; bind -a a b; /bin/ls t b; how t b . /usr`, FILES);
+      const result = await run(`${HOW} bind a t; bind -a u b; /bin/ls t b; how t b . /usr`, {
+        ...FILES,
+        "u/x": "",
+        "u/sub/": "",
+      });
       expect(result).toMatchObject(
         printed("b:", "sub", "x", "y", "", "t:", "sub", "x", "native", "fuse", "native", "native"),
       );

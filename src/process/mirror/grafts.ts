@@ -1,13 +1,12 @@
-/** Which of the host's files are mounted back on a directory that is not the host's own. */
-import { constants } from "node:fs";
+/**
+ * A graft is a piece of the host that is mounted back on a directory that is not the host's own:
+ * for speed, or because it would not work through FUSE. A directory that gets them is said to spread.
+ */
 import { host } from "../../fs/host/index.ts";
-import { withPathFd } from "../../fs/host/resolve.ts";
-import { cString } from "../../fs/io/syscall.ts";
 import { listOf } from "../../namespace/merge.ts";
 import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
 import { kindOf } from "../../namespace/walk.ts";
-import { libc } from "../../sys/libc.ts";
-import { hostLeaf, isDirectory, KERNEL_NAMES } from "./places.ts";
+import { hostLeaf, isDirectory } from "./places.ts";
 import type { MountPlan, MountSource, Stub } from "./plan.ts";
 
 /** Programs keep sockets and devices in these, and neither works through FUSE. */
@@ -21,8 +20,7 @@ export async function graftNames(
   old: MountPlan | undefined,
 ): Promise<string[]> {
   if (shows.kind === "skeleton") return (await listOf(place, path)).map(({ name }) => name);
-  const listings = old?.spreads ? [] : await Promise.all(leavesOf(place).map(listIfOnHost));
-  return [...listings.flat(), ...(path === "/" ? KERNEL_NAMES : [])];
+  return old?.spreads ? [] : (await Promise.all(leavesOf(place).map(listIfOnHost))).flat();
 }
 
 async function listIfOnHost({ branch, path }: Leaf): Promise<string[]> {
@@ -40,7 +38,3 @@ export async function stubOf(place: Place, home: string): Promise<Stub> {
   const target = isLeaf(place) && kindOf(place) === "symlink" ? await host.readlink(place.path) : undefined;
   return { home, isDirectory: isDirectory(place), target };
 }
-
-export const isWritable = ({ path, readOnly }: Leaf): boolean =>
-  !readOnly &&
-  withPathFd(path, (directory) => libc.faccessat(directory, cString("."), constants.W_OK, 0) === 0);

@@ -1,14 +1,9 @@
 import { fstatSync, openSync, statSync } from "node:fs";
 import { FsError } from "../../fs/error.ts";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
+import { mountsHaveChanged } from "../../sys/files.ts";
 import { libc } from "../../sys/libc.ts";
-import {
-  MS_REC,
-  MS_SLAVE,
-  mountAttributes,
-  mountsHaveChanged,
-  SYS_MOUNT_SETATTR,
-} from "../../sys/mount-api.ts";
+import { MS_REC, MS_SLAVE, mountAttributes, SYS_MOUNT_SETATTR } from "../../sys/mount-api.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { CLONE_NEWNS } from "../../sys/process.ts";
 import { diagnoseNamespaces, NOT_LINUX } from "../diagnosis.ts";
@@ -35,7 +30,7 @@ export class HostMounts {
     this.#hostMountinfo = hostMountinfo;
   }
 
-  /** The process's one host. A failure is ENOTSUP, with its cause and remedy. */
+  /** The process has only one. A failure is ENOTSUP, with its cause and remedy. */
   static open(): Promise<HostMounts> {
     if (!isLinux) return Promise.reject(NOT_LINUX);
     opening ??= HostMounts.#make().catch((error: unknown) => {
@@ -73,7 +68,7 @@ export class HostMounts {
     return this.#generation;
   }
 
-  /** An errand that may mount, in the namespace `start`. */
+  /** A list whose child may mount, in the namespace `start`. */
   calls(start: number = this.mounts): SyscallList {
     const calls = new SyscallList();
     this.user?.enter(calls);
@@ -89,7 +84,7 @@ export class HostMounts {
   }
 }
 
-/** Moves the errand to the root of a mount namespace. */
+/** Moves the child to the root of a mount namespace. */
 export function enterMountNamespace(calls: SyscallList, namespace: number): void {
   calls.call("setns", namespace, CLONE_NEWNS);
 }

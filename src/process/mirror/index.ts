@@ -1,4 +1,11 @@
-/** Gives each View a mirror, when its first program needs one. */
+/**
+ * Shows a View to programs, which know only the kernel's mounts.
+ *
+ * Each View gets a private mount namespace, its mirror, when its first program needs one. The rule
+ * is that whatever can be a kernel bind mount is one, and FUSE serves the rest. The trap is that the
+ * kernel drops a mount when the name under it goes, and that the host changes behind our back, so a
+ * mirror is checked before each program and replaced when it cannot be mended.
+ */
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
 import type { View } from "../../namespace/view.ts";
@@ -6,39 +13,44 @@ import { HostMounts } from "./host-mounts.ts";
 import { type Lease, Mirror, type Warn } from "./mirror.ts";
 import { MountNamespace } from "./mount-namespace.ts";
 
-interface Lodging {
-  readonly turns: Mutex;
+interface Slot {
+  readonly mutex: Mutex;
   mirror?: Mirror;
   /** The copy of the host's mounts that the mirror was made from. */
-  edition?: number;
+  generation?: number;
 }
 
-const lodgings = new WeakMap<View, Lodging>();
+const slots = new WeakMap<View, Slot>();
 
-/** A place for one program in an exact mirror of the view as it is now. */
-export function leaseMirror(view: View, warn: Warn): Promise<Lease> {
-  const lodging = lodgings.get(view) ?? { turns: new Mutex() };
-  lodgings.set(view, lodging);
-  return lodging.turns.runExclusive(() => uninterruptibly(() => admit(lodging, view, warn)));
-}
-
-async function admit(lodging: Lodging, view: View, warn: Warn): Promise<Lease> {
+/** A place for one program in an exact mirror of the view as it is now. It has no more privileges there than we have. */
+export async function leaseMirror(view: View, warn: Warn): Promise<Lease> {
+  const slot = slots.get(view) ?? { mutex: new Mutex() };
+  slots.set(view, slot);
   const host = await HostMounts.open();
-  const edition = await host.generation();
-  if (edition !== lodging.edition) await lodging.mirror?.retire();
-  const stay = await lodging.mirror?.lease(warn);
-  if (stay) return stay;
+  const lease = await slot.mutex.runExclusive(() => uninterruptibly(() => leaseIn(slot, host, view, warn)));
+  return {
+    release: lease.release,
+    enter() {
+      const calls = lease.enter();
+      host.user?.dropPrivileges(calls);
+      return calls;
+    },
+  };
+}
+
+async function leaseIn(slot: Slot, host: HostMounts, view: View, warn: Warn): Promise<Lease> {
+  const generation = await host.generation();
+  if (generation !== slot.generation) await slot.mirror?.retire();
+  const lease = await slot.mirror?.lease(warn);
+  if (lease) return lease;
 
   const mirror = new Mirror(view, await MountNamespace.open(host, view));
-  Object.assign(lodging, { mirror, edition });
-  return mirror.open(warn).catch(async (error: unknown) => {
-    await mirror.retire();
-    throw error;
-  });
+  Object.assign(slot, { mirror, generation });
+  return mirror.open(warn);
 }
 
 /** Lets the view's mirror go when its programs have ended. */
 export function release(view: View): void {
-  const lodging = lodgings.get(view);
-  void lodging?.turns.runExclusive(async () => lodging.mirror?.retire());
+  const slot = slots.get(view);
+  void slot?.mutex.runExclusive(async () => slot.mirror?.retire());
 }

@@ -1,8 +1,8 @@
 /**
  * A mirror is a private Linux mount namespace that is kept looking like a View.
  *
- * A survey says which mounts it should have, and the difference from those it has is applied. After
- * a bind that covers only the bind's surroundings, and is done before the bind returns, so running
+ * A planner says which mounts it should have, and the difference from those it has is applied. After
+ * a bind only the bind's surroundings are planned again, before the bind returns, so running
  * programs see it. Before each new program the whole is checked against the host, whose files may
  * have been replaced meanwhile. Whatever is hard to mend is left: the mirror is then retired, new
  * programs get another, and it lasts only for the sake of those already inside.
@@ -17,14 +17,17 @@ import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
 import { type Edit, editsFor } from "./edits.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
-import { isSame, type MountPlan } from "./plan.ts";
-import { Planner, type Revision } from "./planner.ts";
+import { type MirrorPolicy, overridesFor } from "./overrides.ts";
+import { PathMap } from "./path-map.ts";
+import { modesTellAll } from "./permissions.ts";
+import { isSame, type MountPlan, partsOf, sourceAt } from "./plan.ts";
+import { type Goal, Planner, type Revision } from "./planner.ts";
 
 export type Warn = (message: string) => void;
 
 /** A program's hold on a mirror. */
 export interface Lease {
-  /** Makes an errand that is inside. */
+  /** Makes a list whose child is inside, and may still mount. */
   enter(): SyscallList;
   release(): void;
 }
@@ -41,43 +44,57 @@ export class Mirror {
   readonly #mutex = new Mutex();
   readonly #leases = new Set<{ readonly warn: Warn }>();
   readonly #stopListening: () => void;
+  readonly #policy: MirrorPolicy | undefined;
   #namespace: Namespace;
+  #goal: Goal | undefined;
   #plan: MountPlan | undefined;
-  /** The last survey of the whole, unless the view has changed since. */
+  /** The last planner of the whole, unless the view has changed since. */
   #lastPlanner: Planner | undefined;
   #state: "current" | "retired" | "closed" = "current";
   #nextCheck = 0;
   #idleChanges = 0;
+  /** Whether the programs that have ended left any process behind. Undefined until someone asks. */
+  #hasDaemons: boolean | undefined = false;
 
-  constructor(view: View, kernel: MountNamespace) {
+  constructor(view: View, kernel: MountNamespace, policy?: MirrorPolicy) {
     this.#kernel = kernel;
+    this.#policy = policy;
+    kernel.staging.user = {
+      isReachable: (directory) => !this.#plan || sourceAt(this.#plan, directory).kind === "served",
+      mayHaveProcesses: () => this.#mayHaveProcesses(),
+      modesTellAll: () => modesTellAll(this.#namespace),
+    };
     this.#namespace = view.current;
     this.#stopListening = view.onChange((event) => this.#exclusively(() => this.#follow(event)));
   }
 
-  /** Call at once. It makes the mounts, and admits the first program. */
+  /** Call at once. It makes the mounts, and leases the mirror to the first program. */
   open(warn: Warn): Promise<Lease> {
     return this.#exclusively(async () => {
-      const planner = this.#planner(false);
+      const planner = await this.#planner(false);
       const plan = await planner.whole(undefined);
       if (planner.chooser.fuseError) throw planner.chooser.fuseError;
-      await this.#kernel.fill(plan);
       this.#plan = plan;
+      await this.#kernel.fill(plan);
+      await this.#preventRenames();
       this.#lastPlanner = planner;
       await this.#kernel.staging.server?.refresh();
       for (const directory of planner.chooser.frozen) warn(frozenWarning(directory));
-      return this.#stay(warn);
+      return this.#newLease(warn);
+    }).catch(async (error: unknown) => {
+      await this.retire();
+      throw error;
     });
   }
 
-  /** Catches up with the host's files and admits another program, unless it is or has to be retired. */
+  /** Catches up with the host's files and gives another lease, unless it is or has to be retired. */
   lease(warn: Warn): Promise<Lease | undefined> {
     return this.#exclusively(async () => {
       if (this.#state === "current" && this.#kernel.hasChangedByItself()) this.#retire();
       if (this.#state === "current" && performance.now() >= this.#nextCheck) await this.#check();
       if (this.#state !== "current") return undefined;
       await this.#kernel.staging.server?.refresh();
-      return this.#stay(warn);
+      return this.#newLease(warn);
     });
   }
 
@@ -90,17 +107,24 @@ export class Mirror {
     if (this.#state === "current") this.#state = "retired";
   }
 
-  #stay(warn: Warn): Lease {
-    const resident = { warn };
-    this.#leases.add(resident);
+  #newLease(warn: Warn): Lease {
+    const holder = { warn };
+    this.#leases.add(holder);
     this.#idleChanges = 0;
-    return {
-      enter: () => this.#kernel.enter(),
-      release: () => void this.#exclusively(async () => this.#leases.delete(resident)),
+    const release = async (): Promise<void> => {
+      this.#leases.delete(holder);
+      this.#hasDaemons = undefined;
     };
+    return { enter: () => this.#kernel.enter(), release: () => void this.#exclusively(release) };
   }
 
-  /** All work takes turns, and the turn that leaves a retired mirror empty also closes it. */
+  #mayHaveProcesses(): boolean {
+    if (this.#leases.size > 0) return true;
+    this.#hasDaemons ??= this.#kernel.hasProcesses();
+    return this.#hasDaemons;
+  }
+
+  /** One piece of work runs at a time, and the one that leaves a retired mirror empty also closes it. */
   #exclusively<T>(work: () => Promise<T>): Promise<T> {
     return this.#mutex.runExclusive(async () => {
       try {
@@ -117,8 +141,11 @@ export class Mirror {
     this.#kernel.close();
   }
 
-  #planner(busy: boolean): Planner {
-    return new Planner(this.#namespace, this.#kernel.staging, busy);
+  async #planner(busy: boolean): Promise<Planner> {
+    const [namespace, policy] = [this.#namespace, this.#policy];
+    if (this.#goal?.namespace !== namespace)
+      this.#goal = { namespace, policy, overrides: await overridesFor(namespace, policy) };
+    return new Planner(this.#goal, this.#kernel.staging, busy);
   }
 
   async #check(): Promise<void> {
@@ -132,7 +159,8 @@ export class Mirror {
   }
 
   async #replan(busy: boolean): Promise<void> {
-    const planner = this.#planner(busy);
+    const planner = await this.#planner(busy).catch(() => undefined);
+    if (!planner) return this.#retire();
     const old = this.#plan;
     const plan = await planner.whole(old).catch(() => undefined);
     this.#lastPlanner = planner;
@@ -143,7 +171,7 @@ export class Mirror {
     else await this.#revise({ path: "/", parent: undefined, old, plan });
   }
 
-  /** A program may have left a daemon behind, so the mirror is taken to be busy even without residents. */
+  /** A program may have left a daemon behind, so the mirror is taken to be busy even without leases. */
   async #follow({ before, after, path }: ViewEvent): Promise<void> {
     if (this.#state === "closed" || !this.#plan) return;
     if (this.#isDeserted()) return this.#retire();
@@ -152,9 +180,8 @@ export class Mirror {
     this.#namespace = after;
     this.#lastPlanner = undefined;
     if (this.#kernel.hasChangedByItself()) this.#retire();
-    const planner = this.#planner(true);
     try {
-      await this.#revise(await planner.around(path, this.#plan));
+      await this.#replanAround(path);
     } catch (error) {
       await this.#mask(path, {
         shows: { kind: "mask", isDirectory: true },
@@ -163,6 +190,14 @@ export class Mirror {
       });
       this.#fallShort(unseenWarning(path, error));
     }
+  }
+
+  /** A change at `path` can also begin or end an override somewhere else. */
+  async #replanAround(path: string): Promise<void> {
+    const before = this.#goal?.overrides ?? new PathMap();
+    const planner = await this.#planner(true);
+    for (const changed of new Set([path, ...planner.goal.overrides.differencesFrom(before)]))
+      await this.#revise(await planner.around(changed, this.#plan as MountPlan));
     const { fuseError, frozen } = planner.chooser;
     if (fuseError) this.#fallShort(unseenWarning(path, fuseError));
     for (const directory of frozen) this.#fallShort(frozenWarning(directory));
@@ -181,7 +216,21 @@ export class Mirror {
     if (!parent) this.#plan = plan;
     else if (plan) parent.children.set(nameOf(path), plan);
     else parent.children.delete(nameOf(path));
+    await this.#preventRenames();
     if (edits.length > 0) await this.#kernel.staging.server?.refresh();
+  }
+
+  /** Fixes in place the native directories above what is hidden, and for a confined program above any mount. */
+  async #preventRenames(): Promise<void> {
+    const { mask } = this.#namespace;
+    const directories = new Set<string>();
+    const parts = this.#plan && (this.#policy || !mask.isEmpty) ? partsOf(this.#plan, "/") : [];
+    for (const [path, { shows, mounted, children }] of parts) {
+      const guardsSomething = this.#policy ? children.size > 0 : mask.namesToRules(path).length > 0;
+      if (guardsSomething && !mounted && shows.kind === "host" && path !== "/") directories.add(shows.path);
+    }
+    if (this.#kernel.preventsOtherRenames(directories)) this.#retire();
+    await this.#kernel.preventRenames(directories);
   }
 
   async #recover(edit: Edit, error: unknown): Promise<void> {
@@ -189,7 +238,7 @@ export class Mirror {
     this.#fallShort(unseenWarning(edit.path, error));
   }
 
-  /** Turns a plan that could not be mounted into a seal, so that nobody writes to what it should have hidden. */
+  /** Turns a plan that could not be mounted into a mask, so that nobody writes to what it should have hidden. */
   async #mask(path: string, plan: MountPlan): Promise<void> {
     plan.shows = { kind: "mask", isDirectory: plan.shows.isDirectory };
     plan.children.clear();
@@ -201,8 +250,8 @@ export class Mirror {
 
   #fallShort(warning: string): void {
     this.#retire();
-    const [resident] = this.#leases;
-    resident?.warn(warning);
+    const [holder] = this.#leases;
+    holder?.warn(warning);
   }
 }
 

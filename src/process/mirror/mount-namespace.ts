@@ -7,16 +7,20 @@ import {
   AT_FDCWD,
   AT_SYMLINK_NOFOLLOW,
   MNT_DETACH,
+  O_PATH,
   UMOUNT_NOFOLLOW,
 } from "../../sys/constants.ts";
+import { mountsHaveChanged } from "../../sys/files.ts";
 import { libc } from "../../sys/libc.ts";
 import {
   AT_RECURSIVE,
+  MOUNT_ATTR_NODEV,
   MOUNT_ATTR_RDONLY,
   MOVE_MOUNT_BENEATH,
   MOVE_MOUNT_F_EMPTY_PATH,
+  MS_BIND,
+  MS_REC,
   mountAttributes,
-  mountsHaveChanged,
   OPEN_TREE_CLONE,
   SYS_MOUNT_SETATTR,
   SYS_MOVE_MOUNT,
@@ -26,7 +30,7 @@ import { CLONE_NEWNS } from "../../sys/process.ts";
 import type { CallResult, SyscallList } from "../syscall-list.ts";
 import type { Edit } from "./edits.ts";
 import { enterMountNamespace, type HostMounts } from "./host-mounts.ts";
-import { type MountPlan, partsOf } from "./plan.ts";
+import { hasMountsBeneath, type MountPlan, type MountSource, partsOf } from "./plan.ts";
 import { FORMER_ROOT } from "./served-tree.ts";
 import { STAGE, StagingNamespace } from "./staging.ts";
 
@@ -36,39 +40,85 @@ const DEEPEST_STACK = 4;
 const COPY_TREE = OPEN_TREE_CLONE | AT_RECURSIVE | AT_SYMLINK_NOFOLLOW;
 const DETACH = MNT_DETACH | UMOUNT_NOFOLLOW;
 
-/** The Linux mount namespace that a mirror's programs run in, and the calls that change it. */
+/**
+ * The Linux mount namespace that a mirror's programs run in, and the calls that change it. It starts
+ * as two copies of the host's mounts, one covering the other. The lower one is for `preventRenames`.
+ */
 export class MountNamespace {
   readonly staging: StagingNamespace;
   readonly #host: HostMounts;
+  readonly #isConfined: boolean;
   readonly #mounts: number;
   readonly #mountinfo: number;
+  readonly #coveredRoot: number;
+  readonly #immovable = new Set<string>();
 
-  private constructor(host: HostMounts, staging: StagingNamespace, [mounts, mountinfo]: [number, number]) {
+  private constructor(
+    host: HostMounts,
+    staging: StagingNamespace,
+    isConfined: boolean,
+    [mounts, mountinfo, coveredRoot]: [number, number, number],
+  ) {
     this.#host = host;
     this.staging = staging;
+    this.#isConfined = isConfined;
     this.#mounts = mounts;
     this.#mountinfo = mountinfo;
+    this.#coveredRoot = coveredRoot;
   }
 
-  /** It starts as a copy of the host's. */
-  static async open(host: HostMounts, view: Tree): Promise<MountNamespace> {
+  static async open(host: HostMounts, view: Tree, isConfined: boolean = false): Promise<MountNamespace> {
     const staging = await StagingNamespace.open(host, view);
     try {
       const calls = host.calls();
       calls.call("unshare", CLONE_NEWNS);
-      const opened = [calls.open("/proc/self/ns/mnt"), calls.open("/proc/self/mountinfo")] as const;
-      return new MountNamespace(host, staging, await calls.runToOpen(...opened));
+      const mounts = calls.open("/proc/self/ns/mnt");
+      const opened = [mounts, calls.open("/proc/self/mountinfo"), calls.open("/", O_PATH)] as const;
+      calls.call("mount", "/", "/", null, MS_BIND | MS_REC, null);
+      if (isConfined) {
+        calls.call("setns", mounts, CLONE_NEWNS);
+        calls.call(
+          "syscall",
+          SYS_MOUNT_SETATTR,
+          AT_FDCWD,
+          "/",
+          AT_RECURSIVE,
+          ...mountAttributes(MOUNT_ATTR_NODEV),
+        );
+      }
+      const kernel = new MountNamespace(host, staging, isConfined, await calls.runToOpen(...opened));
+      kernel.hasChangedByItself();
+      return kernel;
     } catch (error) {
       staging.close();
       throw error;
     }
   }
 
-  /** An errand that is inside, with no more privileges than we have. */
+  /** A list whose child is inside, and may still mount. */
   enter(): SyscallList {
-    const calls = this.#host.calls(this.#mounts);
-    this.#host.user?.dropPrivileges(calls);
-    return calls;
+    return this.#host.calls(this.#mounts);
+  }
+
+  /** Whether `preventRenames` has been given any directory but these. */
+  preventsOtherRenames(hostPaths: ReadonlySet<string>): boolean {
+    return !this.#immovable.isSubsetOf(hostPaths);
+  }
+
+  /**
+   * Keeps programs from renaming these directories of the host, which would take what is hidden in
+   * them to a path where it is not. The kernel refuses to rename what is a mount point anywhere in
+   * the namespace, so the mounts go in the covered copy, where they are in nobody's way.
+   */
+  async preventRenames(hostPaths: ReadonlySet<string>): Promise<void> {
+    const added = [...hostPaths.difference(this.#immovable)];
+    if (added.length === 0) return;
+    await this.#run((calls) => {
+      enterMountNamespace(calls, this.#mounts);
+      calls.call("fchdir", this.#coveredRoot);
+      for (const path of added) calls.attempt("mount", `.${path}`, `.${path}`, null, MS_BIND | MS_REC, null);
+    });
+    for (const path of added) this.#immovable.add(path);
   }
 
   /** Since the last asking or the last edit. The kernel drops a mount when the host removes what it sits on. */
@@ -101,13 +151,14 @@ export class MountNamespace {
   }
 
   close(): void {
+    libc.close(this.#coveredRoot);
     libc.close(this.#mountinfo);
     libc.close(this.#mounts);
     this.staging.close();
   }
 
   async #cover(path: string, plan: MountPlan): Promise<void> {
-    if (stackHeight(plan) > DEEPEST_STACK && (await this.#swap(path, plan))) return;
+    if (!this.#isConfined && stackHeight(plan) > DEEPEST_STACK && (await this.#swap(path, plan))) return;
     await this.#run((calls) => {
       const tree = this.#prepare(calls, plan, path);
       attach(calls, tree, this.#mounts, path, { optional: plan.isGraft === true });
@@ -130,7 +181,8 @@ export class MountNamespace {
 
   /** A mount on / would not show for running programs, whereas pivot_root moves them all. */
   async #replaceRoot(plan: MountPlan): Promise<void> {
-    if (plan.shows.kind === "mask") throw new FsError("EBUSY", "they keep the root that they had");
+    if (plan.shows.kind === "mask" || this.#isConfined)
+      throw new FsError("EBUSY", "they keep the root that they had");
     await this.#run((calls) => {
       if (plan.shows.kind === "skeleton") {
         this.staging.addStub(calls, plan.shows);
@@ -145,6 +197,8 @@ export class MountNamespace {
   }
 
   async #unmount(path: string, plan: MountPlan): Promise<void> {
+    if (this.#isConfined && hasMountsBeneath(plan))
+      throw new FsError("EBUSY", "they keep what they had there");
     try {
       await this.#run((calls) => {
         this.staging.served.pin(path, plan.shows.isDirectory);
@@ -182,21 +236,35 @@ export class MountNamespace {
     this.staging.served.pin(target, shows.isDirectory);
     if (shows.kind === "host") enterMountNamespace(calls, this.#host.mounts);
     const source = shows.kind === "host" ? shows.path : this.staging.locate(calls, shows, target);
-    const tree = calls[isGraft ? "attempt" : "call"]("syscall", SYS_OPEN_TREE, AT_FDCWD, source, COPY_TREE);
-    if (shows.kind === "host" ? shows.readOnly : shows.kind !== "served") {
-      const attribute = mountAttributes(MOUNT_ATTR_RDONLY);
-      calls.call("syscall", SYS_MOUNT_SETATTR, tree, "", AT_EMPTY_PATH | AT_RECURSIVE, ...attribute);
-    }
+    const make = isGraft ? "attempt" : "call";
+    const tree = calls[make]("syscall", SYS_OPEN_TREE, AT_FDCWD, source, COPY_TREE);
+    const flags = this.#attributesOf(shows);
+    if (flags !== 0)
+      calls[make](
+        "syscall",
+        SYS_MOUNT_SETATTR,
+        tree,
+        "",
+        AT_EMPTY_PATH | AT_RECURSIVE,
+        ...mountAttributes(flags),
+      );
     return tree;
   }
 
+  #attributesOf(source: MountSource): number {
+    if (source.kind === "served" || source.kind === "private") return 0;
+    if (source.kind !== "host") return MOUNT_ATTR_RDONLY;
+    const devices = this.#isConfined && !source.allowsDevices ? MOUNT_ATTR_NODEV : 0;
+    return devices | (source.readOnly ? MOUNT_ATTR_RDONLY : 0);
+  }
+
   async #run(write: (calls: SyscallList) => void): Promise<void> {
-    const calls = this.#host.detachedCalls([this.#mounts, this.staging.mounts]);
+    const calls = this.#host.detachedCalls([this.#mounts, this.#coveredRoot, this.staging.mounts]);
     try {
       write(calls);
       await calls.run();
     } finally {
-      this.staging.served.unpinAll();
+      for (const path of this.staging.served.unpinAll()) await this.staging.server?.invalidate(path);
       mountsHaveChanged(this.#mountinfo);
     }
   }

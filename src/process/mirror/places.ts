@@ -1,4 +1,5 @@
-/** What a survey asks about the namespace's places. None of it touches a file. */
+/** What the planner asks about the namespace's places. None of it touches a file. */
+import { isWithin } from "../../fs/path.ts";
 import { isLeaf, type Leaf, leavesOf, type Place, placeOf } from "../../namespace/place.ts";
 import { HOST_ROOT, kindOf } from "../../namespace/walk.ts";
 
@@ -18,6 +19,10 @@ function soleLeaf(place: Place): Leaf | undefined {
 }
 
 export const KERNEL_NAMES = ["dev", "proc", "sys"];
+
+/** Whether `path` is /dev, /proc or /sys, or lies in one. */
+export const isKernelPath = (path: string): boolean =>
+  KERNEL_NAMES.some((name) => isWithin(`/${name}`, path));
 
 /**
  * The host's file that a kernel mount can show for the place at `path`. The kernel's own trees do

@@ -1,8 +1,8 @@
 /** The kernel mounts that make a mount namespace look like a frg namespace, as a tree of names. */
-import { child } from "../../fs/path.ts";
+import { child, namesOf } from "../../fs/path.ts";
 
 /** What the kernel shows at a path, and so beneath it until the next mount. */
-export type MountSource = HostSource | ServedSource | SkeletonSource | MaskSource;
+export type MountSource = HostSource | ServedSource | SkeletonSource | PrivateSource | MaskSource;
 
 /** A file or directory of the host, at native speed. */
 export interface HostSource {
@@ -12,6 +12,8 @@ export interface HostSource {
   readonly readOnly: boolean;
   /** A kernel mount holds on to a file, where a layer goes by its name. */
   readonly id: number;
+  /** For a confined program, which can open only the devices that have been bound in by name. */
+  readonly allowsDevices?: true;
 }
 
 /** The view itself, through FUSE. */
@@ -26,7 +28,15 @@ export interface ServedSource {
 export interface SkeletonSource {
   readonly kind: "skeleton";
   readonly isDirectory: true;
-  /** Its path in the staging. */
+  /** Its path in the staging namespace. */
+  readonly home: string;
+}
+
+/** A confined program's own /proc or /dev. Like a skeleton it gets stubs, but it is not read-only. */
+export interface PrivateSource {
+  readonly kind: "private";
+  readonly isDirectory: true;
+  /** Its path in the staging namespace. */
   readonly home: string;
 }
 
@@ -51,7 +61,7 @@ export interface MountPlan {
   readonly children: Map<string, MountPlan>;
   /** What was here before this mount went on top, and comes back when it is taken off. */
   under?: MountPlan | undefined;
-  /** No mount point of the namespace, but a piece of the host that is put back for speed. */
+  /** No mount point of the namespace, so it is left out if it cannot be mounted. */
   readonly isGraft?: boolean;
   /** Its subdirectories and special files are grafts. */
   readonly spreads?: boolean;
@@ -69,6 +79,20 @@ export const isSame = (a: MountSource | Stub | undefined, b: MountSource | Stub 
 export function* partsOf(plan: MountPlan, path: string): Generator<readonly [path: string, plan: MountPlan]> {
   yield [path, plan];
   for (const [name, next] of plan.children) yield* partsOf(next, child(path, name));
+}
+
+export const hasMountsBeneath = (plan: MountPlan): boolean =>
+  plan.children.values().some((next) => next.mounted || hasMountsBeneath(next));
+
+/** What the plan has the kernel show at `path`, or at the nearest planned directory above it. */
+export function sourceAt(root: MountPlan, path: string): MountSource {
+  let plan = root;
+  for (const name of namesOf(path)) {
+    const next = plan.children.get(name);
+    if (!next) break;
+    plan = next;
+  }
+  return plan.shows;
 }
 
 export const holdsStandIn = (plan: MountPlan): boolean =>

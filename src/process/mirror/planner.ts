@@ -1,12 +1,22 @@
 /** Walks the paths that binds touch, and makes the plan of their mounts. */
-import { FsError } from "../../fs/error.ts";
-import { child, namesOf } from "../../fs/path.ts";
+import { child, isWithin, namesOf } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { Place } from "../../namespace/place.ts";
-import { lookup, walk } from "../../namespace/walk.ts";
+import { kindOf, lookup, walk } from "../../namespace/walk.ts";
+import { Aliases, MOST_MOUNTS, tooManyMounts } from "./aliases.ts";
 import { ALWAYS_SPREAD, graftNames, isGraftable, stubOf } from "./grafts.ts";
-import { holdsMounts, isMountPoint, leadsToMount, namesToMounts, needsServer } from "./places.ts";
-import { holdsStandIn, isSame, type MountPlan } from "./plan.ts";
+import type { MirrorPolicy, Override } from "./overrides.ts";
+import { PathMap } from "./path-map.ts";
+import {
+  holdsMounts,
+  isDirectory,
+  isMountPoint,
+  KERNEL_NAMES,
+  leadsToMount,
+  namesToMounts,
+  needsServer,
+} from "./places.ts";
+import { hasMountsBeneath, holdsStandIn, isSame, type MountPlan, type MountSource } from "./plan.ts";
 import { type MountSite, SourceChooser } from "./source-chooser.ts";
 import type { StagingNamespace } from "./staging.ts";
 
@@ -25,10 +35,16 @@ interface Directory {
   readonly plan: MountPlan;
 }
 
-/** A bind of a directory that holds mounts copies them all, so their number can double with each. */
-const MOST_PARTS = 50_000;
+/** What a mirror is to show. */
+export interface Goal {
+  readonly namespace: Namespace;
+  readonly overrides: PathMap<Override>;
+  /** For a confined program's mirror. */
+  readonly policy: MirrorPolicy | undefined;
+}
 
 export class Planner {
+  readonly goal: Goal;
   readonly chooser: SourceChooser;
   /** While programs may be inside, a directory that one may be in is covered but not taken away. */
   readonly busy: boolean;
@@ -37,23 +53,25 @@ export class Planner {
   /** Set when the host has moved or replaced something that a mount sits on. */
   foundDisplaced = false;
 
-  readonly #namespace: Namespace;
+  /** The host's sockets, by their paths in the view. They are looked for once something is served. */
+  #sockets: PathMap<Override> | undefined;
 
-  constructor(namespace: Namespace, staging: StagingNamespace, busy: boolean) {
-    this.chooser = new SourceChooser(staging, busy);
-    this.#namespace = namespace;
+  constructor(goal: Goal, staging: StagingNamespace, busy: boolean) {
+    this.chooser = new SourceChooser(staging, goal.namespace.mask, busy);
+    this.goal = goal;
     this.busy = busy;
   }
 
   async whole(old: MountPlan | undefined): Promise<MountPlan> {
-    const place = await this.#namespace.locate("/");
+    const { namespace, overrides } = this.goal;
+    const place = await namespace.locate("/");
     const inherited = await this.chooser.hostSource("/", false);
-    return this.#plan({ path: "/", place, inherited, old, mayBeNative: true });
+    return this.#plan({ path: "/", place, inherited, old, mayBeNative: true, override: overrides.get("/") });
   }
 
   /** Plans as little as will do after a change at `target`, so its cost does not depend on the other binds. */
   async around(target: string, root: MountPlan): Promise<Revision> {
-    const top = { path: "/", place: await this.#namespace.locate("/"), plan: root };
+    const top = { path: "/", place: await this.goal.namespace.locate("/"), plan: root };
     const revision = await this.#within(top, namesOf(target));
     return revision ?? { path: "/", parent: undefined, old: root, plan: await this.whole(root) };
   }
@@ -63,8 +81,10 @@ export class Planner {
     if (name === undefined || !(await this.#stillHolds(directory, name))) return undefined;
     const path = child(directory.path, name);
     const old = directory.plan.children.get(name);
-    const place = old && (await placeIn(directory.place, name));
-    const deeper = old && place && (await this.#within({ path, place, plan: old }, rest));
+    const place = old && !this.goal.namespace.mask.hides(path) && (await placeIn(directory.place, name));
+    if (!place)
+      return { path, parent: directory.plan, old, plan: await this.#planChild(directory, name, old) };
+    const deeper = await this.#within({ path, place, plan: old }, rest);
     return deeper ?? { path, parent: directory.plan, old, plan: await this.#planChild(directory, name, old) };
   }
 
@@ -76,23 +96,45 @@ export class Planner {
   }
 
   async #plan(site: MountSite): Promise<MountPlan> {
-    if (++this.size > MOST_PARTS) throw new FsError("ENOSPC", `it would take over ${MOST_PARTS} mounts`);
+    if (++this.size > MOST_MOUNTS) throw tooManyMounts();
     const { path, place } = site;
-    const { shows, standsInFor } = await this.chooser.choose(site);
+    const { shows, standsInFor } = await this.#choose(site);
     const mounted = (this.busy && site.old?.mounted === true) || !isSame(shows, site.inherited);
-    const spreads = standsInFor !== undefined || (shows.kind === "served" && ALWAYS_SPREAD.includes(path));
+    const alwaysSpreads = shows.kind === "served" && ALWAYS_SPREAD.includes(path);
+    const spreads = standsInFor !== undefined || (alwaysSpreads && !this.chooser.isWhollyServed(site));
     const plan: MountPlan = { shows, mounted, spreads, standsInFor, children: new Map() };
     if (shows.kind === "mask" || !shows.isDirectory) return plan;
 
     if (spreads || (shows.kind === "served" && holdsMounts(place)))
       await this.chooser.snapshot.noteNames(place);
     const old = isSame(shows, site.old?.shows) ? site.old : undefined;
-    const grafts = spreads ? await graftNames(place, path, shows, old) : [];
-    for (const name of new Set([...namesToMounts(place), ...(old?.children.keys() ?? []), ...grafts])) {
+    const names = new Set([
+      ...namesToMounts(place),
+      ...this.goal.overrides.namesIn(path),
+      ...this.goal.namespace.mask.namesToRules(path),
+      ...(old?.children.keys() ?? []),
+      ...(spreads ? await graftNames(place, path, shows, old) : []),
+      ...(shows.kind === "served" ? (await this.#hostSockets()).namesIn(path) : []),
+      ...(shows.kind === "served" && path === "/" ? KERNEL_NAMES : []),
+    ]);
+    for (const name of names) {
       const next = await this.#planChild({ path, place, plan }, name, old?.children.get(name));
       if (next) plan.children.set(name, next);
     }
     return plan;
+  }
+
+  /** Applies what is different for a confined program. */
+  async #choose(site: MountSite): Promise<Pick<MountPlan, "shows" | "standsInFor">> {
+    const { namespace, policy } = this.goal;
+    const { path, place, inherited, override } = site;
+    // On the way to a mount point inside /dev, the host's own directories must not come back.
+    if (inherited && !override && policy?.isClosed(namespace, path)) return { shows: inherited };
+    const choice = await this.chooser.choose(site);
+    const { shows } = choice;
+    if (!policy || shows.kind !== "host" || !isMountPoint(place)) return choice;
+    const isByName = !shows.isDirectory || isWithin("/dev", shows.path);
+    return isByName ? { shows: { ...shows, allowsDevices: true } } : choice;
   }
 
   async #planChild(
@@ -101,24 +143,65 @@ export class Planner {
     known: MountPlan | undefined,
   ): Promise<MountPlan | undefined> {
     const { shows: above, spreads = false } = directory.plan;
-    const isGraft = !leadsToMount(directory.place, name);
-    const isKept = this.busy && known !== undefined && holdsStandIn(known);
-    if (isGraft && !spreads && !isKept) return undefined;
     const path = child(directory.path, name);
-    const place = await placeIn(directory.place, name);
-    if (!place || (isGraft && !isGraftable(place, path, above))) return undefined;
+    const role = await this.#roleOf(directory, name, known);
+    const place = role && (await placeIn(directory.place, name));
+    if (!place || (role === "graft" && !this.#isGraftable(place, path, above))) return undefined;
 
-    const stub = above.kind === "skeleton" ? await stubOf(place, child(above.home, name)) : undefined;
+    const hasStubs = above.kind === "skeleton" || above.kind === "private";
+    const stub = hasStubs ? await stubOf(place, child(above.home, name)) : undefined;
     if (stub?.target !== undefined) return { shows: above, mounted: false, children: new Map(), stub };
 
     const inherited = await this.chooser.inherited(above, name, place);
     const anchor = inherited?.kind === "host" ? inherited.id : undefined;
     const old = known?.anchor === anchor ? known : undefined;
     this.foundDisplaced ||= old !== known;
-    const mayBeNative = above.kind !== "served" || spreads || isMountPoint(place);
-    return { ...(await this.#plan({ path, place, inherited, old, mayBeNative })), isGraft, anchor, stub };
+    const socket = above.kind === "served" ? this.#sockets?.get(path) : undefined;
+    const override = this.goal.overrides.get(path) ?? socket;
+    const isSpreadable = spreads && (role === "mount point" || this.#isGraftable(place, path, above));
+    const mayBeNative = above.kind !== "served" || isSpreadable || isKernelRoot(path) || isMountPoint(place);
+    const plan = await this.#plan({ path, place, inherited, old, mayBeNative, override });
+    const isGraft = role === "graft" || (role === "override" && kindOf(place) === "socket");
+    return { ...plan, isGraft, anchor, stub };
+  }
+
+  /** Why an entry of a directory needs a plan of its own, if it does. */
+  async #roleOf(
+    { path: directory, place, plan }: Directory,
+    name: string,
+    known: MountPlan | undefined,
+  ): Promise<"mount point" | "override" | "graft" | undefined> {
+    const { namespace, overrides, policy } = this.goal;
+    const path = child(directory, name);
+    if (namespace.mask.hides(path)) return undefined;
+    if (leadsToMount(place, name)) return "mount point";
+    if (plan.shows.kind === "private") return undefined;
+    if (overrides.leadsTo(path) || namespace.mask.namesToRules(directory).includes(name)) return "override";
+    const isServed = plan.shows.kind === "served";
+    if (isServed && !needsServer(place, name) && (await this.#hostSockets()).leadsTo(path)) return "override";
+    // Taking a mount away parts it from those on it, and so uncovers what they hid for a program inside.
+    const mustStay = this.busy && known && (holdsStandIn(known) || (policy && hasMountsBeneath(known)));
+    return plan.spreads || mustStay || (isServed && isKernelRoot(path)) ? "graft" : undefined;
+  }
+
+  /** A confined program gets no socket, FIFO or device that it has not been given by name. */
+  #isGraftable(place: Place, path: string, above: MountSource): boolean {
+    const isWithheld = this.goal.policy && above.kind === "served" && !isDirectory(place);
+    return !isWithheld && isGraftable(place, path, above);
+  }
+
+  async #hostSockets(): Promise<PathMap<Override>> {
+    if (this.#sockets) return this.#sockets;
+    const aliases = Aliases.of(this.goal.namespace);
+    this.#sockets = new PathMap();
+    for (const hostPath of this.goal.policy ? [] : await this.chooser.snapshot.sockets()) {
+      for (const path of aliases.pathsOf(hostPath)) this.#sockets.set(path, { kind: "socket", hostPath });
+    }
+    return this.#sockets;
   }
 }
+
+const isKernelRoot = (path: string): boolean => KERNEL_NAMES.includes(path.slice(1));
 
 /** Undefined if it is not there, or cannot be found now. FUSE then shows whatever the truth is. */
 async function placeIn(directory: Place, name: string): Promise<Place | undefined> {

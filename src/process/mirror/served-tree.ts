@@ -1,6 +1,8 @@
+import { unsupported } from "../../fs/error.ts";
 import { parentOf } from "../../fs/path.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
 import { Volume } from "../../fs/volume.ts";
+import { watchTree } from "../../fs/watch.ts";
 
 /** Where a root that has been replaced stays, for the programs whose current directory is in it. */
 export const FORMER_ROOT = "/.frg-former-root";
@@ -9,38 +11,60 @@ const PATIENCE_MS = 200;
 
 /**
  * A view as a mirror serves it. To mount on a path the kernel must be able to look it up, even if
- * its server is down or it has just left the namespace, so such paths are vouched for meanwhile.
+ * its server is down or it has just left the namespace, so such paths are pinned meanwhile.
  */
 export class ServedTree {
   readonly tree: Tree;
+  /** The ids of the sockets that programs have made through the mount. Only the mount leads to their listeners. */
+  readonly ownSockets = new Set<number>();
   /** Whether each is a directory. */
   readonly #pinned = new Map<string, boolean>();
+  readonly #madeUp = new Set<string>();
 
   constructor(view: Tree) {
     this.tree = {
       stat: (path) => this.#stat(view, path),
-      list: (path, wishes) => view.list(path, wishes),
+      list: (path, options) => view.list(path, options),
       open: (path, access) => view.open(path, access),
       create: (path, mode, access) => view.create(path, mode, access),
-      make: (path, node) => view.make(path, node),
+      make: (path, node) => {
+        const making = view.make(path, node);
+        return node.kind === "socket" ? making.then(() => this.#noteSocket(view, path)) : making;
+      },
       readlink: (path) => view.readlink(path),
       remove: (path) => view.remove(path),
       rename: (from, to) => view.rename(from, to),
       setattr: (path, changes) => view.setattr(path, changes),
       statfs: (path) => view.statfs(path),
       xattrs: view.xattrs,
+      sync: async (paths) => view.sync?.(paths),
+      exchange: (first, second) => view.exchange?.(first, second) ?? unsupported(),
+      createUnnamed: (directory, mode, access) =>
+        view.createUnnamed?.(directory, mode, access) ?? unsupported(),
+      linkOpen: (handle, path) => view.linkOpen?.(handle, path) ?? unsupported(),
+      isReadOnly: async (path) => view.isReadOnly?.(path) ?? false,
+      watch: (listener) => watchTree(view, listener),
     };
   }
 
-  /** Until `settle`, `path` and the directories above it exist. */
+  /** Until `unpinAll`, `path` and the directories above it exist. */
   pin(path: string, isDirectory: boolean): void {
     if (this.#pinned.has(path)) return;
     this.#pinned.set(path, isDirectory);
     this.pin(parentOf(path), true);
   }
 
-  unpinAll(): void {
+  /** Returns the paths for which the kernel was given a placeholder, and which it must ask about again. */
+  unpinAll(): string[] {
+    const madeUp = [...this.#madeUp];
     this.#pinned.clear();
+    this.#madeUp.clear();
+    return madeUp;
+  }
+
+  async #noteSocket(view: Tree, path: string): Promise<void> {
+    const stat = await view.stat(path).catch(() => undefined);
+    if (stat) this.ownSockets.add(stat.id);
   }
 
   #stat(view: Tree, path: string): Promise<Stat> {
@@ -48,7 +72,10 @@ export class ServedTree {
     const isDirectory = this.#pinned.size > 0 ? this.#pinned.get(path) : undefined;
     if (isDirectory === undefined) return view.stat(path);
     return new Promise((resolve) => {
-      const giveUp = (): void => resolve(placeholder(isDirectory));
+      const giveUp = (): void => {
+        this.#madeUp.add(path);
+        resolve(placeholder(isDirectory));
+      };
       const timer = setTimeout(giveUp, PATIENCE_MS);
       view
         .stat(path)

@@ -3,16 +3,19 @@
  *
  * One host file or directory is a kernel bind mount. Anything else is served through FUSE. A mount
  * needs something to sit on, and the host must not be changed, so a directory that lacks a mount
- * point gets a stand-in: it is served too, and its real subdirectories are grafted back on. Where
- * that would cost FUSE for nothing, or there is no FUSE, the stand-in is a skeleton instead.
+ * point gets a stand-in: it is served too, and its real subdirectories are grafted back on. So does
+ * one that must lack a hidden name. Where that would cost FUSE for nothing, or there is no FUSE,
+ * the stand-in is a skeleton instead.
  */
 import type { FsError } from "../../fs/error.ts";
+import { isWritable } from "../../fs/host/index.ts";
 import { child } from "../../fs/path.ts";
+import type { Mask } from "../../namespace/mask.ts";
 import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
-import { walk } from "../../namespace/walk.ts";
-import { isWritable } from "./grafts.ts";
+import { kindOf, walk } from "../../namespace/walk.ts";
 import { HostSnapshot } from "./host-snapshot.ts";
-import { hostLeaf, isDirectory, namesToMounts, showsPassage } from "./places.ts";
+import type { Override } from "./overrides.ts";
+import { hostLeaf, isDirectory, isKernelPath, namesToMounts, showsPassage } from "./places.ts";
 import { isSame, type MountPlan, type MountSource } from "./plan.ts";
 import type { StagingNamespace } from "./staging.ts";
 
@@ -24,27 +27,32 @@ export interface MountSite {
   readonly old: MountPlan | undefined;
   /** False inside a union, where a mount that the user did not ask for would get in the way of renames. */
   readonly mayBeNative: boolean;
+  readonly override: Override | undefined;
 }
 
 /** Good for one planner. */
 export class SourceChooser {
   readonly snapshot = new HostSnapshot();
-  /** Why something had to be sealed. */
+  /** Why something had to be masked. */
   fuseError: FsError | undefined;
   /** The directories that would take new names, but for their skeletons. */
   readonly frozen: string[] = [];
 
   readonly #staging: StagingNamespace;
+  readonly #mask: Mask;
   readonly #busy: boolean;
 
-  constructor(staging: StagingNamespace, busy: boolean) {
+  constructor(staging: StagingNamespace, mask: Mask, busy: boolean) {
     this.#staging = staging;
+    this.#mask = mask;
     this.#busy = busy;
   }
 
   async choose(site: MountSite): Promise<Pick<MountPlan, "shows" | "standsInFor">> {
     const { path, place } = site;
-    const leaf = site.mayBeNative ? hostLeaf(place, path) : undefined;
+    const imposed = await this.#imposed(site);
+    if (imposed) return { shows: imposed };
+    const leaf = site.mayBeNative && !this.isWhollyServed(site) ? hostLeaf(place, path) : undefined;
     const source = leaf && (await this.hostSource(leaf.path, leaf.readOnly));
     const isMadeUp = leaf ? showsPassage(place) && !source?.isDirectory : leavesOf(place).length === 0;
     if (isMadeUp) return { shows: this.#madeUp(site) };
@@ -54,11 +62,16 @@ export class SourceChooser {
     return { shows: await this.#standIn(site, leaf), standsInFor: leaf.path };
   }
 
+  /** Whether nothing but a mount point of the namespace may be native beneath the site. */
+  isWhollyServed({ path, override }: MountSite): boolean {
+    return override?.kind === "serve" || (this.#mask.filtersBeneath(path) && !isKernelPath(path));
+  }
+
   /** What a directory that shows `above` has at `name`, before anything is mounted there. */
   async inherited(above: MountSource, name: string, place: Place): Promise<MountSource | undefined> {
     if (above.kind === "host") return this.hostSource(child(above.path, name), above.readOnly);
     if (above.kind === "served") return served(place);
-    const isStubDirectory = above.kind === "skeleton" && isDirectory(place);
+    const isStubDirectory = above.kind !== "mask" && isDirectory(place);
     return isStubDirectory ? { ...above, home: child(above.home, name) } : undefined;
   }
 
@@ -75,25 +88,50 @@ export class SourceChooser {
     return { kind: "host", isDirectory: stat.kind === "directory", path, readOnly, id: stat.id };
   }
 
+  /** What an override puts in place of the namespace's own file, if it does. */
+  async #imposed({ place, override, mayBeNative }: MountSite): Promise<MountSource | undefined> {
+    switch (override?.kind) {
+      case "mask":
+        return mayBeNative ? masked(place) : undefined;
+      case "private":
+        return isDirectory(place) ? { kind: "private", isDirectory: true, home: override.home } : undefined;
+      case "read-only":
+        return isDirectory(place) ? this.hostSource(override.hostPath, true) : undefined;
+      case "socket": {
+        const isOwn = isLeaf(place) && this.#staging.served.ownSockets.has(place.seen?.id ?? 0);
+        return kindOf(place) === "socket" && !isOwn ? this.hostSource(override.hostPath, true) : undefined;
+      }
+      default:
+        return undefined;
+    }
+  }
+
   /** A directory that exists only because something is mounted beneath it. */
   #madeUp(site: MountSite): MountSource {
     const { inherited } = site;
     return inherited?.isDirectory && inherited.kind !== "host" ? inherited : this.#skeleton(site);
   }
 
-  async #needsStandIn({ path, place, old }: MountSite, leaf: Leaf, source: MountSource): Promise<boolean> {
+  async #needsStandIn(site: MountSite, leaf: Leaf, source: MountSource): Promise<boolean> {
+    const { path, place, old, override } = site;
+    if (!source.isDirectory) return false;
+    if (override?.kind === "stand-in" || this.#mask.hidesNamesIn(path)) return true;
     // A root that replaces the one of running programs needs a name for the old one.
     const replacesRoot = path === "/" && old !== undefined && !isSame(old.shows, source);
     if (this.#busy && (replacesRoot || old?.standsInFor === leaf.path)) return true;
     for (const name of namesToMounts(place)) {
       if (!(await this.hasMountPoint(leaf.path, place, name))) return true;
     }
+    // A directory that is still to be made must not be native, if something in it is to be hidden.
+    for (const name of this.#mask.namesToRules(path)) {
+      if (!(await this.hostSource(child(leaf.path, name), false))?.isDirectory) return true;
+    }
     return false;
   }
 
   async #standIn(site: MountSite, leaf: Leaf): Promise<MountSource> {
     const { path, place, old } = site;
-    const writable = isWritable(leaf);
+    const writable = !leaf.readOnly && (await isWritable(leaf.path));
     const skeletonSuffices = path === "/" && !writable && old?.shows.kind !== "served";
     if (!skeletonSuffices && !(await this.#staging.startFuse())) return served(place);
     const skeleton = this.#skeleton(site, leaf.path);
@@ -107,9 +145,9 @@ export class SourceChooser {
   }
 
   async #servedOrMasked(place: Place): Promise<MountSource> {
-    const obstacle = await this.#staging.startFuse();
-    this.fuseError ??= obstacle;
-    return obstacle ? masked(place) : served(place);
+    const error = await this.#staging.startFuse();
+    this.fuseError ??= error;
+    return error ? masked(place) : served(place);
   }
 }
 

@@ -16,15 +16,25 @@ import { ServedTree } from "./served-tree.ts";
 /** Where a tree of mounts is put together, so that it can appear all at once. */
 export const STAGE = "/stage";
 const SERVED = "/served";
-const MASK_DIRECTORY = "/sealed";
+const MASK_DIRECTORY = "/mask";
 /** A socket that nobody listens on, which not even root can open. */
-const MASK_FILE = "/sealed-file";
+const MASK_FILE = "/mask-file";
 
 const STUB_MODE = 0o755;
+const READ_AND_SEARCH = 0o555;
+
+/** What the FUSE driver needs to know of the mirror. */
+export interface FuseUser {
+  isReachable(directory: string): boolean;
+  mayHaveProcesses(): boolean;
+  /** Whether a served file's mode says all about what the user may do with it. */
+  modesTellAll(): Promise<boolean>;
+}
 
 /**
  * A mount namespace that no program sees, with an empty tmpfs for its root. It holds what a mirror
- * mounts that is not the host's: the view's one FUSE mount, the skeletons and the seals.
+ * mounts that is not the host's: the view's one FUSE mount, the skeletons, the masks, and a
+ * confined program's /proc and /dev.
  */
 export class StagingNamespace {
   readonly mounts: number;
@@ -32,8 +42,11 @@ export class StagingNamespace {
   readonly #host: HostMounts;
   /** Once something has needed FUSE. */
   server: FuseServer | undefined;
+  /** Set before FUSE starts. */
+  user: FuseUser = { isReachable: () => true, mayHaveProcesses: () => true, modesTellAll: async () => false };
   #starting: Promise<FsError | undefined> | undefined;
   #skeletons = 0;
+  #isOpen = true;
 
   private constructor(host: HostMounts, mounts: number, view: Tree) {
     this.#host = host;
@@ -47,7 +60,8 @@ export class StagingNamespace {
     const opened = calls.open("/proc/self/ns/mnt");
     calls.call("mount", "frg", "/", "tmpfs", MS_NOSUID | MS_NODEV, "mode=755");
     calls.call("setns", opened, CLONE_NEWNS);
-    for (const directory of [STAGE, SERVED, MASK_DIRECTORY]) calls.call("mkdir", directory, 0);
+    calls.call("umask", 0);
+    for (const directory of [STAGE, SERVED, MASK_DIRECTORY]) calls.call("mkdir", directory, READ_AND_SEARCH);
     calls.call("syscall", SYS_MKNODAT, AT_FDCWD, MASK_FILE, constants.S_IFSOCK, 0);
     const [mounts] = await calls.runToOpen(opened);
     return new StagingNamespace(host, mounts, view);
@@ -67,27 +81,43 @@ export class StagingNamespace {
       const { FUSE_TYPE, mountOptions } = await import("../../fuse/mount.ts");
       const { serveFuse } = await import("../../fuse/kernel/server.ts");
       const singleUser = this.#host.user !== undefined;
+      const kernelChecksPermissions = !singleUser || (await this.user.modesTellAll());
       const options = mountOptions(device, { shared: !singleUser });
       const mounter = this.#host.calls(this.mounts);
       mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
       await mounter.run();
-      this.server = serveFuse(this.served.tree, device, { singleUser, background: true });
+      this.server = serveFuse(this.served.tree, device, {
+        singleUser,
+        background: true,
+        isPrivate: true,
+        kernelChecksPermissions,
+        isReachable: this.user.isReachable,
+        enterMount: () => this.#enterFuseMount(),
+      });
     } catch (error) {
       libc.close(device);
       throw error;
     }
   }
 
+  #enterFuseMount(): SyscallList | undefined {
+    if (!this.#isOpen || !this.user.mayHaveProcesses()) return undefined;
+    const calls = this.#host.calls(this.mounts);
+    calls.closeAllExcept([]);
+    calls.call("chdir", SERVED);
+    return calls;
+  }
+
   newSkeletonPath(): string {
     return `/skeleton-${++this.#skeletons}`;
   }
 
-  /** Takes the errand here, and gives the path of what is to be shown at `target`. */
+  /** Moves the child here, and gives the path of what is to be shown at `target`. */
   locate(calls: SyscallList, source: Exclude<MountSource, HostSource>, target: string): string {
     enterMountNamespace(calls, this.mounts);
     if (source.kind === "served") return beneath(SERVED, target);
     if (source.kind === "mask") return source.isDirectory ? MASK_DIRECTORY : MASK_FILE;
-    this.addStub(calls, source);
+    if (source.kind === "skeleton") this.addStub(calls, source);
     return source.home;
   }
 
@@ -106,6 +136,7 @@ export class StagingNamespace {
 
   /** FUSE goes on until the last program that can reach it has ended, and then the kernel hangs up. */
   close(): void {
+    this.#isOpen = false;
     libc.close(this.mounts);
   }
 }

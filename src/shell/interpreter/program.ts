@@ -28,9 +28,9 @@ export async function runProgram(
   argv: Words,
   frame: Frame,
   span: Span,
-  options: ProgramOptions | boolean = {},
+  options: ProgramOptions = {},
 ): Promise<string> {
-  const { onHost = false } = typeof options === "boolean" ? { onHost: options } : options;
+  const { onHost = false } = options;
   const [name = ""] = argv;
   const search = onHost ? { ...searchOf(frame), namespace: Namespace.HOST } : searchOf(frame);
   const bridges = new Map<Channel, Bridge>();
@@ -69,7 +69,8 @@ async function start(
   const env = frame.variables.environment({ ...(await runtime.session.environment()), PWD: cwd });
   const fds = new Map<number, number>();
   for (const [fd, channel] of frame.descriptors.open()) {
-    if (channel.fd === undefined && !bridges.has(channel)) bridges.set(channel, bridge(channel));
+    if (channel.fd === undefined && !bridges.has(channel))
+      bridges.set(channel, bridge(channel, scope.fileSizeLimit));
     fds.set(fd, channel.fd ?? (bridges.get(channel) as Bridge).fd);
   }
   if (bridges.size > 0) job.markNeedsShell();

@@ -1,0 +1,108 @@
+/** Finds every name under which a namespace shows a file of the host. Nothing here touches a file. */
+import { FsError } from "../../fs/error.ts";
+import { beneath, child, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import type { Namespace } from "../../namespace/namespace.ts";
+import { isLeaf, type Layer, type Leaf, type Place, type Submounts } from "../../namespace/place.ts";
+import { nearestMount } from "../../namespace/table.ts";
+import { HOST_ROOT } from "../../namespace/walk.ts";
+
+/** A place where the namespace enters the host's tree. */
+export interface HostRoot {
+  /** In the namespace. */
+  readonly path: string;
+  readonly hostPath: string;
+  readonly isDirectory: boolean;
+  /** Why FUSE must serve it. Absent for the only layer of a mount point. */
+  readonly within?: "union" | "copy-on-write" | undefined;
+}
+
+/** A bind of a directory that holds mounts copies them all, so their number can double with each. */
+export const MOST_MOUNTS = 50_000;
+
+export const tooManyMounts = (): FsError => new FsError("ENOSPC", `it would take over ${MOST_MOUNTS} mounts`);
+
+const known = new WeakMap<Namespace, Aliases>();
+
+/** It goes by the table alone, so it may name a path that an earlier layer shadows, or that has been removed. */
+export class Aliases {
+  readonly roots: readonly HostRoot[];
+  readonly #submounts: Submounts;
+  readonly #byHostPath: Map<string, HostRoot[]>;
+
+  private constructor({ table }: Namespace) {
+    const layers = table.layers.toArray();
+    const top = layers.length > 0 ? rootsOfLayers(layers, "/") : rootsOf(HOST_ROOT, "/", true);
+    this.roots = [...top.take(MOST_MOUNTS), ...rootsBeneath(table.beneath, "/").take(MOST_MOUNTS)];
+    if (this.roots.length >= MOST_MOUNTS) throw tooManyMounts();
+    this.#submounts = table.beneath;
+    this.#byHostPath = Map.groupBy(this.roots, ({ hostPath }) => hostPath);
+  }
+
+  static of(namespace: Namespace): Aliases {
+    const aliases = known.get(namespace) ?? new Aliases(namespace);
+    known.set(namespace, aliases);
+    return aliases;
+  }
+
+  /** The namespace's paths for `hostPath`, apart from those that a later mount covers. */
+  pathsOf(hostPath: string): string[] {
+    return [...lineage(hostPath)].flatMap((above) =>
+      (this.#byHostPath.get(above) ?? []).flatMap((root) => {
+        const path = pathThrough(root, hostPath);
+        return isWithin(nearestMount(this.#submounts, path), root.path) ? [path] : [];
+      }),
+    );
+  }
+}
+
+/** Where `root` shows `hostPath`, which must lie within it. */
+export const pathThrough = (root: HostRoot, hostPath: string): string =>
+  beneath(root.path, relativeTo(root.hostPath, hostPath));
+
+/** A path and the directories above it, the root last. */
+export function* lineage(path: string): Generator<string> {
+  for (let at = path; at !== "/"; at = parentOf(at)) yield at;
+  yield "/";
+}
+
+type Within = HostRoot["within"];
+
+function* rootsOf(place: Place, path: string, isDirectory: boolean, within?: Within): Generator<HostRoot> {
+  if (!isLeaf(place)) {
+    yield* rootsOfLayers(place.layers, path, within);
+    yield* rootsBeneath(place.beneath, path);
+  } else if (place.branch.lower) {
+    yield* rootsUnderScratch(place, place.branch.lower, path, isDirectory);
+  } else if (place.branch.store.kind === "host") {
+    yield { path, hostPath: place.path, isDirectory, within };
+  }
+}
+
+function* rootsOfLayers(layers: readonly Layer[], path: string, within?: Within): Generator<HostRoot> {
+  const isUnion = layers.length > 1 || layers.some(({ binding }) => binding.recursive);
+  for (const { place, root } of layers)
+    yield* rootsOf(place, path, root.kind === "directory", isUnion ? "union" : within);
+}
+
+function* rootsBeneath(submounts: Submounts, directory: string): Generator<HostRoot> {
+  for (const [name, { layers, beneath }] of submounts) {
+    yield* rootsOfLayers(layers.toArray(), child(directory, name));
+    yield* rootsBeneath(beneath, child(directory, name));
+  }
+}
+
+/** The part of a copy-on-write layer's source that `leaf` shows. */
+function* rootsUnderScratch(
+  leaf: Leaf,
+  lower: Place,
+  path: string,
+  isDirectory: boolean,
+): Generator<HostRoot> {
+  const within = "copy-on-write";
+  for (const root of rootsOf(lower, "/", true)) {
+    if (isWithin(root.path, leaf.path))
+      yield { path, hostPath: beneath(root.hostPath, relativeTo(root.path, leaf.path)), isDirectory, within };
+    else if (isWithin(leaf.path, root.path))
+      yield { ...root, path: beneath(path, relativeTo(leaf.path, root.path)), within };
+  }
+}

@@ -1,0 +1,92 @@
+/**
+ * Finds the Unix sockets that someone on the host is listening on.
+ *
+ * The kernel finds a listener by its inode, so a socket answers through a bind mount, even a
+ * read-only one, and never through FUSE. The kernel's list has only the name that each was bound
+ * with, which may be relative, or may have been renamed since.
+ */
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
+import { fromBytes } from "../../fs/bytes.ts";
+import { host } from "../../fs/host/index.ts";
+import { absolute, child, parentOf } from "../../fs/path.ts";
+import { Namespace } from "../../namespace/namespace.ts";
+
+export interface BoundSocket {
+  readonly inode: string;
+  /** An abstract one starts with `@`. */
+  readonly name: string;
+}
+
+const LINE = /^\S+ \S+ \S+ \S+ (\S+) (\S+) +(\d+) (.+)$/gm;
+const DATAGRAM = "0002";
+const UNCONNECTED = "01";
+
+/** Those of this network namespace that can be connected or sent to. */
+export function boundSockets(): BoundSocket[] {
+  try {
+    return [...fromBytes(readFileSync("/proc/net/unix")).matchAll(LINE)]
+      .filter(([, type, state]) => type === DATAGRAM || state === UNCONNECTED)
+      .map(([, , , inode = "", name = ""]) => ({ inode, name }));
+  } catch {
+    return [];
+  }
+}
+
+export const isAbstract = ({ name }: BoundSocket): boolean => name.startsWith("@");
+
+let found = new Map<string, Promise<string[]>>();
+
+/** Their canonical paths, sorted. Each socket is looked for only once. */
+export async function liveSocketPaths(): Promise<string[]> {
+  const earlier = found;
+  const sockets = boundSockets().filter((socket) => !isAbstract(socket));
+  found = new Map(sockets.map(({ inode, name }) => [inode, earlier.get(inode) ?? locate(name)]));
+  return [...new Set((await Promise.all(found.values())).flat())].sort();
+}
+
+/**
+ * The same, looked for afresh, and erring towards too many: for a name that is gone it gives every
+ * socket of that directory, since servers such as ssh bind one name and then rename it.
+ */
+export async function possibleSocketPaths(): Promise<string[]> {
+  const names = new Set(boundSockets().flatMap((socket) => (isAbstract(socket) ? [] : [socket.name])));
+  const lookFor = async (name: string): Promise<string[]> => {
+    const paths = await locate(name);
+    return paths.length > 0 ? paths : (await Promise.all(candidates(name).map(socketsBeside))).flat();
+  };
+  return [...new Set((await Promise.all([...names].map(lookFor))).flat())];
+}
+
+async function locate(name: string): Promise<string[]> {
+  const check = async (candidate: string): Promise<string[]> => {
+    const path = await Namespace.HOST.resolve(candidate);
+    return (await host.stat(path)).kind === "socket" ? [path] : [];
+  };
+  return (await Promise.all(candidates(name).map((path) => check(path).catch(() => [])))).flat();
+}
+
+async function socketsBeside(path: string): Promise<string[]> {
+  try {
+    const directory = await Namespace.HOST.resolve(parentOf(path));
+    const entries = await host.list(directory);
+    return entries.filter(({ kind }) => kind === "socket").map(({ name }) => child(directory, name));
+  } catch {
+    return [];
+  }
+}
+
+const candidates = (name: string): string[] =>
+  (name.startsWith("/") ? ["/"] : currentDirectories()).map((directory) => absolute(directory, name));
+
+/** Of every process that we may look at. */
+function currentDirectories(): string[] {
+  const directories = new Set<string>();
+  for (const pid of readdirSync("/proc").filter((name) => /^\d/.test(name))) {
+    try {
+      directories.add(fromBytes(readlinkSync(`/proc/${pid}/cwd`, "buffer")));
+    } catch {
+      // It has ended, or is another user's.
+    }
+  }
+  return [...directories];
+}

@@ -1,0 +1,19 @@
+import { host } from "../../fs/host/index.ts";
+import type { Namespace } from "../../namespace/namespace.ts";
+import { leavesOf, type Place } from "../../namespace/place.ts";
+import { Aliases } from "./aliases.ts";
+
+/**
+ * Whether the kernel may judge the user's rights to served files by their modes. In a user namespace
+ * they all look like the user's own, so that is right only for layers that are, and that take writes.
+ */
+export async function modesTellAll(namespace: Namespace): Promise<boolean> {
+  const layers = namespace.mounts().flatMap((mount) => mount.layers);
+  if (layers.some(({ place }) => canRefuse(place))) return false;
+  const served = Aliases.of(namespace).roots.filter(({ within }) => within);
+  const stats = await Promise.all(served.map(({ hostPath }) => host.stat(hostPath).catch(() => undefined)));
+  return layers.length > 0 && stats.every((stat) => stat?.uid === process.geteuid?.());
+}
+
+const canRefuse = (place: Place): boolean =>
+  leavesOf(place).some(({ readOnly, branch }) => readOnly || branch.store.kind === "remote");

@@ -1,0 +1,80 @@
+/** A layer's file has two names, and a layer's socket has a listener outside the view. */
+import { describe, expect } from "bun:test";
+import { readFileSync } from "node:fs";
+import { missingPrograms, testUnless } from "../support/peers.ts";
+import { HOW, printed, SOCKET_TOOL, USERS } from "./users.ts";
+
+const FILES = { "a/": "", "b/f": "precious\n", "b/d/g": "deep\n", "c/": "", "u/": "", socket: SOCKET_TOOL };
+
+for (const { name, missing, test, run } of USERS) {
+  describe(`as ${name}`, () => {
+    for (const [binds, first, second] of [
+      ["bind -a b a", "a/f", "b/f"],
+      ["bind -ar b a", "a/d/g", "b/d/g"],
+      ["bind b/d c; bind -b b a", "a/d/g", "c/g"],
+      ["bind -a b a; bind -a b c", "a/f", "c/f"],
+      ["sleep 1 & bind -a b a", "a/f", "b/f"],
+    ]) {
+      test(`after ${binds}, no program puts ${first} onto ${second}, or back`, async () => {
+        const script = `${binds}; for (tool in /bin/cp /bin/mv install) {
+          $tool ${first} ${second}; $tool ${second} ${first} }; /bin/cat ${first} ${second}; kill $apid >[2]/dev/null`;
+        const { stdout, stderr, root } = await run(script, FILES);
+        expect(stderr.match(/are the same file/g)).toHaveLength(6);
+        expect(stdout).toMatch(/^(precious\n|deep\n)\1$/);
+        expect(readFileSync(`${root}/b/f`, "utf8") + readFileSync(`${root}/b/d/g`, "utf8")).toBe(
+          "precious\ndeep\n",
+        );
+      });
+    }
+
+    test("a write under either name of a copy-on-write file lands where its path says", async () => {
+      const script = `bind --cow b a; sh -c 'cat a/f b/f; echo held > a/f; echo real >> b/d/g; cat a/f b/f'; discard >/dev/null`;
+      const result = await run(script, FILES);
+      expect(result).toMatchObject(printed("precious", "precious", "held", "precious"));
+      expect(readFileSync(`${result.root}/b/d/g`, "utf8")).toBe("deep\nreal\n");
+    });
+
+    test("a layer's own directory is served only while it is a layer, and never for host", async () => {
+      const script = `${HOW} bind b/d u; bind -a b a; how b; host stat -f -c %T b | grep -c fuse; unmount a; how b u`;
+      expect(await run(script, FILES)).toMatchObject(printed("fuse", "0", "native", "native"));
+    });
+
+    const withSockets = testUnless(missing ?? missingPrograms("perl"));
+    const serverAt = (path) => `host ./socket serve ${path} & while (! host test -S b/d/s) sleep 0.02;`;
+
+    for (const [binds, path] of [
+      ["bind -a b a", "a/d/s"],
+      ["bind -a b a", "b/d/s"],
+      ["bind --cow . .", "b/d/s"],
+      ["bind --cow b a", "a/d/s"],
+      ["hide --name '*.key' .", "b/d/s"],
+    ]) {
+      withSockets(`after ${binds}, a socket that appears in the layer answers at ${path}`, async () => {
+        const script = `${binds}; /bin/true; ${serverAt("`{pwd}^/b/d/s")} ./socket call ${path}; kill $apid`;
+        expect(await run(script, FILES)).toMatchObject(printed("answered"));
+      });
+    }
+
+    withSockets(
+      "a socket with a relative name answers, and can be removed once its server has gone",
+      async () => {
+        const script = `${serverAt("b/d/s")} bind -a b a; ./socket call a/d/s; kill $apid; wait; /bin/rm a/d/s; ls b/d`;
+        expect(await run(script, FILES)).toMatchObject(printed("answered", "g"));
+      },
+    );
+
+    withSockets("a socket that a program makes in a union answers later programs", async () => {
+      const script = `bind -a a b; ./socket serve \`{pwd}^/b/d/s & while (! test -S b/d/s) sleep 0.02
+        ./socket call b/d/s; ./socket call b/d/s; kill $apid`;
+      expect(await run(script, FILES)).toMatchObject(printed("answered", "answered"));
+    });
+
+    test("a child reaches its session under a scratch layer on /", async () => {
+      const { stdout } = await run(
+        "bind --cow / /; sh -c 'echo > new; frg changes'; discard >/dev/null",
+        FILES,
+      );
+      expect(stdout).toContain("new");
+    });
+  });
+}

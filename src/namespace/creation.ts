@@ -18,6 +18,8 @@ import {
 } from "./place.ts";
 import { walk } from "./walk.ts";
 
+const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
+
 type Choice = (layers: readonly Layer[]) => Layer | undefined;
 
 /** The real directory that takes the new names of `directory`. */
@@ -70,8 +72,8 @@ async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
     if (hasCode(error, "EEXIST")) return copy;
     throw error;
   }
-  // A default ACL that the new directory inherited in this layer is not one that the view showed.
-  await tree.xattrs?.remove(copy.path, "system.posix_acl_default").catch(ignoreRefusal);
+  // The ACLs that it has inherited in this layer could open it to more users than the view did.
+  for (const name of ACLS) await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
   await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
   await tree.setattr(parentOf(copy.path), { mtime }).catch(ignoreRefusal);
   return copy;

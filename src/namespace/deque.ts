@@ -5,7 +5,7 @@ interface Chain<Item> {
 
 /** A list that never changes. To add at either end takes one node, and shares the rest with the old list. */
 export class Deque<Item> {
-  /** Each half starts at its outer end. The front is empty only if the row is. */
+  /** Each half starts at its outer end. The front is empty only if the deque is. */
   readonly #front: Chain<Item> | undefined;
   readonly #back: Chain<Item> | undefined;
   readonly size: number;
@@ -17,9 +17,9 @@ export class Deque<Item> {
   }
 
   static of<Item>(items: readonly Item[]): Deque<Item> {
-    let row = new Deque<Item>(undefined, undefined, 0);
-    for (const item of items) row = row.append(item);
-    return row;
+    let deque = new Deque<Item>(undefined, undefined, 0);
+    for (const item of items) deque = deque.append(item);
+    return deque;
   }
 
   get first(): Item | undefined {

@@ -1,6 +1,6 @@
 import { pace } from "../fs/async/pace.ts";
-import { FsError, ignoreAbsence, ignoreMissing, missing, unsupported } from "../fs/error.ts";
-import { beneath, checkPath, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
+import { FsError, ignoreMissing, missing, unsupported } from "../fs/error.ts";
+import { beneath, checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
   Access,
   Changes,
@@ -17,6 +17,7 @@ import type {
   Xattrs,
 } from "../fs/tree.ts";
 import { childLeaf, creationDirectory, directoryInBranch, pathsToSync } from "./creation.ts";
+import { checkMove, wouldHide } from "./hidden-files.ts";
 import { Mask } from "./mask.ts";
 import { lister, listOf, statInside, statOf } from "./merge.ts";
 import { swapMergedIds } from "./merged-ids.ts";
@@ -137,7 +138,7 @@ export class PlaceTree implements Tree {
     if (!source.place) throw new FsError("ENOENT");
     const target = await this.#slot(to, true);
     if (isWithin(from, to)) throw new FsError("EINVAL");
-    await this.#checkMove(source.place, from, to);
+    await checkMove(this.mask, source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
     await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to));
     this.#moveIds(source, target);
@@ -148,8 +149,8 @@ export class PlaceTree implements Tree {
     if (!one.place || !other.place) throw new FsError("ENOENT");
     if (first === second) return;
     if (isWithin(first, second) || isWithin(second, first)) throw new FsError("EINVAL");
-    await this.#checkMove(one.place, first, second);
-    await this.#checkMove(other.place, second, first);
+    await checkMove(this.mask, one.place, first, second);
+    await checkMove(this.mask, other.place, second, first);
     await exchange({ ...one, place: one.place }, { ...other, place: other.place });
     this.#moveIds(one, other);
   }
@@ -214,28 +215,7 @@ export class PlaceTree implements Tree {
 
   /** Whether a file that exists is hidden beneath a directory, which can then be neither removed nor renamed. */
   async holdsHidden(directory: string): Promise<boolean> {
-    return !this.mask.isEmpty && this.#wouldHide(await this.locate(directory), directory);
-  }
-
-  /** Whether the mask would hide something beneath `directory`, were that at `path`. */
-  async #wouldHide(directory: Place, path: string): Promise<boolean> {
-    const isHidden = this.mask.testFor(path);
-    if (!isHidden) return false;
-    await pace();
-    const entries = (await listOf(directory, path).catch(ignoreAbsence)) ?? [];
-    if (entries.some(({ name }) => isHidden(name))) return true;
-    for (const { name, kind } of entries) {
-      if (kind !== "directory" || !this.mask.testFor(child(path, name))) continue;
-      if (await this.#wouldHide(await walk(directory, `/${name}`), child(path, name))) return true;
-    }
-    return false;
-  }
-
-  /** Moving a directory must neither take a hidden file along, nor put a file at a hidden name. */
-  async #checkMove(place: Place, from: string, to: string): Promise<void> {
-    if (kindOf(place) !== "directory") return;
-    if (await this.#wouldHide(place, from)) throw new FsError("EBUSY", "holds a hidden file");
-    if (await this.#wouldHide(place, to)) throw new FsError("EACCES", "holds a name that is hidden there");
+    return !this.mask.isEmpty && wouldHide(this.mask, await this.locate(directory), directory);
   }
 
   async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {

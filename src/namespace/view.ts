@@ -129,7 +129,7 @@ export class View implements Tree {
     return this.#current.isReadOnly(path);
   }
 
-  /** A change of the namespace is announced too: its path is "replaced". */
+  /** A change of the namespace is announced too: as a silent "replaced" of its path. */
   watch(listener: (notice: Notice) => void): Watcher {
     const watcher = new PlaceWatcher(this.#current, listener, () => this.#watchers.delete(watcher));
     this.#watchers.add(watcher);

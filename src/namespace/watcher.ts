@@ -113,11 +113,9 @@ export class PlaceWatcher implements Watcher {
         if (!(await this.#refresh(directory))) this.#lose(directory.path);
         else if (above !== path) await this.#compare(last, above);
       }
-      this.#announce({
-        kind: "replaced",
-        path,
-        isDirectory: !isMountedFile(followTable(next.root, path).place),
-      });
+      const isDirectory = !isMountedFile(followTable(next.root, path).place);
+      // Silent, since this does not say which names came or went. Comparing the two namespaces does.
+      this.#announce({ kind: "replaced", path, isDirectory, silent: true });
     });
   }
 

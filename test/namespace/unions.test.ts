@@ -158,6 +158,15 @@ describe("rename", () => {
     expect(await tree.stat("/u/f")).toMatchObject({ mode: 0o750, mtime: 1_234_567_890_123_456_789n });
   });
 
+  test("a file with several names keeps them, where its own layer can show it", async () => {
+    const { tree, ramfs } = world({ "u/f": "old" });
+    await ramfs("b", "/u");
+    await put(tree, "/u/new", "new");
+    await tree.make("/u/link", { kind: "hardlink", existing: "/u/new" });
+    await tree.rename("/u/link", "/u/f");
+    expect((await tree.stat("/u/f")).id).toBe((await tree.stat("/u/new")).id);
+  });
+
   test("a file that is still being written is never copied from under its writer", async () => {
     const { tree, ramfs } = world({ "u/f": "old" });
     await ramfs("b", "/u");

@@ -101,7 +101,7 @@ test("bind, undo and a made-up directory are announced", async () => {
   await undo();
   expect(await events(watch)).toEqual(["removed /new"]);
   await bind("b", "/a", "/b");
-  expect(await events(watch)).toEqual(["replaced /b"]);
+  expect(await watch.heard()).toEqual(["replaced /b"]);
 });
 
 test("a union with a layer that cannot announce is not watched, and its server is not asked", async () => {

@@ -1,4 +1,4 @@
-import { closeSync, constants, fsync, ftruncateSync, readSync, writeSync } from "node:fs";
+import { constants, fsync, ftruncateSync, readSync, writeSync } from "node:fs";
 import { FLOCK_WITHOUT_WAITING } from "../../sys/files.ts";
 import { libc } from "../../sys/libc.ts";
 import { FsError } from "../error.ts";
@@ -85,7 +85,7 @@ export abstract class HostFile implements Handle {
   protected closeNow(): void {
     const fd = this.#fd;
     this.#fd = undefined;
-    if (fd !== undefined) attempt(() => closeSync(fd));
+    if (fd !== undefined) checked(libc.close(fd));
   }
 }
 

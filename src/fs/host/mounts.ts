@@ -38,8 +38,17 @@ export interface Cover {
 
 const covers = new Map<string, Cover>();
 
-/** The last mount on each mount point: its id and the type of its file system. */
-let mounts = new Map<string, { readonly id: string; readonly type: string }>();
+export interface HostMount {
+  readonly id: string;
+  readonly point: string;
+  readonly device: string;
+  /** The directory of the file system that shows at `point`. */
+  readonly root: string;
+  readonly type: string;
+}
+
+/** The last mount on each mount point. */
+let mounts = new Map<string, HostMount>();
 let remotePoints: readonly string[] = [];
 let text = "";
 let mountinfo: number | undefined;
@@ -86,29 +95,28 @@ function readTable(): void {
   const before = mounts;
   mounts = new Map();
   for (const line of text.split("\n").slice(0, -1)) {
-    const fields = line.split(" ");
-    const [id, , device, root, point = ""] = fields;
-    mounts.set(unescaped(point), {
-      id: `${id} ${device} ${root}`,
-      type: fields[fields.indexOf("-") + 1] ?? "",
-    });
+    const fields = line.split(" ").map(unescaped);
+    const [id = "", , device = "", root = "", point = ""] = fields;
+    mounts.set(point, { id, point, device, root, type: fields[fields.indexOf("-") + 1] ?? "" });
   }
   // Were the root file system to hang, so would this program's own code.
   remotePoints = [...mounts].flatMap(([point, { type }]) =>
     point !== "/" && REMOTE_TYPE.test(type) ? point : [],
   );
   const changed = [...new Set([...before.keys(), ...mounts.keys()])].filter(
-    (point) => before.get(point)?.id !== mounts.get(point)?.id && !covers.has(point),
+    (point) => !Bun.deepEquals(before.get(point), mounts.get(point)) && !covers.has(point),
   );
   for (const listener of mountListeners) listener(changed);
 }
 
-/** Every mount point of the host, as of now. */
-export function hostMountPoints(): ReadonlySet<string> {
+/** The topmost mount on each mount point, as of now. */
+export function hostMounts(): HostMount[] {
   checkMounts();
   readTable();
-  return new Set(mounts.keys());
+  return [...mounts.values()];
 }
+
+export const hostMountPoints = (): ReadonlySet<string> => new Set(hostMounts().map(({ point }) => point));
 
 /** The mount point of a FUSE or network file system that a lookup of `path` would enter, if any. */
 export function remoteMountOf(path: string): string | undefined {

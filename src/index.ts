@@ -1,7 +1,7 @@
 /** The library's public surface. docs/library.md describes all of it. */
 
 export { type ErrorCode, FsError } from "./fs/error.ts";
-export { host } from "./fs/host/index.ts";
+export { host } from "./fs/host/tree.ts";
 export { MemoryTree } from "./fs/memory/index.ts";
 export { readOnly } from "./fs/read-only.ts";
 export { subtree } from "./fs/subtree.ts";

@@ -15,6 +15,8 @@ type Expectation =
   | "argument"
   /** An assignment's value or a leading redirection's file, after which a command may follow. */
   | "operand"
+  /** The word between a backquote and its brace. */
+  | "separators"
   | "else"
   | "loop-variable"
   | "in";
@@ -32,7 +34,7 @@ const KEYWORDS = new Map<string, readonly [TokenType, Expectation]>([
   ["@", [t.Prefix, "command"]],
 ]);
 
-const STARTS_WORD = new Set([t.Bare, t.Quoted, t.Dollar, t.OpenParen, t.OpenSubstitution]);
+const STARTS_WORD = new Set([t.Bare, t.Quoted, t.Dollar, t.OpenParen, t.OpenSubstitution, t.Backquote]);
 const TAKES_FREE_CARET = new Set([t.Bare, t.Quoted, t.Name]);
 const ENDS_COMMAND = new Set([t.Newline, t.Semicolon, t.Ampersand, t.Logical, t.Pipe]);
 
@@ -45,8 +47,8 @@ export function applyContext(tokens: readonly t.Token[]): t.Token[] {
 class ContextPass {
   readonly output: t.Token[] = [];
   #expected: Expectation = "command";
-  /** For each open bracket: whether it holds words only, and what is expected once it closes. */
-  readonly #open: { readonly holdsWords: boolean; readonly after: Expectation }[] = [];
+  /** For each open bracket: what it began by expecting, and what is expected once it closes. */
+  readonly #open: { readonly inside: Expectation; readonly after: Expectation }[] = [];
 
   take(token: t.Token, next: t.Token | undefined): void {
     const previous = this.output.at(-1);
@@ -85,11 +87,13 @@ class ContextPass {
 
     if (type === t.OpenParen || type === t.OpenSubscript) this.#enter("argument", this.#expected);
     else if (type === t.OpenSubstitution) this.#enter("command", this.#expected);
-    else if (type === t.OpenBrace) this.#enter("command", "else");
+    else if (type === t.Backquote) this.#enter("separators", this.#expected);
+    else if (type === t.OpenBrace) this.#enterBraces();
     else if (type === t.CloseParen || type === t.CloseBrace) this.#leave();
     else if (type === t.Equals) this.#expected = "operand";
     else if (type === t.Redirect && this.#expected === "command") this.#expected = "operand";
-    else if (ENDS_COMMAND.has(type) && !this.#open.at(-1)?.holdsWords) this.#expected = "command";
+    else if (ENDS_COMMAND.has(type) && (this.#open.at(-1)?.inside ?? "command") === "command")
+      this.#expected = "command";
   }
 
   /** Enters the parentheses after `keyword`, if it is one that has them. */
@@ -122,8 +126,13 @@ class ContextPass {
   }
 
   #enter(inside: Expectation, after: Expectation): void {
-    this.#open.push({ holdsWords: inside !== "command", after });
+    this.#open.push({ inside, after });
     this.#expected = inside;
+  }
+
+  #enterBraces(): void {
+    const substitution = this.#open.at(-1)?.inside === "separators" ? this.#open.pop() : undefined;
+    this.#enter("command", substitution?.after ?? "else");
   }
 
   #leave(): void {

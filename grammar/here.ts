@@ -1,6 +1,6 @@
 /**
- * Here documents, for the lexer. The text of each one starts on the line after its operator, so
- * the newline that ends that line swallows the text and hands it back to the operator's token.
+ * Here documents, for the lexer. The text of each one starts after the line of its operator, so the
+ * newline that ends that line swallows the text and hands it back to the operator's token.
  */
 import type { CustomPatternMatcherReturn, IToken } from "chevrotain";
 
@@ -12,7 +12,11 @@ export interface HereText {
   text?: string;
 }
 
+/** Where the text starts: on the next line, or, as in Plan 9's rc, after the line that closes all brackets. */
+export type HerePlacement = "next-line" | "after-brackets";
+
 const OPERATOR = /<<(?:\[\d+\])?[ \t]*(?:'([^'\n]*)'|([^ \t\n#;&|^$`'{}()<>]+))/y;
+const OPENS = /^(?:\(|[`<> \t]*\{)$/;
 
 export function matchHereOperator(text: string, offset: number): CustomPatternMatcherReturn | null {
   OPERATOR.lastIndex = offset;
@@ -22,11 +26,25 @@ export function matchHereOperator(text: string, offset: number): CustomPatternMa
   return Object.assign([image] as [string], { payload });
 }
 
+/** Chevrotain gives a pattern no state of its own, so that of the text being lexed is kept here. */
+let state = { placement: "next-line" as HerePlacement, tokensSeen: 0, depth: 0, unread: [] as HereText[] };
+
+/** Call before each text is lexed. */
+export function resetHereDocuments(placement: HerePlacement): void {
+  state = { placement, tokensSeen: 0, depth: 0, unread: [] };
+}
+
 export function matchNewline(text: string, offset: number, before: IToken[]): [string] | null {
   if (text[offset] !== "\n") return null;
-  const lineStart = before.findLastIndex(({ image }) => image[0] === "\n") + 1;
+  for (; state.tokensSeen < before.length; state.tokensSeen++) {
+    const { image, payload } = before[state.tokensSeen] as IToken;
+    if (payload) state.unread.push(payload);
+    else if (state.placement === "next-line") continue;
+    else if (OPENS.test(image)) state.depth++;
+    else if (image === "}" || image === ")") state.depth--;
+  }
   let end = offset + 1;
-  for (const { payload } of before.slice(lineStart)) if (payload) end = readText(payload, text, end);
+  if (state.depth <= 0) for (const here of state.unread.splice(0)) end = readText(here, text, end);
   return [text.slice(offset, end)];
 }
 

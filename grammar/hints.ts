@@ -1,8 +1,10 @@
-/** Spellings from sh, and what to write instead. */
+/** What to write instead of the spellings from sh that fail here. warnings.ts has those that would go unnoticed. */
 
 const FOR = "write for(x in a b c) { ... }";
 const IF = "write if(command) { ... } else { ... }";
 const FN = "write fn name { ... }";
+const SWITCH = "write switch($x){ case a; ... }";
+const MATCH = "write ~ $x pattern, or use test";
 const SUBSTITUTION = "write `{command} for a command's output";
 
 /** Each pattern is matched against the text from a little before the error to the end of its line. */
@@ -23,16 +25,31 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   [/\$#(?![\w*$'])\s*/, "write $$#*"],
   [/<<</, "write echo text | command"],
   [/([<>])\(/, "write $1{command}"],
-  [/\bfunction\s|\w\(\)/, FN],
+  [/<<-/, "write <<END, and do not indent the lines"],
+  [/<<\s*["\\](\w+)/, "write <<'$1'"],
+  [/<&(\d+)/, "write <[0=$1]"],
+  [/>\|/, "write >file, which always replaces the file"],
+  [/\bfunction\s+([^\s(){}]+)\s*(?:\(\s*\)\s*)?\{?/, "write fn $1 { ... }"],
+  [/\w\s*\(\)\s*\{?/, FN],
+  [/\bfor\s*\(\(.*/, "write for(i in `{seq 10}) { ... }"],
+  [
+    /(?<![\w$^`(-]\s*)\(([^()]*?(?:&&|[;|<>])[^()]*)\)/,
+    "parentheses make a list; for a subshell write @{$1}",
+  ],
+  [/\[\[.*\]\]/, MATCH],
   [/\bfor\s+\w+\s+in\b/, FOR],
   [/\bif\s+(?!not\b)[^\s(]/, IF],
   [/\bwhile\s+[^\s(]/, "write while(command) { ... }"],
-  [/\bcase\s.*\sin\b/, "write switch($$x){ case a; ... }"],
+  [/\bcase\s.*\sin\b/, SWITCH],
   [/\{[^\s{}]*,[^\s{}]*\}/, "write a list, as in file.^(c h)"],
+  [/\{(\d+)\.\.(\d+)\}/, "write `{seq $1 $2}"],
   [/\{\}/, "quote the braces: '{}'"],
-  [/(\w+)=\s*(?:;|$)/, "write $1=() to unset it, or $1='' to make it empty"],
-  [/"[^"]*[()<>{}'][^"]*"/, "only single quotes quote; write '' for a quote inside them"],
-  [/\\[(){}']/, "a backslash does not escape; use single quotes"],
+  [/"[^"]*[()<>{}'$^;&|][^"]*"/, "only single quotes quote; write '' for a quote inside them"],
+  [/"([^"']*\$)"\s*/, "only single quotes quote; write '$1'"],
+  [/\\'.*/, "a backslash does not escape; write '' for a quote inside single quotes"],
+  [/\\[(){}$^<>|&`].?/, "a backslash does not escape; use single quotes"],
+  [/(?<![$\w])([\w~]+\^+)(?![\w$'(`]).?/, "^ joins words; write '$1'"],
+  [/[!@?+*]\(.*\)/, "there are no extended patterns; write a list of patterns, or use find"],
   [/[<>|]\[/, "brackets here take descriptors, as in >[2]file, >[2=1] and |[2]"],
   [/[^\s(]\(/, "put a space or ^ before the (, or quote it"],
 ];
@@ -52,27 +69,43 @@ export function hintAt(text: string, offset: number): string | undefined {
   return undefined;
 }
 
-const COMMANDS: Readonly<Record<string, string>> = {
-  export: "every variable is exported: write NAME=value",
-  source: "write . FILE",
-  unset: "write NAME=()",
-  alias: FN,
-  function: FN,
-  local: "write NAME=value { ... }",
-  set: "write *=(a b) for arguments, or start frg with -e or -x",
-  read: "write NAME=`{head -n 1}",
-  trap: "write fn sigexit { ... }, or sigint, sigterm or sighup",
-  type: "write whatis NAME",
-  command: "write builtin NAME, or whatis NAME",
-  "[[": "write ~ $x pattern, or use test",
-  // biome-ignore lint/suspicious/noThenProperty: a word of sh
-  then: IF,
-  elif: IF,
-  fi: IF,
-  do: FOR,
-  done: FOR,
-};
+const DIRECTORIES = "there is no stack of directories: write cd DIR, then cd - to go back, or @{cd DIR; ...}";
+const RECALL = "there is no history expansion: press Up or Ctrl-R, or see history";
+
+/** The words of sh that are no commands here. */
+const COMMANDS: ReadonlyMap<string, string> = new Map(
+  (
+    [
+      ["export", "every variable is exported: write NAME=value"],
+      ["declare typeset readonly", "write NAME=value"],
+      ["local", "write NAME=value { ... }"],
+      ["unset", "write NAME=()"],
+      ["let", "there is no arithmetic: write NAME=`{expr 1 + 2}"],
+      ["source", "write . FILE"],
+      ["alias function", FN],
+      ["unalias", "write fn name, with no body"],
+      ["set", "write *=(a b) for arguments, or start frg with -e or -x"],
+      ["shopt setopt", "there are no shell options but frg's own flags"],
+      ["flag", "start frg with -e or -x"],
+      ["getopts", "write while(~ $1 -*) { switch($1){ case -a; ... }; shift }"],
+      ["mapfile readarray", "write NAME=`$nl{command}, where $nl holds a newline"],
+      ["trap", "write fn sigexit { ... }, or sigint, sigterm or sighup"],
+      ["type", "write whatis NAME"],
+      ["command", "write builtin NAME, or whatis NAME"],
+      ["hash rehash", "programs are looked for afresh each time, so there is nothing to forget"],
+      ["disown", "a job of programs alone goes on when the shell ends; see also nohup"],
+      ["logout", "write exit"],
+      [":", "write true, or {} for a command that does nothing"],
+      ["pushd popd dirs", DIRECTORIES],
+      ["!! !$ fc", RECALL],
+      ["[[", MATCH],
+      ["then elif fi", IF],
+      ["do done", FOR],
+      ["until", "write while(! command) { ... }"],
+      ["esac", SWITCH],
+    ] as const
+  ).flatMap(([names, hint]) => names.split(" ").map((name) => [name, hint])),
+);
 
 /** For a command that was not found. */
-export const hintForCommand = (name: string): string | undefined =>
-  Object.hasOwn(COMMANDS, name) ? COMMANDS[name] : undefined;
+export const hintForCommand = (name: string): string | undefined => COMMANDS.get(name);

@@ -1,28 +1,72 @@
 import { EOF, type IToken } from "chevrotain";
+import type { HerePlacement } from "./here.ts";
 import { hintAt } from "./hints.ts";
 import { lex } from "./lexer.ts";
+import { endsScript } from "./nodes.ts";
 import { ParseError } from "./parse-error.ts";
 import { Parser } from "./parser.ts";
 import type { Block } from "./syntax.ts";
 import * as t from "./tokens.ts";
 
 export type ParseResult =
-  { readonly ok: true; readonly script: Block } | { readonly ok: false; readonly error: ParseError };
+  | {
+      readonly ok: true;
+      readonly script: Block;
+      /** What is wrong with the text after a top-level `exit`, where `script` ends. It counts only if that is reached. */
+      readonly errorAfterExit?: ParseError;
+    }
+  | { readonly ok: false; readonly error: ParseError };
+
+export interface ParseOptions {
+  /** More text may come, so an unfinished command is not read in another way. */
+  readonly isPartial?: boolean;
+}
 
 let parser: Parser | undefined;
 
-export function parseFully(text: string): ParseResult {
+/** Two forms from Plan 9 are tried only after the plain reading fails, so they change the meaning of nothing else. */
+export function parseFully(text: string, { isPartial = false }: ParseOptions = {}): ParseResult {
+  const result = attempt(text, "next-line");
+  if (result.ok || (isPartial && result.error.incomplete)) return result;
+  const { error } = result;
+  const placements: HerePlacement[] = text.includes("<<") ? ["next-line", "after-brackets"] : ["next-line"];
+  for (const placement of placements) {
+    const whole = placement === "next-line" ? result : attempt(text, placement);
+    if (whole.ok) return whole;
+    const script = parseUntilExit(text, placement);
+    if (script) return { ok: true, script, errorAfterExit: whole.error };
+  }
+  error.hint ??= hintAt(text, error.start);
+  return result;
+}
+
+function attempt(text: string, placement: HerePlacement): ParseResult {
   try {
-    return { ok: true, script: parseOrThrow(text) };
+    return { ok: true, script: parseOrThrow(text, placement) };
   } catch (error) {
     if (!(error instanceof ParseError)) throw error;
-    error.hint ??= hintAt(text, error.start);
     return { ok: false, error };
   }
 }
 
-function parseOrThrow(text: string): Block {
-  const { tokens, comments } = lex(text);
+/** A line that may hold a top-level `exit` or `exec`. */
+const EXIT_LINE = /^(?:[^\n]*;[ \t]*|[ \t]*)(?:exit|exec)\b[^\n]*\n/gm;
+/** Each attempt parses again, so the lines that are not indented, and likely not nested, go first. */
+const MOST_EXITS_TRIED = 16;
+
+/** rc reads a line at a time, so Plan 9's scripts keep notes and data after their `exit`. */
+function parseUntilExit(text: string, placement: HerePlacement): Block | undefined {
+  const isIndented = ([line]: RegExpExecArray): number => Number(/^[ \t]/.test(line));
+  const lines = [...text.matchAll(EXIT_LINE)].sort((a, b) => isIndented(a) - isIndented(b));
+  for (const { 0: line, index } of lines.slice(0, MOST_EXITS_TRIED)) {
+    const result = attempt(text.slice(0, index + line.length), placement);
+    if (result.ok && result.script.commands.some(endsScript)) return result.script;
+  }
+  return undefined;
+}
+
+function parseOrThrow(text: string, placement: HerePlacement): Block {
+  const { tokens, comments } = lex(text, placement);
   refuseMisleading(tokens);
   parser ??= new Parser();
   const script = parser.read(tokens);
@@ -67,7 +111,7 @@ function unexpected(token: IToken | undefined, tokens: readonly IToken[], text: 
 
 /** After these, what is missing cannot come on another line. */
 const ENDS_WITH_ITS_LINE = new Set([
-  ...[t.Redirect, t.Caret, t.Dollar, t.Equals],
+  ...[t.Redirect, t.Caret, t.Dollar],
   ...[t.If, t.For, t.While, t.Switch, t.Fn, t.Twiddle, t.Prefix],
 ]);
 const OPENERS = new Set([t.OpenBrace, t.OpenParen, t.OpenSubscript, t.OpenSubstitution]);

@@ -22,7 +22,7 @@ export class Parser extends WordParser {
     return this.errors.length > 0 ? undefined : script;
   }
 
-  /** block: (separator | chain ("&" | separator | end))* */
+  /** block: (separator | (chain | link+) ("&" | separator | end))* */
   protected block = this.RULE("block", (): ast.Block => {
     const start = this.nextOffset();
     const commands: ast.Command[] = [];
@@ -31,8 +31,24 @@ export class Parser extends WordParser {
       this.CONSUME(t.Separator);
       separated = true;
     };
+    // In rc a command may be empty, so a line can start with `||` and act on the status of the one before.
+    const continuation = (): ast.Command => {
+      const empty: ast.Block = {
+        kind: "block",
+        commands: [],
+        start: this.nextOffset(),
+        end: this.nextOffset(),
+      };
+      const links: ast.Link[] = [];
+      this.AT_LEAST_ONE(() => links.push(this.SUBRULE(this.link)));
+      const previous = this.ACTION(() => commands.pop());
+      if (previous?.kind === "chain")
+        return { ...previous, links: [...previous.links, ...links], ...this.spanFrom(previous.start) };
+      const first = previous ?? empty;
+      return { kind: "chain", first, links, ...this.spanFrom(first.start) };
+    };
     const command = (): void => {
-      const chain = this.SUBRULE(this.chain);
+      const chain = this.OR2([{ ALT: () => this.SUBRULE(this.chain) }, { ALT: continuation }]);
       const ampersand = this.OPTION(() => this.CONSUME(t.Ampersand));
       this.ACTION(() => checkIfNot(chain, commands.at(-1), this.depth));
       commands.push(
@@ -47,16 +63,19 @@ export class Parser extends WordParser {
     return { kind: "block", commands, ...this.spanFrom(start) };
   });
 
-  /** chain: pipeline (("&&" | "||") pipeline)* */
+  /** chain: pipeline link* */
   private chain = this.RULE("chain", (): ast.Command => {
     const first = this.SUBRULE(this.pipeline);
     const links: ast.Link[] = [];
-    this.MANY(() => {
-      const operator = this.CONSUME(t.Logical).image as ast.Link["operator"];
-      this.SUBRULE(this.newlines);
-      links.push({ operator, command: this.SUBRULE2(this.pipeline) });
-    });
+    this.MANY(() => links.push(this.SUBRULE(this.link)));
     return links.length === 0 ? first : { kind: "chain", first, links, ...this.spanFrom(first.start) };
+  });
+
+  /** link: ("&&" | "||") pipeline */
+  private link = this.RULE("link", (): ast.Link => {
+    const operator = this.CONSUME(t.Logical).image as ast.Link["operator"];
+    this.SUBRULE(this.newlines);
+    return { operator, command: this.SUBRULE(this.pipeline) };
   });
 
   /** pipeline: command ("|" command)* */
@@ -93,13 +112,17 @@ export class Parser extends WordParser {
       ),
   );
 
-  /** simple: word "=" word pipeline? | word (word | redirection)* */
+  /** simple: word "=" (word pipeline?)? | word (word | redirection)* */
   private simple = this.RULE("simple", (): ast.Command => {
     const first = this.SUBRULE(this.word);
     const assignment = this.OPTION((): ast.Assignment => {
       this.CONSUME(t.Equals);
-      const value = this.SUBRULE2(this.word);
-      const command = this.OPTION2(() => this.SUBRULE(this.pipeline));
+      const none: ast.List = { kind: "list", items: [], ...this.spanFrom(this.lastEnd()) };
+      const rest = this.OPTION2(() => ({
+        value: this.SUBRULE2(this.word),
+        command: this.OPTION3(() => this.SUBRULE(this.pipeline)),
+      }));
+      const { value = none, command } = rest ?? {};
       return { kind: "assignment", name: first, value, command, ...this.spanFrom(first.start) };
     });
     const words = [first];
@@ -228,7 +251,7 @@ export class Parser extends WordParser {
     (): ast.Block => this.between(t.OpenParen, this.block, t.CloseParen),
   );
 
-  private braces = this.RULE("braces", (): ast.Block => {
+  protected braces = this.RULE("braces", (): ast.Block => {
     const start = this.nextOffset();
     return { ...this.between(t.OpenBrace, this.block, t.CloseBrace), ...this.spanFrom(start) };
   });

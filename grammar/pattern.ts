@@ -57,3 +57,9 @@ function matches(elements: readonly Element[], subject: readonly string[]): bool
   }
   return elements.slice(element).every((rest) => rest === "*");
 }
+
+/** A test for holding `query`, in which case matters only if `query` has a capital. */
+export function substringMatcher(query: string): (text: string) => boolean {
+  const exact = query !== query.toLowerCase();
+  return (text) => (exact ? text : text.toLowerCase()).includes(query);
+}

@@ -34,7 +34,16 @@ const TYPES: readonly (readonly [LexemeKind, ...TokenType[]])[] = [
   ["keyword", t.If, t.Not, t.Else, t.For, t.In, t.While, t.Switch, t.Case, t.Fn, t.Twiddle, t.Prefix],
   ["operator", t.Newline, t.Semicolon, t.Ampersand, t.Logical, t.Pipe, t.Caret],
   ["redirect", t.Redirect, t.Duplicate, t.Here],
-  ["bracket", t.OpenBrace, t.CloseBrace, t.OpenParen, t.CloseParen, t.OpenSubscript, t.OpenSubstitution],
+  [
+    "bracket",
+    t.OpenBrace,
+    t.CloseBrace,
+    t.OpenParen,
+    t.CloseParen,
+    t.OpenSubscript,
+    t.OpenSubstitution,
+    t.Backquote,
+  ],
   ["comment", t.Comment],
 ];
 

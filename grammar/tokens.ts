@@ -18,10 +18,11 @@ export const Ampersand = token("Ampersand", "&");
 export const Pipe = token("Pipe", /\|(?:\[\d+(?:=\d+)?\])?(?!\[)/);
 
 export const Here = token("Here", matchHereOperator);
-export const Duplicate = token("Duplicate", /[<>]\[\d+=\d*\]/);
+export const Duplicate = token("Duplicate", /(?:<>|[<>])\[\d+=\d*\]/);
 export const Redirect = token("Redirect", /(?:>>|<>|>(?!>)|<(?![<>]))(?:\[\d+\]|(?!\[))/);
 
-export const OpenSubstitution = token("OpenSubstitution", /`[ \t]*\{|[<>]\{/);
+export const OpenSubstitution = token("OpenSubstitution", /`[ \t]*\{|(?:<>|[<>])\{/);
+export const Backquote = token("Backquote", matchBackquote);
 export const OpenBrace = token("OpenBrace", "{");
 export const CloseBrace = token("CloseBrace", "}");
 export const OpenParen = token("OpenParen", "(");
@@ -54,7 +55,7 @@ const TooMany = token("TooMany", refuseTooMany);
 /** In the order in which the lexer tries them. */
 export const VOCABULARY = [
   ...[TooMany, Name, Blank, Bare, Newline, Semicolon, Dollar, Quoted, Equals, Caret, Comment],
-  ...[OpenSubstitution, OpenBrace, CloseBrace, OpenParen, CloseParen, Logical, Ampersand, Pipe],
+  ...[OpenSubstitution, Backquote, OpenBrace, CloseBrace, OpenParen, CloseParen, Logical, Ampersand, Pipe],
   ...[Here, Duplicate, Redirect, UnclosedQuote, Stray],
   ...[Separator, OpenSubscript, If, Not, Else, For, In, While, Switch, Case, Fn, Twiddle, Prefix],
 ];
@@ -109,6 +110,13 @@ function matchQuoted(text: string, offset: number): [string] | null {
   let close = text.indexOf("'", offset + 1);
   while (close >= 0 && text[close + 1] === "'") close = text.indexOf("'", close + 2);
   return close < 0 ? null : [text.slice(offset, close + 1)];
+}
+
+const BEFORE_SEPARATORS = /`(?=[ \t]*(?:'[^']*'|\((?:'[^']*'|[^'()`])*\)|[^\s#;&|`'{}()<>])+[ \t]*\{)/y;
+
+/** Only where one word and a brace follow, as in `` `:{command} ``. Any other is sh's, and stays a Stray. */
+function matchBackquote(text: string, offset: number): RegExpExecArray | null {
+  return matchAt(BEFORE_SEPARATORS, text, offset);
 }
 
 function refuseTooMany(_text: string, offset: number, before: IToken[]): null {

@@ -13,6 +13,7 @@ type Rule<T> = () => T;
 export abstract class WordParser extends EmbeddedActionsParser {
   protected depth = 0;
   protected abstract block: Rule<ast.Block>;
+  protected abstract braces: Rule<ast.Block>;
 
   protected redirection = this.RULE("redirection", (): ast.Redirection => {
     const toFile = (): ast.Redirection => {
@@ -53,7 +54,7 @@ export abstract class WordParser extends EmbeddedActionsParser {
     return parts.length === 1 ? first : { kind: "concatenation", parts, ...this.spanFrom(first.start) };
   });
 
-  /** part: bare | quoted | variable | "(" words ")" | ("`{" | "<{" | ">{") block "}" */
+  /** part: bare | quoted | variable | "(" words ")" | ("`{" | "<{" | ">{" | "<>{" | "`" word "{") block "}" */
   private part = this.RULE("part", (): ast.Word => {
     const { image, startOffset: start } = this.LA(1);
     const list = (): ast.Word => {
@@ -64,10 +65,16 @@ export abstract class WordParser extends EmbeddedActionsParser {
       const body = this.between(t.OpenSubstitution, this.block, t.CloseBrace);
       return {
         kind: "substitution",
-        sigil: image[0] as ast.Substitution["sigil"],
+        sigil: image.replace(/\s*\{/, "") as ast.Substitution["sigil"],
         body,
         ...this.spanFrom(start),
       };
+    };
+    const splitSubstitution = (): ast.Word => {
+      this.CONSUME(t.Backquote);
+      const separators = this.SUBRULE(this.word);
+      const body = this.SUBRULE(this.braces);
+      return { kind: "substitution", sigil: "`", separators, body, ...this.spanFrom(start) };
     };
     return this.OR([
       { ALT: () => this.leaf(t.Bare, leaves.bare) },
@@ -75,6 +82,7 @@ export abstract class WordParser extends EmbeddedActionsParser {
       { ALT: () => this.SUBRULE(this.variable) },
       { ALT: () => this.nested(list) },
       { ALT: substitution },
+      { ALT: () => this.nested(splitSubstitution) },
     ]);
   });
 

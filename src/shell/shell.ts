@@ -4,8 +4,11 @@ import { unlessInterrupted } from "../fs/async/race.ts";
 import { hasCode } from "../fs/error.ts";
 import type { View } from "../namespace/view.ts";
 import type { Session } from "../session/session.ts";
-import { report } from "./diagnostics/report.ts";
+import { hint, report } from "./diagnostics/report.ts";
+import { hintForScript } from "./diagnostics/start-failure.ts";
+import { dotDotWarning } from "./diagnostics/warnings.ts";
 import { expandArguments, runsCommands } from "./expansion/expand.ts";
+import { captureProgram } from "./interpreter/capture.ts";
 import { execute } from "./interpreter/execute.ts";
 import type { ExitGuard, Frame, Options, Runtime } from "./interpreter/frame.ts";
 import { findProgram, searchOf } from "./interpreter/lookup.ts";
@@ -99,6 +102,11 @@ export class Shell {
     return exitCodeOf(this.status);
   }
 
+  /** -q */
+  get isQuiet(): boolean {
+    return this.#main.runtime.options.quiet ?? false;
+  }
+
   /** It takes no more commands, and only `close` is left to do. */
   get exited(): boolean {
     return this.#finalStatus !== undefined;
@@ -125,7 +133,7 @@ export class Shell {
     return this.#runCommands(path, async (frame) => {
       const source = await loadScript(path, frame).catch(async (error: unknown) => {
         frame.job.throwIfEnded();
-        await report(frame, undefined, error);
+        await report(frame, undefined, error, hint(await hintForScript(error, path, frame)));
         throw new Abort(hasCode(error, "ENOENT") ? NOT_FOUND : CANNOT_RUN);
       });
       await runSource(source, { ...frame, mayReturn: true });
@@ -216,6 +224,16 @@ export class Shell {
     } catch {
       return undefined;
     }
+  }
+
+  /** The warning that one simple command would get for a `..` that programs take differently. */
+  async previewDotDot(text: string): Promise<string | undefined> {
+    return dotDotWarning((await this.previewArguments(text)) ?? [], this.#main.scope);
+  }
+
+  /** What a program prints, for the prompt's own use. An interrupt kills it, and `$status` stays as it is. */
+  capture(argv: Words): Promise<string> {
+    return captureProgram(argv, this.#main);
   }
 
   get #isInteractive(): boolean {

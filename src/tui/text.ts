@@ -27,11 +27,7 @@ export const withTilde = (path: string, home: string | undefined): string =>
 export const counted = (count: number, one: string, many: string = `${one}s`): string =>
   `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${count === 1 ? one : many}`;
 
-/** A test for holding `query`, in which case matters only if `query` has a capital. */
-export function matcher(query: string): (text: string) => boolean {
-  const exact = query !== query.toLowerCase();
-  return (text) => (exact ? text : text.toLowerCase()).includes(query);
-}
+export { substringMatcher as matcher } from "../../grammar/pattern.ts";
 
 /** The first of `size` rows to show out of `total`, so that row `focus` is near the middle. */
 export const windowStart = (total: number, size: number, focus: number): number =>

@@ -1,9 +1,12 @@
 import { expect, test } from "bun:test";
+import { join } from "node:path";
 import * as fc from "fast-check";
 import { literalCommands, parse, quote, tokenize } from "../../grammar/index.ts";
 import { parseFully } from "../../grammar/parse.ts";
 import { Parser } from "../../grammar/parser.ts";
 import { parsePlain } from "../../grammar/plain.ts";
+import { isolatedEnv, ROOT } from "../support/frg.ts";
+import { scratch } from "../support/scratch.ts";
 
 function* nodesOf(value, parent) {
   if (typeof value !== "object" || value === null) return;
@@ -105,7 +108,23 @@ test.each([
   ["case $x in a) b;; esac", "switch("],
   ["ls a.{c,h}", "file.^(c h)"],
   ["find . -exec rm {} +", "'{}'"],
-  ["x=", "x=()"],
+  ["(cd d && ls)", "@{cd d && ls}"],
+  ["echo a; (cd d; make) >log", "@{cd d; make}"],
+  ["function f {", "fn f {"],
+  ["function f() { a; }", "fn f {"],
+  ["f () { a; }", "fn name"],
+  ["for((i=0; i<3; i++))", "seq"],
+  ["echo {1..5}", "`{seq 1 5}"],
+  ["cat <<-E\nx\nE\n", "<<END"],
+  ['cat <<"E"\nx\nE\n', "<<'E'"],
+  ["git show HEAD^", "'HEAD^'"],
+  ["git reset HEAD^^ f", "'HEAD^^'"],
+  ["rm !(keep)", "no extended patterns"],
+  ["echo 'it'\\''s'", "'' for a quote"],
+  ["cat <&3", "<[0=3]"],
+  ["a >|f", ">file"],
+  ["echo `ls -l` `date`", "`{command}"],
+  ['grep "a$" f', "single quotes"],
   ['echo "f(x)"', "single quotes"],
 ])("%j gets the hint %j", (text, spelling) => {
   expect(parse(text).error.hint).toContain(spelling);
@@ -159,7 +178,7 @@ test.each(["a $x", "a `{b}", "a >f", "a | b", "x=1"])("%j is not literal", (text
 });
 
 const PIECES = [
-  ..."if|not|else|for|in|while|switch|case|fn|~|!|@|a|b|*|2|E|'q'|$x|$#x|`{|<{|>{|<<E|>>|>[2=1]|<[3]|&&".split(
+  ..."if|not|else|for|in|while|switch|case|fn|~|!|@|a|b|*|2|E|'q'|$x|$#x|`{|<{|>{|<>{|exit|<<E|>>|>[2=1]|<[3]|&&".split(
     "|",
   ),
   ..."(){}<>;&|^$='`\"#\\[]\n\n   \0\u00a0\udc80",
@@ -202,4 +221,34 @@ test("no input makes the parser throw, and every span lies within its parent's",
     }),
     { seed: 1, numRuns: 10_000 },
   );
+});
+
+test("text after a top-level exit need not be rc", () => {
+  const notes = "\nDon't mind (this.\n";
+  for (const ending of ["exit", "a; exit 0", "exec make", "if(a) {\n\texit\n}\nexit ''"])
+    expect(parse(ending + notes)).toMatchObject({ ok: true, errorAfterExit: { incomplete: true } });
+  for (const ending of ["if(a) exit", "if(a)\nexit", "{\nexit\n}", "exec >f", "exit &", "exits", ")\nexit"])
+    expect(parse(ending + notes).ok).toBe(false);
+  expect(() => literalCommands(`exit${notes}`)).toThrow("never closed");
+});
+
+test("a here document's text is looked for after the brace only if nothing else parses", () => {
+  const textOf = (script, options) =>
+    nodesOf(parse(script, options).script).find(({ node }) => node.kind === "here")?.node.text;
+  expect(textOf("{ cat <<E\n}\ntext\nE\n")).toBe("text\n");
+  expect(textOf("{ cat <<E\n}\ntext\nE\n}\n")).toBe("}\ntext\n");
+  expect(textOf("{ cat <<E\n}\ntext\nE\n", { isPartial: true })).toBeUndefined();
+});
+
+test("a line of bare words is run without loading Chevrotain", async () => {
+  const loadsParser = async (line) => {
+    const preload = join(scratch(), "spy.ts");
+    const spy = `process.on("exit", () => console.log(Object.keys(require.cache).some((path) => path.includes("chevrotain"))))`;
+    await Bun.write(preload, spy);
+    const argv = [process.execPath, "--preload", preload, join(ROOT, "src/cli/main.ts"), "-c", line];
+    const { stdout } = Bun.spawn(argv, { cwd: scratch(), env: isolatedEnv(), stderr: "ignore" });
+    return (await stdout.text()).trim();
+  };
+  expect(await loadsParser("mkdir [!a]; test -d ../x; no-such-command; cat a")).toBe("false");
+  expect(await loadsParser("true && true")).toBe("true");
 });

@@ -101,6 +101,24 @@ test("-n only parses, and -x traces", async () => {
   );
 });
 
+test("-n is a linter, which fails on a warning only with -e, and -q silences it", async () => {
+  const script = 'echo ran\nexport X\nfn f { mkdir "a b" }\n';
+  const stderr = [
+    "frg: s.frg:2:1: warning: export: there is no such command; every variable is exported: write NAME=value\n",
+    `frg: s.frg:3:14: warning: "a b": double quotes are ordinary characters; write 'a b'\n`,
+  ].join("");
+  expect(await run(script, "-n")).toEqual({ stdout: "", stderr, code: 0 });
+  expect(await run(script, "-ne")).toEqual({ stdout: "", stderr, code: 1 });
+  expect(await run('echo "a"', "-q")).toEqual({ stdout: '"a"\n', stderr: "", code: 0 });
+});
+
+test("a program given as the script gets a hint that works", async () => {
+  const cwd = scratch({ "view.frg": "x=seen" });
+  const { stderr, code } = await frg(["--", "printenv", "x"], { cwd });
+  expect(code).toBe(127);
+  expect((await sh(stderr.split("write ")[1], cwd)).stdout).toBe("seen\n");
+});
+
 test("piped commands run as soon as they are whole", async () => {
   const child = Bun.spawn([FRG], { cwd: scratch(), env: isolatedEnv(), stdin: "pipe", stderr: "pipe" });
   const output = child.stdout.getReader();

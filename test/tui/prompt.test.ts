@@ -124,3 +124,20 @@ test("a name that would drive the terminal stays data", async () => {
   await shell.sees(/filter:[\s\S]*evil\\x1b/);
   expect(shell.output).not.toContain("\x1b]0;");
 });
+
+test("a habit from sh is warned of before Enter, and the warning goes when it is mended", async () => {
+  const shell = await interactive({ files: { "up/d/": "", link: { link: "up/d" } } });
+  await shell.run("cd link");
+  for (const [typed, warning] of [
+    ['if(true) { mkdir "my dir"', /dir"\nwarning: "my dir": double quotes .* write 'my dir'/],
+    ["echo $(date", "warning: this is not rc: write `{command}"],
+    ["pushd /", "warning: pushd: there is no such command"],
+    ["rm ../f", "warning: ../f: this is"],
+  ]) {
+    shell.type(typed);
+    await shell.sees(warning);
+    shell.type(ctrl("u"), "mkdir 'my dir'");
+    await shell.loses("warning");
+    shell.type(ctrl("u"));
+  }
+});

@@ -1,8 +1,9 @@
 /** Why a program did not start, and what to do about it. */
 import { hintForCommand } from "../../../grammar/hints.ts";
+import { quoteAll } from "../../../grammar/quote.ts";
 import { hasCode } from "../../fs/error.ts";
 import type { Frame } from "../interpreter/frame.ts";
-import { programNames, type Search } from "../interpreter/lookup.ts";
+import { findProgram, programNames, type Search, searchOf } from "../interpreter/lookup.ts";
 import type { Variables, Words } from "../interpreter/variables.ts";
 import { inBytes } from "../sizes.ts";
 import { messageOf } from "./report.ts";
@@ -58,4 +59,13 @@ function explainSize(reason: string, argv: Words, variables: Variables): Explana
     `the environment is too large (${inBytes(sizeOf(environment))})`,
     `programs get every variable; the largest is $${name} (${inBytes(sizeOf([largest]))}), which ${name}=() unsets`,
   ];
+}
+
+/** For `frg make -j4`, where what was given as a script is missing or binary, and was meant as a program. */
+export async function hintForScript(error: unknown, name: string, frame: Frame): Promise<string | undefined> {
+  if (!hasCode(error, "ENOENT", "ENOEXEC")) return undefined;
+  if (name === "try") return "to try a command and review its changes, write frg --try COMMAND";
+  if (!(await findProgram(searchOf(frame), name).catch(() => undefined))) return undefined;
+  const command = quoteAll([name, ...frame.variables.get("*")]);
+  return `the operand is a script; to run a program in a saved view, write frg -c '. ./view.frg; $*' ${command}`;
 }

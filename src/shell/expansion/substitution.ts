@@ -1,11 +1,10 @@
 /** `` `{} ``, `<{}`, `>{}` and `<>{}`. */
 import type { Block, Substitution } from "../../../grammar/syntax.ts";
-import { fromBytes } from "../../fs/bytes.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { checkRoomFor, runSubshell, statusOrThrow } from "../interpreter/subshell.ts";
 import type { Words } from "../interpreter/variables.ts";
 import { HostChannel } from "../io/host-channel.ts";
-import { chunksOf } from "../io/stream.ts";
+import { readText } from "../io/stream.ts";
 import { checkListSize, MAX_LIST_WORDS } from "../limits.ts";
 
 /** As in bash: high enough to stay clear of the numbers that scripts use. */
@@ -25,20 +24,9 @@ export async function substitute(
 async function capture(body: Block, frame: Frame): Promise<string> {
   const { reader, writer } = HostChannel.pipe();
   const finished = runSubshell(body, frame, { channels: new Map([[1, writer]]) });
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of chunksOf(reader)) {
-      size += chunk.length;
-      checkListSize(0, size);
-      chunks.push(Buffer.from(chunk));
-    }
-  } finally {
-    await reader.release();
-    await finished;
-  }
+  const text = await readText(reader).finally(() => reader.release().then(() => finished));
   frame.variables.status = statusOrThrow(await finished);
-  return fromBytes(Buffer.concat(chunks));
+  return text;
 }
 
 /** A NUL always separates, since no argument can hold one. */

@@ -3,7 +3,7 @@ import type { Span } from "../../../grammar/syntax.ts";
 import { FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Session } from "../../session/session.ts";
-import { messageOf, report } from "../diagnostics/report.ts";
+import { hint, messageOf, report } from "../diagnostics/report.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import { type ProgramOptions, runProgram } from "../interpreter/program.ts";
 import { openFile } from "../interpreter/redirect.ts";
@@ -11,6 +11,7 @@ import type { Words } from "../interpreter/variables.ts";
 import { pathOf } from "../io/open.ts";
 import type { OpenFile, OpenMode } from "../io/stream.ts";
 import { LimitError } from "../limits.ts";
+import { lineAround } from "../script-text.ts";
 import { FAILURE, MISUSE, SUCCESS, signalStatus, statusOfCode } from "../status.ts";
 import { Abort, Unwind } from "../unwind.ts";
 import { type Arguments, parseArguments, UnknownFlag } from "./arguments.ts";
@@ -32,16 +33,23 @@ export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, sp
   } catch (error) {
     if (error instanceof Unwind || error instanceof LimitError) throw error;
     const isMisuse = error instanceof UsageError;
+    const device = isMisuse && builtin.group === "namespace" ? deviceAfter(frame, span) : undefined;
     await report(
       frame,
       span,
-      `${builtin.name}: ${messageOf(error)}`,
-      isMisuse ? `usage: ${usageLine(builtin)}` : undefined,
+      `${builtin.name}: ${device ? `${device}: there are no kernel devices here` : messageOf(error)}`,
+      device &&
+        hint("# starts a comment; the host's own /dev, /proc and /sys can be bound like any directory"),
+      isMisuse && !device ? `usage: ${usageLine(builtin)}` : undefined,
     );
     return isMisuse ? MISUSE : FAILURE;
   }
   return runProgram([builtin.name, ...forProgram], frame, span);
 }
+
+/** A name such as Plan 9's `#c` straight after the command, where it has been taken for a comment. */
+const deviceAfter = ({ source }: Frame, { end }: Span): string | undefined =>
+  /^[ \t]+(#[^\s#]\d*(?:\/\S*)?)(?:[ \t]|$)/.exec(lineAround(source.text, end).after)?.[1];
 
 /** Undefined if the line is one for the host's program. */
 function argumentsFor(builtin: Builtin, args: Words): Arguments | undefined {

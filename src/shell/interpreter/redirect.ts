@@ -2,6 +2,7 @@ import type { Command, Redirection } from "../../../grammar/syntax.ts";
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
 import { hint, lookalikeIn, report } from "../diagnostics/report.ts";
+import { warnOfDotDot } from "../diagnostics/warnings.ts";
 import { expandArguments, expandHere, single } from "../expansion/expand.ts";
 import type { Channel } from "../io/channel.ts";
 import { Descriptors } from "../io/descriptors.ts";
@@ -71,6 +72,7 @@ async function channelFor(redirection: Redirection, frame: Frame): Promise<Chann
         await expandArguments([redirection.target], frame),
         `the file after ${redirection.operator}`,
       );
+      if (name.includes("..")) await warnOfDotDot([redirection.operator, name], frame, redirection);
       return openFile(frame, name, MODES[redirection.operator]);
     }
     case "duplicate":

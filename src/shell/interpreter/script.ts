@@ -4,13 +4,14 @@ import { interruptibly } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
 import { POLLIN } from "../../sys/poll.ts";
 import { reportSyntax } from "../diagnostics/report.ts";
+import { warnOfHabits } from "../diagnostics/warnings.ts";
 import { JobStream } from "../framework/job-stream.ts";
 import type { Channel } from "../io/channel.ts";
 import { whenReady } from "../io/ready.ts";
 import { chunksOf } from "../io/stream.ts";
 import { inMebibytes, LimitError, MAX_SCRIPT_BYTES } from "../limits.ts";
 import { countLines, lineAround, ScriptDecoder, type ScriptText } from "../script-text.ts";
-import { MISUSE } from "../status.ts";
+import { FAILURE, MISUSE } from "../status.ts";
 import { Abort, Return } from "../unwind.ts";
 import { CallStack } from "./call-stack.ts";
 import type { Frame } from "./frame.ts";
@@ -24,11 +25,18 @@ export function runSource(source: ScriptText, frame: Frame): Promise<void> {
 }
 
 async function runParsed(result: ParseResult, frame: Frame): Promise<void> {
-  if (!result.ok) {
-    await reportSyntax(frame, result.error);
-    throw new Abort(MISUSE, { testable: true });
-  }
-  if (!frame.runtime.options.parseOnly) await frame.runtime.execute(result.script, frame);
+  if (!result.ok) return refuse(result.error, frame);
+  const { parseOnly, stopOnFailure } = frame.runtime.options;
+  const warnings = await warnOfHabits(result.script, frame);
+  if (parseOnly && stopOnFailure && warnings > 0) frame.variables.status = FAILURE;
+  if (parseOnly) return;
+  await frame.runtime.execute(result.script, frame);
+  if (result.errorAfterExit) await refuse(result.errorAfterExit, frame);
+}
+
+async function refuse(error: ParseError, frame: Frame): Promise<never> {
+  await reportSyntax(frame, error);
+  throw new Abort(MISUSE, { testable: true });
 }
 
 export async function loadScript(name: string, frame: Frame): Promise<ScriptText> {
@@ -59,7 +67,7 @@ export async function runStream(channel: Channel, name: string, frame: Frame): P
     if (source.text === "" || (await hasMoreWithin(parseTime, channel))) continue;
 
     const start = performance.now();
-    const result = parse(source.text);
+    const result = parse(source.text, { isPartial: true });
     const whole = result.ok ? source.text : wholeCommandsBefore(result.error, source.text);
     parseTime = result.ok ? 0 : performance.now() - start;
     await runParsed(result.ok ? result : parse(whole), { ...frame, source: { ...source, text: whole } });
@@ -80,7 +88,7 @@ const MOST_ATTEMPTS = 16;
 /** The lines of `text` that come before the command which has `problem`, if they are quickly found. */
 function wholeCommandsBefore(problem: ParseError, text: string, attempt: number = 1): string {
   const earlier = text.slice(0, problem.start - lineAround(text, problem.start).before.length);
-  const result = parse(earlier);
+  const result = parse(earlier, { isPartial: true });
   if (result.ok) return earlier;
   return attempt < MOST_ATTEMPTS ? wholeCommandsBefore(result.error, earlier, attempt + 1) : "";
 }

@@ -2,6 +2,7 @@
 import { quoteAll } from "../../../grammar/quote.ts";
 import type { Simple, Span } from "../../../grammar/syntax.ts";
 import { hint, lookalikeIn, note } from "../diagnostics/report.ts";
+import { warnOfDotDot } from "../diagnostics/warnings.ts";
 import { expandArguments } from "../expansion/expand.ts";
 import { runBuiltin } from "../framework/call.ts";
 import { BUILTINS } from "../registry.ts";
@@ -24,11 +25,14 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
     const definition = frame.scope.functions.get(name);
     const isEssential = BUILTINS.get(name)?.essential ?? false;
     const lasts = name === "exec" && argv.length === 1;
+    if (!definition && argv.some(hasDots)) await warnOfDotDot(argv, outer, command);
     if (command.redirections.length > 0 && !(await redirect(command, frame, { isEssential, lasts }))) return;
     if (definition) await callFunction(definition, argv.slice(1), frame);
     else frame.variables.status = await invoke(argv, frame, command);
   });
 }
+
+const hasDots = (word: string): boolean => word.includes("..");
 
 /** Runs a builtin or a program, and returns its status. */
 export async function invoke(argv: Words, frame: Frame, span: Span): Promise<string> {

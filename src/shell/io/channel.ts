@@ -4,9 +4,11 @@ import { unlessInterrupted } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import { writeAll } from "../../fs/io/files.ts";
-import type { Handle, Stat } from "../../fs/tree.ts";
+import type { Handle, Inheritable, Stat } from "../../fs/tree.ts";
 import { RefCounted } from "../ref-counted.ts";
 import { lengthOfLine } from "./stream.ts";
+
+type LentDescriptor = ReturnType<Inheritable["lend"]>;
 
 /** What a descriptor of the shell refers to. Like an open file of Unix, it has one position for all holders. */
 export abstract class Channel extends RefCounted {
@@ -45,6 +47,11 @@ export abstract class Channel extends RefCounted {
     throw new FsError("EFBIG");
   }
 
+  /** The file's own descriptor for a program, if it has one that this thread must not use. */
+  lend(): LentDescriptor | undefined {
+    return undefined;
+  }
+
   print(text: string): Promise<void> {
     return this.write(toBytes(text));
   }
@@ -56,6 +63,10 @@ export abstract class VirtualChannel extends Channel {
   #unread: Uint8Array = new Uint8Array();
 
   protected abstract fetch(into: Uint8Array): Promise<number>;
+
+  protected get hasReadAhead(): boolean {
+    return this.#unread.length > 0;
+  }
 
   async read(into: Uint8Array): Promise<number> {
     if (this.#unread.length === 0) return this.fetch(into);
@@ -78,7 +89,7 @@ export abstract class VirtualChannel extends Channel {
   }
 }
 
-/** A file in memory, on a server, or made up. */
+/** A file in memory, on a server, on one of the host's network mounts, or made up. */
 export class HandleChannel extends VirtualChannel {
   readonly isReadable: boolean;
   readonly #handle: Handle;
@@ -92,6 +103,8 @@ export class HandleChannel extends VirtualChannel {
   }
 
   protected async fetch(into: Uint8Array): Promise<number> {
+    const { inheritable } = this.#handle;
+    if (inheritable) return inheritable.read(into);
     const count = await this.#handle.read(into, this.#offset);
     this.#offset += count;
     return count;
@@ -100,9 +113,13 @@ export class HandleChannel extends VirtualChannel {
   /** Writers take turns, so that none overwrites another and a failure leaves no hole. */
   write(data: Uint8Array): Promise<void> {
     return this.#writers.runExclusive(async () => {
-      await writeAll(this.#handle, data, this.#offset);
+      await writeAll(this.#handle.inheritable ?? this.#handle, data, this.#offset);
       this.#offset += data.length;
     });
+  }
+
+  override lend(): LentDescriptor | undefined {
+    return this.hasReadAhead ? undefined : this.#handle.inheritable?.lend();
   }
 
   override async stat(): Promise<Stat | undefined> {

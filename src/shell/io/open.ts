@@ -3,6 +3,7 @@
 import { constants } from "node:fs";
 import { about, FsError, ignoreMissing } from "../../fs/error.ts";
 import { openFlags } from "../../fs/host/file.ts";
+import { isRemote } from "../../fs/host/index.ts";
 import { openPath } from "../../fs/host/resolve.ts";
 import { retryWhile } from "../../fs/host/stream.ts";
 import { openOrCreate } from "../../fs/io/files.ts";
@@ -64,7 +65,7 @@ async function open(opener: Opener, path: string, wantsDirectory: boolean, acces
   if (wantsDirectory && kind !== "directory") throw new FsError(kind ? "ENOTDIR" : "ENOENT");
   if (kind === "fifo") opener.onWait();
   const hostPath = kind === "fifo" || kind === "character" ? await namespace.hostPath(resolved) : undefined;
-  if (kind && hostPath !== undefined) return openSpecial(hostPath, kind, access);
+  if (kind && hostPath !== undefined && !isRemote(hostPath)) return openSpecial(hostPath, kind, access);
 
   const creation = { ...access, unmaskedMode: NEW_FILE_MODE };
   const handle = await (access.write

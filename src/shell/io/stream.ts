@@ -45,6 +45,18 @@ export async function* chunksOf(input: Pick<Input, "read">): AsyncGenerator<Uint
   }
 }
 
+/** The rest of `input`, up to the limit on a list's text. */
+export async function readText(input: Pick<Input, "read">): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of chunksOf(input)) {
+    size += chunk.length;
+    checkListSize(0, size);
+    chunks.push(Buffer.from(chunk));
+  }
+  return fromBytes(Buffer.concat(chunks));
+}
+
 export const NEWLINE = 0x0a;
 const LINE_CHUNK_SIZE = 512;
 

@@ -1,6 +1,7 @@
 import { interruptibly } from "../../fs/async/interrupt.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { commandNames } from "./highlight.ts";
+import { withHome } from "./words.ts";
 
 /** Finds out, in the background, which of the commands being typed exist. */
 export class CommandCheck {
@@ -33,7 +34,7 @@ export class CommandCheck {
   async #ask(name: string): Promise<void> {
     const asking = new AbortController();
     this.#asked.set(name, asking);
-    const path = name.replace(/^~(?=\/)/, () => this.#shell.variable("home")[0] ?? "~");
+    const path = withHome(name, this.#shell.variable("home"));
     const kind = await interruptibly(asking, () => this.#shell.commandKind(path)).catch(() => undefined);
     if (asking.signal.aborted) return;
     this.exists.set(name, kind !== undefined);

@@ -10,6 +10,7 @@ import type { Shell } from "../../shell/shell.ts";
 import { clipEnd, counted } from "../text.ts";
 import type { Theme } from "../theme.ts";
 import { completePath } from "./complete-path.ts";
+import { INERT, programOffers } from "./complete-program.ts";
 import { type Completion, type Offer, offering, quotePath } from "./offers.ts";
 import { lastCommand, valuesOf, type Word, wordsOf } from "./words.ts";
 
@@ -32,20 +33,41 @@ export async function complete(text: string, shell: Shell, look: Theme): Promise
   const [typed = ""] = values(word);
   const paths = (kind: OperandKind): Promise<Completion> =>
     completePath({ source: text.slice(word.start), start: word.start, typed, kind }, shell, look);
-  if (words.length === 0 || words.at(-1)?.redirected || typed.includes("=")) return paths("path");
+  if (words.length === 0 || words.at(-1)?.redirected) return paths("path");
 
   const [name, ...args] = words.slice(0, -1).flatMap((before) => (before.redirected ? [] : values(before)));
   const builtin = name === undefined ? undefined : BUILTINS.get(name);
+  if (name !== undefined && !builtin)
+    return completeArgument([name, ...args], typed, paths("path"), word.start, shell);
+  if (typed.includes("=")) return paths("path");
   if (builtin && typed.startsWith("-") && !args.includes("--")) {
     return offering(word.start, typed, flags(builtin, typed));
   }
-  const kind = name === undefined ? "command" : builtin ? operandKind(builtin, args) : "path";
+  const kind = builtin ? operandKind(builtin, args) : "command";
   if (kind === "command" && !typed.includes("/"))
     return offering(word.start, typed, await commands(shell, typed));
   if (kind === "builtin") return offering(word.start, typed, builtins());
   if (kind === "job") return offering(word.start, typed, jobs(shell));
   if (kind === "mount-point") return offering(word.start, typed, mountPoints(shell, typed, look), quotePath);
   return paths(kind);
+}
+
+/** For a program. Where it only wants files, ours are shown, since they name each file's layer. */
+async function completeArgument(
+  before: readonly string[],
+  typed: string,
+  paths: Promise<Completion>,
+  start: number,
+  shell: Shell,
+): Promise<Completion> {
+  const files = new Set((await paths.catch(() => undefined))?.candidates.map(({ label }) => label));
+  if (typed.includes("/") && files.size > 0) return paths;
+  const offers = (await programOffers(before, typed, shell)).map((offer) =>
+    files.has(`${offer.value}/`) ? { ...offer, value: `${offer.value}/`, suffix: "" } : offer,
+  );
+  const values = new Set(offers.map(({ value }) => value));
+  if (values.size === 0 || values.symmetricDifference(files).size === 0) return paths;
+  return offering(start, typed, offers, (value) => (INERT.test(value) ? value : quotePath(value)));
 }
 
 /** What the next argument is, after `args`. */

@@ -1,4 +1,5 @@
-/** Composes what the prompt shows: the line, and under it a menu or the layers panel. */
+/** Composes what the prompt shows: the line, and under it its warnings, and a menu or the layers panel. */
+import { printable } from "../../fs/bytes.ts";
 import { WAITING } from "../async-query.ts";
 import type { Views } from "../load-views.ts";
 import type { LivePanel } from "../panel/live-panel.ts";
@@ -15,6 +16,7 @@ export interface Scene {
   readonly prompts: Prompts;
   /** The input's text, highlighted. */
   readonly runs: readonly Run[];
+  readonly warnings: readonly string[];
   readonly input: Input;
   readonly panel: LivePanel;
   /** Absent until Ink has loaded. */
@@ -22,6 +24,7 @@ export interface Scene {
 }
 
 /** The shares of the terminal's height that these may take. */
+const WARNING_SHARE = 1 / 4;
 const PANEL_SHARE = 1 / 3;
 const MENU_SHARE = 1 / 2;
 const FOUND_COMMAND_SHARE = 1 / 4;
@@ -29,7 +32,18 @@ const FOUND_COMMAND_SHARE = 1 / 4;
 export function frameOf(scene: Scene): Frame {
   const { rows: height } = scene.size;
   const { rows, cursor } = crop(editedRows(scene), height);
-  return { rows: [...rows, ...rowsBelow(scene, height - rows.length)].slice(0, height), cursor };
+  const upper = [...rows, ...warningRows(scene)];
+  return { rows: [...upper, ...rowsBelow(scene, height - upper.length)].slice(0, height), cursor };
+}
+
+function warningRows({ size, look: { paint }, input, warnings }: Scene): string[] {
+  if (input.mode?.menu) return [];
+  return warnings
+    .flatMap((warning) =>
+      Bun.wrapAnsi(`warning: ${printable(warning)}`, size.columns, { hard: true }).split("\n"),
+    )
+    .slice(0, Math.ceil(size.rows * WARNING_SHARE))
+    .map((row) => paint.yellow(clipEnd(row, size.columns)));
 }
 
 function editedRows({ size, look: { paint }, prompts, runs, input }: Scene): Frame {

@@ -17,6 +17,7 @@ import { highlight } from "./highlight.ts";
 import { History } from "./history.ts";
 import { Input } from "./input.ts";
 import { transcribe } from "./line.ts";
+import { LineWarnings } from "./line-warnings.ts";
 import { promptsOf } from "./prompts.ts";
 
 const SYMBOLS = { ready: "❯", continued: "…" };
@@ -35,6 +36,7 @@ export class Prompt implements Reader {
   readonly #input: Input;
   readonly #panel: LivePanel;
   readonly #commands: CommandCheck;
+  readonly #warnings: LineWarnings;
   readonly #watchedJobs = new WeakSet<Job>();
   #look: Theme;
   #followsOutput = false;
@@ -52,6 +54,7 @@ export class Prompt implements Reader {
     this.#input = new Input(shell, this.#history, redraw.now);
     this.#panel = new LivePanel(shell, redraw);
     this.#commands = new CommandCheck(shell, redraw.now);
+    this.#warnings = new LineWarnings(shell, this.#commands.exists, redraw.now);
     this.#look = themeOf((name) => shell.variable(name)[0]);
     shell.beforeTerminalWrite(() => this.#makeWay());
   }
@@ -80,6 +83,7 @@ export class Prompt implements Reader {
     this.#hide();
     this.#panel.follow("");
     this.#commands.forget();
+    this.#warnings.follow("");
     this.#terminal.release();
   }
 
@@ -172,6 +176,7 @@ export class Prompt implements Reader {
   #lookAhead(): void {
     const { text } = this.#input.editor;
     this.#commands.check(text);
+    this.#warnings.follow(text);
     this.#panel.follow(text);
   }
 
@@ -193,7 +198,16 @@ export class Prompt implements Reader {
     const look = this.#look;
     const prompts = promptsOf(this.#shell, look, size.columns, SYMBOLS);
     const runs = highlight(this.#input.editor.text, this.#commands.exists, look.paint);
-    return { size, look, prompts, runs, input: this.#input, panel: this.#panel, views: this.#views };
+    return {
+      size,
+      look,
+      prompts,
+      runs,
+      warnings: this.#warnings.messages,
+      input: this.#input,
+      panel: this.#panel,
+      views: this.#views,
+    };
   }
 
   #warn(message: string): void {

@@ -1,5 +1,6 @@
 /** Reads the command being typed from its tokens, since it may not parse yet, and runs nothing. */
 import { type Lexeme, type Span, tokenize } from "../../../grammar/index.ts";
+import { splitHome } from "../../shell/expansion/tilde.ts";
 
 export interface Word extends Span {
   readonly lexemes: readonly Lexeme[];
@@ -43,7 +44,7 @@ export function valuesOf({ lexemes }: Pick<Word, "lexemes">, variables: Variable
     if (kind === "variable") return text.startsWith("$") ? [] : [variables(text)];
     if (kind === "quoted") return [[unquote(text)]];
     const isFirst = index === 0 || lexemes[index - 1]?.kind === "assignment";
-    if (isFirst && text.startsWith("~/")) return [[(variables("home")[0] ?? "~") + text.slice(1)]];
+    if (isFirst && text.includes("/")) return [[withHome(text, variables("home"))]];
     return text === "^" ? [] : [[text]];
   });
   return parts.reduce(concatenate, [""]);
@@ -54,6 +55,12 @@ const concatenate = (left: readonly string[], right: readonly string[]): string[
     { length: left.length && right.length && Math.max(left.length, right.length) },
     (_, index) => (left[index] ?? left[0] ?? "") + (right[index] ?? right[0] ?? ""),
   );
+
+/** `text` with its leading `~` or `~name` expanded. */
+export function withHome(text: string, ownHome: readonly string[]): string {
+  const [[home] = [], rest] = splitHome(text, ownHome) ?? [];
+  return home === undefined ? text : home + rest;
+}
 
 /** The closing quote may not have been typed yet. */
 const unquote = (text: string): string => text.slice(1).replace(/'('?)/g, "$1");

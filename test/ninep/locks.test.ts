@@ -1,8 +1,11 @@
 import { expect, test } from "bun:test";
 import { linkSync } from "node:fs";
+import { host } from "../../src/fs/host/index.ts";
+import { closing } from "../../src/fs/io/files.ts";
 import { LockStatus, LockType } from "../../src/ninep/wire/constants.ts";
+import { codeOf } from "../support/conformance.ts";
 import { eventually } from "../support/frg.ts";
-import { servedDirectory, Wire } from "./support.ts";
+import { remote, servedDirectory, Wire } from "./support.ts";
 
 const { READ, WRITE, UNLOCK } = LockType;
 const BLOCKING = 1;
@@ -92,4 +95,46 @@ test("locks have a limit", async () => {
   expect(await a.request(WRITE, 4, 1)).toMatchObject({ ecode: 37 });
   await a.lock(UNLOCK, 0, 0);
   expect(await a.lock(WRITE, 4, 1)).toBe(true);
+});
+
+const range = (type, start, length) => ({ type, range: { start, length } });
+
+test("a client's lock and a lock on the host meet, and a refusal leaves the earlier lock", async () => {
+  const { a, b, root } = await twoClients();
+  await closing(await host.open(`${root}/f`, { read: true, write: true }), async (local) => {
+    await local.lock(range("write", 10, 1));
+    expect([await a.lock(WRITE, 0, 5), await a.lock(READ, 0, 20)]).toEqual([true, false]);
+    expect([await codeOf(local.lock(range("read", 0, 1))), await b.lock(READ, 0, 1)]).toEqual([
+      "EAGAIN",
+      false,
+    ]);
+    expect(await b.lock(WRITE, 5, 5)).toBe(true);
+    expect(await a.ask(READ, 10, 0)).toMatchObject({ lockType: WRITE, start: 10n, length: 1n });
+  });
+});
+
+test("one process does not stand in its own way through a second fid", async () => {
+  const { wires, a, b } = await twoClients();
+  const again = await owner(wires[0], 1);
+  expect([await a.lock(WRITE, 0, 9), await again.lock(WRITE, 0, 9), await b.lock(READ, 0, 1)]).toEqual([
+    true,
+    true,
+    false,
+  ]);
+  await a.lock(UNLOCK, 0, 0);
+  expect(await b.lock(WRITE, 0, 0)).toBe(true);
+});
+
+test.each([{}, { cache: true }])("a remote tree passes both kinds of lock, with %p", async (options) => {
+  const tree = await remote((await servedDirectory({ f: "text" })).path, options);
+  const [one, other] = await Promise.all([1, 2].map(() => tree.open("/f", { read: true, write: true })));
+  await one.lock(range("write", 2, 3));
+  await other.lock({ type: "write" });
+  expect(await other.testLock(range("read", 0, 0))).toEqual(range("write", 2, 3));
+  const attempts = () =>
+    Promise.all([other.lock(range("read", 4, 1)), one.lock({ type: "read" })].map(codeOf));
+  expect(await attempts()).toEqual(["EAGAIN", "EAGAIN"]);
+  await one.close();
+  expect(await attempts()).toEqual(["no error", "EBADF"]);
+  await other.close();
 });

@@ -135,13 +135,14 @@ export class LinuxOps implements DialectOps {
       hasEnded = records.at(-1)?.name === "";
       return records.map((record) => {
         const stat = statOfGetattr(record, idOf(attachment, record.qid));
-        const entry = {
-          name: record.name,
+        const { name, valid, lacksXattrs } = record;
+        return {
+          name,
           kind: stat.kind,
           id: stat.id,
-          lacksXattrs: record.lacksXattrs === 1,
+          stat: valid === 0n ? undefined : stat,
+          lacksXattrs: lacksXattrs === 1,
         };
-        return record.valid === 0n ? entry : { ...entry, stat };
       });
     });
   }

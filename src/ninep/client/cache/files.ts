@@ -60,10 +60,13 @@ export class CachedFiles {
     });
   }
 
-  create(path: string, mode: number, access: Access): Promise<Handle> {
+  /** The kernel asks for the directory's new attributes before the next create, so they are fetched meanwhile. */
+  async create(path: string, mode: number, access: Access): Promise<Handle> {
     const create = (tree: AttachedTree, follower?: Follower): Promise<RemoteFile> =>
       tree.create(path, mode, access, follower);
-    return this.#openToChange(path, create, () => this.#caches.metadata.nameChanged(path));
+    const file = await this.#openToChange(path, create, () => this.#caches.metadata.nameChanged(path));
+    this.#lookups.statAhead(parentOf(path));
+    return file;
   }
 
   /**

@@ -38,6 +38,8 @@ type Budget = { directories: number; entries: number };
 
 const statOf: Fetch<Stat> = (tree, path) => tree.stat(path);
 
+const xattrNamesOf: Fetch<string[]> = (tree, path) => xattrsOf(tree).list(path);
+
 export function xattrsOf({ xattrs }: AttachedTree): Xattrs {
   if (!xattrs) throw new FsError("ENOTSUP");
   return xattrs;
@@ -48,15 +50,14 @@ export class Lookups {
   readonly #connection: Reconnector;
   readonly #cache: MetadataCache;
   readonly #isCaching: boolean;
-  /** Plan 9's servers have names that can be walked to, and are in no listing. */
-  readonly #listsEveryName: boolean;
+  readonly #isLinux: boolean;
   #lastListed = Number.NEGATIVE_INFINITY;
 
   constructor(connection: Reconnector, cache: MetadataCache, dialect: Dialect) {
     this.#connection = connection;
     this.#cache = cache;
     this.#isCaching = cache.lifetime > 0;
-    this.#listsEveryName = dialect === "9P2000.L";
+    this.#isLinux = dialect === "9P2000.L";
     this.scans = new Scans(cache.lifetime);
   }
 
@@ -72,17 +73,29 @@ export class Lookups {
     }
   }
 
+  statAhead(path: string): void {
+    if (this.#isCaching) void this.#askAhead(path, "stat", statOf);
+  }
+
   readlink(path: string): Promise<string> {
     return this.#ask(path, "link", (tree, each) => tree.readlink(each));
   }
 
   async xattrNames(path: string): Promise<string[]> {
-    return [...(await this.#ask(path, "xattrs", (tree, each) => xattrsOf(tree).list(each)))];
+    return [...(await this.#ask(path, "xattrs", xattrNamesOf))];
   }
 
   /** Most files have no attributes at all, so their list answers for every name. */
-  async xattr(path: string, name: string): Promise<Uint8Array> {
-    if (ALWAYS_LISTED.test(name) && (this.#isCaching || this.scans.touch(path))) {
+  xattr(path: string, name: string): Promise<Uint8Array> {
+    const listTells = ALWAYS_LISTED.test(name) && (this.scans.touch(path) || this.#isCaching);
+    const names = listTells ? this.#cache.peek<string[]>(path, "xattrs") : undefined;
+    // `ls -l` comes this way twice for each file, and to throw through an `await` is slow.
+    if (names && !names.includes(name)) return Promise.reject(NO_ATTRIBUTE);
+    return this.#fetchXattr(path, name, listTells);
+  }
+
+  async #fetchXattr(path: string, name: string, listTells: boolean): Promise<Uint8Array> {
+    if (listTells) {
       const names = await this.xattrNames(path).catch((error: unknown) => {
         if (!hasCode(error, "ENOTSUP", "EACCES", "E2BIG")) throw error;
       });
@@ -101,14 +114,17 @@ export class Lookups {
     }
     const entries = await this.#listAndExplore(path, () => this.#ask(path, "list", this.#list));
     return entries.map((entry) => {
-      const stat = withStats ? this.#cache.goodStat(child(path, entry.name)) : undefined;
-      return stat?.id === entry.id ? { ...entry, stat } : entry;
+      const { name, kind, id } = entry;
+      const stat = withStats ? this.#cache.peek<Stat>(child(path, name), "stat") : undefined;
+      return stat?.id === id ? { name, kind, id, stat } : entry;
     });
   }
 
   async #ask<T>(path: string, topic: Topic, fetch: Fetch<T>): Promise<T> {
     const cache = this.#cache;
     const isScanning = this.scans.touch(checkPath(path));
+    const value = cache.peek<T>(path, topic);
+    if (value !== undefined) return value;
     const known = cache.find<T>(path, topic);
     if (known) {
       try {
@@ -123,6 +139,9 @@ export class Lookups {
     const send = (): Promise<T> => this.#connection.ask((tree) => fetch(tree, path));
     const isShared = this.#isCaching || (isScanning && topic === "xattrs");
     const answer = isShared ? cache.expect(path, topic, send()) : send();
+    // Whoever looks a file up is likely to ask for its access control list next.
+    if (topic === "stat" && this.#isCaching && this.#isLinux)
+      void this.#askAhead(path, "xattrs", xattrNamesOf);
     if (topic === "stat" && this.#isWorthListing(path)) this.#listAhead(parentOf(path));
     else if (isScanning && topic !== "list") this.#askFollowing(path, topic, fetch);
     return answer;
@@ -209,10 +228,9 @@ export class Lookups {
 
   #learn(directory: string, entries: readonly RemoteEntry[]): void {
     const cache = this.#cache;
-    for (const { name, stat, lacksXattrs } of entries.slice(0, MOST_LEARNT)) {
-      if (stat) cache.learnEntry(child(directory, name), stat, lacksXattrs === true);
-    }
-    if (this.#isCaching && this.#listsEveryName)
+    cache.learnEntries(directory, entries.slice(0, MOST_LEARNT));
+    // Plan 9's servers have names that can be walked to, and are in no listing.
+    if (this.#isCaching && this.#isLinux)
       cache.learnNames(
         directory,
         entries.map(({ name }) => name),

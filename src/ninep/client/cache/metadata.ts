@@ -5,9 +5,11 @@
  * names, and drops everything if it cannot tell which those are. The trap is an answer that was on
  * its way during a change, and may be from before it: `changes` counts them, so that it is not kept.
  */
+
 import { hasCode } from "../../../fs/error.ts";
 import { nameOf, namesOf, parentOf } from "../../../fs/path.ts";
 import type { Stat } from "../../../fs/tree.ts";
+import type { RemoteEntry } from "../dialect.ts";
 
 /** How long an answer that was fetched ahead is good for, on a mount that has no cache. */
 const FETCHED_AHEAD_MS = 1000;
@@ -19,7 +21,9 @@ const IDLE_MS = 30_000;
 export type Topic = "stat" | "list" | "link" | "xattrs" | `xattr ${string}`;
 
 interface Answer {
-  readonly promise: Promise<unknown>;
+  /** Until the answer has come, and afterwards if it is a failure. */
+  promise?: Promise<unknown> | undefined;
+  value?: unknown;
   /** While it is on its way, the count of changes when it was asked for. */
   askedAfter: number | undefined;
   expires: number;
@@ -61,18 +65,18 @@ export class MetadataCache {
       answer.askedAfter === undefined
         ? answer.expires > performance.now()
         : answer.askedAfter === this.changes;
-    return isGood ? (answer.promise as Promise<T>) : undefined;
+    return isGood ? ((answer.promise ?? Promise.resolve(answer.value)) as Promise<T>) : undefined;
+  }
+
+  /** An answer that is here, is still good, and is no failure. */
+  peek<T>(path: string, topic: Topic): T | undefined {
+    const answer = this.#find(path)?.answers.get(topic);
+    return answer && answer.expires > performance.now() ? (answer.value as T) : undefined;
   }
 
   /** The attributes that were last seen, which may be out of date. */
   lastStat(path: string): Stat | undefined {
     return this.#find(path)?.last;
-  }
-
-  /** The attributes, if they are here and still good. */
-  goodStat(path: string): Stat | undefined {
-    const node = this.#find(path);
-    return (node?.answers.get("stat")?.expires ?? 0) > performance.now() ? node?.last : undefined;
   }
 
   /** Whether a listing that is still good rules out this path. */
@@ -101,7 +105,11 @@ export class MetadataCache {
     };
     node.answers.set(topic, answer);
     asking.then(
-      (value) => settle() && topic === "stat" && this.#see(node, value as Stat),
+      (value) => {
+        if (!settle()) return;
+        Object.assign(answer, { promise: undefined, value });
+        if (topic === "stat") this.#see(node, value as Stat);
+      },
       (error: unknown) => {
         if (topic === "stat" && hasCode(error, "ENOENT")) this.#see(node, undefined);
         if (!hasCode(error, "ENOENT", "ENODATA", "ENOTSUP") || !settle()) answer.askedAfter = undefined;
@@ -110,11 +118,16 @@ export class MetadataCache {
     return asking;
   }
 
-  /** What a listing says of one entry. */
-  learnEntry(path: string, stat: Stat, lacksXattrs: boolean): void {
-    const node = this.#make(path);
-    this.#learnStat(node, stat);
-    if (lacksXattrs) node.answers.set("xattrs", this.#answer([]));
+  /** What a listing says of its entries. */
+  learnEntries(directory: string, entries: readonly RemoteEntry[]): void {
+    const parent = this.#make(directory);
+    const noXattrs = this.#answer([]);
+    for (const { name, stat, lacksXattrs } of entries) {
+      if (!stat) continue;
+      const node = this.#makeChild(parent, name);
+      this.#learnStat(node, stat);
+      if (lacksXattrs) node.answers.set("xattrs", noXattrs);
+    }
   }
 
   learnStat(path: string, stat: Stat): void {
@@ -168,7 +181,7 @@ export class MetadataCache {
   }
 
   #answer(value: unknown): Answer {
-    return { promise: Promise.resolve(value), askedAfter: undefined, expires: this.#expiry() };
+    return { value, askedAfter: undefined, expires: this.#expiry() };
   }
 
   /** What was known of another file, or of an earlier state of this one, goes. */
@@ -201,16 +214,16 @@ export class MetadataCache {
     this.#nodeCount ||= 1;
     this.#idle ??= setTimeout(() => this.#clear(), this.lifetime + IDLE_MS).unref();
     this.#idle.refresh();
-    let node = this.#root;
-    for (const name of namesOf(path)) {
-      node.children ??= new Map();
-      let next = node.children.get(name);
-      if (!next) {
-        next = newNode();
-        node.children.set(name, next);
-        this.#nodeCount++;
-      }
-      node = next;
+    return namesOf(path).reduce((node, name) => this.#makeChild(node, name), this.#root);
+  }
+
+  #makeChild(parent: Node, name: string): Node {
+    parent.children ??= new Map();
+    let node = parent.children.get(name);
+    if (!node) {
+      node = newNode();
+      parent.children.set(name, node);
+      this.#nodeCount++;
     }
     return node;
   }

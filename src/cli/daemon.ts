@@ -8,6 +8,7 @@ import { expose } from "../fuse/expose.ts";
 import type { Exposure } from "../fuse/exposures.ts";
 import { isMounted, nodeAt } from "../namespace/table.ts";
 import { promptingAt } from "../ninep/prompt/relay.ts";
+import { syscallsIn } from "../process/syscall-list.ts";
 import { apply } from "../session/apply.ts";
 import { RUNTIME } from "../session/registry/directories.ts";
 import { clearHost } from "../session/registry/kill.ts";
@@ -104,11 +105,14 @@ async function show(session: Session, end: () => void): Promise<Exposure> {
     await about(identity.root, makeDirectories(host, identity.root, 0o777 & ~process.umask()));
   // Whoever is still inside after the last unmount keeps the old view, and never reaches the real files.
   const shown = view.fork();
-  const exposure = await expose(subtree(shown, identity.root), identity.root, { spare: [RUNTIME] });
-  view.onChange(async ({ after }) => {
+  const exposure = await expose(subtree(shown, identity.root), identity.root, {
+    spare: [RUNTIME],
+    enter: syscallsIn,
+  });
+  view.onChange(async ({ before, after }) => {
     if (!isShown()) return exposure.detach().then(end);
     await shown.change(() => after);
-    await exposure.invalidate();
+    await exposure.invalidate("/", before === after ? undefined : subtree(before, identity.root));
   });
   session.onClose(() => isShown() && exposure.close());
   void exposure.ended.then(end, end);

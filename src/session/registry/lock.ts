@@ -44,11 +44,15 @@ async function tryLock(handle: Handle, type: "read" | "write"): Promise<boolean>
   );
 }
 
-/** Closing the handle releases the lock. */
+/** Whether the exclusive lock was had within `patience` milliseconds. Closing the handle releases it. */
+export const lockHandle = (handle: Handle, patience: number): Promise<boolean> =>
+  retry(() => tryLock(handle, "write"), patience);
+
+/** Locks a session's or a draft's directory, until the handle is closed. */
 export async function lock(directory: string): Promise<Handle> {
   const handle = await openOrCreate(host, child(directory, LOCK_FILE), PRIVATE_FILE, { write: true });
   try {
-    if (await retry(() => tryLock(handle, "write"), PATIENCE_MS)) return handle;
+    if (await lockHandle(handle, PATIENCE_MS)) return handle;
     throw new FsError("EBUSY", "the session is running");
   } catch (error) {
     await handle.close();
@@ -59,4 +63,11 @@ export async function lock(directory: string): Promise<Handle> {
 export async function isLocked(directory: string): Promise<boolean> {
   const handle = await host.open(child(directory, LOCK_FILE), { read: true }).catch(ignoreMissing);
   return handle !== undefined && !(await closing(handle, () => tryLock(handle, "read")));
+}
+
+/** Removes a directory of plain files whose lock the caller holds. Whoever locks it anew meanwhile keeps it. */
+export async function removeLockedDirectory(directory: string): Promise<void> {
+  const names = (await host.list(directory)).map(({ name }) => name).filter((name) => name !== LOCK_FILE);
+  for (const name of [...names, LOCK_FILE]) await host.remove(child(directory, name));
+  await host.remove(directory).catch((error: unknown) => hasCode(error, "ENOTEMPTY") || ignoreMissing(error));
 }

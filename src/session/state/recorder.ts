@@ -1,9 +1,9 @@
 /** Saves each change of a session's namespace before it happens, in every state file that the session has. */
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
-import { type Change, Namespace } from "../../namespace/namespace.ts";
+import { type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
 import type { Store } from "../../namespace/place.ts";
-import { historyOf, seedsOf } from "../../namespace/rebuild.ts";
+import { seedsOf } from "../../namespace/rebuild.ts";
 import type { ViewEvent } from "../../namespace/view.ts";
 import { headerLine, type Identity, jsonLine, type SavedStep, type StateRecord } from "./format.ts";
 import type { StateFile } from "./state-file.ts";

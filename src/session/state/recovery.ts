@@ -47,9 +47,11 @@ export async function recover(
 
 async function replay(
   session: Session,
-  { step, store, seeds = [] }: SavedStep,
+  { step: saved, store, seeds = [] }: SavedStep,
   stores: Map<number | undefined, Store | undefined>,
 ): Promise<void> {
+  // A mount without a store is of a directory. Earlier releases saved a server's flags with it, and ignored them.
+  const step = saved.verb === "mount" && store === undefined ? { ...saved, options: undefined } : saved;
   for (const [number, name] of seeds) {
     const memory = stores.get(number);
     if (memory?.kind === "memory") await createEmpty(memory.tree, name);

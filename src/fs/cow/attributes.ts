@@ -1,98 +1,108 @@
 /** Changing the attributes of one file, by its name or through a handle. */
+import { processUser } from "../async/caller.ts";
 import { FsError } from "../error.ts";
+import * as posix from "../posix/index.ts";
 import type { Changes, Xattrs } from "../tree.ts";
+import { now } from "./clock.ts";
 import type { Attributes, Inode } from "./inode.ts";
-import { find } from "./lookup.ts";
-import { checkOwnerChange, checkPermission, now, WRITE } from "./permissions.ts";
+import { check, type Found, find } from "./lookup.ts";
+import { entering, otherUser } from "./permissions.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
 
-/** `take` gives the file. The caller is in `layer.exclusively`. */
+/** `take` gives the file, and `via` is the name that the caller knows. The caller is in `exclusively`. */
 export async function setattr(
-  layer: CowState,
-  take: (draft: Transaction) => Promise<Inode>,
+  state: CowState,
+  take: (edit: Transaction) => Promise<Inode>,
   changes: Changes,
+  via: string,
 ): Promise<void> {
   const { size, atime, mtime } = changes;
-  const inode = await Transaction.run(layer, async (draft) => {
-    const inode = await take(draft);
-    const current = draft.attributes(inode);
-    checkChanges(current, changes);
-    if (size !== undefined) await draft.copyUp(inode, size);
+  const { contents, watchers } = state;
+  const inode = await Transaction.run(state, async (edit) => {
+    const inode = await take(edit);
+    const metadata = changedMetadata(state, edit.attributes(inode), changes);
+    if (size !== undefined) {
+      await edit.copyUp(inode, size);
+      // The journal must stop vouching for the old size before the file loses it.
+      if (edit.attributes(inode).data === inode.attributes.data)
+        contents.noteWrite(inode, Math.min(size, inode.leastSize));
+    }
     // A directory with changes in it has its mtime committed along with them.
-    const isAncestor = inode.slots
-      .values()
-      .some((slot) => inode.kind === "directory" && slot.children.size > 0);
-    draft.update(inode, changed(draft.attributes(inode), changes, isAncestor));
+    const isAncestor = inode.slots.values().some((slot) => slot.children.size > 0);
+    edit.update(inode, { ...metadata, ...changedTimes(edit.attributes(inode), changes, isAncestor) });
     return inode;
   });
-  if (!inode.stored || (size ?? atime ?? mtime) === undefined) return;
   try {
-    await (await layer.contents.bytes(layer.use(inode))).setattr({ size, atime, mtime });
+    if (inode.data === undefined || (size ?? atime ?? mtime) === undefined) return;
+    try {
+      await (await contents.bytes(state.use(inode))).setattr({ size, atime, mtime });
+    } finally {
+      contents.noteWrite(inode);
+      await state.release(inode);
+    }
   } finally {
-    await layer.release(inode);
+    watchers.announceFile(inode, size === undefined ? "attributes" : "modified", via);
   }
 }
 
-function checkChanges(current: Attributes, changes: Changes): void {
-  const { kind } = current;
-  if (changes.size !== undefined && kind !== "file")
-    throw new FsError(kind === "directory" ? "EISDIR" : "EINVAL");
-  if (changes.mode !== undefined && kind === "symlink") throw new FsError("ENOTSUP");
-  checkOwnerChange(current, changes);
+function changedMetadata({ rights }: CowState, current: Attributes, changes: Changes): Partial<Attributes> {
+  if (changes.size !== undefined && current.kind !== "file")
+    throw new FsError(current.kind === "directory" ? "EISDIR" : "EINVAL");
+  // The user may be taken to own a file that is not theirs, but cannot make it theirs.
+  const keepsOwner = changes.uid === (current.uid ?? processUser().uid);
+  if (changes.uid !== undefined && !keepsOwner && !rights.isRoot) throw new FsError("EPERM");
+  const changed = rights.change(current, (file) =>
+    posix.afterSetattr(file, keepsOwner ? { ...changes, uid: file.uid } : changes),
+  );
+  // An owner that was asked for is committed even if it is the one that the view assumed.
+  return { ...changed, uid: changes.uid ?? current.uid, gid: changes.gid ?? current.gid };
 }
 
-function changed(current: Attributes, changes: Changes, isAncestor: boolean): Partial<Attributes> {
-  const { mode = current.mode, uid = current.uid, gid = current.gid, atime, mtime } = changes;
-  const timesAreInBytes = current.kind === "file" && current.origin === undefined;
-  if (timesAreInBytes || (atime ?? mtime) === undefined) return { mode, uid, gid };
-  const time = (name: "atime" | "mtime"): bigint | undefined => {
-    const wanted = changes[name];
-    return wanted === "now" ? now() : (wanted ?? current[name]);
-  };
-  return {
-    mode,
-    uid,
-    gid,
-    atime: time("atime"),
-    mtime: time("mtime"),
-    altered: current.altered || !isAncestor,
-  };
+function changedTimes(current: Attributes, changes: Changes, isAncestor: boolean): Partial<Attributes> {
+  const timesAreInData = current.kind === "file" && current.origin === undefined;
+  if (timesAreInData && (changes.size ?? changes.atime ?? changes.mtime) !== undefined)
+    return { ctime: undefined };
+  if ((changes.atime ?? changes.mtime) === undefined) return {};
+  const ctime = now();
+  const time = (name: "atime" | "mtime"): bigint | undefined =>
+    changes[name] === "now" ? ctime : (changes[name] ?? current[name]);
+  return { atime: time("atime"), mtime: time("mtime"), ctime, altered: current.altered || !isAncestor };
 }
 
-export function xattrsOf(layer: CowState): Xattrs {
-  const { xattrs: below } = layer.source;
-  const edit = (path: string, change: (values: Map<string, string>) => void): Promise<void> =>
-    layer.exclusively(() =>
-      Transaction.run(layer, async (draft) => {
-        checkPermission(await find(layer, path), WRITE);
-        const inode = await draft.take(path);
-        const values = new Map(draft.attributes(inode).xattrs);
-        change(values);
-        draft.update(inode, { xattrs: [...values], altered: true });
+export function xattrsOf(state: CowState): Xattrs {
+  const { xattrs: below } = state.source;
+  const change = (path: string, rule: (file: posix.Metadata) => posix.Metadata): Promise<void> =>
+    state.exclusively(() =>
+      Transaction.run(state, async (edit) => {
+        const inode = await edit.take(path, (await find(state, path)).stat);
+        const before = edit.attributes(inode);
+        const changed = state.rights.change(before, rule);
+        // An ACL that only stands for a mode is a chmod, which can be taken back.
+        const altered = before.altered || (changed !== undefined && changed.xattrs !== before.xattrs);
+        edit.update(inode, { ...changed, altered });
+        edit.announceFile(inode, "attributes", path);
       }),
     );
+  const look = <T>(path: string, use: (found: Found) => Promise<T> | T): Promise<T> =>
+    entering(async () => use(await find(state, path)));
   return {
-    async list(path) {
-      const { inode } = await find(layer, path);
-      return inode ? [...new Map(inode.attributes.xattrs).keys()] : (below?.list(path) ?? []);
-    },
-    async get(path, name) {
-      const { inode } = await find(layer, path);
-      if (!inode && below) return below.get(path, name);
-      const value = new Map(inode?.attributes.xattrs).get(name);
-      if (value === undefined) throw new FsError("ENODATA");
-      return Uint8Array.fromBase64(value);
-    },
-    set: (path, name, value, only) =>
-      edit(path, (values) => {
-        if (only === "create" && values.has(name)) throw new FsError("EEXIST");
-        if (only === "replace" && !values.has(name)) throw new FsError("ENODATA");
-        values.set(name, value.toBase64());
+    list: (path) =>
+      look(path, async (found) => {
+        if (found.inode) return check(state, found, posix.listXattrs);
+        const names = (await below?.list(path)) ?? [];
+        return otherUser() ? names.filter((name) => !name.startsWith("trusted.")) : names;
       }),
-    remove: (path, name) =>
-      edit(path, (values) => {
-        if (!values.delete(name)) throw new FsError("ENODATA");
+    get: (path, name) =>
+      look(path, async (found) => {
+        if (found.inode || !below) return check(state, found, (file) => posix.getXattr(file, name));
+        const value = await below.get(path, name);
+        if (!otherUser()) return value;
+        return check(state, found, (file) =>
+          posix.getXattr({ ...file, xattrs: new Map([...file.xattrs, [name, value]]) }, name),
+        );
       }),
+    set: (path, name, value, only) => change(path, (file) => posix.afterSetXattr(file, name, value, only)),
+    remove: (path, name) => change(path, (file) => posix.afterRemoveXattr(file, name)),
   };
 }

@@ -5,8 +5,8 @@ import { hasCode } from "../error.ts";
 import { chunksOf, closing } from "../io/files.ts";
 import { SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { now } from "./permissions.ts";
-import { openWithoutAtime } from "./source.ts";
+import { now } from "./clock.ts";
+import { openWithoutAtime } from "./no-atime.ts";
 
 export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {

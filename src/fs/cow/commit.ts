@@ -1,239 +1,383 @@
 /**
- * Making the source equal to the view, one path at a time. Each step changes the source atomically
- * and then tells the overlay what the source now holds, at which the slot has nothing left to say
- * and goes. So the view looks the same throughout, and a commit that stops can simply be run again.
+ * Makes the source equal to the view. The view looks the same throughout, and a commit that stops,
+ * even by a power cut, can simply be run again. Each stage waits for the disk once:
  *
- * Additions come first and removals after, so that no file is ever in neither place. Directories
- * get their modes and times last.
+ * 1. The layer is synced, with a note of what the commit is about to do.
+ * 2. New files and new directory trees are written under temporary names, and synced.
+ * 3. They are renamed into place. Renames and hard links follow.
+ * 4. If anything is to be removed, all that is synced and saved in the journal first.
+ * 5. Directories get their modes and times, the source is synced, and the layer lets go.
  */
-
+import { concurrently } from "../async/concurrently.ts";
+import { throwIfInterrupted, uninterruptibly } from "../async/interrupt.ts";
 import { pace } from "../async/pace.ts";
-import { about, hasCode, ignoreAbsence } from "../error.ts";
+import { syncFiles } from "../durability.ts";
+import { about, FsError, hasCode, ignoreAbsence } from "../error.ts";
 import { ignoreRefusal } from "../io/copy.ts";
-import { child, parentOf } from "../path.ts";
+import { child, nameOf, namesOf, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
-import { baselineOf } from "./baseline.ts";
+import { CommitPlan, type Derived, type Named, type Removal } from "./commit-plan.ts";
+import { CommitRecord } from "./commit-record.ts";
 import { ConflictCheck, ConflictError } from "./conflicts.ts";
-import type { Inode } from "./inode.ts";
-import { withIntent } from "./intent.ts";
-import { describe } from "./lookup.ts";
-import { looksLike, type Slot } from "./overlay.ts";
-import { OWNER_BITS } from "./permissions.ts";
-import { attributesOf, type CowState } from "./state.ts";
+import { borrowing, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
+import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
+import { type Intent, TEMPORARY_PREFIX } from "./journal.ts";
+import { describe, fromSource } from "./lookup.ts";
+import type { Exceptions, Selection } from "./selection.ts";
+import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
-import { applyAttributes, writeOut } from "./write-out.ts";
+import { applyAttributes, hasDefaultAcl, writeOut } from "./write-out.ts";
 
-export interface CommitOptions {
+export interface CommitOptions extends Exceptions {
   /** Overwrite whatever has happened to the source. */
-  readonly force?: boolean;
-  readonly onProgress?: (done: number, total: number) => void;
+  readonly force?: boolean | undefined;
+  readonly onProgress?: ((done: number, total: number) => void) | undefined;
 }
 
-type Step = readonly [path: string, run: () => Promise<void>];
-
-/** The slots that committing `paths` involves: those within them, and the directories that they need. */
-export function involved({ overlay }: CowState, paths: readonly string[]): Slot[] {
-  const slots = new Set<Slot>();
-  const include = (slot: Slot | undefined): void => {
-    if (!slot || slots.has(slot)) return;
-    if (slot.inode) include(slot.parent);
-    slots.add(slot);
-  };
-  for (const slot of overlay.within(paths)) if (slot.status) include(slot);
-  return [...slots];
+interface Staged extends Named {
+  /** Where it is written. */
+  readonly temporary: string;
+  /** The path whose rename puts it in place: its own, or that of a new directory above it. */
+  readonly top: string;
 }
+
+/** Old and new versions need room side by side, so about this many bytes are replaced at a time. */
+const MOST_REPLACED_BYTES = 256 * 1024 * 1024;
+const OWNER_MAY_SEARCH = 0o100;
 
 export class Commit {
-  readonly #layer: CowState;
+  readonly #state: CowState;
   readonly #source: Tree;
-  readonly #referee: ConflictCheck;
+  readonly #selection: Selection;
   readonly #options: CommitOptions;
-  readonly #slots: readonly Slot[];
-  /** The slots that were asked for, and the directories that had to be made for them. */
-  readonly #chosen: Set<Slot>;
-  /** By path in the source, the files of the view that borrowed their bytes from it at the start. */
-  readonly #borrowers: Map<string | undefined, Inode[]>;
-  readonly #temporary = `.frg-commit-${crypto.randomUUID()}`;
+  readonly #check: ConflictCheck;
+  readonly #plan: CommitPlan;
+  readonly #record: CommitRecord;
+  readonly #prefix = `${TEMPORARY_PREFIX}${crypto.randomUUID()}-`;
+  readonly #unlocked = new Map<string, number>();
+  readonly #defaultAcls = new Map<string, Promise<boolean>>();
+  #temporaries = 0;
+  #done = 0;
 
-  constructor(layer: CowState, view: Tree, paths: readonly string[], options: CommitOptions) {
-    this.#layer = layer;
-    this.#source = layer.source;
-    this.#referee = new ConflictCheck(layer, view);
+  constructor(state: CowState, view: Tree, selection: Selection, options: CommitOptions) {
+    this.#state = state;
+    this.#source = state.source;
+    this.#selection = selection;
     this.#options = options;
-    this.#slots = involved(layer, paths);
-    this.#chosen = new Set(layer.overlay.within(paths));
-    const inodes = new Set(layer.overlay.within(["/"]).flatMap(({ inode }) => (inode ? [inode] : [])));
-    this.#borrowers = Map.groupBy(inodes, (inode) => inode.attributes.origin);
+    this.#check = new ConflictCheck(state, view, selection);
+    this.#plan = new CommitPlan(state, this.#check, selection);
+    this.#record = new CommitRecord(state);
   }
 
-  async check(): Promise<void> {
-    const found = await this.#referee.findAll(this.#slots.map((slot) => slot.path));
+  /** Fails if there is a conflict, and otherwise gives the changes that `write` will commit. */
+  async prepare(): Promise<readonly Slot[]> {
+    const found = await this.#check.findAll();
     const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
+    await this.#rescueBorrowers(await this.#plan.findReplaced());
+    this.#plan.planFiles();
+    return this.#check.slots;
   }
 
   async write(): Promise<void> {
-    const steps = await this.#plan();
-    for (const [index, [path, run]] of steps.entries()) {
+    const { storage, overlay } = this.#state;
+    const directories = this.#plan.changedDirectories();
+    const shown = await this.#directoryTimes(directories);
+    if (this.#check.slots.length === 0) return this.#finishDirectories(shown, new Set());
+    const intent = await this.#intentOf(directories);
+    await storage.intend(intent);
+    try {
+      await storage.checkpoint();
+      await unlock(this.#source, intent);
+      await this.#placeAll();
+      if (this.#plan.deleted.size > 0) await this.#deleteAll();
+      await this.#record.examine();
+      for (const path of await relock(this.#source, intent)) this.#record.unsynced.add(path);
+      await this.#finishDirectories(shown, new Set(directories));
+      await this.#record.save();
+    } catch (error) {
+      // What cannot be done now stays in the journal, for the next commit, discard or recovery.
+      await uninterruptibly(() => tidy(this.#state).then(() => this.#record.save())).catch(() => {});
+      throw error;
+    }
+    await storage.intend(undefined);
+    await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
+  }
+
+  async #intentOf(directories: readonly string[]): Promise<Intent> {
+    const stats = await concurrently(directories, (path) => this.#check.sourceStat(path));
+    const locked = directories.flatMap((path, index): [string, number][] => {
+      const stat = stats[index];
+      return stat?.kind === "directory" && (stat.mode & UNLOCKED) !== UNLOCKED ? [[path, stat.mode]] : [];
+    });
+    for (const [path, mode] of byDepth(locked, ([path]) => path).flat()) this.#unlocked.set(path, mode);
+    const renames = this.#plan.renames.map(({ from, path }) => [from, path] as const);
+    return { prefix: this.#prefix, directories, unlocked: [...this.#unlocked], renames };
+  }
+
+  /** Copies up the files that borrow from `paths`, which are about to lose their bytes, and from no other. */
+  async #rescueBorrowers(paths: readonly string[]): Promise<void> {
+    const doomed = new Set(paths);
+    const borrowers = new Set(paths.flatMap((path) => this.#state.overlay.borrowersOf(path)));
+    if (borrowers.size === 0) return;
+    await Transaction.run(this.#state, async (edit) => {
+      await concurrently([...borrowers], async (inode) => {
+        const remaining = sourcePathsOf(inode.attributes).filter((path) => !doomed.has(path));
+        if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
+        else if (await this.#state.contents.stat(inode)) await edit.copyUp(inode);
+      });
+    });
+  }
+
+  async #placeAll(): Promise<void> {
+    const { copies, inPlace, renames, links, directories, newDirectories, current } = this.#plan;
+    for (const directory of directories) {
+      // The source has it already, perhaps from an attempt that did not get to sync it.
+      if (!newDirectories.has(directory.path) || current.get(directory.path)?.kind !== "directory") continue;
+      this.#placed(directory);
+    }
+    for (const batch of this.#inBatches(copies)) await this.#copy(batch);
+    // All the names of a file are checked before the file changes.
+    await this.#each(inPlace, ({ path }) => this.#verify(path));
+    await this.#each(inPlace, (named) => this.#changeInPlace(named));
+
+    const refused: Named[] = [];
+    for (const rename of renames) {
       await pace();
-      this.#options.onProgress?.(index, steps.length);
-      await about(path, run());
+      if (!(await about(rename.path, succeeds(this.#rename(rename))))) refused.push(rename);
     }
+    await this.#copy(refused.splice(0));
+    await this.#each(links, async (link) => (await succeeds(this.#link(link))) || refused.push(link));
+    await this.#copy(refused);
   }
 
-  async #plan(): Promise<Step[]> {
-    const [downwards, upwards]: [Step[], Step[]] = [[], []];
-    for (const slot of this.#slots) {
-      const { path, inode } = slot;
-      if (!inode) upwards.push([path, () => this.#delete(slot)]);
-      else if (inode.kind !== "directory") downwards.push([path, () => this.#placeFile(slot, inode)]);
-      else {
-        const shown = await describe(this.#layer, inode);
-        downwards.push([path, () => this.#placeDirectory(slot, inode)]);
-        upwards.push([path, () => this.#finishDirectory(slot, inode, shown)]);
-      }
+  /** All that is new comes in the first batch, so that each new directory comes with its entries. */
+  #inBatches(copies: readonly Named[]): Named[][] {
+    const batches: Named[][] = [[]];
+    let bytes = 0;
+    for (const copy of copies) {
+      const replaced = copy.inode.kind === "file" ? this.#plan.current.get(copy.path) : undefined;
+      if (replaced && bytes > MOST_REPLACED_BYTES) [batches[batches.length], bytes] = [[], 0];
+      bytes += replaced?.size ?? 0;
+      batches.at(replaced ? -1 : 0)?.push(copy);
     }
-    return [...downwards, ...upwards.reverse()];
+    return batches;
   }
 
-  async #delete(slot: Slot): Promise<void> {
-    if (slot.status) await this.#remove(slot.path);
-  }
-
-  async #placeDirectory(slot: Slot, inode: Inode): Promise<void> {
-    const { path } = slot;
-    const exists = (await this.#verify(path))?.kind === "directory";
-    if (exists && slot.base?.kind === "directory") return;
-    if (!exists) {
-      await this.#remove(path);
-      const node = { kind: "directory", mode: inode.attributes.mode | OWNER_BITS } as const;
-      await withIntent(this.#layer, { path }, () => this.#source.make(path, node));
-    }
-    const base = await baselineOf(this.#source, path, await this.#source.stat(path));
-    this.#chosen.add(slot);
-    await Transaction.run(this.#layer, (draft) => {
-      draft.set(path, { base, inode });
-      draft.update(inode, { altered: true });
-    });
-  }
-
-  async #finishDirectory(slot: Slot, inode: Inode, shown: Stat): Promise<void> {
-    if (!this.#chosen.has(slot)) return;
-    if (!slot.status) return this.#source.setattr(slot.path, { mtime: shown.mtime }).catch(ignoreRefusal);
-    await applyAttributes(this.#source, slot.path, inode, shown);
-    await this.#settle(slot.path, inode);
-  }
-
-  async #placeFile(slot: Slot, inode: Inode): Promise<void> {
-    if (!slot.status) return;
-    const { path } = slot;
-    const { origin } = inode.attributes;
-    let current = await this.#verify(path);
-    if (current?.kind === "directory") current = await this.#remove(path);
-    // Another name of the same file in the source must not change with it.
-    if (origin === path && current?.links === 1) {
-      await applyAttributes(this.#source, path, inode, inode.attributes);
-      return this.#settle(path, inode);
-    }
-    if (current) await this.#rescueBorrowers(path, inode);
-    if (await this.#link(path, inode)) return;
-    if (origin !== undefined && (await this.#move(path, inode, origin))) return;
-    await this.#replace(path, (temporary) => writeOut(this.#layer, temporary, inode, current !== undefined));
-    await this.#settle(path, inode);
-  }
-
-  /** Makes `path` a hard link, if the source already has `inode` under another name. */
-  async #link(path: string, inode: Inode): Promise<boolean> {
-    const twin = inode.slots.values().find((slot) => !slot.status);
-    if (!twin) return false;
-    const link = (temporary: string): Promise<void> =>
-      this.#source.make(temporary, { kind: "hardlink", existing: twin.path });
-    if (!(await succeeds(this.#replace(path, link)))) return false;
-    await Transaction.run(this.#layer, (draft) => draft.set(path, undefined));
-    return true;
-  }
-
-  /** Renames `origin` to `path`, if that is all that the view did with it. */
-  async #move(path: string, inode: Inode, origin: string): Promise<boolean> {
-    const left = this.#layer.overlay.get(origin);
-    if (!left?.base || left.inode || !this.#chosen.has(left)) return false;
-    if (left.base.links !== 1 || !looksLike(inode.attributes, left.base)) return false;
-    await this.#verify(origin);
-    await this.#rescueBorrowers(origin, inode);
-    const move = async (): Promise<void> => {
-      await this.#verify(path);
-      await this.#source.rename(origin, path);
-      await this.#settle(path, inode);
-      await this.#noteAbsent(origin);
+  /** If some cannot be written, as on a full disk, those that are whole are still put in place. */
+  async #copy(copies: readonly Named[]): Promise<void> {
+    const staged = stage(copies, (path) => this.#temporaryBeside(path));
+    const unwritten = new Set(staged);
+    const write = async (copy: Staged): Promise<void> => {
+      await writeOut(this.#state, copy.temporary, copy.inode, await this.#inheritsAcl(copy.top));
+      unwritten.delete(copy);
+      this.#progress();
     };
-    return succeeds(withIntent(this.#layer, { path, from: origin }, move));
+    const { directories = [], files = [] } = Object.groupBy(staged, ({ inode }) =>
+      inode.kind === "directory" ? "directories" : "files",
+    );
+    try {
+      for (const level of byDepth(directories, ({ path }) => path)) await this.#each(level, write);
+      await this.#each(files, write);
+    } finally {
+      throwIfInterrupted();
+      const unfinished = new Set(Array.from(unwritten, ({ top }) => top));
+      await this.#publish(staged.filter(({ top }) => !unfinished.has(top)));
+    }
   }
 
-  /** Has `make` build the new version under another name, then puts that in place. */
-  #replace(path: string, make: (temporary: string) => Promise<void>): Promise<void> {
-    const temporary = child(parentOf(path), this.#temporary);
-    return withIntent(this.#layer, { path, temporary: this.#temporary }, async () => {
-      await make(temporary);
-      await this.#verify(path);
-      await this.#source.rename(temporary, path);
+  async #publish(staged: readonly Staged[]): Promise<void> {
+    await syncFiles(
+      this.#source,
+      staged.map(({ temporary }) => temporary),
+    );
+    const trees = Map.groupBy(staged, ({ top }) => top);
+    const tops = staged.filter(({ path, top }) => path === top);
+    await this.#each(tops, async ({ path, temporary }) => {
+      await this.#putInPlace(temporary, path);
+      if (this.#plan.newDirectories.has(path)) this.#record.removed(path);
+      for (const copy of trees.get(path) ?? []) this.#placed(copy);
     });
   }
 
-  /** Removes whatever the source has at `path`. Each name is checked just before it goes. */
-  async #remove(path: string): Promise<undefined> {
-    await pace();
-    const current = await this.#verify(path);
-    if (current?.kind === "directory") {
-      for (const { name } of await this.#source.list(path)) await this.#remove(child(path, name));
+  async #changeInPlace(named: Named): Promise<void> {
+    const { path, inode } = named;
+    await applyAttributes(this.#source, path, inode, inode.attributes, false);
+    this.#record.unsynced.add(path);
+    this.#placed(named);
+    this.#progress();
+  }
+
+  async #rename(rename: Derived): Promise<void> {
+    const { from, path, inode } = rename;
+    await this.#verify(from);
+    await this.#putInPlace(from, path);
+    this.#record.unsynced.add(parentOf(from));
+    await Transaction.run(this.#state, (edit) => noteRename(edit, inode, from, path));
+    this.#placed(rename);
+    this.#progress();
+  }
+
+  async #link(link: Derived): Promise<void> {
+    const temporary = this.#temporaryBeside(link.path);
+    await this.#source.make(temporary, { kind: "hardlink", existing: link.from });
+    try {
+      await this.#putInPlace(temporary, link.path);
+    } finally {
+      // A rename between two names of one file does nothing, and leaves both.
+      await this.#source.remove(temporary).catch(ignoreAbsence);
     }
-    if (current) {
-      await this.#rescueBorrowers(path);
-      await withIntent(this.#layer, { path }, () => this.#source.remove(path));
+    this.#placed(link);
+    this.#progress();
+  }
+
+  async #putInPlace(from: string, path: string): Promise<void> {
+    const obstacles = this.#plan.obstacles.get(path);
+    if (obstacles) await this.#remove(obstacles);
+    else await this.#verify(path);
+    await this.#source.rename(from, path);
+  }
+
+  #placed(named: Named): void {
+    this.#record.placed(named);
+    this.#record.unsynced.add(parentOf(named.path));
+  }
+
+  async #deleteAll(): Promise<void> {
+    const { removals, deleted } = this.#plan;
+    await this.#record.save();
+    await this.#rescueBorrowers(removals.map(({ path }) => path));
+    await this.#state.storage.checkpoint();
+    await this.#remove(removals);
+    for (const path of deleted) {
+      this.#record.removed(path);
+      const directory = parentOf(path);
+      const isLeft = !deleted.has(directory) && !this.#plan.obstacles.has(directory);
+      if (isLeft && (await this.#check.sourceStat(directory))?.kind === "directory")
+        this.#record.unsynced.add(directory);
     }
-    await this.#noteAbsent(path);
+  }
+
+  /** Each name is checked just before it goes. */
+  async #remove(removals: readonly Removal[]): Promise<void> {
+    for (const level of byDepth(removals, ({ path }) => path).reverse()) {
+      await this.#each(level, async ({ path }) => {
+        if (await this.#verify(path)) await this.#source.remove(path).catch((error) => notEmpty(path, error));
+        this.#record.unsynced.add(parentOf(path)).delete(path);
+        this.#record.removed(path);
+        this.#progress();
+      });
+    }
   }
 
   /** What the source has at `path` now, unless that is a conflict. */
   async #verify(path: string): Promise<Stat | undefined> {
-    const current = await this.#source.stat(path).catch(ignoreAbsence);
-    const conflict = this.#options.force ? undefined : await this.#referee.check(path, current);
+    const stat = await this.#source.stat(path).catch(ignoreAbsence);
+    const mode = this.#unlocked.get(path);
+    const current = mode !== undefined && stat?.mode === (mode | UNLOCKED) ? { ...stat, mode } : stat;
+    const conflict = this.#options.force ? undefined : await this.#check.check(path, current);
     if (conflict) throw new ConflictError([conflict]);
     return current;
   }
 
-  /** Copies up the files that still borrow from `path`, which is about to lose its bytes. */
-  async #rescueBorrowers(path: string, except?: Inode): Promise<void> {
-    for (const inode of this.#borrowers.get(path) ?? []) {
-      if (inode === except || inode.attributes.origin !== path || inode.slots.size === 0) continue;
-      await Transaction.run(this.#layer, (draft) => draft.copyUp(inode));
+  /** What the view shows of each directory whose times the source may lack, or is about to lose. */
+  async #directoryTimes(changed: readonly string[]): Promise<Map<string, Stat>> {
+    const state = this.#state;
+    const paths = new Set([...changed, ...this.#plan.directories.map(({ path }) => path)]);
+    for (const { path, inode } of this.#selection.slots) if (inode?.kind === "directory") paths.add(path);
+    for (const [path, { mtime }] of state.times) {
+      if (mtime !== undefined && this.#selection.includes(path)) paths.add(path);
+    }
+    const shown = new Map<string, Stat>();
+    await concurrently([...paths], async (path) => {
+      const slot = state.overlay.get(path);
+      const stat = slot
+        ? slot.inode && (await describe(state, slot.inode))
+        : await this.#check.sourceStat(path);
+      if (stat?.kind === "directory") shown.set(path, slot ? stat : fromSource(state, path, stat));
+    });
+    return shown;
+  }
+
+  /** The deepest come first, since a mode can shut us out of what lies beneath. */
+  async #finishDirectories(shown: ReadonlyMap<string, Stat>, changed: ReadonlySet<string>): Promise<void> {
+    const { unsynced } = this.#record;
+    const chosen = new Map<string, Inode>(this.#plan.directories.map(({ path, inode }) => [path, inode]));
+    const all = Array.from(shown, ([path, stat]) => ({ path, stat, inode: chosen.get(path) }));
+    for (const level of byDepth(all, ({ path }) => path).reverse()) {
+      if (level.some(({ stat, inode }) => inode && !(stat.mode & OWNER_MAY_SEARCH)))
+        await this.#record.sync();
+      await this.#each(level, async ({ path, stat, inode }) => {
+        if (inode) {
+          await applyAttributes(this.#source, path, inode, stat, this.#plan.newDirectories.has(path));
+          await this.#record.finished({ path, inode });
+          unsynced.add(path);
+        } else if (changed.has(path) || (await this.#check.sourceStat(path))?.mtime !== stat.mtime) {
+          await this.#source.setattr(path, { mtime: stat.mtime }).catch(ignoreTimeRefusal);
+        }
+      });
     }
   }
 
-  /** Tells the overlay that the source's `path` is now `inode`. */
-  async #settle(path: string, inode: Inode): Promise<void> {
-    const stat = await this.#source.stat(path);
-    const { target, xattrs } = inode.attributes;
-    const unset = { atime: undefined, mtime: undefined, altered: undefined };
-    await Transaction.run(this.#layer, (draft) => {
-      draft.set(path, { base: { ...stat, target }, inode });
-      draft.update(inode, { ...unset, ...attributesOf(path, stat), xattrs });
-    });
+  #temporaryBeside(path: string): string {
+    return child(parentOf(path), `${this.#prefix}${this.#temporaries++}`);
   }
 
-  /** Tells the overlay that the source has nothing at `path`, and so nothing beneath it. */
-  async #noteAbsent(path: string): Promise<void> {
-    const slots = this.#layer.overlay.within([path]).filter((slot) => slot.base);
-    if (slots.length === 0) return;
-    await Transaction.run(this.#layer, (draft) => {
-      for (const { path, inode } of slots) draft.set(path, { base: undefined, inode });
-    });
+  #inheritsAcl(path: string): Promise<boolean> {
+    return this.#defaultAcls.getOrInsertComputed(parentOf(path), (directory) =>
+      hasDefaultAcl(this.#source, directory),
+    );
+  }
+
+  async #each<T extends { path: string }>(
+    items: readonly T[],
+    work: (item: T) => Promise<unknown>,
+  ): Promise<void> {
+    await concurrently(items, (item) =>
+      work(item).catch((error) => Promise.reject(atPath(error, item.path))),
+    );
+  }
+
+  #progress(): void {
+    const total = this.#check.slots.length;
+    this.#options.onProgress?.(Math.min(this.#done++, total), total);
   }
 }
 
-/** False if the source cannot take this shortcut. */
-async function succeeds(shortcut: Promise<void>): Promise<boolean> {
+/** A new directory is filled under its temporary name, so one rename brings all that is in it. */
+function stage(copies: readonly Named[], temporaryBeside: (path: string) => string): Staged[] {
+  const staged = new Map<string, Staged>();
+  for (const { path, inode } of copies) {
+    const directory = staged.get(parentOf(path));
+    const temporary = directory ? child(directory.temporary, nameOf(path)) : temporaryBeside(path);
+    staged.set(path, { path, inode, temporary, top: directory?.top ?? path });
+  }
+  return [...staged.values()];
+}
+
+/** Grouped by how deep their paths lie, from the root down. */
+function byDepth<T>(items: readonly T[], pathOf: (item: T) => string): T[][] {
+  const levels = Map.groupBy(items, (item) => namesOf(pathOf(item)).length);
+  return [...levels].sort(([a], [b]) => a - b).map(([, level]) => level);
+}
+
+const atPath = (error: unknown, path: string): unknown =>
+  error instanceof FsError && error.path === undefined ? error.at(path) : error;
+
+function notEmpty(path: string, error: unknown): never {
+  if (!hasCode(error, "ENOTEMPTY")) throw error;
+  throw new ConflictError([{ path, reason: "changed in the source", forcible: true }]);
+}
+
+/** A directory that is no change in itself is not worth failing for. */
+function ignoreTimeRefusal(error: unknown): void {
+  if (!hasCode(error, "EROFS", "ENOENT", "ENOTDIR")) ignoreRefusal(error);
+}
+
+/** False if the source cannot rename or link like this, so that the file must be copied. */
+async function succeeds(attempt: Promise<void>): Promise<boolean> {
   try {
-    await shortcut;
+    await attempt;
     return true;
   } catch (error) {
     if (!hasCode(error, "EXDEV", "EMLINK")) ignoreRefusal(error);

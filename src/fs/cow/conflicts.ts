@@ -1,13 +1,14 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
-
-import { pace } from "../async/pace.ts";
+import { concurrently } from "../async/concurrently.ts";
 import { ignoreAbsence } from "../error.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { digestOf, matchesBaseline } from "./baseline.ts";
-import type { Attributes } from "./inode.ts";
-import { OWNER_BITS } from "./permissions.ts";
+import { type Attributes, type Slot, sourcePathsOf } from "./inode.ts";
+import type { Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
+
+const GROUP_AND_OTHERS = 0o077;
 
 export interface Conflict {
   readonly path: string;
@@ -26,82 +27,113 @@ export class ConflictError extends Error {
   }
 }
 
-export class ConflictCheck {
-  readonly #layer: CowState;
-  readonly #view: Tree;
-  /** By directory of the source, whether it is the scratch directory or lies in it. */
-  readonly #inScratch = new Map<string, Promise<boolean>>();
+export const holdsHiddenFile = (path: string): Conflict => ({
+  path,
+  reason: "holds a hidden file",
+  forcible: false,
+});
 
-  constructor(layer: CowState, view: Tree) {
-    this.#layer = layer;
+export class ConflictCheck {
+  /** The changes that were selected and can be committed alone, and the directories that they need. */
+  readonly slots: readonly Slot[];
+  readonly #state: CowState;
+  readonly #view: Tree;
+  readonly #selection: Selection;
+  readonly #stats = new Map<string, Promise<Stat | undefined>>();
+  /** By directory of the source, whether it is the layer's own directory or lies in it. */
+  readonly #inStorage = new Map<string, Promise<boolean>>();
+  #storageId: Promise<number> | undefined;
+
+  constructor(state: CowState, view: Tree, selection: Selection) {
+    this.#state = state;
     this.#view = view;
+    this.#selection = selection;
+    const slots = new Set<Slot>();
+    const include = (slot: Slot | undefined): void => {
+      if (!slot || slots.has(slot)) return;
+      if (slot.inode) include(slot.parent);
+      slots.add(slot);
+    };
+    for (const slot of selection.slots) {
+      // A directory cannot go while something in it is to be left alone.
+      const mustStay = selection.partial.has(slot) && slot.inode?.kind !== "directory";
+      if (slot.status && !mustStay) include(slot);
+    }
+    this.slots = [...slots];
   }
 
-  /** The conflicts at `paths`, and at the names that would go with the directories among them. */
-  async findAll(paths: readonly string[]): Promise<Conflict[]> {
-    const { source, overlay } = this.#layer;
-    const conflicts: Conflict[] = [];
-    for (const path of paths) {
-      await pace();
-      const current = await source.stat(path).catch(ignoreAbsence);
-      const conflict =
-        (await this.#ownStorage(path, current)) ??
-        (await this.#lostBytes(path)) ??
-        (await this.check(path, current));
-      if (conflict) conflicts.push(conflict);
-      const directoryGoes = current?.kind === "directory" && overlay.get(path)?.inode?.kind !== "directory";
-      if (conflict || !directoryGoes) continue;
-      const inside = (await source.list(path)).map(({ name }) => child(path, name)).sort();
-      for (const newcomer of inside.filter((entry) => !overlay.get(entry))) {
-        conflicts.push({ path: newcomer, reason: "appeared in the source", forcible: true });
-      }
-    }
-    return conflicts;
+  /** What the source had at `path` when that was first asked. */
+  sourceStat(path: string): Promise<Stat | undefined> {
+    return this.#stats.getOrInsertComputed(path, async () => {
+      if (path !== "/" && (await this.sourceStat(parentOf(path)))?.kind !== "directory") return undefined;
+      return this.#state.source.stat(path).catch(ignoreAbsence);
+    });
+  }
+
+  /** The conflicts at the slots, and at the names that would go with the directories among them. */
+  async findAll(): Promise<Conflict[]> {
+    return (await concurrently(this.slots, (slot) => this.#findAt(slot))).flat();
+  }
+
+  async #findAt(slot: Slot): Promise<Conflict[]> {
+    const { path, inode } = slot;
+    const { source, overlay } = this.#state;
+    const current = await this.sourceStat(path);
+    const conflict =
+      (await this.#ownStorage(path, current)) ??
+      (await this.#lostBytes(slot)) ??
+      (await this.check(path, current));
+    if (conflict) return [conflict];
+    if (current?.kind !== "directory" || inode?.kind === "directory") return [];
+    const inside = (await source.list(path)).map(({ name }) => child(path, name)).sort();
+    const newcomers = inside.filter((entry) => !overlay.get(entry));
+    if (newcomers.some((entry) => this.#selection.isException(entry))) return [holdsHiddenFile(path)];
+    return newcomers.map((entry) => ({ path: entry, reason: "appeared in the source", forcible: true }));
   }
 
   /** `current` is what the source has at `path` now. */
   async check(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
-    const { base, inode, status } = this.#layer.overlay.get(path) ?? {};
+    const { base, inode, status } = this.#state.overlay.get(path) ?? {};
     const conflict = (reason: string): Conflict => ({ path, reason, forcible: true });
     if (!current) return base && base.kind === inode?.kind ? conflict("removed from the source") : undefined;
     if (!status && current.kind === inode?.kind) return undefined;
-    if (base && (await matchesBaseline(this.#layer.source, path, current, base))) return undefined;
+    if (base && (await matchesBaseline(this.#state.source, path, current, base))) return undefined;
     if (inode && (await this.#alreadyHolds(path, current, inode.attributes))) return undefined;
     return conflict(base ? "changed in the source" : "appeared in the source");
   }
 
   /** Whether the source is as the view wants it, as it is where an interrupted commit got to. */
   async #alreadyHolds(path: string, current: Stat, wanted: Attributes): Promise<boolean> {
-    const { source } = this.#layer;
+    const { source } = this.#state;
     if (current.kind !== wanted.kind) return false;
     if (current.kind === "symlink") return (await source.readlink(path)) === wanted.target;
-    // A commit makes a directory with all of the owner's bits, and narrows them last.
-    if (current.kind === "directory") return (current.mode | OWNER_BITS) === (wanted.mode | OWNER_BITS);
+    // A commit makes a directory with all of the owner's bits, and gives it the rest of its mode last.
+    if (current.kind === "directory") return ((current.mode ^ wanted.mode) & GROUP_AND_OTHERS) === 0;
     if (current.mode !== wanted.mode) return false;
-    if (current.kind !== "file") return current.rdev === wanted.rdev;
-    if (wanted.origin === path) return current.mtime === (wanted.mtime ?? current.mtime);
+    if (current.kind !== "file") return current.rdev === (wanted.rdev ?? 0);
+    if (sourcePathsOf(wanted).includes(path)) return current.mtime === (wanted.mtime ?? current.mtime);
     if (current.size !== (await this.#view.stat(path)).size) return false;
     const digest = await digestOf(source, path);
     return digest !== undefined && digest === (await digestOf(this.#view, path));
   }
 
-  /** A layer over the home directory has its scratch directory in its source, and must not commit over it. */
+  /** A layer over the home directory has its own directory in its source, and must not commit over it. */
   async #ownStorage(path: string, current: Stat | undefined): Promise<Conflict | undefined> {
-    if (!(await this.#isInScratch(current?.kind === "directory" ? path : parentOf(path)))) return undefined;
+    if (!(await this.#isInStorage(current?.kind === "directory" ? path : parentOf(path)))) return undefined;
     return { path, reason: "holds this layer's own changes", forcible: false };
   }
 
-  #isInScratch(directory: string): Promise<boolean> {
-    const { source, scratch } = this.#layer;
-    return this.#inScratch.getOrInsertComputed(directory, async () => {
-      if (directory !== "/" && (await this.#isInScratch(parentOf(directory)))) return true;
-      return (await source.stat(directory).catch(ignoreAbsence))?.id === (await scratch.stat("/")).id;
+  #isInStorage(directory: string): Promise<boolean> {
+    return this.#inStorage.getOrInsertComputed(directory, async () => {
+      if (directory !== "/" && (await this.#isInStorage(parentOf(directory)))) return true;
+      this.#storageId ??= this.#state.storage.files.stat("/").then(({ id }) => id);
+      return (await this.#storageId) === (await this.sourceStat(directory))?.id;
     });
   }
 
-  async #lostBytes(path: string): Promise<Conflict | undefined> {
-    const inode = this.#layer.overlay.get(path)?.inode;
-    if (inode?.attributes.origin === undefined || (await this.#layer.contents.stat(inode))) return undefined;
-    return { path, reason: "its contents were removed from the source", forcible: false };
+  async #lostBytes({ path, inode }: Slot): Promise<Conflict | undefined> {
+    if (inode?.kind !== "file" || (await this.#state.contents.stat(inode))) return undefined;
+    const where = inode.data === undefined ? "the source" : "the layer's storage";
+    return { path, reason: `its contents were removed from ${where}`, forcible: false };
   }
 }

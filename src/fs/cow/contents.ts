@@ -1,43 +1,36 @@
-/** The bytes of regular files: borrowed from the source, or stored under the inode's number. */
-
+/** The bytes of regular files: borrowed from the source, or kept in a data file. */
 import { uninterruptibly } from "../async/interrupt.ts";
-import { pace } from "../async/pace.ts";
-import { FsError, ignoreAbsence, ignoreMissing } from "../error.ts";
+import { FsError, ignoreAbsence } from "../error.ts";
 import { copyBytes } from "../io/copy.ts";
-import { closing, makeDirectories } from "../io/files.ts";
-import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../mode.ts";
-import { subtree } from "../subtree.ts";
+import { closing } from "../io/files.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
-import type { Inode } from "./inode.ts";
-import { openWithoutAtime } from "./source.ts";
-
-const DIRECTORY = "/data";
-const BOTH_WAYS = { read: true, write: true } as const;
-
-const fileOf = (inode: Inode): string => `/${inode.number}`;
+import type { Attributes, Inode } from "./inode.ts";
+import { openWithoutAtime } from "./no-atime.ts";
+import type { Storage } from "./storage.ts";
 
 export class Contents {
   readonly #source: Tree;
-  readonly #stored: Tree;
+  readonly #storage: Storage;
 
-  constructor(source: Tree, scratch: Tree) {
+  constructor(source: Tree, storage: Storage) {
     this.#source = source;
-    this.#stored = subtree(scratch, DIRECTORY);
+    this.#storage = storage;
   }
 
-  static async open(source: Tree, scratch: Tree): Promise<Contents> {
-    await makeDirectories(scratch, DIRECTORY, PRIVATE_DIRECTORY);
-    return new Contents(source, scratch);
-  }
-
-  /** Undefined when a borrowed file has left the source. */
-  async stat(inode: Inode): Promise<Stat | undefined> {
-    const open = await inode.bytes?.catch(() => undefined);
-    if (open && inode.users > 0) return open.stat();
-    const { origin } = inode.attributes;
-    if (origin === undefined) return this.#stored.stat(fileOf(inode));
-    const stat = await this.#source.stat(origin).catch(ignoreAbsence);
-    return stat?.kind === "file" ? stat : undefined;
+  /** Undefined when the bytes have gone, as they have when a borrowed file has left the source. */
+  stat(inode: Inode): Promise<Stat | undefined> {
+    const { data, openBytes, attributes } = inode;
+    if (data !== undefined) {
+      inode.dataStat ??= openBytes?.stat() ?? this.#storage.statData(data);
+      return inode.dataStat.catch((error: unknown) => {
+        inode.dataStat = undefined;
+        return ignoreAbsence(error);
+      });
+    }
+    if (openBytes) return openBytes.stat();
+    return this.#source
+      .stat(attributes.origin ?? "/")
+      .then((stat) => (stat.kind === "file" ? stat : undefined), ignoreAbsence);
   }
 
   /** The handle that all users of `inode` share. Only a user may ask for it. */
@@ -45,58 +38,63 @@ export class Contents {
     if (inode.bytes) return inode.bytes;
     const opening = uninterruptibly(() => this.#open(inode));
     inode.bytes = opening;
-    opening.catch(() => {
-      if (inode.bytes === opening) inode.bytes = undefined;
-    });
+    opening.then(
+      (handle) => {
+        if (inode.bytes === opening) inode.openBytes = handle;
+      },
+      () => {
+        if (inode.bytes === opening) inode.bytes = undefined;
+      },
+    );
     return opening;
+  }
+
+  /** Gives an inode, which has a user and no open bytes, this handle on them. */
+  adopt(inode: Inode, handle: Handle): void {
+    inode.bytes = Promise.resolve(handle);
+    inode.openBytes = handle;
   }
 
   /** Turns the users of an open `inode` to where its bytes now are. */
   async reopen(inode: Inode): Promise<void> {
     if (!inode.bytes) return;
-    inode.retired.push(inode.bytes);
-    inode.bytes = undefined;
+    inode.earlierBytes = [...(inode.earlierBytes ?? []), inode.bytes];
+    inode.bytes = inode.openBytes = undefined;
     await this.bytes(inode).catch(() => {});
   }
 
   /** For when the last user has gone. */
   async close(inode: Inode): Promise<void> {
-    const handles = [inode.bytes, ...inode.retired.splice(0)];
-    inode.bytes = undefined;
+    const handles = [inode.bytes, ...(inode.earlierBytes ?? [])];
+    inode.bytes = inode.openBytes = inode.earlierBytes = undefined;
     for (const opening of handles) await opening?.then((handle) => handle.close()).catch(() => {});
   }
 
-  /** Gives a new inode, which has a user, no bytes. */
-  async create(inode: Inode): Promise<void> {
-    inode.bytes = Promise.resolve(await this.#stored.create(fileOf(inode), PRIVATE_FILE, BOTH_WAYS));
+  /** Call after the data file of `inode` has changed. It is then at least `leastSize` long. */
+  noteWrite(inode: Inode, leastSize: number = inode.leastSize): void {
+    inode.dataStat = undefined;
+    inode.leastSize = leastSize;
+    if (inode.data !== undefined) this.#storage.noteSize(inode.data, leastSize);
   }
 
-  /** Stores what `inode` borrows, up to `limit`. The copy counts once the journal says so. */
-  async copyUp(inode: Inode, limit?: number): Promise<void> {
-    await closing(await this.#stored.create(fileOf(inode), PRIVATE_FILE, BOTH_WAYS), async (copy) => {
+  /**
+   * Makes the data file `data`, with the times and no more than `limit` of the bytes that `inode`
+   * has. Returns its size. The copy counts once the journal says so.
+   */
+  async copy(inode: Inode, attributes: Attributes, data: number, limit?: number): Promise<number> {
+    return closing(await this.#storage.createData(data), async (copy) => {
       const original = await this.stat(inode);
       if (limit !== 0) await copyBytes(await this.bytes(inode), copy, { limit });
-      const { atime = original?.atime, mtime = original?.mtime } = inode.attributes;
+      const { size } = await copy.stat();
+      const { atime = original?.atime, mtime = original?.mtime } = attributes;
       await copy.setattr({ atime, mtime });
+      this.#storage.noteSize(data, size);
+      return size;
     });
   }
 
-  async remove(inode: Inode): Promise<void> {
-    await this.#stored.remove(fileOf(inode)).catch(ignoreMissing);
-  }
-
-  /** Removes what a crash left behind. */
-  async keepOnly(inodes: readonly Inode[]): Promise<void> {
-    const wanted = new Set(inodes.map(fileOf));
-    for (const { name } of await this.#stored.list("/")) {
-      if (!wanted.has(`/${name}`)) await this.#stored.remove(`/${name}`);
-      await pace();
-    }
-  }
-
-  async #open(inode: Inode): Promise<Handle> {
-    const { origin } = inode.attributes;
-    if (origin === undefined) return this.#stored.open(fileOf(inode), BOTH_WAYS);
+  async #open({ data, attributes: { origin = "/" } }: Inode): Promise<Handle> {
+    if (data !== undefined) return this.#storage.openData(data);
     const handle = await openWithoutAtime(this.#source, origin).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;

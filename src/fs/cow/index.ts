@@ -2,56 +2,62 @@
  * A tree that shows a source, and keeps every change to itself until it is committed.
  *
  * The difference is held path by path, as in a version control system. For each path at which the
- * view departs from the source, the overlay has a slot with what the source had (its base) and
- * what the view has (an inode). Either can be nothing, which makes an addition or a deletion. No
- * slot refers to another, so any path can be committed or discarded alone.
+ * view departs from the source, the overlay has a slot with what the source had (its baseline) and
+ * what the view has (an inode). Either can be nothing, which makes an addition or a deletion, and
+ * any path can be committed or discarded alone.
  *
- * The scratch directory holds a journal of edits to the overlay, and the bytes of written files
- * under their inode's number. Names, modes and owners live only in the journal. So the bookkeeping
- * needs no name in the view and no privilege, and every operation, even the rename of a whole
- * directory, is one line that is either there after a crash or not.
+ * The layer's directory holds a journal of edits to the overlay, and a numbered data file for each
+ * file that was written. Names, modes and owners live only in the journal. So the bookkeeping needs
+ * no name in the view and no privilege, and every operation, even the rename of a whole directory,
+ * is one line that is either there after a crash or not.
  *
- * A file is copied only when it is written. Until then its inode borrows the bytes from the source,
- * whatever has happened to its name and mode.
+ * A file is copied up only when it is written. Until then its inode borrows the bytes from the
+ * source, whatever has happened to its name and mode. That is the trap: a commit must not replace
+ * or remove a file of the source while some name in the view still borrows from it.
  */
-
-import { uninterruptibly } from "../async/interrupt.ts";
-import { pace } from "../async/pace.ts";
-import { FsError } from "../error.ts";
+import { concurrently } from "../async/concurrently.ts";
+import { syncFiles } from "../durability.ts";
+import { FsError, missing } from "../error.ts";
 import { host } from "../host/index.ts";
 import { makeDirectories } from "../io/files.ts";
 import { PRIVATE_DIRECTORY } from "../mode.ts";
-import { child } from "../path.ts";
+import * as posix from "../posix/index.ts";
 import { subtree } from "../subtree.ts";
 import type {
   Access,
   Changes,
+  Creation,
   Entry,
   Handle,
   Kind,
   ListOptions,
   NewNode,
+  Notice,
   Stat,
   Tree,
   Usage,
+  Watcher,
   Xattrs,
 } from "../tree.ts";
 import { setattr, xattrsOf } from "./attributes.ts";
-import { Commit, type CommitOptions, involved } from "./commit.ts";
+import { Commit, type CommitOptions } from "./commit.ts";
 import { type Conflict, ConflictCheck } from "./conflicts.ts";
 import { discard } from "./discard.ts";
-import { CowHandle } from "./handle.ts";
+import { CowHandle, open } from "./handle.ts";
+import type { Inode, Slot, Status } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
 import { tidy } from "./intent.ts";
-import { load } from "./ledger.ts";
-import { describe, entriesOf, find, fromSource } from "./lookup.ts";
-import { make, remove, rename } from "./names.ts";
-import type { Status } from "./overlay.ts";
-import { checkPermission, READ, WRITE } from "./permissions.ts";
-import { CowState } from "./state.ts";
+import { check, describe, entriesOf, find, fromSource, resolve, statInSource } from "./lookup.ts";
+import { exchange, link, make, makeUnnamed, remove, rename } from "./names.ts";
+import { entering, otherUser } from "./permissions.ts";
+import { load } from "./recovery.ts";
+import { type Exceptions, Selection } from "./selection.ts";
+import { CowState, type StateOptions } from "./state.ts";
+import { removeStorage } from "./storage.ts";
 import { Transaction } from "./transaction.ts";
 
 export { type Conflict, ConflictError } from "./conflicts.ts";
+export type { Exceptions } from "./selection.ts";
 
 export interface Change {
   readonly status: Status;
@@ -60,120 +66,154 @@ export interface Change {
   readonly kind: Kind;
 }
 
+export interface CowOptions extends StateOptions {
+  /** The tree in which the layer's directory lies, if that is not the host. */
+  readonly disk?: Tree;
+}
+
 const EVERYTHING = ["/"];
 
 export class CowTree implements Tree {
   readonly xattrs: Xattrs;
-  readonly #layer: CowState;
+  readonly #state: CowState;
+  readonly #disk: Tree;
   readonly #directory: string;
   readonly #resetListeners = new Set<() => unknown>();
-  /** The paths that a commit has begun to write, and that still have changes. */
-  #begun: readonly string[] = [];
+  /** The changes that a commit has begun to write, and that are still there. */
+  #begun: readonly Slot[] = [];
 
-  private constructor(layer: CowState, directory: string) {
-    this.#layer = layer;
+  private constructor(state: CowState, disk: Tree, directory: string) {
+    this.#state = state;
+    this.#disk = disk;
     this.#directory = directory;
-    this.xattrs = xattrsOf(layer);
+    this.xattrs = xattrsOf(state);
   }
 
-  /** Makes or reopens the layer kept in the host's `directory`. The root of `source` is a directory. */
-  static async open(source: Tree, directory: string): Promise<CowTree> {
-    await makeDirectories(host, directory, PRIVATE_DIRECTORY);
-    const layer = await CowState.open(source, subtree(host, directory));
+  /** Makes or reopens the layer that is kept in `directory`. The root of `source` is a directory. */
+  static async open(source: Tree, directory: string, options: CowOptions = {}): Promise<CowTree> {
+    const { disk = host, readOnly } = options;
+    if (!readOnly) await makeDirectories(disk, directory, PRIVATE_DIRECTORY);
+    const state = await CowState.open(source, disk, directory, options);
     // If the source cannot be tidied now, the next commit or discard does it or says why not.
-    await tidy(layer).catch(() => {});
-    return new CowTree(layer, directory);
+    if (!readOnly) await tidy(state).catch(() => {});
+    return new CowTree(state, disk, directory);
   }
 
-  async stat(path: string): Promise<Stat> {
-    const { inode, stat } = await find(this.#layer, path);
-    return inode ? describe(this.#layer, inode) : fromSource(this.#layer, path, stat);
-  }
-
-  async list(path: string, wishes?: ListOptions): Promise<Entry[]> {
-    const found = await find(this.#layer, path);
-    if (found.kind !== "directory") throw new FsError("ENOTDIR");
-    if (found.inode) checkPermission(found, READ);
-    return entriesOf(this.#layer, path, wishes);
-  }
-
-  async open(path: string, access: Access): Promise<Handle> {
-    const layer = this.#layer;
-    const found = await find(layer, path);
-    if (found.kind !== "file") return this.#openSpecial(path, found.kind, access);
-    // An edit may have come between, and all handles of a file must share one inode.
-    if (found.inode !== layer.overlay.get(path)?.inode || (found.stat && layer.overlay.get(path))) {
-      return this.open(path, access);
-    }
-    checkPermission(
-      found,
-      (access.read && found.inode ? READ : 0) | (access.write || access.truncate ? WRITE : 0),
-    );
-    const inode = found.inode ? layer.use(found.inode) : layer.sourceInode(path, found.stat);
-    const handle = new CowHandle(layer, inode, access);
-    try {
-      if (access.truncate) await handle.setattr({ size: 0, mtime: "now" });
-      await layer.contents.bytes(inode);
-      return handle;
-    } catch (error) {
-      await handle.close();
-      throw error;
-    }
-  }
-
-  create(path: string, mode: number, access: Access): Promise<Handle> {
-    const layer = this.#layer;
-    return layer.exclusively(async () => {
-      let handle: Handle | undefined;
-      try {
-        return await Transaction.run(layer, async (draft) => {
-          handle = new CowHandle(
-            layer,
-            layer.use(await make(layer, draft, path, { kind: "file", mode })),
-            access,
-          );
-          return handle;
-        });
-      } catch (error) {
-        await handle?.close();
-        throw error;
-      }
+  stat(path: string): Promise<Stat> {
+    const state = this.#state;
+    return entering(async () => {
+      const inode = resolve(state, path);
+      if (inode === "source")
+        return await statInSource(state, path).then((stat) => fromSource(state, path, stat));
+      return await (inode ? describe(state, inode) : missing());
     });
   }
 
-  async make(path: string, node: NewNode): Promise<void> {
-    await this.#edit((draft) => make(this.#layer, draft, path, node));
+  list(path: string, options?: ListOptions): Promise<Entry[]> {
+    const state = this.#state;
+    return entering(async () => {
+      // The source makes its own checks, but only of our rights.
+      if (otherUser() || resolve(state, path) !== "source") {
+        const found = await find(state, path);
+        if (found.kind !== "directory") throw new FsError("ENOTDIR");
+        await check(state, found, (directory) => posix.checkPermission(directory, posix.MAY_READ));
+      }
+      return await entriesOf(state, path, options);
+    });
   }
 
-  async readlink(path: string): Promise<string> {
-    const { kind, inode } = await find(this.#layer, path);
-    if (kind !== "symlink") throw new FsError("EINVAL", "not a symbolic link");
-    return inode?.attributes.target ?? this.#layer.source.readlink(path);
+  open(path: string, access: Access): Promise<Handle> {
+    return entering(() => open(this.#state, path, access));
+  }
+
+  create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const node = { kind: "file", mode, unmaskedMode: access.unmaskedMode } as const;
+    return this.#openNew(path, access, (edit) => make(this.#state, edit, path, node));
+  }
+
+  createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
+    const node = { kind: "file", mode, unmaskedMode: access.unmaskedMode } as const;
+    return this.#openNew(directory, access, (edit) => makeUnnamed(this.#state, edit, directory, node));
+  }
+
+  async make(path: string, node: NewNode & Creation): Promise<void> {
+    const state = this.#state;
+    await this.#edit(async (edit) => {
+      if (node.kind !== "hardlink") return await make(state, edit, path, node);
+      const { stat } = await find(state, node.existing);
+      return await link(state, edit, path, () => edit.take(node.existing, stat));
+    });
+  }
+
+  async linkOpen(handle: Handle, path: string): Promise<void> {
+    const state = this.#state;
+    const inode = await this.#edit((edit) =>
+      link(state, edit, path, () => CowHandle.take(state, handle, edit)),
+    );
+    inode.awaitsName = false;
+  }
+
+  readlink(path: string): Promise<string> {
+    return entering(async () => {
+      const inode = resolve(this.#state, path);
+      if (inode === "source") return await this.#state.source.readlink(path);
+      if (!inode) throw new FsError("ENOENT");
+      if (inode.attributes.target === undefined) throw new FsError("EINVAL", "not a symbolic link");
+      return inode.attributes.target;
+    });
   }
 
   remove(path: string): Promise<void> {
-    return this.#edit((draft) => remove(this.#layer, draft, path));
+    return this.#edit((edit) => remove(this.#state, edit, path));
   }
 
   rename(from: string, to: string): Promise<void> {
-    return this.#edit((draft) => rename(this.#layer, draft, from, to));
+    return this.#edit((edit) => rename(this.#state, edit, from, to));
+  }
+
+  exchange(first: string, second: string): Promise<void> {
+    return this.#edit((edit) => exchange(this.#state, edit, first, second));
   }
 
   setattr(path: string, changes: Changes): Promise<void> {
-    return this.#layer.exclusively(async () => {
-      checkPermission(await find(this.#layer, path), changes.size === undefined ? 0 : WRITE);
-      await setattr(this.#layer, (draft) => draft.take(path), changes);
+    const state = this.#state;
+    return state.exclusively(async () => {
+      const found = await find(state, path);
+      if (changes.size !== undefined && found.kind === "file")
+        await check(state, found, (file) => posix.checkPermission(file, posix.MAY_WRITE));
+      await setattr(state, (edit) => edit.take(path, found.stat), changes, path);
     });
   }
 
   /** The room that is left for changes. */
   statfs(): Promise<Usage> {
-    return host.statfs(this.#directory);
+    return entering(() => this.#disk.statfs(this.#directory));
+  }
+
+  /** Syncs the whole layer, since one edit rests on those before it, and what of `paths` the source has. */
+  sync(paths: readonly string[]): Promise<void> {
+    const state = this.#state;
+    return entering(async () => {
+      const inSource = paths.flatMap((path) => {
+        const inode = resolve(state, path);
+        return inode === "source" ? [path] : (inode?.attributes.origin ?? []);
+      });
+      await syncFiles(state.source, inSource);
+      await state.storage.checkpoint();
+    });
+  }
+
+  async isReadOnly(): Promise<boolean> {
+    return !this.#state.storage.isWritable;
+  }
+
+  watch(listener: (notice: Notice) => void): Watcher {
+    return this.#state.watchers.watch(listener);
   }
 
   /** The number of uncommitted changes. */
   get count(): number {
-    return this.#layer.overlay.count;
+    return this.#state.overlay.count;
   }
 
   /** Whether a commit stopped part of the way, so that the source needs what is left here. */
@@ -181,48 +221,72 @@ export class CowTree implements Tree {
     return this.#begun.length > 0;
   }
 
+  /** Whether a power cut had taken the layer's last changes, so that it was opened as of its last sync. */
+  get rolledBack(): boolean {
+    return this.#state.rolledBack;
+  }
+
   /** The changes at and beneath `paths`, by name, with a directory before its entries. */
-  changes(paths: readonly string[] = EVERYTHING): Change[] {
-    return this.#layer.overlay.within(paths).flatMap(({ status, path, inode, base }) => {
+  changes(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Change[] {
+    const changes: Change[] = [];
+    for (const { status, path, inode, base } of this.#select(paths, exceptions).slots) {
       const kind = inode?.kind ?? base?.kind;
-      return status && kind ? [{ status, path, kind }] : [];
-    });
+      if (status && kind) changes.push({ status, path, kind });
+    }
+    return changes;
   }
 
   statusOf(path: string): Status | undefined {
-    return this.#layer.overlay.get(path)?.status;
+    return this.#state.overlay.get(path)?.status;
+  }
+
+  /** The id here of the file that takes its bytes from the source's file `sourceId`, or one that no file has. */
+  idOfSource(sourceId: number): number {
+    return this.#state.idOfSource(sourceId);
+  }
+
+  /** For each change, the bytes of the regular file that the view has, or that was deleted. */
+  sizes(changes: readonly Pick<Change, "path">[]): Promise<number[]> {
+    const { overlay, contents } = this.#state;
+    return concurrently(changes, async ({ path }) => {
+      const { inode, base } = overlay.get(path) ?? {};
+      if (!inode) return base?.kind === "file" ? base.size : 0;
+      return (inode.kind === "file" ? (await contents.stat(inode))?.size : 0) ?? 0;
+    });
   }
 
   /** The change to one path as a unified diff, in which the file is called `name`. */
   async diff(path: string, name: string = path.slice(1)): Promise<string> {
     const { patchOf } = await import("./patch.ts");
-    return patchOf(this.#layer.source, this, path, name);
+    return patchOf(this.#state.source, this, path, name);
   }
 
   /** What would stop a commit of `paths`. */
-  conflicts(paths: readonly string[] = EVERYTHING): Promise<Conflict[]> {
-    const slots = involved(this.#layer, paths);
-    return new ConflictCheck(this.#layer, this).findAll(slots.map((slot) => slot.path));
+  conflicts(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Promise<Conflict[]> {
+    return new ConflictCheck(this.#state, this, this.#select(paths, exceptions)).findAll();
   }
 
   /** With a conflict among `paths`, it fails with a ConflictError before it changes anything. */
   commit(paths: readonly string[] = EVERYTHING, options: CommitOptions = {}): Promise<void> {
-    return this.#reset(paths, async () => {
-      const commit = new Commit(this.#layer, this, paths, options);
-      await commit.check();
-      this.#begun = [...this.#begun, ...paths];
+    return this.#reset(paths, options, async (selection) => {
+      const commit = new Commit(this.#state, this, selection, options);
+      this.#begun = this.#begun.concat(await commit.prepare());
       await commit.write();
     });
   }
 
-  discard(paths: readonly string[] = EVERYTHING): Promise<void> {
-    return this.#reset(paths, () => discard(this.#layer, paths));
+  discard(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Promise<void> {
+    const { storage } = this.#state;
+    return this.#reset(paths, exceptions, async (selection) => {
+      await discard(this.#state, selection);
+      if (storage.hasObsoleteData) await storage.checkpoint();
+    });
   }
 
   /** Calls `listener` after each edit, which can be very often. Returns the way to stop. */
   onChange(listener: () => void): () => void {
-    this.#layer.listeners.add(listener);
-    return () => this.#layer.listeners.delete(listener);
+    this.#state.listeners.add(listener);
+    return () => this.#state.listeners.delete(listener);
   }
 
   /** Calls and awaits `listener` after a commit or discard, which change files behind every cache. */
@@ -231,42 +295,71 @@ export class CowTree implements Tree {
     return () => this.#resetListeners.delete(listener);
   }
 
-  /** Lets go of the scratch directory, from which the layer can be opened again. */
+  /** Syncs the layer and lets go of its directory, from which it can be opened again. Any later use fails. */
   close(): Promise<void> {
-    return uninterruptibly(() => this.#layer.exclusively(() => this.#layer.ledger.close()));
+    const { storage, overlay } = this.#state;
+    return this.#state.close(() =>
+      overlay.size === 0 && !storage.intent ? storage.clear() : storage.checkpoint(),
+    );
   }
 
-  /** Closes the layer and removes its scratch directory, with any changes. */
+  /** Closes the layer and removes its directory, with any changes. */
   async destroy(): Promise<void> {
-    await uninterruptibly(() => this.#layer.exclusively(() => tidy(this.#layer))).catch(() => {});
-    await this.close();
-    await removeSaved(this.#directory);
+    await this.#state.close(() => tidy(this.#state).catch(() => {}));
+    await removeStorage(this.#disk, this.#directory);
   }
 
-  #edit<T>(work: (draft: Transaction) => Promise<T>): Promise<T> {
-    return this.#layer.exclusively(() => Transaction.run(this.#layer, work));
+  #select(paths: readonly string[], exceptions: Exceptions): Selection {
+    return new Selection(this.#state.overlay, paths, exceptions);
   }
 
-  async #reset(paths: readonly string[], work: () => Promise<void>): Promise<void> {
+  #edit<T>(work: (edit: Transaction) => Promise<T>): Promise<T> {
+    return this.#state.exclusively(() => Transaction.run(this.#state, work));
+  }
+
+  async #openNew(
+    path: string,
+    access: Access,
+    create: (edit: Transaction) => Promise<Inode>,
+  ): Promise<Handle> {
+    let handle: Handle | undefined;
     try {
-      await this.#layer.exclusively(async () => {
-        await tidy(this.#layer);
-        await work();
-        this.#layer.forgetTimes(paths);
+      return await this.#edit(async (edit) => {
+        handle = new CowHandle(this.#state, this.#state.use(await create(edit)), access, path);
+        return handle;
       });
-    } finally {
-      this.#begun = this.#begun.filter((path) => this.changes([path]).length > 0);
-      await Promise.all(Array.from(this.#resetListeners, (listener) => listener()));
+    } catch (error) {
+      await handle?.close();
+      throw error;
     }
   }
 
-  /** The source's FIFOs and character devices hold no data to protect, so they are used as they are. */
-  async #openSpecial(path: string, kind: Kind, access: Access): Promise<Handle> {
-    if (kind === "directory") throw new FsError("EISDIR");
-    if (kind === "symlink") throw new FsError("ELOOP");
-    if (this.#layer.overlay.get(path)?.status) throw new FsError("ENXIO");
-    if (kind === "block" && (access.write || access.truncate)) throw new FsError("EROFS");
-    return this.#layer.source.open(path, access);
+  async #reset(
+    paths: readonly string[],
+    exceptions: Exceptions,
+    work: (selection: Selection) => Promise<void>,
+  ): Promise<void> {
+    const state = this.#state;
+    try {
+      await state.exclusively(async () => {
+        await tidy(state);
+        const selection = this.#select(paths, exceptions);
+        await work(selection);
+        for (const [path, { mtime }] of state.times) {
+          if (!selection.includes(path)) continue;
+          state.times.delete(path);
+          state.watchers.announce({
+            kind: "attributes",
+            path,
+            isDirectory: mtime !== undefined,
+            silent: true,
+          });
+        }
+      });
+    } finally {
+      this.#begun = this.#begun.filter(({ status }) => status);
+      await Promise.all(Array.from(this.#resetListeners, (listener) => listener()));
+    }
   }
 }
 
@@ -275,12 +368,5 @@ export async function countSavedChanges(directory: string): Promise<number> {
   return (await load(subtree(host, directory), new InodeNumbers())).overlay.count;
 }
 
-/** The journal sorts after the bytes and so goes first: a crash never leaves it naming what is gone. */
-async function removeSaved(path: string): Promise<void> {
-  const entries = (await host.list(path)).sort((a, b) => (a.name < b.name ? 1 : -1));
-  for (const { name, kind } of entries) {
-    await (kind === "directory" ? removeSaved(child(path, name)) : host.remove(child(path, name)));
-    await uninterruptibly(pace);
-  }
-  await host.remove(path);
-}
+/** Removes the layer that is kept in the host's `directory`, and that nobody has open. */
+export const removeSaved = (directory: string): Promise<void> => removeStorage(host, directory);

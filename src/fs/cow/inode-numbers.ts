@@ -32,8 +32,11 @@ export class InodeNumbers {
     return id;
   }
 
-  hold(id: number): void {
+  /** For an inode that enters the overlay. It gets `wanted`, unless another has that. */
+  hold(wanted: number): number {
+    const id = this.#held.has(wanted) ? this.fresh() : wanted;
     this.#held.add(id);
+    return id;
   }
 
   /** With `sourceId`, that file of the source carries on under `id`. */
@@ -50,3 +53,6 @@ export class InodeNumbers {
 
 const widen = (volume: Volume, number: number): number =>
   volume.id(number % BLOCK, Math.floor(number / BLOCK));
+
+export const isSameVolume = (first: number, second: number): boolean =>
+  Math.floor(first / BLOCK) === Math.floor(second / BLOCK);

@@ -1,5 +1,7 @@
-import type { Handle, Kind } from "../tree.ts";
-import type { Slot } from "./overlay.ts";
+/** The two records of the overlay: a file, and a path that may name one. */
+import type { LockTable } from "../posix/index.ts";
+import type { Handle, Kind, Stat } from "../tree.ts";
+import type { Baseline } from "./baseline.ts";
 
 /** All that the journal keeps of one file. A time that is absent is that of the file's bytes. */
 export interface Attributes {
@@ -10,30 +12,65 @@ export interface Attributes {
   readonly gid?: number | undefined;
   readonly atime?: bigint | undefined;
   readonly mtime?: bigint | undefined;
-  readonly ctime: bigint;
+  readonly ctime?: bigint | undefined;
   readonly rdev?: number | undefined;
   readonly target?: string | undefined;
   /** The path in the source from which a regular file borrows its bytes, until it is copied up. */
   readonly origin?: string | undefined;
+  /** The paths in the source that are hard links to `origin`. */
+  readonly aliases?: readonly string[] | undefined;
+  /** How many of its hard links lie outside the source, or were not found in it. */
+  readonly otherLinks?: number | undefined;
+  /** The number of the data file that has its bytes, if that is not the inode's own number. */
+  readonly data?: number | undefined;
   /** Names, and values in base64. */
   readonly xattrs?: readonly (readonly [string, string])[] | undefined;
   /** A time or an extended attribute was set on purpose, which is a change in itself. */
   readonly altered?: boolean | undefined;
 }
 
+/** Added, modified or deleted. */
+export type Status = "A" | "M" | "D";
+
+/** A path at which the view has departed from the source. One with no inode is a whiteout. */
+export interface Slot {
+  readonly path: string;
+  readonly parent: Slot | undefined;
+  readonly children: Map<string, Slot>;
+  /** What the source had here. */
+  base: Baseline | undefined;
+  inode: Inode | undefined;
+  /** Undefined in a slot that is kept only for the sake of its children, or of a hard link. */
+  status: Status | undefined;
+  /** How many more subdirectories it has in the view than in the source. */
+  subdirectories: number;
+}
+
 /** One file of the view, whatever names it has. */
 export class Inode {
-  /** Names it in the journal, and its bytes in the scratch directory. */
+  /** Names it in the journal. */
   readonly number: number;
+  /** What `stat` shows. */
   id: number;
+  /** The source's id of the file from which it last borrowed its bytes. */
+  sourceId: number | undefined;
   attributes: Attributes;
   readonly slots = new Set<Slot>();
-  /** Open handles, and the draft that is working on it. */
+  /** Open handles, and the transaction that is working on it. */
   users = 0;
   /** Shared by all its handles, which is how a reader sees later writes. */
   bytes: Promise<Handle> | undefined;
+  /** What `bytes` gave, once it has. */
+  openBytes: Handle | undefined;
   /** Earlier values of `bytes`, which a read may still be using. */
-  readonly retired: Promise<Handle>[] = [];
+  earlierBytes: Promise<Handle>[] | undefined;
+  /** The attributes of its data file. Only we change that, so they hold until we do. */
+  dataStat: Promise<Stat> | undefined;
+  /** Its data file has at least this many bytes. */
+  leastSize = 0;
+  /** A file that was made without a name may get one. A file that has lost its names may not. */
+  awaitsName = false;
+  locks: LockTable | undefined;
 
   constructor(number: number, id: number, attributes: Attributes) {
     this.number = number;
@@ -45,8 +82,29 @@ export class Inode {
     return this.attributes.kind;
   }
 
-  /** Whether it has bytes of its own in the scratch directory. */
-  get stored(): boolean {
-    return this.kind === "file" && this.attributes.origin === undefined;
+  /** The number of its data file, if it has bytes of its own. */
+  get data(): number | undefined {
+    return dataOf(this.number, this.attributes);
   }
+}
+
+export const dataOf = (number: number, { kind, origin, data }: Attributes): number | undefined =>
+  kind === "file" && origin === undefined ? (data ?? number) : undefined;
+
+/** Every path at which the source has the bytes that a file borrows. */
+export const sourcePathsOf = ({ origin, aliases = [] }: Attributes): string[] =>
+  origin === undefined ? [] : [origin, ...aliases];
+
+/** The inverse of `sourcePathsOf`. */
+export const borrowing = ([origin, ...aliases]: readonly string[]): Partial<Attributes> => ({
+  origin,
+  aliases: aliases.length > 0 ? aliases : undefined,
+});
+
+/** The attributes of an inode that stands for the source's `path`, but for those that cost a call. */
+export function attributesOf(path: string, stat: Stat): Attributes {
+  const { kind, mode, uid, gid, rdev, atime, mtime, ctime } = stat;
+  return kind === "file"
+    ? { kind, mode, uid, gid, ctime, origin: path }
+    : { kind, mode, uid, gid, ctime, rdev, atime, mtime };
 }

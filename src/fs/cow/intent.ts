@@ -1,59 +1,83 @@
-/** Steps of a commit that would leave a trace in the source if they stopped half way. */
-
+/** The traces that a commit leaves in the source while it runs, and how they are removed if it stops. */
+import { concurrently } from "../async/concurrently.ts";
 import { uninterruptibly } from "../async/interrupt.ts";
+import { syncFiles } from "../durability.ts";
 import { ignoreAbsence } from "../error.ts";
 import { ignoreRefusal } from "../io/copy.ts";
-import { child, parentOf } from "../path.ts";
+import { child } from "../path.ts";
+import type { Stat, Tree } from "../tree.ts";
+import { borrowing, type Inode, sourcePathsOf } from "./inode.ts";
 import type { Intent } from "./journal.ts";
-import { SEARCH, WRITE } from "./permissions.ts";
 import type { CowState } from "./state.ts";
+import { removeTree } from "./storage.ts";
 import { Transaction } from "./transaction.ts";
 
-const CHANGE_ENTRIES = WRITE | SEARCH;
+/** The owner's rights to change a directory's entries. The view must have had them when it did. */
+export const UNLOCKED = 0o300;
 
-/**
- * Runs `work`, which changes the source's entry at `intent.path`. Its directory is made writable
- * meanwhile, since it must have been in the view when the entry changed there.
- */
-export async function withIntent(layer: CowState, intent: Intent, work: () => Promise<void>): Promise<void> {
-  const { source, ledger } = layer;
-  const directory = parentOf(intent.path);
-  const { mode } = await source.stat(directory);
-  const locked = (mode & CHANGE_ENTRIES) !== CHANGE_ENTRIES;
-  if (!locked && (intent.temporary ?? intent.from) === undefined) return work();
-  await ledger.intend({ ...intent, parentMode: locked ? mode : undefined });
-  try {
-    if (locked) await source.setattr(directory, { mode: mode | CHANGE_ENTRIES }).catch(ignoreRefusal);
-    await work();
-    await tidy(layer);
-  } catch (error) {
-    // If this fails as well, the intent stays, and the next commit, discard or recovery tries again.
-    await tidy(layer).catch(() => {});
-    throw error;
-  }
+export async function unlock(source: Tree, { unlocked }: Intent): Promise<void> {
+  for (const [path, mode] of unlocked)
+    await source.setattr(path, { mode: mode | UNLOCKED }).catch(ignoreRefusal);
 }
 
-/** Clears up after the step that was last begun, however far it got. */
-export function tidy(layer: CowState): Promise<void> {
+/** Returns the directories that it changed. */
+export async function relock(source: Tree, { unlocked }: Intent): Promise<string[]> {
+  const changed: string[] = [];
+  for (const [path, mode] of unlocked.toReversed()) {
+    const current = await source.stat(path).catch(ignoreAbsence);
+    if (current?.kind !== "directory" || current.mode !== (mode | UNLOCKED)) continue;
+    await source.setattr(path, { mode });
+    changed.push(path);
+  }
+  return changed;
+}
+
+/** Tells the overlay that the bytes which `inode` borrows have a new name in the source. */
+export function noteRename(edit: Transaction, inode: Inode, from: string, to: string): void {
+  const attributes = edit.attributes(inode);
+  const paths = sourcePathsOf(attributes).map((path) => (path === from ? to : path));
+  // It must remain a change until the rename is on disk, however like the file that it replaced.
+  edit.update(inode, { ...borrowing(paths), altered: true, ctime: attributes.ctime });
+}
+
+/** Clears up after the commit that was last begun, however far it got. */
+export function tidy(state: CowState): Promise<void> {
   return uninterruptibly(async () => {
-    const { source, ledger } = layer;
-    if (!ledger.intent) return;
-    const { path, temporary, from, parentMode } = ledger.intent;
-    const directory = parentOf(path);
-    const leftover = temporary === undefined ? undefined : child(directory, temporary);
-    if (leftover && (await source.stat(leftover).catch(ignoreAbsence))) await source.remove(leftover);
-    if (from !== undefined) await noteMove(layer, from, path);
-    const current = parentMode === undefined ? undefined : await source.stat(directory).catch(ignoreAbsence);
-    if (current && current.mode !== parentMode) await source.setattr(directory, { mode: parentMode });
-    await ledger.intend(undefined);
+    const { source, storage } = state;
+    const { intent } = storage;
+    if (!intent) return;
+    const exists = await concurrently(intent.directories, (path) =>
+      removeTemporaries(source, path, intent.prefix),
+    );
+    await Transaction.run(state, async (edit) => {
+      for (const [from, to] of intent.renames) await followRename(state, edit, from, to);
+    });
+    const directories = intent.directories.filter((_, index) => exists[index]);
+    await syncFiles(source, directories);
+    await syncFiles(source, await relock(source, intent));
+    await storage.intend(undefined);
   });
 }
 
-/** If the file that `path` borrows from has been renamed to `path`, it borrows from there now. */
-async function noteMove(layer: CowState, from: string, path: string): Promise<void> {
-  const { source, overlay } = layer;
-  const inode = overlay.get(path)?.inode;
-  if (inode?.attributes.origin !== from || (await source.stat(from).catch(ignoreAbsence))) return;
-  if (!(await source.stat(path).catch(ignoreAbsence))) return;
-  await Transaction.run(layer, (draft) => draft.update(inode, { origin: path }));
+/** False if the directory is not there, or may not be entered. */
+async function removeTemporaries(source: Tree, directory: string, prefix: string): Promise<boolean> {
+  const entries = await source.list(directory).catch(ignoreAbsence).catch(ignoreRefusal);
+  for (const { name, kind } of entries ?? []) {
+    if (!name.startsWith(prefix)) continue;
+    const path = child(directory, name);
+    await (kind === "directory" ? removeTree(source, path) : source.remove(path));
+  }
+  return entries !== undefined;
+}
+
+/** Either the rename or the journal's line about it may have been lost, so the source decides. */
+async function followRename(state: CowState, edit: Transaction, from: string, to: string): Promise<void> {
+  const { source, overlay } = state;
+  const [base, inode] = [overlay.get(from)?.base, overlay.get(to)?.inode];
+  if (!base || !inode) return;
+  const look = (path: string): Promise<Stat | undefined> => source.stat(path).catch(ignoreAbsence);
+  const [old, paths] = [await look(from), sourcePathsOf(edit.attributes(inode))];
+  if (paths.includes(from) && !old && (await look(to))) noteRename(edit, inode, from, to);
+  const isUndone = old?.size === base.size && old.mtime === base.mtime;
+  if (!paths.includes(from) && paths.includes(to) && isUndone) noteRename(edit, inode, to, from);
 }

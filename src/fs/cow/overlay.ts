@@ -1,16 +1,12 @@
 /** The paths at which the view differs from its source, in memory. Nothing here touches a file. */
 import { nameOf, parentOf } from "../path.ts";
 import type { Baseline } from "./baseline.ts";
-import type { Attributes, Inode } from "./inode.ts";
+import { type Attributes, type Inode, type Slot, type Status, sourcePathsOf } from "./inode.ts";
 
 /** What the source had at a path, and what the view has. Either may be nothing. */
-export interface Pair {
-  readonly base: Baseline | undefined;
-  readonly inode: Inode | undefined;
-}
+export type Pair = Readonly<Pick<Slot, "base" | "inode">>;
 
-/** Added, modified or deleted. */
-export type Status = "A" | "M" | "D";
+export const NOTHING: Pair = { base: undefined, inode: undefined };
 
 /** One atomic step. A directory comes before its entries; undefined forgets a path and all beneath it. */
 export interface Edit {
@@ -18,21 +14,13 @@ export interface Edit {
   readonly attributes: Map<Inode, Attributes>;
 }
 
-export interface Slot {
-  readonly path: string;
-  readonly parent: Slot | undefined;
-  readonly children: Map<string, Slot>;
-  base: Baseline | undefined;
-  inode: Inode | undefined;
-  /** Undefined in a slot that is kept only for the sake of its children, or of a hard link. */
-  status: Status | undefined;
-}
-
 /** Every slot has a slot for its parent directory. */
 export class Overlay {
   readonly #slots = new Map<string, Slot>();
-  /** The slots whose status or whose reason to exist may have changed since the last `settle`. */
-  readonly #unsettled = new Set<Slot>();
+  /** By path in the source, the named inodes that borrow their bytes from it. */
+  readonly #borrowers = new Map<string, Set<Inode>>();
+  /** The slots whose status or whose reason to exist may have changed since the last `prune`. */
+  readonly #touched = new Set<Slot>();
   #count = 0;
 
   /** The number of slots that have a status. */
@@ -48,12 +36,22 @@ export class Overlay {
     return this.#slots.get(path);
   }
 
+  /** In no particular order. */
+  all(): Iterable<Slot> {
+    return this.#slots.values();
+  }
+
+  borrowersOf(sourcePath: string): Inode[] {
+    return [...(this.#borrowers.get(sourcePath) ?? [])];
+  }
+
   /** The slot of `path`, or else of its closest ancestor that has one. */
   nearest(path: string): Slot | undefined {
     if (this.#slots.size === 0) return undefined;
-    let at = path;
-    while (!this.#slots.has(at)) at = parentOf(at);
-    return this.#slots.get(at);
+    for (let at = path; ; at = parentOf(at)) {
+      const slot = this.#slots.get(at);
+      if (slot) return slot;
+    }
   }
 
   /** The slots at and beneath `paths`, each once, by name, with a directory before its entries. */
@@ -65,18 +63,21 @@ export class Overlay {
     const visit = (slot: Slot | undefined): void => {
       if (!slot) return;
       found.push(slot);
+      if (slot.children.size === 0) return;
       for (const name of [...slot.children.keys()].sort()) visit(slot.children.get(name));
     };
     for (const path of [...wanted].sort()) if (!isCovered(path)) visit(this.#slots.get(path));
     return found;
   }
 
-  /** Returns the inodes that lost a name. Follow it with `settle`. */
+  /** Returns the inodes that lost a name. Follow it with `prune`. */
   apply({ slots, attributes }: Edit): Inode[] {
     const displaced: Inode[] = [];
     for (const [inode, next] of attributes) {
+      this.#unindex(inode);
       inode.attributes = next;
-      for (const slot of inode.slots) this.#unsettled.add(slot);
+      if (inode.slots.size > 0) this.#index(inode);
+      this.#touch(inode);
     }
     for (const [path, pair] of slots) {
       for (const slot of pair ? [this.#slotAt(path)] : this.within([path]).reverse()) {
@@ -88,51 +89,93 @@ export class Overlay {
   }
 
   /** Brings each status up to date, and removes and returns the slots that no longer say anything. */
-  settle(): Slot[] {
-    const removed: Slot[] = [];
-    for (const slot of this.#unsettled) {
-      this.#unsettled.delete(slot);
+  prune(): Slot[] {
+    for (const slot of this.#touched) {
       const status = statusOf(slot);
       this.#count += Number(status !== undefined) - Number(slot.status !== undefined);
       slot.status = status;
-      if (status || slot.children.size > 0 || (slot.inode?.slots.size ?? 0) > 1) continue;
+    }
+    const removed: Slot[] = [];
+    for (const slot of this.#touched) {
+      this.#touched.delete(slot);
+      if (slot.status || slot.children.size > 0 || this.#hasChangedLinks(slot.inode)) continue;
       this.#slots.delete(slot.path);
-      slot.inode?.slots.delete(slot);
+      this.#unlink(slot);
       slot.parent?.children.delete(nameOf(slot.path));
-      if (slot.parent) this.#unsettled.add(slot.parent);
+      if (slot.parent) this.#touched.add(slot.parent);
       removed.push(slot);
     }
     return removed;
+  }
+
+  /** An unchanged name of a file needs its slot for as long as another name of it has changed. */
+  #hasChangedLinks(inode: Inode | undefined): boolean {
+    if (!inode) return false;
+    for (const slot of inode.slots) if (slot.status) return true;
+    return sourcePathsOf(inode.attributes).some((path) => this.#slots.get(path)?.status);
   }
 
   #slotAt(path: string): Slot {
     const existing = this.#slots.get(path);
     if (existing) return existing;
     const parent = path === "/" ? undefined : this.#slotAt(parentOf(path));
-    const slot: Slot = { path, parent, children: new Map(), ...NOTHING, status: undefined };
+    const slot: Slot = {
+      path,
+      parent,
+      children: new Map(),
+      base: undefined,
+      inode: undefined,
+      status: undefined,
+      subdirectories: 0,
+    };
     parent?.children.set(nameOf(path), slot);
     this.#slots.set(path, slot);
     return slot;
   }
 
   #fill(slot: Slot, { base, inode }: Pair): void {
-    slot.inode?.slots.delete(slot);
-    // A name that was kept for the sake of a hard link may now be the last.
-    if (slot.inode?.slots.size === 1) for (const other of slot.inode.slots) this.#unsettled.add(other);
+    if (slot.parent) slot.parent.subdirectories += addedDirectories({ base, inode }) - addedDirectories(slot);
+    if (slot.inode) this.#touch(slot.inode);
+    this.#unlink(slot);
     slot.base = base;
     slot.inode = inode;
-    inode?.slots.add(slot);
-    this.#unsettled.add(slot);
+    if (inode?.slots.add(slot).size === 1) this.#index(inode);
+    this.#touched.add(slot);
+    for (const borrower of this.#borrowers.get(slot.path) ?? []) this.#touch(borrower);
+  }
+
+  #unlink(slot: Slot): void {
+    const { inode } = slot;
+    if (inode?.slots.delete(slot) && inode.slots.size === 0) this.#unindex(inode);
+  }
+
+  #touch(inode: Inode): void {
+    for (const slot of inode.slots) this.#touched.add(slot);
+  }
+
+  #index(inode: Inode): void {
+    for (const path of sourcePathsOf(inode.attributes)) {
+      this.#borrowers.getOrInsertComputed(path, () => new Set()).add(inode);
+    }
+  }
+
+  #unindex(inode: Inode): void {
+    for (const path of sourcePathsOf(inode.attributes)) {
+      const borrowers = this.#borrowers.get(path);
+      if (borrowers?.delete(inode) && borrowers.size === 0) this.#borrowers.delete(path);
+    }
   }
 }
 
-export const NOTHING: Pair = { base: undefined, inode: undefined };
+const addedDirectories = ({ base, inode }: Pair): number =>
+  Number(inode?.kind === "directory") - Number(base?.kind === "directory");
 
 function statusOf({ path, base, inode }: Slot): Status | undefined {
   if (!inode) return base && "D";
   if (!base) return "A";
-  const { kind, origin } = inode.attributes;
-  return looksLike(inode.attributes, base) && (kind !== "file" || origin === path) ? undefined : "M";
+  const { attributes } = inode;
+  const hasSameBytes = attributes.kind !== "file" || sourcePathsOf(attributes).includes(path);
+  return hasSameBytes && looksLike(attributes, base) ? undefined : "M";
 }
 
 /** Whether, bytes aside, `attributes` hold nothing that `base` lacks. */
@@ -142,3 +185,7 @@ export function looksLike(attributes: Attributes, base: Baseline): boolean {
   const sameNode = kind === base.kind && target === base.target && rdev === base.rdev;
   return !altered && mode === base.mode && sameOwner && sameNode;
 }
+
+/** Whether the source's entries show in this directory. None do in one that the view made. */
+export const showsSource = (directory: Pair | undefined): boolean =>
+  !directory || (directory.base?.kind === "directory" && directory.inode?.kind === "directory");

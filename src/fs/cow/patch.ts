@@ -6,7 +6,7 @@ import { ignoreAbsence } from "../error.ts";
 import { chunksOf, closing } from "../io/files.ts";
 import type { Tree } from "../tree.ts";
 import { digestOf } from "./baseline.ts";
-import { openWithoutAtime } from "./source.ts";
+import { openWithoutAtime } from "./no-atime.ts";
 
 const LARGEST_TEXT = 64 * 1024 * 1024;
 const CONTEXT_LINES = 3;

@@ -1,34 +1,80 @@
-/** The checks that a kernel would make. The user is taken to own the view, as they would a copy. */
-import { toBytes } from "../bytes.ts";
-import { FsError } from "../error.ts";
-import { nameOf } from "../path.ts";
-import type { Changes, Stat } from "../tree.ts";
+/**
+ * Whose rights count in the view.
+ *
+ * The layer reads its source and writes its storage with this process's own rights, and applies the
+ * rules of src/fs/posix itself. Ordinarily the user is taken to own every file, as they would a
+ * copy. A program that has changed user gets that user's real rights.
+ */
+import { AsyncLocalStorage } from "node:async_hooks";
+import { currentUser, onBehalfOf, processUser, type User, withOwnRights } from "../async/caller.ts";
+import { type Metadata, NO_XATTRS } from "../posix/index.ts";
+import type { Attributes } from "./inode.ts";
 
-export const READ = 0o400;
-export const WRITE = 0o200;
-export const SEARCH = 0o100;
-export const OWNER_BITS = READ | WRITE | SEARCH;
+export const OWNER_BITS = 0o700;
 
-const LONGEST_NAME = 255;
+const callers = new AsyncLocalStorage<User>();
 
-export const USER = { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 } as const;
-
-export const now = (): bigint => BigInt(Date.now()) * 1_000_000n;
-
-export const latest = (a: bigint, b: bigint = a): bigint => (a > b ? a : b);
-
-export function checkPermission({ mode }: Pick<Stat, "mode">, permission: number): void {
-  if (USER.uid !== 0 && (mode & permission) !== permission) throw new FsError("EACCES");
+/** Every operation begins here. It sets the caller aside, for `Rights` alone to see. */
+export function entering<T>(work: () => T): T {
+  const user = currentUser();
+  return user ? callers.run(user, () => withOwnRights(work)) : work();
 }
 
-export function checkNameLength(path: string): void {
-  if (toBytes(nameOf(path)).length > LONGEST_NAME) throw new FsError("ENAMETOOLONG");
+/** The caller, if that is someone other than this process's user. */
+export const otherUser = (): User | undefined => callers.getStore();
+
+export class Rights {
+  readonly #ownsEverything: boolean;
+
+  constructor(ownsEverything: boolean) {
+    this.#ownsEverything = ownsEverything;
+  }
+
+  /** Whether no rule can refuse the caller. */
+  get isRoot(): boolean {
+    return (otherUser() ?? processUser()).uid === 0;
+  }
+
+  /** Whether a file's ACL can matter to the caller. */
+  needsAclOf({ uid }: Pick<Metadata, "uid">): boolean {
+    return !this.isRoot && !this.#isTakenAsOwner && uid !== (otherUser() ?? processUser()).uid;
+  }
+
+  /** Applies a rule of src/fs/posix to `file`, for the caller. */
+  apply<T>(file: Attributes, rule: (file: Metadata) => T): T {
+    const user = otherUser();
+    if (user) return onBehalfOf({ user }, () => rule(metadataOf(file)));
+    const isAdopted = this.#isTakenAsOwner && !this.isRoot;
+    return rule(metadataOf(file, isAdopted ? processUser().uid : undefined));
+  }
+
+  /** The same, for a rule that changes the file. Gives nothing if it does not. */
+  change(file: Attributes, rule: (file: Metadata) => Metadata): Partial<Attributes> | undefined {
+    return this.apply(file, (before) => {
+      const after = rule(before);
+      if (after === before) return undefined;
+      return {
+        mode: after.mode,
+        uid: after.uid === before.uid ? file.uid : after.uid,
+        gid: after.gid === before.gid ? file.gid : after.gid,
+        // An empty list, unlike none, tells a commit to remove the attributes that the source has.
+        xattrs: after.xattrs === before.xattrs ? file.xattrs : encodeXattrs(after.xattrs),
+      };
+    });
+  }
+
+  get #isTakenAsOwner(): boolean {
+    return this.#ownsEverything && !otherUser();
+  }
 }
 
-/** Only root gives a file away, or to a group that the user is not in. */
-export function checkOwnerChange(current: Pick<Changes, "uid" | "gid">, { uid, gid }: Changes): void {
-  if (USER.uid === 0) return;
-  const groups = [undefined, current.gid, USER.gid, ...(process.getgroups?.() ?? [])];
-  if (![undefined, current.uid ?? USER.uid].includes(uid) || !groups.includes(gid))
-    throw new FsError("EPERM");
+function metadataOf({ kind, mode, uid, gid, xattrs }: Attributes, owner = uid): Metadata {
+  const own = processUser();
+  return { kind, mode, uid: owner ?? own.uid, gid: gid ?? own.gid, xattrs: decodeXattrs(xattrs) };
 }
+
+export const decodeXattrs = (xattrs: Attributes["xattrs"]): Metadata["xattrs"] =>
+  xattrs ? new Map(xattrs.map(([name, value]) => [name, Uint8Array.fromBase64(value)])) : NO_XATTRS;
+
+export const encodeXattrs = (xattrs: Iterable<readonly [string, Uint8Array]>): [string, string][] =>
+  Array.from(xattrs, ([name, value]) => [name, value.toBase64()]);

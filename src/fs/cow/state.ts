@@ -1,87 +1,164 @@
 /** The state that a copy-on-write tree's parts share, and the one way in which it changes. */
+import { concurrently } from "../async/concurrently.ts";
 import { throwIfInterrupted, uninterruptibly } from "../async/interrupt.ts";
 import { Mutex } from "../async/mutex.ts";
-import { pace } from "../async/pace.ts";
-import { isWithin } from "../path.ts";
+import { FsError } from "../error.ts";
+import { subtree } from "../subtree.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { Contents } from "./contents.ts";
-import { type Attributes, Inode } from "./inode.ts";
+import { HardLinks } from "./hard-links.ts";
+import { type Attributes, attributesOf, dataOf, Inode, type Slot } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
-import { Ledger, load } from "./ledger.ts";
-import type { Edit, Overlay, Slot } from "./overlay.ts";
+import type { Edit, Overlay } from "./overlay.ts";
+import { entering, Rights } from "./permissions.ts";
+import { load, type Saved } from "./recovery.ts";
+import { Storage } from "./storage.ts";
+import { Watchers } from "./watchers.ts";
+
+export interface StateOptions {
+  /** Takes a snapshot of a layer that another process may have open. Every change is EROFS. */
+  readonly readOnly?: boolean;
+  /** The user has the rights that the files' real owners and modes give, and is not taken to own them. */
+  readonly sourceRights?: boolean;
+}
+
+/** The times that a path had in the view when it lost its slot. */
+interface Times {
+  readonly mtime: bigint | undefined;
+  readonly ctime: bigint;
+  /** While the source's ctime is still this, nothing has happened there since. */
+  readonly sourceCtime: bigint;
+}
 
 export class CowState {
   readonly source: Tree;
-  readonly ledger: Ledger;
+  readonly storage: Storage;
   readonly overlay: Overlay;
   readonly contents: Contents;
   readonly ids: InodeNumbers;
-  readonly scratch: Tree;
+  readonly hardLinks: HardLinks;
+  readonly watchers: Watchers;
+  readonly rights: Rights;
+  readonly rolledBack: boolean;
   readonly listeners = new Set<() => void>();
-  /** When a directory that has no slot last changed in the view. Its mtime must not go back. */
-  readonly directoryTimes = new Map<string, bigint>();
-  /** By path, the files that are in use but have no slot, since they are just as in the source. */
-  readonly #passing = new Map<string, { readonly inode: Inode; readonly sourceId: number | undefined }>();
+  /** A change that is taken back leaves no slot, but must not take the times back with it. */
+  readonly times = new Map<string, Times>();
+  isClosed = false;
+  /** By path, the open files that are just as in the source, and so have no slot. */
+  readonly #unchanged = new Map<string, Inode>();
+  /** By the id of a file of the source, the named inode that borrows its bytes. */
+  readonly #borrowers = new Map<number, Inode>();
   #lastNumber: number;
-  readonly #turns = new Mutex();
+  readonly #mutex = new Mutex();
 
   private constructor(
     source: Tree,
-    scratch: Tree,
-    ledger: Ledger,
-    contents: Contents,
+    storage: Storage,
+    saved: Saved,
     ids: InodeNumbers,
-    lastNumber: number,
+    options: StateOptions,
   ) {
     this.source = source;
-    this.scratch = scratch;
-    this.ledger = ledger;
-    this.overlay = ledger.overlay;
-    this.contents = contents;
+    this.storage = storage;
+    this.overlay = saved.overlay;
+    this.contents = new Contents(source, storage);
     this.ids = ids;
-    this.#lastNumber = lastNumber;
+    this.hardLinks = new HardLinks(source);
+    this.watchers = new Watchers(source, this.overlay, () => storage.intent?.prefix);
+    this.rights = new Rights(!options.sourceRights);
+    this.rolledBack = saved.rolledBack;
+    this.#lastNumber = saved.lastNumber;
   }
 
-  static async open(source: Tree, scratch: Tree): Promise<CowState> {
+  static async open(source: Tree, disk: Tree, directory: string, options: StateOptions): Promise<CowState> {
     const ids = new InodeNumbers();
-    const saved = await load(scratch, ids);
-    const contents = await Contents.open(source, scratch);
-    const inodes = saved.overlay.within(["/"]).flatMap(({ inode }) => (inode?.stored ? [inode] : []));
-    await contents.keepOnly(inodes);
-    return new CowState(source, scratch, await Ledger.open(scratch, saved), contents, ids, saved.lastNumber);
+    const saved = await load(subtree(disk, directory), ids);
+    const storage = new Storage(disk, directory, saved);
+    if (!options.readOnly) {
+      await storage.openForWriting(saved).catch(async (error: unknown) => {
+        await storage.close();
+        throw error;
+      });
+    }
+    const state = new CowState(source, storage, saved, ids, options);
+    await state.#identifyBorrowers();
+    return state;
+  }
+
+  checkOpen(): void {
+    if (this.isClosed) throw new FsError("ESTALE", "the copy-on-write layer has been closed");
   }
 
   /** Whatever changes the view runs here, one at a time. Looking at it never waits. */
   exclusively<T>(work: () => Promise<T>): Promise<T> {
-    return this.#turns.runExclusive(() => {
-      throwIfInterrupted();
-      return work();
-    });
+    return entering(() =>
+      this.#mutex.runExclusive(() => {
+        throwIfInterrupted();
+        this.checkOpen();
+        if (!this.storage.isWritable) throw new FsError("EROFS");
+        return work();
+      }),
+    );
+  }
+
+  /** Waits for the changes under way, runs `last` and lets go of the storage. */
+  close(last: () => Promise<void>): Promise<void> {
+    const work = async (): Promise<void> => {
+      if (this.isClosed) return;
+      try {
+        await last();
+      } finally {
+        this.isClosed = true;
+        this.watchers.close();
+        await this.storage.close();
+      }
+    };
+    return uninterruptibly(() => this.#mutex.runExclusive(work));
+  }
+
+  /** A number that no inode or data file has had. */
+  newNumber(): number {
+    return ++this.#lastNumber;
   }
 
   /** A new inode, with the caller as its user. */
   newInode(attributes: Attributes, id: number = this.ids.fresh()): Inode {
-    return this.use(new Inode(++this.#lastNumber, id, attributes));
+    return this.use(new Inode(this.newNumber(), id, attributes));
   }
 
   /** The inode of the source's file at `path`, which has no slot, with the caller as a user. */
   sourceInode(path: string, stat: Stat): Inode {
     const id = this.ids.of(stat.id);
-    const known = this.#passing.get(path);
-    if (known && (known.sourceId ?? stat.id) === stat.id) {
-      // Another name of the file may have taken its id meanwhile.
-      known.inode.id = id;
-      return this.use(known.inode);
+    const atPath = this.#unchanged.get(path);
+    const underOtherName = stat.links > 1 ? this.#borrowers.get(stat.id) : undefined;
+    const known = atPath?.sourceId === stat.id ? atPath : underOtherName;
+    if (known && this.unchangedPath(known) !== undefined) {
+      // A name of the file that was not found with the others may have taken its id meanwhile.
+      known.id = id;
+      return this.use(known);
     }
     const inode = this.newInode(attributesOf(path, stat), id);
-    if (stat.kind === "file") this.#passing.set(path, { inode, sourceId: stat.id });
+    if (stat.kind !== "file") return inode;
+    inode.sourceId = stat.id;
+    this.#unmarkUnchanged(path);
+    this.#markUnchanged(inode, path);
     return inode;
   }
 
-  /** The path of an inode that has a name but no slot. */
-  passingPath(inode: Inode): string | undefined {
+  /** For a commit, which has written `inode` to the source as the file `sourceId`. */
+  rebase(inode: Inode, sourceId: number): void {
+    this.#forgetBorrower(inode);
+    inode.sourceId = sourceId;
+  }
+
+  idOfSource(sourceId: number): number {
+    return this.#borrowers.get(sourceId)?.id ?? this.ids.of(sourceId);
+  }
+
+  /** The path of an open file that has a name but no slot. */
+  unchangedPath(inode: Inode): string | undefined {
     const { origin } = inode.attributes;
-    return origin !== undefined && this.#passing.get(origin)?.inode === inode ? origin : undefined;
+    return origin !== undefined && this.#unchanged.get(origin) === inode ? origin : undefined;
   }
 
   use(inode: Inode): Inode {
@@ -91,60 +168,107 @@ export class CowState {
 
   async release(inode: Inode): Promise<void> {
     if (--inode.users > 0) return;
-    const path = this.passingPath(inode);
-    if (path !== undefined) this.#passing.delete(path);
-    await uninterruptibly(() => this.contents.close(inode));
+    this.#unmarkUnchanged(this.unchangedPath(inode));
+    if (inode.bytes || inode.earlierBytes) await uninterruptibly(() => this.contents.close(inode));
+    if (inode.slots.size === 0 && inode.data !== undefined) await this.storage.removeData(inode.data);
   }
 
   /** Makes `edit` happen, or fails having changed nothing. */
   async save(edit: Edit): Promise<void> {
-    await this.ledger.record(edit);
+    if (!this.watchers.isIdle) await this.watchers.prepare(edit);
+    await this.storage.record(edit);
     await uninterruptibly(() => this.#apply(edit));
     for (const listener of this.listeners) listener();
   }
 
-  forgetTimes(paths: readonly string[]): void {
-    for (const directory of this.directoryTimes.keys()) {
-      if (paths.some((path) => isWithin(path, directory))) this.directoryTimes.delete(directory);
-    }
-  }
-
   async #apply(edit: Edit): Promise<void> {
-    const moved = [...edit.attributes]
-      .filter(([inode, next]) => inode.attributes.origin !== next.origin)
-      .map(([inode]) => inode);
-    const committed = moved.filter((inode) => inode.stored);
-    const displaced = this.overlay.apply(edit);
-    for (const [path, pair] of edit.slots) {
-      if (pair) this.#passing.delete(path);
-      if (pair?.inode) this.ids.hold(pair.inode.id);
+    const moved: Inode[] = [];
+    const unneeded = new Set<number | undefined>();
+    for (const [inode, next] of edit.attributes) {
+      if (inode.attributes.origin === next.origin && inode.data === dataOf(inode.number, next)) continue;
+      moved.push(inode);
+      unneeded.add(inode.data);
     }
-    for (const inode of displaced) if (inode.slots.size === 0) this.ids.release(inode.id);
-    for (const slot of this.overlay.settle()) this.#letThrough(slot);
-    // An open file must reach its new bytes before they lose their name.
-    await Promise.all(moved.map((inode) => this.contents.reopen(inode)));
-    const orphans = [...displaced, ...moved].filter((inode) => inode.stored && inode.slots.size === 0);
-    for (const inode of [...committed, ...orphans]) {
-      await this.contents.remove(inode).catch(() => {});
-      await pace();
+    const newcomers = new Set<Inode>();
+    for (const [path, pair] of edit.slots) {
+      if (pair) this.#unmarkUnchanged(path);
+      if (pair?.inode?.slots.size === 0) newcomers.add(pair.inode);
+    }
+    for (const inode of newcomers) this.#unmarkUnchanged(this.unchangedPath(inode));
+
+    const orphans = this.overlay.apply(edit).filter((inode) => inode.slots.size === 0);
+    for (const inode of orphans) {
+      // An open file with bytes of its own is no longer the source's file, and keeps the id from it.
+      if (inode.users === 0 || inode.data === undefined) this.ids.release(inode.id);
+      if (inode.users === 0) unneeded.add(inode.data);
+      this.#forgetBorrower(inode);
+    }
+    for (const inode of newcomers) inode.id = this.ids.hold(inode.id);
+    for (const inode of edit.attributes.keys()) this.#noteBorrower(inode);
+    const pruned = this.overlay.prune();
+    for (const slot of pruned) this.#showSource(slot);
+
+    // An open file must reach its new bytes before the old ones go.
+    for (const inode of moved) inode.dataStat = undefined;
+    const open = moved.filter((inode) => inode.bytes);
+    if (open.length > 0) await Promise.all(open.map((inode) => this.contents.reopen(inode)));
+    for (const data of unneeded) if (data !== undefined) await this.storage.removeData(data);
+    // The source's file shows now, and a watcher must look at it once to hear of it from there.
+    for (const { path, inode } of this.watchers.isIdle ? [] : pruned) {
+      if (inode?.kind === "file")
+        this.watchers.announce({ kind: "attributes", path, isDirectory: false, silent: true });
     }
   }
 
   /** The source shows at this path again, and carries on as the same file. */
-  #letThrough({ path, base, inode }: Slot): void {
-    if (!inode) return;
-    this.ids.release(inode.id, base?.id);
-    const { kind, mtime } = inode.attributes;
-    if (kind === "file" && inode.users > 0) this.#passing.set(path, { inode, sourceId: base?.id });
-    if (kind === "directory" && mtime !== undefined) this.directoryTimes.set(path, mtime);
+  #showSource({ path, base, inode }: Slot): void {
+    if (!inode || !base) return;
+    this.ids.release(inode.id, base.id ?? inode.sourceId);
+    this.#forgetBorrower(inode);
+    const { kind, origin, mtime, ctime = base.ctime } = inode.attributes;
+    if (origin === path && inode.users > 0) this.#markUnchanged(inode, path);
+    if (ctime === base.ctime) this.times.delete(path);
+    else
+      this.times.set(path, {
+        mtime: kind === "directory" ? mtime : undefined,
+        ctime,
+        sourceCtime: base.ctime,
+      });
   }
-}
 
-/** The attributes of an inode that stands for the source's `path`, but for those that cost a call. */
-export function attributesOf(
-  path: string,
-  { kind, mode, uid, gid, rdev, atime, mtime, ctime }: Stat,
-): Attributes {
-  const common = { kind, mode, uid, gid, ctime };
-  return kind === "file" ? { ...common, origin: path } : { ...common, rdev, atime, mtime };
+  #markUnchanged(inode: Inode, path: string): void {
+    this.#unchanged.set(path, inode);
+    this.#noteBorrower(inode);
+  }
+
+  #unmarkUnchanged(path: string | undefined): void {
+    const inode = path === undefined ? undefined : this.#unchanged.get(path);
+    if (path === undefined || !inode) return;
+    this.#unchanged.delete(path);
+    this.#forgetBorrower(inode);
+  }
+
+  #noteBorrower(inode: Inode): void {
+    const { sourceId, attributes, slots } = inode;
+    const isNamed = slots.size > 0 || this.unchangedPath(inode) !== undefined;
+    if (attributes.origin === undefined || !isNamed) this.#forgetBorrower(inode);
+    else if (sourceId !== undefined && !this.#borrowers.get(sourceId)?.slots.size)
+      this.#borrowers.set(sourceId, inode);
+  }
+
+  #forgetBorrower(inode: Inode): void {
+    const { sourceId } = inode;
+    if (sourceId !== undefined && this.#borrowers.get(sourceId) === inode) this.#borrowers.delete(sourceId);
+  }
+
+  /** The journal has no ids. A file that still is the source's gets the id that it had before. */
+  async #identifyBorrowers(): Promise<void> {
+    const inodes = new Set(Array.from(this.overlay.all(), ({ inode }) => inode));
+    const borrowers = [...inodes].filter((inode): inode is Inode => inode?.attributes.origin !== undefined);
+    await concurrently(borrowers, async (inode) => {
+      inode.sourceId = (await this.contents.stat(inode).catch(() => undefined))?.id;
+      if (inode.sourceId !== undefined) inode.id = this.ids.hold(this.ids.of(inode.sourceId));
+      this.#noteBorrower(inode);
+    });
+  }
 }

@@ -1,79 +1,111 @@
-import { FsError } from "../error.ts";
+import { FsError, ignoreAbsence } from "../error.ts";
 import { readXattrs } from "../io/copy.ts";
 import { parentOf } from "../path.ts";
+import type { Notice, Stat } from "../tree.ts";
 import { baselineOf } from "./baseline.ts";
-import type { Attributes, Inode } from "./inode.ts";
-import { type Edit, NOTHING, type Pair } from "./overlay.ts";
-import { latest, now } from "./permissions.ts";
-import { attributesOf, type CowState } from "./state.ts";
+import { now } from "./clock.ts";
+import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
+import { fromSource } from "./lookup.ts";
+import { type Edit, NOTHING, type Pair, showsSource } from "./overlay.ts";
+import { encodeXattrs } from "./permissions.ts";
+import type { CowState } from "./state.ts";
 
-/** An edit in the making. Nothing of it shows until all of it does. */
+/** An edit that is being put together. Nothing of it shows until all of it does. */
 export class Transaction {
-  readonly #layer: CowState;
+  readonly #state: CowState;
   readonly #edit: Edit = { slots: new Map(), attributes: new Map() };
   readonly #used: Inode[] = [];
-  /** The inodes for which it has stored bytes. */
-  readonly #filled: Inode[] = [];
+  /** The data files that it has filled, with their inodes and sizes. */
+  readonly #copies: { inode: Inode; data: number; size: number }[] = [];
+  readonly #announcements: (() => void)[] = [];
 
-  private constructor(layer: CowState) {
-    this.#layer = layer;
+  private constructor(state: CowState) {
+    this.#state = state;
   }
 
-  /** Saves what `work` drafts, unless it fails. The caller is in `layer.exclusively`. */
-  static async run<T>(layer: CowState, work: (draft: Transaction) => Promise<T> | T): Promise<T> {
-    const draft = new Transaction(layer);
+  /** Saves the edit that `work` makes, unless it fails. The caller is in `state.exclusively`. */
+  static async run<T>(state: CowState, work: (transaction: Transaction) => Promise<T> | T): Promise<T> {
+    const transaction = new Transaction(state);
+    const copies = transaction.#copies;
     try {
-      const result = await work(draft);
-      await layer.save(draft.#edit);
+      const result = await work(transaction);
+      // These bytes were safe in the source, so the journal must never name a copy that is not.
+      const filled = copies.filter(({ size }) => size > 0).map(({ data }) => data);
+      if (filled.length > 0) await state.storage.syncData(filled);
+      await state.save(transaction.#edit);
+      for (const { inode, size } of copies) inode.leastSize = size;
+      for (const announce of transaction.#announcements) announce();
       return result;
     } catch (error) {
-      const unsaved = draft.#filled.filter((inode) => !inode.stored || inode.slots.size === 0);
-      for (const inode of unsaved) await layer.contents.remove(inode);
+      for (const { inode, data } of copies) if (inode.data !== data) await state.storage.removeData(data);
       throw error;
     } finally {
-      for (const inode of draft.#used) await layer.release(inode);
+      for (const inode of transaction.#used) await state.release(inode);
     }
   }
 
-  /** The inode that shows at `path`. If that is the source's file, it gets a slot; no bytes are copied. */
-  async take(path: string): Promise<Inode> {
+  /**
+   * The inode that shows at `path`. If that is the source's file, it gets a slot under each of its
+   * names; no bytes are copied. `stat` is the source's, if the caller has just asked for it.
+   */
+  async take(path: string, stat?: Stat): Promise<Inode> {
     const known = this.#pair(path);
     if (known && !known.inode) throw new FsError("ENOENT");
     if (known?.inode) return known.inode;
     if (path !== "/") await this.take(parentOf(path));
-    return this.restore(path);
+    return this.restore(path, stat);
   }
 
   /** Makes `path`, whose directory has been taken, show what the source has there now. */
-  async restore(path: string): Promise<Inode> {
-    const { source, directoryTimes } = this.#layer;
-    const stat = await source.stat(path);
-    const inode = this.#layer.sourceInode(path, stat);
+  async restore(path: string, known?: Stat): Promise<Inode> {
+    const state = this.#state;
+    const stat = known ?? (await state.source.stat(path));
+    const inode = state.sourceInode(path, stat);
     this.#used.push(inode);
-    const base = await baselineOf(source, path, stat);
-    const found = await readXattrs(source, path);
-    this.#edit.slots.set(path, { base, inode });
+    const base = await baselineOf(state.source, path, stat);
+    const xattrs = await readXattrs(state.source, path);
+    const aliases = (await state.hardLinks.othersOf(path, stat)).filter((other) => this.#showsSource(other));
+    const otherLinks = stat.kind === "file" ? Math.max(0, stat.links - 1 - aliases.length) : 0;
+    this.set(path, { base, inode });
     this.#edit.attributes.set(inode, {
-      ...attributesOf(path, stat),
-      ...(stat.kind === "directory" && { mtime: latest(stat.mtime, directoryTimes.get(path)) }),
+      ...attributesOf(path, fromSource(state, path, stat)),
+      ...(aliases.length > 0 && { aliases }),
+      otherLinks: otherLinks || undefined,
       target: base.target,
-      xattrs: found.length > 0 ? found.map(([name, value]) => [name, value.toBase64()]) : undefined,
+      xattrs: xattrs.length > 0 ? encodeXattrs(xattrs) : undefined,
     });
+    for (const alias of aliases) {
+      await this.take(parentOf(alias));
+      this.set(alias, { base, inode });
+    }
     return inode;
   }
 
   /** Takes away what shows at `path`, whose directory has been taken. */
-  async clear(path: string): Promise<void> {
-    const { source } = this.#layer;
-    const base = this.#pair(path)
-      ? this.#pair(path)?.base
-      : await baselineOf(source, path, await source.stat(path));
+  async clear(path: string, stat?: Stat): Promise<void> {
+    const { source } = this.#state;
+    const pair = this.#pair(path);
+    const base = pair ? pair.base : await baselineOf(source, path, stat ?? (await source.stat(path)));
     this.set(path, { base, inode: undefined });
+  }
+
+  /** Takes away a name for good. A file that has others, or is open, shows that in its ctime. */
+  async unlink(path: string, stat?: Stat): Promise<void> {
+    if (stat?.kind === "file" && stat.links > 1) await this.take(path, stat);
+    const inode = this.#pair(path)?.inode;
+    await this.clear(path, stat);
+    if (!inode) return;
+    const paths = sourcePathsOf(this.attributes(inode));
+    if (inode.slots.size < 2 && paths.length < 2 && inode.users === 0) return;
+    // It is better borrowed from a name that stays.
+    const reordered = paths[0] === path ? borrowing([...paths.slice(1), path]) : undefined;
+    this.update(inode, { ...reordered });
+    this.announceFile(inode, "attributes");
   }
 
   /** Puts `inode` at a path where nothing shows. */
   put(path: string, inode: Inode): void {
-    this.set(path, { ...(this.#pair(path) ?? NOTHING), inode });
+    this.set(path, { base: (this.#pair(path) ?? NOTHING).base, inode });
   }
 
   /** With undefined, `path` and all beneath it show the source again. */
@@ -81,15 +113,13 @@ export class Transaction {
     this.#edit.slots.set(path, pair);
   }
 
-  async add(path: string, attributes: Attributes): Promise<Inode> {
-    const inode = this.#layer.newInode(attributes);
+  /** A new inode. It has no name until it is `put`. */
+  async create(attributes: Attributes): Promise<Inode> {
+    const { contents, storage } = this.#state;
+    const inode = this.#state.newInode(attributes);
     this.#used.push(inode);
-    if (inode.stored) {
-      this.#filled.push(inode);
-      await this.#layer.contents.create(inode);
-    }
+    if (inode.data !== undefined) contents.adopt(inode, await storage.createData(inode.data));
     this.#edit.attributes.set(inode, attributes);
-    this.put(path, inode);
     return inode;
   }
 
@@ -97,28 +127,72 @@ export class Transaction {
     return this.#edit.attributes.get(inode) ?? inode.attributes;
   }
 
+  /** Changes some attributes, and the ctime unless `changes` give one. */
   update(inode: Inode, changes: Partial<Attributes>): void {
-    this.#edit.attributes.set(inode, { ...this.attributes(inode), ctime: now(), ...changes });
+    this.replace(inode, { ...this.attributes(inode), ctime: now(), ...changes });
   }
 
-  /** Notes that an entry of `directory` changed. Its mtime always moves, as caches rely on that. */
+  replace(inode: Inode, attributes: Attributes): void {
+    this.#edit.attributes.set(inode, attributes);
+  }
+
+  /** Notes that an entry of `directory` changed. */
   touch(directory: Inode): void {
-    const [time, { mtime }] = [now(), this.attributes(directory)];
-    const sameTick = mtime !== undefined && mtime >= time && mtime < now() + 1_000_000n;
-    this.update(directory, { mtime: sameTick ? mtime + 1n : time });
+    const time = now();
+    this.update(directory, { mtime: time, ctime: time });
   }
 
-  /** Gives a regular file bytes of its own, no more than `limit` of them, if it has none. */
+  /**
+   * Gives a regular file bytes of its own, no more than `limit` of them, if it has none. A file that
+   * is emptied gets a new data file too, if the old one is what a power cut would bring back.
+   */
   async copyUp(inode: Inode, limit?: number): Promise<void> {
-    if (this.attributes(inode).origin === undefined) return;
-    this.#used.push(this.#layer.use(inode));
-    this.#filled.push(inode);
-    await this.#layer.contents.copyUp(inode, limit);
-    this.update(inode, { origin: undefined, atime: undefined, mtime: undefined });
+    const state = this.#state;
+    const attributes = this.attributes(inode);
+    const current = dataOf(inode.number, attributes);
+    if (current !== undefined && !(limit === 0 && state.storage.isInCheckpoint(current))) return;
+    this.#used.push(state.use(inode));
+    const copy = { inode, data: state.newNumber(), size: 0 };
+    this.#copies.push(copy);
+    copy.size = await state.contents.copy(inode, attributes, copy.data, limit);
+    this.update(inode, {
+      ...borrowing([]),
+      data: copy.data,
+      atime: undefined,
+      mtime: undefined,
+      ctime: undefined,
+    });
+  }
+
+  /** Tells watchers, once the edit is saved. */
+  announce(notice: Notice): void {
+    this.#announcements.push(() => this.#state.watchers.announce(notice));
+  }
+
+  announceFile(inode: Inode, kind: Notice["kind"], via?: string): void {
+    this.#announcements.push(() => this.#state.watchers.announceFile(inode, kind, via));
+  }
+
+  /** Gives an open file a slot if it has none. If the source has removed or replaced it, it has no name. */
+  async takeOpen(inode: Inode, openedAs: string | undefined): Promise<Inode> {
+    const state = this.#state;
+    const origin = state.unchangedPath(inode);
+    if (origin === undefined) return inode;
+    for (const path of new Set([openedAs ?? origin, origin])) {
+      const stat = this.#showsSource(path) && (await state.source.stat(path).catch(ignoreAbsence));
+      if (stat && (await this.take(path, stat)) === inode) break;
+    }
+    return inode;
   }
 
   #pair(path: string): Pair | undefined {
-    const pair = this.#edit.slots.get(path) ?? this.#layer.overlay.get(path);
-    return pair && { base: pair.base, inode: pair.inode };
+    return this.#edit.slots.get(path) ?? this.#state.overlay.get(path);
+  }
+
+  /** Whether `path` has no slot, and lies in a directory in which the source shows. */
+  #showsSource(path: string): boolean {
+    if (this.#pair(path)) return false;
+    const directory = this.#pair(parentOf(path));
+    return directory ? showsSource(directory) : path === "/" || this.#showsSource(parentOf(path));
   }
 }

@@ -1,9 +1,10 @@
 /** Copying a file's bytes and attributes between any two trees. */
-
 import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
+import { SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
+import { ACCESS_ACL, aclGrants, parseAcl } from "../posix/acl.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import { writeAll } from "./files.ts";
 
@@ -11,17 +12,19 @@ const SMALLEST_PIECE = 16 * 1024;
 const LARGEST_PIECE = 4 * 1024 * 1024;
 const BLOCK_SIZE = 512;
 const HOLE = Buffer.alloc(64 * 1024);
-const SET_ID_BITS = 0o6000;
+const GROUP_BITS = 0o070;
 
 export type ExtendedAttribute = readonly [name: string, value: Uint8Array];
 
-type Readable = Pick<Handle, "fd" | "read" | "stat">;
+type Readable = Pick<Handle, "fd" | "readFd" | "read" | "seek" | "stat">;
 
 export interface CopyOptions {
   /** Copy no more than this many bytes. */
   readonly limit?: number | undefined;
   /** The destination has old bytes, which are written over and then cut off. */
   readonly overwrite?: boolean;
+  /** The attributes of the file to copy, if the caller has just asked for them. */
+  readonly stat?: Pick<Stat, "size" | "blocks"> | undefined;
   /** Told the number of bytes in each piece. */
   readonly onCopied?: (count: number) => void;
 }
@@ -29,14 +32,21 @@ export interface CopyOptions {
 /** Fills the regular file `to` with the bytes of `from`. A sparse file stays sparse. */
 export async function copyBytes(from: Readable, to: Handle, options: CopyOptions = {}): Promise<void> {
   const { limit = Number.POSITIVE_INFINITY, overwrite, onCopied } = options;
-  const { size, blocks } = await from.stat();
+  const { size, blocks } = options.stat ?? (await from.stat());
   const sparse = !overwrite && size > HOLE.length && blocks * BLOCK_SIZE < size;
   const end = Math.min(size, limit);
-  let offset = sparse ? 0 : await copyInKernel(from, to, end, onCopied);
+  // Asked for one byte more than there should be, the kernel also tells that the file ends there.
+  let offset = sparse || size === 0 ? 0 : await copyInKernel(from, to, Math.min(size + 1, limit), onCopied);
+  if (offset === size && size > 0 && !overwrite) return;
   // The size is only a hint: files in /proc have none, and any file may grow.
   const buffer = Buffer.allocUnsafe(Math.min(Math.max(end - offset, SMALLEST_PIECE), LARGEST_PIECE));
   while (offset < limit) {
     await pace();
+    if (sparse && offset < end) {
+      const data = Math.min(await nextData(from, offset, size), end);
+      onCopied?.(data - offset);
+      offset = data;
+    }
     const count = await from.read(buffer.subarray(0, Math.min(buffer.length, limit - offset)), offset);
     if (count === 0) break;
     await (sparse ? writeAroundHoles : writeAll)(to, buffer.subarray(0, count), offset);
@@ -54,15 +64,27 @@ async function copyInKernel(
   onCopied: CopyOptions["onCopied"],
 ): Promise<number> {
   let offset = 0;
-  while (offset < end && isLinux && from.fd !== undefined && to.fd !== undefined) {
+  while (offset < end && isLinux) {
+    const fd = from.fd ?? from.readFd;
+    if (fd === undefined || to.fd === undefined) break;
     const at = (): BigInt64Array => BigInt64Array.of(BigInt(offset));
-    const count = libc.copy_file_range(from.fd, at(), to.fd, at(), Math.min(end - offset, LARGEST_PIECE), 0);
+    const wanted = Math.min(end - offset, LARGEST_PIECE);
+    const count = libc.copy_file_range(fd, at(), to.fd, at(), wanted, 0);
     if (count <= 0) break;
     offset += count;
     onCopied?.(count);
+    if (count < wanted) break;
     await pace();
   }
   return offset;
+}
+
+/** Where the hole at `offset` ends, or `offset` if there is none or the file cannot tell. */
+async function nextData(file: Readable, offset: number, size: number): Promise<number> {
+  const found = await file
+    .seek?.(offset, "data")
+    .catch((error: unknown) => (hasCode(error, "ENXIO") ? size : ignoreRefusal(error)));
+  return found ?? offset;
 }
 
 async function writeAroundHoles(to: Handle, data: Uint8Array, offset: number): Promise<void> {
@@ -80,6 +102,10 @@ export function ignoreRefusal(error: unknown): undefined {
   if (hasCode(error, "EPERM", "EACCES", "ENOTSUP", "ENOSYS", "EINVAL", "ENODATA")) return undefined;
   throw error;
 }
+
+/** False if the tree or the user's rights do not allow it. */
+const isGranted = async (change: Promise<void> | undefined): Promise<boolean> =>
+  (await change?.then(() => true, ignoreRefusal)) ?? false;
 
 export async function readXattrs({ xattrs }: Tree, path: string): Promise<ExtendedAttribute[]> {
   const found: ExtendedAttribute[] = [];
@@ -99,8 +125,9 @@ export interface CopiedAttributes extends Pick<Stat, "kind" | "mode"> {
 }
 
 /**
- * Gives `path` the attributes of `like`, as `cp -p` does: the mode for certain, and the rest as
- * far as the tree and the user's rights allow. Set-id bits never pass to a different owner.
+ * Gives `path` the attributes of `like`, as `cp -p` does: the mode for certain, and the rest as far
+ * as the tree and the user's rights allow. What cannot be kept never widens anyone's rights: set-id
+ * bits do not pass to a different owner, and without its ACL the group does not get the ACL's mask.
  */
 export async function copyAttributes(
   tree: Tree,
@@ -109,29 +136,36 @@ export async function copyAttributes(
   xattrs: readonly ExtendedAttribute[],
 ): Promise<void> {
   const { kind, atime, mtime } = like;
-  const current = await tree.stat(path);
-  const mode = (await copyOwner(tree, path, like, current)) ? like.mode : like.mode & ~SET_ID_BITS;
-  for (const [name, value] of xattrs) await tree.xattrs?.set(path, name, value).catch(ignoreRefusal);
-  const mayDiffer = mode !== current.mode || (mode & SET_ID_BITS) !== 0 || xattrs.length > 0;
-  const required = kind !== "symlink" && mayDiffer ? { mode } : undefined;
-  try {
-    await tree.setattr(path, { ...required, atime, mtime });
-  } catch (error) {
-    ignoreRefusal(error);
-    if (required) await tree.setattr(path, required);
-  }
+  let { mode } = like;
+  if (!(await copyOwner(tree, path, like))) mode &= ~(SET_USER_ID | SET_GROUP_ID);
+  // The ACL comes last, since it can take away the right to set the others.
+  const acl = xattrs.find(([name]) => name === ACCESS_ACL)?.[1];
+  for (const [name, value] of xattrs)
+    if (name !== ACCESS_ACL) await isGranted(tree.xattrs?.set(path, name, value));
+  if (acl && !(await isGranted(tree.xattrs?.set(path, ACCESS_ACL, acl))))
+    mode &= ~GROUP_BITS | groupBitsOf(acl);
+
+  const isLink = kind === "symlink";
+  if ((await isGranted(tree.setattr(path, isLink ? { atime, mtime } : { mode, atime, mtime }))) || isLink)
+    return;
+  if ((await tree.stat(path)).mode !== mode) await tree.setattr(path, { mode });
+  else await isGranted(tree.setattr(path, { atime, mtime }));
 }
 
 /** Whether `path` now has the owner and group of `like`. */
-async function copyOwner(tree: Tree, path: string, like: CopiedAttributes, current: Stat): Promise<boolean> {
+async function copyOwner(tree: Tree, path: string, like: CopiedAttributes): Promise<boolean> {
+  if ((like.uid ?? like.gid) === undefined) return true;
+  const current = await tree.stat(path);
   const { uid = current.uid, gid = current.gid } = like;
   if (uid === current.uid && gid === current.gid) return true;
-  try {
-    await tree.setattr(path, { uid, gid });
-    return true;
-  } catch (error) {
-    ignoreRefusal(error);
-    await tree.setattr(path, { gid }).catch(ignoreRefusal);
-    return false;
-  }
+  if (await isGranted(tree.setattr(path, { uid, gid }))) return true;
+  await isGranted(tree.setattr(path, { gid }));
+  return false;
+}
+
+/** What an access ACL grants to the owning group, as the group's bits of a mode. */
+function groupBitsOf(bytes: Uint8Array): number {
+  const [acl, nobody] = [parseAcl(bytes), -1];
+  const granted = [4, 2, 1].filter((bit) => aclGrants(acl, bit, nobody, nobody, (gid) => gid === nobody));
+  return granted.reduce((bits, bit) => bits | (bit << 3), 0);
 }

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import {
   appendFileSync,
+  chmodSync,
   existsSync,
   linkSync,
   readdirSync,
@@ -18,10 +19,16 @@ import { MemoryTree } from "../../../src/fs/memory/index.ts";
 import { readOnly } from "../../../src/fs/read-only.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { codeOf, conformance, get, mkdir, names, put } from "../../support/conformance.ts";
+import { posixConformance } from "../../support/posix-conformance.ts";
 import { scratch } from "../../support/scratch.ts";
 import { changesOf, layerOver, removeAll, snapshot } from "./support.ts";
 
 conformance("a copy-on-write layer", async () => (await layerOver({}, readOnly)).cow);
+posixConformance("a copy-on-write layer", async () => {
+  const { cow, root } = await layerOver({}, readOnly);
+  chmodSync(root, 0o755);
+  return cow;
+});
 conformance("a layer over memory", () => CowTree.open(new MemoryTree(), scratch()));
 conformance("a directory that a layer has emptied", async () => {
   const { cow } = await layerOver({ "top/f": "old", "top/d/f": "old", "top/a/f": "old", "top/b": "old" });
@@ -95,14 +102,15 @@ describe("copy-up", () => {
     expect(await get(cow, "/f")).toBe("Xriginal");
   });
 
-  test("parts a file from its other names in the source", async () => {
+  test("shows under the file's other names in the source", async () => {
     const { cow, root } = await layerOver({ a: "shared" });
     linkSync(`${root}/a`, `${root}/b`);
     const files = [await cow.open("/a", { write: true }), await cow.open("/b", { write: true })];
     for (const [at, file] of files.entries()) await closing(file, () => writeAll(file, Buffer.from("*"), at));
-    expect((await cow.stat("/a")).id).not.toBe((await cow.stat("/b")).id);
+    expect((await cow.stat("/a")).id).toBe((await cow.stat("/b")).id);
     await cow.commit();
-    expect([await get(cow, "/a"), await get(cow, "/b")]).toEqual(["*hared", "s*ared"]);
+    expect([await get(cow, "/a"), await get(cow, "/b")]).toEqual(["**ared", "**ared"]);
+    expect(statSync(`${root}/a`).ino).toBe(statSync(`${root}/b`).ino);
   });
 
   test("is shared by writers that start at once", async () => {
@@ -236,7 +244,7 @@ describe("the scratch directory", () => {
     await put(cow, "/f", "work");
     appendFileSync(`${state}/journal`, "not an edit\n");
     await expect(reopen()).rejects.toThrow("the journal is damaged");
-    writeFileSync(`${state}/journal`, "frg copy-on-write layer, format 2\n");
+    writeFileSync(`${state}/journal`, "frg copy-on-write layer, format 3\n");
     await expect(reopen()).rejects.toThrow("this version of frg");
     expect(stored(state).length).toBe(1);
   });

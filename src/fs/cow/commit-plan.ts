@@ -1,0 +1,155 @@
+/** Decides how each change will reach the source. It only looks at the source. */
+import { concurrently } from "../async/concurrently.ts";
+import { child, parentOf } from "../path.ts";
+import type { Kind, Stat } from "../tree.ts";
+import { type ConflictCheck, ConflictError, holdsHiddenFile } from "./conflicts.ts";
+import { type Inode, type Slot, sourcePathsOf } from "./inode.ts";
+import { looksLike } from "./overlay.ts";
+import type { Selection } from "./selection.ts";
+import type { CowState } from "./state.ts";
+
+/** A name that the view has for a file. */
+export interface Named {
+  readonly path: string;
+  readonly inode: Inode;
+}
+
+/** A name that is made from one which the source has. */
+export interface Derived extends Named {
+  readonly from: string;
+}
+
+export interface Removal {
+  readonly path: string;
+  readonly kind: Kind;
+}
+
+/** Each list has a directory before its entries. */
+export class CommitPlan {
+  /** New directories, and files that are written anew. */
+  readonly copies: Named[] = [];
+  /** Files whose attributes are set where they are. */
+  readonly inPlace: Named[] = [];
+  readonly renames: Derived[] = [];
+  readonly links: Derived[] = [];
+  /** By the path that needs their place, the files that must go first, since no rename replaces them. */
+  readonly obstacles = new Map<string, Removal[]>();
+  readonly removals: Removal[] = [];
+  /** The paths that the view has deleted. */
+  readonly deleted = new Set<string>();
+  /** The directories that get the view's attributes, and those of them that the view made. */
+  readonly directories: Named[] = [];
+  readonly newDirectories = new Set<string>();
+  /** What the source had at each path when the plan was made. */
+  readonly current = new Map<string, Stat | undefined>();
+
+  readonly #state: CowState;
+  readonly #check: ConflictCheck;
+  readonly #selection: Selection;
+  /** The names, by file, that are still to be decided. */
+  readonly #undecided = new Map<Inode, string[]>();
+
+  constructor(state: CowState, check: ConflictCheck, selection: Selection) {
+    this.#state = state;
+    this.#check = check;
+    this.#selection = selection;
+  }
+
+  /** The first step. Returns the paths that will lose their bytes before the view's files are in place. */
+  async findReplaced(): Promise<string[]> {
+    const { slots } = this.#check;
+    const doomed = new Set<string>();
+    for (const slot of slots) {
+      const { path, inode } = slot;
+      const current = await this.#check.sourceStat(path);
+      this.current.set(path, current);
+      const mustGo = current && (!inode || (inode.kind === "directory") !== (current.kind === "directory"));
+      if (mustGo && !doomed.has(path)) {
+        const removals = await this.#allBeneath(path, current.kind);
+        for (const removal of removals) doomed.add(removal.path);
+        if (inode) this.obstacles.set(path, removals);
+        else for (const removal of removals) this.removals.push(removal);
+      }
+      if (!inode) this.deleted.add(path);
+      else if (inode.kind === "directory") this.#planDirectory(slot, inode, current);
+      else this.#undecided.getOrInsertComputed(inode, () => []).push(path);
+    }
+    this.#planInPlace();
+    const overwritten = [...this.#undecided.values()].flat().filter((path) => this.current.get(path));
+    return [...overwritten, ...[...this.obstacles.values()].flat().map(({ path }) => path)];
+  }
+
+  /** The second step, for when no file borrows from those paths any more. */
+  planFiles(): void {
+    const changedInPlace = new Map(this.inPlace.map(({ path, inode }) => [inode, path]));
+    for (const [inode, paths] of this.#undecided) {
+      const leaving = sourcePathsOf(inode.attributes).filter((from) => this.#canRename(from, inode));
+      let existing = changedInPlace.get(inode) ?? this.#unchangedNameOf(inode);
+      for (const path of paths) {
+        const from = leaving.shift();
+        if (from !== undefined) this.renames.push({ path, inode, from });
+        else if (existing !== undefined) this.links.push({ path, inode, from: existing });
+        else this.copies.push({ path, inode });
+        existing ??= path;
+      }
+    }
+  }
+
+  /** The directories of the source whose entries will change. */
+  changedDirectories(): string[] {
+    const removed = [...this.obstacles.values(), this.removals].flat();
+    const changed = [...this.copies, ...this.renames, ...this.links, ...removed].map(({ path }) => path);
+    // An earlier attempt may have removed a name without syncing its directory.
+    return [...new Set([...changed, ...this.deleted].map(parentOf))];
+  }
+
+  #planDirectory(slot: Slot, inode: Inode, current: Stat | undefined): void {
+    const { path, base, status } = slot;
+    if (current?.kind !== "directory") this.copies.push({ path, inode });
+    const isNew = current?.kind !== "directory" || base?.kind !== "directory";
+    if (isNew) this.newDirectories.add(path);
+    if (isNew || (status && this.#selection.slots.has(slot))) this.directories.push({ path, inode });
+  }
+
+  /** A file is changed where it is only if every name of it is meant: others must not change with it. */
+  #planInPlace(): void {
+    for (const [inode, paths] of this.#undecided) {
+      const sourcePaths = sourcePathsOf(inode.attributes);
+      const own = paths.filter((path) => sourcePaths.includes(path));
+      if (own.length === 0 || own.some((path) => this.current.get(path)?.links !== own.length)) continue;
+      for (const path of own) this.inPlace.push({ path, inode });
+      this.#undecided.set(
+        inode,
+        paths.filter((path) => !own.includes(path)),
+      );
+    }
+  }
+
+  /** Whether all that the view did with the source's `from` was to give it another name. */
+  #canRename(from: string, inode: Inode): boolean {
+    const { overlay } = this.#state;
+    const base = this.deleted.has(from) ? overlay.get(from)?.base : undefined;
+    if (!base || !this.current.get(from) || overlay.borrowersOf(from).length > 1) return false;
+    return looksLike(inode.attributes, base);
+  }
+
+  #unchangedNameOf(inode: Inode): string | undefined {
+    return inode.slots.values().find(({ path, status }) => !status && !this.#selection.isException(path))
+      ?.path;
+  }
+
+  async #allBeneath(top: string, kind: Kind): Promise<Removal[]> {
+    const found: Removal[][] = [];
+    for (let level: Removal[] = [{ path: top, kind }]; level.length > 0; ) {
+      found.push(level);
+      const directories = level.filter((removal) => removal.kind === "directory");
+      const listings = await concurrently(directories, async ({ path }) =>
+        (await this.#state.source.list(path)).map(({ name, kind }) => ({ path: child(path, name), kind })),
+      );
+      level = listings.flat();
+      if (level.some(({ path }) => this.#selection.isException(path)))
+        throw new ConflictError([holdsHiddenFile(top)]);
+    }
+    return found.flat();
+  }
+}

@@ -1,0 +1,107 @@
+/**
+ * What a commit has done to the source and has yet to tell the overlay. Once told, a slot has nothing
+ * left to say and goes, and its data file with it. So the source is synced first.
+ */
+import { concurrently } from "../async/concurrently.ts";
+import { syncFiles } from "../durability.ts";
+import { ignoreAbsence } from "../error.ts";
+import type { Stat } from "../tree.ts";
+import type { Baseline } from "./baseline.ts";
+import type { Named } from "./commit-plan.ts";
+import { attributesOf, borrowing, type Inode, sourcePathsOf } from "./inode.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
+
+export class CommitRecord {
+  /** Files whose attributes, and directories whose entries, have changed since the last sync. */
+  readonly unsynced = new Set<string>();
+  readonly #state: CowState;
+  readonly #absent = new Set<string>();
+  readonly #files = new Map<Inode, string[]>();
+  /** With whether each has been given its attributes. */
+  readonly #directories = new Map<Inode, { readonly path: string; readonly isFinished: boolean }>();
+  readonly #stats = new Map<string, Stat | undefined>();
+
+  constructor(state: CowState) {
+    this.#state = state;
+  }
+
+  /** The source has none of what it had at and beneath `path`. */
+  removed(path: string): void {
+    this.#absent.add(path);
+  }
+
+  placed({ path, inode }: Named): void {
+    if (inode.kind === "directory") this.#directories.set(inode, { path, isFinished: false });
+    else this.#files.getOrInsertComputed(inode, () => []).push(path);
+  }
+
+  async finished({ path, inode }: Named): Promise<void> {
+    this.#stats.set(path, await this.#state.source.stat(path));
+    this.#directories.set(inode, { path, isFinished: true });
+  }
+
+  /** Looks at what has been placed. Call it before a directory gets a mode that may keep us out. */
+  async examine(): Promise<void> {
+    const paths = Array.from(this.#directories.values(), ({ path }) => path);
+    for (const [inode, placed] of this.#files) paths.push(...placed, ...sourcePathsOf(inode.attributes));
+    await concurrently(
+      paths.filter((path) => !this.#stats.has(path)),
+      async (path) => this.#stats.set(path, await this.#state.source.stat(path).catch(ignoreAbsence)),
+    );
+  }
+
+  async sync(): Promise<void> {
+    await syncFiles(this.#state.source, [...this.unsynced]);
+    this.unsynced.clear();
+  }
+
+  async save(): Promise<void> {
+    const { overlay, watchers } = this.#state;
+    await this.examine();
+    await this.sync();
+    // The source's notices of all this are to be heard while the slots still shadow them.
+    await watchers.flush();
+    await Transaction.run(this.#state, (edit) => {
+      for (const { path, base, inode } of overlay.within([...this.#absent])) {
+        if (base) edit.set(path, { base: undefined, inode });
+      }
+      for (const [inode, { path, isFinished }] of this.#directories)
+        this.#saveDirectory(edit, path, inode, isFinished);
+      for (const [inode, paths] of this.#files) this.#saveFile(edit, paths, inode);
+    });
+    for (const done of [this.#absent, this.#files, this.#directories, this.#stats]) done.clear();
+  }
+
+  #saveDirectory(edit: Transaction, path: string, inode: Inode, isFinished: boolean): void {
+    const stat = this.#stats.get(path);
+    if (stat?.kind !== "directory") return;
+    const { xattrs } = inode.attributes;
+    edit.set(path, { base: baselineFrom(stat, inode), inode });
+    if (isFinished) edit.replace(inode, { ...attributesOf(path, stat), xattrs });
+    else edit.replace(inode, { ...inode.attributes, altered: true });
+    edit.announceFile(inode, "attributes");
+  }
+
+  /** A path that someone has removed already remains a change. */
+  #saveFile(edit: Transaction, placed: readonly string[], inode: Inode): void {
+    const [path = ""] = placed;
+    const stat = this.#stats.get(path);
+    if (stat?.kind !== inode.kind) return;
+    const isSameFile = (other: string): boolean => this.#stats.get(other)?.id === stat.id;
+    const base = baselineFrom(stat, inode);
+    // A source without hard links has been given a copy for each name.
+    for (const name of placed) edit.set(name, isSameFile(name) ? { base, inode } : undefined);
+    const { target, xattrs } = inode.attributes;
+    this.#state.rebase(inode, stat.id);
+    const names = [...new Set([...placed, ...sourcePathsOf(inode.attributes)])].filter(isSameFile);
+    const otherLinks = Math.max(0, stat.links - names.length) || undefined;
+    const links = stat.kind === "file" && { ...borrowing(names), otherLinks };
+    edit.replace(inode, { ...attributesOf(path, stat), ...links, target, xattrs });
+  }
+}
+
+function baselineFrom(stat: Stat, { attributes: { target } }: Inode): Baseline {
+  const { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime } = stat;
+  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target };
+}

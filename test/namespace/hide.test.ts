@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
-import { readFileSync } from "node:fs";
+import { readFileSync, renameSync } from "node:fs";
 import { connect, createNamespace, serve, subtree } from "../../src/index.ts";
+import { home } from "../session/support.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
 import { scratch } from "../support/scratch.ts";
 import { transcript } from "../support/transcript.ts";
@@ -81,4 +82,21 @@ test("the library hides a name that is still to come, also from a 9P client", as
     await close();
     service.close();
   }
+});
+
+test("a hide that came through ctl is recovered, though its file was missing then", async () => {
+  const { root, run, shell } = home(files);
+  const { id, socket, ask, crash } = await shell();
+  const control = await connect(`unix!${socket}`, { attachName: "ctl" });
+  await control.write("/ctl", "hide -q nothing p/d/secret p/keep\nhide --name .env p\nunmount p/keep\n");
+  await control.close();
+  expect(await ask("ls -A p p/d")).toBe("p:\nd\nkeep\n\np/d:\ne\nkeep\n");
+  await crash();
+  renameSync(`${root}/p/d/secret`, `${root}/q/away`);
+  const script = "host /bin/mv q/away p/d/secret; ls -A p p/d";
+  expect(await run("session", "--recover", id, "-c", script)).toEqual({
+    stdout: "p:\nd\nkeep\n\np/d:\ne\nkeep\n",
+    stderr: "",
+    code: 0,
+  });
 });

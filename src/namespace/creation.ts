@@ -1,5 +1,6 @@
 /** Where in a union a new name goes. */
 import { withOwnRights } from "../fs/async/caller.ts";
+import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../fs/error.ts";
 import { copyAttributes, ignoreRefusal, readXattrs } from "../fs/io/copy.ts";
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
@@ -18,6 +19,7 @@ import {
 } from "./place.ts";
 import { walk } from "./walk.ts";
 
+const OWNER_WRITE = 0o200;
 const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 
 type Choice = (layers: readonly Layer[]) => Layer | undefined;
@@ -65,9 +67,16 @@ async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
   const [original = copy] = leavesOf(merged);
   const stat = await statOf(original, "");
   const xattrs = await readXattrs(treeOf(original), original.path);
-  const { mtime } = await tree.stat(parentOf(copy.path));
+  const parent = parentOf(copy.path);
+  const { mode, mtime } = await tree.stat(parent);
+  const make = (): Promise<void> => tree.make(copy.path, { kind: "directory", mode: stat.mode });
   try {
-    await tree.make(copy.path, { kind: "directory", mode: stat.mode });
+    await make().catch(async (error: unknown) => {
+      // In the view nothing is added to the parent, so its owner's lack of write permission is no obstacle.
+      if (!hasCode(error, "EACCES") || mode & OWNER_WRITE) throw error;
+      await tree.setattr(parent, { mode: mode | OWNER_WRITE }).catch(() => Promise.reject(error));
+      await make().finally(() => uninterruptibly(() => tree.setattr(parent, { mode })));
+    });
   } catch (error) {
     if (hasCode(error, "EEXIST")) return copy;
     throw error;
@@ -75,7 +84,7 @@ async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
   // The ACLs that it has inherited in this layer could open it to more users than the view did.
   for (const name of ACLS) await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
   await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
-  await tree.setattr(parentOf(copy.path), { mtime }).catch(ignoreRefusal);
+  await tree.setattr(parent, { mtime }).catch(ignoreRefusal);
   return copy;
 }
 

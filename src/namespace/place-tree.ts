@@ -36,7 +36,7 @@ import {
 import { exchange, rename, type Slot } from "./rename.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
 import { followTable, kindOf, lookup, walk } from "./walk.ts";
-import { PlaceWatcher } from "./watcher.ts";
+import { PlaceWatcher } from "./watch/watcher.ts";
 import { Writer } from "./writers.ts";
 
 const NO_SPACE: Usage = {

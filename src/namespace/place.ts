@@ -7,8 +7,8 @@ import { host } from "../fs/host/index.ts";
 import { beneath } from "../fs/path.ts";
 import { readOnly } from "../fs/read-only.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
-import type { Deque } from "./deque.ts";
-import type { NameMap } from "./name-map.ts";
+import type { Deque } from "./collections/deque.ts";
+import type { NameMap } from "./collections/name-map.ts";
 import type { Binding } from "./step.ts";
 
 /** A tree that holds real files. */

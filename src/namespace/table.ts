@@ -3,8 +3,8 @@
  * root and shares the rest, so it costs the target's depth, whatever the number of mounts.
  */
 import { child, namesOf } from "../fs/path.ts";
-import { Deque } from "./deque.ts";
-import { NameMap } from "./name-map.ts";
+import { Deque } from "./collections/deque.ts";
+import { NameMap } from "./collections/name-map.ts";
 import type { Layer, MountNode, Submounts } from "./place.ts";
 
 export const NO_SUBMOUNTS: Submounts = new NameMap();

@@ -16,7 +16,7 @@ import type {
   Xattrs,
 } from "../fs/tree.ts";
 import { type Change, Namespace } from "./namespace.ts";
-import { PlaceWatcher } from "./watcher.ts";
+import { PlaceWatcher } from "./watch/watcher.ts";
 
 export interface ViewEvent {
   readonly before: Namespace;

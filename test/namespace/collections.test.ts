@@ -1,8 +1,8 @@
 /** The mount table's collections against the runtime's own, with every earlier version kept. */
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { Deque } from "../../src/namespace/deque.ts";
-import { NameMap } from "../../src/namespace/name-map.ts";
+import { Deque } from "../../src/namespace/collections/deque.ts";
+import { NameMap } from "../../src/namespace/collections/name-map.ts";
 
 const NAMES = ["", "a", "ab", "b", "B", "é", "\udcff", "__proto__", ..."0123456789"];
 

@@ -1,10 +1,13 @@
 /** Files and directories deep in a recursive union. */
 import { expect, test } from "bun:test";
-import { existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
 import { statOf } from "../../src/namespace/merge.ts";
 import { Namespace } from "../../src/namespace/namespace.ts";
 import { baseBinding } from "../../src/namespace/step.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
+import { FRG, isolatedEnv } from "../support/frg.ts";
+import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
+import { testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";
 
 async function union(files, flags = {}) {
@@ -176,3 +179,20 @@ test("a file deeper than the kernel's longest path is made, opened and removed",
   for (const path of deep.toReversed()) await namespace.remove(top + path);
   expect(await names(namespace, bottom)).toEqual([]);
 });
+
+testUnless(missingOrdinaryUser())(
+  "an ordinary user makes a file beneath a directory that is not writable",
+  () => {
+    const cwd = giveToOrdinaryUser(scratch({ "top/": "", "bottom/closed/open/": "" }));
+    chmodSync(`${cwd}/bottom/closed`, 0o555);
+    const argv = asOrdinaryUser([
+      FRG,
+      "-c",
+      "bind -ar bottom top; echo made >top/closed/open/f; cat top/closed/open/f",
+    ]);
+    const { stdout, stderr } = Bun.spawnSync(argv, { cwd, env: isolatedEnv(cwd) });
+    const { mode } = statSync(`${cwd}/top/closed`);
+    for (const layer of ["top", "bottom"]) chmodSync(`${cwd}/${layer}/closed`, 0o755);
+    expect([`${stdout}${stderr}`, mode & 0o777]).toEqual(["made\n", 0o555]);
+  },
+);

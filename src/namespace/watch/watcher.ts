@@ -11,17 +11,17 @@
  * One thing is left out: a mounted directory's own attributes are announced only while it is
  * watched itself. Otherwise one mount of a server would keep the directory above from being watched.
  */
-import { onBehalfOf } from "../fs/async/caller.ts";
-import { uninterruptibly } from "../fs/async/interrupt.ts";
-import { Mutex } from "../fs/async/mutex.ts";
-import { child, isWithin, nameOf, namesOf, parentOf } from "../fs/path.ts";
-import type { Notice, Stat, Watcher } from "../fs/tree.ts";
-import type { Mask } from "./mask.ts";
-import { PathMap } from "./path-map.ts";
-import { distinctLeaves, isLeaf, isSameFile, type Leaf, type Place, type Store } from "./place.ts";
+import { onBehalfOf } from "../../fs/async/caller.ts";
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { Mutex } from "../../fs/async/mutex.ts";
+import { child, isWithin, nameOf, namesOf, parentOf } from "../../fs/path.ts";
+import type { Notice, Stat, Watcher } from "../../fs/tree.ts";
+import { PathMap } from "../collections/path-map.ts";
+import type { Mask } from "../mask.ts";
+import { distinctLeaves, isLeaf, isSameFile, type Leaf, type Place, type Store } from "../place.ts";
+import { followTable, walk } from "../walk.ts";
 import { changesName, effectOf } from "./shadowing.ts";
 import { StoreWatches } from "./store-watches.ts";
-import { followTable, walk } from "./walk.ts";
 
 interface Subject {
   readonly root: Place;

@@ -1,9 +1,9 @@
 /** What a change in one layer of a directory means for the directory as it shows. */
-import { nameOf, parentOf } from "../fs/path.ts";
-import type { Notice } from "../fs/tree.ts";
-import { childLeaf } from "./creation.ts";
-import { distinctLeaves, isLeaf, isSameFile, type Leaf, leavesOf, type Place } from "./place.ts";
-import { kindOf, lookup, lookupInTable } from "./walk.ts";
+import { nameOf, parentOf } from "../../fs/path.ts";
+import type { Notice } from "../../fs/tree.ts";
+import { childLeaf } from "../creation.ts";
+import { distinctLeaves, isLeaf, isSameFile, type Leaf, leavesOf, type Place } from "../place.ts";
+import { kindOf, lookup, lookupInTable } from "../walk.ts";
 
 /** Or else "shadowed": nothing shows of it; "joined": a merged directory has one more layer. */
 export type Effect = Notice["kind"] | "shadowed" | "joined";

@@ -1,4 +1,4 @@
-import { parentOf } from "../fs/path.ts";
+import { parentOf } from "../../fs/path.ts";
 
 interface Node<Value> {
   readonly path: string;

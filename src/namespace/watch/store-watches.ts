@@ -1,8 +1,8 @@
 /** The real directories that are watched for a view. One may show under many names, and is watched once. */
-import type { Notice, Watcher } from "../fs/tree.ts";
-import { watchTree } from "../fs/watch.ts";
-import { PathMap } from "./path-map.ts";
-import type { Store } from "./place.ts";
+import type { Notice, Watcher } from "../../fs/tree.ts";
+import { watchTree } from "../../fs/watch.ts";
+import { PathMap } from "../collections/path-map.ts";
+import type { Store } from "../place.ts";
 
 interface Watched<User> {
   readonly path: string;

@@ -2,7 +2,7 @@
 import { expect } from "bun:test";
 import { mkdirSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
 import { interruptibly } from "../../src/fs/async/interrupt.ts";
-import { cover, host, isRemote } from "../../src/fs/host/index.ts";
+import { coverDirectory, host, isRemote } from "../../src/fs/host/index.ts";
 import { closing, writeAll } from "../../src/fs/io/files.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { codeOf, conformance, get, names, put } from "../support/conformance.ts";
@@ -91,7 +91,7 @@ test("a FIFO's data is not taken by a read that was given up", async () => {
 
 test("a covered directory on the mount is still the one that is reached", async () => {
   const { mount } = await bindfs({ "d/f": "beneath" });
-  const uncover = await cover(`${mount}/d`);
+  const uncover = await coverDirectory(`${mount}/d`);
   try {
     renameSync(`${mount}/d`, `${mount}/aside`);
     mkdirSync(`${mount}/d`);

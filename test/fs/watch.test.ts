@@ -12,7 +12,7 @@ import {
 } from "node:fs";
 import * as fc from "fast-check";
 import { onBehalfOf } from "../../src/fs/async/caller.ts";
-import { cover, host } from "../../src/fs/host/index.ts";
+import { coverDirectory, host } from "../../src/fs/host/index.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { child, isWithin, parentOf } from "../../src/fs/path.ts";
 import { readOnly } from "../../src/fs/read-only.ts";
@@ -132,7 +132,7 @@ test("nothing is watched through a link, or in a tree that cannot announce", asy
 
 test("a covered directory is watched beneath its cover", async () => {
   const root = scratch({ "m/d/": "" });
-  onTestFinished(await cover(`${root}/m`));
+  onTestFinished(await coverDirectory(`${root}/m`));
   renameSync(`${root}/m`, `${root}/aside`);
   mkdirSync(`${root}/m`);
   const { heard } = await watching(subtree(host, root), "/m/d");

@@ -19,5 +19,5 @@ export {
   isRemote,
 } from "./mounts.ts";
 export { holdsRemoteDescriptor } from "./remote.ts";
-export { cover, coverDirectory } from "./resolve.ts";
+export { coverDirectory } from "./resolve.ts";
 export { host, isWritable } from "./tree.ts";

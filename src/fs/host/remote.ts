@@ -1,6 +1,7 @@
 /** The host's files on FUSE and network file systems, reached through the helper process. */
 import { close } from "node:fs";
 import { copyDescriptorOf } from "../../sys/files.ts";
+import { interruptibly } from "../async/interrupt.ts";
 import { FsError } from "../error.ts";
 import type { Access, Allocation, Changes, Creation, Handle, Lock, Stat, Xattrs } from "../tree.ts";
 import { type Helper, type Request, type Slot, startedHelper } from "./helper-client.ts";
@@ -166,12 +167,14 @@ class RemoteFile implements Handle {
     if (this.#isClosed) return;
     this.#isClosed = true;
     const request = { on: this.#file, mount: this.#mount, covers: [], method: "close", args: [] };
+    const send = (): Promise<unknown> => this.#helper.call(request).result;
     try {
-      if (this.#unanswered.size === 0 && this.#closeMatters) await this.#helper.call(request).result;
-      else {
-        // Until the last call has ended, the descriptor's number must not pass to another file.
+      // Until the last call has ended, the descriptor's number must not pass to another file.
+      if (this.#unanswered.size > 0)
         void Promise.allSettled(this.#unanswered).then(() => this.#helper.post(request));
-      }
+      else if (this.#closeMatters) await send();
+      // A reader waits too, or the next command could find the file busy, but not for a silent server.
+      else await interruptibly({ signal: AbortSignal.abort() }, send).catch(() => {});
     } finally {
       this.#release();
     }

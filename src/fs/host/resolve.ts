@@ -17,14 +17,9 @@ import { addCover, coverOf, isCovered } from "./mounts.ts";
 
 /**
  * Call before mounting on the canonical host `path`. Until the returned function is called, the
- * host tree goes on seeing the directory beneath, so the server never enters its own mount.
+ * host tree goes on seeing the directory beneath, so the server never enters its own mount. The
+ * directory is opened on another thread, since it may lie on a remote file system.
  */
-export function cover(path: string): () => void {
-  if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
-  return addCover(path, openPath(path, O_PATH | constants.O_DIRECTORY));
-}
-
-/** The same, but the directory is opened on another thread, since it may lie on a remote file system. */
 export async function coverDirectory(path: string): Promise<() => void> {
   if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
   const flags = O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW | O_CLOEXEC;

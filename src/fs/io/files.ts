@@ -3,7 +3,7 @@
 import { throwIfInterrupted } from "../async/interrupt.ts";
 import { FsError, hasCode, ignoreMissing } from "../error.ts";
 import { child, parentOf } from "../path.ts";
-import type { Access, Entry, Handle, Stat, Tree } from "../tree.ts";
+import type { Access, Creation, Entry, Handle, Stat, Tree } from "../tree.ts";
 
 const FIRST_CHUNK = 64 * 1024;
 const LARGEST_CHUNK = 1024 * 1024;
@@ -48,7 +48,12 @@ export async function writeAll(
 }
 
 /** As open(2) with O_CREAT. */
-export async function openOrCreate(tree: Tree, path: string, mode: number, access: Access): Promise<Handle> {
+export async function openOrCreate(
+  tree: Tree,
+  path: string,
+  mode: number,
+  access: Access & Creation,
+): Promise<Handle> {
   const existing = await tree.open(path, access).catch(ignoreMissing);
   if (existing) return existing;
   try {

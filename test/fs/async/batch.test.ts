@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import { mkdirSync, readdirSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { together } from "../../../src/fs/async/batch.ts";
 import { toBytes } from "../../../src/fs/bytes.ts";
-import { cover, host } from "../../../src/fs/host/index.ts";
+import { coverDirectory, host } from "../../../src/fs/host/index.ts";
 import { scratch } from "../../support/scratch.ts";
 
 const outcome = (path) =>
@@ -52,7 +52,7 @@ test("a directory that one of our own mounts covers is not looked at by its name
   const root = scratch({ "mount/a": "" });
   const paths = [`${root}/mount`, `${root}/mount/a`];
   const beneath = await inOneBatch(paths);
-  const uncover = cover(`${root}/mount`);
+  const uncover = await coverDirectory(`${root}/mount`);
   try {
     renameSync(`${root}/mount`, `${root}/aside`);
     mkdirSync(`${root}/mount`);

@@ -49,6 +49,11 @@ export class Remotes {
     for (const store of this.#stores) if (store === unused && this.#stores.delete(store)) store.tree.close();
   }
 
+  /** Call before a conflict check, which must not go by what a cache remembers. */
+  refresh(): void {
+    for (const { tree } of this.#stores) tree.refresh();
+  }
+
   closeAll(): void {
     for (const { tree } of this.#stores) tree.close();
   }

@@ -114,6 +114,11 @@ export class RemoteTree implements Tree {
     this.#connection.stayOpen();
   }
 
+  /** From now on, nothing that the server said earlier is trusted. */
+  refresh(): void {
+    this.#metadata.forgetAll();
+  }
+
   stat(path: string): Promise<Stat> {
     return this.#lookups.stat(path);
   }

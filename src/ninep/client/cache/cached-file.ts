@@ -63,9 +63,11 @@ export class CachedFile implements Handle {
 
   async stat(): Promise<Stat> {
     if (this.#isClosed) throw new FsError("EBADF");
-    const { changes } = this.#caches.metadata;
+    const { metadata } = this.#caches;
+    const { changes } = metadata;
     const known = this.#hasLocked ? undefined : this.#known;
-    if (known?.changes === changes && known.expires > performance.now()) return known.stat;
+    if (known && known.expires > performance.now() && !metadata.hasChanged(known.stat.id, known.changes))
+      return known.stat;
     const stat = await this.#file.stat();
     this.learn(stat, changes);
     return stat;

@@ -106,11 +106,7 @@ export class Lookups {
 
   async list(path: string, withStats: boolean): Promise<Entry[]> {
     if (!this.#isCaching) {
-      return [
-        ...(await this.#connection.ask((tree) =>
-          withStats ? this.#list(tree, path) : tree.list(path, false),
-        )),
-      ];
+      return this.#connection.ask((tree) => (withStats ? this.#list(tree, path) : tree.list(path, false)));
     }
     const entries = await this.#listAndExplore(path, () => this.#ask(path, "list", this.#list));
     return entries.map((entry) => {
@@ -157,13 +153,8 @@ export class Lookups {
 
   /** Gives the answer, which may be known already. Undefined if it cannot be had. */
   #askAhead<T>(path: string, topic: Topic, fetch: Fetch<T>): Promise<T | undefined> {
-    const asking =
-      this.#cache.find<T>(path, topic) ??
-      this.#cache.expect(
-        path,
-        topic,
-        this.#connection.speculate((tree) => fetch(tree, path)),
-      );
+    const send = (): Promise<T> => this.#connection.speculate((tree) => fetch(tree, path));
+    const asking = this.#cache.find<T>(path, topic) ?? this.#cache.expect(path, topic, send());
     return asking.catch(() => undefined);
   }
 
@@ -216,7 +207,7 @@ export class Lookups {
   }
 
   /** Lists with attributes, and remembers what that tells. With a cache, the entries are left bare. */
-  readonly #list: Fetch<readonly Entry[]> = async (tree, directory) => {
+  readonly #list: Fetch<Entry[]> = async (tree, directory) => {
     const cache = this.#cache;
     const before = cache.changes;
     const found: RemoteEntry[] = (await tree.list(directory, true)).sort(byName);
@@ -230,10 +221,6 @@ export class Lookups {
     const cache = this.#cache;
     cache.learnEntries(directory, entries.slice(0, MOST_LEARNT));
     // Plan 9's servers have names that can be walked to, and are in no listing.
-    if (this.#isCaching && this.#isLinux)
-      cache.learnNames(
-        directory,
-        entries.map(({ name }) => name),
-      );
+    if (this.#isCaching && this.#isLinux) cache.learnNames(directory, entries);
   }
 }

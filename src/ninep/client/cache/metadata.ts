@@ -48,6 +48,9 @@ export class MetadataCache {
   readonly lifetime: number;
   /** How many of our own changes have ended. */
   changes = 0;
+  /** That count after each file's last change, and after the last that may have touched any file. */
+  #changedAt = new Map<number, number>();
+  #anyChangedAt = 0;
   #root = newNode();
   #nodesById = new Map<number, Node[]>();
   #nodeCount = 0;
@@ -55,6 +58,11 @@ export class MetadataCache {
 
   constructor(lifetime: number) {
     this.lifetime = lifetime;
+  }
+
+  /** Whether we may have changed this file since our changes numbered `changes`. */
+  hasChanged(id: number, changes: number): boolean {
+    return Math.max(this.#anyChangedAt, this.#changedAt.get(id) ?? 0) > changes;
   }
 
   /** An answer that is still good, or is on its way. */
@@ -96,23 +104,20 @@ export class MetadataCache {
   /** Keeps the answer that `asking` will give, and lets others wait for it meanwhile. */
   expect<T>(path: string, topic: Topic, asking: Promise<T>): Promise<T> {
     const node = this.#make(path);
-    const answer: Answer = { promise: asking, askedAfter: this.changes, expires: 0 };
-    const settle = (): boolean => {
-      if (answer.askedAfter !== this.changes) return false;
-      answer.askedAfter = undefined;
-      answer.expires = this.#expiry();
-      return true;
-    };
+    const askedAfter = this.changes;
+    const answer: Answer = { promise: asking, askedAfter, expires: 0 };
     node.answers.set(topic, answer);
     asking.then(
       (value) => {
-        if (!settle()) return;
-        Object.assign(answer, { promise: undefined, value });
-        if (topic === "stat") this.#see(node, value as Stat);
+        const stat = topic === "stat" ? (value as Stat) : undefined;
+        if (stat ? this.hasChanged(stat.id, askedAfter) : this.changes !== askedAfter) return;
+        Object.assign(answer, this.#answer(value), { promise: undefined });
+        if (stat) this.#see(node, stat);
       },
       (error: unknown) => {
+        const isKept = hasCode(error, "ENOENT", "ENODATA", "ENOTSUP") && this.changes === askedAfter;
+        Object.assign(answer, { askedAfter: undefined, expires: isKept ? this.#expiry() : 0 });
         if (topic === "stat" && hasCode(error, "ENOENT")) this.#see(node, undefined);
-        if (!hasCode(error, "ENOENT", "ENODATA", "ENOTSUP") || !settle()) answer.askedAfter = undefined;
       },
     );
     return asking;
@@ -135,19 +140,29 @@ export class MetadataCache {
     if (node) this.#learnStat(node, stat);
   }
 
-  learnNames(directory: string, names: readonly string[]): void {
-    this.#make(directory).names = { folded: new Set(names.map(fold)), expires: this.#expiry() };
+  learnNames(directory: string, entries: readonly RemoteEntry[]): void {
+    const folded = new Set(entries.map(({ name }) => fold(name)));
+    this.#make(directory).names = { folded, expires: this.#expiry() };
   }
 
   forget(path: string, topic: Topic): void {
     this.#find(path)?.answers.delete(topic);
   }
 
+  forgetAll(): void {
+    this.changes++;
+    this.#clear();
+  }
+
   /** After we have changed a file's contents or attributes. */
   fileChanged(path: string, id: number | undefined = this.lastStat(path)?.id): void {
     this.changes++;
-    if (id === undefined) this.#clear();
-    else for (const node of [this.#find(path), ...(this.#nodesById.get(id) ?? [])]) node?.answers.clear();
+    if (id === undefined || this.#changedAt.size >= MOST_NODES) {
+      this.#clear();
+      return;
+    }
+    this.#changedAt.set(id, this.changes);
+    for (const node of [this.#find(path), ...(this.#nodesById.get(id) ?? [])]) node?.answers.clear();
   }
 
   /** After we have made, removed or replaced a name. A union may then show another file under it. */
@@ -155,7 +170,7 @@ export class MetadataCache {
     const [directory, name] = [this.lastStat(parentOf(path)), nameOf(path)];
     const replaced = this.lastStat(path);
     if (replaced) this.fileChanged(path, replaced.id);
-    else this.changes++;
+    this.#anyChangedAt = ++this.changes;
     if (!directory) {
       this.#clear();
       return;
@@ -229,7 +244,8 @@ export class MetadataCache {
   }
 
   #clear(): void {
-    if (this.#nodeCount === 0) return;
+    this.#anyChangedAt = this.changes;
+    this.#changedAt = new Map();
     clearTimeout(this.#idle);
     this.#idle = undefined;
     this.#root = newNode();

@@ -99,7 +99,9 @@ export async function setattr(connection: Connection, request: Request): Promise
 /** Unless the kernel checks modes, it would go on walking through a directory that has just been shut. */
 function noteSearchRights(connection: Connection, directory: Directory, mode: number): void {
   if (connection.options.kernelChecksPermissions || connection.self.uid === 0) return;
-  if (directory.mode & ~mode & ANY_EXECUTE) connection.suspendWatches(directory)();
+  if (!(directory.mode & ~mode & ANY_EXECUTE)) return;
+  for (const { children } of directory.subtree())
+    for (const node of children.values()) connection.dentries.expire(node);
 }
 
 export async function access(connection: Connection, request: Request): Promise<number> {

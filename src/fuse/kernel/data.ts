@@ -51,17 +51,31 @@ function putWritten(
 }
 
 export async function write(connection: Connection, request: Request): Promise<number> {
-  const { access, handle, node } = connection.files.get(request.u64(WriteIn.fh));
+  const file = connection.files.get(request.u64(WriteIn.fh));
+  const { access, node } = file;
   const writeFlags = request.u32(WriteIn.writeFlags);
   const flags = writeFlags & WriteFlag.cache ? 0 : request.u32(WriteIn.flags);
-  if (writeFlags & WriteFlag.killSuidgid && setIdBitsOf(node.mode)) await dropSetId(connection, node, handle);
-  // The kernel's idea of where the file ends may be old.
-  const offset =
-    flags & constants.O_APPEND && !access.append ? (await handle.stat()).size : request.u64(WriteIn.offset);
-  const written = await writeFully(handle, request.bytes(WriteIn.length, request.u32(WriteIn.size)), offset);
-  // O_SYNC includes this bit. After a write that went around its pages, the kernel asks for no sync.
-  if (flags & constants.O_DSYNC) await handle.sync();
-  return putWritten(connection, request, node, offset, written);
+  const appends = (flags & constants.O_APPEND) !== 0;
+  if (writeFlags & WriteFlag.killSuidgid && setIdBitsOf(node.mode))
+    await dropSetId(connection, node, file.handle);
+  // fcntl(2) can set and clear O_APPEND, but a handle stays as it was opened.
+  const spare =
+    access.append && !appends ? await node.openAgain(connection.tree, { write: true }) : undefined;
+  const handle = spare ?? file.handle;
+  try {
+    // The kernel's idea of where the file ends may be old.
+    const offset = appends && !access.append ? (await handle.stat()).size : request.u64(WriteIn.offset);
+    const written = await writeFully(
+      handle,
+      request.bytes(WriteIn.length, request.u32(WriteIn.size)),
+      offset,
+    );
+    // O_SYNC includes this bit. After a write that went around its pages, the kernel asks for no sync.
+    if (flags & constants.O_DSYNC) await handle.sync();
+    return putWritten(connection, request, node, offset, written);
+  } finally {
+    if (spare) await spare.close();
+  }
 }
 
 export async function fsync({ files }: Connection, request: Request): Promise<number> {

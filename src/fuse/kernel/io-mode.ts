@@ -29,6 +29,8 @@ const isWorthPreloading = ({ access, node }: OpenFile, stat: Stat): boolean =>
 function startPassthrough({ device, features }: Connection, file: OpenFile, stat: Stat): void {
   const { node, handle, access } = file;
   if (!features.passthrough || isWorthPreloading(file, stat) || handle.fd === undefined) return;
+  // The host's file would go on appending after fcntl(2) has cleared O_APPEND.
+  if (access.append) return;
   if (!hasStorage(stat) && !(access.write && stat.size === 0)) return;
   const id = device.ioctl(Ioctl.backingOpen, Int32Array.of(handle.fd, 0, 0, 0));
   if (id > 0) node.backingId = id;

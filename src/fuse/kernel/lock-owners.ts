@@ -149,14 +149,9 @@ export class LockOwners {
 
   /** For reading and writing if it can be, since the owner may go on to lock through another descriptor. */
   async #openAgain({ node, access }: OpenFile): Promise<Handle | undefined> {
-    if (!node.isAttached) return undefined;
-    const handle = await this.#tree
-      .open(node.path, { read: true, write: true })
-      .catch(() => this.#tree.open(node.path, { ...access, truncate: false }))
-      .catch(() => undefined);
-    if (!handle || (await handle.stat().catch(() => undefined))?.id === node.fileId) return handle;
-    await handle.close();
-    return undefined;
+    return (
+      (await node.openAgain(this.#tree, { read: true, write: true })) ?? node.openAgain(this.#tree, access)
+    );
   }
 }
 

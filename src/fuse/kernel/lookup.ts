@@ -157,6 +157,8 @@ export async function statNode(connection: Connection, node: Node): Promise<Stat
       return statNode(connection, node);
     }
   }
+  // A program may still be in a directory that has been removed.
+  if (!node.hasName && node instanceof Directory) return node.lastKnownStat(connection.self, 0);
   if (!node.hasName) throw new FsError("ESTALE");
   if (node.otherNames) return statSharedNode(connection, node);
   const stat = await connection.tree.stat(node.path);

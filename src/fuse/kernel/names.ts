@@ -44,8 +44,20 @@ async function make(
 ): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   await connection.tree.make(parent.pathOf(name), node);
+  return describeNew(connection, request, parent, name);
+}
+
+async function describeNew(
+  connection: Connection,
+  request: Request,
+  parent: Directory,
+  name: string,
+): Promise<Answer> {
   if (currentUser()) await checkMadeForUser(connection, parent.pathOf(name));
-  return describe(connection, request, parent, name);
+  const answer = await describe(connection, request, parent, name);
+  const node = parent.children.get(name);
+  if (node) node.creator = request.pid;
+  return answer;
 }
 
 export const mkdir = (connection: Connection, request: Request): Promise<Answer> =>
@@ -68,8 +80,7 @@ export async function mknod(connection: Connection, request: Request): Promise<A
     return make(connection, request, name, { kind, mode, unmaskedMode, rdev: request.u32(MknodIn.rdev) });
   const parent = connection.nodes.directory(request.nodeid);
   await (await connection.tree.create(parent.pathOf(name), mode, { write: true, unmaskedMode })).close();
-  if (currentUser()) await checkMadeForUser(connection, parent.pathOf(name));
-  return describe(connection, request, parent, name);
+  return describeNew(connection, request, parent, name);
 }
 
 async function makeLink(connection: Connection, existing: Node, path: string): Promise<void> {

@@ -1,6 +1,6 @@
 /** The kernel's inodes, as the driver knows them. */
 import { FsError } from "../../fs/error.ts";
-import type { Access, Handle, Kind, Stat } from "../../fs/tree.ts";
+import type { Access, Handle, Kind, Stat, Tree } from "../../fs/tree.ts";
 import { ROOT_ID } from "./protocol.ts";
 
 export interface OpenFile {
@@ -93,6 +93,23 @@ export class Node {
   /** Whether a name of this node may go on meaning it. The kernel keeps a link's text with its inode. */
   mayKeepName(stat: Stat): boolean {
     return this.canBe(stat) && (this.kind !== "symlink" || (this.pagesCurrent && this.hasVersion(stat)));
+  }
+
+  /** Another handle on an open node's file, if its name still leads to it and allows that. Never truncates. */
+  async openAgain(tree: Tree, access: Access): Promise<Handle | undefined> {
+    if (!this.isAttached) return undefined;
+    const handle = await tree.open(this.path, { ...access, truncate: false }).catch(() => undefined);
+    if (!handle || (await handle.stat().catch(() => undefined))?.id === this.fileId) return handle;
+    await handle.close();
+    return undefined;
+  }
+
+  /** For when the file is gone, and the kernel asks all the same. */
+  lastKnownStat(owner: Pick<Stat, "uid" | "gid">, links: number): Stat {
+    const { kind, mode, size } = this;
+    const time = BigInt(this.changedAt);
+    const times = { atime: time, mtime: time, ctime: time };
+    return { kind, id: this.fileId || this.id, mode, links, size, blocks: 0, rdev: 0, ...owner, ...times };
   }
 
   hasVersion(stat: Stat): boolean {

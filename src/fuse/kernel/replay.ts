@@ -86,7 +86,8 @@ export class Replayer {
       const calls = this.#connection.closed ? undefined : options.enterMount?.();
       if (!calls) return;
       this.#script = new ReplayScript(calls, nodes);
-      for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
+      for (const event of events)
+        if (canReplay(event, nodes.root) && !wasRaised(event)) this.#script.add(event);
       await calls.run();
     } catch {
       return;
@@ -126,6 +127,10 @@ export class Replayer {
     }
   };
 }
+
+/** A union announces anew what it finds in a directory that it has just made, which may be a program's own work. */
+const wasRaised = (event: Event): boolean =>
+  event.kind === "create" && (event.target.parent.children.get(event.target.name)?.creator ?? 0) !== 0;
 
 const repeats = (event: Event, last: Event | undefined): boolean =>
   (event.kind === "modify" || event.kind === "attrib") &&
@@ -178,18 +183,5 @@ function pretendOpen({ nodes }: Connection, request: Request): Answer {
 async function statOf(connection: Connection, node: Node): Promise<Stat> {
   const exists = node.opens.length > 0 || node.isAttached;
   const stat = exists ? await statNode(connection, node).catch(() => undefined) : undefined;
-  if (stat) return stat;
-  const { kind, fileId, size } = node;
-  const times = { atime: 0n, mtime: 0n, ctime: 0n };
-  return {
-    kind,
-    id: fileId || node.id,
-    mode: PRIVATE_DIRECTORY,
-    links: 1,
-    size,
-    blocks: 0,
-    rdev: 0,
-    ...connection.self,
-    ...times,
-  };
+  return stat ?? { ...node.lastKnownStat(connection.self, 1), mode: PRIVATE_DIRECTORY };
 }

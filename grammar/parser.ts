@@ -33,27 +33,19 @@ export class Parser extends WordParser {
     };
     // In rc a command may be empty, so a line can start with `||` and act on the status of the one before.
     const continuation = (): ast.Command => {
-      const empty: ast.Block = {
-        kind: "block",
-        commands: [],
-        start: this.nextOffset(),
-        end: this.nextOffset(),
-      };
+      const start = this.nextOffset();
+      const first: ast.Block = { kind: "block", commands: [], start, end: start };
       const links: ast.Link[] = [];
       this.AT_LEAST_ONE(() => links.push(this.SUBRULE(this.link)));
-      const previous = this.ACTION(() => commands.pop());
-      if (previous?.kind === "chain")
-        return { ...previous, links: [...previous.links, ...links], ...this.spanFrom(previous.start) };
-      const first = previous ?? empty;
-      return { kind: "chain", first, links, ...this.spanFrom(first.start) };
+      return { kind: "chain", first, links, ...this.spanFrom(start) };
     };
     const command = (): void => {
+      const continues = this.LA(1).tokenType === t.Logical;
       const chain = this.OR2([{ ALT: () => this.SUBRULE(this.chain) }, { ALT: continuation }]);
       const ampersand = this.OPTION(() => this.CONSUME(t.Ampersand));
       this.ACTION(() => checkIfNot(chain, commands.at(-1), this.depth));
-      commands.push(
-        ampersand ? { kind: "background", command: chain, ...this.spanFrom(chain.start) } : chain,
-      );
+      if (ampersand) commands.push({ kind: "background", command: chain, ...this.spanFrom(chain.start) });
+      else commands.push(continues && chain.kind === "chain" ? joinToLast(commands, chain) : chain);
       separated = ampersand !== undefined;
     };
     this.MANY({
@@ -257,6 +249,16 @@ export class Parser extends WordParser {
   });
 
   private newlines = this.RULE("newlines", (): void => this.MANY(() => this.CONSUME(t.Newline)));
+}
+
+/** Takes the last of `commands` as the left side of a line that starts with `&&` or `||`, so that it counts as tested. */
+function joinToLast(commands: ast.Command[], line: ast.Chain): ast.Chain {
+  const last = commands.at(-1);
+  if (!last || last.kind === "background") return line;
+  commands.pop();
+  if (last.kind !== "chain") return { ...line, first: last, start: last.start };
+  for (const link of line.links) (last.links as ast.Link[]).push(link);
+  return { ...last, end: line.end };
 }
 
 /** The first command of all is let through: at a prompt, its `if` was on the line before. */

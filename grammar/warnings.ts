@@ -219,7 +219,7 @@ function checkWord(
   const [, index] = /\0\[(\d+)\]$/.exec(bare) ?? [];
   const [head, tail] = parts;
 
-  if (/\[[!^][^\]]+\]/.test(bare))
+  if (/\[[!^][^\]]{1,256}\]/.test(bare))
     warn(
       word,
       `to leave characters out write ${written.replace(/\[[!^]/g, "[~")}, or quote the word for a program`,

@@ -1,3 +1,11 @@
+/**
+ * The shell: it parses a script, walks the tree (interpreter/), expands words (expansion/), and runs
+ * builtins (framework/, builtins/) and programs on descriptors of its own (io/), as jobs (jobs/).
+ *
+ * The shell cannot fork, because its one process also serves the namespace. So a subshell is a task
+ * with copies of the variables, descriptors and Scope. The trap is the process's own state: its
+ * directory, umask, limits and descriptors are shared by all subshells, and must never be changed.
+ */
 import { parse } from "../../grammar/index.ts";
 import { interruptibly } from "../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../fs/async/race.ts";
@@ -49,6 +57,8 @@ export class Shell {
   readonly jobs: JobTable;
   /** An interactive `exit` is refused while one of these gives a reason. */
   readonly exitGuards = new Set<ExitGuard>();
+  /** Set by a prompt that keeps one. */
+  history: { readonly entries: readonly string[] } | undefined;
   #main: Frame;
   readonly #streams: Streams | undefined;
   #signals: Signals | undefined;
@@ -66,9 +76,12 @@ export class Shell {
     variables.set("0", [name]);
     variables.set("*", args);
     variables.set("PWD", [cwd]);
+    const scope = Scope.main(session, cwd);
+    scope.stopsOnFailure = options.stopOnFailure ?? false;
+    scope.traces = options.trace ?? false;
     this.#main = {
       runtime: this.#newRuntime(options),
-      scope: Scope.main(session, cwd),
+      scope,
       job: new Job(""),
       variables,
       descriptors: standardDescriptors(streams),
@@ -251,6 +264,7 @@ export class Shell {
       consumers: new Set(),
       execute,
       invoke,
+      history: () => this.history?.entries,
       isMain: (scope) => scope === this.#main.scope,
       directoryChanged: async (scope) => {
         if (scope === this.#main.scope)
@@ -270,7 +284,7 @@ export class Shell {
     const frame = { ...this.#main, job };
     const attended = this.jobs.waitInForeground(job);
     interruptibly(job, () => runToEnd(frame, () => work(frame))).then(async (finish) => {
-      if (frame.scope === this.#main.scope) this.#heed(finish);
+      if (frame.scope === this.#main.scope) this.#actOn(finish);
       else await closeCopy(frame, this.#main);
       job.finish(statusOf(finish));
     });
@@ -280,7 +294,7 @@ export class Shell {
     this.#main.variables.status = status;
   }
 
-  #heed(finish: string | Ending): void {
+  #actOn(finish: string | Ending): void {
     if (finish instanceof Exit) this.#finalStatus = finish.status;
     else if (typeof finish === "string" || this.#isInteractive) return;
     else if (finish instanceof Interrupted && this.#signals) this.#fatalSignal ??= "SIGINT";

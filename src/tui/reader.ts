@@ -2,5 +2,5 @@
 export interface Reader {
   /** Tells of finished jobs, and prompts for one whole command. Undefined means that no more can come. */
   read(): Promise<string | undefined>;
-  close(): void;
+  close(): Promise<void> | void;
 }

@@ -173,3 +173,15 @@ test("the user's directory and environment do not change how the views are built
   await shell.sees("development\ntrue");
   expect(shell.output.replaceAll("\x1b[0m", "")).not.toMatch(/\[\d+m/);
 });
+
+test("read prompts on a terminal, takes one line, and ends with Ctrl-C", async () => {
+  const shell = await interactive();
+  await shell.start("read -p 'name? ' x; echo got $x");
+  await shell.until(() => shell.beforeCursor === "name? ");
+  shell.type("a b\r", "echo next\r");
+  await shell.sees(/got a b\n[\s\S]*\nnext\n/);
+  await shell.start("read x; echo never $x");
+  shell.type(ctrl("c"));
+  await shell.prompted();
+  expect(shell.screen).not.toContain("never a b");
+});

@@ -51,7 +51,7 @@ export function reportSyntax(reporter: Reporter, problem: ParseError): Promise<v
   const culprit = show(after.slice(0, Math.min(problem.end - problem.start, EXCERPT)));
   const carets = " ".repeat(Bun.stringWidth(lead)) + "^".repeat(Bun.stringWidth(culprit) || 1);
   const line = { start: problem.start - before.length, end: problem.start + after.length };
-  const advice = hint(lookalikeIn(reporter.source, line) ?? problem.hint);
+  const advice = hint(lookalikeIn(reporter.source, line, problem.hint));
   const shown = lead + show(after.slice(0, EXCERPT));
   return report(reporter, problem, `syntax error: ${problem.message}`, shown, carets, advice);
 }
@@ -67,10 +67,13 @@ const LOOKALIKES: readonly (readonly [RegExp, what: string, remedy: string])[] =
 
 const SUSPECT = /[^\t\n -!#-~]/;
 
-/** Names a character outside quotes that was probably pasted from a page, or meant as a quote. */
-export function lookalikeIn({ text }: ScriptText, { start, end }: Span): string | undefined {
+/**
+ * Names a character outside quotes that was probably pasted from a page, or meant as a quote.
+ * A hint that is `known` already says more than the one about double quotes.
+ */
+export function lookalikeIn({ text }: ScriptText, { start, end }: Span, known?: string): string | undefined {
   const command = text.slice(start, end);
-  if (!SUSPECT.test(command)) return undefined;
+  if (!SUSPECT.test(command)) return known;
   const unquoted = tokenize(command).filter(
     ({ kind }) => kind !== "quoted" && kind !== "comment" && kind !== "heredoc",
   );
@@ -79,6 +82,7 @@ export function lookalikeIn({ text }: ScriptText, { start, end }: Span): string 
     const code = found?.charCodeAt(0).toString(16).toUpperCase().padStart(4, "0");
     if (code) return `this line has ${what} (U+${code}); ${remedy}`;
   }
+  if (known !== undefined) return known;
   const hasDoubleQuotes = unquoted.some(({ kind, text }) => kind !== "variable" && text.startsWith('"'));
   return hasDoubleQuotes ? "double quotes are ordinary characters; quote with ' instead" : undefined;
 }

@@ -39,7 +39,7 @@ export async function execute(command: ast.Command, frame: Frame): Promise<void>
   } catch (error) {
     throw error instanceof Unwind ? error : await abortAfter(frame, command, error);
   }
-  if (frame.runtime.options.stopOnFailure && !frame.isTested && CAN_FAIL.has(command.kind)) {
+  if (frame.scope.stopsOnFailure && !frame.isTested && CAN_FAIL.has(command.kind)) {
     if (!isSuccess(frame.variables.status)) throw new Abort(frame.variables.status);
   }
 }
@@ -132,7 +132,7 @@ function assign({ name: word, value: valueWord, command }: ast.Assignment, frame
   };
   return andThen(andThen(expandName(word, frame), assignable), (name) =>
     andThen(expandArguments([valueWord], frame), (value) =>
-      frame.runtime.options.trace
+      frame.scope.traces
         ? trace(frame, assignmentText(name, value)).then(() => set(name, value))
         : set(name, value),
     ),

@@ -63,6 +63,8 @@ export interface Runtime {
   execute(command: Command, frame: Frame): Promise<void>;
   /** Runs a builtin or a program, but not a function, and returns its status. */
   invoke(argv: readonly string[], frame: Frame, span: Span): Promise<string>;
+  /** The prompt's commands, oldest first, if this shell has a prompt that keeps them. */
+  history(): readonly string[] | undefined;
   isMain(scope: Scope): boolean;
   directoryChanged(scope: Scope): Promise<void>;
   functionsChanged(): void;

@@ -36,6 +36,9 @@ export class Scope {
   umask = INHERITED_UMASK;
   /** The limits that `ulimit` has changed, by their RLIMIT_* numbers. */
   limits: ReadonlyMap<number, Limit> = new Map();
+  /** -e and -x, which `flag` can change. */
+  stopsOnFailure = false;
+  traces = false;
   /** Set by `rfork m`, and never cleared. */
   isConfined = false;
   /** The last `if` found its condition false, so an `if not` would run. */
@@ -68,6 +71,8 @@ export class Scope {
     const copy = new Scope(this.#view.retain(), this.cwd, new Map(this.functions));
     copy.umask = this.umask;
     copy.limits = this.limits;
+    copy.stopsOnFailure = this.stopsOnFailure;
+    copy.traces = this.traces;
     copy.isConfined = this.isConfined;
     return copy;
   }

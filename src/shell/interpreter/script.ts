@@ -64,6 +64,8 @@ export async function runStream(channel: Channel, name: string, frame: Frame): P
     const lines = decode(decoder, chunk, false, name);
     source.text += lines;
     checkScriptSize(source.text.length + decoder.held, name);
+    // With -n nothing runs, so nobody can be waiting for output.
+    if (frame.runtime.options.parseOnly) continue;
     if (source.text === "" || (await hasMoreWithin(parseTime, channel))) continue;
 
     const start = performance.now();

@@ -20,7 +20,7 @@ export function runSimple(command: Simple, outer: Frame): Promise<void> {
     const argv = await expandArguments(command.words, frame);
     const [name] = argv;
     if (name === undefined) throw new Error("the command's name is an empty list");
-    if (frame.runtime.options.trace) await trace(outer, quoteAll(argv));
+    if (frame.scope.traces) await trace(outer, quoteAll(argv));
 
     const definition = frame.scope.functions.get(name);
     const isEssential = BUILTINS.get(name)?.essential ?? false;

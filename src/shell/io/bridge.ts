@@ -2,6 +2,7 @@
 
 import { interruptibly, uninterruptibly } from "../../fs/async/interrupt.ts";
 import { pace } from "../../fs/async/pace.ts";
+import { withGracePeriod } from "../../fs/async/race.ts";
 import { hasCode } from "../../fs/error.ts";
 import { POLLIN, POLLOUT } from "../../sys/poll.ts";
 import { type Channel, VirtualChannel } from "./channel.ts";
@@ -102,7 +103,7 @@ class Drain implements Bridge {
     this.#isStarted = true;
     this.#pipe.writer.release();
     this.#drain()
-      .finally(() => Promise.all([this.#pipe.reader.release(), uninterruptibly(() => this.#sink.release())]))
+      .finally(() => Promise.all([this.#pipe.reader.release(), withGracePeriod(() => this.#sink.release())]))
       .then(this.#caughtUp.resolve, this.#caughtUp.resolve);
   }
 

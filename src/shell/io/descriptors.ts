@@ -1,4 +1,4 @@
-import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { withGracePeriod } from "../../fs/async/race.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Channel } from "./channel.ts";
 
@@ -87,9 +87,10 @@ export class Descriptors {
   }
 }
 
+/** An interrupt does not cut a close short, but a server that is down keeps the caller only a moment longer. */
 export async function releaseChannel(channel: Channel): Promise<void> {
   try {
-    await uninterruptibly(() => channel.release());
+    await withGracePeriod(() => channel.release());
   } catch (error) {
     throw withFileName(channel, error);
   }

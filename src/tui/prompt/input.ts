@@ -1,12 +1,12 @@
 /** One command being typed: what each key does to it. prompt.ts draws it. */
 import { parse } from "../../../grammar/index.ts";
+import type { History } from "../../shell/history.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { AsyncQuery } from "../async-query.ts";
 import type { Key } from "../terminal/keys.ts";
 import type { Theme } from "../theme.ts";
 import { complete } from "./complete.ts";
 import { type Editor, edit, emptyEditor, insert, moveVertically, replace, wordEnd } from "./editor.ts";
-import type { History } from "./history.ts";
 import { Completing, type Mode, Recall, Search } from "./modes.ts";
 import type { Completion } from "./offers.ts";
 

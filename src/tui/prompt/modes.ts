@@ -1,7 +1,8 @@
 /** The states in which keys choose a line instead of editing it. */
+
+import type { History } from "../../shell/history.ts";
 import type { Key } from "../terminal/keys.ts";
 import { type Editor, edit, emptyEditor, replace, replaceAll } from "./editor.ts";
-import type { History } from "./history.ts";
 import { type Candidate, Menu } from "./menu.ts";
 
 /** After "leave" the mode is over. After "pass" it is too, and the key has its usual meaning. */

@@ -1,6 +1,9 @@
 /** The full prompt. It has the terminal from `read` until the command is whole, and no longer. */
+
+import { atMost } from "../../fs/async/race.ts";
 import { printable } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
+import { HISTORY_FILE, History } from "../../shell/history.ts";
 import type { Job } from "../../shell/jobs/job.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { explore } from "../explorer/explore.ts";
@@ -14,7 +17,6 @@ import { type Theme, themeOf } from "../theme.ts";
 import { CommandCheck } from "./command-check.ts";
 import { frameOf, type Scene } from "./frame.ts";
 import { highlight } from "./highlight.ts";
-import { History } from "./history.ts";
 import { Input } from "./input.ts";
 import { transcribe } from "./line.ts";
 import { LineWarnings } from "./line-warnings.ts";
@@ -27,6 +29,9 @@ const UNFINISHED = "⏎";
 const KEYBOARD_EXITS = new Set([130, 131, 148]);
 /** Whoever presses Enter straight after Tab means the finished word, so a slow server gets this long. */
 const TAB_THEN_ENTER_MS = 1000;
+/** A history file on a server that is down holds up a command, or the end of the shell, no longer than this. */
+const HISTORY_MS = 300;
+const LAST_HISTORY_MS = 2000;
 
 export class Prompt implements Reader {
   readonly #shell: Shell;
@@ -40,17 +45,20 @@ export class Prompt implements Reader {
   readonly #watchedJobs = new WeakSet<Job>();
   #look: Theme;
   #followsOutput = false;
+  /** The file is read at the first key, so that it does not delay the first prompt. */
+  #historyRead: Promise<void> | undefined;
   #views: Views | undefined;
   #loading: Promise<void> | undefined;
   /** Exists only while the prompt is on the screen. */
   #redraw: Redraw | undefined;
 
-  constructor(shell: Shell, terminal: Terminal, historyFile: string) {
+  constructor(shell: Shell, terminal: Terminal) {
     const redraw = { now: () => this.#redraw?.now(), soon: () => this.#redraw?.soon() };
     this.#shell = shell;
     this.#terminal = terminal;
     this.#screen = new Screen(terminal);
-    this.#history = new History(historyFile, (message) => this.#warn(message));
+    this.#history = new History(HISTORY_FILE, (message) => this.#warn(message));
+    shell.history = this.#history;
     this.#input = new Input(shell, this.#history, redraw.now);
     this.#panel = new LivePanel(shell, redraw);
     this.#commands = new CommandCheck(shell, redraw.now);
@@ -73,9 +81,9 @@ export class Prompt implements Reader {
     }
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.#stepAside();
-    this.#history.close();
+    await atMost(LAST_HISTORY_MS, this.#history.close());
   }
 
   /** Leaves the terminal as a command, or whoever started the shell, should find it. */
@@ -91,6 +99,8 @@ export class Prompt implements Reader {
     for (;;) {
       const key = await this.#terminal.readKey();
       if (key.name === "hangup") return undefined;
+      this.#historyRead ??= atMost(HISTORY_MS, this.#history.load());
+      await this.#historyRead;
       if (key.name === "enter") await this.#input.completion.allow(TAB_THEN_ENTER_MS);
       const request = this.#input.press(key, this.#look);
       if (request === "run") return this.#accept();
@@ -107,9 +117,11 @@ export class Prompt implements Reader {
     }
   }
 
-  #accept(): string {
+  async #accept(): Promise<string> {
     const command = this.#commit("");
-    this.#history.add(command.trimEnd());
+    // The line is in the scrollback, so no new prompt may be drawn during this wait.
+    this.#hide();
+    await atMost(HISTORY_MS, this.#history.add(command.trimEnd()));
     return command;
   }
 

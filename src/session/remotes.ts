@@ -1,4 +1,5 @@
 /** The 9P servers that a session has mounted. */
+import { throwIfInterrupted } from "../fs/async/interrupt.ts";
 import { about, FsError } from "../fs/error.ts";
 import { isBeneathOwnMount } from "../fs/host/index.ts";
 import type { Namespace } from "../namespace/namespace.ts";
@@ -49,9 +50,16 @@ export class Remotes {
     for (const store of this.#stores) if (store === unused && this.#stores.delete(store)) store.tree.close();
   }
 
-  /** Call before a conflict check, which must not go by what a cache remembers. */
-  refresh(): void {
+  /**
+   * Call before a conflict check, which must not go by what a cache remembers. It is also the moment
+   * to ask for a passphrase again, or changes to a server whose connection was lost could not be committed.
+   */
+  async refresh(): Promise<void> {
     for (const { tree } of this.#stores) tree.refresh();
+    for (const { tree } of this.#stores) {
+      // Whoever needs a server that stays down will meet its error.
+      await tree.reconnect().catch(throwIfInterrupted);
+    }
   }
 
   closeAll(): void {

@@ -28,7 +28,7 @@ export const canReadLine = (terminal: number): boolean =>
 
 /**
  * Drops what was typed ahead, turns Ctrl-Z off, and sets the echo. The function that it returns puts
- * the modes back, and drops an unfinished line if asked to.
+ * the modes back unless another has set them since, and drops an unfinished line if asked to.
  */
 export function beginLine(terminal: number, echo: boolean): (dropInput: boolean) => void {
   const before = modesOf(terminal);
@@ -36,5 +36,8 @@ export function beginLine(terminal: number, echo: boolean): (dropInput: boolean)
   if (!echo) during.writeUInt32LE((before.readUInt32LE(Termios.lflag) & ~ECHO) >>> 0, Termios.lflag);
   during[Termios.cc + VSUSP] = VDISABLE;
   termios.tcsetattr(terminal, TCSAFLUSH, during);
-  return (dropInput) => void termios.tcsetattr(terminal, dropInput ? TCSAFLUSH : TCSANOW, before);
+  const set = modesOf(terminal);
+  return (dropInput) => {
+    if (modesOf(terminal).equals(set)) termios.tcsetattr(terminal, dropInput ? TCSAFLUSH : TCSANOW, before);
+  };
 }

@@ -165,3 +165,15 @@ test("a server killed in mid-write gives an error, loses nothing that it acknowl
   start();
   await eventually(async () => (await codeOf(tree.stat("/f"))) === "no error");
 });
+
+test("an open may block for longer than the timeout, with other requests behind it", async () => {
+  const gate = Promise.withResolvers();
+  const { path } = await served(new SyntheticTree().file("/f", { open: () => gate.promise }));
+  const seen = await meddler(path);
+  const tree = await remote(seen.path, { timeout: TIMEOUT, cache: true });
+  await tree.stat("/");
+  const reading = get(tree, "/f");
+  await eventually(() => seen.sent("Tflush").length >= 2);
+  gate.resolve({ read: () => "at last" });
+  expect(await reading).toBe("at last");
+});

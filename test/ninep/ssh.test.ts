@@ -121,8 +121,7 @@ withSshd("a mount in the background does not ask while the prompt has the termin
   const shell = await interactive({ home, env, columns: 250 });
   await shell.run("mount ssh!box m >[2]errors &");
   await eventually(
-    () =>
-      existsSync(`${home}/errors`) && readFileSync(`${home}/errors`, "utf8").includes("terminal is in use"),
+    () => existsSync(`${home}/errors`) && readFileSync(`${home}/errors`, "utf8").includes("cannot ask"),
   );
   await eventually(() => processesNaming(sshd.config).length === 0);
 });

@@ -42,14 +42,14 @@ export class Connector {
   }
 
   /** Gives up when `signal` aborts. Every failure names the server. */
-  async connect(signal: AbortSignal): Promise<AttachedTree> {
+  async connect(signal: AbortSignal, attended: boolean): Promise<AttachedTree> {
     let rpc: Rpc | undefined;
     const hangUp = (): void => void rpc?.fail(new FsError("EINTR", "interrupted"));
     signal.addEventListener("abort", hangUp);
     try {
       const key = await this.#readKey();
       for (let offers = this.#offers(); ; offers = offers.slice(1)) {
-        rpc = new Rpc(await this.#dial(signal), this.name, this.timeout);
+        rpc = new Rpc(await this.#dial(signal, attended), this.name, this.timeout);
         if (signal.aborted) hangUp();
         if (await this.#agree(rpc, offers)) break;
       }
@@ -89,13 +89,17 @@ export class Connector {
     return keyFile === undefined ? undefined : (await import("../key.ts")).keyOf(await readHostFile(keyFile));
   }
 
-  async #dial(signal: AbortSignal): Promise<Channel> {
+  async #dial(signal: AbortSignal, attended: boolean): Promise<Channel> {
     if (this.#options.dial) return this.#options.dial();
     const late = new AbortController();
     const timedOut = new FsError("ETIMEDOUT", `no answer in ${this.timeout / 1000} s`);
     const timer = this.timeout > 0 ? setTimeout(() => late.abort(timedOut), this.timeout) : undefined;
     try {
-      return await dial(this.#source.address, this.#options, AbortSignal.any([signal, late.signal]));
+      return await dial(
+        this.#source.address,
+        { ...this.#options, attended },
+        AbortSignal.any([signal, late.signal]),
+      );
     } finally {
       clearTimeout(timer);
     }

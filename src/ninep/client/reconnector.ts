@@ -33,14 +33,20 @@ export class Reconnector {
     this.#connector = connector;
   }
 
+  /** The connection was lost, and is still wanted. */
+  get isBroken(): boolean {
+    return this.#state === "down" && !this.#hangsUpWhenIdle;
+  }
+
   get up(): boolean {
     return this.#state === "up";
   }
 
-  async use<T>(work: (tree: AttachedTree) => Promise<T>): Promise<T> {
+  /** If `attended`, a new connection may put questions to the user. */
+  async use<T>(work: (tree: AttachedTree) => Promise<T>, attended: boolean = false): Promise<T> {
     const release = this.hold();
     try {
-      const tree = this.#tree ?? (await this.#connect());
+      const tree = this.#tree ?? (await this.#connect(attended));
       if (this.#running < WIDTH) this.#running++;
       else await this.#awaitTurn();
       return await work(tree).finally(() => this.#passTurn());
@@ -99,10 +105,10 @@ export class Reconnector {
   }
 
   /** Callers share one attempt. It ends when the last of them gives up, and takes its program with it. */
-  async #connect(): Promise<AttachedTree> {
+  async #connect(attended: boolean): Promise<AttachedTree> {
     if (!this.#dialling) {
       const abort = new AbortController();
-      this.#dialling = { abort, tree: uninterruptibly(() => this.#dial(abort.signal)), waiters: 0 };
+      this.#dialling = { abort, tree: uninterruptibly(() => this.#dial(abort.signal, attended)), waiters: 0 };
     }
     const dialling = this.#dialling;
     dialling.waiters++;
@@ -116,9 +122,9 @@ export class Reconnector {
     }
   }
 
-  async #dial(signal: AbortSignal): Promise<AttachedTree> {
+  async #dial(signal: AbortSignal, attended: boolean): Promise<AttachedTree> {
     try {
-      const tree = await this.#connector.connect(signal);
+      const tree = await this.#connector.connect(signal, attended);
       tree.attachment.rpc.onLost = () => this.#lose(tree);
       this.#tree = tree;
       this.#setState("up");

@@ -75,7 +75,12 @@ export class RemoteTree implements Tree {
     const connector = new Connector(source, options);
     const connection = new Reconnector(connector);
     try {
-      return new RemoteTree(connector.name, connection, await connection.use(async (tree) => tree), options);
+      return new RemoteTree(
+        connector.name,
+        connection,
+        await connection.use(async (tree) => tree, true),
+        options,
+      );
     } catch (error) {
       connection.hangUp();
       throw error;
@@ -117,6 +122,11 @@ export class RemoteTree implements Tree {
   /** From now on, nothing that the server said earlier is trusted. */
   refresh(): void {
     this.#metadata.forgetAll();
+  }
+
+  /** Connects again if the connection was lost. Unlike any other use, it lets ssh ask the user. */
+  async reconnect(): Promise<void> {
+    if (this.#connection.isBroken) await this.#connection.use(async () => {}, true);
   }
 
   stat(path: string): Promise<Stat> {

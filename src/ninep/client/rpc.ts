@@ -34,6 +34,7 @@ const LARGE_READ = 16 * 1024;
 
 interface Pending {
   readonly type: MessageType;
+  readonly fid?: number | undefined;
   /** Where the data of an Rread goes. */
   into?: Uint8Array | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -99,7 +100,14 @@ export class Rpc implements Receiver, Watched {
     const signal = request.type === "Tversion" ? undefined : currentSignal();
     return new Promise<Body>((resolve, reject) => {
       if (signal?.aborted) throw interrupted();
-      this.#send(request, { type: request.type, signal, into, resolve, reject });
+      this.#send(request, {
+        type: request.type,
+        fid: (request as { fid?: number }).fid,
+        signal,
+        into,
+        resolve,
+        reject,
+      });
       if (signal) this.#flushOnAbort(signal);
     }) as Promise<ReplyTo<B["type"]>>;
   }
@@ -152,7 +160,10 @@ export class Rpc implements Receiver, Watched {
   }
 
   quiet(): void {
-    const mayAllBlock = [...this.#pending.values()].every(({ type }) => MAY_BLOCK.has(type));
+    const pending = [...this.#pending.values()];
+    // With the extension, what follows an open on its fid waits for as long as the open does.
+    const opening = new Set(pending.flatMap(({ type, fid }) => (type === "Tlopen" ? [fid] : [])));
+    const mayAllBlock = pending.every(({ type, fid }) => MAY_BLOCK.has(type) || opening.has(fid));
     if (mayAllBlock) this.#sendFlush(PROBE_TAG);
   }
 

@@ -2,7 +2,9 @@
  * The program of an `ssh!` or `exec!` address may ask for a passphrase before it speaks 9P. If it had
  * the user's terminal, it would compete for keys with the shell's prompt, and a background session
  * has no terminal to give it. So it gets a pseudo-terminal of its own, and frg puts its questions to
- * the user, one line at a time, and only while nothing else is reading the terminal.
+ * the user, one line at a time, and only while nothing else is reading the terminal. It also asks only
+ * for a command that waits for the answer: a question that vanished would leave the user typing a
+ * passphrase at the prompt.
  *
  *     questions.ts   finds the questions in what the program writes
  *     terminal.ts    asks on this process's terminal

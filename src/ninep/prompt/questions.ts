@@ -102,10 +102,8 @@ export class Questions {
     if (this.#over.signal.aborted) return;
     if (answer === undefined) {
       const asked = text.trim().split("\n").at(-1);
-      const remedy = "to answer, mount or list it with a builtin in the foreground";
-      return this.#refuse(
-        new FsError("EACCES", `cannot ask '${asked}' while the terminal is in use: ${remedy}`),
-      );
+      const remedy = "to answer, mount it again in the foreground, or run changes on a --cow mount";
+      return this.#refuse(new FsError("EACCES", `cannot ask '${asked}' now: ${remedy}`));
     }
     this.#echo = terminal.localFlags & ECHO ? `${answer}\r\n` : "";
     terminal.write(toBytes(`${answer}\n`));

@@ -54,8 +54,8 @@ function readAnswer(
   const finish = (answer: string | undefined): void => {
     clearInterval(poll);
     signal.removeEventListener("abort", giveUp);
-    process.off("exit", giveUp);
-    if (canReadLine(terminal)) endLine(answer === undefined);
+    process.off("exit", giveUp).off("SIGINT", giveUp);
+    endLine(answer === undefined);
     if (secret || answer === undefined) print(terminal, "\n");
     resolve(answer);
   };
@@ -67,6 +67,8 @@ function readAnswer(
   }, POLL_MS);
   signal.addEventListener("abort", giveUp);
   process.on("exit", giveUp);
+  // Ctrl-C brings a shell's prompt back, also when it is another job that asks.
+  if (process.listenerCount("SIGINT") > 0) process.prependListener("SIGINT", giveUp);
   print(terminal, harmless(text));
   return promise;
 }

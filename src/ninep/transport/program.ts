@@ -2,11 +2,13 @@
  * A channel over a program's standard input and output. The program runs in a session of its own, so
  * the user's Ctrl-C does not reach it, and it can be ended together with all that it has started.
  */
+
 import { readFileSync, write } from "node:fs";
 import { connect, type Socket } from "node:net";
 import { atMost } from "../../fs/async/race.ts";
 import { fromBytes, toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
+import type { Prompter } from "../prompt/prompter.ts";
 import { Questions } from "../prompt/questions.ts";
 import { currentPrompter } from "../prompt/relay.ts";
 import { MESSAGES } from "../wire/messages.ts";
@@ -14,6 +16,8 @@ import type { ProgramAddress } from "./address.ts";
 import { type Channel, type Receiver, streamChannel } from "./channel.ts";
 
 export interface ProgramOptions {
+  /** A command waits for this connection and does nothing else, so the user may be asked questions. */
+  readonly attended?: boolean | undefined;
   readonly cwd?: string | undefined;
   readonly env?: Readonly<Record<string, string>> | undefined;
 }
@@ -35,6 +39,8 @@ const LAUNCHER = ["/bin/sh", "-c", 'trap "" HUP; exec "$@" <&3 >&4 2>&5 3<&- 4>&
 const OPENING_SIZE = 5;
 const FIRST_REPLIES: readonly number[] = [MESSAGES.Rversion[0], MESSAGES.Rerror[0], MESSAGES.Rlerror[0]];
 
+const UNATTENDED: Prompter = { ask: async () => undefined, show() {} };
+
 /** The process groups of programs that are not yet, or no longer, serving. None outlives frg. */
 const unserving = new Set<number>();
 process.on("exit", () => {
@@ -54,10 +60,15 @@ export class ProgramChannel implements Channel {
   #opening: Buffer | undefined = Buffer.alloc(0);
   #state: "open" | "ending" | "closed" = "open";
 
-  constructor(address: ProgramAddress, { cwd, env = process.env as Record<string, string> }: ProgramOptions) {
+  constructor(
+    address: ProgramAddress,
+    { attended, cwd, env = process.env as Record<string, string> }: ProgramOptions,
+  ) {
     const [command] = address.argv;
     if (!Bun.which(command, { PATH: env.PATH })) throw new FsError("ENOENT", undefined, command);
-    const prompter = currentPrompter();
+    const user = currentPrompter();
+    // Without a terminal, ssh would try empty passwords. With one, it is ended at its first question.
+    const prompter = attended || !user ? user : UNATTENDED;
     this.#address = address;
     this.#askpass = env.SSH_ASKPASS || "ssh-askpass";
     this.#process = Bun.spawn([...LAUNCHER, ...address.argv], {

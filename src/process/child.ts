@@ -31,7 +31,7 @@ export class Child {
     this.pid = pid;
   }
 
-  /** Never rejects. The event loop stays alive until it settles. */
+  /** Never rejects. */
   get exited(): Promise<Exit> {
     return this.#end.promise;
   }
@@ -88,6 +88,12 @@ export function adopt(pid: number, { keepsUsAlive = true }: { keepsUsAlive?: boo
     return child.exit !== undefined;
   }, keepsUsAlive);
   return child;
+}
+
+/** Keeps the event loop alive until a child that was adopted without that has ended. */
+export async function waitFor(child: Child): Promise<void> {
+  watchChildren(() => child.exit !== undefined);
+  await child.exited;
 }
 
 function reportOf(status: WaitStatus): { stoppedBy?: number; exit?: Exit } {

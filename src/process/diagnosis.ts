@@ -60,6 +60,15 @@ export function diagnoseNamespaces(error: unknown): FsError {
       );
 }
 
+const APPARMOR_REMEDY = "as root, allow them for frg alone: see AppArmor in docs/confine.md (untested)";
+
+/** For a failure to make a confined program's namespaces or mounts. */
+export function diagnoseConfinement(error: unknown): FsError {
+  const failure = FsError.from(error);
+  if (failure instanceof Unavailable || !failure.reason.startsWith("cannot ")) return failure;
+  return new Unavailable(failure.reason, APPARMOR_REMEDY);
+}
+
 export function diagnoseFuse(error: unknown): FsError {
   const failure = FsError.from(error);
   const problem = `FUSE is unavailable (/dev/fuse: ${failure.reason})`;

@@ -24,6 +24,13 @@ export interface Program {
 export const inheritsSettings = ({ umask, limits }: Program): boolean =>
   !limits?.size && (umask === undefined || umask === process.umask());
 
+export interface Confinement {
+  /** False leaves the program only a loopback of its own. */
+  readonly network: boolean;
+  /** Canonical directories of the host that it must not reach, whatever the view shows. */
+  readonly secrets: readonly string[];
+}
+
 /** The process group that a new process joins, and the terminal that it then takes. */
 export interface JobPlacement {
   /** 0 makes a new group. */

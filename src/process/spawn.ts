@@ -1,18 +1,19 @@
 /** Starting host programs. Whatever a plain start does not need is loaded when it is first needed. */
 
 import { throwIfInterrupted } from "../fs/async/interrupt.ts";
+import { unlessInterrupted } from "../fs/async/race.ts";
 import { FsError } from "../fs/error.ts";
 import { hasRemoteMounts } from "../fs/host/index.ts";
 import { nameOf } from "../fs/path.ts";
 import { exposures } from "../fuse/exposures.ts";
-import type { View } from "../namespace/view.ts";
+import { View } from "../namespace/view.ts";
 import { isLinux } from "../sys/platform.ts";
 import type { Child } from "./child.ts";
 import type { ProcessGroup } from "./group.ts";
 import type { Lease, Warn } from "./mirror/mirror.ts";
 import { portableSpawn } from "./portable-spawn.ts";
 import { hasPosixSpawn, posixSpawn } from "./posix-spawn.ts";
-import { inheritsSettings, type JobPlacement, type Program } from "./program.ts";
+import { type Confinement, inheritsSettings, type JobPlacement, type Program } from "./program.ts";
 
 export interface SpawnOptions {
   /** The namespace that the program sees. Without one it sees the host's own view. */
@@ -21,11 +22,14 @@ export interface SpawnOptions {
   readonly group?: ProcessGroup | undefined;
   /** The shell goes on while it runs, so it must be able to see a first bind that comes later. */
   readonly background?: boolean | undefined;
+  /** The view is all that the program has. */
+  readonly confinement?: Confinement | undefined;
   /** Tells the user, now or later, that the program's view is not quite the namespace. */
   readonly warn?: Warn | undefined;
 }
 
 let mirrors: typeof import("./mirror/index.ts") | undefined;
+let confine: typeof import("./confine/index.ts") | undefined;
 let launch: typeof import("./launch.ts").launch | undefined;
 
 /**
@@ -33,8 +37,9 @@ let launch: typeof import("./launch.ts").launch | undefined;
  * exec's own, or ENOTSUP with the cause and the remedy when the program cannot be given the view.
  */
 export async function spawn(program: Program, options: SpawnOptions = {}): Promise<Child> {
-  const { view, group, background = false, warn = () => {} } = options;
-  for (const exposure of exposures) await exposure.refresh();
+  const { view, group, background = false, confinement, warn = () => {} } = options;
+  for (const exposure of exposures) await unlessInterrupted(exposure.refresh());
+  if (confinement) return spawnConfined(program, view ?? new View(), confinement, group, warn);
   const lease = view && (background || hasMounts(view)) ? await leaseFor(view, warn) : undefined;
   try {
     throwIfInterrupted();
@@ -51,11 +56,40 @@ export async function spawn(program: Program, options: SpawnOptions = {}): Promi
 }
 
 /** Ends whatever confined programs have left running, and resolves once it is all gone. */
-export async function endConfinedPrograms(): Promise<void> {}
+export async function endConfinedPrograms(): Promise<void> {
+  await confine?.endAll();
+}
 
 /** Call when a forked view is finished with. Programs that still run in it are not disturbed. */
 export function releaseView(view: View): void {
   mirrors?.release(view);
+}
+
+async function spawnConfined(
+  program: Program,
+  view: View,
+  confinement: Confinement,
+  group: ProcessGroup | undefined,
+  warn: Warn,
+): Promise<Child> {
+  confine ??= await import("./confine/index.ts");
+  const enclosure = await confine.Enclosure.open(view, program.fds, confinement, warn).catch(
+    (error: unknown) => {
+      throwIfInterrupted();
+      throw new FsError("ENOTSUP", `cannot be confined: ${FsError.from(error).reason}`);
+    },
+  );
+  try {
+    throwIfInterrupted();
+    const start = (placement?: JobPlacement): Promise<Child> =>
+      enclosure.start(acrossMounts(program), placement);
+    const child = await (group ? group.startMember(start) : start());
+    void child.exited.then(() => enclosure.release());
+    return child;
+  } catch (error) {
+    enclosure.release();
+    throw error;
+  }
 }
 
 const hasMounts = (view: View): boolean => !view.current.isHost;
@@ -73,6 +107,7 @@ async function leaseFor(view: View, warn: Warn): Promise<Lease | undefined> {
     mirrors ??= await import("./mirror/index.ts");
     return await mirrors.leaseMirror(view, warn);
   } catch (error) {
+    throwIfInterrupted();
     if (!hasMounts(view)) return undefined;
     const instead = "`host COMMAND` runs a program without it";
     throw new FsError("ENOTSUP", `cannot run in the namespace: ${FsError.from(error).reason} (${instead})`);

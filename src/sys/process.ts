@@ -28,6 +28,12 @@ export const POSIX_SPAWN_STRUCT_SIZE = 512;
 
 export const MFD_CLOEXEC = 1;
 
+/** For the descriptors that a program is given. */
+export const F_DUPFD_CLOEXEC = 1030;
+export const O_ACCMODE = 3;
+export const SEEK_SET = 0;
+export const SEEK_CUR = 1;
+
 export const WNOHANG = 1;
 export const WUNTRACED = 2;
 export const WCONTINUED = 8;

@@ -11,6 +11,8 @@ for (const { name, missing, test, run } of USERS) {
     for (const [binds, first, second] of [
       ["bind -a b a", "a/f", "b/f"],
       ["bind -ar b a", "a/d/g", "b/d/g"],
+      ["bind --cow b a", "a/f", "b/f"],
+      ["bind b c; bind --cow b b", "b/f", "c/f"],
       ["bind b/d c; bind -b b a", "a/d/g", "c/g"],
       ["bind -a b a; bind -a b c", "a/f", "c/f"],
       ["sleep 1 & bind -a b a", "a/f", "b/f"],
@@ -32,6 +34,12 @@ for (const { name, missing, test, run } of USERS) {
       const result = await run(script, FILES);
       expect(result).toMatchObject(printed("precious", "precious", "held", "precious"));
       expect(readFileSync(`${result.root}/b/d/g`, "utf8")).toBe("deep\nreal\n");
+    });
+
+    test("once the layer has its own copy, the two are different files", async () => {
+      const script =
+        "bind --cow b a; sh -c 'ls -i a/f b/f > u/i; echo new > a/f; cp a/f b/f'; discard > /dev/null; cat b/f";
+      expect(await run(script, FILES)).toMatchObject(printed("new"));
     });
 
     test("a layer's own directory is served only while it is a layer, and never for host", async () => {

@@ -1,6 +1,7 @@
 /** Finds every name under which a namespace shows a file of the host. Nothing here touches a file. */
 import { FsError } from "../../fs/error.ts";
 import { beneath, child, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import type { Tree } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { isLeaf, type Layer, type Leaf, type Place, type Submounts } from "../../namespace/place.ts";
 import { nearestMount } from "../../namespace/table.ts";
@@ -14,6 +15,8 @@ export interface HostRoot {
   readonly isDirectory: boolean;
   /** Why FUSE must serve it. Absent for the only layer of a mount point. */
   readonly within?: "union" | "copy-on-write" | undefined;
+  /** The copy-on-write tree that lies directly over it. */
+  readonly cow?: Tree | undefined;
 }
 
 /** A bind of a directory that holds mounts copies them all, so their number can double with each. */
@@ -98,11 +101,16 @@ function* rootsUnderScratch(
   path: string,
   isDirectory: boolean,
 ): Generator<HostRoot> {
-  const within = "copy-on-write";
   for (const root of rootsOf(lower, "/", true)) {
+    const over = { within: "copy-on-write", cow: root.cow ?? leaf.branch.store.tree } as const;
     if (isWithin(root.path, leaf.path))
-      yield { path, hostPath: beneath(root.hostPath, relativeTo(root.path, leaf.path)), isDirectory, within };
+      yield {
+        path,
+        hostPath: beneath(root.hostPath, relativeTo(root.path, leaf.path)),
+        isDirectory,
+        ...over,
+      };
     else if (isWithin(leaf.path, root.path))
-      yield { ...root, path: beneath(path, relativeTo(leaf.path, root.path)), within };
+      yield { ...root, path: beneath(path, relativeTo(leaf.path, root.path)), ...over };
   }
 }

@@ -8,6 +8,7 @@
  */
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import type { View } from "../../namespace/view.ts";
 import { HostMounts } from "./host-mounts.ts";
 import { type Lease, Mirror, type Warn } from "./mirror.ts";
@@ -27,7 +28,8 @@ export async function leaseMirror(view: View, warn: Warn): Promise<Lease> {
   const slot = slots.get(view) ?? { mutex: new Mutex() };
   slots.set(view, slot);
   const host = await HostMounts.open();
-  const lease = await slot.mutex.runExclusive(() => uninterruptibly(() => leaseIn(slot, host, view, warn)));
+  const leasing = slot.mutex.runExclusive(() => uninterruptibly(() => leaseIn(slot, host, view, warn)));
+  const lease = await unlessAbandoned(leasing);
   return {
     release: lease.release,
     enter() {
@@ -36,6 +38,14 @@ export async function leaseMirror(view: View, warn: Warn): Promise<Lease> {
       return calls;
     },
   };
+}
+
+/** A layer that hangs can hold up the work on a mirror for ever, but not a user who presses Ctrl-C. */
+export function unlessAbandoned<Held extends { release(): void }>(taking: Promise<Held>): Promise<Held> {
+  return unlessInterrupted(taking).catch((error: unknown) => {
+    taking.then((held) => held.release()).catch(() => {});
+    throw error;
+  });
 }
 
 async function leaseIn(slot: Slot, host: HostMounts, view: View, warn: Warn): Promise<Lease> {

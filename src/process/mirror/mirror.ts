@@ -22,6 +22,7 @@ import { PathMap } from "./path-map.ts";
 import { modesTellAll } from "./permissions.ts";
 import { isSame, type MountPlan, partsOf, sourceAt } from "./plan.ts";
 import { type Goal, Planner, type Revision } from "./planner.ts";
+import { SourceNumbers } from "./source-numbers.ts";
 
 export type Warn = (message: string) => void;
 
@@ -46,7 +47,7 @@ export class Mirror {
   readonly #stopListening: () => void;
   readonly #policy: MirrorPolicy | undefined;
   #namespace: Namespace;
-  #goal: Goal | undefined;
+  #goal: (Goal & { readonly sourceNumbers: SourceNumbers }) | undefined;
   #plan: MountPlan | undefined;
   /** The last planner of the whole, unless the view has changed since. */
   #lastPlanner: Planner | undefined;
@@ -62,6 +63,7 @@ export class Mirror {
     kernel.staging.user = {
       isReachable: (directory) => !this.#plan || sourceAt(this.#plan, directory).kind === "served",
       mayHaveProcesses: () => this.#mayHaveProcesses(),
+      shownNumber: (path, stat) => this.#goal?.sourceNumbers.at(path, stat),
       modesTellAll: () => modesTellAll(this.#namespace),
     };
     this.#namespace = view.current;
@@ -144,7 +146,12 @@ export class Mirror {
   async #planner(busy: boolean): Promise<Planner> {
     const [namespace, policy] = [this.#namespace, this.#policy];
     if (this.#goal?.namespace !== namespace)
-      this.#goal = { namespace, policy, overrides: await overridesFor(namespace, policy) };
+      this.#goal = {
+        namespace,
+        policy,
+        overrides: await overridesFor(namespace, policy),
+        sourceNumbers: new SourceNumbers(namespace),
+      };
     return new Planner(this.#goal, this.#kernel.staging, busy);
   }
 
@@ -175,7 +182,7 @@ export class Mirror {
   async #follow({ before, after, path }: ViewEvent): Promise<void> {
     if (this.#state === "closed" || !this.#plan) return;
     if (this.#isDeserted()) return this.#retire();
-    await this.#kernel.staging.server?.invalidate(path);
+    await this.#kernel.staging.server?.invalidate(path, before === after ? undefined : before);
     if (before === after) return;
     this.#namespace = after;
     this.#lastPlanner = undefined;
@@ -251,7 +258,8 @@ export class Mirror {
   #fallShort(warning: string): void {
     this.#retire();
     const [holder] = this.#leases;
-    holder?.warn(warning);
+    // A confined program's lease outlasts it by a moment.
+    if (!this.#policy || this.#kernel.hasProcesses()) holder?.warn(warning);
   }
 }
 

@@ -81,8 +81,10 @@ export function* partsOf(plan: MountPlan, path: string): Generator<readonly [pat
   for (const [name, next] of plan.children) yield* partsOf(next, child(path, name));
 }
 
-export const hasMountsBeneath = (plan: MountPlan): boolean =>
-  plan.children.values().some((next) => next.mounted || hasMountsBeneath(next));
+/** Whether anything is mounted inside this mount, or inside one that it covers. */
+export const hasMountsBeneath = ({ children, under }: MountPlan): boolean =>
+  children.values().some((next) => next.mounted || hasMountsBeneath(next)) ||
+  (under !== undefined && hasMountsBeneath(under));
 
 /** What the plan has the kernel show at `path`, or at the nearest planned directory above it. */
 export function sourceAt(root: MountPlan, path: string): MountSource {

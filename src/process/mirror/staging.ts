@@ -1,7 +1,7 @@
 import { constants } from "node:fs";
 import type { FsError } from "../../fs/error.ts";
 import { beneath } from "../../fs/path.ts";
-import type { Tree } from "../../fs/tree.ts";
+import type { Stat, Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../../fuse/exposures.ts";
 import { AT_FDCWD, MS_NODEV, MS_NOSUID } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
@@ -27,6 +27,7 @@ const READ_AND_SEARCH = 0o555;
 export interface FuseUser {
   isReachable(directory: string): boolean;
   mayHaveProcesses(): boolean;
+  shownNumber?(path: string, stat: Stat): number | undefined;
   /** Whether a served file's mode says all about what the user may do with it. */
   modesTellAll(): Promise<boolean>;
 }
@@ -92,6 +93,7 @@ export class StagingNamespace {
         isPrivate: true,
         kernelChecksPermissions,
         isReachable: this.user.isReachable,
+        shownNumber: (path, stat) => this.user.shownNumber?.(path, stat),
         enterMount: () => this.#enterFuseMount(),
       });
     } catch (error) {

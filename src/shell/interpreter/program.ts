@@ -5,11 +5,14 @@ import { FsError, hasCode } from "../../fs/error.ts";
 import { absolute } from "../../fs/path.ts";
 import { Namespace } from "../../namespace/namespace.ts";
 import type { Child, Exit } from "../../process/child.ts";
-import { spawn } from "../../process/spawn.ts";
+import { endConfinedPrograms, spawn } from "../../process/spawn.ts";
+import { makePrivate, RUNTIME, STATE } from "../../session/registry/directories.ts";
+import type { Session } from "../../session/session.ts";
 import { hint, messageOf, report } from "../diagnostics/report.ts";
 import { explainStartFailure } from "../diagnostics/start-failure.ts";
 import { type Bridge, bridge } from "../io/bridge.ts";
 import type { Channel } from "../io/channel.ts";
+import { isInherited } from "../io/standard.ts";
 import { watchForInterrupt } from "../jobs/interrupt-watcher.ts";
 import { CANNOT_RUN, FAILURE, NOT_FOUND, statusOfCode } from "../status.ts";
 import type { Frame } from "./frame.ts";
@@ -31,14 +34,16 @@ export async function runProgram(
   options: ProgramOptions = {},
 ): Promise<string> {
   const { onHost = false } = options;
+  const confinement = options.confinement ?? (frame.scope.isConfined ? { network: true } : undefined);
   const [name = ""] = argv;
   const search = onHost ? { ...searchOf(frame), namespace: Namespace.HOST } : searchOf(frame);
   const bridges = new Map<Channel, Bridge>();
   let file: string | undefined;
   let child: Child;
   try {
+    if (onHost && confinement) throw new FsError("EPERM", "after rfork m, no program can run on the host");
     file = await findProgram(search, name);
-    child = await start(file, argv, frame, bridges, onHost);
+    child = await start(file, argv, frame, bridges, { onHost, confinement });
   } catch (error) {
     await finishAll(bridges);
     frame.job.throwIfEnded();
@@ -62,31 +67,47 @@ async function start(
   argv: Words,
   frame: Frame,
   bridges: Map<Channel, Bridge>,
-  onHost: boolean,
+  { onHost, confinement }: ProgramOptions,
 ): Promise<Child> {
   const { runtime, job, scope } = frame;
   const { cwd } = scope;
-  const env = frame.variables.environment({ ...(await runtime.session.environment()), PWD: cwd });
+  const session = confinement ? {} : await runtime.session.environment();
+  const env = frame.variables.environment({ ...session, PWD: cwd });
+  using loans = new DisposableStack();
   const fds = new Map<number, number>();
   for (const [fd, channel] of frame.descriptors.open()) {
-    if (channel.fd === undefined && !bridges.has(channel))
+    if (confinement && fd > 2 && isInherited(channel) && fd === channel.fd) continue;
+    const direct = channel.fd ?? (confinement ? undefined : loans.use(channel.lend())?.fd);
+    if (direct === undefined && !bridges.has(channel))
       bridges.set(channel, bridge(channel, scope.fileSizeLimit));
-    fds.set(fd, channel.fd ?? (bridges.get(channel) as Bridge).fd);
+    fds.set(fd, direct ?? (bridges.get(channel) as Bridge).fd);
   }
   if (bridges.size > 0) job.markNeedsShell();
   if (frame.inLoop && runtime.jobs.terminal !== undefined && job.isForeground) await watchForInterrupt(job);
   await job.checkpoint();
   // In the shell `..` is lexical; the kernel would follow links first.
   const path = file.split("/").includes("..") ? absolute(cwd, file) : file;
-  return spawn(
+  return await spawn(
     { path, argv, env, cwd, fds, umask: scope.umask, limits: scope.limits },
     {
       view: onHost ? undefined : scope.view,
+      confinement: confinement && { ...confinement, secrets: await secretsOf(runtime.session) },
       group: job.group,
       background: !job.isForeground,
       warn: (message) => void report(frame, undefined, message),
     },
   );
+}
+
+const confiningSessions = new WeakSet<Session>();
+
+/** Where frg keeps its sockets and state. They are made if they are missing, or the program could make them. */
+async function secretsOf(session: Session): Promise<string[]> {
+  if (!confiningSessions.has(session)) session.onClose(endConfinedPrograms);
+  confiningSessions.add(session);
+  const find = (path: string): Promise<string> => makePrivate(path).catch(() => Namespace.HOST.resolve(path));
+  const found = await Promise.allSettled([RUNTIME, STATE].map(find));
+  return found.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
 }
 
 async function finishAll(bridges: ReadonlyMap<Channel, Bridge>): Promise<unknown[]> {

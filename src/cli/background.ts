@@ -12,7 +12,7 @@ import { endSession, hasEnded } from "../session/registry/kill.ts";
 import { lockDescriptor } from "../session/registry/lock.ts";
 import { hostBindingsOf, leadsTo } from "../session/registry/loops.ts";
 import { findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
-import type { State } from "../session/state/format.ts";
+import type { Identity, State } from "../session/state/format.ts";
 import { requestOf } from "../shell/preview.ts";
 import { print, warn, workingDirectory } from "./invocation.ts";
 import type { Options } from "./options.ts";
@@ -47,6 +47,13 @@ export async function runInBackground(words: readonly string[], options: Options
     if (request?.quiet && error instanceof FsError) return 0;
     throw error;
   }
+}
+
+/** The running session that shows the host's `operand`. */
+export async function sessionAt(operand: string): Promise<Identity> {
+  const sessions = await backgroundSessions();
+  const path = await about(operand, onHost(sessions, absolute(workingDirectory(), operand)));
+  return stateOf(runningOwner(sessions, path)).identity;
 }
 
 /** The canonical path on the host, where a dead session's mount may be in the way. */

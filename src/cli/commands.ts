@@ -30,6 +30,7 @@ export const FRG = command({
     "parse-only": { short: "n", summary: "check the syntax, warn of sh habits, and run nothing" },
     trace: { short: "x", summary: "print each command before it runs" },
     session: SESSION_FLAG,
+    try: { summary: "run a program, and hold its writes back; see frg --try --help" },
     verbose: { short: "v", summary: "trace namespace changes and 9P messages on standard error" },
     quiet: { short: "q", summary: "print no session id, hints or warnings" },
     help: { short: "h", summary: "print this help" },
@@ -41,12 +42,45 @@ export const FRG = command({
       meaning: "list a union of two directories",
     },
     { command: "frg -c 'bind -b ./mybin /bin; make'", meaning: "run a program in a view of its own" },
+    { command: "frg --try npm install", meaning: "see what it would change, and keep what you want" },
     {
       command: "frg bind -b ~/local/bin ./bin",
       meaning: "a union for every program, until frg unmount ./bin",
     },
   ],
 });
+
+export const TRY_FLAGS = {
+  draft: { value: "NAME", summary: "keep the changes under this name, or take that draft up again" },
+  commit: { summary: "commit them if COMMAND succeeds, and keep the draft if not" },
+  discard: { summary: "drop them at the end" },
+  with: { value: "FILE", summary: "shape the view with this script, after try.frg" },
+  hide: { value: "PATH", repeats: true, summary: "take PATH out of the view" },
+  write: { value: "PATH", repeats: true, summary: "let writes beneath PATH reach the real files" },
+  "no-net": { summary: "give COMMAND no network but a loopback of its own" },
+} as const;
+
+export const TRY = command({
+  name: "frg --try",
+  summary: "run anything, see what it did, keep what you want",
+  description:
+    "It runs COMMAND, or $SHELL, confined, and holds its writes back in a draft. Afterwards a terminal shows the " +
+    "review; without one the draft is kept, and standard error says how to go on. The exit status is COMMAND's. " +
+    "$XDG_CONFIG_HOME/frg/try.frg shapes the view first.",
+  operands: [
+    { name: "COMMAND", kind: "command", optional: true },
+    { name: "ARG", kind: "path", optional: true, repeats: true },
+  ],
+  flags: TRY_FLAGS,
+  examples: [
+    { command: "frg --try sh install.sh", meaning: "see what an installer does before it has done it" },
+    { command: "frg --try --commit npm install", meaning: "keep the changes only if it succeeds" },
+    { command: "frg --try --hide ~/.ssh --no-net make", meaning: "build without your keys or the network" },
+  ],
+});
+
+/** Those that may come before the first operand. */
+export const ALL_FLAGS: Flags = { ...FRG.flags, ...TRY_FLAGS };
 
 export const SESSION = command({
   name: "session",
@@ -91,18 +125,20 @@ const MANUAL = command({
   examples: [{ command: "frg man | man -l -", meaning: "read it" }],
 });
 
+/** Given a draft, these need no session. */
+export const REVIEW_BUILTINS: readonly string[] = ["changes", "commit", "discard"];
+
 /** Builtins that, as `frg NAME`, act on a session that is already running. */
 export const OUTSIDE_BUILTINS: readonly string[] = [
   "bind",
   "mount",
   "ramfs",
+  "hide",
   "unmount",
   "undo",
   "ns",
   "layers",
-  "changes",
-  "commit",
-  "discard",
+  ...REVIEW_BUILTINS,
 ];
 
 /** Builtins that, as `frg NAME`, run in a new session of their own. */

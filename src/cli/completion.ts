@@ -1,8 +1,10 @@
 /** Completion scripts for other shells, made from the declarations. */
 import { type Flag, UsageError } from "../shell/framework/builtin.ts";
-import { type Command, FRG, subcommands } from "./commands.ts";
+import { ALL_FLAGS, type Command, FRG, subcommands } from "./commands.ts";
 
 const SESSION_IDS = "frg session -l 2>/dev/null | awk 'NR > 1 { print $1 }'";
+const DRAFT_NAMES = "frg changes --drafts 2>/dev/null | awk 'NR > 1 { print $1 }'";
+const MAIN: Command = { ...FRG, flags: ALL_FLAGS };
 const SHELLS = ["bash", "zsh", "fish"] as const;
 
 const flagsOf = (command: Command): [string, Flag][] => Object.entries(command.flags ?? {});
@@ -29,15 +31,17 @@ function bash(): string {
   return `_frg() {
   local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD - 1]} command= word flags words
   for word in "\${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
-    case $word in ${names.join("|")}) command=$word; break ;; esac
+    case $word in --try|${names.join("|")}) command=$word; break ;; esac
   done
   case $command in
 ${subcommands()
   .map((command) => arm(command.name, command, words[operandsOf(command)]))
   .join("\n")}
-${arm("*", FRG, names.join(" "))}
+${arm("--try", MAIN, '$(compgen -c -- "$current")')}
+${arm("*", MAIN, names.join(" "))}
   esac
-  case $previous in -s|--session) words="${words.sessions}" ;; esac
+  case $previous in -s|--session) words="${words.sessions}" ;; --draft) words="$(${DRAFT_NAMES})" ;; --with|--hide|--write) words= ;; esac
+  case $command,$previous in --try,-*) ;; --try,*) words= ;; esac
   case $current in -*) words=$flags ;; esac
   COMPREPLY=($(compgen -W "$words" -- "$current"))
 }
@@ -52,21 +56,26 @@ function zsh(): string {
     sessions: "_frg_sessions",
     shells: `(${SHELLS.join(" ")})`,
   };
+  const values: Readonly<Record<string, string>> = {
+    ID: actions.sessions,
+    FILE: actions.files,
+    PATH: actions.files,
+  };
   const specs = (command: Command): string[] =>
     flagsOf(command).flatMap((entry) => {
-      const [, { summary, value }] = entry;
-      const argument = value
-        ? `:${value}:${value === "ID" ? actions.sessions : value === "FILE" ? actions.files : " "}`
-        : "";
+      const [long, { summary, value, repeats }] = entry;
+      const argument = value ? `:${value}:${long === "draft" ? "_frg_drafts" : (values[value] ?? " ")}` : "";
       return spellingsOf(entry).map((spelling) =>
-        posixQuote(`${spelling}[${summary.replace(/[[\]:\\]/g, "\\$&")}]${argument}`),
+        posixQuote(`${repeats ? "*" : ""}${spelling}[${summary.replace(/[[\]:\\]/g, "\\$&")}]${argument}`),
       );
     });
   const arm = (command: Command): string =>
     `    ${command.name}) _arguments -s ${[...specs(command), posixQuote(`*:operand:${actions[operandsOf(command)]}`)].join(" ")} ;;`;
   return `#compdef frg
 _frg_sessions() { compadd -- $(${SESSION_IDS}) }
+_frg_drafts() { compadd -- $(${DRAFT_NAMES}) }
 _frg_first() {
+  if (( \${+opt_args[--try]} )); then _command_names -e; return; fi
   local -a commands=(${subcommands()
     .map(({ name, summary }) => posixQuote(`${name}:${summary}`))
     .join(" ")})
@@ -76,8 +85,9 @@ _frg_first() {
 _frg() {
   local context state state_descr line
   local -A opt_args
-  _arguments -s ${specs(FRG).join(" ")} '1: :_frg_first' '*:: :->rest' && return
+  _arguments -s ${specs(MAIN).join(" ")} '1: :_frg_first' '*:: :->rest' && return
   [[ $state == rest ]] || return
+  if (( \${+opt_args[--try]} )); then _normal; return; fi
   case $words[1] in
 ${subcommands().map(arm).join("\n")}
     *) _files ;;
@@ -90,6 +100,7 @@ if [[ $funcstack[1] == _frg ]]; then _frg "$@"; else compdef _frg frg; fi
 function fish(): string {
   const quote = (text: string): string => `'${text.replace(/['\\]/g, "\\$&")}'`;
   const sessions = `-a ${quote(`(${SESSION_IDS})`)}`;
+  const drafts = `-a ${quote(`(${DRAFT_NAMES})`)}`;
   const operands = {
     files: "-F",
     nothing: "-f",
@@ -101,7 +112,7 @@ function fish(): string {
       [
         short && `-s ${short}`,
         `-l ${long}`,
-        value && (value === "ID" ? `-x ${sessions}` : "-r"),
+        value && (value === "ID" ? `-x ${sessions}` : long === "draft" ? `-x ${drafts}` : "-r"),
         `-d ${quote(summary)}`,
       ]
         .filter(Boolean)
@@ -116,8 +127,9 @@ function fish(): string {
       `not ${seen} ${subcommands()
         .map(({ name }) => name)
         .join(" ")}`,
-      [...flags(FRG), ...names],
+      [...flags(MAIN), ...names],
     ) +
+    when("__fish_seen_argument -l try", [`-a ${quote("(__fish_complete_command)")}`]) +
     subcommands()
       .map((command) => when(`${seen} ${command.name}`, [...flags(command), operands[operandsOf(command)]]))
       .join("")

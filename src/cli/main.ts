@@ -1,14 +1,16 @@
 /** The entry point: reads the command line, and loads only what its mode needs. */
+import { existsSync } from "node:fs";
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";
 import { HELPER_FLAG, useOwnBinaryAsHelper as startHelpersFromOwnBinary } from "../fs/host/index.ts";
 import { parseArguments } from "../shell/framework/arguments.ts";
-import { UsageError } from "../shell/framework/builtin.ts";
-import { FRG, subcommandOf } from "./commands.ts";
+import { type Flags, type FlagValues, UsageError } from "../shell/framework/builtin.ts";
+import { ALL_FLAGS, FRG, subcommandOf, TRY_FLAGS } from "./commands.ts";
 import { commandLine, print, warn } from "./invocation.ts";
 import { type Options, optionsOf } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
 
+const NOT_WITH_TRY = ["interactive", "errexit", "parse-only", "session"];
 const BROKEN_PIPE = 141;
 const START_UP_MS = 50;
 
@@ -16,20 +18,38 @@ async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === HELPER_FLAG) return (await import("../fs/host/helper.ts")).runHelper();
   startHelpersFromOwnBinary();
   if (args[0] === "--background-session") return (await import("./daemon.ts")).runDaemon();
-  const { flags, operands, wantsHelp } = parseArguments({ ...FRG, flagPlacement: "leading" }, args);
+  const { flags, operands, wantsHelp } = parseArguments(
+    { ...FRG, flags: ALL_FLAGS, flagPlacement: "leading" },
+    args,
+  );
   if (wantsHelp || flags.help || flags.version) {
-    print(flags.version ? `frg ${version}\n` : (await import("./manual.ts")).mainHelp());
+    const { mainHelp, tryHelp } = await import("./manual.ts");
+    print(flags.version ? `frg ${version}\n` : flags.try ? tryHelp() : mainHelp());
     return 0;
   }
+  checkTryFlags(flags);
   const options = optionsOf(flags);
+  if (flags.try)
+    return (await import("./try/index.ts")).runTry(flags as FlagValues<typeof TRY_FLAGS>, operands, options);
   const [first, ...rest] = operands;
   if (flags.command) {
     if (first === undefined) throw new UsageError("-c needs COMMANDS");
     return run({ ...options, text: first, args: rest });
   }
-  const subcommand = first === undefined || options.interactive ? undefined : subcommandOf(first);
+  // `frg hide` meant the script of that name before it meant the builtin.
+  const isScript = first === undefined || options.interactive || (first === "hide" && existsSync(first));
+  const subcommand = isScript ? undefined : subcommandOf(first);
   if (subcommand) return (await import("./subcommand.ts")).runSubcommand(subcommand, rest, options);
   return run({ ...options, file: first === "-" ? undefined : first, args: rest });
+}
+
+function checkTryFlags(flags: FlagValues<Flags>): void {
+  const isGiven = (name: string): boolean =>
+    [flags[name]].flat().some((value) => value !== undefined && value !== false);
+  if (flags.try && flags.command)
+    throw new UsageError("--try runs COMMAND word for word; write --try sh -c COMMANDS");
+  const stray = (flags.try ? NOT_WITH_TRY : Object.keys(TRY_FLAGS)).find(isGiven);
+  if (stray) throw new UsageError(`--${stray} ${flags.try ? "does not go" : "goes"} with --try`);
 }
 
 async function run(options: Options): Promise<number> {

@@ -2,7 +2,7 @@
 import { version } from "../../package.json";
 import { flagUsage, helpText, type Row, table, usageLine } from "../shell/framework/usage.ts";
 import { BUILTINS } from "../shell/registry.ts";
-import { type Command, FRG, subcommands } from "./commands.ts";
+import { type Command, FRG, subcommands, TRY } from "./commands.ts";
 
 export const ENVIRONMENT: readonly Row[] = [
   ["FRG_SESSION", "the id of the session that started this program"],
@@ -11,8 +11,9 @@ export const ENVIRONMENT: readonly Row[] = [
     "FRG_RUNTIME_DIR",
     "where sessions live; by default $XDG_RUNTIME_DIR/frg, or frg-UID in the temporary directory",
   ],
-  ["XDG_STATE_HOME", "history and copy-on-write layers go in frg beneath it"],
-  ["XDG_CONFIG_HOME", "an interactive shell first runs frg/init.frg beneath it"],
+  ["XDG_STATE_HOME", "history, drafts and copy-on-write layers go in frg beneath it"],
+  ["XDG_CONFIG_HOME", "an interactive shell first runs frg/init.frg beneath it, and --try runs frg/try.frg"],
+  ["PAGER", "pages the long output of changes on a terminal; by default less"],
   ["NO_COLOR", "turns colour off"],
 ];
 
@@ -26,9 +27,12 @@ export const EXIT_CODES: readonly Row[] = [
 
 export function mainHelp(): string {
   const commands = table(subcommands().map(({ name, summary }) => [name, summary]));
-  const usage = "\n       frg [FLAG...] -c COMMANDS [ARG...]\n       frg [-s ID] COMMAND [ARG...]";
+  const usage =
+    "\n       frg [FLAG...] -c COMMANDS [ARG...]\n       frg [-s ID] COMMAND [ARG...]\n       frg --try [FLAG...] [PROGRAM [ARG...]]";
   return `${helpText(FRG).replace(/^usage: .*/m, (line) => line + usage)}\ncommands (see frg COMMAND --help):\n${commands}\n`;
 }
+
+export const tryHelp = (): string => helpText(TRY);
 
 /** Those that are not also subcommands. */
 function shellBuiltins(): Command[] {
@@ -74,8 +78,12 @@ export function manualPage(): string {
     `frg \\- ${FRG.summary}`,
     ".SH SYNOPSIS",
     roff(usageLine(FRG)),
+    ".br",
+    roff(usageLine(TRY)),
     ".SH DESCRIPTION",
     ...body(FRG),
+    ".SH TRYING A COMMAND",
+    ...body(TRY),
     ".SH COMMANDS",
     ...subcommands().flatMap(entry),
     ".SH OTHER BUILTINS",

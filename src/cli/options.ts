@@ -1,5 +1,6 @@
 import type { Script } from "../session/control/run.ts";
 import type { Flags, FlagValues } from "../shell/framework/builtin.ts";
+import type { ReviewScreen } from "../shell/review/screen.ts";
 
 /** What the command line asks for. */
 export interface Options extends Script {
@@ -8,6 +9,7 @@ export interface Options extends Script {
   readonly quiet: boolean;
   /** A prefix of the id of the session to act in. */
   readonly session: string | undefined;
+  readonly reviewScreen: ReviewScreen;
 }
 
 export const optionsOf = (flags: FlagValues<Flags>): Options => ({
@@ -18,4 +20,5 @@ export const optionsOf = (flags: FlagValues<Flags>): Options => ({
   verbose: flags.verbose === true,
   quiet: flags.quiet === true,
   session: typeof flags.session === "string" ? flags.session : undefined,
+  reviewScreen: async (...args) => (await import("../tui/review/review.ts")).showReview(...args),
 });

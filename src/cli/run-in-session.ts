@@ -15,9 +15,13 @@ export async function runOutside(options: Options): Promise<number> {
   if (options.interactive || ((options.text ?? options.file) === undefined && isatty(0))) {
     throw new UsageError("-s needs a command, -c COMMANDS or a script; frg top ID shows the session");
   }
+  return runIn(await addressOf(options.session ?? ""), options);
+}
+
+/** A child finds its own session without the registry, which its view may hide. */
+export async function addressOf(prefix: string): Promise<SessionAddress> {
   const { FRG_SESSION, FRG_SOCKET: socket } = process.env;
-  const isParent = socket && options.session === FRG_SESSION && existsSync(socket);
-  return runIn(isParent ? { socket } : await findRunning(options.session ?? ""), options);
+  return socket && prefix === FRG_SESSION && existsSync(socket) ? { socket } : findRunning(prefix);
 }
 
 /** A terminal is not passed on as input: the session would take keys that are meant for the caller's shell. */

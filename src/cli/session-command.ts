@@ -12,6 +12,7 @@ import { clearHost, endSession } from "../session/registry/kill.ts";
 import { findSession, findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
 import type { Arguments } from "../shell/framework/arguments.ts";
 import { type FlagValues, UsageError } from "../shell/framework/builtin.ts";
+import { columns } from "../shell/review/columns.ts";
 import type { SESSION } from "./commands.ts";
 import { print, warn } from "./invocation.ts";
 import type { Options } from "./options.ts";
@@ -143,24 +144,17 @@ async function show(found: SessionEntry, json: boolean): Promise<void> {
   );
 }
 
-const mountLines = ({ target, layers }: MountDescription): string[] => [
-  target,
-  ...layers.map(({ source, name, create, readOnly, recursive, cow, changes, down }, index) => {
+const mountLines = ({ target, layers, hidden }: MountDescription): string[] => [
+  hidden === undefined ? target : `${target}  (${hidden === true ? "hidden" : `hides ${hidden}`})`,
+  ...layers.map(({ source, name, create, readOnly, recursive, cow, draft, changes, down }, index) => {
     const marks = [
       name,
       create && "new files",
       readOnly && "read-only",
       recursive && "recursive",
-      cow && `cow: ${changes} changed`,
+      cow && `${draft === undefined ? "cow" : `draft ${draft}`}: ${changes} changed`,
       down && "down",
     ].filter(Boolean);
     return `  ${index + 1} ${source}${marks.length > 0 ? `  (${marks.join(", ")})` : ""}`;
   }),
 ];
-
-function columns(rows: readonly (readonly string[])[]): string {
-  const widthOf = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
-  const widths = rows[0]?.map((_, column) => widthOf(column)) ?? [];
-  const pad = (cell: string, column: number): string => printable(cell).padEnd(widths[column] ?? 0);
-  return rows.map((row) => `${row.map(pad).join("  ").trimEnd()}\n`).join("");
-}

@@ -5,6 +5,7 @@ import { dialSession, readJson } from "../session/control/client.ts";
 import { Replica } from "../session/control/replica.ts";
 import { findRunning, findSessions } from "../session/registry/registry.ts";
 import { runTop } from "../tui/top.ts";
+import { remoteReview } from "./remote-review.ts";
 
 async function onlySession(): Promise<string> {
   const [only, other] = (await findSessions()).filter(({ isRunning }) => isRunning);
@@ -20,6 +21,7 @@ export async function top(prefix: string | undefined): Promise<number> {
     title: `session ${identity.id.slice(0, 8)}`,
     view: replica.view,
     cwd: replica.directory,
+    review: remoteReview(identity, await dialSession(identity, "/"), { cwd: "/", flags: [], operands: [] }),
     stats: () => readJson<Counters>(control, "/stats"),
   });
   return 0;

@@ -9,6 +9,8 @@ import type { CowStore } from "./stores.ts";
 export const uncommittedChanges = (count: number): string =>
   `${count} uncommitted ${count === 1 ? "change" : "changes"}`;
 
+export const ROLLED_BACK = "a power cut took its latest edits, so it is as it was last synced";
+
 const hasChanges = ({ cow }: CowStore): boolean => cow.count > 0;
 
 /** For example "3 uncommitted changes in /src". */
@@ -22,7 +24,10 @@ export class CowStores {
   readonly #owners = new Map<CowStore, View>();
   readonly #changed: () => void;
 
-  constructor(changed: () => void) {
+  readonly #warn: (message: string) => void;
+
+  constructor(changed: () => void, warn: (message: string) => void) {
+    this.#warn = warn;
     this.#changed = changed;
   }
 
@@ -31,6 +36,7 @@ export class CowStores {
     return async (lower, { source, target, cow: id = "" }, root) => {
       const { CowTree } = await import("../fs/cow/index.ts");
       const cow = await CowTree.open(lower, child(directory, id));
+      if (cow.rolledBack) this.#warn(`the layer on ${target}: ${ROLLED_BACK}`);
       const store: CowStore = {
         kind: "cow",
         name: root === "/" ? source : parentOf(source),

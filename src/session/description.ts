@@ -16,6 +16,8 @@ export interface LayerDescription {
   readonly recursive: boolean;
   readonly readOnly: boolean;
   readonly cow: boolean;
+  /** Only in a layer that is a draft. */
+  readonly draft?: string | undefined;
   readonly changes: number;
   readonly down: boolean;
 }
@@ -24,16 +26,24 @@ export interface MountDescription {
   readonly target: string;
   /** In search order. */
   readonly layers: readonly LayerDescription[];
+  /** In the entry for a `hide`, which has no layers: true, or the pattern of `--name`. */
+  readonly hidden?: true | string;
 }
 
-export const describeMounts = (namespace: Namespace): MountDescription[] =>
-  namespace.mounts().map(({ path, layers }) => {
+export const describeMounts = (namespace: Namespace): MountDescription[] => [
+  ...namespace.mounts().map(({ path, layers }) => {
     const creating = creatingLayer(layers);
     return { target: path, layers: layers.map((layer) => describeLayer(layer, layer === creating)) };
-  });
+  }),
+  ...namespace.hidings.map(({ path, pattern }) => ({
+    target: path,
+    layers: [],
+    hidden: pattern ?? (true as const),
+  })),
+];
 
 function describeLayer(layer: Layer, create: boolean): LayerDescription {
-  const { verb: kind, source, name = null, recursive, cow } = layer.binding;
+  const { verb: kind, source, name = null, recursive, cow, draft } = layer.binding;
   const { readOnly } = layer.place;
   return {
     kind,
@@ -43,6 +53,7 @@ function describeLayer(layer: Layer, create: boolean): LayerDescription {
     recursive,
     readOnly,
     cow: cow !== undefined,
+    draft,
     changes: cowOf(layer)?.count ?? 0,
     down: isDown(layer),
   };

@@ -1,3 +1,10 @@
+/**
+ * A session is one namespace, with all that keeps it alive: its stores, its socket and its saved state.
+ *
+ * Each change is saved before it is acknowledged, so that a crash loses none, and uncommitted
+ * copy-on-write changes are never dropped in silence. Everything starts on first use, because most
+ * one-liners need no socket, no state file and no layer.
+ */
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
@@ -7,6 +14,7 @@ import { View } from "../namespace/view.ts";
 import { type Counters, newCounters } from "../ninep/counters.ts";
 import type { Controller } from "./control/controlled.ts";
 import { CowStores } from "./cow-stores.ts";
+import type { Drafts } from "./drafts/index.ts";
 import { Log } from "./log.ts";
 import { DURABLE, RUNTIME, UnsafeDirectory } from "./registry/directories.ts";
 import { SessionDirectory } from "./registry/session-directory.ts";
@@ -21,8 +29,8 @@ export interface SessionOptions extends Partial<Pick<Identity, "id" | "created" 
   readonly verbose?: boolean | undefined;
   /** Says something on standard error that belongs to no command. */
   readonly warn: (message: string) => void;
-  /** Asked for when a client first sends a command. */
-  readonly controller: (session: Session) => Promise<Controller>;
+  /** Asked for when a client first sends a command. Without it the session has no socket, and is not listed. */
+  readonly controller?: (session: Session) => Promise<Controller>;
 }
 
 /** One namespace, and what it takes to keep it: a 9P socket, saved state, copy-on-write layers and servers. */
@@ -32,7 +40,10 @@ export class Session {
   readonly view = new View();
   readonly counters: Counters = newCounters();
   readonly log = new Log();
-  readonly cowStores = new CowStores(() => this.#statusChanged());
+  readonly cowStores = new CowStores(
+    () => this.#statusChanged(),
+    (message) => this.options.warn(message),
+  );
   readonly remotes = new Remotes(() => this.#statusChanged());
   readonly recorder: Recorder;
   readonly options: SessionOptions;
@@ -44,6 +55,7 @@ export class Session {
   #opening: Promise<string> | undefined;
   #durableDirectory: Promise<string> | undefined;
   #environment: Promise<Record<string, string>> | undefined;
+  #drafts: Promise<Drafts> | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(options: SessionOptions) {
@@ -99,6 +111,7 @@ export class Session {
 
   /** What children are told. A machine with no room for the socket still runs programs, with a warning. */
   environment(): Promise<Record<string, string>> {
+    if (!this.options.controller) return Promise.resolve({});
     this.#environment ??= this.open().then(
       (socket) => ({ FRG_SESSION: this.id, FRG_SOCKET: socket }),
       (error: unknown) => {
@@ -126,10 +139,30 @@ export class Session {
 
   /** What makes the copy-on-write store of a binding in `view`, if the binding asks for one. */
   async cowSupply(binding: Binding, view: View): Promise<Scratch | undefined> {
+    if (binding.draft !== undefined) return (await this.drafts()).supply(binding.draft, view);
     return binding.cow ? this.cowStores.supply(await this.durableDirectory(), view) : undefined;
   }
 
-  controller(): Promise<Controller> {
+  /** Loaded on first use, since most sessions have no draft. */
+  drafts(): Promise<Drafts> {
+    const { id, remotes, options } = this;
+    const session = `session ${id.slice(0, 8)}`;
+    const holder = `process ${process.pid}`;
+    this.#drafts ??= import("./drafts/index.ts").then(
+      ({ Drafts }) =>
+        new Drafts({
+          holder: () =>
+            this.#opening ? `${session} (${holder}); to act there, add -s ${id.slice(0, 8)}` : holder,
+          remotes,
+          changed: () => this.#statusChanged(),
+          warn: options.warn,
+        }),
+    );
+    return this.#drafts;
+  }
+
+  async controller(): Promise<Controller> {
+    if (!this.options.controller) throw new FsError("ENOTSUP", "this session takes no commands");
     return this.options.controller(this);
   }
 
@@ -147,6 +180,7 @@ export class Session {
   /** For a forked view that has ended: nothing can reach the layers that it made. */
   async release(view: View): Promise<void> {
     const notice = await this.cowStores.drop(view);
+    await (await this.#drafts)?.close(view);
     this.remotes.follow(view.current, [this.view.current]);
     if (notice) this.options.warn(notice);
   }
@@ -162,6 +196,7 @@ export class Session {
       const uncommitted = isWanted ? this.cowStores.uncommitted() : undefined;
       const stays = keep === "all" || uncommitted !== undefined;
       const notice = await (stays ? this.cowStores.close() : this.cowStores.drop());
+      await (await this.#drafts)?.close();
       this.remotes.closeAll();
       await this.recorder.close();
       for (const directory of this.#directories.reverse()) await directory.release(stays);

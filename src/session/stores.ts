@@ -4,7 +4,8 @@ import type { Namespace } from "../namespace/namespace.ts";
 import { type Layer, leavesOf, type Store } from "../namespace/place.ts";
 import { storesOf } from "../namespace/stores.ts";
 
-export interface CowLayer {
+export interface CowStore extends Store {
+  readonly kind: "cow";
   readonly cow: CowTree;
   /** The mount point that it was bound on. */
   readonly target: string;
@@ -14,16 +15,12 @@ export interface CowLayer {
   readonly root: string;
 }
 
-export interface CowStore extends Store, CowLayer {
-  readonly kind: "cow";
-}
-
 export interface RemoteStore extends Store {
   readonly kind: "remote";
   isUp(): boolean;
 }
 
-/** What can be seen of a scratch store, in this session or in another. */
+/** What can be seen of a copy-on-write store, in this session or in another. */
 export type CowChanges = Pick<CowTree, "count" | "changes" | "diff">;
 
 export const cowChangesOf = (store: Store): CowChanges | undefined => (isCow(store) ? store.cow : undefined);
@@ -32,11 +29,11 @@ export const isCow = (store: Store): store is CowStore => store.kind === "cow";
 export const isRemote = (store: Store): store is RemoteStore => store.kind === "remote";
 
 /** Every copy-on-write layer that the namespace can reach. */
-export const cowStoresOf = (namespace: Namespace): CowLayer[] => [...storesOf(namespace)].filter(isCow);
+export const cowStoresOf = (namespace: Namespace): CowStore[] => [...storesOf(namespace)].filter(isCow);
 
 const storesIn = (layer: Layer): Store[] => leavesOf(layer.place).map((leaf) => leaf.branch.store);
 
-/** The scratch store that a layer was bound with. */
+/** The copy-on-write store that a layer was bound with. */
 export const cowOf = (layer: Layer): CowChanges | undefined =>
   layer.binding.cow ? storesIn(layer).find(isCow)?.cow : undefined;
 

@@ -54,7 +54,7 @@ export class Replica {
     if (!("position" in step)) return namespace.apply(step);
     return namespace.apply(step, {
       store: store === undefined ? undefined : this.#store(step.source, store),
-      scratch: step.cow ? this.#scratch : undefined,
+      scratch: step.cow ? this.#cowStore : undefined,
     });
   }
 
@@ -63,7 +63,7 @@ export class Replica {
     return { kind: "remote", name, tree: subtree(this.#stores, `/${number}`), isUp };
   }
 
-  readonly #scratch: Scratch = async (
+  readonly #cowStore: Scratch = async (
     lower,
     { source, cow: id = "" },
     root,

@@ -1,15 +1,23 @@
-/** The three forms in which `changes` prints. */
-import { printable } from "../../fs/bytes.ts";
+/** The forms in which `changes` prints. Each gives its text in pieces, so that a pager can start early. */
+
+import { quoteAll } from "../../../grammar/quote.ts";
 import type { Change } from "../../fs/cow/index.ts";
-import { about } from "../../fs/error.ts";
+import { about, FsError } from "../../fs/error.ts";
 import { isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import { jsonText } from "../../session/description.ts";
+import { listDrafts } from "../../session/drafts/list.ts";
 import { attempt } from "../files/operand.ts";
 import { outputName, paletteOf } from "../files/terminal.ts";
 import type { Call } from "../framework/builtin.ts";
-import type { Palette, Style } from "../palette.ts";
-import { type Selection, shortener } from "./selection.ts";
+import { changesIn, conflictsIn, reviewOf } from "./actions.ts";
+import { ChangeTree, describeTotals } from "./change-tree.ts";
+import { colouredPatch, STATUS_COLOURS } from "./colours.ts";
+import { columns } from "./columns.ts";
+import { canonicalCwd } from "./operands.ts";
+import { type Selection, shortened } from "./selection.ts";
+import { formatSummary, summaryOf } from "./summary.ts";
 
-const STATUS_COLOURS = { A: "green", M: "yellow", D: "red" } as const;
+export type Text = AsyncGenerator<string>;
 
 interface Listed extends Change {
   /** The mount point. */
@@ -17,60 +25,89 @@ interface Listed extends Change {
   readonly conflict: string | null;
 }
 
-/** Looking for conflicts costs a look at the source for each change. */
-async function listed(selections: readonly Selection[], withConflicts: boolean): Promise<Listed[]> {
+async function listed(
+  call: Call,
+  selections: readonly Selection[],
+  withConflicts: boolean,
+): Promise<Listed[]> {
   const all: Listed[] = [];
-  for (const { cow, paths, target, outer } of selections) {
-    const conflicts = withConflicts ? await about(target, cow.conflicts(paths)) : [];
+  for (const selection of selections) {
+    const conflicts = withConflicts ? await conflictsIn(call, selection) : [];
     const reasons = new Map(conflicts.map(({ path, reason }) => [path, reason]));
-    for (const { status, path, kind } of cow.changes(paths)) {
-      all.push({ status, path: outer(path), kind, layer: target, conflict: reasons.get(path) ?? null });
-    }
+    for (const { status, path, kind } of changesIn(selection))
+      all.push({ status, path, kind, layer: selection.target, conflict: reasons.get(path) ?? null });
   }
   return all;
 }
 
-export async function printJson(call: Call, selections: readonly Selection[]): Promise<void> {
-  await call.stdout.write(`${JSON.stringify(await listed(selections, true), null, 2)}\n`);
+export async function* asJson(call: Call, selections: readonly Selection[]): Text {
+  yield jsonText(await listed(call, selections, true));
 }
 
-export async function printList(call: Call, selections: readonly Selection[]): Promise<void> {
-  const [colours, shorten] = [paletteOf(call), await shortener(call)];
-  const changes = await listed(selections, call.stdout.isTerminal).catch(() => listed(selections, false));
+export async function* asList(call: Call, selections: readonly Selection[]): Text {
+  const [colours, cwd] = [paletteOf(call), await canonicalCwd(call)];
+  const changes = await listed(call, selections, call.stdout.isTerminal).catch(() =>
+    listed(call, selections, false),
+  );
   const lines = changes.map(({ status, path, kind, conflict }) => {
-    const name = outputName(call, shorten(path)) + (kind === "directory" && path !== "/" ? "/" : "");
+    const name = outputName(call, shortened(cwd, path)) + (kind === "directory" && path !== "/" ? "/" : "");
     const note = conflict ? colours.red(`  (conflict: ${conflict})`) : "";
     return `${colours[STATUS_COLOURS[status]](status)} ${name}${note}\n`;
   });
-  if (lines.length > 0) await call.stdout.write(lines.join(""));
+  yield lines.join("");
+}
+
+export async function* asSummary(call: Call, selections: readonly Selection[]): Text {
+  const [colours, cwd] = [paletteOf(call), await canonicalCwd(call)];
+  const review = reviewOf(call, () => selections);
+  const tree = new ChangeTree(await review.changes());
+  const { totals } = tree.root;
+  if (totals.count === 0) return;
+  await tree.measure(review);
+  // A source that does not answer should not keep the user from seeing the changes.
+  tree.markConflicts(await review.conflicts().catch(() => new Map()));
+  const lines = formatSummary(summaryOf(tree.root, cwd), cwd, colours);
+  yield `${[...lines, describeTotals(totals)].join("\n")}\n`;
 }
 
 /** Files are named from the mount point, or from the closest directory that holds all of several. */
-export async function printPatch(call: Call, selections: readonly Selection[]): Promise<void> {
-  const changed = selections.flatMap(({ cow, paths, target, outer }) =>
-    cow.changes(paths).map(({ path }) => ({ cow, path, target, shown: outer(path) })),
+export async function* asPatch(call: Call, selections: readonly Selection[]): Text {
+  const changed = selections.flatMap(({ cow, paths, except, target, outer }) =>
+    cow.changes(paths, { except }).map(({ path }) => ({ cow, path, target, shown: outer(path) })),
   );
   let top = changed[0]?.target ?? "/";
   for (const { target, shown, path } of changed) {
     const isBoundFile = shown === target && path !== "/";
     while (!isWithin(top, isBoundFile ? parentOf(target) : target)) top = parentOf(top);
   }
+  // A layer over the root is a draft of `frg --try`, whose patch is wanted for the current directory.
+  const cwd = await canonicalCwd(call);
+  const isTried = call.flags.draft !== undefined && changed.every(({ target }) => target === "/");
+  if (isTried && changed.every(({ shown }) => isWithin(cwd, shown))) top = cwd;
+
   const colours = paletteOf(call);
   for (const { cow, path, shown } of changed) {
+    let patch = "";
     await attempt(call, async () => {
-      const patch = await about(shown, cow.diff(path, relativeTo(top, shown).slice(1)));
-      if (patch !== "") await call.stdout.write(call.stdout.isTerminal ? forTerminal(patch, colours) : patch);
+      patch = await about(shown, cow.diff(path, relativeTo(top, shown).slice(1)));
     });
+    yield call.stdout.isTerminal ? colouredPatch(patch.split("\n"), colours).join("\n") : patch;
   }
 }
 
-function forTerminal(patch: string, { bold, cyan, green, red }: Palette): string {
-  const marks: Readonly<Record<string, Style>> = { "+": green, "-": red, "@": cyan };
-  let inHunk = false;
-  const lines = patch.split("\n").map((line) => {
-    inHunk = line.startsWith("@@") || (inHunk && !line.startsWith("diff "));
-    const safe = line.split("\t").map(printable).join("\t");
-    return inHunk ? (marks[line.charAt(0)]?.(safe) ?? safe) : bold(safe);
-  });
-  return lines.join("\n");
+export async function* draftList(call: Call, json: boolean): Text {
+  const found = await listDrafts();
+  for (const error of found) if (error instanceof FsError) await call.fail(error);
+  const drafts = found.flatMap((each) => (each instanceof FsError ? [] : [each]));
+  const rows = drafts.map(({ name, changes, open, created, sources, command }) => [
+    name,
+    String(changes),
+    open ? "open" : "closed",
+    created.replace(/\.\d+/, ""),
+    sources.join(", "),
+    command ? quoteAll(command) : "",
+  ]);
+  if (json) yield jsonText(drafts);
+  else if (rows.length > 0)
+    yield columns([["NAME", "CHANGES", "STATE", "CREATED", "SOURCE", "COMMAND"], ...rows]);
 }

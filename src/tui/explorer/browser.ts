@@ -1,15 +1,21 @@
 /** Where the explorer is, and what each key does there. */
+
+import { substringMatcher } from "../../../grammar/pattern.ts";
 import { child, nameOf, parentOf } from "../../fs/path.ts";
+import type { Watcher } from "../../fs/tree.ts";
 import type { View } from "../../namespace/view.ts";
 import { AsyncQuery } from "../async-query.ts";
 import { type Editor, edit, emptyEditor } from "../prompt/editor.ts";
+import { clamped, stepOf } from "../review/outline.ts";
 import type { Key } from "../terminal/keys.ts";
-import { matcher } from "../text.ts";
 import type { Theme } from "../theme.ts";
 import { type Contents, contentsOf } from "./contents.ts";
 import { type Listing, listingOf, type Row } from "./listing.ts";
 
-export class Browser {
+/** Changes can come thousands a second, and are gathered for this long. */
+const REFRESH_DELAY_MS = 50;
+
+export class Browser implements Disposable {
   directory: string;
   filter: Editor = emptyEditor();
   /** The directory's last listing, which stands while a fresh one is fetched. */
@@ -22,33 +28,64 @@ export class Browser {
   readonly listing: AsyncQuery<Listing>;
   readonly contents: AsyncQuery<Contents>;
   readonly view: View;
-  readonly #look: Theme;
-  /** The listings asked for and the listings received. Each makes the next question a new one. */
+  readonly #theme: Theme;
+  readonly #watcher: Watcher;
+  /** The canonical path of the directory that the watcher has. */
+  #watched: string | undefined;
+  #refreshTimer: NodeJS.Timeout | undefined;
+  /** The listings that were asked for, that have ended, and that have been shown. Each makes the next question a new one. */
   #refreshes = 0;
+  #answered = 0;
   #listings = 0;
   #mountsVisited = 0;
   /** The row to select when the listing comes. */
   #wanted: Pick<Row, "name" | "isBeneath"> | undefined;
 
-  constructor(view: View, directory: string, look: Theme, changed: () => void) {
+  constructor(view: View, directory: string, theme: Theme, changed: () => void) {
     this.view = view;
     this.directory = directory;
-    this.#look = look;
+    this.#theme = theme;
     this.contents = new AsyncQuery(changed);
     this.listing = new AsyncQuery(() => {
       if (!this.listing.isPending) this.#receive(this.listing.value);
       changed();
     });
-    this.refresh();
+    this.#watcher = view.watch(this.markStale);
+    this.#refresh();
   }
 
   get row(): Row | undefined {
     return this.rows[this.selected];
   }
 
-  refresh(): void {
+  /** Canonical. */
+  pathOf({ name }: Row): string {
+    return child(this.shown?.path ?? this.directory, name);
+  }
+
+  /** Lists the directory again soon. A listing that is under way may finish first, or a busy directory would never show. */
+  readonly markStale = (): void => {
+    this.#refreshTimer ??= setTimeout(() => {
+      this.#refreshTimer = undefined;
+      if (this.#answered < this.#refreshes) this.markStale();
+      else this.#refresh();
+    }, REFRESH_DELAY_MS);
+  };
+
+  #refresh(): void {
     this.#wanted = this.row ?? this.#wanted;
-    this.listing.ask(String(++this.#refreshes), () => listingOf(this.view.current, this.directory));
+    const question = ++this.#refreshes;
+    this.listing.ask(String(question), async () => {
+      try {
+        const path = await this.view.resolve(this.directory);
+        if (this.#watched !== undefined && this.#watched !== path) this.#watcher.remove(this.#watched);
+        this.#watched = path;
+        await this.#watcher.add(path).catch(() => false);
+        return await listingOf(this.view.current, path);
+      } finally {
+        this.#answered = Math.max(this.#answered, question);
+      }
+    });
   }
 
   /** Starts to fetch the selected row's contents. */
@@ -58,11 +95,17 @@ export class Browser {
     if (!row || path === undefined) this.contents.cancel();
     else {
       const question = [this.#listings, row.origin?.index, row.name].join("/");
-      this.contents.ask(question, () => contentsOf(this.view.current, path, row, this.#look));
+      this.contents.ask(question, () => contentsOf(this.view.current, path, row, this.#theme));
     }
   }
 
-  close(): void {
+  [Symbol.dispose](): void {
+    clearTimeout(this.#refreshTimer);
+    this.#watcher.close();
+    this.#cancel();
+  }
+
+  #cancel(): void {
     this.listing.cancel();
     this.contents.cancel();
   }
@@ -71,12 +114,11 @@ export class Browser {
   press(key: Key, page: number): boolean {
     const { name } = key;
     if (["ctrl-c", "ctrl-d", "ctrl-x", "hangup"].includes(name)) return false;
-    const steps = { up: -1, down: 1, "page-up": -page, "page-down": page, home: -Infinity, end: Infinity };
-    const step = steps[name as keyof typeof steps];
+    const step = stepOf(key, page);
     if (this.scrolled !== undefined) {
       const last = (this.contents.value?.lines.length ?? 0) - page;
       this.scrolled =
-        name === "escape" || name === "left" ? undefined : within(this.scrolled + (step ?? 0), last);
+        name === "escape" || name === "left" ? undefined : clamped(this.scrolled + (step ?? 0), last);
     } else if (step) this.#select(this.selected + step);
     else if (name === "escape" && this.filter.text === "") return false;
     else this.#navigate(key);
@@ -117,11 +159,11 @@ export class Browser {
   }
 
   #goTo(directory: string, name: string | undefined): void {
-    this.close();
+    this.#cancel();
     [this.directory, this.filter] = [directory, emptyEditor()];
     this.#receive(undefined);
     this.#wanted = name === undefined ? undefined : { name, isBeneath: false };
-    this.refresh();
+    this.#refresh();
   }
 
   #receive(listing: Listing | undefined): void {
@@ -131,7 +173,7 @@ export class Browser {
   }
 
   #refilter(): void {
-    const passes = matcher(this.filter.text);
+    const passes = substringMatcher(this.filter.text);
     const wanted = this.#wanted;
     this.rows = this.shown?.rows.filter(({ name }) => passes(name)) ?? [];
     const isWanted = ({ name, isBeneath }: Row): boolean =>
@@ -140,9 +182,7 @@ export class Browser {
   }
 
   #select(index: number): void {
-    this.selected = within(index, this.rows.length - 1);
+    this.selected = clamped(index, this.rows.length - 1);
     this.#wanted = this.row;
   }
 }
-
-const within = (index: number, last: number): number => Math.max(0, Math.min(index, last));

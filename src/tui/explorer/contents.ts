@@ -6,6 +6,7 @@ import type { Stat } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { describe, type Leaf, treeOf } from "../../namespace/place.ts";
 import { copiesOf } from "../../namespace/provenance.ts";
+import { colouredPatch } from "../../shell/review/colours.ts";
 import { inBytes } from "../../shell/sizes.ts";
 import { leadsToDirectory } from "../links.ts";
 import { counted } from "../text.ts";
@@ -29,16 +30,20 @@ export async function contentsOf(
   namespace: Namespace,
   directory: string,
   row: Row,
-  look: Theme,
+  theme: Theme,
 ): Promise<Contents> {
-  if (row.pending) return changesOf(row.pending, look);
+  if (row.pending) return changesOf(row.pending, theme);
   const path = child(directory, row.name);
   const copy = (await copiesOf(namespace, path)).find(({ index }) => index === row.origin?.index);
   if (copy && (row.isBeneath || copy.stat.kind !== "directory")) {
     const canEnter = copy.stat.kind === "symlink" && (await leadsToDirectory(namespace, path));
-    return { title: look.path(describe(copy.leaf)), canEnter, ...(await inside(copy.leaf, copy.stat, look)) };
+    return {
+      title: theme.path(describe(copy.leaf)),
+      canEnter,
+      ...(await inside(copy.leaf, copy.stat, theme)),
+    };
   }
-  return { title: look.path(path), ...namesIn(await namespace.list(path)) };
+  return { title: theme.path(path), ...namesIn(await namespace.list(path)) };
 }
 
 /** Only a regular file with a size is opened: reading anything else can block, or use up what it holds. */
@@ -69,9 +74,7 @@ async function changesOf({ cow, path, kind }: PendingChange, { paint }: Theme): 
     const changes = cow.changes([path]).map((change) => `${change.status} .${relativeTo(path, change.path)}`);
     return { title, summary: counted(changes.length, "change"), lines: limited(changes, false) };
   }
-  const styles = { "+": paint.green, "-": paint.red, "@": paint.cyan };
-  const styled = (line: string): string => (styles[line[0] as keyof typeof styles] ?? String)(line);
-  return { title, summary: "diff", lines: linesOf(await cow.diff(path), false).map(styled) };
+  return { title, summary: "diff", lines: colouredPatch(linesOf(await cow.diff(path), false), paint) };
 }
 
 const linesOf = (text: string, isCut: boolean): string[] =>

@@ -10,10 +10,12 @@ import type { Palette } from "../../shell/palette.ts";
 import type { ExplorerModel } from "../explorer/model.ts";
 import type { PanelModel } from "../panel/panel.ts";
 import type { MenuPage } from "../prompt/menu.ts";
+import type { ReviewModel } from "../review/model.ts";
 import { Explorer } from "./explorer.tsx";
 import { Menu } from "./menu.tsx";
 import { Panel } from "./panel.tsx";
 import type { ViewProps } from "./parts.tsx";
+import { Review } from "./review.tsx";
 
 type Draw<Model> = (model: Model, columns: number, paint: Palette) => readonly string[];
 
@@ -32,3 +34,4 @@ function drawer<Model>(View: React.FC<ViewProps<Model>>): Draw<Model> {
 export const drawPanel: Draw<PanelModel> = drawer(Panel);
 export const drawMenu: Draw<MenuPage> = drawer(Menu);
 export const drawExplorer: Draw<ExplorerModel> = drawer(Explorer);
+export const drawReview: Draw<ReviewModel> = drawer(Review);

@@ -3,7 +3,9 @@ import { Box, Text } from "ink";
 import React from "react";
 import type { Palette } from "../../shell/palette.ts";
 import type { LayerLine } from "../panel/layers.ts";
-import { clipEnd, pad, widthOf } from "../text.ts";
+import type { Hint } from "../review/commands.ts";
+import type { Preview } from "../review/model.ts";
+import { clipEnd, clipStart, pad, widthOf } from "../text.ts";
 
 const SHORT_RULE = 60;
 
@@ -26,11 +28,23 @@ export function Lines({ width, lines }: { width: number; lines: readonly string[
   );
 }
 
+/** A title, and some lines beneath it. */
+export function Pane({ model, columns, paint }: ViewProps<Preview>): React.ReactNode {
+  const title = clipStart(model.title, columns - widthOf(model.summary) - 2);
+  return (
+    <Lines width={columns} lines={[`${paint.bold(title)}  ${paint.grey(model.summary)}`, ...model.lines]} />
+  );
+}
+
+export const Hints = ({ model, columns, paint }: ViewProps<readonly Hint[]>): React.ReactNode => (
+  <Cell width={columns}>{model.map(({ key, meaning }) => `  ${paint.bold(key)} ${meaning}`).join("")}</Cell>
+);
+
 type RuleProps = Omit<ViewProps<never>, "model"> & { readonly left: string; readonly right: string };
 
 /** A line across the screen with words at both ends. Those on the right give way first. */
 export function Rule({ left, right, columns, paint }: RuleProps): React.ReactNode {
-  const start = `${paint.grey("─")} ${left} `;
+  const start = left ? `${paint.grey("─")} ${left} ` : "";
   const end = right && widthOf(start + right) + 4 < columns ? ` ${right} ─` : "";
   const line = "─".repeat(Math.max(0, columns - widthOf(start + end)));
   return <Cell width={columns}>{start + paint.grey(line + end)}</Cell>;

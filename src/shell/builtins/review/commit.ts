@@ -1,6 +1,6 @@
-import type { Conflict } from "../../../fs/cow/index.ts";
-import { type Call, defineBuiltin } from "../../framework/builtin.ts";
-import type { Selection } from "../../review/selection.ts";
+import { FsError } from "../../../fs/error.ts";
+import { defineBuiltin } from "../../framework/builtin.ts";
+import { SELECTING_FLAGS } from "../../review/flags.ts";
 
 export const commit = defineBuiltin({
   name: "commit",
@@ -10,39 +10,34 @@ export const commit = defineBuiltin({
     "nothing is written. Each file is replaced atomically, and a commit that was interrupted can be run again.",
   group: "namespace",
   operands: [{ name: "PATH", kind: "path", optional: true, repeats: true }],
-  flags: { force: { short: "f", summary: "overwrite what has changed in the source" } },
+  flags: { force: { short: "f", summary: "overwrite what has changed in the source" }, ...SELECTING_FLAGS },
   examples: [
     { command: "commit package.json", meaning: "keep the change to one file" },
-    { command: "commit", meaning: "keep every change" },
+    { command: "commit --except '*.log'", meaning: "keep every change but the logs" },
+    { command: "commit --draft upgrade", meaning: "keep all of a draft, which is then removed" },
   ],
   async run(call): Promise<void> {
     const { ConflictError } = await import("../../../fs/cow/index.ts");
-    const { inTermsOf, mentionCovered, selectSome } = await import("../../review/selection.ts");
-    const { force } = call.flags;
-    const selections = await selectSome(call);
-    // Each layer checks itself before it writes, so only the later ones need a look ahead.
-    for (const selection of force ? [] : selections.slice(1)) {
-      const conflicts = await selection.cow.conflicts(selection.paths);
-      if (conflicts.length > 0) return refuse(call, selection, conflicts);
-    }
+    const { commitAll } = await import("../../review/actions.ts");
+    const { canonicalCwd, mentionCovered, select } = await import("../../review/operands.ts");
+    const { shortened } = await import("../../review/selection.ts");
+    const { force, draft } = call.flags;
     const onProgress = (done: number, total: number): void =>
       call.progress(() => `${Math.floor((100 * done) / total)}%`);
-    for (const selection of selections) {
-      try {
-        await inTermsOf(call, selection, selection.cow.commit(selection.paths, { force, onProgress }));
-      } catch (error) {
-        if (error instanceof ConflictError) return refuse(call, selection, error.conflicts);
-        throw error;
-      }
+    const cwd = await canonicalCwd(call);
+    await using selected = await select(call, "write");
+    try {
+      await commitAll(call, selected.selections, { force, onProgress });
+    } catch (error) {
+      if (error instanceof FsError && error.path !== undefined) throw error.at(shortened(cwd, error.path));
+      if (!(error instanceof ConflictError)) throw error;
+      for (const { path, reason } of error.conflicts)
+        await call.fail(new Error(`${shortened(cwd, path)}: conflict: ${reason}`));
+      const inDraft = draft === undefined ? "" : ` --draft ${draft}`;
+      const canForce = error.conflicts.every(({ forcible }) => forcible);
+      const remedy = canForce ? `, or overwrite with commit --force${inDraft}` : "";
+      return call.warn(`keep the source's version with discard${inDraft} PATH${remedy}`);
     }
     await mentionCovered(call);
   },
 });
-
-async function refuse(call: Call, { outer }: Selection, conflicts: readonly Conflict[]): Promise<void> {
-  const shorten = await (await import("../../review/selection.ts")).shortener(call);
-  for (const { path, reason } of conflicts)
-    await call.fail(new Error(`${shorten(outer(path))}: conflict: ${reason}`));
-  const remedy = conflicts.every(({ forcible }) => forcible) ? ", or overwrite with commit --force" : "";
-  await call.warn(`keep the source's version with discard PATH${remedy}`);
-}

@@ -1,0 +1,130 @@
+/**
+ * `frg --try`: runs a command, confined, in a view whose changes go to a draft, and then settles
+ * what becomes of the draft. Whenever there is doubt, as after a signal or a failure, it is kept.
+ */
+import { homedir } from "node:os";
+import { isatty } from "node:tty";
+import { quoteAll } from "../../../grammar/quote.ts";
+import { about, FsError, ignoreAbsence, ignoreMissing } from "../../fs/error.ts";
+import { host } from "../../fs/host/index.ts";
+import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
+import { Namespace } from "../../namespace/namespace.ts";
+import { endConfinedPrograms } from "../../process/spawn.ts";
+import { checkDraftName } from "../../session/drafts/name.ts";
+import { Session } from "../../session/session.ts";
+import { type FlagValues, UsageError } from "../../shell/framework/builtin.ts";
+import { isInForeground } from "../../shell/jobs/terminal.ts";
+import { Shell, type ShellOptions } from "../../shell/shell.ts";
+import type { TRY_FLAGS } from "../commands.ts";
+import { warn, workingDirectory, write } from "../invocation.ts";
+import type { Options } from "../options.ts";
+import { buildView } from "./view.ts";
+
+type TryFlags = FlagValues<typeof TRY_FLAGS>;
+
+const INTERRUPTED = 130;
+
+export async function runTry(
+  flags: TryFlags,
+  operands: readonly string[],
+  options: Options,
+): Promise<number> {
+  if (flags.commit && flags.discard) throw new UsageError("--commit and --discard exclude each other");
+  const draft = flags.draft ?? `try-${crypto.randomUUID().slice(0, 8)}`;
+  checkDraftName(draft);
+  const cwd = workingDirectory();
+  const command = operands.length > 0 ? operands : [process.env.SHELL || "/bin/sh"];
+  const session = new Session({ root: cwd, verbose: options.verbose, warn });
+  const shellOptions = { session, cwd, trace: options.trace, reviewScreen: options.reviewScreen };
+  const shell = new Shell({ ...shellOptions, args: command, stopOnFailure: true, quiet: options.quiet });
+  shell.handleSignals();
+  try {
+    for (const file of [await userConfiguration(), flags.with]) {
+      if (file !== undefined) await shell.runFile(file);
+      if (shell.exited) return await refuse(shell, `${file} did not run to its end`);
+    }
+    const writable = flags.write.map((path) => absoluteOperand(cwd, "--write", path));
+    await buildView(session, shell.view, { draft, command, cwd, home: absolute(cwd, homedir()), writable });
+    if (shell.cwd !== cwd) await shell.run(quoteAll(["builtin", "cd", cwd]));
+    for (const path of flags.hide) await shell.run(quoteAll(["builtin", "hide", "--", path]));
+    if (shell.exited) return await refuse(shell, "the view could not be made");
+
+    if (operands.length === 0 && isatty(0) && !options.quiet)
+      warn(`what you change here goes to draft ${draft}; exit to review it`);
+    let sawInterrupt = false;
+    process.on("SIGINT", () => {
+      sawInterrupt = true;
+    });
+    await shell.run(`builtin confine ${flags["no-net"] ? "--no-net " : ""}-- $*`);
+    const code = await shell.close();
+    await endConfinedPrograms();
+    // An interactive shell's last status says nothing of how the shell itself ended.
+    const wasStopped = shell.fatalSignal !== undefined || (code === INTERRUPTED && operands.length > 0);
+    const wish = flags.discard ? "discard" : flags.commit ? "commit" : "changes -i";
+    const isFollowed =
+      wish === "changes -i" ? canReview() : !sawInterrupt && (wish === "discard" || code === 0);
+    return (await settle(draft, isFollowed && !wasStopped ? wish : undefined, shellOptions)) || code;
+  } finally {
+    await session.close();
+  }
+}
+
+async function refuse(shell: Shell, reason: string): Promise<number> {
+  const code = await shell.close();
+  warn(`${reason}, so the command was not run`);
+  return code || 1;
+}
+
+function absoluteOperand(cwd: string, flag: string, path: string): string {
+  if (path === "") throw new UsageError(`${flag} needs PATH`);
+  return absolute(cwd, path);
+}
+
+/** A relative `$XDG_CONFIG_HOME` or `$HOME` would lead into the current directory, and so does not count. */
+async function userConfiguration(): Promise<string | undefined> {
+  const directory = [process.env.XDG_CONFIG_HOME, `${homedir()}/.config`].find((path) =>
+    path?.startsWith("/"),
+  );
+  if (directory === undefined) return undefined;
+  const file = absolute(directory, "frg/try.frg");
+  // A link that leads nowhere counts as a file, so that the command does not run with nothing hidden.
+  const finding = Namespace.HOST.resolve(parentOf(file)).then((parent) =>
+    host.stat(child(parent, nameOf(file))),
+  );
+  return (await about(file, finding.catch(ignoreAbsence))) && file;
+}
+
+const canReview = (): boolean => isatty(0) && isatty(1) && isInForeground() && process.env.TERM !== "dumb";
+
+/** Runs `builtin` on the draft, and reports what is left of it. Gives 0 unless the builtin failed. */
+async function settle(draft: string, builtin: string | undefined, options: ShellOptions): Promise<number> {
+  if ((await countChanges(options.session, draft)) === 0) return 0;
+  const shell = new Shell({ ...options, quiet: true });
+  shell.handleSignals();
+  const code = builtin === undefined ? 0 : await shell.run(`${builtin} --draft ${draft}`);
+  if ((await countChanges(options.session, draft)) > 0) {
+    await shell.run(`PAGER='' changes --stat --draft ${draft} >[1=2]`);
+    reportKept(draft);
+  }
+  await shell.close();
+  return code;
+}
+
+async function countChanges(session: Session, draft: string): Promise<number> {
+  await using cleanups = new AsyncDisposableStack();
+  const layers = (await (await session.drafts()).open(draft, "read", cleanups).catch(ignoreMissing)) ?? [];
+  return layers.reduce((sum, { cow, temporary }) => sum + cow.count - cow.changes(temporary).length, 0);
+}
+
+function reportKept(draft: string): void {
+  warn(`kept as draft ${draft}; go on with one of:`);
+  const commands = ["changes -i", "commit", "discard"].map(
+    (command) => `  frg ${command} --draft ${draft}\n`,
+  );
+  try {
+    write(2, `${commands.join("")}  frg --try --draft ${draft} COMMAND\n`);
+  } catch (error) {
+    // The terminal has been closed.
+    if (!(error instanceof FsError)) throw error;
+  }
+}

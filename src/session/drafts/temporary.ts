@@ -1,0 +1,19 @@
+import type { CowTree } from "../../fs/cow/index.ts";
+import { isWithin } from "../../fs/path.ts";
+import type { DraftLayer, Temporary } from "./record.ts";
+import { isOverRoot } from "./source.ts";
+
+/**
+ * The topmost changed paths that are only temporary files. `frg --try` keeps those in its layer
+ * over `/`, so that a program can rename one into the project, and drops them at the end.
+ */
+export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Temporary | undefined): string[] {
+  if (!temporary || !isOverRoot(layer)) return [];
+  const paths: string[] = [];
+  for (const { path } of cow.changes(temporary.directories)) {
+    const last = paths.at(-1);
+    if (last !== undefined && isWithin(last, path)) continue;
+    if (!temporary.except.some((kept) => isWithin(kept, path) || isWithin(path, kept))) paths.push(path);
+  }
+  return paths;
+}

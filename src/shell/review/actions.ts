@@ -1,0 +1,110 @@
+/** Commits, discards and lists selections. Whatever comes out names paths as the namespace has them. */
+import { type Change, type Conflict, ConflictError, type Exceptions } from "../../fs/cow/index.ts";
+import { about, FsError } from "../../fs/error.ts";
+import type { View } from "../../namespace/view.ts";
+import type { Remotes } from "../../session/remotes.ts";
+import type { Choice, Review } from "./screen.ts";
+import { cowMountsOf, innerPaths, narrowed, partsAt, type Selection, selectionsOf } from "./selection.ts";
+
+/** A builtin's call will do, and so will a shell. */
+export interface ReviewContext {
+  readonly view: View;
+  readonly session: { readonly remotes: Pick<Remotes, "refresh"> };
+}
+
+export interface CommitOptions {
+  readonly force: boolean;
+  readonly onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+export const changesIn = ({ cow, paths, except, outer }: Selection): Change[] =>
+  cow.changes(paths, { except }).map((change) => ({ ...change, path: outer(change.path) }));
+
+/** A hidden file is never replaced or removed. */
+const exceptionsOf = ({ view }: ReviewContext, { except, outer, wasHidden }: Selection): Exceptions => ({
+  except,
+  isHidden: (path) => view.current.mask.hides(outer(path)) || wasHidden?.(path) === true,
+});
+
+/** It costs a look at the source for each change. */
+export async function conflictsIn(context: ReviewContext, selection: Selection): Promise<Conflict[]> {
+  const { cow, paths, target, outer } = selection;
+  await context.session.remotes.refresh();
+  const conflicts = await about(target, cow.conflicts(paths, exceptionsOf(context, selection)));
+  return conflicts.map((conflict) => ({ ...conflict, path: outer(conflict.path) }));
+}
+
+/** With a conflict in any of them, it fails with a ConflictError before it writes. */
+export async function commitAll(
+  context: ReviewContext,
+  selections: readonly Selection[],
+  { force, onProgress }: CommitOptions,
+): Promise<void> {
+  // Each tree checks itself before it writes, so only the later ones need a look ahead.
+  for (const selection of force ? [] : selections.slice(1)) {
+    const conflicts = await conflictsIn(context, selection);
+    if (conflicts.length > 0) throw new ConflictError(conflicts);
+  }
+  for (const selection of selections) {
+    await context.session.remotes.refresh();
+    const options = { ...exceptionsOf(context, selection), force, onProgress };
+    await withOuterPaths(selection, selection.cow.commit(selection.paths, options));
+  }
+}
+
+export async function discardAll(selections: readonly Selection[]): Promise<void> {
+  for (const selection of selections) {
+    const { cow, paths, except } = selection;
+    await withOuterPaths(selection, cow.discard(paths, { except }));
+  }
+}
+
+async function withOuterPaths({ outer }: Selection, work: Promise<void>): Promise<void> {
+  try {
+    await work;
+  } catch (error) {
+    if (error instanceof ConflictError)
+      throw new ConflictError(
+        error.conflicts.map((conflict) => ({ ...conflict, path: outer(conflict.path) })),
+      );
+    throw error instanceof FsError && error.path !== undefined ? error.at(outer(error.path)) : error;
+  }
+}
+
+/** A review of trees that this process has open. */
+export function reviewOf(context: ReviewContext, selections: () => readonly Selection[]): Review {
+  const chosen = (choice: Choice): Selection[] =>
+    selections()
+      .map((selection) => narrowed(selection, choice))
+      .filter(({ paths }) => paths.length > 0);
+  function locate(path: string): [Selection["cow"], string] {
+    for (const selection of selections()) {
+      const inner = innerPaths(selection, [path]).find((each) => selection.outer(each) === path);
+      if (inner !== undefined && selection.cow.statusOf(inner)) return [selection.cow, inner];
+    }
+    throw new FsError("ENOENT", "no longer changed", path);
+  }
+  return {
+    changes: async () => selections().flatMap(changesIn),
+    async stat(path) {
+      const [cow, inner] = locate(path);
+      return cow.stat(inner);
+    },
+    async conflicts() {
+      const conflicts = (
+        await Promise.all(selections().map((selection) => conflictsIn(context, selection)))
+      ).flat();
+      return new Map(conflicts.map(({ path, reason }) => [path, reason]));
+    },
+    async diff(path) {
+      const [cow, inner] = locate(path);
+      return cow.diff(inner);
+    },
+    commit: (choice, force) => commitAll(context, chosen(choice), { force }),
+    discard: (choice) => discardAll(chosen(choice)),
+  };
+}
+
+/** A review of whichever layers the view shows at the moment. */
+export const reviewOfView = (context: ReviewContext): Review =>
+  reviewOf(context, () => selectionsOf(partsAt(cowMountsOf(context.view.current), "/")));

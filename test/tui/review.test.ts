@@ -1,0 +1,119 @@
+import { expect, test } from "bun:test";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { ChangeTree } from "../../src/shell/review/change-tree.ts";
+import { Marks } from "../../src/tui/review/marks.ts";
+import { Outline } from "../../src/tui/review/outline.ts";
+import { home } from "../session/support.ts";
+import { FRG } from "../support/frg.ts";
+import { missingPrograms, testUnless } from "../support/peers.ts";
+import { ctrl, interactive, KEYS, terminal } from "../support/terminal.ts";
+
+const FILES = { "p/a": "old\n", "p/gone": "bye\n" };
+const EDITS = "cd p; bind --cow . .; echo new >a; rm gone; mkdir lib; echo 1 >lib/one; echo 2 >lib/two";
+
+async function edited(options = {}) {
+  const shell = await interactive({ files: FILES, ...options });
+  await shell.run(EDITS);
+  return Object.assign(shell, { read: (name) => readFileSync(`${shell.home}/p/${name}`, "utf8") });
+}
+
+test("the review shows a folded tree and a diff, and commits, discards or keeps what is chosen", async () => {
+  const shell = await edited();
+  await shell.start("changes -i");
+  await shell.sees(/A lib\/ +2 files │/);
+  shell.type(KEYS.down);
+  await shell.sees(/│ -old\n.*│ \+new/);
+  expect(shell.styleOf("+new").colour).toBe(2);
+
+  shell.type(" ", KEYS.end, " ", KEYS.right, KEYS.end, " ", "c");
+  await shell.sees(/\[-\] +A lib\/.*\n.*\[x\] +A one.*\n.*\[ \] +A two/);
+  await shell.sees("Commit 3 changes?");
+  shell.type("y");
+  await shell.sees("committed 3 changes");
+  expect([shell.read("a"), shell.read("lib/one"), existsSync(`${shell.home}/p/lib/two`)]).toEqual([
+    "new\n",
+    "1\n",
+    false,
+  ]);
+
+  shell.type("d");
+  await shell.sees("Discard all 2 changes?");
+  shell.type("n", ctrl("a"), KEYS.down, " dyq");
+  await shell.run("changes; cat gone");
+  await shell.sees("A lib/two\nbye");
+});
+
+test("conflicts and files that run later are marked, and only f overwrites", async () => {
+  const shell = await edited();
+  await shell.run("mkdir -p lib/.git/hooks; echo x >lib/.git/hooks/pre-push");
+  writeFileSync(`${shell.home}/p/a`, "theirs\n");
+  await shell.start("changes -i");
+  await shell.sees(/M a +! conflict/);
+  await shell.sees(/A lib\/ +! runs later/);
+  shell.type(KEYS.tab, KEYS.tab);
+  await shell.sees("runs later: git hook");
+  shell.type("cyc");
+  await shell.sees("1 conflict with the source");
+  expect(shell.read("a")).toBe("theirs\n");
+  shell.type("f");
+  await shell.prompted();
+  expect(shell.read("a")).toBe("new\n");
+});
+
+test("the explorer has the same keys, and follows a change from outside", async () => {
+  const shell = await edited();
+  shell.type(ctrl("x"));
+  await shell.sees("Space choose");
+  shell.type(" cy");
+  await shell.sees("committed 1 change");
+  expect([shell.read("a"), shell.read("gone")]).toEqual(["new\n", "bye\n"]);
+  await shell.loses("M a");
+  writeFileSync(`${shell.home}/p/from-outside`, "");
+  await shell.sees("from-outside");
+  shell.type("gone d");
+  await shell.sees("Discard 1 change?");
+  shell.type("y");
+  await shell.loses("D gone");
+});
+
+test("another terminal can review a session, and sees its diff in colour", async () => {
+  const { root, env, shell } = home(FILES);
+  const { id, ask } = await shell(EDITS);
+  const patch = terminal([FRG, "-s", id, "changes", "-p", "p/a"], { cwd: root, env });
+  await patch.until(() => patch.styleOf("+new")?.colour === 2);
+  const review = terminal([FRG, "-s", id, "changes", "-i", "p/lib", "p/a"], { cwd: root, env });
+  await review.sees("A lib/");
+  review.type("cy");
+  expect(await review.child.exited).toBe(0);
+  expect(await ask("changes")).toBe("D gone\n");
+});
+
+testUnless(missingPrograms("less"))("only output that would scroll away is paged", async () => {
+  const shell = await edited({ rows: 20 });
+  await shell.run("changes");
+  await shell.sees("A lib/two");
+  await shell.start("changes -p");
+  await shell.sees(/\+new\n.*\n:$/s);
+  expect(shell.styleOf("+new").colour).toBe(2);
+  shell.type("q");
+  await shell.run("PAGER='' changes -p");
+  await shell.sees("+2");
+});
+
+test("a choice can leave out part of a directory, and take back part of that", () => {
+  const marks = new Marks();
+  for (const path of ["/d", "/d/sub", "/d/sub/two"]) marks.toggle(path);
+  const changed = ["/d", "/d/file", "/d/sub", "/d/sub/one", "/d/sub/one/deep", "/d/sub/two", "/other"];
+  expect(marks.choiceAmong(changed)).toEqual({ paths: ["/d", "/d/sub/two"], except: ["/d/sub/one"] });
+});
+
+test("100,000 changes make few rows", () => {
+  const changes = Array.from({ length: 100_000 }, (_, index) => ({
+    status: "A",
+    kind: "file",
+    path: `/p/modules/${index % 500}/${index}`,
+  }));
+  const outline = new Outline("/p");
+  outline.show(new ChangeTree([...changes, { status: "M", kind: "file", path: "/p/a" }]));
+  expect(outline.rows.map(({ node }) => node.path)).toEqual(["/p", "/p/modules", "/p/a"]);
+});

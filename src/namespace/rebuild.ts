@@ -28,8 +28,6 @@ export async function commandsToRebuild(namespace: Namespace, directory: string)
   return [...commands, ["cd", directory]];
 }
 
-export { historyOf };
-
 /** A name in a ramfs that a later step stands on, so that it must come back. A directory's ends in `/`. */
 export interface Seed {
   readonly store: Store;

@@ -1,6 +1,7 @@
 import { onTestFinished } from "bun:test";
 import { existsSync, mkdtempSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
+import { CowTree } from "../../src/fs/cow/index.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { subtree } from "../../src/fs/subtree.ts";
 import { baseBinding } from "../../src/namespace/step.ts";
@@ -24,6 +25,12 @@ export function world(files = {}) {
   const view = new View();
   const at = (path) => (path.startsWith("/dev/shm/") ? path : root + path);
   const memory = () => ({ store: { kind: "memory", name: "ramfs", tree: new MemoryTree() } });
+  const cows = [];
+  async function cow(lower, { source }) {
+    const tree = await CowTree.open(lower, scratch());
+    cows.push(tree);
+    return { kind: "cow", name: source, tree };
+  }
   return {
     root,
     view,
@@ -31,6 +38,13 @@ export function world(files = {}) {
     bind: (flags, source, target) => view.change((now) => now.bind(binding(flags, at(source), at(target)))),
     ramfs: (flags, target) =>
       view.change((now) => now.bind({ ...binding(flags, "ramfs", at(target)), verb: "ramfs" }, memory())),
+    cow: (flags, source, target) =>
+      view.change((now) =>
+        now.bind({ ...binding(flags, at(source), at(target)), cow: "cow" }, { scratch: cow }),
+      ),
+    discard: async () => cows.at(-1)?.discard(),
+    commit: async () => cows.at(-1)?.commit(),
+    close: () => Promise.all(cows.map((each) => each.close())),
     hide: (path, pattern) => view.change((now) => now.hide({ verb: "hide", paths: [at(path)], pattern })),
     undo: () => view.change(undone),
     unmount: (target, source) =>

@@ -171,17 +171,26 @@ const path = fc
   .map((parts) => parts.join(""));
 const directory = fc.oneof(layer, layer, layer, path);
 const step = (...parts) => fc.tuple(fc.constant(parts[0]), ...parts.slice(1));
-const bindStep = step("bind", fc.constantFrom("", "b", "a", "c", "br", "br", "acr"), directory, directory);
-const operation = fc.oneof(bindStep, fc.oneof(step("unmount", layer), step("undo"), step("hide", path)), {
-  weight: 8,
-  arbitrary: step(
-    "change",
-    fc.constantFrom("write", "mkdir", "remove", "rename", "chmod"),
-    fc.boolean(),
-    path,
-    path,
-  ),
-});
+const flags = fc.constantFrom("", "b", "a", "c", "br", "br", "acr");
+const bindStep = fc.oneof(
+  { weight: 4, arbitrary: step("bind", flags, directory, directory) },
+  step("cow", flags, directory, directory),
+  step("ramfs", flags, directory),
+);
+const operation = fc.oneof(
+  bindStep,
+  fc.oneof(step("unmount", layer), step("undo"), step("hide", path), step("discard"), step("commit")),
+  {
+    weight: 8,
+    arbitrary: step(
+      "change",
+      fc.constantFrom("write", "mkdir", "remove", "rename", "chmod"),
+      fc.boolean(),
+      path,
+      path,
+    ),
+  },
+);
 
 function change(tree, verb, path, other, serial) {
   if (verb === "write") return put(tree, path, "x".repeat(serial));
@@ -216,6 +225,7 @@ test("a cache that trusts the notices never differs from the view", async () => 
         }
       } finally {
         cache.watcher.close();
+        await real.close();
       }
     },
   );

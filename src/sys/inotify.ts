@@ -41,7 +41,7 @@ export const INOTIFY_EVENT = {
 export const WATCH_LIMIT_FILES = [
   "/proc/sys/fs/inotify/max_user_watches",
   "/proc/sys/user/max_inotify_watches",
-];
+] as const;
 
 /** A new instance, whose reads never wait. */
 export function openInotify(): number {

@@ -55,6 +55,16 @@ test("a change that was given up is withdrawn", async () => {
   expect([await names(host, mount), readdirSync(source)]).toEqual([["f"], ["f"]]);
 });
 
+test("the helper is not ended while a file is open in it", async () => {
+  const [stopped, other] = [await bindfs(), await bindfs({ f: "text" })];
+  stopped.stop();
+  expect(await soon(() => host.stat(stopped.mount))).toBe("EINTR");
+  await closing(await host.open(`${other.mount}/f`, { read: true }), async (file) => {
+    await Bun.sleep(50);
+    expect(await file.read(Buffer.alloc(10), 0)).toBe(4);
+  });
+});
+
 test("a file has one id, whichever thread looks at it, and no other file has it", async () => {
   const { mount, source } = await bindfs({ f: "" });
   const stats = await Promise.all(Array.from({ length: 200 }, () => host.stat(`${mount}/f`)));

@@ -205,6 +205,22 @@ testIsolated("a quarter of the user's watches are taken, and a directory that ne
   expect(isolated(scratch(files), setUp, body)).toEqual([true, ["lost /d"], false, 0]);
 });
 
+testIsolated("several processes together leave most of the watches free", () => {
+  const directories = Object.fromEntries(Array.from({ length: 200 }, (_, index) => [`${index}/`, ""]));
+  // Each takes all it can, and then runs the next with the same script.
+  const body = `async () => {
+    let taken = 0;
+    while (await watcher.add("/" + taken)) taken++;
+    const depth = Number(process.env.DEPTH ?? 1);
+    const options = { env: { ...process.env, DEPTH: depth + 1 } };
+    const next = () => JSON.parse(Bun.spawnSync([process.execPath, ...process.execArgv], options).stdout.toString());
+    return [taken, ...(depth < 4 ? next() : [])];
+  }`;
+  const taken = isolated(scratch(directories), "echo 640 >/proc/sys/user/max_inotify_watches", body);
+  expect(taken.map((count) => count > 0)).toEqual([true, true, true, true]);
+  expect(taken.reduce((sum, count) => sum + count)).toBeLessThan(640 / 2);
+});
+
 testIsolated("when others have taken the watches, or the instances, a directory is refused", () => {
   for (const limit of ["watches", "instances"]) {
     const setUp = `echo 0 >/proc/sys/user/max_inotify_${limit}`;

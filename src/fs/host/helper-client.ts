@@ -92,6 +92,7 @@ export class Helper {
   /** Keeps the helper for an open file, until the returned function is called. */
   hold(): () => void {
     this.#holds++;
+    this.#review();
     return () => {
       this.#holds--;
       this.#review();

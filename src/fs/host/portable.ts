@@ -6,7 +6,7 @@
 import * as fs from "node:fs";
 import { fromBytes, toBytes } from "../bytes.ts";
 import { syncHandle } from "../durability.ts";
-import { FsError, ignoreMissing } from "../error.ts";
+import { FsError, hasCode, ignoreMissing } from "../error.ts";
 import { closing } from "../io/files.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { checkPath, child, parentOf } from "../path.ts";
@@ -93,6 +93,11 @@ function entryAt(directory: string, name: string): Entry[] {
   }
 }
 
+/** Without syncfs there is no way to sync a file that the user may not open. */
+function ignoreUnreadable(error: unknown): undefined {
+  if (!hasCode(error, "EACCES")) throw error;
+}
+
 export const portableHost: Tree = {
   stat: (path) => at(path, lstat),
   readlink: (path) => at(path, (file) => fromBytes(fs.readlinkSync(file, "buffer"))),
@@ -141,7 +146,8 @@ export const portableHost: Tree = {
       if (!kind) continue;
       // A link or a special file cannot be opened to be synced, and is written with its directory.
       const synced = kind === "file" || kind === "directory" ? path : parentOf(path);
-      await closing(new PortableFile(await at(synced, (file) => fs.openSync(file, "r"))), syncHandle);
+      const fd = await at(synced, (file) => fs.openSync(file, "r")).catch(ignoreUnreadable);
+      if (fd !== undefined) await closing(new PortableFile(fd), syncHandle);
     }
   },
 

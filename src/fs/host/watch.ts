@@ -9,9 +9,8 @@
  *
  * Whenever the promise cannot be kept, for lack of watches or after an overflow, the notice is "lost".
  */
-import { readFileSync } from "node:fs";
 import { O_PATH } from "../../sys/constants.ts";
-import { IN_ONLYDIR, WATCH_LIMIT_FILES } from "../../sys/inotify.ts";
+import { IN_ONLYDIR } from "../../sys/inotify.ts";
 import { libc } from "../../sys/libc.ts";
 import { currentOrigin, processUser } from "../async/caller.ts";
 import { checkPath, parentOf } from "../path.ts";
@@ -21,25 +20,23 @@ import { Inotify } from "./inotify.ts";
 import { checkMounts, isRemote, isWatchable, mountListeners } from "./mounts.ts";
 import { noticesOf, type OwnChange, Raises } from "./notices.ts";
 import { openIfPresent } from "./resolve.ts";
+import { WatchBudget } from "./watch-budget.ts";
 
 const ANCESTOR = Raises.removal | Raises.rename | IN_ONLYDIR;
 const ENTRY = Raises.creation | Raises.removal | Raises.rename | Raises.change | Raises.close;
 const DIRECTORY = ENTRY | IN_ONLYDIR;
 
-/** One process takes at most this share of the user's watches, and this many. */
-const SHARE_OF_LIMIT = 0.25;
-const MOST_WATCHES = 65_536;
 /** Past this share of the budget, what is left goes to the entries of directories that are already watched. */
 const SHARE_FOR_DIRECTORIES = 0.9;
 /** After watches have run out, a directory that is too large would only be added and lost again. */
 const BACK_OFF_MS = 10_000;
-/** The mount table can only be polled. */
-const MOUNT_POLL_MS = 500;
+/** How often the mount table is checked, and spare shares of the budget are given back. */
+const POLL_MS = 500;
 
 let queue: Inotify | undefined;
-let budget = 0;
+let budget: WatchBudget | undefined;
 let refusingUntil = 0;
-let mountTimer: Timer | undefined;
+let pollTimer: Timer | undefined;
 /** Paths that are to be announced as lost, once no call is in the midst of using a shared buffer. */
 const lost = new Set<string>();
 
@@ -54,14 +51,6 @@ const announcer = new Announcer({
 
 export const watchHost = (listener: (notice: Notice) => void): Watcher => announcer.watch(listener);
 
-function readLimit(file: string): number {
-  try {
-    return Number(readFileSync(file, "latin1"));
-  } catch {
-    return Infinity;
-  }
-}
-
 /** Undefined if the user has no instances left. */
 function openQueue(): Inotify | undefined {
   try {
@@ -69,7 +58,7 @@ function openQueue(): Inotify | undefined {
   } catch {
     return undefined;
   }
-  budget = Math.min(MOST_WATCHES, SHARE_OF_LIMIT * Math.min(...WATCH_LIMIT_FILES.map(readLimit)));
+  budget = new WatchBudget();
   mountListeners.add((points) => points.forEach(lose));
   return queue;
 }
@@ -78,21 +67,23 @@ function start(directory: string): boolean {
   if (!isWatchable(checkPath(directory))) return false;
   const instance = queue ?? openQueue();
   if (!instance) return false;
-  const hasRoom = instance.size < SHARE_FOR_DIRECTORIES * budget && performance.now() >= refusingUntil;
+  const hasRoom =
+    performance.now() >= refusingUntil && budget?.allows((instance.size + 1) / SHARE_FOR_DIRECTORIES);
   if (!hasRoom && !announcer.isWatched(directory)) return false;
   // From the top down, so that each name is known to be a directory before a path leads through it.
   const watchFromRoot = (path: string, mask: number): boolean =>
     (path === "/" || instance.has(path, ANCESTOR) || watchFromRoot(parentOf(path), ANCESTOR)) &&
     !instance.add(path, mask);
-  mountTimer ??= setInterval(pollMounts, MOUNT_POLL_MS).unref();
+  pollTimer ??= setInterval(poll, POLL_MS).unref();
   return watchFromRoot(directory, DIRECTORY);
 }
 
-function pollMounts(): void {
+function poll(): void {
   checkMounts();
+  budget?.trimTo((queue?.size ?? 0) / SHARE_FOR_DIRECTORIES);
   if (!announcer.isIdle) return;
-  clearInterval(mountTimer);
-  mountTimer = undefined;
+  clearInterval(pollTimer);
+  pollTimer = undefined;
 }
 
 export const isWatched = (directory: string): boolean => announcer.isWatched(directory);
@@ -101,7 +92,7 @@ export const isWatched = (directory: string): boolean => announcer.isWatched(dir
 export function watchEntry(path: string): void {
   if (!queue || announcer.isIdle || !announcer.isWatched(parentOf(path))) return;
   if (queue.has(path, ENTRY) || isRemote(checkPath(path))) return;
-  const failure = queue.size < budget ? queue.add(path, ENTRY) : "ENOSPC";
+  const failure = budget?.allows(queue.size + 1) ? queue.add(path, ENTRY) : "ENOSPC";
   if (!failure) announcer.track(path);
   // A file that the user may not read cannot be watched, and is left to its directory's watch.
   else if (failure !== "ENOENT" && failure !== "EACCES") {

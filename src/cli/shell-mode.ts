@@ -12,25 +12,25 @@ export interface Recovery {
   rebuild(session: Session): Promise<void>;
 }
 
-export async function runShell(options: Options, resumption?: Recovery): Promise<number> {
+export async function runShell(options: Options, recovery?: Recovery): Promise<number> {
   const readsInput = options.text === undefined && options.file === undefined;
   const interactive = (options.interactive || readsInput) && !options.parseOnly && libc.isatty(0) === 1;
   let shell: Shell | undefined;
-  let isDismissed = false;
-  const dismiss = (): void => {
-    isDismissed = true;
+  let wasKilled = false;
+  const kill = (): void => {
+    wasKilled = true;
     shell?.terminate("SIGTERM");
   };
 
   const session = new Session({
-    ...(resumption?.identity ?? { root: workingDirectory() }),
+    ...(recovery?.identity ?? { root: workingDirectory() }),
     verbose: options.verbose,
     warn,
-    controller: async (own) => (await import("./controller.ts")).controllerOf(own, dismiss),
+    controller: async (own) => (await import("./controller.ts")).controllerOf(own, kill),
   });
-  await resumption?.rebuild(session);
-  // Whoever has just rescued changes from a crash must not lose them to the end of a one-liner.
-  const hasRescued = session.cowStores.count > 0 && !interactive;
+  await recovery?.rebuild(session);
+  // Changes that were just recovered from a crash must not be dropped when a one-liner ends.
+  const hasRecoveredChanges = session.cowStores.count > 0 && !interactive;
 
   shell = new Shell({ ...options, session, cwd: session.directory, name: options.file, interactive });
   shell.onChdir((cwd) => session.enter(cwd));
@@ -39,23 +39,23 @@ export async function runShell(options: Options, resumption?: Recovery): Promise
   let hasEndedByChoice = false;
   try {
     if (!options.parseOnly && (readsInput || options.interactive)) await session.environment();
-    await (interactive ? converse(shell, options) : runPlainly(shell, options));
+    await (interactive ? runInteractively(shell, options) : runWithoutPrompt(shell, options));
     const code = await shell.close();
-    hasEndedByChoice = isDismissed || !(shell.fatalSignal || hasRescued);
+    hasEndedByChoice = wasKilled || !(shell.fatalSignal || hasRecoveredChanges);
     return code;
   } finally {
     await session.close(hasEndedByChoice ? undefined : "changes");
   }
 }
 
-async function converse(shell: Shell, { text, file }: Options): Promise<void> {
+async function runInteractively(shell: Shell, { text, file }: Options): Promise<void> {
   const { runRepl } = await import("../tui/repl.ts");
   if (text !== undefined) await shell.run(text);
   await runRepl(shell, { file });
 }
 
 /** Without a terminal, `-i` goes on to standard input. */
-async function runPlainly(shell: Shell, options: Options): Promise<void> {
+async function runWithoutPrompt(shell: Shell, options: Options): Promise<void> {
   await runScript(shell, options);
   if (options.interactive && (options.text ?? options.file) !== undefined) await shell.runInput();
 }

@@ -177,12 +177,12 @@ export class Shell {
 
   /** Runs `sigexit`, settles the jobs and closes the files. Gives the final exit code. */
   async close(): Promise<number> {
-    const endsCalmly = !this.exited || isSuccess(this.status);
+    const endsNormally = !this.exited || isSuccess(this.status);
     this.#exit(this.status);
     const sigexit = this.#main.scope.functions.get("sigexit");
     this.#main.variables.status = this.status;
     if (sigexit) await this.#runJob("sigexit", (frame) => callFunction(sigexit, [], frame));
-    if (!this.#isInteractive && !this.#fatalSignal && endsCalmly) await this.#runJob("wait", awaitJobs);
+    if (!this.#isInteractive && !this.#fatalSignal && endsNormally) await this.#runJob("wait", awaitJobs);
     await endJobs(this.#main, this.#fatalSignal !== undefined);
 
     const reporter = { ...this.#main, descriptors: standardDescriptors(this.#streams) };
@@ -282,13 +282,13 @@ export class Shell {
   async #runJob(text: string, work: Work): Promise<void> {
     const job = this.jobs.newForeground(text);
     const frame = { ...this.#main, job };
-    const attended = this.jobs.waitInForeground(job);
+    const inForeground = this.jobs.waitInForeground(job);
     interruptibly(job, () => runToEnd(frame, () => work(frame))).then(async (finish) => {
       if (frame.scope === this.#main.scope) this.#actOn(finish);
       else await closeCopy(frame, this.#main);
       job.finish(statusOf(finish));
     });
-    const status = await attended;
+    const status = await inForeground;
     // A stopped job keeps the state that it was working in, and the shell goes on with a copy.
     if (job.state === "stopped") this.#main = copyOf(this.#main);
     this.#main.variables.status = status;

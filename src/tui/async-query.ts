@@ -43,13 +43,13 @@ export class AsyncQuery<T> {
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#settling = promise;
     const settle = (answer: Answer<T>): void => {
-      clearTimeout(impatience);
+      clearTimeout(slowTimer);
       resolve();
       if (asking.signal.aborted) return;
       this.answer = answer;
       this.#changed();
     };
-    const impatience = setTimeout(settle, PATIENCE_MS, { state: "waiting" });
+    const slowTimer = setTimeout(settle, PATIENCE_MS, { state: "waiting" });
     this.#working = interruptibly(asking, work).then(
       (value) => settle({ state: "ready", value }),
       (error) => settle({ state: "failed", error: FsError.from(error) }),

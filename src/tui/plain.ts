@@ -21,8 +21,8 @@ export class PlainPrompt implements Reader {
   }
 
   async read(): Promise<string | undefined> {
-    const look = themeOf((name) => (name === "TERM" ? "dumb" : this.#shell.variable(name)[0]));
-    const { first, continued } = promptsOf(this.#shell, look, COLUMNS, SYMBOLS);
+    const theme = themeOf((name) => (name === "TERM" ? "dumb" : this.#shell.variable(name)[0]));
+    const { first, continued } = promptsOf(this.#shell, theme, COLUMNS, SYMBOLS);
     let lines: string[] = [];
     const startAgain = (): void => {
       lines = [];

@@ -27,8 +27,6 @@ export const withTilde = (path: string, home: string | undefined): string =>
 export const counted = (count: number, one: string, many: string = `${one}s`): string =>
   `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${count === 1 ? one : many}`;
 
-export { substringMatcher as matcher } from "../../grammar/pattern.ts";
-
 /** The first of `size` rows to show out of `total`, so that row `focus` is near the middle. */
 export const windowStart = (total: number, size: number, focus: number): number =>
   Math.max(0, Math.min(focus - Math.floor(size / 2), total - size));

@@ -57,6 +57,7 @@ export async function expandHere({ text, quoted }: HereDocument, frame: Frame): 
 }
 
 function gather<T>(items: readonly T[], each: (item: T) => Eventual<Words>): Eventual<Words> {
+  if (items.length === 1) return each(items[0] as T);
   let size = 0;
   const add = (all: string[], item: T): Eventual<string[]> =>
     andThen(each(item), (words) => {
@@ -73,7 +74,8 @@ const textSize = (words: Words): number => words.reduce((size, word) => size + w
 export function runsCommands(word: Word): boolean {
   if (word.kind === "list") return word.items.some(runsCommands);
   if (word.kind === "concatenation") return word.parts.some(runsCommands);
-  if (word.kind === "variable") return [word.name, ...(word.subscripts ?? [])].some(runsCommands);
+  if (word.kind === "variable")
+    return runsCommands(word.name) || (word.subscripts?.some(runsCommands) ?? false);
   return word.kind === "substitution";
 }
 

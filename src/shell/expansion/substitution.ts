@@ -32,11 +32,10 @@ async function capture(body: Block, frame: Frame): Promise<string> {
 /** A NUL always separates, since no argument can hold one. */
 function split(text: string, separators: string): Words {
   const escaped = [...separators].map((separator) => `\\u{${separator.codePointAt(0)?.toString(16)}}`);
-  // Only the two ends can be empty, so three more than the limit is sure to be too many.
-  const pieces = text.split(new RegExp(`[\\0${escaped.join("")}]+`, "u"), MAX_LIST_WORDS + 3);
-  const words = pieces.filter((piece) => piece !== "");
-  checkListSize(words.length);
-  return words;
+  const word = new RegExp(`[^\\0${escaped.join("")}]+`, "gu");
+  // A text that could hold too many words is counted before any is made.
+  if (text.length > 2 * MAX_LIST_WORDS) for (let count = 1; word.test(text); count++) checkListSize(count);
+  return text.match(word) ?? [];
 }
 
 /**

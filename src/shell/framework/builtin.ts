@@ -15,8 +15,6 @@ export * from "./declaration.ts";
 export interface Builtin<F extends Flags = Flags> extends Declaration<F> {
   /** Gives the arguments for the host's program, or throws if it must not run. The call's operands are the whole line. */
   prepareHandOver?(call: Call): Promise<readonly string[]>;
-  /** Throws if that program must not run. The call's operands are the whole line. */
-  checkHandOver?(call: Call): Promise<void>;
   /**
    * Whatever it throws is reported as `frg: NAME: message`, with status 1 (2 for a UsageError).
    * If it returns nothing, the status is 1 when it has called `fail`, and 0 otherwise.

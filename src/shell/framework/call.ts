@@ -28,7 +28,6 @@ export async function runBuiltin(builtin: Builtin, args: Words, frame: Frame, sp
     if (parsed) return await new BuiltinCall(builtin, parsed, frame, span).run();
     const whole = { flags: {}, operands: args, wantsHelp: false };
     const call = new BuiltinCall(builtin, whole, frame, span);
-    await builtin.checkHandOver?.(call);
     forProgram = (await builtin.prepareHandOver?.(call)) ?? args;
   } catch (error) {
     if (error instanceof Unwind || error instanceof LimitError) throw error;

@@ -1,6 +1,7 @@
 /**
  * Walks the syntax tree. A command leaves its result in `$status`, and anything that ends more
- * than the command itself is thrown: see unwind.ts.
+ * than the command itself is thrown: see unwind.ts. A loop of builtins may never wait for anything,
+ * so it relies on the job's checkpoints to let signals in and to let the namespace be served.
  */
 
 import { matcher } from "../../../grammar/pattern.ts";
@@ -35,7 +36,8 @@ export async function execute(command: ast.Command, frame: Frame): Promise<void>
   try {
     if (frame.job.isCheckpointDue()) await frame.job.checkpoint();
     frame.calls?.throwIfFailed();
-    await dispatch(command, frame);
+    const running = dispatch(command, frame);
+    if (running) await running;
   } catch (error) {
     throw error instanceof Unwind ? error : await abortAfter(frame, command, error);
   }

@@ -1,4 +1,7 @@
-/** What a command runs in. A Frame is never changed: a construct passes on a copy that differs a little. */
+/**
+ * The context that a command runs in. A Frame is never changed: a construct passes on a copy that
+ * differs a little. What a command can change for good is in its Scope, Variables and Descriptors.
+ */
 import type { Command, Span } from "../../../grammar/syntax.ts";
 import type { Session } from "../../session/session.ts";
 import type { Declaration } from "../framework/declaration.ts";

@@ -16,17 +16,17 @@ export async function runPipeline(pipeline: Pipeline, frame: Frame): Promise<voi
   const stages = pipeline.stages.map((command, index) => ({ command, channels: ends[index] ?? new Map() }));
   const last = stages.pop();
   const others = stages.map(({ command, channels }) => runSubshell(command, frame, { channels }));
-  let finishes: SubshellResult[];
+  let results: SubshellResult[];
   try {
     await withOwnDescriptors(pipeline, frame, async (inner) => {
       for (const [fd, channel] of last?.channels ?? []) await inner.descriptors.set(fd, channel);
       if (last) await frame.runtime.execute(last.command, inner);
     });
   } finally {
-    finishes = await Promise.all(others);
+    results = await Promise.all(others);
   }
   // A stage whose reader has had enough has not failed.
-  const statuses = finishes
+  const statuses = results
     .map(statusOrThrow)
     .map((status) => (status === signalStatus("SIGPIPE") ? SUCCESS : status));
   frame.variables.status = [...statuses, frame.variables.status].join("|");
@@ -54,7 +54,7 @@ export async function runInBackground(command: Command, frame: Frame): Promise<v
   job.parent = frame.scope;
   const launched = job.launch(programsIn(command));
   interruptibly(job, () => runSubshell(command, { ...frame, job, isTested: false }, { channels })).then(
-    (finish) => job.finish(statusOf(finish)),
+    (result) => job.finish(statusOf(result)),
   );
   await unlessInterrupted(launched);
   frame.variables.set("apid", [job.handle]);

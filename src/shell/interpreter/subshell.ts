@@ -26,7 +26,7 @@ export async function runSubshell(
   const frame: Frame = { ...copyOf(parent), inLoop: false, sole: soleCommandOf(command) };
   const { subshells } = frame.runtime;
   subshells.add(frame.scope);
-  const finish = await runToEnd(frame, async () => {
+  const result = await runToEnd(frame, async () => {
     await Promise.all(
       [...(options.channels ?? [])].map(([fd, channel]) => frame.descriptors.set(fd, channel)),
     );
@@ -35,8 +35,8 @@ export async function runSubshell(
   });
   const closed = await closeCopy(frame, parent);
   subshells.delete(frame.scope);
-  if (finish instanceof Abort && finish.spreads) return finish;
-  return closed || !isSuccess(statusOf(finish)) ? statusOf(finish) : FAILURE;
+  if (result instanceof Abort && result.spreads) return result;
+  return closed || !isSuccess(statusOf(result)) ? statusOf(result) : FAILURE;
 }
 
 /** Call before starting subshells, so that it is the script that starts too many which ends. */
@@ -45,13 +45,13 @@ export function checkRoomFor(count: number, { runtime }: Frame): void {
     throw new LimitError(`more than ${MAX_SUBSHELLS} subshells at once`);
 }
 
-export const statusOf = (finish: string | Ending): string =>
-  typeof finish === "string" ? finish : finish.status;
+export const statusOf = (result: string | Ending): string =>
+  typeof result === "string" ? result : result.status;
 
 /** The status of a subshell that was waited for, unless its end must end the waiter too. */
-export function statusOrThrow(finish: SubshellResult): string {
-  if (typeof finish !== "string") throw finish;
-  return finish;
+export function statusOrThrow(result: SubshellResult): string {
+  if (typeof result !== "string") throw result;
+  return result;
 }
 
 export const copyOf = (frame: Frame): Frame => ({

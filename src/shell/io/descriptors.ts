@@ -45,7 +45,9 @@ export class Descriptors {
     while (heir !== target && heir.#outer) heir = heir.#outer;
     if (heir === this) return;
     for (const [fd, channel] of this.#own) heir.#own.set(fd, channel);
-    heir.#afterClose.unshift(...this.#afterClose.splice(0));
+    // The shell's end has its own wait for `>{}` commands, which a signal can cut short.
+    const waits = this.#afterClose.splice(0);
+    if (heir.#outer) heir.#afterClose.unshift(...waits);
     this.#own.clear();
   }
 

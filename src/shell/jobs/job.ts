@@ -42,7 +42,7 @@ export class Job {
   #change = Promise.withResolvers<void>();
   #holds = 0;
   #commands = 0;
-  #heardInterruptAt = Number.NEGATIVE_INFINITY;
+  #interruptedAt = Number.NEGATIVE_INFINITY;
   #programsToStart = 0;
   readonly #pids: number[] = [];
 
@@ -98,7 +98,7 @@ export class Job {
     this.#holds++;
     await work;
     this.#holds--;
-    this.#announce();
+    this.#notify();
   }
 
   /** Resolves once `count` programs have started, or the job has turned out to need the shell. */
@@ -107,17 +107,17 @@ export class Job {
     return this.until(() => this.#programsToStart === 0 || this.state === "done");
   }
 
-  /** The job does more than start programs. */
+  /** The job does more than start programs, so it cannot outlive the shell, and `launch` need wait no longer. */
   markNeedsShell(): void {
     if (this.#programsToStart === 0) return;
     this.#programsToStart = 0;
-    this.#announce();
+    this.#notify();
   }
 
   /** Counts a server until the returned function is called. */
   beginServing(): () => void {
     this.servers++;
-    this.#announce();
+    this.#notify();
     return () => this.servers--;
   }
 
@@ -128,15 +128,15 @@ export class Job {
       this.#pids.push(child.pid);
       this.isIndependent = --this.#programsToStart === 0;
     }
-    if (hasJobControl) child.onChange(() => this.#follow(child));
+    if (hasJobControl) child.onChange(() => this.#followStop(child));
     if (hasJobControl && child.stoppedBy !== undefined) this.suspend();
     if (this.endedBy) child.kill(this.endedBy);
-    this.#announce();
+    this.#notify();
     const exit = await child.exited;
     this.programs.delete(child);
     const hadTerminal = hasJobControl && this.isForeground;
-    const wasJustInterrupted = performance.now() - this.#heardInterruptAt < INTERRUPT_MEMORY_MS;
-    const mayBeFromKeyboard = hadTerminal || this.#heardInterruptAt > 0;
+    const wasJustInterrupted = performance.now() - this.#interruptedAt < INTERRUPT_MEMORY_MS;
+    const mayBeFromKeyboard = hadTerminal || this.#interruptedAt > 0;
     if (wasJustInterrupted || (mayBeFromKeyboard && exit.signal === constants.signals.SIGINT))
       this.end("SIGINT");
     return exit;
@@ -145,14 +145,14 @@ export class Job {
   /** The programs got Ctrl-C too. An editor or an interpreter that survives it must not end the job. */
   noteInterrupt(): void {
     if (this.programs.size === 0) this.end("SIGINT");
-    else this.#heardInterruptAt = performance.now();
+    else this.#interruptedAt = performance.now();
   }
 
   /** Ends the part that runs inside the shell. */
   end(signal: NodeJS.Signals): void {
     this.endedBy ??= signal;
     this.#controller.abort();
-    this.#announce();
+    this.#notify();
   }
 
   signalPrograms(signal: NodeJS.Signals): void {
@@ -168,18 +168,18 @@ export class Job {
   }
 
   suspend(): void {
-    if (this.state === "running") this.#become("stopped");
+    if (this.state === "running") this.#setState("stopped");
   }
 
   /** In the foreground of `terminal`, or without one in the background. */
   resume(terminal?: number): void {
     this.group?.resume(terminal);
-    if (this.state !== "done") this.#become("running");
+    if (this.state !== "done") this.#setState("running");
   }
 
   finish(status: string): void {
     this.status = status;
-    this.#become("done");
+    this.#setState("done");
   }
 
   /** Waits for the foreground, and has the terminal during `read` even if the job's programs hold it. */
@@ -198,19 +198,19 @@ export class Job {
     return this.endedBy !== undefined || (this.state !== "stopped" && this.#holds === 0);
   }
 
-  #follow(child: Child): void {
+  #followStop(child: Child): void {
     if (child.stoppedBy !== undefined) this.suspend();
     else if (this.state === "stopped" && ![...this.programs].some(({ stoppedBy }) => stoppedBy)) {
-      this.#become("running");
+      this.#setState("running");
     }
   }
 
-  #become(state: JobState): void {
+  #setState(state: JobState): void {
     this.state = state;
-    this.#announce();
+    this.#notify();
   }
 
-  #announce(): void {
+  #notify(): void {
     this.#change.resolve();
     this.#change = Promise.withResolvers();
   }

@@ -20,10 +20,10 @@ export async function awaitJobs({ runtime }: Frame): Promise<void> {
 
 /** Programs that run on their own are left running, as in any shell, unless a signal has ended the shell. */
 export async function endJobs(frame: Frame, wasSignalled: boolean): Promise<void> {
-  const doomed = frame.runtime.jobs.unfinished().filter((job) => wasSignalled || job.endsWithShell);
-  const cutShort = wasSignalled ? [] : doomed.filter((job) => job.servers === 0 && job.state === "running");
-  for (const job of doomed) job.kill("SIGTERM");
+  const ending = frame.runtime.jobs.unfinished().filter((job) => wasSignalled || job.endsWithShell);
+  const cutShort = wasSignalled ? [] : ending.filter((job) => job.servers === 0 && job.state === "running");
+  for (const job of ending) job.kill("SIGTERM");
   for (const job of cutShort) await report(frame, undefined, `ended an unfinished job: ${job.title}`);
-  if (doomed.length > 0)
-    await atMost(GRACE_MS, Promise.all(doomed.map((job) => job.until(() => job.state === "done"))));
+  if (ending.length > 0)
+    await atMost(GRACE_MS, Promise.all(ending.map((job) => job.until(() => job.state === "done"))));
 }

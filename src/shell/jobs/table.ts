@@ -10,7 +10,7 @@ export class JobTable {
   /** The descriptor of the controlling terminal, when there is job control. */
   readonly terminal: number | undefined;
   /** A command line, and then the job that its `fg` is waiting for. */
-  readonly #attended: Job[] = [];
+  readonly #foregroundJobs: Job[] = [];
   /** Each job, the latest last, with the state that the user last heard of. */
   readonly #jobs = new Map<Job, JobState>();
   #lastId = 0;
@@ -20,11 +20,11 @@ export class JobTable {
   }
 
   get foreground(): Job | undefined {
-    return this.#attended.at(-1);
+    return this.#foregroundJobs.at(-1);
   }
 
   foregroundJobs(): readonly Job[] {
-    return this.#attended;
+    return this.#foregroundJobs;
   }
 
   list(): Job[] {
@@ -60,12 +60,12 @@ export class JobTable {
 
   /** Has `job` in the foreground until it ends or stops, and returns the status to show for that. */
   async waitInForeground(job: Job): Promise<string> {
-    this.#attended.push(job);
+    this.#foregroundJobs.push(job);
     job.isForeground = true;
     if (job.id !== undefined) job.resume(this.terminal);
     await job.until(() => job.state !== "running");
     job.isForeground = false;
-    this.#attended.splice(this.#attended.indexOf(job), 1);
+    this.#foregroundJobs.splice(this.#foregroundJobs.indexOf(job), 1);
     if (this.terminal !== undefined) takeTerminal(this.terminal);
     if (job.state === "stopped") {
       this.#add(job);

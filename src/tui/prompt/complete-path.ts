@@ -25,7 +25,7 @@ const LEAD_IN = /^(?:[\w-]+=|unix!)/;
 const MOST_FOLLOWED = 500;
 const WIDEST_SOURCE = 24;
 
-export async function completePath(request: PathRequest, shell: Shell, look: Theme): Promise<Completion> {
+export async function completePath(request: PathRequest, shell: Shell, theme: Theme): Promise<Completion> {
   const leadIn = LEAD_IN.exec(request.source)?.[0].length ?? 0;
   const [source, typed] = [request.source.slice(leadIn), request.typed.slice(leadIn)];
   const directory = typed.slice(0, typed.lastIndexOf("/") + 1);
@@ -45,7 +45,7 @@ export async function completePath(request: PathRequest, shell: Shell, look: The
   const directoryLinks = new Set(links.filter((_, index) => leadOn[index]));
   await forEachPaced(entries, (entry) => {
     const isDirectory = entry.kind === "directory" || directoryLinks.has(entry);
-    if (isDirectory || request.kind !== "directory") offers.push(offerOf(entry, isDirectory, look));
+    if (isDirectory || request.kind !== "directory") offers.push(offerOf(entry, isDirectory, theme));
   });
   const prefix = spellDirectory(source, directory);
   const spell = (name: string): string =>
@@ -58,12 +58,12 @@ const mayBeDirectory = ({ kind }: LayeredEntry): boolean => kind === "directory"
 function offerOf(
   { name, providers: [origin], isMountPoint }: LayeredEntry,
   isDirectory: boolean,
-  look: Theme,
+  theme: Theme,
 ): Offer {
   const offer = { value: name, label: isDirectory ? `${name}/` : name, suffix: isDirectory ? "/" : " " };
   if (isMountPoint) return { ...offer, note: "mount point" };
   if (!origin?.layer) return offer;
-  const source = clipStart(look.path(origin.layer.binding.source), WIDEST_SOURCE);
+  const source = clipStart(theme.path(origin.layer.binding.source), WIDEST_SOURCE);
   return { ...offer, layer: origin.index, note: `${origin.index + 1} ${source}` };
 }
 

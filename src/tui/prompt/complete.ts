@@ -12,10 +12,10 @@ import type { Theme } from "../theme.ts";
 import { completePath } from "./complete-path.ts";
 import { INERT, programOffers } from "./complete-program.ts";
 import { type Completion, type Offer, offering, quotePath } from "./offers.ts";
-import { lastCommand, valuesOf, type Word, wordsOf } from "./words.ts";
+import { lastCommand, type TypedWord, valuesOf, wordsOf } from "./words.ts";
 
 /** `text` ends at the cursor. */
-export async function complete(text: string, shell: Shell, look: Theme): Promise<Completion> {
+export async function complete(text: string, shell: Shell, theme: Theme): Promise<Completion> {
   const lexemes = tokenize(text);
   const last = lexemes.at(-1);
   if (last?.kind === "comment") return offering(text.length, "", []);
@@ -29,10 +29,10 @@ export async function complete(text: string, shell: Shell, look: Theme): Promise
   const probe = begun ? text : `${text}x`;
   const words = lastCommand(probe);
   const word = begun ?? { start: text.length, end: text.length, lexemes: [], redirected: false };
-  const values = (of: Word): readonly string[] => valuesOf(of, (name) => shell.variable(name));
+  const values = (of: TypedWord): readonly string[] => valuesOf(of, (name) => shell.variable(name));
   const [typed = ""] = values(word);
   const paths = (kind: OperandKind): Promise<Completion> =>
-    completePath({ source: text.slice(word.start), start: word.start, typed, kind }, shell, look);
+    completePath({ source: text.slice(word.start), start: word.start, typed, kind }, shell, theme);
   if (words.length === 0 || words.at(-1)?.redirected) return paths("path");
 
   const [name, ...args] = words.slice(0, -1).flatMap((before) => (before.redirected ? [] : values(before)));
@@ -48,7 +48,7 @@ export async function complete(text: string, shell: Shell, look: Theme): Promise
     return offering(word.start, typed, await commands(shell, typed));
   if (kind === "builtin") return offering(word.start, typed, builtins());
   if (kind === "job") return offering(word.start, typed, jobs(shell));
-  if (kind === "mount-point") return offering(word.start, typed, mountPoints(shell, typed, look), quotePath);
+  if (kind === "mount-point") return offering(word.start, typed, mountPoints(shell, typed, theme), quotePath);
   return paths(kind);
 }
 
@@ -119,11 +119,11 @@ async function commands(shell: Shell, typed: string): Promise<Offer[]> {
 }
 
 /** Each is spelled as the user has begun: from the root, or from the current directory. */
-function mountPoints({ view, cwd }: Shell, typed: string, look: Theme): Offer[] {
+function mountPoints({ view, cwd }: Shell, typed: string, theme: Theme): Offer[] {
   return view.current.mounts().map(({ path, layers }) => {
     const fromHere = isWithin(cwd, path) ? relativeTo(cwd, path) : undefined;
     const spellings = fromHere ? [path, `.${fromHere}`, fromHere.slice(1)] : [];
     const value = spellings.find((spelling) => spelling.startsWith(typed)) ?? path;
-    return { value, label: look.path(value), note: counted(layers.length, "layer") };
+    return { value, label: theme.path(value), note: counted(layers.length, "layer") };
   });
 }

@@ -7,17 +7,17 @@ import type { Frame } from "../terminal/screen.ts";
 import type { Size } from "../terminal/terminal.ts";
 import { clipEnd } from "../text.ts";
 import type { Theme } from "../theme.ts";
-import type { Input } from "./input.ts";
+import type { LineInput } from "./input.ts";
 import { crop, layOut, type Prompts, type Run } from "./line.ts";
 
 export interface Scene {
   readonly size: Size;
-  readonly look: Theme;
+  readonly theme: Theme;
   readonly prompts: Prompts;
   /** The input's text, highlighted. */
   readonly runs: readonly Run[];
   readonly warnings: readonly string[];
-  readonly input: Input;
+  readonly input: LineInput;
   readonly panel: LivePanel;
   /** Absent until Ink has loaded. */
   readonly views: Views | undefined;
@@ -36,7 +36,7 @@ export function frameOf(scene: Scene): Frame {
   return { rows: [...upper, ...rowsBelow(scene, height - upper.length)].slice(0, height), cursor };
 }
 
-function warningRows({ size, look: { paint }, input, warnings }: Scene): string[] {
+function warningRows({ size, theme: { paint }, input, warnings }: Scene): string[] {
   if (input.mode?.menu) return [];
   return warnings
     .flatMap((warning) =>
@@ -46,7 +46,7 @@ function warningRows({ size, look: { paint }, input, warnings }: Scene): string[
     .map((row) => paint.yellow(clipEnd(row, size.columns)));
 }
 
-function editedRows({ size, look: { paint }, prompts, runs, input }: Scene): Frame {
+function editedRows({ size, theme: { paint }, prompts, runs, input }: Scene): Frame {
   const suggested = [...runs, { text: input.suggestion, style: paint.grey }];
   const line = layOut(prompts, suggested, input.editor.cursor, size.columns);
   const query = input.mode?.query;
@@ -62,13 +62,13 @@ function editedRows({ size, look: { paint }, prompts, runs, input }: Scene): Fra
 }
 
 /** Each view has a title row, and then as many of the other `free` rows as its share allows. */
-function rowsBelow({ size, look, input, panel, views }: Scene, free: number): readonly string[] {
+function rowsBelow({ size, theme, input, panel, views }: Scene, free: number): readonly string[] {
   const { columns } = size;
-  const { paint } = look;
+  const { paint } = theme;
   const room = (share: number): number => Math.min(free - 1, Math.ceil(size.rows * share));
   if (input.completion.isPending) return [paint.grey(clipEnd(WAITING, columns))];
   if (!views || free < 2) return [];
   if (input.mode?.menu)
     return views.drawMenu(input.mode.menu.page(columns, room(MENU_SHARE)), columns, paint);
-  return panel.isShown ? views.drawPanel(panel.model(room(PANEL_SHARE), look), columns, paint) : [];
+  return panel.isShown ? views.drawPanel(panel.model(room(PANEL_SHARE), theme), columns, paint) : [];
 }

@@ -7,7 +7,7 @@ import type { Key } from "../terminal/keys.ts";
 import type { Theme } from "../theme.ts";
 import { complete } from "./complete.ts";
 import { type Editor, edit, emptyEditor, insert, moveVertically, replace, wordEnd } from "./editor.ts";
-import { Completing, type Mode, Recall, Search } from "./modes.ts";
+import { Completing, HistorySearch, type Mode, Recall } from "./modes.ts";
 import type { Completion } from "./offers.ts";
 
 /** What a key asks of the prompt, beyond a change to the text. */
@@ -25,7 +25,7 @@ export const isIncomplete = (text: string): boolean => {
   return !result.ok && result.error.incomplete;
 };
 
-export class Input {
+export class LineInput {
   mode: Mode | undefined;
   /** The answer to Tab, which counts only until the next key. */
   readonly completion: AsyncQuery<Completion>;
@@ -59,7 +59,7 @@ export class Input {
     this.#editor = emptyEditor(this.#editor.kills);
   }
 
-  press(key: Key, look: Theme): Request | undefined {
+  press(key: Key, theme: Theme): Request | undefined {
     this.completion.cancel();
     if (this.mode) {
       const reaction = this.mode.press(key);
@@ -73,8 +73,8 @@ export class Input {
 
     if (name === "enter") this.#editor = insert(this.#editor, "\n");
     else if (name === "tab")
-      this.completion.ask(text, () => complete(text.slice(0, cursor), this.#shell, look));
-    else if (name === "ctrl-r") this.mode = new Search(this.#editor, this.#history);
+      this.completion.ask(text, () => complete(text.slice(0, cursor), this.#shell, theme));
+    else if (name === "ctrl-r") this.mode = new HistorySearch(this.#editor, this.#history);
     else if (name === "up" || name === "down") this.#moveOrRecall(key);
     else this.#editor = this.#takeSuggestion(key) ?? edit(this.#editor, key) ?? this.#editor;
     return REQUESTS[name];

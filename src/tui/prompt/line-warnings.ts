@@ -5,7 +5,7 @@ import type { Shell } from "../../shell/shell.ts";
 import { AsyncQuery } from "../async-query.ts";
 
 /** A longer paste is checked only when it is run, so that keys stay quick. */
-const LONGEST_CHECKED = 20_000;
+const LONGEST_CHECKED = 4000;
 
 export class LineWarnings {
   readonly #shell: Shell;

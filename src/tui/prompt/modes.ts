@@ -45,7 +45,7 @@ export class Recall implements Mode {
 const SEARCH_KEYS = "↑↓ choose · Enter take · Esc cancel";
 
 /** Ctrl-R. */
-export class Search implements Mode {
+export class HistorySearch implements Mode {
   query: Editor;
   menu: Menu;
   readonly #typed: Editor;

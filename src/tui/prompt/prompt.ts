@@ -5,6 +5,7 @@ import { printable } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import { HISTORY_FILE, History } from "../../shell/history.ts";
 import type { Job } from "../../shell/jobs/job.ts";
+import { reviewOfView } from "../../shell/review/actions.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { explore } from "../explorer/explore.ts";
 import { loadViews, type Views } from "../load-views.ts";
@@ -17,7 +18,7 @@ import { type Theme, themeOf } from "../theme.ts";
 import { CommandCheck } from "./command-check.ts";
 import { frameOf, type Scene } from "./frame.ts";
 import { highlight } from "./highlight.ts";
-import { Input } from "./input.ts";
+import { LineInput } from "./input.ts";
 import { transcribe } from "./line.ts";
 import { LineWarnings } from "./line-warnings.ts";
 import { promptsOf } from "./prompts.ts";
@@ -38,12 +39,12 @@ export class Prompt implements Reader {
   readonly #terminal: Terminal;
   readonly #screen: Screen;
   readonly #history: History;
-  readonly #input: Input;
+  readonly #input: LineInput;
   readonly #panel: LivePanel;
   readonly #commands: CommandCheck;
   readonly #warnings: LineWarnings;
   readonly #watchedJobs = new WeakSet<Job>();
-  #look: Theme;
+  #theme: Theme;
   #followsOutput = false;
   /** The file is read at the first key, so that it does not delay the first prompt. */
   #historyRead: Promise<void> | undefined;
@@ -59,16 +60,16 @@ export class Prompt implements Reader {
     this.#screen = new Screen(terminal);
     this.#history = new History(HISTORY_FILE, (message) => this.#warn(message));
     shell.history = this.#history;
-    this.#input = new Input(shell, this.#history, redraw.now);
+    this.#input = new LineInput(shell, this.#history, redraw.now);
     this.#panel = new LivePanel(shell, redraw);
     this.#commands = new CommandCheck(shell, redraw.now);
     this.#warnings = new LineWarnings(shell, this.#commands.exists, redraw.now);
-    this.#look = themeOf((name) => shell.variable(name)[0]);
-    shell.beforeTerminalWrite(() => this.#makeWay());
+    this.#theme = themeOf((name) => shell.variable(name)[0]);
+    shell.beforeTerminalWrite(() => this.#clearForOutput());
   }
 
   async read(): Promise<string | undefined> {
-    this.#look = themeOf((name) => this.#shell.variable(name)[0]);
+    this.#theme = themeOf((name) => this.#shell.variable(name)[0]);
     this.#input.reset();
     this.#terminal.take();
     this.#screen.startRow(KEYBOARD_EXITS.has(this.#shell.exitCode) ? "" : this.#unfinishedMark);
@@ -77,17 +78,17 @@ export class Prompt implements Reader {
     try {
       return await this.#edit();
     } finally {
-      this.#stepAside();
+      this.#releaseTerminal();
     }
   }
 
   async close(): Promise<void> {
-    this.#stepAside();
+    this.#releaseTerminal();
     await atMost(LAST_HISTORY_MS, this.#history.close());
   }
 
   /** Leaves the terminal as a command, or whoever started the shell, should find it. */
-  #stepAside(): void {
+  #releaseTerminal(): void {
     this.#hide();
     this.#panel.follow("");
     this.#commands.forget();
@@ -102,13 +103,13 @@ export class Prompt implements Reader {
       this.#historyRead ??= atMost(HISTORY_MS, this.#history.load());
       await this.#historyRead;
       if (key.name === "enter") await this.#input.completion.allow(TAB_THEN_ENTER_MS);
-      const request = this.#input.press(key, this.#look);
+      const request = this.#input.press(key, this.#theme);
       if (request === "run") return this.#accept();
       if (request === "exit") {
         this.#commit("");
         return "exit";
       }
-      if (request === "cancel") this.#commit(this.#look.paint.grey("^C"));
+      if (request === "cancel") this.#commit(this.#theme.paint.grey("^C"));
       if (request === "clear") this.#screen.clear();
       if (request === "toggle-panel") this.#panel.isShown = !this.#panel.isShown;
       if (request === "explore") await this.#explore();
@@ -140,11 +141,12 @@ export class Prompt implements Reader {
       title: `session ${session.id.slice(0, 8)}`,
       view,
       cwd,
+      review: reviewOfView(this.#shell),
       stats: async () => session.counters,
       onStatus: (listener: () => void) => session.onStatus(listener),
     };
     this.#hide();
-    await explore(this.#terminal, subject, this.#look).catch((error: unknown) =>
+    await explore(this.#terminal, subject, this.#theme).catch((error: unknown) =>
       this.#warn(`cannot draw the explorer: ${FsError.from(error).message}`),
     );
     this.#show();
@@ -160,7 +162,7 @@ export class Prompt implements Reader {
   }
 
   /** A builtin in the background is about to print. The prompt comes back beneath its output. */
-  #makeWay(): void {
+  #clearForOutput(): void {
     if (!this.#redraw) return;
     this.#screen.print("");
     this.#followsOutput = true;
@@ -168,7 +170,7 @@ export class Prompt implements Reader {
   }
 
   get #unfinishedMark(): string {
-    return this.#look.paint.grey(UNFINISHED);
+    return this.#theme.paint.grey(UNFINISHED);
   }
 
   #show(): void {
@@ -207,12 +209,12 @@ export class Prompt implements Reader {
 
   #scene(): Scene {
     const { size } = this.#terminal;
-    const look = this.#look;
-    const prompts = promptsOf(this.#shell, look, size.columns, SYMBOLS);
-    const runs = highlight(this.#input.editor.text, this.#commands.exists, look.paint);
+    const theme = this.#theme;
+    const prompts = promptsOf(this.#shell, theme, size.columns, SYMBOLS);
+    const runs = highlight(this.#input.editor.text, this.#commands.exists, theme.paint);
     return {
       size,
-      look,
+      theme,
       prompts,
       runs,
       warnings: this.#warnings.messages,

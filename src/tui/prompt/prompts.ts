@@ -10,7 +10,7 @@ const LONGEST_STATUS = 24;
 const COLOUR_OR_NEWLINE = /(\x1b\[[\d;:]*m|\n)/;
 
 /** `$prompt` may have colours and several lines. It often holds a file's name, so nothing else gets through. */
-const tamed = (prompt: string): string =>
+const sanitized = (prompt: string): string =>
   prompt
     .replaceAll("\t", "    ")
     .split(COLOUR_OR_NEWLINE)
@@ -22,10 +22,10 @@ export interface Symbols {
   readonly continued: string;
 }
 
-export function promptsOf(shell: Shell, look: Theme, columns: number, symbols: Symbols): Prompts {
-  const { bold, blue, green, grey, red } = look.paint;
-  const [own, ownContinued] = shell.variable("prompt").map(tamed);
-  const directory = bold(blue(clipStart(look.path(shell.cwd), Math.floor(columns / 2))));
+export function promptsOf(shell: Shell, theme: Theme, columns: number, symbols: Symbols): Prompts {
+  const { bold, blue, green, grey, red } = theme.paint;
+  const [own, ownContinued] = shell.variable("prompt").map(sanitized);
+  const directory = bold(blue(clipStart(theme.path(shell.cwd), Math.floor(columns / 2))));
   const status = `[${clipEnd(printable(shell.status), LONGEST_STATUS)}]`;
   const end = shell.exitCode === 0 ? green(symbols.ready) : red(`${status} ${symbols.ready}`);
   const first = own ?? `${directory} ${end} `;

@@ -2,20 +2,20 @@
 import { type Lexeme, type Span, tokenize } from "../../../grammar/index.ts";
 import { splitHome } from "../../shell/expansion/tilde.ts";
 
-export interface Word extends Span {
+export interface TypedWord extends Span {
   readonly lexemes: readonly Lexeme[];
   /** The file of a redirection, and so no argument. */
   readonly redirected: boolean;
 }
 
-export type Variables = (name: string) => readonly string[];
+export type VariableLookup = (name: string) => readonly string[];
 
 const IN_WORDS = new Set<Lexeme["kind"]>(["command", "word", "quoted", "variable", "assignment"]);
 
 const isInWord = ({ kind, text }: Lexeme): boolean => IN_WORDS.has(kind) || text === "^";
 
 /** The words of the last command in `text`, after any assignments; none if it has not begun. */
-export function lastCommand(text: string): Word[] {
+export function lastCommand(text: string): TypedWord[] {
   const lexemes = tokenize(text);
   const leader = lexemes.findLastIndex((lexeme) => lexeme.leads);
   const own = lexemes.slice(Math.max(0, leader));
@@ -24,8 +24,8 @@ export function lastCommand(text: string): Word[] {
 }
 
 /** Joins the lexemes that touch. */
-export function wordsOf(lexemes: readonly Lexeme[]): Word[] {
-  const words: Word[] = [];
+export function wordsOf(lexemes: readonly Lexeme[]): TypedWord[] {
+  const words: TypedWord[] = [];
   for (const [index, lexeme] of lexemes.entries()) {
     if (!isInWord(lexeme)) continue;
     const { start, end } = lexeme;
@@ -39,7 +39,10 @@ export function wordsOf(lexemes: readonly Lexeme[]): Word[] {
 }
 
 /** What a word stands for, with `~/`, quotes and variables expanded and patterns left as they are. */
-export function valuesOf({ lexemes }: Pick<Word, "lexemes">, variables: Variables): readonly string[] {
+export function valuesOf(
+  { lexemes }: Pick<TypedWord, "lexemes">,
+  variables: VariableLookup,
+): readonly string[] {
   const parts = lexemes.flatMap(({ kind, text }, index): (readonly string[])[] => {
     if (kind === "variable") return text.startsWith("$") ? [] : [variables(text)];
     if (kind === "quoted") return [[unquote(text)]];

@@ -53,9 +53,9 @@ async function checkMayLeave({ frame: { runtime, scope } }: Call): Promise<void>
     const reason = await guard();
     if (reason !== undefined) throw new Error(reason);
   }
-  const doomed = runtime.jobs
+  const ending = runtime.jobs
     .unfinished()
     .filter((job) => job.endsWithShell && !job.servers && !warnedAbout.has(job));
-  for (const job of doomed) warnedAbout.add(job);
-  if (doomed.length > 0) throw new Error("there are stopped or unfinished jobs; exit again to end them");
+  for (const job of ending) warnedAbout.add(job);
+  if (ending.length > 0) throw new Error("there are stopped or unfinished jobs; exit again to end them");
 }

@@ -7,6 +7,7 @@ const HEADINGS: Readonly<Record<Group, string>> = { namespace: "Namespace", file
 const LANGUAGE: readonly Row[] = [
   ["x=(a b c)", 'a list: $x, $x(2), $#x for its length, $"x as one word'],
   ["'it''s'", "quoting; double quotes and backslashes are ordinary"],
+  ["while(read x) {...}", "a loop over the lines of standard input"],
   ["`{command}", "a command's output, as words"],
   [">[2]file >[2=1]", "redirecting standard error"],
   ["if(a) {b} else {c}", "also for(x in a b), while(a), switch($x){ case a }"],

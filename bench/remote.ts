@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { missingSshd, type Sshd, startSshd } from "../test/ninep/sshd.ts";
-import { compare, FRG, run, type Workspace, workspace } from "./measure.ts";
+import { type Comparison, compare, FRG, run, type Workspace, workspace } from "./measure.ts";
 
 const ONE_WAY_MS = 20;
 
@@ -12,17 +12,29 @@ interface Job {
   /** For sh, in the directory that holds the mount `m`. `$1` is a name that no earlier run has used. */
   readonly command: string;
   readonly target: number;
+  /** Whose runs take so long that there is only one. The distance makes their time steady. */
+  readonly slow?: "sshfs" | "both";
   /** It is also run without a cache. */
   readonly uncachedTarget?: number;
 }
 
 const JOBS: readonly Job[] = [
   { work: "`ls -l`, 1,000 files", command: "ls -l m/flat", target: 1, uncachedTarget: 2 },
-  { work: "`find`, 2,000 files", command: "find m/repo/src", target: 1 },
-  { work: "`git status`, 2,000 files", command: "cd m/repo && git --no-optional-locks status", target: 0.5 },
-  { work: "`tar`, 500 small files", command: "tar cf - m/small | cat", target: 0.6 },
-  { work: "`cat`, 100 MB", command: "cat m/large", target: 1 },
-  { work: "unpacking 200 files", command: "mkdir m/$1 && tar xf archive.tar -C m/$1", target: 1 },
+  { work: "`find`, 2,000 files", command: "find m/repo/src", target: 1, slow: "sshfs" },
+  {
+    work: "`git status`, 2,000 files",
+    command: "cd m/repo && git --no-optional-locks status",
+    target: 0.5,
+    slow: "sshfs",
+  },
+  { work: "`tar`, 500 small files", command: "tar cf - m/small | cat", target: 0.6, slow: "both" },
+  { work: "`cat`, 100 MB", command: "cat m/large", target: 1, slow: "sshfs" },
+  {
+    work: "unpacking 100 files",
+    command: "mkdir m/$1 && tar xf archive.tar -C m/$1",
+    target: 1,
+    slow: "both",
+  },
 ];
 
 /** Runs a job, and prints its milliseconds: the mount and the start of frg are left out. */
@@ -57,7 +69,7 @@ function makeTree(root: string, count: number): void {
 function makeFiles({ path, env }: Workspace, home: string): void {
   makeTree(join(home, "repo/src"), 2000);
   makeTree(join(home, "small"), 500);
-  makeTree(join(path, "packed"), 200);
+  makeTree(join(path, "packed"), 100);
   makeTree(join(path, "edits"), 500);
   // The two mounts number inodes differently from the disk, which must not make git read every file.
   const script = `mkdir m; tar cf archive.tar packed; cd ${home}; head -c 100000000 /dev/urandom >large
@@ -103,7 +115,7 @@ class Mounts {
   }
 }
 
-/** The distance makes the times steady, and sshfs's take minutes, so it is run once for each job. */
+/** Gives the first run's time for every round. */
 function once(trial: () => Promise<number>): () => Promise<number> {
   let result: Promise<number> | undefined;
   return () => (result ??= trial());
@@ -118,27 +130,32 @@ export async function benchRemote(): Promise<void> {
   makeFiles(space, sshd.home);
   const mounts = new Mounts(space, sshd, proxy.port);
 
-  for (const { work, command, target, uncachedTarget } of JOBS) {
-    const peers = { sshfs: once(() => mounts.sshfs(command)) };
-    const row = (flags: string, most: number): Promise<void> =>
-      compare({
-        work: `40 ms away, ${work}, ${flags ? `\`${flags}\`` : "no cache"}`,
+  for (const { work, command, target, slow, uncachedTarget } of JOBS) {
+    const sshfs = (): Promise<number> => mounts.sshfs(command);
+    const peers: Comparison["peers"] = slow ? { "sshfs, one run": once(sshfs) } : { sshfs };
+    const row = (flags: string, most: number): Promise<void> => {
+      const frg = (): Promise<number> => mounts.frg(flags, "sh -c $1 sh $2", STOPWATCH, command);
+      const how = `${flags ? `\`${flags}\`` : "no cache"}${slow === "both" ? ", one run" : ""}`;
+      return compare({
+        work: `40 ms away, ${work}, ${how}`,
         unit: "ms",
-        frg: once(() => mounts.frg(flags, "sh -c $1 sh $2", STOPWATCH, command)),
+        frg: slow === "both" ? once(frg) : frg,
         peers,
         target: most,
+        rounds: slow ? 2 : 5,
       });
+    };
     await row("--cache-for 20", target);
     await row("--cache", target);
     if (uncachedTarget) await row("", uncachedTarget);
   }
 
-  const peers = { "`cp -r` onto sshfs": once(() => mounts.sshfs("cp -r edits m/$1")) };
+  const peers = { "`cp -r` onto sshfs, one run": once(() => mounts.sshfs("cp -r edits m/$1")) };
   for (const flags of ["--cache-for 20", "--cache"]) {
     const now = "`{host date +%s%3N}";
     const script = `cp -r edits m/new$pid; start=${now}; commit >/dev/null && host expr ${now} - $start`;
     await compare({
-      work: `40 ms away, \`commit\` of 500 files, \`${flags}\``,
+      work: `40 ms away, \`commit\` of 500 files, \`${flags}\`, one run`,
       unit: "ms",
       frg: once(() => mounts.frg(`--cow ${flags}`, script)),
       peers,

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { randomBytes } from "node:crypto";
-import { appendFileSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { appendFileSync, readFileSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { FsError } from "../../src/fs/error.ts";
 import { host } from "../../src/fs/host/index.ts";
 import { closing, readFile, writeAll } from "../../src/fs/io/files.ts";
@@ -10,7 +10,7 @@ import { SyntheticTree } from "../../src/fs/synthetic/index.ts";
 import { createNamespace } from "../../src/index.ts";
 import { BLOCK_SIZE, BlockCache } from "../../src/ninep/client/cache/blocks.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
-import { eventually } from "../support/frg.ts";
+import { eventually, frg } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
 import { meddler } from "./mock.ts";
 import { L, never, overriding, PLAIN, remote, served, servedDirectory } from "./support.ts";
@@ -191,4 +191,11 @@ describe("after random changes of our own, a cached tree answers as the director
       }
     }
   });
+});
+
+test("commit sees a conflict that the cache does not know of", async () => {
+  const { path, root } = await servedDirectory({ f: "old\n" });
+  const script = `mount -c --cow --cache-for 60 ${path} m; echo ours >>m/f; changes; echo theirs >>${root}/f; commit`;
+  expect((await frg(["-c", script])).code).toBe(1);
+  expect(readFileSync(`${root}/f`, "utf8")).toBe("old\ntheirs\n");
 });

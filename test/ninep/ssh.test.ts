@@ -168,3 +168,21 @@ test("a program that stays silent is ended at the timeout, with its children", a
   const status = `/proc/${readFileSync(`${cwd}/pid`, "utf8").trim()}/cmdline`;
   await eventually(() => !existsSync(status) || readFileSync(status).length === 0);
 });
+
+withSshd("after a lost connection only commit asks again, and the changes are not lost", async () => {
+  const { home, env, sshd } = await box({ passphrase: PASSPHRASE });
+  const shell = await interactive({ home, env, columns: 250 });
+  await shell.start("mount --cow ssh!box m project; echo more >>m/f");
+  await shell.sees("Enter passphrase");
+  shell.type(PASSPHRASE, KEYS.enter);
+  await shell.prompted();
+  for (const pid of processesNaming(sshd.config)) process.kill(Number(pid));
+  await eventually(() => processesNaming(sshd.config).length === 0);
+  await shell.run("ls m");
+  await shell.sees("cannot ask");
+  await shell.start("commit");
+  await shell.until(() => shell.beforeCursor.startsWith("Enter passphrase"));
+  shell.type(PASSPHRASE, KEYS.enter);
+  await shell.prompted();
+  expect(readFileSync(`${sshd.home}/project/f`, "utf8")).toBe("from afar\nmore\n");
+});

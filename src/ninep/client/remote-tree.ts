@@ -3,7 +3,7 @@
  * the server allows it, and what a program is about to ask is asked before it does.
  *
  *     remote-tree.ts     tells the caches of every change that we make
- *     cache/             what is remembered, and what is fetched ahead
+ *     cache/             what is remembered and fetched ahead: lookups.ts for names, files.ts for data
  *     reconnector.ts     connects on demand; what may be tried again
  *     attached-tree.ts   the tree's operations on one connection, by way of fids.ts and a dialect
  *     rpc.ts             tags, flushes and the timeout

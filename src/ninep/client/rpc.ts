@@ -5,7 +5,7 @@
 
 import { currentSignal } from "../../fs/async/interrupt.ts";
 import { FsError } from "../../fs/error.ts";
-import { giveBack } from "../transport/buffer-pool.ts";
+import { giveBack } from "../transport/buffers.ts";
 import type { Channel, Receiver } from "../transport/channel.ts";
 import { FrameReader } from "../transport/frame-reader.ts";
 import { FrameWriter, type Negotiated } from "../transport/frame-writer.ts";

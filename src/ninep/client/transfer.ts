@@ -1,5 +1,5 @@
 /** Reads and writes on an open fid. */
-import { borrow } from "../transport/buffer-pool.ts";
+import { borrow } from "../transport/buffers.ts";
 import { IOHDRSZ } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Rpc } from "./rpc.ts";

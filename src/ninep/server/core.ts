@@ -2,7 +2,7 @@
 import { FsError, ignoreAbsence } from "../../fs/error.ts";
 import { absolute, checkName } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
-import { borrow, giveBack } from "../transport/buffer-pool.ts";
+import { borrow, giveBack } from "../transport/buffers.ts";
 import { MAXWELEM, NOFID, QidType } from "../wire/constants.ts";
 import type { Message, Qid } from "../wire/messages.ts";
 import { qidOf } from "../wire/qid.ts";

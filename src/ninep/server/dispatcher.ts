@@ -1,9 +1,9 @@
 import { interruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { giveBack } from "../transport/buffer-pool.ts";
+import { giveBack } from "../transport/buffers.ts";
 import type { Negotiated } from "../transport/frame-writer.ts";
 import type { Unknown } from "../wire/codec.ts";
-import { MAX_MSIZE } from "../wire/constants.ts";
+import { DIALECTS, MAX_MSIZE, MIN_MSIZE } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
 import type { Body, Message, RequestType } from "../wire/messages.ts";
 import { classic } from "./classic.ts";
@@ -11,13 +11,12 @@ import { Conversation, type ServerConfig } from "./conversation.ts";
 import { FileFid } from "./fid.ts";
 import { linux } from "./linux.ts";
 import { Request } from "./request.ts";
-import { termsFor } from "./version.ts";
 
 /** How long a flushed request has to finish or give up, before it is abandoned. */
 const FLUSH_GRACE_MS = 100;
 
 /** Until Tversion, a frame needs room for little else. */
-const OPENING_TERMS: Negotiated = { dialect: "9P2000", msize: 8192 };
+const BEFORE_VERSION: Negotiated = { dialect: "9P2000", msize: 8192 };
 
 type Handler = (request: Request, message: Message) => Promise<Body>;
 
@@ -40,7 +39,7 @@ export class Dispatcher {
   }
 
   get negotiated(): Negotiated {
-    return this.#conversation ?? OPENING_TERMS;
+    return this.#conversation ?? BEFORE_VERSION;
   }
 
   get inFlight(): number {
@@ -79,7 +78,7 @@ export class Dispatcher {
   #version(message: Message<"Tversion">): void {
     this.end();
     try {
-      const negotiated = termsFor(message);
+      const negotiated = negotiate(message);
       this.#conversation = negotiated && new Conversation(this.#config, negotiated);
       const msize = Math.min(message.msize, MAX_MSIZE);
       this.#send(message.tag, { type: "Rversion", msize, version: negotiated?.dialect ?? "unknown" });
@@ -159,4 +158,16 @@ function renameUnder({ conversation }: Request, message: Message | Unknown): Pro
   if (number === undefined || type === "Tread" || type === "Twrite" || type === "Tclunk") return undefined;
   const fid = conversation.peek(number);
   return fid instanceof FileFid ? fid.node.unsettled : undefined;
+}
+
+/**
+ * The dialect and msize with which to answer a Tversion, or undefined for another protocol. An unknown suffix
+ * falls back to the dialect before it, and a later version of 9P to 9P2000.
+ */
+function negotiate({ version, msize }: Body<"Tversion">): Negotiated | undefined {
+  if (msize < MIN_MSIZE) throw new FsError("EMSGSIZE", `msize must be at least ${MIN_MSIZE}`);
+  const known = DIALECTS.find((dialect) => `${version}.`.startsWith(`${dialect}.`));
+  const isLater = Number(/^9P(\d+)(\.|$)/.exec(version)?.[1]) > 2000;
+  const dialect = known ?? (isLater ? "9P2000" : undefined);
+  return dialect && { dialect, msize: Math.min(msize, MAX_MSIZE) };
 }

@@ -3,6 +3,7 @@
  *
  *     connection.ts   frames in and replies out, with back-pressure
  *     dispatcher.ts   Tversion, Tflush and tags; runs requests concurrently
+ *     fid-order.ts    keeps one fid's requests in order, for a client that has asked for that
  *     core.ts         the requests of every dialect; classic.ts and linux.ts add their own
  *     fid.ts          what a client holds; path-node.ts keeps it on its file through renames
  *

@@ -1,6 +1,6 @@
 import { HEADER_SIZE } from "../wire/constants.ts";
 import { malformed } from "../wire/cursor.ts";
-import { borrow } from "./buffer-pool.ts";
+import { borrow } from "./buffers.ts";
 import type { Channel } from "./channel.ts";
 
 const SIZE_BYTES = 4;

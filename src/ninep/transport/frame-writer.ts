@@ -3,7 +3,7 @@ import { payloadOf, writeHead } from "../wire/codec.ts";
 import type { Dialect } from "../wire/constants.ts";
 import { Writer } from "../wire/cursor.ts";
 import type { Body } from "../wire/messages.ts";
-import { giveBack } from "./buffer-pool.ts";
+import { giveBack } from "./buffers.ts";
 import type { Channel } from "./channel.ts";
 
 /** Below this, copying a payload is cheaper than a write of its own. */

@@ -10,8 +10,8 @@ import { isLinux } from "../../sys/platform.ts";
 import { receiveNow, setSendBuffer } from "../../sys/stream-socket.ts";
 import { MAX_MSIZE } from "../wire/constants.ts";
 import type { SocketAddress } from "./address.ts";
+import { Slab } from "./buffers.ts";
 import { type Channel, KEEP_ALIVE_MS, type Receiver } from "./channel.ts";
-import { Slab } from "./slab.ts";
 
 /** After polling for a request in vain, this many deliveries go by without one. */
 const BACK_OFF = 4;

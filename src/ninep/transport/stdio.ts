@@ -1,6 +1,6 @@
 import { interruptibly } from "../../fs/async/interrupt.ts";
+import { Slab } from "./buffers.ts";
 import type { Channel, Receiver } from "./channel.ts";
-import { Slab } from "./slab.ts";
 
 interface ByteReader {
   /** 0 is the end. */

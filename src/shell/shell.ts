@@ -7,6 +7,7 @@
  * directory, umask, limits and descriptors are shared by all subshells, and must never be changed.
  */
 import { parse } from "../../grammar/index.ts";
+import { quoteAll } from "../../grammar/quote.ts";
 import { interruptibly } from "../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../fs/async/race.ts";
 import { hasCode } from "../fs/error.ts";
@@ -140,6 +141,15 @@ export class Shell {
     const isScript = !this.#isInteractive;
     const source = { text: text.replace(/\r\n/g, "\n") };
     return this.#runCommands(text, (frame) => runSource(source, { ...frame, isScript }));
+  }
+
+  /** Runs one command with exactly these words. Nothing is parsed, so the parser is not loaded. */
+  runWords(argv: Words): Promise<number> {
+    const span = { start: 0, end: 0 };
+    const words = argv.map((text) => ({ kind: "quoted", text, ...span }) as const);
+    return this.#runCommands(quoteAll(argv), (frame) =>
+      execute({ kind: "simple", words, redirections: [], ...span }, frame),
+    );
   }
 
   runFile(path: string): Promise<number> {

@@ -1,7 +1,8 @@
 /**
- * Calls that were all asked for before the first of them began. Like cancellation, this travels
- * beside the file interface. A tree may let such calls share a step, since none of them can tell at
- * which moment it was taken.
+ * A batch is a set of calls that were all requested before the first of them began, such as the
+ * stats for one listing. A tree may do shared work once for a batch, for instance open their
+ * directory: the result is still no older than any of the requests. Like cancellation, the batch
+ * travels beside the file interface.
  */
 
 export interface Batch {

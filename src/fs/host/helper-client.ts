@@ -70,6 +70,8 @@ export class Helper {
   constructor(command: readonly string[]) {
     const { promise, resolve } = Promise.withResolvers<boolean>();
     this.ready = promise;
+    using onFailure = new DisposableStack();
+    onFailure.defer(() => this.slots.close());
     this.#process = Bun.spawn([...command], {
       argv0: "frg",
       cwd: "/",
@@ -83,6 +85,7 @@ export class Helper {
         this.#end();
       },
     });
+    onFailure.move();
   }
 
   get pid(): number {
@@ -205,8 +208,9 @@ let current: Helper | undefined;
 
 /** Undefined if none can be started, as when this library has been bundled into another program. */
 export async function startedHelper(): Promise<Helper | undefined> {
-  if (!command) return undefined;
-  if (!current || current.hasEnded) current = attempt(() => new Helper(command ?? []));
+  const argv = command;
+  if (!argv) return undefined;
+  if (!current || current.hasEnded) current = attempt(() => new Helper(argv));
   const helper = current;
   if (await helper.ready) return helper;
   if (Bun.isStandaloneExecutable) throw ended();

@@ -51,8 +51,9 @@ const announcer = new Announcer({
 
 export const watchHost = (listener: (notice: Notice) => void): Watcher => announcer.watch(listener);
 
-/** Undefined if the user has no instances left. */
+/** Undefined if the user has no instances left, and in a Worker, which cannot take the signal. */
 function openQueue(): Inotify | undefined {
+  if (!Bun.isMainThread) return undefined;
   try {
     queue = new Inotify(drain);
   } catch {

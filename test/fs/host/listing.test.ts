@@ -1,8 +1,8 @@
 import { expect, test } from "bun:test";
 import { openSync } from "node:fs";
-import { host } from "../../src/fs/host/index.ts";
-import { addCover } from "../../src/fs/host/mounts.ts";
-import { scratch } from "../support/scratch.ts";
+import { host } from "../../../src/fs/host/index.ts";
+import { addCover } from "../../../src/fs/host/mounts.ts";
+import { scratch } from "../../support/scratch.ts";
 
 test("a long listing does not look into a mount that frg makes while it is under way", async () => {
   const root = scratch(Object.fromEntries(Array.from({ length: 10_000 }, (_, index) => [`${index}/`, ""])));

@@ -1,14 +1,14 @@
 /** The host tree on another program's FUSE mount, which it reaches through the helper process. */
 import { expect } from "bun:test";
 import { mkdirSync, readdirSync, readFileSync, renameSync, statSync } from "node:fs";
-import { interruptibly } from "../../src/fs/async/interrupt.ts";
-import { coverDirectory, host, isRemote } from "../../src/fs/host/index.ts";
-import { closing, writeAll } from "../../src/fs/io/files.ts";
-import { subtree } from "../../src/fs/subtree.ts";
-import { codeOf, conformance, get, names, put } from "../support/conformance.ts";
-import { eventually } from "../support/frg.ts";
-import { bindfs, missingBindfs } from "../support/fuse-peer.ts";
-import { testUnless } from "../support/peers.ts";
+import { interruptibly } from "../../../src/fs/async/interrupt.ts";
+import { coverDirectory, host, isRemote } from "../../../src/fs/host/index.ts";
+import { closing, writeAll } from "../../../src/fs/io/files.ts";
+import { subtree } from "../../../src/fs/subtree.ts";
+import { codeOf, conformance, get, names, put } from "../../support/conformance.ts";
+import { eventually } from "../../support/frg.ts";
+import { bindfs, missingBindfs } from "../../support/fuse-peer.ts";
+import { testUnless } from "../../support/peers.ts";
 
 const test = testUnless(missingBindfs());
 

@@ -2,12 +2,12 @@
 import { expect, onTestFinished } from "bun:test";
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
-import { missingFuse, mountScratch, mountsIn, startShell } from "../fuse/support.ts";
-import { eventually, frg, isolatedEnv } from "../support/frg.ts";
-import { bindfs, missingBindfs } from "../support/fuse-peer.ts";
-import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
-import { missingRoot, testUnless } from "../support/peers.ts";
-import { ctrl, interactive } from "../support/terminal.ts";
+import { missingFuse, mountScratch, mountsIn, startShell } from "../../fuse/support.ts";
+import { eventually, frg, isolatedEnv } from "../../support/frg.ts";
+import { bindfs, missingBindfs } from "../../support/fuse-peer.ts";
+import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../../support/ordinary-user.ts";
+import { missingRoot, testUnless } from "../../support/peers.ts";
+import { ctrl, interactive } from "../../support/terminal.ts";
 
 const FILES = Object.fromEntries(
   ["a", "b"].flatMap((name) => [

@@ -117,7 +117,7 @@ export function followTable(from: Place, path: string): Progress {
 }
 
 /** As `lookup`, for a name that is mounted on, or that only one layer can have. */
-export function lookupInTable(directory: Place, name: string): Place | undefined {
+function lookupInTable(directory: Place, name: string): Place | undefined {
   if (isLeaf(directory)) return leafAt(directory, `/${name}`);
   const node = directory.beneath.get(name);
   if (node && isMounted(node)) return restrict(unionAt(node), directory.readOnly);

@@ -1,9 +1,9 @@
 /** What a change in one layer of a directory means for the directory as it shows. */
-import { nameOf, parentOf } from "../../fs/path.ts";
+import { nameOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import { childLeaf } from "../creation.ts";
 import { distinctLeaves, isLeaf, isSameFile, type Leaf, leavesOf, type Place } from "../place.ts";
-import { kindOf, lookup, lookupInTable } from "../walk.ts";
+import { kindOf, lookup } from "../walk.ts";
 
 /** Or else "shadowed": nothing shows of it; "joined": a merged directory has one more layer. */
 export type Effect = Notice["kind"] | "shadowed" | "joined";
@@ -19,32 +19,25 @@ export const changesName = (kind: Effect): boolean =>
 export async function effectOf(directory: Place, layer: Leaf, notice: Notice): Promise<Effect> {
   const { kind } = notice;
   const name = nameOf(notice.path);
-  const file = childLeaf(layer, name);
-  const inTable = lookupInTable(directory, name);
-  const isMountedOver = !isLeaf(directory) && (directory.beneath.get(name)?.layers.size ?? 0) > 0;
-  if (isMountedOver) return "shadowed";
-  if (kind === "lost" || (inTable && isLeaf(inTable))) return kind;
-  // A layer that is a directory with mounts in it has this name whatever its real directory holds.
-  if (changesName(kind) && hasMountAt(directory, name)) return "replaced";
-
-  const now = inTable ?? (await lookup(directory, name));
-  if (!now) return kind;
-  const isShown = leavesOf(now).some((leaf) => isSameFile(leaf, file));
-  if (!changesName(kind)) return isShown ? kind : "shadowed";
+  if (!isLeaf(directory) && directory.beneath.get(name)?.layers.size) return "shadowed";
+  if (kind === "lost") return kind;
+  // On the way to a mount point, the directory has this name whatever the real ones hold.
+  if (hasMountAt(directory, name)) return changesName(kind) ? "replaced" : kind;
 
   const layers = distinctLeaves(directory);
-  const rankOf = (leaf: Leaf): number =>
-    layers.findIndex((each) => isSameFile(each, { ...leaf, path: parentOf(leaf.path) }));
-  const [winner = file, ...merged] = distinctLeaves(now);
-  if (isShown) {
-    if (kind === "removed") return merged.length > 0 ? "replaced" : kind;
-    if (!isSameFile(winner, file)) return "joined";
-    const next = await firstIn(layers.slice(rankOf(file) + 1), name);
-    if (!next) return kind;
-    return merged.length > 0 && kindOf(next) === "directory" ? "joined" : "replaced";
-  }
-  const mayHaveMerged = !isLeaf(now) && (notice.isDirectory || kind === "replaced");
-  return rankOf(winner) < rankOf(file) && !mayHaveMerged ? "shadowed" : "replaced";
+  const rank = layers.findIndex((each) => isSameFile(each, layer));
+  const earlier = await firstIn(layers.slice(0, rank), name);
+  if (!earlier && !changesName(kind)) return kind;
+  const rival = earlier ?? (await firstIn(layers.slice(rank + 1), name));
+  if (!rival) return kind;
+
+  // What a "replaced" took the place of may have been a directory too.
+  const mayMerge = kindOf(rival) === "directory" && (notice.isDirectory || kind === "replaced");
+  const now = mayMerge ? await lookup(directory, name) : undefined;
+  if (!now || isLeaf(now)) return earlier ? "shadowed" : "replaced";
+  const isPart = leavesOf(now).some((leaf) => isSameFile(leaf, childLeaf(layer, name)));
+  if (!changesName(kind)) return isPart ? kind : "shadowed";
+  return isPart && kind !== "removed" ? "joined" : "replaced";
 }
 
 const hasMountAt = (place: Place, name: string): boolean =>

@@ -272,30 +272,31 @@ export class PlaceWatcher implements Watcher {
     const name = nameOf(notice.path);
     const path = child(directory.path, name);
     const kind = await effectOf(directory.place, layer, notice).catch(() => "lost" as const);
-    if (kind === "joined")
-      await this.#join(path, { ...layer, path: notice.path }, notice.kind === "replaced");
+    if (kind === "joined") await this.#join(path, { ...layer, path: notice.path }, notice);
     if (kind === "joined" || kind === "shadowed") return false;
     this.#announce(renamed(notice, kind, path));
     return true;
   }
 
   /** A merged directory that gains a layer is still the same one, unless that took the place of another. */
-  async #join(path: string, layer: Leaf, mayReplace: boolean): Promise<void> {
+  async #join(path: string, layer: Leaf, { kind: cause, origin }: Notice): Promise<void> {
     const directory = this.#directories.get(path);
     // Only a watch shows that the directory was there before: two layers may both have just made it.
-    if (!directory) return this.#announce({ kind: "replaced", path, isDirectory: true, silent: true });
-    this.#announce(touched(path));
+    if (!directory)
+      return this.#announce({ kind: "replaced", path, isDirectory: true, silent: true, origin });
+    this.#announce({ ...touched(path), origin });
     const { tree } = layer.branch.store;
     const isNew = !distinctLeaves(directory.place).some((leaf) => isSameFile(leaf, layer));
     const isWatched = await this.#refresh(directory);
     const entries = isWatched && (await tree.list(layer.path).catch(() => undefined));
-    if (!entries || (mayReplace && !isNew))
+    if (!entries || (cause === "replaced" && !isNew))
       return this.#announce({ kind: "replaced", path, isDirectory: true });
     for (const { name, kind } of entries) {
       const created: Notice = {
         kind: "created",
         path: child(layer.path, name),
         isDirectory: kind === "directory",
+        origin,
       };
       if (!this.#subject.mask.hides(child(path, name))) await this.#tellInLayer(directory, layer, created);
     }

@@ -43,9 +43,14 @@ export class ProcessGroup {
     for (const member of this.#members) member.report({});
   }
 
-  /** Starts a member. Starts take turns, since each needs the id that the one before may have founded. */
+  /** Starts a member. One starts at a time, since each needs the id that the one before may have founded. */
   startMember(start: (placement: JobPlacement) => Promise<Child>): Promise<Child> {
     return this.#starts.runExclusive(() => this.#join(start));
+  }
+
+  /** Runs `work` while no member is starting. One that is starting may have the terminal before it is a member. */
+  betweenStarts<T>(work: () => T): Promise<T> {
+    return this.#starts.runExclusive(async () => work());
   }
 
   async #join(start: (placement: JobPlacement) => Promise<Child>): Promise<Child> {

@@ -10,6 +10,7 @@ import { View } from "../namespace/view.ts";
 import { isLinux } from "../sys/platform.ts";
 import type { Child } from "./child.ts";
 import type { ProcessGroup } from "./group.ts";
+import type { SuspendedMount } from "./mirror/handover.ts";
 import type { Lease, Warn } from "./mirror/mirror.ts";
 import { portableSpawn } from "./portable-spawn.ts";
 import { hasPosixSpawn, posixSpawn } from "./posix-spawn.ts";
@@ -58,6 +59,12 @@ export async function spawn(program: Program, options: SpawnOptions = {}): Promi
 /** Ends whatever confined programs have left running, and resolves once it is all gone. */
 export async function endConfinedPrograms(): Promise<void> {
   await confine?.endAll();
+}
+
+/** For a process that is about to end: gives the FUSE mounts that programs still use, for another to serve. */
+export async function suspendViewsInUse(): Promise<SuspendedMount[]> {
+  await endConfinedPrograms();
+  return mirrors?.suspendAll() ?? [];
 }
 
 /** Call when a forked view is finished with. Programs that still run in it are not disturbed. */

@@ -1,4 +1,5 @@
 /** Making processes, placing them in namespaces, and waiting for them. */
+import { libc } from "./libc.ts";
 
 export const CLONE_VM = 0x100;
 export const CLONE_FILES = 0x400;
@@ -60,3 +61,6 @@ export function decodeWaitStatus(status: number): WaitStatus {
   if (signal === 0) return { state: "exited", code: detail };
   return { state: "killed", signal, dumpedCore: (status & CORE_BIT) !== 0 };
 }
+
+/** Whether the other side of a descriptor has gone: poll reports that whatever it is asked. */
+export const isHungUp = (fd: number): boolean => libc.poll(Int32Array.of(fd, 0), 1, 0) > 0;

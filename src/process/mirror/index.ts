@@ -10,6 +10,7 @@ import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import type { View } from "../../namespace/view.ts";
+import { type SuspendedMount, suspendMounts } from "./handover.ts";
 import { HostMounts } from "./host-mounts.ts";
 import { type Lease, Mirror, type Warn } from "./mirror.ts";
 import { MountNamespace } from "./mount-namespace.ts";
@@ -63,4 +64,10 @@ async function leaseIn(slot: Slot, host: HostMounts, view: View, warn: Warn): Pr
 export function release(view: View): void {
   const slot = slots.get(view);
   void slot?.mutex.runExclusive(async () => slot.mirror?.retire());
+}
+
+/** Closes every mirror, and stops serving the FUSE mounts that programs still hold. */
+export function suspendAll(): Promise<SuspendedMount[]> {
+  Mirror.closeAll();
+  return suspendMounts();
 }

@@ -16,6 +16,7 @@ import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
 import { type Edit, editsFor } from "./edits.ts";
+import { trackMount } from "./handover.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
 import { type MirrorPolicy, overridesFor } from "./overrides.ts";
 import { PathMap } from "./path-map.ts";
@@ -41,6 +42,13 @@ const REST_AFTER_CHECK = 20;
 const IDLE_CHANGES = 8;
 
 export class Mirror {
+  static readonly #open = new Set<Mirror>();
+
+  /** For the end of the process. Programs that are inside keep the mounts that they have. */
+  static closeAll(): void {
+    for (const mirror of Mirror.#open) mirror.#close();
+  }
+
   readonly #kernel: MountNamespace;
   readonly #mutex = new Mutex();
   readonly #leases = new Set<{ readonly warn: Warn }>();
@@ -60,11 +68,13 @@ export class Mirror {
   constructor(view: View, kernel: MountNamespace, policy?: MirrorPolicy) {
     this.#kernel = kernel;
     this.#policy = policy;
-    kernel.staging.user = {
+    Mirror.#open.add(this);
+    kernel.staging.hooks = {
       isReachable: (directory) => !this.#plan || sourceAt(this.#plan, directory).kind === "served",
       mayHaveProcesses: () => this.#mayHaveProcesses(),
       shownNumber: (path, stat) => this.#goal?.sourceNumbers.at(path, stat),
       modesTellAll: () => modesTellAll(this.#namespace),
+      onStart: (mount) => void (policy || trackMount(mount, view)),
     };
     this.#namespace = view.current;
     this.#stopListening = view.onChange((event) => this.#exclusively(() => this.#follow(event)));
@@ -122,6 +132,7 @@ export class Mirror {
 
   #mayHaveProcesses(): boolean {
     if (this.#leases.size > 0) return true;
+    if (this.#state === "closed") return false;
     this.#hasDaemons ??= this.#kernel.hasProcesses();
     return this.#hasDaemons;
   }
@@ -139,6 +150,7 @@ export class Mirror {
 
   #close(): void {
     this.#state = "closed";
+    Mirror.#open.delete(this);
     this.#stopListening();
     this.#kernel.close();
   }

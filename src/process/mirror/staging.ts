@@ -9,6 +9,7 @@ import { SYS_MKNODAT } from "../../sys/mount-api.ts";
 import { CLONE_NEWNS } from "../../sys/process.ts";
 import { diagnoseFuse } from "../diagnosis.ts";
 import type { SyscallList } from "../syscall-list.ts";
+import type { LiveMount } from "./handover.ts";
 import { enterMountNamespace, type HostMounts } from "./host-mounts.ts";
 import type { HostSource, MountSource, Stub } from "./plan.ts";
 import { ServedTree } from "./served-tree.ts";
@@ -23,13 +24,14 @@ const MASK_FILE = "/mask-file";
 const STUB_MODE = 0o755;
 const READ_AND_SEARCH = 0o555;
 
-/** What the FUSE driver needs to know of the mirror. */
-export interface FuseUser {
+/** What passes between the FUSE driver and the mirror. */
+export interface FuseHooks {
   isReachable(directory: string): boolean;
   mayHaveProcesses(): boolean;
   shownNumber?(path: string, stat: Stat): number | undefined;
   /** Whether a served file's mode says all about what the user may do with it. */
   modesTellAll(): Promise<boolean>;
+  onStart?(mount: LiveMount): void;
 }
 
 /**
@@ -44,7 +46,11 @@ export class StagingNamespace {
   /** Once something has needed FUSE. */
   server: FuseServer | undefined;
   /** Set before FUSE starts. */
-  user: FuseUser = { isReachable: () => true, mayHaveProcesses: () => true, modesTellAll: async () => false };
+  hooks: FuseHooks = {
+    isReachable: () => true,
+    mayHaveProcesses: () => true,
+    modesTellAll: async () => false,
+  };
   #starting: Promise<FsError | undefined> | undefined;
   #skeletons = 0;
   #isOpen = true;
@@ -82,20 +88,22 @@ export class StagingNamespace {
       const { FUSE_TYPE, mountOptions } = await import("../../fuse/mount.ts");
       const { serveFuse } = await import("../../fuse/kernel/server.ts");
       const singleUser = this.#host.user !== undefined;
-      const kernelChecksPermissions = !singleUser || (await this.user.modesTellAll());
+      const kernelChecksPermissions = !singleUser || (await this.hooks.modesTellAll());
       const options = mountOptions(device, { shared: !singleUser });
       const mounter = this.#host.calls(this.mounts);
       mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
       await mounter.run();
-      this.server = serveFuse(this.served.tree, device, {
+      const server = serveFuse(this.served.tree, device, {
         singleUser,
         background: true,
         isPrivate: true,
         kernelChecksPermissions,
-        isReachable: this.user.isReachable,
-        shownNumber: (path, stat) => this.user.shownNumber?.(path, stat),
+        isReachable: this.hooks.isReachable,
+        shownNumber: (path, stat) => this.hooks.shownNumber?.(path, stat),
         enterMount: () => this.#enterFuseMount(),
       });
+      this.server = server;
+      this.hooks.onStart?.({ server, device, settings: { singleUser, kernelChecksPermissions } });
     } catch (error) {
       libc.close(device);
       throw error;
@@ -103,7 +111,7 @@ export class StagingNamespace {
   }
 
   #enterFuseMount(): SyscallList | undefined {
-    if (!this.#isOpen || !this.user.mayHaveProcesses()) return undefined;
+    if (!this.#isOpen || !this.hooks.mayHaveProcesses()) return undefined;
     const calls = this.#host.calls(this.mounts);
     calls.closeAllExcept([]);
     calls.call("chdir", SERVED);

@@ -182,16 +182,25 @@ export class Job {
     this.#setState("done");
   }
 
-  /** Waits for the foreground, and has the terminal during `read` even if the job's programs hold it. */
-  async readTerminal<T>(terminal: number, read: () => T): Promise<T> {
-    await unlessInterrupted(this.until(() => this.isForeground && this.state === "running"));
-    if (!this.group?.members.size) return read();
-    takeTerminal(terminal);
-    try {
-      return read();
-    } finally {
-      this.group.resume(terminal);
-    }
+  /**
+   * Waits for the foreground, and has the terminal during `read` even if the job's programs hold it.
+   * Undefined if the job has left the foreground again before it could read.
+   */
+  async readTerminal<T>(terminal: number, read: () => T): Promise<T | undefined> {
+    const mayRead = (): boolean => this.isForeground && this.state === "running";
+    await unlessInterrupted(this.until(mayRead));
+    const { group } = this;
+    if (!group) return read();
+    return group.betweenStarts(() => {
+      if (!mayRead()) return undefined;
+      if (group.members.size === 0) return read();
+      takeTerminal(terminal);
+      try {
+        return read();
+      } finally {
+        group.resume(terminal);
+      }
+    });
   }
 
   #mayProceed(): boolean {

@@ -17,6 +17,7 @@ const START_UP_MS = 50;
 async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === HELPER_FLAG) return (await import("../fs/host/helper.ts")).runHelper();
   startHelpersFromOwnBinary();
+  if (args[0] === "--lasting-view") return (await import("./lasting/successor.ts")).runSuccessor();
   if (args[0] === "--background-session") return (await import("./daemon.ts")).runDaemon();
   const { flags, operands, wantsHelp } = parseArguments(
     { ...FRG, flags: ALL_FLAGS, flagPlacement: "leading" },

@@ -15,7 +15,7 @@ export type DaemonReport =
   | { readonly code: ErrorCode; readonly failure: string };
 
 /** A compiled frg is its own runtime; otherwise Bun needs its flags and our entry point again. */
-const self = (): string[] =>
+export const ownCommand = (): string[] =>
   Bun.isStandaloneExecutable
     ? [process.execPath]
     : [process.execPath, ...process.execArgv, ...process.argv.slice(1, 2)];
@@ -23,7 +23,7 @@ const self = (): string[] =>
 /** Gives the session's id once its mount is ready. After a failure the process has gone, and left nothing. */
 export async function startDaemon(request: DaemonRequest): Promise<string> {
   using terminal = await offerTerminal();
-  const daemon = Bun.spawn([...self(), "--background-session"], {
+  const daemon = Bun.spawn([...ownCommand(), "--background-session"], {
     detached: true,
     stdin: Buffer.from(jsonLine({ ...request, terminal: terminal?.socket })),
     stdout: "pipe",

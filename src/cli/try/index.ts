@@ -4,7 +4,6 @@
  */
 import { homedir } from "node:os";
 import { isatty } from "node:tty";
-import { quoteAll } from "../../../grammar/quote.ts";
 import { about, FsError, ignoreAbsence, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
@@ -45,8 +44,8 @@ export async function runTry(
     }
     const writable = flags.write.map((path) => absoluteOperand(cwd, "--write", path));
     await buildView(session, shell.view, { draft, command, cwd, home: absolute(cwd, homedir()), writable });
-    if (shell.cwd !== cwd) await shell.run(quoteAll(["builtin", "cd", cwd]));
-    for (const path of flags.hide) await shell.run(quoteAll(["builtin", "hide", "--", path]));
+    if (shell.cwd !== cwd) await shell.runWords(["builtin", "cd", cwd]);
+    for (const path of flags.hide) await shell.runWords(["builtin", "hide", "--", path]);
     if (shell.exited) return await refuse(shell, "the view could not be made");
 
     if (operands.length === 0 && isatty(0) && !options.quiet)
@@ -55,7 +54,7 @@ export async function runTry(
     process.on("SIGINT", () => {
       sawInterrupt = true;
     });
-    await shell.run(`builtin confine ${flags["no-net"] ? "--no-net " : ""}-- $*`);
+    await shell.runWords(["builtin", "confine", ...(flags["no-net"] ? ["--no-net"] : []), "--", ...command]);
     const code = await shell.close();
     await endConfinedPrograms();
     // An interactive shell's last status says nothing of how the shell itself ended.

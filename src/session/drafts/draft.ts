@@ -1,9 +1,8 @@
 /** One draft's directory: a lock, a record, and a copy-on-write layer for each source. */
 import { CowTree, countSavedChanges, removeSaved } from "../../fs/cow/index.ts";
-import { makeDirectoriesDurably } from "../../fs/durability.ts";
 import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
-import { readFile, writeAll } from "../../fs/io/files.ts";
+import { makeDirectories, readFile, writeAll } from "../../fs/io/files.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import { child } from "../../fs/path.ts";
 import type { Handle, Tree } from "../../fs/tree.ts";
@@ -206,10 +205,11 @@ async function lockDraft(name: string, create: boolean): Promise<[directory: str
   }
 }
 
+/** It needs no sync of its own, since a layer's first sync covers every directory above the layer. */
 async function makeDraftDirectory(name: string): Promise<string> {
   checkDraftName(name);
   const directory = child(await makePrivate(DRAFTS), name);
-  await about(directory, makeDirectoriesDurably(host, directory, PRIVATE_DIRECTORY));
+  await about(directory, makeDirectories(host, directory, PRIVATE_DIRECTORY));
   return directory;
 }
 

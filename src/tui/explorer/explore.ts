@@ -5,7 +5,6 @@
  */
 import type { View } from "../../namespace/view.ts";
 import type { Counters } from "../../ninep/counters.ts";
-import { reviewOfView } from "../../shell/review/actions.ts";
 import type { Review } from "../../shell/review/screen.ts";
 import { loadViews } from "../load-views.ts";
 import { Redraw } from "../redraw.ts";
@@ -24,8 +23,8 @@ export interface ExploredSession {
   readonly view: View;
   /** Where to start. */
   readonly cwd: string;
-  /** The way to commit and discard, if the view is only a replica. */
-  readonly review?: Review;
+  /** The way to commit and discard. */
+  readonly review: Review;
   stats(): Promise<Counters>;
   /** For a server that goes up or down, or a change in a copy-on-write layer. Returns the way to stop. */
   onStatus?(listener: () => void): () => void;
@@ -56,13 +55,10 @@ export async function explore(terminal: Terminal, session: ExploredSession, them
   using screen = new AlternateScreen(terminal);
   using redraw = new Redraw(() => browser.lookInside(), draw);
   using browser = new Browser(session.view, session.cwd, theme, redraw.now);
-  const commands = new ReviewCommands(
-    session.review ?? reviewOfView({ view: session.view, session: { remotes: { async refresh() {} } } }),
-    {
-      redraw: redraw.now,
-      reload: browser.markStale,
-    },
-  );
+  const commands = new ReviewCommands(session.review, {
+    redraw: redraw.now,
+    reload: browser.markStale,
+  });
   using listeners = new DisposableStack();
   listeners.defer(session.view.onChange(browser.markStale));
   if (session.onStatus) listeners.defer(session.onStatus(browser.markStale));

@@ -25,8 +25,10 @@ export async function setattr(
     if (size !== undefined) {
       await edit.copyUp(inode, size);
       // The journal must stop vouching for the old size before the file loses it.
-      if (edit.attributes(inode).data === inode.attributes.data)
-        contents.noteWrite(inode, Math.min(size, inode.leastSize));
+      if (edit.attributes(inode).data === inode.attributes.data && size < inode.leastSize) {
+        contents.noteWrite(inode, size);
+        await state.storage.recordSizes();
+      }
     }
     // A directory with changes in it has its mtime committed along with them.
     const isAncestor = inode.slots.values().some((slot) => slot.children.size > 0);

@@ -3,6 +3,7 @@
 import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
 import { chunksOf, closing } from "../io/files.ts";
+import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
 import { SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { now } from "./clock.ts";
@@ -13,6 +14,8 @@ export interface Baseline
   /** Means nothing to another process, so the journal leaves it out. */
   readonly id?: number;
   readonly target?: string | undefined;
+  /** A directory's ACLs, as `aclsOf` gives them, which one that takes its place may lack. */
+  readonly acls?: string | undefined;
   /** Of a file so fresh that a further write might leave its times as they are. */
   readonly digest?: string | undefined;
 }
@@ -26,6 +29,10 @@ export async function baselineOf(source: Tree, path: string, stat: Stat): Promis
   const digest = kind === "file" && isFresh(stat) ? await digestOf(source, path) : undefined;
   return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target, digest };
 }
+
+/** The ACLs among a file's extended attributes, in a form that can be compared. */
+export const aclsOf = (xattrs: readonly (readonly [name: string, base64: string])[] = []): string =>
+  [ACCESS_ACL, DEFAULT_ACL].map((acl) => xattrs.find(([name]) => name === acl)?.[1] ?? "").join(":");
 
 /** Whether the source's `path`, whose attributes are `stat`, is still what `base` describes. */
 export async function matchesBaseline(

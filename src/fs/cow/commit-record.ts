@@ -6,7 +6,7 @@ import { concurrently } from "../async/concurrently.ts";
 import { syncFiles } from "../durability.ts";
 import { ignoreAbsence } from "../error.ts";
 import type { Stat } from "../tree.ts";
-import type { Baseline } from "./baseline.ts";
+import { aclsOf, type Baseline } from "./baseline.ts";
 import type { Named } from "./commit-plan.ts";
 import { attributesOf, borrowing, type Inode, sourcePathsOf } from "./inode.ts";
 import type { CowState } from "./state.ts";
@@ -17,6 +17,7 @@ export class CommitRecord {
   readonly unsynced = new Set<string>();
   readonly #state: CowState;
   readonly #absent = new Set<string>();
+  readonly #merged = new Set<string>();
   readonly #files = new Map<Inode, string[]>();
   /** With whether each has been given its attributes. */
   readonly #directories = new Map<Inode, { readonly path: string; readonly isFinished: boolean }>();
@@ -34,6 +35,12 @@ export class CommitRecord {
   placed({ path, inode }: Named): void {
     if (inode.kind === "directory") this.#directories.set(inode, { path, isFinished: false });
     else this.#files.getOrInsertComputed(inode, () => []).push(path);
+  }
+
+  /** The source already had this new directory, and its entries will now show in it. */
+  merged(directory: Named): void {
+    this.placed(directory);
+    this.#merged.add(directory.path);
   }
 
   async finished({ path, inode }: Named): Promise<void> {
@@ -69,8 +76,10 @@ export class CommitRecord {
       for (const [inode, { path, isFinished }] of this.#directories)
         this.#saveDirectory(edit, path, inode, isFinished);
       for (const [inode, paths] of this.#files) this.#saveFile(edit, paths, inode);
+      for (const path of this.#merged) edit.announce({ kind: "lost", path, isDirectory: true });
     });
-    for (const done of [this.#absent, this.#files, this.#directories, this.#stats]) done.clear();
+    for (const done of [this.#absent, this.#merged, this.#files, this.#directories, this.#stats])
+      done.clear();
   }
 
   #saveDirectory(edit: Transaction, path: string, inode: Inode, isFinished: boolean): void {
@@ -80,7 +89,7 @@ export class CommitRecord {
     edit.set(path, { base: baselineFrom(stat, inode), inode });
     if (isFinished) edit.replace(inode, { ...attributesOf(path, stat), xattrs });
     else edit.replace(inode, { ...inode.attributes, altered: true });
-    edit.announceFile(inode, "attributes");
+    edit.announce({ kind: "attributes", path, isDirectory: true, silent: true });
   }
 
   /** A path that someone has removed already remains a change. */
@@ -98,10 +107,12 @@ export class CommitRecord {
     const otherLinks = Math.max(0, stat.links - names.length) || undefined;
     const links = stat.kind === "file" && { ...borrowing(names), otherLinks };
     edit.replace(inode, { ...attributesOf(path, stat), ...links, target, xattrs });
+    edit.announceFile(inode, "attributes");
   }
 }
 
-function baselineFrom(stat: Stat, { attributes: { target } }: Inode): Baseline {
+function baselineFrom(stat: Stat, { attributes: { target, xattrs } }: Inode): Baseline {
   const { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime } = stat;
-  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target };
+  const acls = kind === "directory" ? aclsOf(xattrs) : undefined;
+  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target, acls };
 }

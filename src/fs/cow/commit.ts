@@ -16,6 +16,7 @@ import { about, FsError, hasCode, ignoreAbsence } from "../error.ts";
 import { ignoreRefusal } from "../io/copy.ts";
 import { child, nameOf, namesOf, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
+import { aclsOf } from "./baseline.ts";
 import { CommitPlan, type Derived, type Named, type Removal } from "./commit-plan.ts";
 import { CommitRecord } from "./commit-record.ts";
 import { ConflictCheck, ConflictError } from "./conflicts.ts";
@@ -26,7 +27,7 @@ import { describe, fromSource } from "./lookup.ts";
 import type { Exceptions, Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
-import { applyAttributes, hasDefaultAcl, writeOut } from "./write-out.ts";
+import { applyAttributes, type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
 
 export interface CommitOptions extends Exceptions {
   /** Overwrite whatever has happened to the source. */
@@ -55,7 +56,7 @@ export class Commit {
   readonly #record: CommitRecord;
   readonly #prefix = `${TEMPORARY_PREFIX}${crypto.randomUUID()}-`;
   readonly #unlocked = new Map<string, number>();
-  readonly #defaultAcls = new Map<string, Promise<boolean>>();
+  readonly #inheritances = new Map<string, Promise<Inherited>>();
   #temporaries = 0;
   #done = 0;
 
@@ -125,6 +126,7 @@ export class Commit {
         const remaining = sourcePathsOf(inode.attributes).filter((path) => !doomed.has(path));
         if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
         else if (await this.#state.contents.stat(inode)) await edit.copyUp(inode);
+        edit.announceFile(inode, "attributes");
       });
     });
   }
@@ -132,9 +134,10 @@ export class Commit {
   async #placeAll(): Promise<void> {
     const { copies, inPlace, renames, links, directories, newDirectories, current } = this.#plan;
     for (const directory of directories) {
-      // The source has it already, perhaps from an attempt that did not get to sync it.
       if (!newDirectories.has(directory.path) || current.get(directory.path)?.kind !== "directory") continue;
-      this.#placed(directory);
+      this.#record.merged(directory);
+      // It may be from an attempt that did not get to sync it.
+      this.#record.unsynced.add(parentOf(directory.path));
     }
     for (const batch of this.#inBatches(copies)) await this.#copy(batch);
     // All the names of a file are checked before the file changes.
@@ -169,7 +172,7 @@ export class Commit {
     const staged = stage(copies, (path) => this.#temporaryBeside(path));
     const unwritten = new Set(staged);
     const write = async (copy: Staged): Promise<void> => {
-      await writeOut(this.#state, copy.temporary, copy.inode, await this.#inheritsAcl(copy.top));
+      await writeOut(this.#state, copy.temporary, copy.inode, await this.#inheritedBy(copy.path));
       unwritten.delete(copy);
       this.#progress();
     };
@@ -202,7 +205,7 @@ export class Commit {
 
   async #changeInPlace(named: Named): Promise<void> {
     const { path, inode } = named;
-    await applyAttributes(this.#source, path, inode, inode.attributes, false);
+    await applyAttributes(this.#source, path, inode, inode.attributes);
     this.#record.unsynced.add(path);
     this.#placed(named);
     this.#progress();
@@ -309,7 +312,13 @@ export class Commit {
         await this.#record.sync();
       await this.#each(level, async ({ path, stat, inode }) => {
         if (inode) {
-          await applyAttributes(this.#source, path, inode, stat, this.#plan.newDirectories.has(path));
+          const inherited = this.#plan.newDirectories.has(path) ? await this.#inheritedBy(path) : {};
+          const { acls = "" } = this.#state.overlay.get(path)?.base ?? {};
+          const hadOthers = acls !== "" && acls !== aclsOf(inode.attributes.xattrs);
+          await applyAttributes(this.#source, path, inode, stat, {
+            ...inherited,
+            acls: inherited.acls || hadOthers,
+          });
           await this.#record.finished({ path, inode });
           unsynced.add(path);
         } else if (changed.has(path) || (await this.#check.sourceStat(path))?.mtime !== stat.mtime) {
@@ -323,9 +332,12 @@ export class Commit {
     return child(parentOf(path), `${this.#prefix}${this.#temporaries++}`);
   }
 
-  #inheritsAcl(path: string): Promise<boolean> {
-    return this.#defaultAcls.getOrInsertComputed(parentOf(path), (directory) =>
-      hasDefaultAcl(this.#source, directory),
+  /** A directory that this commit makes passes on what it has inherited itself, until it is finished. */
+  #inheritedBy(path: string): Promise<Inherited> {
+    return this.#inheritances.getOrInsertComputed(parentOf(path), (directory) =>
+      this.#plan.current.get(directory)?.kind === "directory" || directory === "/"
+        ? inheritanceOf(this.#source, directory)
+        : this.#inheritedBy(directory),
     );
   }
 

@@ -41,6 +41,8 @@ export async function discard(state: CowState, { slots, partial }: Selection): P
       if (!goesWithParent) await uncover(parent, path);
       if (!partial.has(slot)) {
         remember(slot);
+        // Its other names lose a link.
+        if (slot.inode && slot.inode.slots.size > 1) edit.announceFile(slot.inode, "attributes");
         if (!goesWithParent) edit.set(path, undefined);
       } else if (slot.status && slot.base?.kind === "directory") {
         const stat = await source.stat(path).catch(ignoreAbsence);

@@ -12,23 +12,25 @@ export class InodeNumbers {
   #madeCount = 0;
   /** The ids of the inodes in the overlay. */
   readonly #held = new Set<number>();
-  /** From the source's id of a committed file to the id that it already had in the view, and back. */
-  readonly #kept = new Map<number, number>();
-  readonly #keepers = new Map<number, number>();
+  /** The source's files whose id in the view is not the plain translation of their own, and the reverse. */
+  readonly #assigned = new Map<number, number>();
+  readonly #assignees = new Map<number, number>();
 
   fresh(): number {
     return widen(this.#made, ++this.#madeCount);
   }
 
   /**
-   * The id of a file that shows through from the source. Its first choice is taken when it is
-   * another name of a file that was copied up, or when the source has reused a number.
+   * The id of a file that shows through from the source. Its first choice may belong to another
+   * file of the view, as when the source has reused a number, and it then keeps its second.
    */
   of(sourceId: number): number {
-    const kept = this.#kept.get(sourceId);
-    if (kept !== undefined && !this.#held.has(kept)) return kept;
-    let id = widen(this.#translated, sourceId);
-    while (this.#held.has(id) || this.#keepers.has(id)) id = widen(this.#translated, id);
+    const assigned = this.#assigned.get(sourceId);
+    if (assigned !== undefined && !this.#held.has(assigned)) return assigned;
+    const plain = widen(this.#translated, sourceId);
+    let id = plain;
+    while (this.#held.has(id) || this.#assignees.has(id)) id = widen(this.#translated, id);
+    if (id !== plain || assigned !== undefined) this.#assign(sourceId, id);
     return id;
   }
 
@@ -39,15 +41,18 @@ export class InodeNumbers {
     return id;
   }
 
-  /** With `sourceId`, that file of the source carries on under `id`. */
+  /** For one that leaves. With `sourceId`, that file of the source carries on under `id`. */
   release(id: number, sourceId?: number): void {
     this.#held.delete(id);
-    if (sourceId === undefined || this.of(sourceId) === id) return;
-    const [earlierKeeper, earlierId] = [this.#keepers.get(id), this.#kept.get(sourceId)];
-    if (earlierKeeper !== undefined) this.#kept.delete(earlierKeeper);
-    if (earlierId !== undefined) this.#keepers.delete(earlierId);
-    this.#kept.set(sourceId, id);
-    this.#keepers.set(id, sourceId);
+    if (sourceId !== undefined && this.of(sourceId) !== id) this.#assign(sourceId, id);
+  }
+
+  #assign(sourceId: number, id: number): void {
+    const [earlierAssignee, earlierId] = [this.#assignees.get(id), this.#assigned.get(sourceId)];
+    if (earlierAssignee !== undefined) this.#assigned.delete(earlierAssignee);
+    if (earlierId !== undefined) this.#assignees.delete(earlierId);
+    this.#assigned.set(sourceId, id);
+    this.#assignees.set(id, sourceId);
   }
 }
 

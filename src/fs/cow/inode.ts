@@ -52,7 +52,7 @@ export class Inode {
   readonly number: number;
   /** What `stat` shows. */
   id: number;
-  /** The source's id of the file from which it last borrowed its bytes. */
+  /** The source's id of the regular file from which it last borrowed its bytes. */
   sourceId: number | undefined;
   attributes: Attributes;
   readonly slots = new Set<Slot>();

@@ -9,7 +9,7 @@ import { Contents } from "./contents.ts";
 import { HardLinks } from "./hard-links.ts";
 import { type Attributes, attributesOf, dataOf, Inode, type Slot } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
-import type { Edit, Overlay } from "./overlay.ts";
+import { type Edit, type Overlay, showsSource } from "./overlay.ts";
 import { entering, Rights } from "./permissions.ts";
 import { load, type Saved } from "./recovery.ts";
 import { Storage } from "./storage.ts";
@@ -81,7 +81,7 @@ export class CowState {
       });
     }
     const state = new CowState(source, storage, saved, ids, options);
-    await state.#identifyBorrowers();
+    await state.#identify();
     return state;
   }
 
@@ -215,8 +215,13 @@ export class CowState {
     for (const data of unneeded) if (data !== undefined) await this.storage.removeData(data);
     // The source's file shows now, and a watcher must look at it once to hear of it from there.
     for (const { path, inode } of this.watchers.isIdle ? [] : pruned) {
-      if (inode?.kind === "file")
-        this.watchers.announce({ kind: "attributes", path, isDirectory: false, silent: true });
+      if (inode)
+        this.watchers.announce({
+          kind: "attributes",
+          path,
+          isDirectory: inode.kind === "directory",
+          silent: true,
+        });
     }
   }
 
@@ -261,12 +266,20 @@ export class CowState {
     if (sourceId !== undefined && this.#borrowers.get(sourceId) === inode) this.#borrowers.delete(sourceId);
   }
 
-  /** The journal has no ids. A file that still is the source's gets the id that it had before. */
-  async #identifyBorrowers(): Promise<void> {
-    const inodes = new Set(Array.from(this.overlay.all(), ({ inode }) => inode));
-    const borrowers = [...inodes].filter((inode): inode is Inode => inode?.attributes.origin !== undefined);
-    await concurrently(borrowers, async (inode) => {
-      inode.sourceId = (await this.contents.stat(inode).catch(() => undefined))?.id;
+  /** The journal has no ids. What still is the source's file or directory gets the id that it had before. */
+  async #identify(): Promise<void> {
+    const idAt = async (path: string): Promise<number | undefined> =>
+      (await this.source.stat(path).catch(() => undefined))?.id;
+    const slots = [...this.overlay.all()];
+    await concurrently(slots, async (slot) => {
+      if (slot.base?.kind !== "directory") return;
+      const id = await idAt(slot.path);
+      slot.base = { ...slot.base, id };
+      if (slot.inode && showsSource(slot) && id !== undefined) slot.inode.id = this.ids.hold(this.ids.of(id));
+    });
+    await concurrently([...new Set(slots.map(({ inode }) => inode))], async (inode) => {
+      if (inode?.attributes.origin === undefined) return;
+      inode.sourceId = await idAt(inode.attributes.origin);
       if (inode.sourceId !== undefined) inode.id = this.ids.hold(this.ids.of(inode.sourceId));
       this.#noteBorrower(inode);
     });

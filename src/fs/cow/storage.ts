@@ -112,7 +112,8 @@ export class Storage {
     for (const pair of slots.values()) placed.add(pair?.inode);
     // A file without a name lasts only while it is open.
     const named = [...attributes].filter(([inode]) => inode.slots.size > 0 || placed.has(inode));
-    if (slots.size > 0 || named.length > 0) await this.#append(lineOf(named, [...slots]));
+    const isWorthALine = named.some(([inode, next]) => differs(inode.attributes, next));
+    if (slots.size > 0 || isWorthALine) await this.#append(lineOf(named, [...slots]));
   }
 
   /** Writes the sizes that are waiting for a line, in one of their own. */
@@ -265,6 +266,12 @@ export class Storage {
     }
     if (this.#intent) yield { commit: this.#intent };
   }
+}
+
+/** A ctime alone is not worth a line: unpacking an archive sets what is already so on every file. */
+function differs(before: Attributes, after: Attributes): boolean {
+  const names = Object.keys({ ...before, ...after }) as (keyof Attributes)[];
+  return names.some((name) => name !== "ctime" && before[name] !== after[name]);
 }
 
 function lineOf(

@@ -2,8 +2,8 @@ import { FsError, ignoreAbsence } from "../error.ts";
 import { readXattrs } from "../io/copy.ts";
 import { parentOf } from "../path.ts";
 import type { Notice, Stat } from "../tree.ts";
-import { baselineOf } from "./baseline.ts";
-import { now } from "./clock.ts";
+import { aclsOf, baselineOf } from "./baseline.ts";
+import { latest, now } from "./clock.ts";
 import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
 import { fromSource } from "./lookup.ts";
 import { type Edit, NOTHING, type Pair, showsSource } from "./overlay.ts";
@@ -62,17 +62,19 @@ export class Transaction {
     const stat = known ?? (await state.source.stat(path));
     const inode = state.sourceInode(path, stat);
     this.#used.push(inode);
-    const base = await baselineOf(state.source, path, stat);
-    const xattrs = await readXattrs(state.source, path);
+    const xattrs = encodeXattrs(await readXattrs(state.source, path));
+    const acls = stat.kind === "directory" ? aclsOf(xattrs) : undefined;
+    const base = { ...(await baselineOf(state.source, path, stat)), acls };
     const aliases = (await state.hardLinks.othersOf(path, stat)).filter((other) => this.#showsSource(other));
     const otherLinks = stat.kind === "file" ? Math.max(0, stat.links - 1 - aliases.length) : 0;
+    const ctimeAt = (name: string): bigint => fromSource(state, name, stat).ctime;
     this.set(path, { base, inode });
     this.#edit.attributes.set(inode, {
       ...attributesOf(path, fromSource(state, path, stat)),
-      ...(aliases.length > 0 && { aliases }),
+      ...(aliases.length > 0 && { aliases, ctime: [path, ...aliases].map(ctimeAt).reduce(latest) }),
       otherLinks: otherLinks || undefined,
       target: base.target,
-      xattrs: xattrs.length > 0 ? encodeXattrs(xattrs) : undefined,
+      xattrs: xattrs.length > 0 ? xattrs : undefined,
     });
     for (const alias of aliases) {
       await this.take(parentOf(alias));
@@ -91,7 +93,9 @@ export class Transaction {
 
   /** Takes away a name for good. A file that has others, or is open, shows that in its ctime. */
   async unlink(path: string, stat?: Stat): Promise<void> {
-    if (stat?.kind === "file" && stat.links > 1) await this.take(path, stat);
+    // The baseline of a directory has its ACLs, and a file's other names must learn of this.
+    if (stat && (stat.kind === "directory" || (stat.kind === "file" && stat.links > 1)))
+      await this.take(path, stat);
     const inode = this.#pair(path)?.inode;
     await this.clear(path, stat);
     if (!inode) return;

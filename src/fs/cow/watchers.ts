@@ -151,14 +151,16 @@ export class Watchers {
     // A commit leaves the view as it was, but for some times.
     const silent = notice.silent || prefix !== undefined;
     const slot = this.#overlay.nearest(path);
-    const directory = slot?.path === path ? slot.parent : slot;
+    const directory = slot?.path === path ? slot.parent : undefined;
 
     if (slot?.path !== path) {
       if (showsSource(slot)) this.#announcer.announce(notice);
     } else if (showsSource(slot)) {
-      if (kind === "attributes") this.#announcer.announce({ ...notice, silent });
-      else this.#lose(path);
-    } else if (CHANGES_NAME.has(kind) && directory && showsSource(directory)) {
+      if (CHANGES_NAME.has(kind) || kind === "lost") this.#lose(path);
+      else this.#announcer.announce({ ...notice, silent });
+    }
+    // Even a name that is shadowed moves the times of its directory.
+    if (directory && CHANGES_NAME.has(kind) && showsSource(directory)) {
       this.#announcer.announce({ kind: "attributes", path: directory.path, isDirectory: true, silent: true });
     }
     for (const { slots } of this.#overlay.borrowersOf(path)) {

@@ -1,13 +1,20 @@
 /** Turning an inode into a real file of the source. */
+import { processUser } from "../async/caller.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../io/copy.ts";
 import { closing } from "../io/files.ts";
-import { PRIVATE_FILE } from "../mode.ts";
+import { PRIVATE_FILE, SET_GROUP_ID } from "../mode.ts";
 import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
 import type { Stat, Tree } from "../tree.ts";
 import type { Inode } from "./inode.ts";
 import { describe } from "./lookup.ts";
 import { decodeXattrs, OWNER_BITS } from "./permissions.ts";
 import type { CowState } from "./state.ts";
+
+/** What a file of the source may have from its directory, and must lose if the view does not show it. */
+export interface Inherited {
+  readonly acls?: boolean;
+  readonly group?: boolean;
+}
 
 /**
  * Makes `path`, which is free, a copy of `inode`. A directory stays empty and open to its owner,
@@ -17,7 +24,7 @@ export async function writeOut(
   state: CowState,
   path: string,
   inode: Inode,
-  inheritsAcl: boolean,
+  inherited: Inherited,
 ): Promise<void> {
   const { source } = state;
   const { kind, mode, target = "", rdev = 0 } = inode.attributes;
@@ -26,7 +33,7 @@ export async function writeOut(
   if (kind === "file") await writeBytes(state, path, inode, shown);
   else if (kind === "symlink") await source.make(path, { kind, target });
   else await source.make(path, { kind, mode: PRIVATE_FILE, rdev });
-  await applyAttributes(source, path, inode, shown, inheritsAcl);
+  await applyAttributes(source, path, inode, shown, inherited);
 }
 
 async function writeBytes(state: CowState, path: string, inode: Inode, stat: Stat): Promise<void> {
@@ -40,26 +47,28 @@ async function writeBytes(state: CowState, path: string, inode: Inode, stat: Sta
   }
 }
 
-/** Whether files that are made in the source's `directory` get an ACL from it. */
-export async function hasDefaultAcl(source: Tree, directory: string): Promise<boolean> {
-  return (await source.xattrs?.get(directory, DEFAULT_ACL).catch(ignoreRefusal)) !== undefined;
+/** What files get from the source's `directory` by being made in it, or beneath it. */
+export async function inheritanceOf(source: Tree, directory: string): Promise<Inherited> {
+  const acl = await source.xattrs?.get(directory, DEFAULT_ACL).catch(ignoreRefusal);
+  return { acls: acl !== undefined, group: ((await source.stat(directory)).mode & SET_GROUP_ID) !== 0 };
 }
 
-/** Gives the source's `path` the attributes of `inode` and these times, and takes away an ACL that it inherited. */
+/** Gives the source's `path` the attributes of `inode`, and these times. */
 export async function applyAttributes(
   source: Tree,
   path: string,
-  inode: Inode,
+  { attributes }: Inode,
   { atime, mtime }: Partial<Stat>,
-  inheritsAcl: boolean,
+  inherited: Inherited = {},
 ): Promise<void> {
-  const { xattrs, altered } = inode.attributes;
+  const { xattrs, altered, gid = inherited.group ? processUser().gid : undefined } = attributes;
   const wanted = decodeXattrs(xattrs);
   const mayHaveLostSome = xattrs !== undefined && altered;
-  const present = mayHaveLostSome || inheritsAcl ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
+  const present =
+    mayHaveLostSome || inherited.acls ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
   for (const name of present ?? []) {
     const isUnwanted = !wanted.has(name) && (mayHaveLostSome || name === ACCESS_ACL || name === DEFAULT_ACL);
     if (isUnwanted) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
   }
-  await copyAttributes(source, path, { ...inode.attributes, atime, mtime }, [...wanted]);
+  await copyAttributes(source, path, { ...attributes, gid, atime, mtime }, [...wanted]);
 }

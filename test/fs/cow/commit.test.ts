@@ -2,8 +2,11 @@ import { describe, expect, test } from "bun:test";
 import { chmodSync, linkSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { interruptibly } from "../../../src/fs/async/interrupt.ts";
 import { FsError } from "../../../src/fs/error.ts";
+import { readXattrs } from "../../../src/fs/io/copy.ts";
 import { codeOf, get, mkdir, names, put, symlink } from "../../support/conformance.ts";
-import { scratch } from "../../support/scratch.ts";
+import { missingRoot, testUnless } from "../../support/peers.ts";
+import { ACCESS_ACL, acl, DEFAULT_ACL } from "../../support/posix-conformance.ts";
+import { populate, scratch } from "../../support/scratch.ts";
 import { changesOf, layerOver, removeAll, snapshot, watched } from "./support.ts";
 
 const conflictsOf = (commit) =>
@@ -218,4 +221,67 @@ describe("a commit that stops at any step can be run again:", () => {
       expect(stoppedAt).toBeGreaterThan(50);
     });
   }
+});
+
+test("not even a forced commit removes a hidden file, however deep it has appeared", async () => {
+  for (const hidden of ["d/.env", "d/new/.env"]) {
+    const { cow, source, root } = await layerOver({ "d/f": "text" });
+    await removeAll(cow, "/d");
+    populate(root, { [hidden]: "secret" });
+    const before = await snapshot(source);
+    const commit = cow.commit(["/"], { force: true, isHidden: (path) => path.endsWith("/.env") });
+    expect([await conflictsOf(commit), await snapshot(source)]).toEqual([
+      ["/d: holds a hidden file"],
+      before,
+    ]);
+  }
+});
+
+test("a commit gives each file the ACL that it has in the view, and none that it would inherit", async () => {
+  const { cow, source } = await layerOver({ plain: "text", "d/": "" });
+  await source.xattrs.set("/d", DEFAULT_ACL, acl("u::7,u:4301:7,g::5,m::7,o::0"));
+  await put(cow, "/plain", "edited");
+  await cow.rename("/plain", "/d/moved");
+  await mkdir(cow, "/made");
+  await put(cow, "/made/f", "");
+  await cow.rename("/made", "/d/made");
+  await mkdir(cow, "/d/heir");
+  await put(cow, "/d/heir/f", "");
+  const paths = ["/d/moved", "/d/made", "/d/made/f", "/d/heir", "/d/heir/f"];
+  const aclsIn = (tree) => Promise.all(paths.map(async (path) => new Map(await readXattrs(tree, path))));
+  const [shown, acls] = [await snapshot(cow), await aclsIn(cow)];
+  expect(acls.map(({ size }) => size)).toEqual([0, 0, 0, 2, 1]);
+  await cow.commit();
+  expect([await snapshot(source), await aclsIn(source)]).toEqual([shown, acls]);
+});
+
+test("a source that takes no ACL does not give the group the ACL's mask", async () => {
+  const { cow, source } = await layerOver({}, (tree) => ({ ...tree, xattrs: undefined }));
+  await put(cow, "/f", "");
+  await cow.xattrs.set("/f", ACCESS_ACL, acl("u::6,u:4301:6,g::4,m::6,o::0"));
+  await cow.commit();
+  expect((await source.stat("/f")).mode).toBe(0o640);
+});
+
+test("a directory that was removed and made again does not get its old ACL back", async () => {
+  const { cow, source } = await layerOver({ "d/": "" });
+  await source.xattrs.set("/d", ACCESS_ACL, acl("u::7,u:4301:5,g::5,m::5,o::5"));
+  await cow.remove("/d");
+  await mkdir(cow, "/d");
+  expect(changesOf(cow)).toEqual(["M /d"]);
+  await cow.commit();
+  expect([await source.xattrs.list("/d"), cow.count]).toEqual([[], 0]);
+});
+
+testUnless(missingRoot())("what is moved into a set-group-id directory keeps its own group", async () => {
+  const { cow, source } = await layerOver({ "shared/": "" });
+  await source.setattr("/shared", { gid: 4400, mode: 0o2775 });
+  await mkdir(cow, "/made");
+  await put(cow, "/made/f", "");
+  await cow.rename("/made", "/shared/made");
+  await put(cow, "/shared/heir", "");
+  const shown = await snapshot(cow, ["gid"]);
+  expect([shown["/shared/made/f"], shown["/shared/heir"]]).toEqual(["file 644 0 ", "file 644 4400 "]);
+  await cow.commit();
+  expect(await snapshot(source, ["gid"])).toEqual(shown);
 });

@@ -64,6 +64,11 @@ const CASES = {
     (cow) => cow.remove("/a"),
     durable((cow) => cow.commit(["/a"])),
   ],
+  "a renamed file of which only the old name is committed": [
+    { "/a": "old" },
+    (cow) => cow.rename("/a", "/b"),
+    durable((cow) => cow.commit(["/a"])),
+  ],
   "writes with O_SYNC": [
     {},
     (cow) => put(cow, "/log", ""),

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { readdirSync } from "node:fs";
+import { linkSync, readdirSync } from "node:fs";
 import * as fc from "fast-check";
 import { host } from "../../../src/fs/host/index.ts";
 import { closing, writeAll } from "../../../src/fs/io/files.ts";
@@ -19,6 +19,22 @@ const START = {
   "c/a": { link: "../b" },
 };
 const UNTOUCHED = ["id", "mtime", "ctime"];
+
+/** Gives two files of START more names, one of them in another directory. */
+function withHardLinks(root) {
+  for (const [name, existing] of Object.entries({ "a/a/c": "a/a/a", "c/b": "a/a/a", "c/c": "b" })) {
+    linkSync(`${root}/${existing}`, `${root}/${name}`);
+  }
+  return root;
+}
+
+/** A snapshot with link counts, in which each file is known by its first path instead of its id. */
+async function withLinks(tree) {
+  const first = new Map();
+  const entries = Object.entries(await snapshot(tree, ["id", "links"])).sort();
+  const named = (at) => (_, kindAndMode, id) => `${kindAndMode} ${first.getOrInsert(id, at)}`;
+  return Object.fromEntries(entries.map(([at, text]) => [at, text.replace(/^(\w+ \d+) (\d+)/, named(at))]));
+}
 
 /** One of the paths that exist at the time, or a name in it: most other paths would only fail. */
 const path = fc.record({ pick: fc.nat(999), name: fc.constantFrom("", "", "a", "b", "c") });
@@ -51,6 +67,7 @@ const OPERATIONS = {
   remove: [(tree, at) => tree.remove(at), path],
   removeAll: [removeAll, path],
   rename: [(tree, from, to) => tree.rename(from, to), path, path],
+  exchange: [(tree, first, second) => tree.exchange(first, second), path, path],
   link: [(tree, at, existing) => tree.make(at, { kind: "hardlink", existing }), path, path],
 };
 
@@ -68,7 +85,8 @@ const steps = (operations, ...others) =>
 async function applyToBoth([name, ...args], view, copy) {
   const [run] = OPERATIONS[name];
   const [seen, expected] = [await codeOf(run(view, ...args)), await codeOf(run(copy, ...args))];
-  if (name === "rename" || name === "link") expect(seen === "no error").toBe(expected === "no error");
+  if (["rename", "exchange", "link"].includes(name))
+    expect(seen === "no error").toBe(expected === "no error");
   else expect(seen).toBe(expected);
 }
 
@@ -87,7 +105,8 @@ test("a view agrees with a plain copy, leaves its source alone, and commits to e
   const property = fc.asyncProperty(steps(operation(), step("reopen")), async (sequence) => {
     const layer = await layerOver(START);
     const { source, state } = layer;
-    const copy = subtree(host, scratch(START));
+    withHardLinks(layer.root);
+    const copy = subtree(host, withHardLinks(scratch(START)));
     const original = await snapshot(source, UNTOUCHED);
     let { cow } = layer;
     let expected = original;
@@ -99,15 +118,16 @@ test("a view agrees with a plain copy, leaves its source alone, and commits to e
           cow,
           copy,
         );
-      expected = await snapshot(copy);
-      expect(await snapshot(cow)).toEqual(expected);
+      expected = await withLinks(copy);
+      expect(await withLinks(cow)).toEqual(expected);
     }
     await expectListed(cow, source);
     expect(await snapshot(source, UNTOUCHED)).toEqual(original);
 
+    const [times, ids] = [await snapshot(cow, ["mtime"]), await snapshot(cow, ["id", "links"])];
     await cow.commit();
-    expect(await snapshot(source, ["links"])).toEqual(await snapshot(copy, ["links"]));
-    expect(await snapshot(cow)).toEqual(await snapshot(copy));
+    expect(await withLinks(source)).toEqual(await withLinks(copy));
+    expect([await snapshot(source, ["mtime"]), await snapshot(cow, ["id", "links"])]).toEqual([times, ids]);
     expect([cow.count, readdirSync(`${state}/data`)]).toEqual([0, []]);
     await cow.close();
   });
@@ -147,4 +167,43 @@ test("committing or discarding a path affects that path and no other", async () 
     await cow.close();
   });
   await fc.assert(property, { seed: 11, numRuns: RUNS });
+});
+
+test("what is left out of a commit or a discard stays as it is, hard links and all", async () => {
+  const others = [
+    step("reopen"),
+    step("commit", path, path),
+    step("commit", path, path),
+    step("discard", path, path),
+  ];
+  const property = fc.asyncProperty(steps(operation(), ...others), async (sequence) => {
+    const layer = await layerOver(START);
+    const { source } = layer;
+    withHardLinks(layer.root);
+    let { cow } = layer;
+    for (const next of sequence) {
+      const [shown, below] = [await snapshot(cow), await snapshot(source)];
+      const [name, ...args] = next.map((argument) => concrete(argument, { ...shown, ...below }));
+      const exceptions = { except: args };
+      const left = (all) => Object.entries(all).filter(([at]) => args.some((top) => isWithin(top, at)));
+      if (name === "reopen") cow = await cow.close().then(() => layer.reopen());
+      else if (name === "commit") await cow.commit(["/"], exceptions);
+      else if (name === "discard") await cow.discard(["/"], exceptions);
+      else await codeOf(OPERATIONS[name][0](cow, ...args));
+
+      if (name === "reopen" || name === "commit") expect(await snapshot(cow)).toEqual(shown);
+      if (name === "commit") expect(left(await snapshot(source)).sort()).toEqual(left(below).sort());
+      if (name === "discard") expect(left(await snapshot(cow)).sort()).toEqual(left(shown).sort());
+      if (name === "commit" || name === "discard") {
+        const isAboveException = ({ path: at }) => args.some((top) => isWithin(at, top));
+        expect(cow.changes(["/"], exceptions).filter((change) => !isAboveException(change))).toEqual([]);
+      }
+      await expectListed(cow, source);
+    }
+    const shown = await snapshot(cow);
+    await cow.commit();
+    expect([await snapshot(source), cow.count]).toEqual([shown, 0]);
+    await cow.close();
+  });
+  await fc.assert(property, { seed: 13, numRuns: RUNS });
 });

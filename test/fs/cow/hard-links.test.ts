@@ -1,0 +1,64 @@
+import { expect, test } from "bun:test";
+import { linkSync, readFileSync, statSync } from "node:fs";
+import { get, put } from "../../support/conformance.ts";
+import { scratch } from "../../support/scratch.ts";
+import { changesOf, layerOver } from "./support.ts";
+
+async function linked(...names) {
+  const layer = await layerOver({ "d/a": "shared", "far/away/": "" });
+  for (const name of names) linkSync(`${layer.root}/d/a`, `${layer.root}/${name}`);
+  return layer;
+}
+
+test("a write is listed under every name, even one that the view has never shown", async () => {
+  const { cow, root } = await linked("far/away/b");
+  await put(cow, "/d/a", "new");
+  expect([changesOf(cow), await get(cow, "/far/away/b")]).toEqual([["M /d/a", "M /far/away/b"], "new"]);
+  await cow.commit();
+  expect(statSync(`${root}/d/a`).ino).toBe(statSync(`${root}/far/away/b`).ino);
+});
+
+test("a directory's rename keeps the file itself, with all its names", async () => {
+  const { cow, root } = await linked("d/b", "c");
+  const { ino } = statSync(`${root}/c`);
+  await cow.rename("/d", "/e");
+  await cow.commit();
+  const stats = ["e/a", "e/b", "c"].map((name) => statSync(`${root}/${name}`));
+  expect(stats.map((stat) => [stat.ino, stat.nlink])).toEqual(Array(3).fill([ino, 3]));
+});
+
+test("a removal shows in the other name's link count and ctime, and is the only change", async () => {
+  const { cow, source } = await linked("b");
+  const before = await cow.stat("/b");
+  await cow.remove("/d/a");
+  const after = await cow.stat("/b");
+  expect([changesOf(cow), after.id, after.links]).toEqual([["D /d/a"], before.id, 1]);
+  expect(after.ctime).toBeGreaterThan(before.ctime);
+  await cow.discard(["/d/a"]);
+  await put(source, "/b", "the source shows again");
+  expect(await cow.stat("/b")).toMatchObject({ id: before.id, links: 2, size: 22 });
+});
+
+test("a name outside the source is counted, and never changed", async () => {
+  const { cow, root } = await linked("b");
+  const outside = `${scratch()}/store`;
+  linkSync(`${root}/b`, outside);
+  await cow.setattr("/b", { mode: 0o700 });
+  expect(await cow.stat("/d/a")).toMatchObject({ links: 3, mode: 0o700 });
+  await cow.commit();
+  await put(cow, "/b", "new");
+  await cow.commit();
+  expect([readFileSync(outside, "utf8"), statSync(outside).mode & 0o777]).toEqual(["shared", 0o644]);
+  expect([readFileSync(`${root}/d/a`, "utf8"), statSync(`${root}/b`).nlink]).toEqual(["new", 2]);
+});
+
+test("a file that borrows its bytes can be told by the source's id, also after reopening", async () => {
+  const { cow, source, reopen } = await linked();
+  const { id } = await source.stat("/d/a");
+  await cow.rename("/d/a", "/moved");
+  expect(cow.idOfSource(id)).toBe((await cow.stat("/moved")).id);
+  const again = await cow.close().then(reopen);
+  expect(again.idOfSource(id)).toBe((await again.stat("/moved")).id);
+  await put(again, "/moved", "its own");
+  expect(again.idOfSource(id)).not.toBe((await again.stat("/moved")).id);
+});

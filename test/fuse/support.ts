@@ -63,8 +63,8 @@ export async function sh(script, cwd) {
 }
 
 /** A frg that takes commands one at a time. The test's own thread is then free to use its mounts. */
-export function startShell(cwd) {
-  const child = Bun.spawn([FRG], { cwd, env: isolatedEnv(cwd), stdin: "pipe", stdout: "pipe" });
+export function startShell(cwd, argv = [FRG], env = isolatedEnv(cwd)) {
+  const child = Bun.spawn(argv, { cwd, env, stdin: "pipe", stdout: "pipe" });
   const output = child.stdout.pipeThrough(new TextDecoderStream()).getReader();
   return {
     child,

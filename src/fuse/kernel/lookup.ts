@@ -18,7 +18,10 @@ import { EntryOut } from "./protocol.ts";
 export function lookup(connection: Connection, request: Request): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
-  if (!connection.watches.wants(parent)) return describe(connection, request, parent, name);
+  // What is found where no program can be is about to be mounted. The kernel asks again before it lets anyone in.
+  const { isReachable, kernelChecksPermissions } = connection.options;
+  const isMounting = !parent.watch && kernelChecksPermissions && isReachable?.(parent.path) === false;
+  if (!connection.watches.wants(parent)) return describe(connection, request, parent, name, !isMounting);
   return connection.watch(parent, request).then(() => describe(connection, request, parent, name));
 }
 
@@ -112,7 +115,7 @@ export async function shareNode(
   }
 }
 
-const isReadOnly = async (tree: Tree, path: string): Promise<boolean> =>
+export const isReadOnly = async (tree: Tree, path: string): Promise<boolean> =>
   (await tree.isReadOnly?.(path).catch(() => false)) ?? false;
 
 async function leadsTo(

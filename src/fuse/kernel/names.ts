@@ -54,10 +54,7 @@ async function describeNew(
   name: string,
 ): Promise<Answer> {
   if (currentUser()) await checkMadeForUser(connection, parent.pathOf(name));
-  const answer = await describe(connection, request, parent, name);
-  const node = parent.children.get(name);
-  if (node) node.creator = request.pid;
-  return answer;
+  return describe(connection, request, parent, name);
 }
 
 export const mkdir = (connection: Connection, request: Request): Promise<Answer> =>

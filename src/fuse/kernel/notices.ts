@@ -5,21 +5,23 @@
  */
 import { onBehalfOf } from "../../fs/async/caller.ts";
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
-import { nameOf, parentOf } from "../../fs/path.ts";
+import { nameOf, namesOf, parentOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
+import { isReadOnly } from "./lookup.ts";
 import { Directory, type Node } from "./node.ts";
 import { Origin } from "./origin.ts";
 import { Opcode } from "./protocol.ts";
 import type { Replayer } from "./replay.ts";
 import type { Event, Target } from "./replay-script.ts";
+import { RETRY_MS } from "./watches.ts";
 
-/** A directory that is lost twice within this time is one that the tree has no watches left for. */
-const RELAPSE_MS = 100;
+const MOST_LOSSES = 3;
 
 /** The first half of a rename. */
 interface Departure {
   readonly move: number;
+  readonly path: string;
   readonly event: Event & { kind: "move" };
   readonly dropped: Promise<void> | undefined;
   readonly recheck: (() => Promise<void>) | undefined;
@@ -28,8 +30,10 @@ interface Departure {
 export class Notices {
   readonly #connection: Connection;
   readonly #replayer: Replayer;
-  readonly #lostAt = new WeakMap<Directory, number>();
-  #departure: Departure | undefined;
+  /** How many times each directory has been lost since it was last fully checked. */
+  readonly #losses = new Map<Directory, number>();
+  /** Of the latest rename, which shows once for each place where its directory is bound. */
+  #departures: Departure[] = [];
 
   constructor(connection: Connection, replayer: Replayer) {
     this.#connection = connection;
@@ -62,24 +66,32 @@ export class Notices {
 
   #apply(notice: Notice, target: Target | undefined, node: Node | undefined): void {
     const { kind } = notice;
-    if (kind === "lost") this.#lose(target, node, true);
+    if (kind === "lost") this.#lose(target, node);
     else if (!changesName(kind)) this.#changeFile(notice, target, node);
     else if (target?.parent.watch) this.#changeName(notice, target);
-    else this.#lose(target, node, false);
+    else this.#lose(target, node);
   }
 
-  #lose(target: Target | undefined, node: Node | undefined, mayRelapse: boolean): void {
-    const { dentries, watches } = this.#connection;
+  #lose(target: Target | undefined, node: Node | undefined): void {
+    const { dentries } = this.#connection;
     if (target?.parent.missing?.delete(target.name)) void dentries.drop(target.parent, target.name);
     if (target) dentries.expire(target.parent);
     if (target && node) dentries.check(target.parent, target.name);
     if (node) dentries.expire(node);
-    if (!(node instanceof Directory)) return;
-    const recheck = this.#connection.suspendWatches(node);
-    const now = performance.now();
-    if (mayRelapse && now - (this.#lostAt.get(node) ?? -RELAPSE_MS) < RELAPSE_MS) watches.refuse(node);
-    if (mayRelapse) this.#lostAt.set(node, now);
-    recheck();
+    if (node instanceof Directory) void this.#recover(node);
+  }
+
+  /** To look at a directory can be what loses it, if the tree is out of watches. It is then left unwatched for a while. */
+  async #recover(directory: Directory): Promise<void> {
+    const recheck = this.#connection.suspendWatches(directory);
+    const losses = (this.#losses.get(directory) ?? 0) + 1;
+    this.#losses.set(directory, losses);
+    if (losses > MOST_LOSSES) {
+      this.#connection.watches.refuse(directory);
+      setTimeout(recheck, 2 * RETRY_MS).unref();
+    }
+    await recheck();
+    if (this.#losses.get(directory) === losses) this.#losses.delete(directory);
   }
 
   #changeFile(notice: Notice, target: Target | undefined, node: Node | undefined): void {
@@ -100,21 +112,22 @@ export class Notices {
   #changeName(notice: Notice, target: Target): void {
     const { dentries } = this.#connection;
     const { parent, name, node } = target;
-    const { kind, isDirectory, move } = notice;
+    const { kind, isDirectory } = notice;
+    const departure = kind === "replaced" ? this.#takeDeparture(notice) : undefined;
     dentries.expire(parent);
     if (parent.missing?.delete(name)) void dentries.drop(parent, name);
 
     if (kind === "created") {
       // If there is a node, a program was quicker than the notice, or the node was waiting for its name to return.
-      if (node) this.#lose(target, node, false);
+      if (node) this.#lose(target, node);
       this.#raise(notice, { kind: "create", target, isDirectory });
     } else if (kind === "removed") {
       this.#depart(notice, target);
-    } else if (move !== undefined && this.#departure?.move === move) {
-      this.#arrive(this.#departure, target);
+    } else if (departure) {
+      this.#arrive(departure, target);
     } else if (notice.silent || (node instanceof Directory && isDirectory)) {
       // It keeps its node if it can, and with that the programs that are in it, watch it or have it mounted.
-      this.#lose(target, node, false);
+      this.#lose(target, node);
     } else {
       if (node) void dentries.revoke(parent, name, node);
       this.#raise(notice, { kind: "move", to: target, isDirectory });
@@ -134,29 +147,56 @@ export class Notices {
     if (move === undefined) {
       this.#raise(notice, { kind: "delete", target, isDirectory });
     } else {
-      this.#departure = { move, dropped, recheck, event: { kind: "move", from: target, isDirectory } };
-      this.#raise(notice, this.#departure.event);
+      const event = { kind: "move", from: target, isDirectory } as const;
+      this.#departures = this.#departures.filter((earlier) => earlier.move === move);
+      this.#departures.push({ move, path: notice.path, dropped, recheck, event });
+      this.#raise(notice, event);
     }
   }
 
-  /** A directory takes its node along, so that programs within it go along too. */
-  #arrive({ event, dropped, recheck }: Departure, to: Target): void {
-    const { dentries, nodes } = this.#connection;
-    this.#departure = undefined;
+  /** The first half of the rename that `notice` ends: of several, the nearest. */
+  #takeDeparture({ move, path }: Notice): Departure | undefined {
+    const candidates = this.#departures.filter((departure) => departure.move === move);
+    const [nearest] = candidates.sort((a, b) => sharedDepth(b.path, path) - sharedDepth(a.path, path));
+    if (nearest) this.#departures = candidates.slice(1);
+    return nearest;
+  }
+
+  #arrive(departure: Departure, to: Target): void {
+    const { dentries } = this.#connection;
+    const { event } = departure;
     if (to.node) void dentries.revoke(to.parent, to.name, to.node);
     if (this.#replayer.isWaiting(event)) event.to = to;
     else this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
-    const moved = event.from?.node;
-    if (!(moved instanceof Directory) || !dropped) return;
-    // Not before the old name is dropped, or a program could still reach the new files by it.
-    dentries.track(
-      dropped.then(() => {
-        if (to.parent.children.has(to.name) || !to.parent.isAttached || moved.lookups === 0) return;
-        nodes.addName(moved, to.parent, to.name);
-        return recheck?.();
-      }),
-    );
+    if (event.from?.node instanceof Directory)
+      void dentries.track(this.#follow(departure, event.from.node, to));
   }
+
+  /** A directory takes its node along, so that programs within it go along too. */
+  async #follow(
+    { path, dropped, recheck }: Departure,
+    moved: Directory,
+    { parent, name }: Target,
+  ): Promise<void> {
+    const { nodes, tree } = this.#connection;
+    // Not before the old name is dropped, or a program could still reach the moved files by it.
+    await dropped;
+    const [stat, wasReadOnly, readOnly] = await Promise.all([
+      tree.stat(parent.pathOf(name)),
+      isReadOnly(tree, parentOf(path)),
+      isReadOnly(tree, parent.path),
+    ]);
+    // The two halves may be those of different binds, and a program must not be carried from one to the other.
+    if (parent !== moved.parent && (stat.id !== moved.fileId || readOnly !== wasReadOnly)) return;
+    if (parent.children.has(name) || !parent.isAttached || moved.lookups === 0) return;
+    nodes.addName(moved, parent, name);
+    await recheck?.();
+  }
+}
+
+function sharedDepth(first: string, second: string): number {
+  const others = namesOf(second);
+  return namesOf(first).findIndex((name, depth) => name !== others[depth]);
 }
 
 const changesName = (kind: Notice["kind"]): boolean =>

@@ -13,12 +13,12 @@ import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { leaseMs, SHORT_SECONDS } from "./cache.ts";
 import type { Answer, Connection, Operation } from "./connection.ts";
-import { putUnleasedAttributes, putUnleasedEntry } from "./encode.ts";
-import { lookup, statNode } from "./lookup.ts";
+import { putAttributes, putUnleasedAttributes, putUnleasedEntry } from "./encode.ts";
+import { describe, statNode } from "./lookup.ts";
 import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
-import { Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
+import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
 import { canReplay, type Event, ReplayScript, type Scene } from "./replay-script.ts";
 import { getxattr } from "./xattrs.ts";
 
@@ -86,8 +86,7 @@ export class Replayer {
       const calls = this.#connection.closed ? undefined : options.enterMount?.();
       if (!calls) return;
       this.#script = new ReplayScript(calls, nodes);
-      for (const event of events)
-        if (canReplay(event, nodes.root) && !wasRaised(event)) this.#script.add(event);
+      for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
       await calls.run();
     } catch {
       return;
@@ -105,6 +104,7 @@ export class Replayer {
       case Opcode.getxattr:
         return getxattr(connection, request);
       case Opcode.getattr:
+        return pretendGetattr(connection, request);
       case Opcode.setattr:
         return statOf(connection, connection.nodes.get(request.nodeid)).then((stat) =>
           putUnleasedAttributes(connection, request.reply, stat),
@@ -128,10 +128,6 @@ export class Replayer {
   };
 }
 
-/** A union announces anew what it finds in a directory that it has just made, which may be a program's own work. */
-const wasRaised = (event: Event): boolean =>
-  event.kind === "create" && (event.target.parent.children.get(event.target.name)?.creator ?? 0) !== 0;
-
 const repeats = (event: Event, last: Event | undefined): boolean =>
   (event.kind === "modify" || event.kind === "attrib") &&
   last?.kind === event.kind &&
@@ -145,17 +141,37 @@ const replacesLiveDirectory = ({ names }: Scene): boolean =>
     return live instanceof Directory && !names.some(({ node }) => node === live);
   });
 
+/** The truth, but a directory that only the child has passed through is not worth watching. */
+async function lookUpQuietly(connection: Connection, request: Request): Promise<Answer> {
+  const parent = connection.nodes.directory(request.nodeid);
+  const name = request.text(0);
+  const answer = await describe(connection, request, parent, name, false);
+  const node = parent.children.get(name);
+  if (node instanceof Directory && connection.watches.wants(node))
+    request.reply.clear(EntryOut.entryValid, EntryOut.attr - EntryOut.entryValid);
+  return answer;
+}
+
+async function pretendGetattr(connection: Connection, request: Request): Promise<number> {
+  const node = connection.nodes.get(request.nodeid);
+  // A program's first look at a directory must still reach us.
+  const mayLease = node instanceof Directory && node.isAttached && !connection.watches.wants(node);
+  const stat = mayLease ? await statNode(connection, node).catch(() => undefined) : undefined;
+  if (stat) return putAttributes(connection, request, node, stat);
+  return putUnleasedAttributes(connection, request.reply, await statOf(connection, node));
+}
+
 function pretendLookup(connection: Connection, request: Request, scene: Scene): Answer | Promise<Answer> {
   const name = request.text(0);
   const target = scene.names.find((target) => target.parent.id === request.nodeid && target.name === name);
-  if (!target) return lookup(connection, request);
+  if (!target) return lookUpQuietly(connection, request);
   const { node, parent } = target;
   const live = parent.children.get(name);
   // Whatever is mounted on a directory or a socket would go with its dentry.
   const mayHoldMount =
     live?.kind === "socket" || (live instanceof Directory && (node !== undefined || live.children.size > 0));
   if (live && live !== node && mayHoldMount && !scene.names.some((other) => other.node === live))
-    return lookup(connection, request);
+    return lookUpQuietly(connection, request);
   if (target === scene.unasked) scene.unasked = undefined;
   if (!node) return "ENOENT";
   return statOf(connection, node).then((stat) => putUnleasedEntry(connection, request.reply, 0, node, stat));

@@ -3,7 +3,7 @@ import { watchTree } from "../../fs/watch.ts";
 import type { KernelCache } from "./cache.ts";
 import type { Directory } from "./node.ts";
 
-const RETRY_MS = 2000;
+export const RETRY_MS = 2000;
 
 /** The directories that the tree watches for us: each that the kernel knows and a program has reached. */
 export class Watches {

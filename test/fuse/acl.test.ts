@@ -1,0 +1,45 @@
+/** An ordinary user's programs cannot be shown the entries of an ACL that name other users. None may be lost. */
+import { expect } from "bun:test";
+import { userTest, viewOf } from "./private.ts";
+
+const test = userTest("setfacl", "getfacl");
+const ACL = "user::rw-\nuser:4243:rw-\ngroup::r--\nmask::rw-\nother::---\n\n";
+
+const BINDS = {
+  "where the kernel checks permissions": "bind -acr layer view",
+  "beside a read-only layer": "bind -acr layer view; bind -ar --read-only more view",
+};
+
+for (const [where, binds] of Object.entries(BINDS)) {
+  test(`sed -i keeps an ACL ${where}`, async () => {
+    const { inside, outside } = await viewOf({ "layer/f": "a\n", "more/": "" }, binds, { asUser: true });
+    await outside("chmod 640 f; setfacl -m u:4243:rw f");
+    expect(await inside("sed -i s/a/b/ f; cat f")).toBe("b\n");
+    expect(await outside("getfacl -cn f")).toBe(ACL);
+  });
+}
+
+test("a change to an ACL keeps its hidden entries, and a copy gains no rights", async () => {
+  const { inside, outside } = await viewOf({ "layer/f": "" }, "bind -acr layer view", { asUser: true });
+  await outside("chmod 640 f; setfacl -m u:4243:rw f");
+  expect(await inside("cp -p f copy; setfacl -nm o::r f")).toBe("");
+  expect(await outside("getfacl -cn f copy")).toBe(
+    ACL.replace("---", "r--") + ACL.replace("user:4243:rw-\n", ""),
+  );
+});
+
+test("access foresees a read-only layer", async () => {
+  const { inside } = await viewOf({ "layer/f": "", "more/g": "" }, BINDS["beside a read-only layer"], {
+    asUser: true,
+  });
+  expect(await inside("test -w f && echo f; test -w g && echo g; test -w . && echo .")).toBe("f\n.\n");
+});
+
+test("a directory that has been shut is shut, whatever the kernel remembers of it", async () => {
+  const { inside } = await viewOf({ "layer/d/f": "", "more/": "" }, BINDS["beside a read-only layer"], {
+    asUser: true,
+  });
+  expect(await inside("stat -c %s d/f; chmod 0 d; stat d/f; chmod 755 d")).toMatch(
+    /^0\n.*Permission denied\n$/,
+  );
+});

@@ -1,0 +1,109 @@
+/** A watcher in the view hears of changes that were not made through it. */
+import { describe, expect } from "bun:test";
+import { readFileSync } from "node:fs";
+import { eventually } from "../support/frg.ts";
+import { LAYERED, privateTest, userTest, viewOf, watchIn } from "./private.ts";
+import { sh } from "./support.ts";
+
+const test = privateTest("inotifywait");
+const FILES = { "layer/f": "one", "layer/d/g": "two" };
+
+/** Each change, and what a watcher of a plain directory and of `d` in it hears. */
+const CHANGES = [
+  ["echo more >> f", "MODIFY f", "CLOSE_WRITE,CLOSE f"],
+  ["chmod 600 f", "ATTRIB f"],
+  ["echo text > new", "CREATE new", "MODIFY new", "CLOSE_WRITE,CLOSE new"],
+  ["mv new d/g", "MOVED_FROM new", "MOVED_TO d/g"],
+  ["mkdir sub", "CREATE,ISDIR sub"],
+  ["mv sub other", "MOVED_FROM,ISDIR sub", "MOVED_TO,ISDIR other"],
+  ["mv f ../away", "MOVED_FROM f"],
+  ["mv ../away back", "MOVED_TO back"],
+  ["rmdir other", "DELETE,ISDIR other"],
+  ["rm -r d", "DELETE d/g", "DELETE_SELF d/", "DELETE,ISDIR d"],
+];
+
+async function hearsChanges(view) {
+  const until = await watchIn(view, ". d");
+  for (const [change, ...events] of CHANGES) {
+    await view.outside(change);
+    expect((await until(events.at(-1))).sort(), change).toEqual(events.toSorted());
+  }
+  expect(await view.outside("ls; cat back")).toBe("back\nonemore\n");
+}
+
+for (const [kind, bind] of Object.entries(LAYERED)) {
+  describe(kind, () => {
+    test("changes to the layer raise the events of a plain directory", async () =>
+      hearsChanges(await viewOf(FILES, bind)));
+
+    test("a builtin's change raises its event, and a program's raises it once", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, ".", "create,delete,modify,close_write");
+      await view.inside("echo x > made; mkdir dir; rm made");
+      await view.run("rm view/f");
+      expect(await until("DELETE f")).toEqual([
+        "CREATE made",
+        "MODIFY made",
+        "CLOSE_WRITE,CLOSE made",
+        "CREATE,ISDIR dir",
+        "DELETE made",
+        "DELETE f",
+      ]);
+      await view.run("discard >[2]/dev/null || true");
+    });
+  });
+}
+
+userTest("inotifywait")("an ordinary user's watcher hears them too", async () =>
+  hearsChanges(await viewOf(FILES, LAYERED["a union"], { asUser: true })),
+);
+
+test("a change that is shadowed raises nothing", async () => {
+  const view = await viewOf({ ...FILES, "view/f": "on top" }, "bind -ar layer view");
+  const until = await watchIn(view, ".");
+  await view.outside("echo more >> f; rm f; mkdir end");
+  expect(await until("CREATE,ISDIR end")).toEqual(["CREATE,ISDIR end"]);
+});
+
+test("bind, undo and discard raise an event for each name that shows something else", async () => {
+  const view = await viewOf({ ...FILES, "patch/f": "patched", "patch/d/new": "" }, "bind --cow layer view");
+  const until = await watchIn(view, ". d", "create,delete,move");
+  await view.run("bind -br patch view");
+  expect(await until("CREATE d/new")).toEqual(["MOVED_TO f", "CREATE d/new"]);
+  await view.run("undo");
+  expect(await until("DELETE d/new")).toEqual(["MOVED_TO f", "DELETE d/new"]);
+  await view.run("mkdir view/made; discard >[2]/dev/null");
+  expect(await until("DELETE,ISDIR made")).toEqual(["CREATE,ISDIR made", "DELETE,ISDIR made"]);
+});
+
+test("a watch on a file outlives the kernel's dentries", async () => {
+  const view = await viewOf(FILES, LAYERED["a union"], { wrap: (argv) => ["unshare", "-Urm", ...argv] });
+  const until = await watchIn(view, "d/g", "modify,attrib");
+  expect(await view.inside("mount -i -o remount .; ls > /dev/null; chmod 600 d/g")).toBe("");
+  await view.outside("echo more >> d/g");
+  expect(await until("MODIFY d/g")).toEqual(["ATTRIB d/g", "MODIFY d/g"]);
+});
+
+test("a program in a directory that is renamed from outside goes along", async () => {
+  const view = await viewOf(FILES, LAYERED["a union"]);
+  const until = await watchIn(view, ".", "move");
+  await view.run(
+    "sh -c 'cd view/d; echo; until test -e ../../go; do sleep 0.02; done; cat g; /bin/pwd' >out &",
+  );
+  const said = () => readFileSync(`${view.root}/out`, "utf8");
+  await eventually(said);
+  await view.outside("mv d e");
+  await until("MOVED_TO,ISDIR e");
+  await view.outside("touch ../go");
+  await eventually(() => said().includes("/"));
+  expect(said()).toBe(`\ntwo${view.root}/view/e\n`);
+});
+
+test("a watcher of a host-wide mount hears of changes as well", async () => {
+  const view = await viewOf(
+    { ...FILES, "mount/": "" },
+    "bind -acr layer view; expose view mount &\nhost mountpoint -q mount",
+  );
+  const script = `inotifywait -t 10 -e create --format '%e %f' mount 2>&1 | { read x; read x; mkdir layer/new; cat; }`;
+  expect(await sh(script, view.root)).toBe("CREATE,ISDIR new\n");
+});

@@ -1,0 +1,64 @@
+/** Locks taken in a union hold against programs that use its layer directly, and the other way round. */
+import { expect } from "bun:test";
+import { LAYERED, privateTest, userTest, viewOf } from "./private.ts";
+
+const FILES = { "layer/f": "text" };
+const UNION = LAYERED["a union"];
+
+/** Runs `script` in the view while a program on the host has done `first` and is waiting. */
+async function whileHeld({ root, inside }, argv, first, script) {
+  const holder = Bun.spawn(argv, { cwd: `${root}/layer`, stdin: "pipe", stdout: "pipe" });
+  holder.stdin.write(first);
+  await holder.stdin.flush();
+  await holder.stdout.getReader().read();
+  try {
+    return await inside(script);
+  } finally {
+    await holder.stdin.end();
+    await holder.exited;
+  }
+}
+
+for (const [who, declare, asUser] of [
+  ["", privateTest, false],
+  [", for an ordinary user", userTest, true],
+]) {
+  declare("flock")(`flock reaches the layer, and a wait for it can be broken${who}`, async () => {
+    const view = await viewOf(FILES, UNION, { asUser });
+    const script = "flock -n f true; echo $?; flock -w 0.05 f true; echo $?";
+    expect(await whileHeld(view, ["flock", "f", "cat"], "\n", script)).toBe("1\n1\n");
+    expect(await view.inside(script)).toBe("0\n0\n");
+    await view.run("sh -c 'flock view/f sh -c \"echo > held; until test -e go; do sleep 0.02; done\"' &");
+    const waitFor = "until test -e ../held; do sleep 0.02; done";
+    expect(
+      await view.outside(`${waitFor}; flock -n f echo early || true; touch ../go; flock f echo late`),
+    ).toBe("late\n");
+  });
+
+  declare("sqlite3")(`sqlite is used inside and outside at once${who}`, async () => {
+    const view = await viewOf(FILES, UNION, { asUser });
+    await view.inside("sqlite3 db 'create table t(a)'");
+    const count = "sqlite3 db 'select count(*) from t; pragma integrity_check'";
+    expect(await whileHeld(view, ["sqlite3", "db"], "begin exclusive; select 1;\n", count)).toContain(
+      "locked",
+    );
+    const insert =
+      "seq 25 | sed 's/.*/insert into t values(&);/' | sqlite3 -cmd '.timeout 30000' -cmd 'pragma synchronous=off' db";
+    expect(await Promise.all([view.inside(insert), view.outside(insert)])).toEqual(["", ""]);
+    expect([await view.inside(count), await view.outside(count)]).toEqual(["50\nok\n", "50\nok\n"]);
+  });
+}
+
+userTest("sqlite3")(
+  "without passthrough, a write-ahead log that is in use outside is refused, not corrupted",
+  async () => {
+    const view = await viewOf(FILES, UNION, { asUser: true });
+    await view.inside("sqlite3 db 'pragma journal_mode=wal; create table t(a)'");
+    // SQLite would retry for ten seconds.
+    const insert = "timeout 0.5 sqlite3 db 'insert into t values(2)'; echo $?";
+    expect(await whileHeld(view, ["sqlite3", "db"], "insert into t values(1); select 1;\n", insert)).not.toBe(
+      "0\n",
+    );
+    expect(await view.inside("sqlite3 db 'select * from t; pragma integrity_check'")).toBe("1\nok\n");
+  },
+);

@@ -5,6 +5,7 @@ const IF = "write if(command) { ... } else { ... }";
 const FN = "write fn name { ... }";
 const SWITCH = "write switch($x){ case a; ... }";
 const MATCH = "write ~ $x pattern, or use test";
+const RECALL = "there is no history expansion: press Up or Ctrl-R, or see history";
 const SUBSTITUTION = "write `{command} for a command's output";
 
 /** Each pattern is matched against the text from a little before the error to the end of its line. */
@@ -33,9 +34,11 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   [/\w\s*\(\)\s*\{?/, FN],
   [/\bfor\s*\(\(.*/, "write for(i in `{seq 10}) { ... }"],
   [
-    /(?<![\w$^`(-]\s*)\(([^()]*?(?:&&|[;|<>])[^()]*)\)/,
+    /(?<![\w$^`(-]\s*|[!@?+*])\((?!\()([^()]*?(?:&&|[;|<>])[^()]*)\)/,
     "parentheses make a list; for a subshell write @{$1}",
   ],
+  [/\(\(.*\)\)/, "there is no arithmetic: use test to compare, and expr to calculate"],
+  [/(?<!\S)!\$/, RECALL],
   [/\[\[.*\]\]/, MATCH],
   [/\bfor\s+\w+\s+in\b/, FOR],
   [/\bif\s+(?!not\b)[^\s(]/, IF],
@@ -48,7 +51,7 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   [/"([^"']*\$)"\s*/, "only single quotes quote; write '$1'"],
   [/\\'.*/, "a backslash does not escape; write '' for a quote inside single quotes"],
   [/\\[(){}$^<>|&`].?/, "a backslash does not escape; use single quotes"],
-  [/(?<![$\w])([\w~]+\^+)(?![\w$'(`]).?/, "^ joins words; write '$1'"],
+  [/(?<!\S)([^\s$'^]+\^+)(?![\w$'(`]).?/, "^ joins words; write '$1'"],
   [/[!@?+*]\(.*\)/, "there are no extended patterns; write a list of patterns, or use find"],
   [/[<>|]\[/, "brackets here take descriptors, as in >[2]file, >[2=1] and |[2]"],
   [/[^\s(]\(/, "put a space or ^ before the (, or quote it"],
@@ -70,7 +73,6 @@ export function hintAt(text: string, offset: number): string | undefined {
 }
 
 const DIRECTORIES = "there is no stack of directories: write cd DIR, then cd - to go back, or @{cd DIR; ...}";
-const RECALL = "there is no history expansion: press Up or Ctrl-R, or see history";
 
 /** The words of sh that are no commands here. */
 const COMMANDS: ReadonlyMap<string, string> = new Map(

@@ -77,7 +77,7 @@ function check(node: Node, parent: Node | undefined, context: Context): void {
   const isWord = node.kind === "bare" || node.kind === "concatenation";
   if (!isWord || parent?.kind === "concatenation" || parent?.kind === "variable") return;
   const parts = node.kind === "bare" ? [node] : node.parts;
-  if (!checkQuoting(node, parts, context)) checkWord(node, parts, parent, context);
+  if (!checkQuoting(node, parts, parent, context)) checkWord(node, parts, parent, context);
 }
 
 function checkCommand(command: ast.Simple, context: Context): void {
@@ -120,8 +120,9 @@ const SETTINGS: ReadonlyMap<string, string> = new Map([
 
 function checkAssignment({ name: word, value, command }: ast.Assignment, { text, warn }: Context): void {
   const name = bareText(word) ?? "";
-  const span = { start: word.start, end: value.end };
-  const written = excerpt(text.slice(value.start, value.end));
+  const inQuotes = text[value.start] === '"' ? readShWord(text, value.start) : undefined;
+  const span = { start: word.start, end: Math.max(value.end, inQuotes?.end ?? 0) };
+  const written = excerpt(inQuotes?.spelling ?? text.slice(value.start, value.end));
   const [, stem, suffix] = /^(\w+)(\+|\[.*\])$/.exec(name) ?? [];
   const setting = SETTINGS.get(name);
   const isForProgram = command?.kind === "simple" && bareText(command.words[0]) !== "read";
@@ -178,7 +179,12 @@ function checkHereDocument(here: ast.HereDocument, { warn }: Context): void {
 const ESCAPE = /\\(?:[*?[\]"!~\\=]|$)/;
 
 /** Double quotes and backslashes. True if it warned. */
-function checkQuoting(word: ast.Word, parts: readonly ast.Word[], { text, warn }: Context): boolean {
+function checkQuoting(
+  word: ast.Word,
+  parts: readonly ast.Word[],
+  parent: Node | undefined,
+  { text, warn }: Context,
+): boolean {
   const part = parts.find((each): each is ast.Bare => each.kind === "bare" && /["\\]/.test(each.text));
   if (!part) return false;
   const quoteAt = part.text.search(/(?<!\\)"/);
@@ -193,7 +199,10 @@ function checkQuoting(word: ast.Word, parts: readonly ast.Word[], { text, warn }
   const isLone = /^"(?:\s|$)/.test(text.slice(at, at + 2)) && text.slice(at, end).includes("\n");
   if (end <= at || isLone) return false;
   const fact = opensQuote ? "double quotes are ordinary characters" : "a backslash is an ordinary character";
-  warn({ start, end }, `${fact}; write ${excerpt(spelling)}`);
+  // An unset variable is no word at all, and `test -f` with nothing after it succeeds.
+  const isTested = parent?.kind === "simple" && /^(?:test|\[)$/.test(bareText(parent.words[0]) ?? "");
+  const safer = isTested && /^\$\w+$/.test(spelling) ? `, or $"${spelling.slice(1)} if it may be unset` : "";
+  warn({ start, end }, `${fact}; write ${excerpt(spelling)}${safer}`);
   return true;
 }
 

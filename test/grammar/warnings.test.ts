@@ -9,7 +9,8 @@ const messages = (text) => warningsIn(parse(text).script, text, surroundings).ma
 
 test.each([
   ['mkdir "my dir"', "write 'my dir'"],
-  ['test -f "$f"', "write $f"],
+  ['test -f "$f"', 'write $f, or $"f if it may be unset'],
+  ['x+=" a"', "x=$x^' a'"],
   ['x="a b"', "write 'a b'"],
   ['echo ""', "write ''"],
   ['echo "a $x b"', "write 'a '$x' b'"],

@@ -1,4 +1,5 @@
 /** A session with a shell in front of it: a one-liner, a script or the prompt. */
+import { suspendViewsInUse } from "../process/spawn.ts";
 import { Session, type SessionOptions } from "../session/session.ts";
 import { Shell } from "../shell/shell.ts";
 import { libc } from "../sys/libc.ts";
@@ -44,7 +45,10 @@ export async function runShell(options: Options, recovery?: Recovery): Promise<n
     hasEndedByChoice = wasKilled || !(shell.fatalSignal || hasRecoveredChanges);
     return code;
   } finally {
-    await session.close(hasEndedByChoice ? undefined : "changes");
+    const keep = hasEndedByChoice ? undefined : "changes";
+    const mounts = await suspendViewsInUse();
+    if (mounts.length === 0) await session.close(keep);
+    else await (await import("./lasting/index.ts")).closeAndHandOver(session, keep, mounts);
   }
 }
 

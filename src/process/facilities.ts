@@ -4,8 +4,11 @@ import { closeSync, openSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { MemoryTree } from "../fs/memory/index.ts";
 import { installedAt } from "../fuse/native/location.ts";
+import { View } from "../namespace/view.ts";
+import { hasLandlockScopes } from "../sys/landlock.ts";
 import { isLinux } from "../sys/platform.ts";
-import { diagnoseFuse, Unavailable } from "./diagnosis.ts";
+import { Enclosure } from "./confine/index.ts";
+import { diagnoseConfinement, diagnoseFuse, Unavailable } from "./diagnosis.ts";
 import { HostMounts } from "./mirror/host-mounts.ts";
 import { StagingNamespace } from "./mirror/staging.ts";
 import { mayMount } from "./mirror/user-namespace.ts";
@@ -16,7 +19,7 @@ export interface Facility {
   readonly purpose: string;
   /** Few people need it, so its absence is no failure. */
   readonly optional?: boolean;
-  /** Throws if it does not work; an Obstacle, if the remedy is known. */
+  /** Throws if it does not work; with Unavailable, if the remedy is known. */
   check(): unknown;
 }
 
@@ -31,6 +34,13 @@ export const FACILITIES: readonly Facility[] = [
   { name: "FUSE", purpose: "programs see unions, ramfs, remote trees and --cow", check: checkFuse },
   { name: "host mounts", purpose: "expose, and frg bind outside a shell", check: checkHostMounts },
   { name: "fuse-native", purpose: "expose --fuse native", optional: true, check: checkFuseNative },
+  { name: "confinement", purpose: "confine, rfork m and frg --try", optional: true, check: checkConfinement },
+  {
+    name: "Landlock scopes",
+    purpose: "confined programs that have the network cannot reach abstract sockets",
+    optional: true,
+    check: checkLandlockScopes,
+  },
 ];
 
 async function checkFuse(): Promise<void> {
@@ -38,9 +48,29 @@ async function checkFuse(): Promise<void> {
   const host = await HostMounts.open().catch(() => undefined);
   if (!host) return;
   const staging = await StagingNamespace.open(host, new MemoryTree());
-  const obstacle = await staging.startFuse();
+  const error = await staging.startFuse();
   staging.close();
-  if (obstacle) throw obstacle;
+  if (error) throw error;
+}
+
+/** Takes every step of starting a confined program but the exec. */
+async function checkConfinement(): Promise<void> {
+  const enclosure = await Enclosure.open(new View(), new Map(), { network: false, secrets: [] }, () => {});
+  try {
+    await enclosure.enter().run();
+  } catch (error) {
+    throw diagnoseConfinement(error);
+  } finally {
+    enclosure.release();
+  }
+}
+
+function checkLandlockScopes(): void {
+  if (isLinux && hasLandlockScopes()) return;
+  throw new Unavailable(
+    "the kernel has no Landlock, or an older one",
+    "use Linux 6.12 or later with Landlock on, or confine --no-net",
+  );
 }
 
 function checkDevice(): void {

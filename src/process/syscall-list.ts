@@ -39,6 +39,13 @@ const LAST_DESCRIPTOR = 2 ** 31 - 1;
 /** The runs whose child goes on taking steps for long, kept from the collector. */
 const longRuns = new Set<SyscallRunner>();
 
+/** The failure of a step whose purpose is known. */
+export class StepError extends FsError {
+  constructor(purpose: string, { code, reason }: FsError) {
+    super(code, `cannot ${purpose}: ${reason}`);
+  }
+}
+
 export class SyscallList {
   readonly #steps: Step[] = [];
   /** What the steps are for, by the index of the first. */
@@ -171,7 +178,7 @@ export class SyscallList {
     if (pid > 0) await adopt(pid).exited;
     const failure = new FsError(codeOfErrno(error));
     const purpose = this.#purposes.findLast(([from]) => from <= stepsDone)?.[1];
-    throw purpose ? new FsError(failure.code, `cannot ${purpose}: ${failure.reason}`) : failure;
+    throw purpose ? new StepError(purpose, failure) : failure;
   }
 }
 

@@ -80,6 +80,48 @@ describe("without FUSE", () => {
   });
 });
 
+describe("confinement", () => {
+  const finding = (stdout, wanted) => JSON.parse(stdout).find(({ name }) => name === wanted);
+
+  const withoutPidNamespaces = (argv) => [
+    ...["unshare", "--user", "--map-root-user", "--mount", "sh", "-c"],
+    ...['echo 0 > /proc/sys/user/max_pid_namespaces && exec "$@"', "sh", ...argv],
+  ];
+  const withProcCovered = (argv) =>
+    onAHostWhere("mount --bind /dev/null /proc/version")([
+      "setpriv",
+      "--bounding-set",
+      "-sys_admin",
+      ...argv,
+    ]);
+
+  for (const [lack, within, cause] of [
+    ["PID namespaces", withoutPidNamespaces, /max_pid_namespaces/],
+    ["a whole /proc", withProcCovered, /cannot mount a private \/proc/],
+    ["FUSE", withoutFuse, /FUSE is unavailable/],
+  ]) {
+    test(`is refused without ${lack}, and doctor says why`, async () => {
+      const script = "confine touch made; echo $status >[1=2]; doctor --json";
+      const { stdout, stderr, root } = await run(script, FILES, { within });
+      expect(stderr).toMatch(/^frg: .*touch: cannot be confined: .*\n126\n$/);
+      expect(stderr).toMatch(cause);
+      expect(readdirSync(root)).not.toContain("made");
+      expect(finding(stdout, "confinement")).toMatchObject({
+        works: false,
+        problem: expect.stringMatching(cause),
+      });
+    });
+  }
+
+  test("doctor offers a profile where AppArmor's setting is what forbids user namespaces", async () => {
+    const files = { "kernel/apparmor_restrict_unprivileged_userns": "1\n" };
+    const { stdout } = await run("bind kernel /proc/sys/kernel; confine frg doctor --json", files);
+    expect(finding(stdout, "confinement").remedy).toMatch(
+      /for frg alone.*\(untested\).*profile frg .*\{ userns, \}/,
+    );
+  });
+});
+
 test("root without CAP_SYS_ADMIN gets a view, and does not get the capability", async () => {
   const within = (argv) => ["setpriv", "--bounding-set", "-sys_admin", ...argv];
   const look = "grep ^Cap /proc/self/status";
@@ -98,5 +140,6 @@ for (const user of USERS) {
   user.test(`doctor finds what ${user.name} needs`, async () => {
     const { stdout } = await user.run("doctor");
     expect(stdout).toMatch(/^ok +user namespaces.*\nok +FUSE/);
+    expect(stdout).toMatch(/^ok +confinement/m);
   });
 }

@@ -90,8 +90,9 @@ async function reopenReadOnly(fd: number, stat: Stats, access: number, host: Hos
   calls.call("syscall", SYS_MOUNT_SETATTR, tree, "", AT_EMPTY_PATH, ...mountAttributes(MOUNT_ATTR_RDONLY));
   const [mount] = await calls.runToOpen(tree);
   try {
-    const { dev, ino } = fstatSync(mount);
-    if (dev !== stat.dev || ino !== stat.ino) throw new FsError("ESTALE", "its name now means another file");
+    const { dev, ino, rdev } = fstatSync(mount);
+    const isSame = stat.isFile() ? dev === stat.dev && ino === stat.ino : rdev === stat.rdev;
+    if (!isSame) throw new FsError("ESTALE", "its name now means another file");
     return openSync(`/proc/self/fd/${mount}`, access);
   } finally {
     libc.close(mount);

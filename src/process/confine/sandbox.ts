@@ -15,7 +15,7 @@ import {
 import { SIG_IGN } from "../../sys/signal-set.ts";
 import { type Child, waitFor } from "../child.ts";
 import type { UserNamespace } from "../mirror/user-namespace.ts";
-import { SyscallList } from "../syscall-list.ts";
+import { StepError, SyscallList } from "../syscall-list.ts";
 
 /**
  * The PID, IPC and network namespaces of one confined command, and the init process that holds them.
@@ -64,8 +64,7 @@ export class Sandbox {
       return sandbox;
     } catch (error) {
       await sandbox.kill();
-      const { code, reason } = FsError.from(error);
-      throw new FsError(code, `cannot map the users into a user namespace: ${reason}`);
+      throw new StepError("map the users into a user namespace", FsError.from(error));
     }
   }
 

@@ -31,7 +31,7 @@ describe("rfork", () => {
 
   test("E leaves programs only the path", async () => {
     const { stdout } = await run(
-      "mine=1; @{ rfork E; env | grep -v ^FRG_ | cut -d = -f 1 | sort }; echo $mine",
+      "mine=1; @{ rfork E; env | grep -v FRG_ | cut -d = -f 1 | sort }; echo $mine",
     );
     expect(stdout).toBe("PATH\nPWD\n1\n");
   });

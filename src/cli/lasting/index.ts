@@ -14,6 +14,7 @@ import type { Store } from "../../namespace/place.ts";
 import type { SuspendedMount } from "../../process/mirror/handover.ts";
 import type { Session, SessionOptions } from "../../session/session.ts";
 import { createMemoryFile } from "../../sys/files.ts";
+import { ownCommand } from "../start-daemon.ts";
 import { saveRamfs } from "./ramfs-image.ts";
 import { writeRecord } from "./records.ts";
 import { type SavedView, ViewSaver } from "./views.ts";
@@ -93,7 +94,7 @@ async function writeHandover(handover: Handover, ramfs: readonly Store[]): Promi
 }
 
 async function startSuccessor(input: number, mounts: readonly SuspendedMount[]): Promise<void> {
-  const successor = Bun.spawn([process.execPath, "--lasting-view"], {
+  const successor = Bun.spawn([...ownCommand(), "--lasting-view"], {
     cwd: "/",
     detached: true,
     stdio: [input, "pipe", "ignore", ...mounts.map(({ device }) => device)],

@@ -39,6 +39,7 @@ let found = new Map<string, Promise<string[]>>();
 /** Their canonical paths, sorted. Each socket is looked for only once. */
 export async function liveSocketPaths(): Promise<string[]> {
   const earlier = found;
+  recentDirectories = undefined;
   const sockets = boundSockets().filter((socket) => !isAbstract(socket));
   found = new Map(sockets.map(({ inode, name }) => [inode, earlier.get(inode) ?? locate(name)]));
   return [...new Set((await Promise.all(found.values())).flat())].sort();
@@ -49,6 +50,7 @@ export async function liveSocketPaths(): Promise<string[]> {
  * socket of that directory, since servers such as ssh bind one name and then rename it.
  */
 export async function possibleSocketPaths(): Promise<string[]> {
+  recentDirectories = undefined;
   const names = new Set(boundSockets().flatMap((socket) => (isAbstract(socket) ? [] : [socket.name])));
   const lookFor = async (name: string): Promise<string[]> => {
     const paths = await locate(name);
@@ -78,8 +80,11 @@ async function socketsBeside(path: string): Promise<string[]> {
 const candidates = (name: string): string[] =>
   (name.startsWith("/") ? ["/"] : currentDirectories()).map((directory) => absolute(directory, name));
 
-/** Of every process that we may look at. */
+let recentDirectories: string[] | undefined;
+
+/** Of every process that we may look at. One reading serves all the sockets of a search. */
 function currentDirectories(): string[] {
+  if (recentDirectories) return recentDirectories;
   const directories = new Set<string>();
   for (const pid of readdirSync("/proc").filter((name) => /^\d/.test(name))) {
     try {
@@ -88,5 +93,6 @@ function currentDirectories(): string[] {
       // It has ended, or is another user's.
     }
   }
-  return [...directories];
+  recentDirectories = [...directories];
+  return recentDirectories;
 }

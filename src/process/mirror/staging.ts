@@ -83,10 +83,13 @@ export class StagingNamespace {
   /** The kernel takes the device only if it was opened inside the user namespace that mounts it. */
   async #startFuse(): Promise<void> {
     const opener = this.#host.calls();
-    const [device] = await opener.runToOpen(opener.open("/dev/fuse", constants.O_RDWR));
+    // The driver loads while the child works.
+    const [[device], { FUSE_TYPE, mountOptions }, { serveFuse }] = await Promise.all([
+      opener.runToOpen(opener.open("/dev/fuse", constants.O_RDWR)),
+      import("../../fuse/mount.ts"),
+      import("../../fuse/kernel/server.ts"),
+    ]);
     try {
-      const { FUSE_TYPE, mountOptions } = await import("../../fuse/mount.ts");
-      const { serveFuse } = await import("../../fuse/kernel/server.ts");
       const singleUser = this.#host.user !== undefined;
       const kernelChecksPermissions = !singleUser || (await this.hooks.modesTellAll());
       const options = mountOptions(device, { shared: !singleUser });

@@ -1,0 +1,103 @@
+/** A program that outlives its shell keeps the view. */
+import { describe, expect } from "bun:test";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { eventually } from "../support/frg.ts";
+import { USERS } from "./users.ts";
+
+const FILES = { "a/x": "ax\n", "b/f": "bf\n", "t/real": "real\n", "u/": "" };
+
+const successors = (home) =>
+  readdirSync("/proc").filter((pid) => {
+    try {
+      const [commandLine, environment] = ["cmdline", "environ"].map((name) =>
+        readFileSync(`/proc/${pid}/${name}`, "latin1"),
+      );
+      return commandLine.includes("--lasting-view") && environment.includes(`HOME=${home}\0`);
+    } catch {
+      return false;
+    }
+  });
+
+for (const { name, test, run } of USERS) {
+  /** Leaves a daemon that runs `early` while frg is there and `late` once it has gone, and gives what it printed. */
+  async function outliving(script, late, early = ":") {
+    const daemon = `u=$PWD/u; echo $HOME > $u/home; ${early}
+      { until test -e $u/go; do sleep 0.02; done; ${late}; : > $u/done; } > $u/out 2>&1 &`;
+    const result = await run(script.replace("DAEMON", "sh -c $1"), FILES, { args: [daemon] });
+    const { root } = result;
+    const home = readFileSync(`${root}/u/home`, "utf8").trim();
+    const serving = successors(home);
+    const sessions = readdirSync(`${home}/run`);
+    writeFileSync(`${root}/u/go`, "");
+    await eventually(() => existsSync(`${root}/u/done`) && successors(home).length === 0);
+    return { ...result, home, serving, sessions, output: readFileSync(`${root}/u/out`, "utf8") };
+  }
+
+  describe(`as ${name}, a program that outlives the shell`, () => {
+    test("keeps a directory that stands in for the host's, and nothing is left once it ends", async () => {
+      const result = await outliving("bind -c a new; DAEMON; exit 3", "cat $PWD/b/f $PWD/new/x; echo > made");
+      expect(result).toMatchObject({ output: "bf\nax\n", stderr: "", code: 3, sessions: [] });
+      expect(result.serving).toHaveLength(1);
+      expect(existsSync(`${result.root}/made`)).toBe(true);
+    });
+
+    test("needs no process if all its binds are plain", async () => {
+      expect(await outliving("bind a t; DAEMON", "cat t/x")).toMatchObject({ output: "ax\n", serving: [] });
+    });
+
+    test("keeps its directory and its open files in a union, and what is hidden stays so", async () => {
+      const early = "cd t; exec 3< x 4> log; echo before >&4";
+      const result = await outliving(
+        "bind -a a t; hide t/real; DAEMON",
+        "cat <&3; echo after >&4; ls",
+        early,
+      );
+      expect(result.output).toBe("ax\nlog\nx\n");
+      expect(readFileSync(`${result.root}/t/log`, "utf8")).toBe("before\nafter\n");
+    });
+
+    test("keeps what is in a ramfs", async () => {
+      const early =
+        "cd t; mkdir d; echo one > d/f; ln d/f g; ln -s d/f l; truncate -s 1M hole; touch -d @9 g; chmod 100 d";
+      const result = await outliving(
+        "ramfs t; DAEMON",
+        "echo two >> g; cat l; stat -c '%a' d; stat -c %s hole",
+        early,
+      );
+      expect(result.output).toBe("one\ntwo\n100\n1048576\n");
+      expect(readdirSync(`${result.root}/t`)).toEqual(["real"]);
+    });
+
+    test("keeps the view of a subshell that has ended", async () => {
+      const result = await outliving("ramfs b; echo m > b/m; @{ bind -a a t; DAEMON }", "cat b/m t/x");
+      expect(result.output).toBe("m\nax\n");
+    });
+
+    test("keeps a scratch layer, whose changes go when it does, as the user was told", async () => {
+      const result = await outliving(
+        "bind --cow t t; echo held > t/real; DAEMON",
+        "echo more >> t/real; cat t/real; frg changes",
+      );
+      expect(result.output).toMatch(/^held\nmore\n.*real\n$/);
+      expect(result.stderr).toMatch(/programs still use 1 uncommitted change .* to be dropped/);
+      expect(readFileSync(`${result.root}/t/real`, "utf8")).toBe("real\n");
+      expect(readdirSync(`${result.home}/.local/state/frg/sessions`)).toEqual([]);
+    });
+
+    test("leaves its later changes to be recovered, since nobody was told of them", async () => {
+      const result = await outliving("bind --cow t t; DAEMON", "echo late > t/real");
+      expect(result).toMatchObject({ output: "", stderr: "" });
+      const [id] = readdirSync(`${result.home}/.local/state/frg/sessions`);
+      const script = `HOME=${result.home} FRG_RUNTIME_DIR=${result.home}/run frg session --recover ${id} -c commit`;
+      await run(script);
+      expect(readFileSync(`${result.root}/t/real`, "utf8")).toBe("late\n");
+    });
+
+    test("loses a view that cannot be built again, and cannot reach what it covered", async () => {
+      const result = await outliving("bind -b a t; host mv a gone; DAEMON", "touch t/new || echo refused");
+      expect(result.stderr).toContain("lose the view");
+      expect(result.output).toEndWith("refused\n");
+      expect(readdirSync(`${result.root}/t`)).toEqual(["real"]);
+    });
+  });
+}

@@ -26,7 +26,7 @@ const MOST_ADDITIONS_HERE = 50;
 /** A longer name pushes its own details out of line, rather than all of them. */
 const WIDEST_NAME = 44;
 
-/** With `unfolded`, `node` lists its entries even if it is all new. */
+/** With `unfolded`, `node` lists its entries however many they are, and even if it is all new. */
 export function summaryOf(node: ChangeNode, cwd: string, { unfolded = false } = {}): SummaryLine[] {
   const own = node.change || node.conflict ? [lineOf(node)] : [];
   if (node.isWhole && !unfolded) return [...own, ...node.children.flatMap(flaggedLines)];
@@ -37,7 +37,7 @@ export function summaryOf(node: ChangeNode, cwd: string, { unfolded = false } = 
   const unflagged = [...foldable]
     .flatMap((child) => lines.get(child) ?? [])
     .filter((line) => !isFlagged(line));
-  if (unflagged.length <= (isWithin(node.path, cwd) ? MOST_ADDITIONS_HERE : MOST_ADDITIONS))
+  if (unfolded || unflagged.length <= (isWithin(node.path, cwd) ? MOST_ADDITIONS_HERE : MOST_ADDITIONS))
     return [...own, ...[...lines.values()].flat()];
 
   const totals = [...foldable].reduce((sum, child) => sum.add(child.totals), new Totals());

@@ -97,9 +97,7 @@ export async function previewOf(node: ChangeNode, review: Review, theme: Theme):
   ];
   const title = theme.path(path);
   if (node.isDirectory) {
-    const inside = summaryOf(node, path, { unfolded: true }).filter(
-      (line) => line.path !== path || line.suffix === "/*",
-    );
+    const inside = summaryOf(node, path, { unfolded: true }).filter((line) => line.path !== path);
     const lines = formatSummary(inside.slice(0, MOST_LINES), path, paint);
     const summary = node.isWhole ? describeContents(totals, 1) : describeStatuses(totals);
     return { title, summary, lines: [...notes, ...lines] };

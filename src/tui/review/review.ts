@@ -4,6 +4,7 @@
  * The first frame needs only the changes' names, which are in memory. Sizes, modes and conflicts
  * take a look at each file, so they are filled in afterwards, and only the rows that show are drawn.
  */
+import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError } from "../../fs/error.ts";
 import { ChangeTree, describeTotals } from "../../shell/review/change-tree.ts";
 import type { Review, ScreenOptions } from "../../shell/review/screen.ts";
@@ -96,7 +97,7 @@ class ReviewScreen {
     this.#redraw = cleanups.use(new Redraw(() => this.#askForPreview(), draw));
     for (;;) {
       this.#redraw.now();
-      const key = await Promise.race([this.#emptied.promise, this.#terminal.readKey()]);
+      const key = await unlessInterrupted(Promise.race([this.#emptied.promise, this.#terminal.readKey()]));
       if (!(await this.commands.admits(key))) continue;
       if (this.#outline.rows.length === 0 || !this.#press(key)) return;
     }

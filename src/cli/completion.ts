@@ -37,11 +37,14 @@ function bash(): string {
 ${subcommands()
   .map((command) => arm(command.name, command, words[operandsOf(command)]))
   .join("\n")}
-${arm("--try", MAIN, '$(compgen -c -- "$current")')}
+${arm("--try", MAIN, '$(compgen -c -- "$current" | sort -u)')}
 ${arm("*", MAIN, names.join(" "))}
   esac
   case $previous in -s|--session) words="${words.sessions}" ;; --draft) words="$(${DRAFT_NAMES})" ;; --with|--hide|--write) words= ;; esac
-  case $command,$previous in --try,-*) ;; --try,*) words= ;; esac
+  case $command,\${COMP_WORDS[COMP_CWORD - 2]},$previous in
+    --try,*,-*|--try,--draft,*|--try,--with,*|--try,--hide,*|--try,--write,*) ;;
+    --try,*) words= ;;
+  esac
   case $current in -*) words=$flags ;; esac
   COMPREPLY=($(compgen -W "$words" -- "$current"))
 }

@@ -1,4 +1,8 @@
-/** The entry point: reads the command line, and loads only what its mode needs. */
+/**
+ * The entry point. It reads the command line and picks a mode: a shell, a subcommand, `--try`, or
+ * one of the processes that frg starts for itself. Each mode is imported only once it is picked,
+ * because every module that loads here is paid for by every one-liner.
+ */
 import { existsSync } from "node:fs";
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";

@@ -7,7 +7,7 @@ import { wordsOf } from "../namespace/step.ts";
 import type { Counters } from "../ninep/counters.ts";
 import { readJson, withControl } from "../session/control/client.ts";
 import type { Info } from "../session/control/files.ts";
-import { jsonText, type MountDescription } from "../session/description.ts";
+import { jsonText, type MountDescription, type NamespaceDescription } from "../session/description.ts";
 import { clearHost, endSession } from "../session/registry/kill.ts";
 import { findSession, findSessions, type SessionEntry, stateOf } from "../session/registry/registry.ts";
 import type { Arguments } from "../shell/framework/arguments.ts";
@@ -92,11 +92,10 @@ async function purge(force: boolean): Promise<number> {
   return failures.length > 0 ? 1 : 0;
 }
 
-interface Details {
+interface Details extends Partial<NamespaceDescription> {
   readonly cwd: string;
   readonly commands: readonly string[];
-  /** The rest is known only while the session runs. */
-  readonly mounts?: readonly MountDescription[];
+  /** These, and the namespace's description, are known only while the session runs. */
   readonly stats?: Counters;
   readonly log?: readonly string[];
 }
@@ -109,13 +108,14 @@ function detailsOf(found: SessionEntry): Promise<Details> | Details {
       fromBytes(await readFile(control, path))
         .split("\n")
         .slice(0, -1);
-    const { cwd, mounts } = await readJson<Info>(control, "/info");
+    const { cwd, mounts, hidden } = await readJson<Info>(control, "/info");
     const stats = await readJson<Counters>(control, "/stats");
     // The connection that asks is not a client worth counting.
     return {
       cwd,
       commands: await lines("/ns"),
       mounts,
+      hidden,
       stats: { ...stats, clients: stats.clients - 1 },
       log: await lines("/log"),
     };
@@ -144,8 +144,8 @@ async function show(found: SessionEntry, json: boolean): Promise<void> {
   );
 }
 
-const mountLines = ({ target, layers, hidden }: MountDescription): string[] => [
-  hidden === undefined ? target : `${target}  (${hidden === true ? "hidden" : `hides ${hidden}`})`,
+const mountLines = ({ target, layers }: MountDescription): string[] => [
+  target,
   ...layers.map(({ source, name, create, readOnly, recursive, cow, draft, changes, down }, index) => {
     const marks = [
       name,

@@ -1,5 +1,6 @@
 /** A session's namespace in words and as JSON: what `ns` and the control files show. */
 import { quoteAll } from "../../grammar/quote.ts";
+import type { Rule } from "../namespace/mask.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import { creatingLayer, type Layer } from "../namespace/place.ts";
 import { commandsToRebuild } from "../namespace/rebuild.ts";
@@ -26,21 +27,24 @@ export interface MountDescription {
   readonly target: string;
   /** In search order. */
   readonly layers: readonly LayerDescription[];
-  /** In the entry for a `hide`, which has no layers: true, or the pattern of `--name`. */
-  readonly hidden?: true | string;
 }
 
-export const describeMounts = (namespace: Namespace): MountDescription[] => [
-  ...namespace.mounts().map(({ path, layers }) => {
+export interface NamespaceDescription {
+  readonly mounts: readonly MountDescription[];
+  /** Absent if nothing is. */
+  readonly hidden?: readonly Rule[] | undefined;
+}
+
+export const describeMounts = (namespace: Namespace): MountDescription[] =>
+  namespace.mounts().map(({ path, layers }) => {
     const creating = creatingLayer(layers);
     return { target: path, layers: layers.map((layer) => describeLayer(layer, layer === creating)) };
-  }),
-  ...namespace.hidings.map(({ path, pattern }) => ({
-    target: path,
-    layers: [],
-    hidden: pattern ?? (true as const),
-  })),
-];
+  });
+
+export function describeNamespace(namespace: Namespace): NamespaceDescription {
+  const hidden = namespace.hidings.map(({ path, pattern }) => ({ path, pattern }));
+  return { mounts: describeMounts(namespace), hidden: hidden.length > 0 ? hidden : undefined };
+}
 
 function describeLayer(layer: Layer, create: boolean): LayerDescription {
   const { verb: kind, source, name = null, recursive, cow, draft } = layer.binding;

@@ -101,7 +101,7 @@ export class Session {
   open(): Promise<string> {
     this.#opening ??= uninterruptibly(async () => {
       const directory = await this.#claim(RUNTIME);
-      const { serveSession } = await import("./control/server.ts");
+      const { serveSession } = await import("./control/socket.ts");
       this.onClose(await serveSession(this, this.#socket, this.verbose ? this.options.warn : undefined));
       await this.recorder.add(new StateFile(directory.path, false));
       return this.#socket;
@@ -152,7 +152,9 @@ export class Session {
       ({ Drafts }) =>
         new Drafts({
           holder: () =>
-            this.#opening ? `${session} (${holder}); to act there, add -s ${id.slice(0, 8)}` : holder,
+            this.#opening || options.background
+              ? `${session} (${holder}); to act there, add -s ${id.slice(0, 8)}`
+              : holder,
           remotes,
           changed: () => this.#statusChanged(),
           warn: options.warn,

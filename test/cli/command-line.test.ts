@@ -89,9 +89,9 @@ test("bash completes commands and their flags", async () => {
   const { stdout } = await output([
     "bash",
     "-c",
-    `${script}; try frg unm; try frg bind --re; try frg completion z`,
+    `${script}; try frg unm; try frg bind --re; try frg completion z; try frg --try --no; try frg --try --draft d mkfif`,
   ]);
-  expect(stdout).toBe("unmount\n--recursive --read-only\nzsh\n");
+  expect(stdout).toBe("unmount\n--recursive --read-only\nzsh\n--no-net\nmkfifo\n");
 });
 
 testUnless(missingPrograms("fish"))("fish completes flags with their descriptions", async () => {
@@ -100,9 +100,10 @@ testUnless(missingPrograms("fish"))("fish completes flags with their description
     "fish",
     "--no-config",
     "-c",
-    `source ${file}; complete -C 'frg bind --co'`,
+    `source ${file}; complete -C 'frg bind --co'; complete -C 'frg --try mkfif'`,
   ]);
   expect(stdout).toContain("--cow\tkeep changes in a scratch layer until commit\n");
+  expect(stdout).toContain("mkfifo");
 });
 
 testUnless(missingPrograms("zsh"))("zsh completes commands and their flags", async () => {
@@ -112,6 +113,8 @@ testUnless(missingPrograms("zsh"))("zsh completes commands and their flags", asy
   await zsh.sees("ready>");
   zsh.type("frg unmo\t--al\t");
   await zsh.sees("frg unmount --all");
+  zsh.type("\x15frg --try --no-\tmkfif\t");
+  await zsh.sees("frg --try --no-net mkfifo");
 });
 
 testUnless(missingPrograms("man"))("the manual page formats without a warning", async () => {

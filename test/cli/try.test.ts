@@ -266,6 +266,15 @@ describe("on a terminal", () => {
     expect(read("project/a")).toBe("old\n");
   });
 
+  withFuse("closing the terminal during the review keeps the draft", async () => {
+    const { onTerminal, run } = setUp();
+    const screen = onTerminal("--try", "--draft", "d", "sh", "-c", "echo new >a");
+    await screen.sees("commit all");
+    screen.child.terminal.close();
+    await screen.child.exited;
+    expect(await run("changes", "--draft", "d")).toEqual(ok("M a\n"));
+  });
+
   withFuse("Ctrl-C keeps the draft", async () => {
     const { onTerminal, drafts } = setUp();
     const screen = onTerminal(

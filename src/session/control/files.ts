@@ -4,7 +4,7 @@ import { atMost } from "../../fs/async/race.ts";
 import { fromBytes } from "../../fs/bytes.ts";
 import { SyntheticTree } from "../../fs/synthetic/index.ts";
 import type { Tree } from "../../fs/tree.ts";
-import { commandsOf, describeMounts, jsonText, type MountDescription } from "../description.ts";
+import { commandsOf, describeNamespace, jsonText, type NamespaceDescription } from "../description.ts";
 import type { Identity } from "../state/format.ts";
 import type { ControlledSession } from "./controlled.ts";
 import { Run } from "./run.ts";
@@ -19,16 +19,27 @@ const READ_WRITE = 0o600;
 /** How long a session that is ending waits for its clients to take their last answers. */
 const LAST_REPLY_MS = 500;
 
-export interface Info extends Pick<Identity, "id" | "pid" | "root" | "created" | "socket" | "background"> {
+export interface Info
+  extends NamespaceDescription,
+    Pick<Identity, "id" | "pid" | "root" | "created" | "socket" | "background"> {
   readonly cwd: string;
-  readonly mounts: readonly MountDescription[];
   readonly uncommitted: number;
 }
 
 function infoOf({ identity, directory, view, cowStores }: ControlledSession): Info {
   const { id, pid, root, created, socket, background } = identity;
-  const mounts = describeMounts(view.current);
-  return { id, pid, root, created, socket, background, cwd: directory, mounts, uncommitted: cowStores.count };
+  const namespace = describeNamespace(view.current);
+  return {
+    id,
+    pid,
+    root,
+    created,
+    socket,
+    background,
+    cwd: directory,
+    ...namespace,
+    uncommitted: cowStores.count,
+  };
 }
 
 export function controlTree(

@@ -1,11 +1,10 @@
-import { makeDirectoriesDurably } from "../../fs/durability.ts";
 import { about } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { makeDirectories } from "../../fs/io/files.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import { child } from "../../fs/path.ts";
 import type { Handle } from "../../fs/tree.ts";
-import { DURABLE, makePrivate, removeDirectory } from "./directories.ts";
+import { makePrivate, removeDirectory } from "./directories.ts";
 import { lock } from "./lock.ts";
 
 /** A session's own directory, locked while the session lives. */
@@ -21,10 +20,7 @@ export class SessionDirectory {
   /** Makes the directory of session `id` in `parent`, or takes over a dead session's. */
   static async claim(parent: string, id: string): Promise<SessionDirectory> {
     const path = child(await makePrivate(parent), id);
-    await about(
-      path,
-      (parent === DURABLE ? makeDirectoriesDurably : makeDirectories)(host, path, PRIVATE_DIRECTORY),
-    );
+    await about(path, makeDirectories(host, path, PRIVATE_DIRECTORY));
     return new SessionDirectory(path, await about(path, lock(path)));
   }
 

@@ -1,11 +1,11 @@
 /** Keeps one state file up to date, at a cost for each record that does not depend on their number. */
 
-import { renameDurably, syncHandle } from "../../fs/durability.ts";
-import { about } from "../../fs/error.ts";
+import { renameDurably, syncFiles } from "../../fs/durability.ts";
+import { about, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { openOrCreate, writeAll } from "../../fs/io/files.ts";
 import { PRIVATE_FILE } from "../../fs/mode.ts";
-import { child } from "../../fs/path.ts";
+import { child, parentOf } from "../../fs/path.ts";
 import type { Handle } from "../../fs/tree.ts";
 import { STATE_FILE } from "./format.ts";
 
@@ -16,6 +16,8 @@ export class StateFile {
   readonly #path: string;
   readonly #isDurable: boolean;
   #file: Handle | undefined;
+  /** Those that hold the names of the file and its directory. The first record syncs them, in one wait. */
+  #unsyncedDirectories: readonly string[];
   #size = 0;
   #sizeBeforeAppend = 0;
   #rewriteAt = 0;
@@ -24,6 +26,7 @@ export class StateFile {
   constructor(directory: string, isDurable: boolean) {
     this.#path = child(directory, STATE_FILE);
     this.#isDurable = isDurable;
+    this.#unsyncedDirectories = [directory, parentOf(directory)];
   }
 
   /** Replaces the whole file atomically. */
@@ -35,9 +38,10 @@ export class StateFile {
     );
     try {
       await about(temporary, writeAll(file, Buffer.from(text), 0));
+      const replaces = this.#isDurable && (await host.stat(this.#path).catch(ignoreMissing));
       await about(
         this.#path,
-        this.#isDurable ? renameDurably(host, temporary, this.#path) : host.rename(temporary, this.#path),
+        replaces ? renameDurably(host, temporary, this.#path) : host.rename(temporary, this.#path),
       );
     } catch (error) {
       await file.close();
@@ -72,6 +76,8 @@ export class StateFile {
   }
 
   async #sync(): Promise<void> {
-    if (this.#file && this.#isDurable) await about(this.#path, syncHandle(this.#file));
+    if (!this.#file || !this.#isDurable) return;
+    await about(this.#path, syncFiles(host, [this.#path, ...this.#unsyncedDirectories]));
+    this.#unsyncedDirectories = [];
   }
 }

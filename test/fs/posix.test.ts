@@ -1,4 +1,4 @@
-import { expect } from "bun:test";
+import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { onBehalfOf } from "../../src/fs/async/caller.ts";
 import { host } from "../../src/fs/host/index.ts";
@@ -54,3 +54,49 @@ testUnless(missingRoot())(
     );
   },
 );
+
+test("a file in memory has the bytes and the holes that a model of blocks predicts", async () => {
+  const BLOCK = 4096;
+  const offset = fc
+    .tuple(fc.nat(40), fc.constantFrom(0, 0, 1, BLOCK - 1))
+    .map(([block, rest]) => block * BLOCK + rest);
+  const step = fc.tuple(
+    fc.constantFrom("write", "truncate", "allocate", "punch-hole", "zero"),
+    offset,
+    offset.filter(Boolean),
+  );
+  const agrees = async (steps) => {
+    const file = await new MemoryTree().create("/f", 0o644, { read: true, write: true });
+    const bytes = Buffer.alloc(90 * BLOCK);
+    const blocks = Array(90).fill("free");
+    let size = 0;
+    for (const [verb, start, length] of steps) {
+      const end = verb === "truncate" ? bytes.length : start + length;
+      if (verb === "write") await file.write(Buffer.alloc(length, 7), start);
+      else if (verb === "truncate") await file.setattr({ size: start });
+      else await file.allocate(start, length, verb === "allocate" ? {} : { clear: verb });
+      if (verb !== "allocate") bytes.fill(verb === "write" ? 7 : 0, start, end);
+      const frees = verb === "truncate" ? start <= size : verb === "punch-hole" || verb === "zero";
+      if (frees) blocks.fill("free", Math.ceil(start / BLOCK), Math.floor(end / BLOCK));
+      if (verb === "truncate") size = start;
+      else if (verb !== "punch-hole") {
+        size = Math.max(size, end);
+        for (let at = Math.floor(start / BLOCK); at < end / BLOCK; at++) {
+          if (verb === "write" || blocks[at] === "free") blocks[at] = verb === "write" ? "data" : "empty";
+        }
+      }
+    }
+    const into = Buffer.alloc(bytes.length, 1);
+    expect(into.subarray(0, await file.read(into, 0)).equals(bytes.subarray(0, size))).toBe(true);
+    expect((await file.stat()).blocks).toBe(8 * blocks.filter((state) => state !== "free").length);
+    for (let at = 0; at < size; at += BLOCK) {
+      const next = (isData) =>
+        blocks.findIndex((state, index) => index * BLOCK >= at && (state === "data") === isData) * BLOCK;
+      expect(await file.seek(at, "hole")).toBe(Math.min(next(false), size));
+      expect(await file.seek(at, "data").catch(({ code }) => code)).toBe(
+        next(true) >= 0 ? next(true) : "ENXIO",
+      );
+    }
+  };
+  await fc.assert(fc.asyncProperty(fc.array(step, { maxLength: 8 }), agrees), settings(100));
+});

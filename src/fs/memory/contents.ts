@@ -2,7 +2,37 @@ import { totalmem } from "node:os";
 import { FsError } from "../error.ts";
 import type { Allocation } from "../tree.ts";
 
-const PAGE = 64 * 1024;
+export const BLOCK_SIZE = 4096;
+const BLOCKS_IN_PAGE = 16;
+const PAGE = BLOCKS_IN_PAGE * BLOCK_SIZE;
+const NOTHING = new Uint8Array(0);
+
+/** Bytes are stored by the page, but space and holes are told by the block, as on a disk. */
+interface Page {
+  /** What lies past its end is zero. */
+  readonly bytes: Uint8Array;
+  /** A bit for each block that has space, and for each of those that has been written. */
+  readonly allocated: number;
+  readonly written: number;
+}
+
+const HOLE: Page = { bytes: NOTHING, allocated: 0, written: 0 };
+
+/** The bits of the blocks from `first` up to `end`. */
+const bitsOf = (first: number, end: number): number => (end > first ? (1 << end) - (1 << first) : 0);
+const blocksTouched = (from: number, to: number): number =>
+  bitsOf(Math.floor(from / BLOCK_SIZE), Math.ceil(to / BLOCK_SIZE));
+const blocksWithin = (from: number, to: number): number =>
+  bitsOf(Math.ceil(from / BLOCK_SIZE), Math.floor(to / BLOCK_SIZE));
+
+function countBits(bits: number): number {
+  let count = 0;
+  for (let rest = bits; rest !== 0; rest &= rest - 1) count++;
+  return count;
+}
+
+const costOf = ({ bytes, allocated }: Page): number =>
+  Math.max(bytes.length, countBits(allocated) * BLOCK_SIZE);
 
 /** As for tmpfs, all memory trees together may fill half of the machine's memory. */
 export const quota = { limit: totalmem() / 2, used: 0 };
@@ -15,23 +45,21 @@ const reclaim = new FinalizationRegistry<{ bytes: number }>((held) => {
 /** A file's bytes, in pages, so that growing never copies much and a hole costs nothing. */
 export class Contents {
   size = 0;
-  readonly #pages = new Map<number, Uint8Array>();
+  /** How many blocks have space. */
+  blocks = 0;
+  readonly #pages = new Map<number, Page>();
   readonly #held = { bytes: 0 };
 
   constructor() {
     reclaim.register(this, this.#held);
   }
 
-  get allocated(): number {
-    return this.#held.bytes;
-  }
-
   read(into: Uint8Array, offset: number): number {
     const count = Math.max(0, Math.min(into.length, this.size - offset));
     for (const { index, within, done, length } of spans(offset, count)) {
-      const stored = this.#pages.get(index)?.subarray(within, within + length);
-      if (stored) into.set(stored, done);
-      into.fill(0, done + (stored?.length ?? 0), done + length);
+      const stored = this.#page(index).bytes.subarray(within, within + length);
+      into.set(stored, done);
+      into.fill(0, done + stored.length, done + length);
     }
     return count;
   }
@@ -39,76 +67,90 @@ export class Contents {
   write(data: Uint8Array, offset: number): void {
     checkSize(offset + data.length);
     for (const { index, within, done, length } of spans(offset, data.length)) {
-      this.#page(index, within + length).set(data.subarray(done, done + length), within);
+      const page = this.#page(index);
+      const bytes = grown(page.bytes, index > 0 ? PAGE : within + length);
+      const touched = blocksTouched(within, within + length);
+      this.#store(index, { bytes, allocated: page.allocated | touched, written: page.written | touched });
+      bytes.set(data.subarray(done, done + length), within);
       this.size = Math.max(this.size, offset + done + length);
     }
   }
 
   resize(size: number): void {
-    if (checkSize(size) <= this.size) this.#clear(size, Infinity);
+    if (checkSize(size) <= this.size) this.#punch(size, Infinity);
     this.size = size;
   }
 
   allocate(offset: number, length: number, { clear, keepSize }: Allocation): void {
     if (offset < 0 || length <= 0) throw new FsError("EINVAL");
     const end = checkSize(offset + length);
-    if (clear === "punch-hole") {
-      this.#clear(offset, end);
-      return;
-    }
-    // Refused beforehand, so that a failure neither takes all the room nor clears anything.
-    if (length - this.allocated > quota.limit - quota.used) throw new FsError("ENOSPC");
+    // Refused beforehand, so that a hopeless request neither takes all the room nor clears anything.
+    if (clear !== "punch-hole" && length - this.#held.bytes > quota.limit - quota.used)
+      throw new FsError("ENOSPC");
+    if (clear) this.#punch(offset, end);
+    if (clear === "punch-hole") return;
     for (const span of spans(offset, length)) {
-      const page = this.#page(span.index, span.within + span.length);
-      if (clear) page.fill(0, span.within, span.within + span.length);
+      const page = this.#page(span.index);
+      this.#store(span.index, {
+        ...page,
+        allocated: page.allocated | blocksTouched(span.within, span.within + span.length),
+      });
     }
     if (!keepSize) this.size = Math.max(this.size, end);
   }
 
-  /** A hole is a page that is absent. The end of the file counts as one. */
+  /** A block that has never been written is a hole, and so is the end of the file. */
   seek(offset: number, to: "data" | "hole"): number {
     if (offset < 0 || offset >= this.size) throw new FsError("ENXIO");
-    let index = Math.floor(offset / PAGE);
-    if (to === "hole") {
-      while (this.#pages.has(index)) index++;
-      return Math.min(this.size, Math.max(offset, index * PAGE));
+    for (let at = offset; at < this.size; at += BLOCK_SIZE - (at % BLOCK_SIZE)) {
+      if (to === "data" && !this.#pages.has(Math.floor(at / PAGE))) at = this.#nextPageAfter(at);
+      if (at >= this.size) break;
+      const isData = this.#page(Math.floor(at / PAGE)).written & blocksTouched(at % PAGE, (at % PAGE) + 1);
+      if (to === (isData ? "data" : "hole")) return at;
     }
-    if (this.#pages.has(index)) return offset;
-    const next = this.#pages
+    if (to === "data") throw new FsError("ENXIO");
+    return this.size;
+  }
+
+  #nextPageAfter(offset: number): number {
+    return this.#pages
       .keys()
-      .reduce((least, each) => (each > index ? Math.min(least, each) : least), Infinity);
-    if (next * PAGE >= this.size) throw new FsError("ENXIO");
-    return next * PAGE;
+      .reduce((least, index) => (index * PAGE > offset ? Math.min(least, index * PAGE) : least), Infinity);
   }
 
-  /** Zeroes a range, and frees the pages that lie wholly within it. */
-  #clear(start: number, end: number): void {
-    for (const [index, page] of this.#pages) {
-      const [from, to] = [start - index * PAGE, end - index * PAGE];
-      if (from <= 0 && to >= page.length) {
-        this.#pages.delete(index);
-        this.#charge(-page.length);
-      } else if (to > 0) page.fill(0, Math.max(from, 0), to);
+  /** Zeroes a range, and frees the blocks that lie wholly within it. */
+  #punch(start: number, end: number): void {
+    for (const [index, { bytes, allocated, written }] of this.#pages) {
+      const [from, to] = [Math.max(start - index * PAGE, 0), Math.min(end - index * PAGE, PAGE)];
+      if (from >= to) continue;
+      const kept = ~blocksWithin(from, to);
+      const left = written & kept ? bytes.fill(0, from, to) : NOTHING;
+      this.#store(index, { bytes: left, allocated: allocated & kept, written: written & kept });
     }
   }
 
-  /** The page at `index`, at least `length` long. A small file's only page grows by doubling. */
-  #page(index: number, length: number): Uint8Array {
-    const old = this.#pages.get(index);
-    if (old && old.length >= length) return old;
-    const wanted = index > 0 ? PAGE : Math.min(PAGE, Math.max(length, 2 * (old?.length ?? 0)));
-    this.#charge(wanted - (old?.length ?? 0));
-    const page = new Uint8Array(wanted);
-    if (old) page.set(old);
-    this.#pages.set(index, page);
-    return page;
+  #page(index: number): Page {
+    return this.#pages.get(index) ?? HOLE;
   }
 
-  #charge(bytes: number): void {
-    if (bytes > 0 && quota.used + bytes > quota.limit) throw new FsError("ENOSPC");
-    quota.used += bytes;
-    this.#held.bytes += bytes;
+  #store(index: number, page: Page): void {
+    const old = this.#page(index);
+    const cost = costOf(page) - costOf(old);
+    if (cost > 0 && quota.used + cost > quota.limit) throw new FsError("ENOSPC");
+    quota.used += cost;
+    this.#held.bytes += cost;
+    this.blocks += countBits(page.allocated) - countBits(old.allocated);
+    if (page.allocated === 0) this.#pages.delete(index);
+    else this.#pages.set(index, page);
   }
+}
+
+/** `bytes`, at least `length` long. A small file's only page grows by doubling. */
+function grown(bytes: Uint8Array, length: number): Uint8Array {
+  if (bytes.length >= length) return bytes;
+  const larger = new Uint8Array(Math.min(PAGE, Math.max(length, 2 * bytes.length)));
+  larger.set(bytes);
+  return larger;
 }
 
 function checkSize(size: number): number {

@@ -23,9 +23,9 @@ import type {
   Xattrs,
 } from "../tree.ts";
 import { Announcer, newMove } from "../watch.ts";
-import { quota } from "./contents.ts";
+import { BLOCK_SIZE, quota } from "./contents.ts";
 import { MemoryFile } from "./file.ts";
-import { BLOCK_SIZE, type Dentry, MemoryInode } from "./inode.ts";
+import { type Dentry, MemoryInode } from "./inode.ts";
 
 /** A tree that lives and dies with the process. */
 export class MemoryTree implements Tree {

@@ -7,7 +7,6 @@ import { Volume } from "../volume.ts";
 import type { Announcer } from "../watch.ts";
 import { Contents } from "./contents.ts";
 
-export const BLOCK_SIZE = 4096;
 const SECTORS_IN_BLOCK = 8;
 
 const volume = new Volume();
@@ -61,7 +60,7 @@ export class MemoryInode {
     const { kind, mode, uid, gid } = this.metadata;
     const links = kind === "directory" ? 2 + this.subdirectories : this.names.size;
     const size = kind === "symlink" ? toBytes(this.target).length : this.contents.size;
-    const blocks = Math.ceil(this.contents.allocated / BLOCK_SIZE) * SECTORS_IN_BLOCK;
+    const blocks = this.contents.blocks * SECTORS_IN_BLOCK;
     return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime };
   }
 

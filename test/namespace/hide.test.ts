@@ -3,6 +3,7 @@ import { readFileSync, renameSync } from "node:fs";
 import { connect, createNamespace, serve, subtree } from "../../src/index.ts";
 import { home } from "../session/support.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
+import { frg } from "../support/frg.ts";
 import { scratch } from "../support/scratch.ts";
 import { transcript } from "../support/transcript.ts";
 import { world } from "./support.ts";
@@ -99,4 +100,13 @@ test("a hide that came through ctl is recovered, though its file was missing the
     stderr: "",
     code: 0,
   });
+});
+
+test("ns --json lists what is hidden", async () => {
+  const cwd = scratch(files);
+  const { stdout } = await frg(["-c", "hide p/keep; hide --name .env p; ns --json"], { cwd });
+  expect(JSON.parse(stdout).hidden).toEqual([
+    { path: `${cwd}/p/keep` },
+    { path: `${cwd}/p`, pattern: ".env" },
+  ]);
 });

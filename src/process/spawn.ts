@@ -1,4 +1,11 @@
-/** Starting host programs. Whatever a plain start does not need is loaded when it is first needed. */
+/**
+ * Starts host programs, which know nothing of a View.
+ *
+ * With no binds a program is simply spawned. Otherwise it starts inside a mirror, a private mount
+ * namespace that looks like the view, or is refused: it never runs against the real directories
+ * instead. The trap is that this thread serves the mirror's FUSE mount, so it must not wait for a
+ * child that may enter it. Whatever a plain start does not need is loaded when it is first needed.
+ */
 
 import { throwIfInterrupted } from "../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../fs/async/race.ts";

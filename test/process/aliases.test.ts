@@ -77,6 +77,15 @@ for (const { name, missing, test, run } of USERS) {
       expect(await run(script, FILES)).toMatchObject(printed("answered", "answered"));
     });
 
+    withSockets("a running program soon reaches a socket that appears", async () => {
+      const caller = `echo > u/in; until test -e u/up && ./socket call a/d/s | grep answered; do sleep 0.02; done`;
+      const script = `bind -a b a; sh -c $1 & job=$apid; while (! test -s u/in) sleep 0.02
+        host ./socket serve \`{pwd}^/b/d/s u/up & wait $job; kill $apid`;
+      expect(await run(script.replaceAll("sleep", "host sleep"), FILES, { args: [caller] })).toMatchObject(
+        printed("answered"),
+      );
+    });
+
     test("a child reaches its session under a scratch layer on /", async () => {
       const { stdout } = await run(
         "bind --cow / /; sh -c 'echo > new; frg changes'; discard >/dev/null",

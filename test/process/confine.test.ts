@@ -126,6 +126,19 @@ for (const user of USERS) {
       );
     });
 
+    test("gains nothing by locking frg out of a directory, for the next program to open again", async () => {
+      const script = `bind --cow a a; echo held > a/new; serve $here/p/s; confine chmod 0 $HOME/.local p
+        confine sh -c 'chmod 700 $HOME/.local p; grep -r held $HOME/.local; ./socket call p/s; ls p/t'; call p/s; discard > /dev/null`;
+      expect(await run(script)).toMatchObject(printed("refused", "refused", "answered"));
+    });
+
+    test("cannot use what is hidden in /dev, /proc or /sys", async () => {
+      const look =
+        "for (f in /dev/zero /proc/version /sys/kernel/uevent_seqnum) verdict confine head -c 1 $f";
+      const script = `${look}; hide /dev/zero /proc/version /sys/kernel; ${look}`;
+      expect(await run(script)).toMatchObject(printed("yes", "yes", "yes", "no", "no", "no"));
+    });
+
     for (const [what, script] of [
       ["a socket of the host", "serve $here/a/s; call a/s"],
       ["a socket with a relative name", "serve a/s; call a/s"],

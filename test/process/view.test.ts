@@ -139,6 +139,16 @@ for (const { name, uid, missing, test, run } of USERS) {
       },
     );
 
+    testUnless(missing ?? missingPrograms("git"))(
+      "git stash under a scratch layer leaves a union's files alone",
+      async () => {
+        const git = "git -c user.name=test -c user.email=test@localhost";
+        const script = `git init -q; git add t; ${git} commit -qm first; echo patched > b/real
+        bind -b b t; bind --cow . .; ${git} stash -q; cat t/real; discard > /dev/null; cat t/real`;
+        expect(await run(script, FILES)).toMatchObject(printed("real", "patched"));
+      },
+    );
+
     test("a plain bind inside a union is native, and stays so as the union changes", async () => {
       const script = `${HOW} bind -a a t; bind b t/sub; how t/sub; ramfs -b t; sleep 1.1; /bin/ls t/sub; how t/sub t`;
       expect(await run(script, FILES)).toMatchObject(printed("native", "y", "native", "fuse"));

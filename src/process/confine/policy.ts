@@ -1,6 +1,6 @@
 /** Which parts of the host a confined program's mirror withholds, under every name that the view has for them. */
 import { type HostMount, hostMounts } from "../../fs/host/index.ts";
-import { beneath, isWithin, relativeTo } from "../../fs/path.ts";
+import { beneath, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { nearestMount } from "../../namespace/table.ts";
 import { Aliases } from "../mirror/aliases.ts";
@@ -57,6 +57,9 @@ export class ConfinedPolicy implements MirrorPolicy {
       }
     }
     for (const [path, override] of this.#closedIn(namespace)) overrides.set(path, override);
+    for (const { path, pattern } of namespace.mask.rules) {
+      if (pattern === undefined && this.isClosed(namespace, parentOf(path))) overrides.set(path, MASK);
+    }
   }
 
   /** What the user has mounted inside a closed directory is open again. */

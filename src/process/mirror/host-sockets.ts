@@ -7,6 +7,7 @@
  */
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { fromBytes } from "../../fs/bytes.ts";
+import { hasCode } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { absolute, child, parentOf } from "../../fs/path.ts";
 import { Namespace } from "../../namespace/namespace.ts";
@@ -47,24 +48,31 @@ export async function liveSocketPaths(): Promise<string[]> {
 
 /**
  * The same, looked for afresh, and erring towards too many: for a name that is gone it gives every
- * socket of that directory, since servers such as ssh bind one name and then rename it.
+ * socket of that directory, since servers such as ssh bind one name and then rename it. It also
+ * gives those that we cannot reach now.
  */
 export async function possibleSocketPaths(): Promise<string[]> {
   recentDirectories = undefined;
   const names = new Set(boundSockets().flatMap((socket) => (isAbstract(socket) ? [] : [socket.name])));
   const lookFor = async (name: string): Promise<string[]> => {
-    const paths = await locate(name);
+    const paths = await locate(name, { keepsUnreachable: name.startsWith("/") });
     return paths.length > 0 ? paths : (await Promise.all(candidates(name).map(socketsBeside))).flat();
   };
   return [...new Set((await Promise.all([...names].map(lookFor))).flat())];
 }
 
-async function locate(name: string): Promise<string[]> {
+async function locate(name: string, { keepsUnreachable = false } = {}): Promise<string[]> {
   const check = async (candidate: string): Promise<string[]> => {
     const path = await Namespace.HOST.resolve(candidate);
     return (await host.stat(path)).kind === "socket" ? [path] : [];
   };
-  return (await Promise.all(candidates(name).map((path) => check(path).catch(() => [])))).flat();
+  return (
+    await Promise.all(
+      candidates(name).map((path) =>
+        check(path).catch((error: unknown) => (keepsUnreachable && hasCode(error, "EACCES") ? [path] : [])),
+      ),
+    )
+  ).flat();
 }
 
 async function socketsBeside(path: string): Promise<string[]> {

@@ -16,14 +16,14 @@ import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
 import { type Edit, editsFor } from "./edits.ts";
+import { type Goal, goalFor, immovableDirectories } from "./goal.ts";
 import { trackMount } from "./handover.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
-import { type MirrorPolicy, overridesFor } from "./overrides.ts";
+import type { MirrorPolicy } from "./overrides.ts";
 import { PathMap } from "./path-map.ts";
 import { modesTellAll } from "./permissions.ts";
-import { isSame, type MountPlan, partsOf, sourceAt } from "./plan.ts";
-import { type Goal, Planner, type Revision } from "./planner.ts";
-import { SourceNumbers } from "./source-numbers.ts";
+import { isSame, type MountPlan, sourceAt } from "./plan.ts";
+import { Planner, type Revision } from "./planner.ts";
 
 export type Warn = (message: string) => void;
 
@@ -55,7 +55,7 @@ export class Mirror {
   readonly #stopListening: () => void;
   readonly #policy: MirrorPolicy | undefined;
   #namespace: Namespace;
-  #goal: (Goal & { readonly sourceNumbers: SourceNumbers }) | undefined;
+  #goal: Goal | undefined;
   #plan: MountPlan | undefined;
   /** The last planner of the whole, unless the view has changed since. */
   #lastPlanner: Planner | undefined;
@@ -76,6 +76,7 @@ export class Mirror {
       modesTellAll: () => modesTellAll(this.#namespace),
       onStart: (mount) => void (policy || trackMount(mount, view)),
     };
+    if (!policy) kernel.staging.served.onForeignSocket = () => void this.#exclusively(() => this.#catchUp());
     this.#namespace = view.current;
     this.#stopListening = view.onChange((event) => this.#exclusively(() => this.#follow(event)));
   }
@@ -156,14 +157,7 @@ export class Mirror {
   }
 
   async #planner(busy: boolean): Promise<Planner> {
-    const [namespace, policy] = [this.#namespace, this.#policy];
-    if (this.#goal?.namespace !== namespace)
-      this.#goal = {
-        namespace,
-        policy,
-        overrides: await overridesFor(namespace, policy),
-        sourceNumbers: new SourceNumbers(namespace),
-      };
+    if (this.#goal?.namespace !== this.#namespace) this.#goal = await goalFor(this.#namespace, this.#policy);
     return new Planner(this.#goal, this.#kernel.staging, busy);
   }
 
@@ -175,6 +169,12 @@ export class Mirror {
     const ended = performance.now();
     const isLarge = (this.#lastPlanner?.size ?? 0) > SMALL_PLAN;
     this.#nextCheck = isLarge ? ended + (ended - started) * REST_AFTER_CHECK : 0;
+  }
+
+  /** A running program has come upon a socket that has appeared since the last check. */
+  async #catchUp(): Promise<void> {
+    if (this.#state === "closed" || (await this.#lastPlanner?.chooser.snapshot.isCurrent())) return;
+    await this.#replan(true).catch(() => this.#retire());
   }
 
   async #replan(busy: boolean): Promise<void> {
@@ -239,15 +239,10 @@ export class Mirror {
     if (edits.length > 0) await this.#kernel.staging.server?.refresh();
   }
 
-  /** Fixes in place the native directories above what is hidden, and for a confined program above any mount. */
   async #preventRenames(): Promise<void> {
-    const { mask } = this.#namespace;
-    const directories = new Set<string>();
-    const parts = this.#plan && (this.#policy || !mask.isEmpty) ? partsOf(this.#plan, "/") : [];
-    for (const [path, { shows, mounted, children }] of parts) {
-      const guardsSomething = this.#policy ? children.size > 0 : mask.namesToRules(path).length > 0;
-      if (guardsSomething && !mounted && shows.kind === "host" && path !== "/") directories.add(shows.path);
-    }
+    if (!this.#goal || !this.#plan) return;
+    const directories = immovableDirectories(this.#goal, this.#plan);
+    // A directory that is free again can be renamed only in a new mirror.
     if (this.#kernel.preventsOtherRenames(directories)) this.#retire();
     await this.#kernel.preventRenames(directories);
   }

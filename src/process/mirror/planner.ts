@@ -1,11 +1,11 @@
 /** Walks the paths that binds touch, and makes the plan of their mounts. */
 import { child, isWithin, namesOf } from "../../fs/path.ts";
-import type { Namespace } from "../../namespace/namespace.ts";
 import type { Place } from "../../namespace/place.ts";
 import { kindOf, lookup, walk } from "../../namespace/walk.ts";
 import { Aliases, MOST_MOUNTS, tooManyMounts } from "./aliases.ts";
+import type { Goal } from "./goal.ts";
 import { ALWAYS_SPREAD, graftNames, isGraftable, stubOf } from "./grafts.ts";
-import type { MirrorPolicy, Override } from "./overrides.ts";
+import type { Override } from "./overrides.ts";
 import { PathMap } from "./path-map.ts";
 import {
   holdsMounts,
@@ -35,14 +35,6 @@ interface Directory {
   readonly plan: MountPlan;
 }
 
-/** What a mirror is to show. */
-export interface Goal {
-  readonly namespace: Namespace;
-  readonly overrides: PathMap<Override>;
-  /** For a confined program's mirror. */
-  readonly policy: MirrorPolicy | undefined;
-}
-
 export class Planner {
   readonly goal: Goal;
   readonly chooser: SourceChooser;
@@ -57,7 +49,7 @@ export class Planner {
   #sockets: PathMap<Override> | undefined;
 
   constructor(goal: Goal, staging: StagingNamespace, busy: boolean) {
-    this.chooser = new SourceChooser(staging, goal.namespace.mask, busy);
+    this.chooser = new SourceChooser(staging, goal, busy);
     this.goal = goal;
     this.busy = busy;
   }
@@ -82,9 +74,7 @@ export class Planner {
     const path = child(directory.path, name);
     const old = directory.plan.children.get(name);
     const place = old && !this.goal.namespace.mask.hides(path) && (await placeIn(directory.place, name));
-    if (!place)
-      return { path, parent: directory.plan, old, plan: await this.#planChild(directory, name, old) };
-    const deeper = await this.#within({ path, place, plan: old }, rest);
+    const deeper = place ? await this.#within({ path, place, plan: old }, rest) : undefined;
     return deeper ?? { path, parent: directory.plan, old, plan: await this.#planChild(directory, name, old) };
   }
 
@@ -148,7 +138,7 @@ export class Planner {
     const place = role && (await placeIn(directory.place, name));
     if (!place || (role === "graft" && !this.#isGraftable(place, path, above))) return undefined;
 
-    const hasStubs = above.kind === "skeleton" || above.kind === "private";
+    const hasStubs = above.kind === "skeleton" || (above.kind === "private" && role === "mount point");
     const stub = hasStubs ? await stubOf(place, child(above.home, name)) : undefined;
     if (stub?.target !== undefined) return { shows: above, mounted: false, children: new Map(), stub };
 
@@ -161,7 +151,8 @@ export class Planner {
     const isSpreadable = spreads && (role === "mount point" || this.#isGraftable(place, path, above));
     const mayBeNative = above.kind !== "served" || isSpreadable || isKernelRoot(path) || isMountPoint(place);
     const plan = await this.#plan({ path, place, inherited, old, mayBeNative, override });
-    const isGraft = role === "graft" || (role === "override" && kindOf(place) === "socket");
+    const isGraft =
+      role === "graft" || role === "hidden" || (role === "override" && kindOf(place) === "socket");
     return { ...plan, isGraft, anchor, stub };
   }
 
@@ -170,13 +161,15 @@ export class Planner {
     { path: directory, place, plan }: Directory,
     name: string,
     known: MountPlan | undefined,
-  ): Promise<"mount point" | "override" | "graft" | undefined> {
+  ): Promise<"mount point" | "override" | "hidden" | "graft" | undefined> {
     const { namespace, overrides, policy } = this.goal;
     const path = child(directory, name);
-    if (namespace.mask.hides(path)) return undefined;
+    // A confined program's /dev, /proc and /sys get no stand-ins, so there a hidden name is masked.
+    if (namespace.mask.hides(path))
+      return policy?.isClosed(namespace, directory) && overrides.get(path) ? "hidden" : undefined;
     if (leadsToMount(place, name)) return "mount point";
-    if (plan.shows.kind === "private") return undefined;
     if (overrides.leadsTo(path) || namespace.mask.namesToRules(directory).includes(name)) return "override";
+    if (plan.shows.kind === "private") return undefined;
     const isServed = plan.shows.kind === "served";
     if (isServed && !needsServer(place, name) && (await this.#hostSockets()).leadsTo(path)) return "override";
     // Taking a mount away parts it from those on it, and so uncovers what they hid for a program inside.

@@ -17,6 +17,9 @@ export class ServedTree {
   readonly tree: Tree;
   /** The ids of the sockets that programs have made through the mount. Only the mount leads to their listeners. */
   readonly ownSockets = new Set<number>();
+  /** Called when the kernel is first told of any other socket. */
+  onForeignSocket: (() => void) | undefined;
+  readonly #seenSockets = new Set<number>();
   /** Whether each is a directory. */
   readonly #pinned = new Map<string, boolean>();
   readonly #madeUp = new Set<string>();
@@ -29,7 +32,7 @@ export class ServedTree {
       create: (path, mode, access) => view.create(path, mode, access),
       make: (path, node) => {
         const making = view.make(path, node);
-        return node.kind === "socket" ? making.then(() => this.#noteSocket(view, path)) : making;
+        return node.kind === "socket" ? making.then(() => this.#noteOwnSocket(view, path)) : making;
       },
       readlink: (path) => view.readlink(path),
       remove: (path) => view.remove(path),
@@ -62,7 +65,14 @@ export class ServedTree {
     return madeUp;
   }
 
-  async #noteSocket(view: Tree, path: string): Promise<void> {
+  readonly #noticeSocket = (stat: Stat): Stat => {
+    if (stat.kind !== "socket" || this.ownSockets.has(stat.id) || this.#seenSockets.has(stat.id)) return stat;
+    this.#seenSockets.add(stat.id);
+    this.onForeignSocket?.();
+    return stat;
+  };
+
+  async #noteOwnSocket(view: Tree, path: string): Promise<void> {
     const stat = await view.stat(path).catch(() => undefined);
     if (stat) this.ownSockets.add(stat.id);
   }
@@ -70,7 +80,7 @@ export class ServedTree {
   #stat(view: Tree, path: string): Promise<Stat> {
     if (path === FORMER_ROOT) return Promise.resolve(placeholder(true));
     const isDirectory = this.#pinned.size > 0 ? this.#pinned.get(path) : undefined;
-    if (isDirectory === undefined) return view.stat(path);
+    if (isDirectory === undefined) return view.stat(path).then(this.#noticeSocket);
     return new Promise((resolve) => {
       const giveUp = (): void => {
         this.#madeUp.add(path);

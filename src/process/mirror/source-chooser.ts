@@ -13,6 +13,7 @@ import { child } from "../../fs/path.ts";
 import type { Mask } from "../../namespace/mask.ts";
 import { isLeaf, type Leaf, leavesOf, type Place } from "../../namespace/place.ts";
 import { kindOf, walk } from "../../namespace/walk.ts";
+import type { Goal } from "./goal.ts";
 import { HostSnapshot } from "./host-snapshot.ts";
 import type { Override } from "./overrides.ts";
 import { hostLeaf, isDirectory, isKernelPath, namesToMounts, showsPassage } from "./places.ts";
@@ -39,12 +40,14 @@ export class SourceChooser {
   readonly frozen: string[] = [];
 
   readonly #staging: StagingNamespace;
+  readonly #goal: Goal;
   readonly #mask: Mask;
   readonly #busy: boolean;
 
-  constructor(staging: StagingNamespace, mask: Mask, busy: boolean) {
+  constructor(staging: StagingNamespace, goal: Goal, busy: boolean) {
     this.#staging = staging;
-    this.#mask = mask;
+    this.#goal = goal;
+    this.#mask = goal.namespace.mask;
     this.#busy = busy;
   }
 
@@ -125,6 +128,10 @@ export class SourceChooser {
     // A directory that is still to be made must not be native, if something in it is to be hidden.
     for (const name of this.#mask.namesToRules(path)) {
       if (!(await this.hostSource(child(leaf.path, name), false))?.isDirectory) return true;
+    }
+    // What is out of reach cannot be masked, yet a confined program could change the mode that keeps it so.
+    for (const name of this.#goal.policy ? this.#goal.overrides.namesIn(path) : []) {
+      if (!(await this.hostSource(child(leaf.path, name), false))) return true;
     }
     return false;
   }

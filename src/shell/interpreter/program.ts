@@ -105,9 +105,9 @@ const confiningSessions = new WeakSet<Session>();
 async function secretsOf(session: Session): Promise<string[]> {
   if (!confiningSessions.has(session)) session.onClose(endConfinedPrograms);
   confiningSessions.add(session);
-  const find = (path: string): Promise<string> => makePrivate(path).catch(() => Namespace.HOST.resolve(path));
-  const found = await Promise.allSettled([RUNTIME, STATE].map(find));
-  return found.flatMap((result) => (result.status === "fulfilled" ? [result.value] : []));
+  const find = (path: string): Promise<string> =>
+    makePrivate(path).catch(() => Namespace.HOST.resolve(path).catch(() => path));
+  return Promise.all([RUNTIME, STATE].map(find));
 }
 
 async function finishAll(bridges: ReadonlyMap<Channel, Bridge>): Promise<unknown[]> {

@@ -1,3 +1,4 @@
+import { together } from "./batch.ts";
 import { pace } from "./pace.ts";
 
 /** Enough to hide a server's round trips, and few enough for any limit on open files. */
@@ -27,5 +28,18 @@ export async function concurrently<Item, Result>(
   };
   await Promise.all(Array.from({ length: Math.min(items.length, IN_FLIGHT) }, run));
   if (failures.length > 0) throw failures[0];
+  return results;
+}
+
+/** For calls that only look, such as stats: each group begins as one batch, which a tree can do cheaply. */
+export async function inBatches<Item, Result>(
+  items: readonly Item[],
+  look: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const results: Result[] = [];
+  for (let start = 0; start < items.length; start += IN_FLIGHT) {
+    await pace();
+    results.push(...(await Promise.all(together(() => items.slice(start, start + IN_FLIGHT).map(look)))));
+  }
   return results;
 }

@@ -22,6 +22,8 @@ export async function setattr(
   const inode = await Transaction.run(state, async (edit) => {
     const inode = await take(edit);
     const metadata = changedMetadata(state, edit.attributes(inode), changes);
+    if (size === undefined && inode.data !== undefined && (atime ?? mtime) !== undefined)
+      await edit.copyUp(inode);
     if (size !== undefined) {
       await edit.copyUp(inode, size);
       // The journal must stop vouching for the old size before the file loses it.

@@ -61,7 +61,8 @@ export class CommitPlan {
     const doomed = new Set<string>();
     for (const slot of slots) {
       const { path, inode } = slot;
-      const current = await this.#check.sourceStat(path);
+      const isInAbsent = this.current.has(parentOf(path)) && !this.current.get(parentOf(path));
+      const current = isInAbsent ? undefined : await this.#check.sourceStat(path);
       this.current.set(path, current);
       const mustGo = current && (!inode || (inode.kind === "directory") !== (current.kind === "directory"));
       if (mustGo && !doomed.has(path)) {

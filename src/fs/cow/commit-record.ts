@@ -2,7 +2,7 @@
  * What a commit has done to the source and has yet to tell the overlay. Once told, a slot has nothing
  * left to say and goes, and its data file with it. So the source is synced first.
  */
-import { concurrently } from "../async/concurrently.ts";
+import { inBatches } from "../async/concurrently.ts";
 import { syncFiles } from "../durability.ts";
 import { ignoreAbsence } from "../error.ts";
 import type { Stat } from "../tree.ts";
@@ -52,10 +52,9 @@ export class CommitRecord {
   async examine(): Promise<void> {
     const paths = Array.from(this.#directories.values(), ({ path }) => path);
     for (const [inode, placed] of this.#files) paths.push(...placed, ...sourcePathsOf(inode.attributes));
-    await concurrently(
-      paths.filter((path) => !this.#stats.has(path)),
-      async (path) => this.#stats.set(path, await this.#state.source.stat(path).catch(ignoreAbsence)),
-    );
+    const unknown = paths.filter((path) => !this.#stats.has(path));
+    const stats = await inBatches(unknown, (path) => this.#state.source.stat(path).catch(ignoreAbsence));
+    for (const [index, path] of unknown.entries()) this.#stats.set(path, stats[index]);
   }
 
   async sync(): Promise<void> {

@@ -27,7 +27,14 @@ import { describe, fromSource } from "./lookup.ts";
 import type { Exceptions, Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
-import { applyAttributes, type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
+import {
+  applyAttributes,
+  canGiveAway,
+  giveAway,
+  type Inherited,
+  inheritanceOf,
+  writeOut,
+} from "./write-out.ts";
 
 export interface CommitOptions extends Exceptions {
   /** Overwrite whatever has happened to the source. */
@@ -57,6 +64,7 @@ export class Commit {
   readonly #prefix = `${TEMPORARY_PREFIX}${crypto.randomUUID()}-`;
   readonly #unlocked = new Map<string, number>();
   readonly #inheritances = new Map<string, Promise<Inherited>>();
+  #canLink = false;
   #temporaries = 0;
   #done = 0;
 
@@ -85,6 +93,7 @@ export class Commit {
     const directories = this.#plan.changedDirectories();
     const shown = await this.#directoryTimes(directories);
     if (this.#check.slots.length === 0) return this.#finishDirectories(shown, new Set());
+    this.#canLink = await storage.hasPlainData();
     const intent = await this.#intentOf(directories);
     await storage.intend(intent);
     try {
@@ -98,11 +107,17 @@ export class Commit {
       await this.#record.save();
     } catch (error) {
       // What cannot be done now stays in the journal, for the next commit, discard or recovery.
-      await uninterruptibly(() => tidy(this.#state).then(() => this.#record.save())).catch(() => {});
+      await uninterruptibly(() => this.#saveProgress()).catch(() => {});
       throw error;
     }
     await storage.intend(undefined);
     await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
+  }
+
+  async #saveProgress(): Promise<void> {
+    await tidy(this.#state);
+    await this.#record.save();
+    await this.#state.storage.checkpoint();
   }
 
   async #intentOf(directories: readonly string[]): Promise<Intent> {
@@ -172,7 +187,12 @@ export class Commit {
     const staged = stage(copies, (path) => this.#temporaryBeside(path));
     const unwritten = new Set(staged);
     const write = async (copy: Staged): Promise<void> => {
-      await writeOut(this.#state, copy.temporary, copy.inode, await this.#inheritedBy(copy.path));
+      const { path, temporary, inode } = copy;
+      if (this.#canLink && canGiveAway(inode) && (await this.#giveAway(copy))) return written(copy);
+      await writeOut(this.#state, temporary, inode, await this.#inheritedBy(path));
+      written(copy);
+    };
+    const written = (copy: Staged): void => {
       unwritten.delete(copy);
       this.#progress();
     };
@@ -186,6 +206,19 @@ export class Commit {
       throwIfInterrupted();
       const unfinished = new Set(Array.from(unwritten, ({ top }) => top));
       await this.#publish(staged.filter(({ top }) => !unfinished.has(top)));
+    }
+  }
+
+  /** False if it must be copied after all, as when the source lies on another file system. */
+  async #giveAway({ temporary, inode }: Staged): Promise<boolean> {
+    if (inode.isGivenAway ?? (await this.#state.contents.isGivenAway(inode))) return false;
+    try {
+      await giveAway(this.#state, temporary, inode);
+      return true;
+    } catch (error) {
+      if (inode.isGivenAway) throw error;
+      this.#canLink = false;
+      return false;
     }
   }
 

@@ -1,10 +1,10 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
-import { concurrently } from "../async/concurrently.ts";
+import { concurrently, inBatches } from "../async/concurrently.ts";
 import { ignoreAbsence } from "../error.ts";
 import { child, parentOf } from "../path.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { digestOf, matchesBaseline } from "./baseline.ts";
-import { type Attributes, type Slot, sourcePathsOf } from "./inode.ts";
+import { type Attributes, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
 import type { Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
 
@@ -72,16 +72,32 @@ export class ConflictCheck {
 
   /** The conflicts at the slots, and at the names that would go with the directories among them. */
   async findAll(): Promise<Conflict[]> {
-    return (await concurrently(this.slots, (slot) => this.#findAt(slot))).flat();
+    const { contents } = this.#state;
+    // A data file that this process has made or used is known to be there.
+    const files = this.slots.flatMap(({ inode }) =>
+      inode?.kind === "file" && inode.isGivenAway === undefined ? inode : [],
+    );
+    const stats = await inBatches(files, (inode) => contents.stat(inode));
+    const lost = new Set(files.filter((_, index) => !stats[index]));
+    // Nothing in a new directory can conflict if the source has no directory there.
+    const absent = new Set<Slot | undefined>();
+    await concurrently(
+      this.slots.filter(({ inode, base }) => inode?.kind === "directory" && !base),
+      async (slot) => (await this.sourceStat(slot.path)) || absent.add(slot),
+    );
+    const doubtful = this.slots.filter(
+      (slot) => !absent.has(slot.parent) || (slot.inode && lost.has(slot.inode)),
+    );
+    return (await concurrently(doubtful, (slot) => this.#findAt(slot, lost))).flat();
   }
 
-  async #findAt(slot: Slot): Promise<Conflict[]> {
+  async #findAt(slot: Slot, lost: ReadonlySet<Inode>): Promise<Conflict[]> {
     const { path, inode } = slot;
     const { source, overlay } = this.#state;
     const current = await this.sourceStat(path);
     const conflict =
       (await this.#ownStorage(path, current)) ??
-      (await this.#lostBytes(slot)) ??
+      (inode && lost.has(inode) ? lostBytes(path, inode) : undefined) ??
       (await this.check(path, current));
     if (conflict) return [conflict];
     if (current?.kind !== "directory" || inode?.kind === "directory") return [];
@@ -130,10 +146,9 @@ export class ConflictCheck {
       return (await this.#storageId) === (await this.sourceStat(directory))?.id;
     });
   }
+}
 
-  async #lostBytes({ path, inode }: Slot): Promise<Conflict | undefined> {
-    if (inode?.kind !== "file" || (await this.#state.contents.stat(inode))) return undefined;
-    const where = inode.data === undefined ? "the source" : "the layer's storage";
-    return { path, reason: `its contents were removed from ${where}`, forcible: false };
-  }
+function lostBytes(path: string, { data }: Inode): Conflict {
+  const where = data === undefined ? "the source" : "the layer's storage";
+  return { path, reason: `its contents were removed from ${where}`, forcible: false };
 }

@@ -3,6 +3,7 @@ import { uninterruptibly } from "../async/interrupt.ts";
 import { FsError, ignoreAbsence } from "../error.ts";
 import { copyBytes } from "../io/copy.ts";
 import { closing } from "../io/files.ts";
+import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import type { Attributes, Inode } from "./inode.ts";
 import { openWithoutAtime } from "./no-atime.ts";
@@ -49,6 +50,18 @@ export class Contents {
     return opening;
   }
 
+  /**
+   * A commit links a data file into the source where it can. If the commit then stops, the layer is
+   * left with a file that is, or was, a real one, and that it must copy before any change.
+   */
+  async isGivenAway(inode: Inode): Promise<boolean> {
+    if (inode.isGivenAway === undefined) {
+      const stat = await this.stat(inode);
+      inode.isGivenAway ??= stat !== undefined && (stat.links > 1 || stat.mode !== PRIVATE_FILE);
+    }
+    return inode.isGivenAway;
+  }
+
   /** Gives an inode, which has a user and no open bytes, this handle on them. */
   adopt(inode: Inode, handle: Handle): void {
     inode.bytes = Promise.resolve(handle);
@@ -93,8 +106,10 @@ export class Contents {
     });
   }
 
-  async #open({ data, attributes: { origin = "/" } }: Inode): Promise<Handle> {
-    if (data !== undefined) return this.#storage.openData(data);
+  async #open(inode: Inode): Promise<Handle> {
+    const { data, attributes } = inode;
+    if (data !== undefined) return this.#storage.openData(data, !(await this.isGivenAway(inode)));
+    const { origin = "/" } = attributes;
     const handle = await openWithoutAtime(this.#source, origin).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;

@@ -233,7 +233,8 @@ export class CowHandle implements Handle {
       this.#allow(this.#access.write);
       const { mode, xattrs } = inode.attributes;
       const hasPrivileges = (mode & (SET_USER_ID | SET_GROUP_ID)) !== 0 || xattrs !== undefined;
-      if (inode.data === undefined || (hasPrivileges && rights.change(inode.attributes, posix.afterWrite))) {
+      const isOwn = inode.data !== undefined && inode.isGivenAway === false;
+      if (!isOwn || (hasPrivileges && rights.change(inode.attributes, posix.afterWrite))) {
         await Transaction.run(state, async (edit) => {
           await edit.copyUp(await this.#take(edit));
           edit.update(inode, {

@@ -64,6 +64,8 @@ export interface Change {
   readonly path: string;
   /** Of what the view has, or of what was deleted. */
   readonly kind: Kind;
+  /** Of the same. A session of an earlier release does not tell it. */
+  readonly mode?: number;
 }
 
 export interface CowOptions extends StateOptions {
@@ -230,8 +232,8 @@ export class CowTree implements Tree {
   changes(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Change[] {
     const changes: Change[] = [];
     for (const { status, path, inode, base } of this.#select(paths, exceptions).slots) {
-      const kind = inode?.kind ?? base?.kind;
-      if (status && kind) changes.push({ status, path, kind });
+      const file = inode?.attributes ?? base;
+      if (status && file) changes.push({ status, path, kind: file.kind, mode: file.mode });
     }
     return changes;
   }

@@ -66,6 +66,8 @@ export class Inode {
   earlierBytes: Promise<Handle>[] | undefined;
   /** The attributes of its data file. Only we change that, so they hold until we do. */
   dataStat: Promise<Stat> | undefined;
+  /** Whether a commit has given its data file to the source, if that is known. See `Contents.isGivenAway`. */
+  isGivenAway: boolean | undefined;
   /** Its data file has at least this many bytes. */
   leastSize = 0;
   /** A file that was made without a name may get one. A file that has lost its names may not. */

@@ -209,7 +209,7 @@ export class CowState {
     for (const slot of pruned) this.#showSource(slot);
 
     // An open file must reach its new bytes before the old ones go.
-    for (const inode of moved) inode.dataStat = undefined;
+    for (const inode of moved) inode.dataStat = inode.isGivenAway = undefined;
     const open = moved.filter((inode) => inode.bytes);
     if (open.length > 0) await Promise.all(open.map((inode) => this.contents.reopen(inode)));
     for (const data of unneeded) if (data !== undefined) await this.storage.removeData(data);

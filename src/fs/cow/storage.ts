@@ -12,6 +12,7 @@ import { uninterruptibly } from "../async/interrupt.ts";
 import { Mutex } from "../async/mutex.ts";
 import { syncFiles } from "../durability.ts";
 import { ignoreMissing } from "../error.ts";
+import { ignoreRefusal } from "../io/copy.ts";
 import { makeDirectories } from "../io/files.ts";
 import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../mode.ts";
 import { beneath, child, parentOf } from "../path.ts";
@@ -138,8 +139,14 @@ export class Storage {
     return file;
   }
 
-  openData(data: number): Promise<Handle> {
-    return this.files.open(dataPath(data), { read: true, write: this.isWritable });
+  openData(data: number, write: boolean): Promise<Handle> {
+    return this.files.open(dataPath(data), { read: true, write: write && this.isWritable });
+  }
+
+  /** Whether data files inherit nothing from their directory, such as a group, an ACL or a security label. */
+  async hasPlainData(): Promise<boolean> {
+    const xattrs = await this.files.xattrs?.list(DATA).catch(ignoreRefusal);
+    return !xattrs?.length && (await this.files.stat(DATA)).mode === PRIVATE_DIRECTORY;
   }
 
   statData(data: number): Promise<Stat> {

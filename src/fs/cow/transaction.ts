@@ -33,7 +33,7 @@ export class Transaction {
       const filled = copies.filter(({ size }) => size > 0).map(({ data }) => data);
       if (filled.length > 0) await state.storage.syncData(filled);
       await state.save(transaction.#edit);
-      for (const { inode, size } of copies) inode.leastSize = size;
+      for (const { inode, size } of copies) [inode.leastSize, inode.isGivenAway] = [size, false];
       for (const announce of transaction.#announcements) announce();
       return result;
     } catch (error) {
@@ -122,6 +122,7 @@ export class Transaction {
     const { contents, storage } = this.#state;
     const inode = this.#state.newInode(attributes);
     this.#used.push(inode);
+    inode.isGivenAway = false;
     if (inode.data !== undefined) contents.adopt(inode, await storage.createData(inode.data));
     this.#edit.attributes.set(inode, attributes);
     return inode;
@@ -154,7 +155,8 @@ export class Transaction {
     const state = this.#state;
     const attributes = this.attributes(inode);
     const current = dataOf(inode.number, attributes);
-    if (current !== undefined && !(limit === 0 && state.storage.isInCheckpoint(current))) return;
+    const mayStay = current !== undefined && !(limit === 0 && state.storage.isInCheckpoint(current));
+    if (mayStay && !(await state.contents.isGivenAway(inode))) return;
     this.#used.push(state.use(inode));
     const copy = { inode, data: state.newNumber(), size: 0 };
     this.#copies.push(copy);

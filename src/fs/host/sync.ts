@@ -7,7 +7,9 @@ import { syncFileSystem } from "../../sys/syncfs.ts";
 import { concurrently } from "../async/concurrently.ts";
 import { FsError, hasCode } from "../error.ts";
 import { parentOf } from "../path.ts";
+import type { Volume } from "../volume.ts";
 import { statOf, volumeOf } from "./attributes.ts";
+import { hostMountPoints } from "./mounts.ts";
 import { openIfPresent } from "./resolve.ts";
 
 /** A syncfs also waits for other programs' writes, so it pays only for more files than this. */
@@ -15,7 +17,14 @@ const MOST_SYNCED_SINGLY = 32;
 
 /** A path that has gone meanwhile is passed over. */
 export async function syncPaths(paths: readonly string[]): Promise<void> {
-  const volumes = Map.groupBy(paths, (path) => inspect(path, volumeOf));
+  // Any file but a mount point lies on its directory's file system, and most share their directory.
+  const mountPoints = paths.length > MOST_SYNCED_SINGLY ? hostMountPoints() : undefined;
+  const known = new Map<string, Volume | undefined>();
+  const volumes = Map.groupBy(paths, (path) =>
+    known.getOrInsertComputed(mountPoints && !mountPoints.has(path) ? parentOf(path) : path, (at) =>
+      inspect(at, volumeOf),
+    ),
+  );
   volumes.delete(undefined);
   for (const group of volumes.values()) {
     if (group.length > MOST_SYNCED_SINGLY && (await syncAllAround(group[0] as string))) continue;

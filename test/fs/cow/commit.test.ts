@@ -1,8 +1,18 @@
 import { describe, expect, test } from "bun:test";
-import { chmodSync, linkSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { interruptibly } from "../../../src/fs/async/interrupt.ts";
 import { FsError } from "../../../src/fs/error.ts";
 import { readXattrs } from "../../../src/fs/io/copy.ts";
+import { closing } from "../../../src/fs/io/files.ts";
 import { codeOf, get, mkdir, names, put, symlink } from "../../support/conformance.ts";
 import { missingRoot, testUnless } from "../../support/peers.ts";
 import { ACCESS_ACL, acl, DEFAULT_ACL } from "../../support/posix-conformance.ts";
@@ -164,8 +174,8 @@ describe("a commit that stops at any step can be run again:", () => {
     mode: "",
   };
 
-  async function everyKindOfChange(hook) {
-    const layer = await layerOver(FILES, (tree) => watched(tree, hook));
+  async function everyKindOfChange(hook, isSameDisk) {
+    const layer = await layerOver(FILES, (tree) => watched(tree, hook, isSameDisk));
     const { cow, source } = layer;
     await source.setattr("/locked", { mode: 0o555 });
     await put(cow, "/locked/f", "new");
@@ -194,15 +204,18 @@ describe("a commit that stops at any step can be run again:", () => {
     "an interrupt": ({ controller }) => controller.abort(),
   };
 
-  for (const [name, stop] of Object.entries(STOPS)) {
-    test(name, async () => {
+  const CASES = [...Object.keys(STOPS).map((name) => [name, false]), ["a crash", true]];
+
+  for (const [name, isSameDisk] of CASES) {
+    const stop = STOPS[name];
+    test(`${name}, with the layer on ${isSameDisk ? "the same" : "another"} disk`, async () => {
       let stoppedAt = 0;
       for (let finished = false; !finished; stoppedAt++) {
         const [controller, crash] = [new AbortController(), Promise.withResolvers()];
         let steps = 0;
         const hook = () =>
           steps++ === stoppedAt && stop({ controller, crashed: () => crash.resolve("crashed") });
-        const layer = await everyKindOfChange(hook);
+        const layer = await everyKindOfChange(hook, isSameDisk);
         const shown = await snapshot(layer.cow);
         const commit = codeOf(interruptibly(controller, () => layer.cow.commit()));
         const crashed = (await Promise.race([commit, crash.promise])) === "crashed";
@@ -218,7 +231,7 @@ describe("a commit that stops at any step can be run again:", () => {
         ]);
         for (const path of ["/locked", "/file"]) await layer.source.setattr(path, { mode: 0o755 });
       }
-      expect(stoppedAt).toBeGreaterThan(50);
+      expect(stoppedAt).toBeGreaterThan(isSameDisk ? 40 : 50);
     });
   }
 });
@@ -284,4 +297,41 @@ testUnless(missingRoot())("what is moved into a set-group-id directory keeps its
   expect([shown["/shared/made/f"], shown["/shared/heir"]]).toEqual(["file 644 0 ", "file 644 4400 "]);
   await cow.commit();
   expect(await snapshot(source, ["gid"])).toEqual(shown);
+});
+
+describe("a data file that a commit links into the source", () => {
+  test("is the source's file afterwards, with one name and the view's mode and times", async () => {
+    const { cow, root, state } = await layerOver();
+    await put(cow, "/f", "text");
+    const [shown, { ino }] = [
+      await cow.stat("/f"),
+      statSync(`${state}/data/${readdirSync(`${state}/data`)}`),
+    ];
+    await cow.commit();
+    const committed = statSync(`${root}/f`, { bigint: true });
+    expect([Number(committed.ino), committed.nlink, committed.mode & 0o777n]).toEqual([ino, 1n, 0o644n]);
+    expect(committed.mtimeNs).toBe(shown.mtime);
+  });
+
+  const CHANGES = {
+    "a write": async (cow) =>
+      closing(await cow.open("/f", { write: true }), (file) => file.write(Buffer.from("N"), 0)),
+    "a truncation": (cow) => cow.setattr("/f", { size: 1 }),
+    "a new time": (cow) => cow.setattr("/f", { mtime: 5n }),
+  };
+  for (const [name, change] of Object.entries(CHANGES)) {
+    test(`is not reached by ${name} in the view after the commit was killed`, async () => {
+      const killed = Promise.withResolvers();
+      const hook = (step) => step === "rename done" && new Promise(() => killed.resolve());
+      const { cow, source, reopen } = await layerOver({}, (tree) => watched(tree, hook, true));
+      await (await cow.create("/f", 0o600, { write: true })).close();
+      await put(cow, "/f", "new");
+      await Promise.race([cow.commit(), killed.promise]);
+      expect((await source.stat("/f")).links).toBe(2);
+      const [before, recovered] = [await snapshot(source, ["mtime"]), await reopen()];
+      await change(recovered);
+      expect(await snapshot(source, ["mtime"])).toEqual(before);
+      expect((await snapshot(recovered, ["mtime"]))["/f"]).not.toBe(before["/f"]);
+    });
+  }
 });

@@ -34,8 +34,11 @@ export async function removeAll(tree, path) {
   await tree.remove(path);
 }
 
-/** `tree`, calling and awaiting `hook(operation, path)` before and after each change to it. */
-export function watched(tree, hook) {
+/**
+ * `tree`, calling and awaiting `hook(operation, path)` before and after each change to it. Unless
+ * `isSameDisk`, it takes no link to a layer's data file, and a commit must write each file.
+ */
+export function watched(tree, hook, isSameDisk = false) {
   const around =
     (owner, operation, path) =>
     async (...args) => {
@@ -48,6 +51,7 @@ export function watched(tree, hook) {
   return {
     ...tree,
     ...Object.fromEntries(changing),
+    linkOpen: isSameDisk ? around(tree, "linkOpen") : undefined,
     async create(path, mode, access) {
       await hook("create", path);
       const file = await tree.create(path, mode, access);

@@ -65,6 +65,19 @@ describe("one operation", () => {
   });
 });
 
+test("with no cache, a scan that outlasts its listing does not pay for each file", async () => {
+  const { tree, cost } = await far(flat(200));
+  const entries = await tree.list("/d", { stats: true });
+  await Bun.sleep(1100);
+  const scan = async () => {
+    for (const path of entries.map(({ name }) => `/d/${name}`)) {
+      expect([(await tree.stat(path)).kind, (await tree.stat(path)).kind]).toEqual(["file", "file"]);
+      expect(await codeOf(tree.xattrs.get(path, "security.selinux"))).toBe("ENODATA");
+    }
+  };
+  expect(await cost(scan)).toBeLessThan(70);
+});
+
 test("a large file is read ahead of a reader that takes little at a time", async () => {
   const data = randomBytes(3_000_000);
   const { tree, seen } = await far({ f: data }, { cacheFor: 60_000 });

@@ -62,15 +62,9 @@ export class Lookups {
   }
 
   async stat(path: string): Promise<Stat> {
-    if (this.#isCaching) return this.#ask(path, "stat", statOf);
-    try {
-      const stat = await this.#ask(path, "stat", statOf);
-      this.#cache.learnStat(path, stat);
-      return stat;
-    } finally {
-      // Attributes that were fetched ahead are used once.
-      this.#cache.forget(path, "stat");
-    }
+    const stat = await this.#ask(path, "stat", statOf);
+    if (!this.#isCaching) this.#cache.learnStat(path, stat);
+    return stat;
   }
 
   statAhead(path: string): void {

@@ -69,6 +69,7 @@ export class Scans {
     const index = entries ? indexOf(entries, nameOf(path)) : -1;
     if (!entries || !progress || index < 0) return [];
     const earlier = progress.get(question);
+    if (index === earlier?.index) return [];
     const streak = earlier && index > earlier.index ? earlier.streak + 1 : 1;
     let window = 0;
     if (earlier && streak >= leastStreak) {

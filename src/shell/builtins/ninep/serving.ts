@@ -2,8 +2,8 @@
 
 import { uninterruptibly } from "../../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../../fs/async/race.ts";
-import { about, FsError } from "../../../fs/error.ts";
-import { isBeneathOwnMount } from "../../../fs/host/index.ts";
+import { about, FsError, ignoreMissing } from "../../../fs/error.ts";
+import { host, isBeneathOwnMount } from "../../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../../fs/path.ts";
 import { readOnly } from "../../../fs/read-only.ts";
 import { subtree } from "../../../fs/subtree.ts";
@@ -120,7 +120,10 @@ async function hostAddress({ view, path }: ServeCall, address: SocketAddress): P
   if (isBeneathOwnMount(directory)) {
     throw new FsError("EBUSY", "is in a directory that this session exposes", address.path);
   }
-  return { kind: "unix", path: child(directory, nameOf(socket)) };
+  const onHost = child(directory, nameOf(socket));
+  // Binding a socket cannot be interrupted, so a dead file system must show itself before that.
+  await about(address.path, host.stat(onHost).catch(ignoreMissing));
+  return { kind: "unix", path: onHost };
 }
 
 async function readKey(call: ServeCall): Promise<Uint8Array | undefined> {

@@ -36,10 +36,17 @@ test("access foresees a read-only layer", async () => {
 });
 
 test("a directory that has been shut is shut, whatever the kernel remembers of it", async () => {
-  const { inside } = await viewOf({ "layer/d/f": "", "more/": "" }, BINDS["beside a read-only layer"], {
-    asUser: true,
-  });
+  const { inside, outside } = await viewOf(
+    { "layer/d/f": "", "more/": "" },
+    BINDS["beside a read-only layer"],
+    {
+      asUser: true,
+    },
+  );
   expect(await inside("stat -c %s d/f; chmod 0 d; stat d/f; chmod 755 d")).toMatch(
     /^0\n.*Permission denied\n$/,
   );
+  await inside("stat d/f d/none");
+  await outside("chmod 0 d");
+  expect((await inside("stat d/f d/none; chmod 755 d")).match(/Permission denied/g)).toHaveLength(2);
 });

@@ -58,6 +58,20 @@ userTest("inotifywait")("an ordinary user's watcher hears them too", async () =>
   hearsChanges(await viewOf(FILES, LAYERED["a union"], { asUser: true })),
 );
 
+test("a burst is heard whole, though its files are gone by then and a program has found them missing", async () => {
+  const view = await viewOf(FILES, LAYERED["a union"]);
+  const until = await watchIn(view, ". d", "create,delete,move,modify,close_write");
+  await view.run("sh -c 'until test -e stop; do test -e view/f; test -e view/tmp; sleep 0.002; done' &");
+  const calls = `echo x >> f; echo x > tmp; perl -e 'rename "tmp", "saved"; unlink "f", "d/g"; rmdir "d"'`;
+  process.kill(view.pid, "SIGSTOP");
+  await view.outside(calls).finally(() => process.kill(view.pid, "SIGCONT"));
+  expect((await until("DELETE,ISDIR d")).join("; ")).toBe(
+    "MODIFY f; CLOSE_WRITE,CLOSE f; CREATE tmp; MODIFY tmp; CLOSE_WRITE,CLOSE tmp; " +
+      "MOVED_FROM tmp; MOVED_TO saved; DELETE f; DELETE d/g; DELETE,ISDIR d",
+  );
+  await view.outside("touch ../stop");
+});
+
 test("a change that is shadowed raises nothing", async () => {
   const view = await viewOf({ ...FILES, "view/f": "on top" }, "bind -ar layer view");
   const until = await watchIn(view, ".");

@@ -4,7 +4,7 @@ import { withOwnRights } from "../../fs/async/caller.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
 import type { Changes, Handle } from "../../fs/tree.ts";
-import { ANY_EXECUTE, checkAccess } from "../access.ts";
+import { checkAccess } from "../access.ts";
 import type { Connection } from "./connection.ts";
 import { putAttributes } from "./encode.ts";
 import { checkAllNames, hasLostName, statNode } from "./lookup.ts";
@@ -91,17 +91,8 @@ export async function setattr(connection: Connection, request: Request): Promise
   const dropsSetId = isEmpty || request.u32(SetattrIn.valid) & Fattr.killSuidgid;
   if (dropsSetId && node.kind === "file" && setIdBitsOf(node.mode)) await dropSetId(connection, node, handle);
   connection.expireTwins(node);
-  if (node instanceof Directory && changes.mode !== undefined)
-    noteSearchRights(connection, node, changes.mode);
+  if (node instanceof Directory && changes.mode !== undefined) connection.noteMode(node, changes.mode);
   return putAttributes(connection, request, node, await statNode(connection, node));
-}
-
-/** Unless the kernel checks modes, it would go on walking through a directory that has just been shut. */
-function noteSearchRights(connection: Connection, directory: Directory, mode: number): void {
-  if (connection.options.kernelChecksPermissions || connection.self.uid === 0) return;
-  if (!(directory.mode & ~mode & ANY_EXECUTE)) return;
-  for (const { children } of directory.subtree())
-    for (const node of children.values()) connection.dentries.expire(node);
 }
 
 export async function access(connection: Connection, request: Request): Promise<number> {

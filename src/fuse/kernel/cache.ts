@@ -37,6 +37,8 @@ const MOST_MISSING_NAMES = 2048;
 export class KernelCache {
   /** Orders requests against what would make their answers stale. Each request notes it as its `epoch`. */
   clock = 0;
+  /** Off while changes are replayed, since the kernel would not ask for a name that it knows to be missing. */
+  leasesMissingNames = true;
   readonly #device: Device;
   readonly #isPrivate: boolean;
   readonly #message = new Reply(StoreOut.length + MAX_PRELOAD);
@@ -65,7 +67,7 @@ export class KernelCache {
   }
 
   leaseMissingName(directory: Directory, name: string, request: Request): number {
-    if (this.leaseName(directory, request) !== LONG_SECONDS) return 0;
+    if (!this.leasesMissingNames || this.leaseName(directory, request) !== LONG_SECONDS) return 0;
     directory.missing ??= new Set();
     if (directory.missing.size < MOST_MISSING_NAMES) directory.missing.add(name);
     return directory.missing.has(name) ? LONG_SECONDS : 0;

@@ -1,5 +1,6 @@
 import type { ErrorCode } from "../../fs/error.ts";
 import type { Entry, Tree } from "../../fs/tree.ts";
+import { ANY_EXECUTE } from "../access.ts";
 import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
 import { Dentries } from "./dentries.ts";
@@ -94,6 +95,20 @@ export class Connection {
     const wasWatched = new Set(top.subtree().filter(({ watch }) => watch));
     this.watches.remove(top);
     return () => this.dentries.recheck(top, wasWatched);
+  }
+
+  /** Unless the kernel checks modes, it would go on walking through a directory that has just been shut. */
+  noteMode(directory: Directory, mode: number): void {
+    if (
+      this.options.kernelChecksPermissions ||
+      this.self.uid === 0 ||
+      !(directory.mode & ~mode & ANY_EXECUTE)
+    )
+      return;
+    for (const below of directory.subtree()) {
+      for (const node of below.children.values()) this.dentries.expire(node);
+      this.dentries.dropMissing(below);
+    }
   }
 
   hasTwins(node: Node): boolean {

@@ -103,6 +103,13 @@ export class Dentries {
     });
   }
 
+  /** Makes the kernel forget that this name is missing, or that any in the directory is. */
+  dropMissing(parent: Directory, only?: string): void {
+    for (const name of only === undefined ? (parent.missing ?? []) : [only]) {
+      if (parent.missing?.delete(name)) void this.drop(parent, name);
+    }
+  }
+
   /** For a name that has stopped meaning `node`. */
   async revoke(parent: Directory, name: string, node: Node): Promise<void> {
     if (parent.children.get(name) === node) this.#nodes.displace(parent, name);
@@ -191,13 +198,11 @@ export class Dentries {
     if (wasWatched && !directory.watch)
       this.noteUncovered(directory, performance.now() + leaseMs(LONG_SECONDS));
     this.expire(directory);
-    const drops = [
-      this.dropPages(directory),
-      ...[...(directory.missing ?? [])].map((name) => this.drop(directory, name)),
-    ];
-    directory.missing = undefined;
+    this.dropMissing(directory);
     for (const child of directory.children.values()) if (!(child instanceof Directory)) this.expire(child);
-    await Promise.all([...drops, this.#checkNames(directory)]);
+    await this.#checkNames(directory);
+    // Drops are made in order, so this waits for the others too.
+    await this.dropPages(directory);
   }
 
   /** A slow or silent tree delays this only until short leases lapse. */

@@ -74,7 +74,7 @@ export class Notices {
 
   #lose(target: Target | undefined, node: Node | undefined): void {
     const { dentries } = this.#connection;
-    if (target?.parent.missing?.delete(target.name)) void dentries.drop(target.parent, target.name);
+    if (target) dentries.dropMissing(target.parent, target.name);
     if (target) dentries.expire(target.parent);
     if (target && node) dentries.check(target.parent, target.name);
     if (node) dentries.expire(node);
@@ -95,7 +95,11 @@ export class Notices {
   }
 
   #changeFile(notice: Notice, target: Target | undefined, node: Node | undefined): void {
-    if (node) this.#connection.dentries.expire(node);
+    const { dentries, tree } = this.#connection;
+    if (node) dentries.expire(node);
+    if (node instanceof Directory && !notice.silent) {
+      void dentries.track(tree.stat(notice.path).then(({ mode }) => this.#connection.noteMode(node, mode)));
+    }
     if (!target || this.#isSideEffect(notice, target)) return;
     const kind = notice.kind === "attributes" ? "attrib" : notice.kind === "modified" ? "modify" : "close";
     this.#raise(notice, { kind, target });
@@ -115,7 +119,7 @@ export class Notices {
     const { kind, isDirectory } = notice;
     const departure = kind === "replaced" ? this.#takeDeparture(notice) : undefined;
     dentries.expire(parent);
-    if (parent.missing?.delete(name)) void dentries.drop(parent, name);
+    dentries.dropMissing(parent, name);
 
     if (kind === "created") {
       // If there is a node, a program was quicker than the notice, or the node was waiting for its name to return.

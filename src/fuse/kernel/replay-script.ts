@@ -21,6 +21,8 @@ export interface Scene {
   readonly names: Target[];
   /** The name that is about to be removed or moved, until the kernel has asked for it. */
   unasked?: Target | undefined;
+  /** The file that is about to be touched, as it is to be found if it has gone since. */
+  fallback?: Target;
 }
 
 export class ReplayScript {
@@ -88,8 +90,10 @@ export class ReplayScript {
         event.isDirectory ? AT_REMOVEDIR : 0,
       );
     } else if (event.kind === "close") {
+      scene.fallback = this.#present(event.target, false);
       open(event.target.parent, event.target.name, WITHIN_MOUNT.write);
     } else {
+      scene.fallback = this.#present(event.target, event.target.node?.kind === "directory");
       // To inotify, a change of the modification time alone is a write.
       const times = event.kind === "modify" ? TOUCH.modification : TOUCH.both;
       calls.attempt("utimensat", open(event.target.parent, event.target.name), "", times, AT_EMPTY_PATH);
@@ -128,6 +132,8 @@ function pathTo(directory: Directory, name: string, scene: Scene): string {
 /** A directory that was removed through the mount has no path left to replay anything in. */
 export function canReplay(event: Event, root: Directory): boolean {
   const isRooted = (node: Node): boolean => (node.parent ? isRooted(node.parent) : node === root);
-  const targets = event.kind === "move" ? [event.from, event.to] : [event.target];
-  return targets.every((target) => !target || isRooted(target.parent));
+  return targetsOf(event).every(({ parent }) => isRooted(parent));
 }
+
+export const targetsOf = (event: Event): Target[] =>
+  event.kind === "move" ? [event.from, event.to].filter((target) => target !== undefined) : [event.target];

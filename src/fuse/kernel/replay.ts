@@ -9,6 +9,7 @@
  * from dying. The trap is that its calls must never reach a real file: see replay-script.ts.
  */
 import { atMost } from "../../fs/async/race.ts";
+import { ignoreAbsence } from "../../fs/error.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { leaseMs, SHORT_SECONDS } from "./cache.ts";
@@ -19,7 +20,7 @@ import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
 import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
-import { canReplay, type Event, ReplayScript, type Scene } from "./replay-script.ts";
+import { canReplay, type Event, ReplayScript, type Scene, targetsOf } from "./replay-script.ts";
 import { getxattr } from "./xattrs.ts";
 
 /** Changes come in bursts, and one child takes a whole burst. */
@@ -80,17 +81,20 @@ export class Replayer {
 
   /** Events are a courtesy: the mount stays true without them, so a failure is passed over. */
   async #run(events: Event[]): Promise<void> {
-    const { dentries, nodes, options } = this.#connection;
+    const { cache, dentries, nodes, options } = this.#connection;
     try {
-      await dentries.settled();
       const calls = this.#connection.closed ? undefined : options.enterMount?.();
       if (!calls) return;
+      cache.leasesMissingNames = false;
+      for (const { parent, name } of events.flatMap(targetsOf)) dentries.dropMissing(parent, name);
+      await dentries.settled();
       this.#script = new ReplayScript(calls, nodes);
       for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
       await calls.run();
     } catch {
       return;
     } finally {
+      cache.leasesMissingNames = true;
       this.#script = undefined;
       this.#started -= events.length;
     }
@@ -142,9 +146,14 @@ const replacesLiveDirectory = ({ names }: Scene): boolean =>
   });
 
 /** The truth, but a directory that only the child has passed through is not worth watching. */
-async function lookUpQuietly(connection: Connection, request: Request): Promise<Answer> {
+async function lookUpQuietly(connection: Connection, request: Request, { fallback }: Scene): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
+  const exists = parent.isAttached && (await connection.tree.stat(parent.pathOf(name)).catch(ignoreAbsence));
+  if (!exists)
+    return fallback?.parent === parent && fallback.name === name
+      ? putPretended(connection, request, fallback.node)
+      : "ENOENT";
   const answer = await describe(connection, request, parent, name, false);
   const node = parent.children.get(name);
   if (node instanceof Directory && connection.watches.wants(node))
@@ -164,26 +173,35 @@ async function pretendGetattr(connection: Connection, request: Request): Promise
 function pretendLookup(connection: Connection, request: Request, scene: Scene): Answer | Promise<Answer> {
   const name = request.text(0);
   const target = scene.names.find((target) => target.parent.id === request.nodeid && target.name === name);
-  if (!target) return lookUpQuietly(connection, request);
+  if (!target) return lookUpQuietly(connection, request, scene);
   const { node, parent } = target;
   const live = parent.children.get(name);
   // Whatever is mounted on a directory or a socket would go with its dentry.
   const mayHoldMount =
     live?.kind === "socket" || (live instanceof Directory && (node !== undefined || live.children.size > 0));
   if (live && live !== node && mayHoldMount && !scene.names.some((other) => other.node === live))
-    return lookUpQuietly(connection, request);
+    return lookUpQuietly(connection, request, scene);
   if (target === scene.unasked) scene.unasked = undefined;
-  if (!node) return "ENOENT";
-  return statOf(connection, node).then((stat) => putUnleasedEntry(connection, request.reply, 0, node, stat));
+  return putPretended(connection, request, node);
+}
+
+async function putPretended(
+  connection: Connection,
+  request: Request,
+  node: Node | undefined,
+): Promise<Answer> {
+  return node
+    ? putUnleasedEntry(connection, request.reply, 0, node, await statOf(connection, node))
+    : "ENOENT";
 }
 
 /** A directory that a program has already entered gets its dentry back. */
-async function pretendCreation(connection: Connection, request: Request): Promise<number> {
+function pretendCreation(connection: Connection, request: Request): Promise<Answer> {
   const { nodes } = connection;
   const isDirectory = request.opcode === Opcode.mkdir;
   const live = isDirectory && nodes.directory(request.nodeid).children.get(request.text(MkdirIn.length));
   const node = live instanceof Directory ? live : nodes.create(isDirectory ? "directory" : "fifo");
-  return putUnleasedEntry(connection, request.reply, 0, node, await statOf(connection, node));
+  return putPretended(connection, request, node);
 }
 
 /** The kernel would insist on passthrough for a file that has it, and so open the real one. */

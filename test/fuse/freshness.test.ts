@@ -62,8 +62,6 @@ for (const [kind, bind] of Object.entries(LAYERED)) {
         `sh -c 'cd view; until test -e ../stop; do stat ${PATHS.join(" ")}; ls -lR; cat a d/a; done' >/dev/null >[2=1] &`,
       );
       await followsRandomChanges(view, SEED + 1, ROUNDS);
-      fs.writeFileSync(`${view.root}/stop`, "");
-      await view.run("wait; true");
     });
 
     test("sees a write through a shared mapping at the next open", async () => {

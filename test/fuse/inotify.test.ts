@@ -49,7 +49,6 @@ for (const [kind, bind] of Object.entries(LAYERED)) {
         "DELETE made",
         "DELETE f",
       ]);
-      await view.run("discard >[2]/dev/null || true");
     });
   });
 }
@@ -69,7 +68,6 @@ test("a burst is heard whole, though its files are gone by then and a program ha
     "MODIFY f; CLOSE_WRITE,CLOSE f; CREATE tmp; MODIFY tmp; CLOSE_WRITE,CLOSE tmp; " +
       "MOVED_FROM tmp; MOVED_TO saved; DELETE f; DELETE d/g; DELETE,ISDIR d",
   );
-  await view.outside("touch ../stop");
 });
 
 test("a change that is shadowed raises nothing", async () => {
@@ -118,6 +116,7 @@ test("a watcher of a host-wide mount hears of changes as well", async () => {
     { ...FILES, "mount/": "" },
     "bind -acr layer view; expose view mount &\nhost mountpoint -q mount",
   );
-  const script = `inotifywait -t 10 -e create --format '%e %f' mount 2>&1 | { read x; read x; mkdir layer/new; cat; }`;
+  const script = `inotifywait -t 10 -e create --format '%e %f' mount 2>&1 | { read x; read x; mkdir layer/new; cat; }
+    fusermount3 -uz mount`;
   expect(await sh(script, view.root)).toBe("CREATE,ISDIR new\n");
 });

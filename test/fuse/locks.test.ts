@@ -1,6 +1,8 @@
 /** Locks taken in a union hold against programs that use its layer directly, and the other way round. */
 import { expect } from "bun:test";
+import { eventually, frg } from "../support/frg.ts";
 import { LAYERED, privateTest, userTest, viewOf } from "./private.ts";
+import { mountScratch, sh } from "./support.ts";
 
 const FILES = { "layer/f": "text" };
 const UNION = LAYERED["a union"];
@@ -62,3 +64,16 @@ userTest("sqlite3")(
     expect(await view.inside("sqlite3 db 'select * from t; pragma integrity_check'")).toBe("1\nok\n");
   },
 );
+
+privateTest("flock")("a program that outlives its shell keeps its lock", async () => {
+  const root = mountScratch({ ...FILES, "view/": "" });
+  const holder =
+    '(flock view/f sh -c "echo > held; until test -e stop; do sleep 0.02; done" &) >/dev/null 2>&1';
+  const script = `${UNION}; sh -c '${holder}; until test -e held; do sleep 0.02; done'`;
+  try {
+    await frg(["-c", script], { cwd: root });
+    await eventually(async () => (await sh("flock -n layer/f echo free || true", root)) === "");
+  } finally {
+    await sh("touch stop; flock layer/f true", root);
+  }
+});

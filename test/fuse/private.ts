@@ -1,6 +1,6 @@
 /** For tests of the mount that the shell's own programs use, where the kernel may keep things for long. */
 import { onTestFinished } from "bun:test";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { eventually, FRG, isolatedEnv } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
@@ -21,16 +21,25 @@ const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
 
 /**
  * A shell in a directory with `layer`, `view` and `files`. `inside` runs a script of sh as the shell's
- * program, in `view`; `outside` runs one on the host, in `layer`. `wrap` changes frg's command line.
+ * program, in `view`; `outside` runs one on the host, in `layer`. Jobs in the background must end
+ * when there is a file `stop`. `wrap` changes frg's command line.
  */
 export async function viewOf(files, binds, { asUser = false, wrap = (argv) => argv } = {}) {
+  let atEnd = null;
+  onTestFinished(() => atEnd?.());
   const root = mountScratch({ "layer/": "", "view/": "", ...files });
   if (asUser) giveToOrdinaryUser(root);
   const shell = startShell(root, wrap(asUser ? asOrdinaryUser([FRG]) : [FRG]), {
     ...isolatedEnv(root),
     LC_ALL: "C",
   });
-  onTestFinished(() => shell.stop());
+  atEnd = async () => {
+    // A program that outlived the shell would be given a successor to serve it.
+    writeFileSync(`${root}/stop`, "");
+    if (existsSync(`${root}/watcher`)) process.kill(Number(readFileSync(`${root}/watcher`, "utf8")));
+    if (shell.child.exitCode === null)
+      await shell.run("wait; discard >[2]/dev/null; true").finally(() => shell.stop());
+  };
   await shell.run(binds);
   const inside = (script) => shell.run(`sh -c ${quoted(`exec 2>&1; cd view; ${script}; exit 0`)}`);
   return {
@@ -49,7 +58,7 @@ export async function watchIn(
   events = "create,delete,move,modify,attrib,close_write,delete_self",
 ) {
   await run(
-    `sh -c 'cd view; exec inotifywait -m -e ${events} --format "%e %w%f" ${paths}' >events >[2]ready &`,
+    `sh -c 'echo $$ > watcher; cd view; exec inotifywait -m -e ${events} --format "%e %w%f" ${paths}' >events >[2]ready &`,
   );
   await eventually(() => readFileSync(`${root}/ready`, "utf8").includes("established"));
   let taken = 0;

@@ -1,10 +1,11 @@
 /**
  * Hands a live mount to another process, which has built the same tree anew. The kernel knows
  * nothing of it, so the successor must know every number that the kernel may use. Ids of files
- * differ between the two, and are learnt again; locks do not survive.
+ * differ between the two, and are learnt again. Locks are taken again, so there is a moment in which
+ * a process outside the mount could take them first.
  */
 import { FsError } from "../../fs/error.ts";
-import type { Access, Handle, Kind } from "../../fs/tree.ts";
+import type { Access, Handle, Kind, Lock } from "../../fs/tree.ts";
 import type { Connection, Features } from "./connection.ts";
 import { Directory, type Node } from "./node.ts";
 
@@ -18,16 +19,28 @@ interface SavedNode {
   readonly wasWatched: boolean;
 }
 
+interface SavedFile {
+  readonly fh: number;
+  readonly node: number;
+  readonly access: Access;
+  /** A lock of flock(2) has no `owner`. */
+  readonly locks: readonly {
+    readonly owner: string | undefined;
+    readonly pid: number;
+    readonly lock: Lock;
+  }[];
+}
+
 /** Plain JSON, for a successor of the same version. */
 export interface SavedMount {
   readonly features: Features;
   readonly lastId: number;
   readonly nodes: readonly SavedNode[];
-  readonly files: readonly { readonly fh: number; readonly node: number; readonly access: Access }[];
+  readonly files: readonly SavedFile[];
   readonly directories: readonly { readonly fh: number; readonly node: number; readonly isCached: boolean }[];
 }
 
-export function saveMount({ directories, features, files, nodes }: Connection): SavedMount {
+export function saveMount({ directories, features, files, locks, nodes }: Connection): SavedMount {
   // A set visits what is added to it meanwhile: here, the directories that the kernel has forgotten.
   const all = new Set(nodes.all());
   for (const node of all) for (const { parent } of node.names) all.add(parent);
@@ -35,7 +48,14 @@ export function saveMount({ directories, features, files, nodes }: Connection): 
     features,
     lastId: nodes.lastId,
     nodes: [...all].map(saveNode),
-    files: files.entries().map(([fh, { node, access }]) => ({ fh, node: node.id, access })),
+    files: files.entries().map(([fh, file]) => ({
+      fh,
+      node: file.node.id,
+      access: file.access,
+      locks: locks
+        .heldThrough(file)
+        .map(({ key, ...rest }) => ({ ...rest, owner: typeof key === "bigint" ? String(key) : undefined })),
+    })),
     directories: directories.entries().map(([fh, { node, isCached }]) => ({ fh, node: node.id, isCached })),
   };
 }
@@ -78,11 +98,16 @@ export async function restoreMount(connection: Connection, saved: SavedMount): P
     directories.restore(fh, { node, isCached, listing: undefined });
   }
   for (const node of byId.values()) if (node.otherNames) await identify(connection, node);
-  for (const { fh, node: id, access } of saved.files) {
+  for (const { fh, node: id, access, locks } of saved.files) {
     const node = nodeOf(id);
     const file = { node, access, handle: await reopen(connection, node, access).catch(() => STALE_HANDLE) };
     node.opens = [...node.opens, file];
     files.restore(fh, file);
+    for (const { owner, pid, lock } of locks) {
+      await connection.locks
+        .lock(file, owner === undefined ? file : BigInt(owner), pid, lock)
+        .catch(() => {});
+    }
   }
   connection.dentries.recheck(nodes.root, wasWatched);
 }

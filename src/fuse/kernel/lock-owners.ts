@@ -24,6 +24,8 @@ interface Owner {
   readonly isOwnHandle: boolean;
   /** The files through which it has locked. Closing one is the latest that its locks can end. */
   readonly files: Set<OpenFile>;
+  /** The last that it asked for each range, oldest first. To ask the same again gives it the same locks. */
+  readonly granted: Map<string, Lock>;
   pid: number;
 }
 
@@ -54,6 +56,9 @@ export class LockOwners {
       owner.pid = pid || owner.pid;
       if (owner.handle) await owner.handle.lock?.(lock);
       else table.lock(owner, lock);
+      const range = JSON.stringify(lock.range ?? null);
+      owner.granted.delete(range);
+      owner.granted.set(range, lock);
       return owner.handle !== undefined;
     });
   }
@@ -72,6 +77,16 @@ export class LockOwners {
       }
       return { ...rival, pid: 0 };
     });
+  }
+
+  /** The calls of `lock` that would bring back the locks that were taken through `file`. */
+  heldThrough(file: OpenFile): { key: OwnerKey; pid: number; lock: Lock }[] {
+    const owners = [...(this.#locked.get(file.node)?.owners ?? [])].filter(([, { files }]) =>
+      files.has(file),
+    );
+    return owners.flatMap(([key, { pid, granted }]) =>
+      [...granted.values()].map((lock) => ({ key, pid, lock })),
+    );
   }
 
   releaseOwner(node: Node, key: OwnerKey): Promise<void> {
@@ -124,7 +139,13 @@ export class LockOwners {
   }
 
   async #newOwner(file: OpenFile, key: OwnerKey, locked: Locked): Promise<Owner> {
-    const owner = { handle: undefined, isOwnHandle: false, files: new Set<OpenFile>(), pid: 0 };
+    const owner = {
+      handle: undefined,
+      isOwnHandle: false,
+      files: new Set<OpenFile>(),
+      granted: new Map(),
+      pid: 0,
+    };
     if (!(await hasLocks(file.handle))) return owner;
     if (typeof key !== "bigint") return { ...owner, handle: file.handle };
     if (isUnsharedMemory(file)) {

@@ -21,8 +21,8 @@ export interface Scene {
   readonly names: Target[];
   /** The name that is about to be removed or moved, until the kernel has asked for it. */
   unasked?: Target | undefined;
-  /** The file that is about to be touched, as it is to be found if it has gone since. */
-  fallback?: Target;
+  /** What lookups of these find if the tree no longer has them. */
+  readonly fallbacks: Target[];
 }
 
 export class ReplayScript {
@@ -44,7 +44,7 @@ export class ReplayScript {
     };
     // Only our mount has this name. If the child is anywhere else, it stops here, before it can do harm.
     this.#elsewhereFd = calls.call("syscall", ...openArguments(this.#elsewhere.name, WITHIN_MOUNT.path));
-    this.#endScene(this.#elsewhereFd, { names: [this.#elsewhere] });
+    this.#endScene(this.#elsewhereFd, { names: [this.#elsewhere], fallbacks: [] });
   }
 
   get scene(): Scene | undefined {
@@ -53,7 +53,7 @@ export class ReplayScript {
 
   add(event: Event): void {
     const { calls } = this;
-    const scene: Scene = { names: [] };
+    const scene: Scene = { names: [], fallbacks: [] };
     const opened: ChildResult[] = [];
     const open = (
       directory: Directory,
@@ -90,10 +90,10 @@ export class ReplayScript {
         event.isDirectory ? AT_REMOVEDIR : 0,
       );
     } else if (event.kind === "close") {
-      scene.fallback = this.#present(event.target, false);
+      scene.fallbacks.push(this.#present(event.target, false));
       open(event.target.parent, event.target.name, WITHIN_MOUNT.write);
     } else {
-      scene.fallback = this.#present(event.target, event.target.node?.kind === "directory");
+      scene.fallbacks.push(this.#present(event.target, event.target.node?.kind === "directory"));
       // To inotify, a change of the modification time alone is a write.
       const times = event.kind === "modify" ? TOUCH.modification : TOUCH.both;
       calls.attempt("utimensat", open(event.target.parent, event.target.name), "", times, AT_EMPTY_PATH);
@@ -121,11 +121,15 @@ const openArguments = (path: string, how: BigInt64Array): (number | string | Big
   how.byteLength,
 ];
 
-/** The path from the mount's root. Directories on the way that have gone since are put in the scene. */
+/** The path from the mount's root. The directories on the way are put in the scene, since they may be gone. */
 function pathTo(directory: Directory, name: string, scene: Scene): string {
   const { parent } = directory;
   if (!parent) return name;
-  if (directory.isDisplaced) scene.names.push({ parent, name: directory.name, node: directory });
+  (directory.isDisplaced ? scene.names : scene.fallbacks).push({
+    parent,
+    name: directory.name,
+    node: directory,
+  });
   return pathTo(parent, `${directory.name}/${name}`, scene);
 }
 

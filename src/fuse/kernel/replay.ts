@@ -20,7 +20,7 @@ import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
 import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
-import { canReplay, type Event, ReplayScript, type Scene, targetsOf } from "./replay-script.ts";
+import { canReplay, type Event, ReplayScript, type Scene, type Target, targetsOf } from "./replay-script.ts";
 import { getxattr } from "./xattrs.ts";
 
 /** Changes come in bursts, and one child takes a whole burst. */
@@ -101,7 +101,7 @@ export class Replayer {
   }
 
   readonly #answer: Operation = (connection, request) => {
-    const scene = this.#script?.scene ?? { names: [] };
+    const scene = this.#script?.scene ?? { names: [], fallbacks: [] };
     switch (request.opcode) {
       case Opcode.lookup:
         return pretendLookup(connection, request, scene);
@@ -145,15 +145,19 @@ const replacesLiveDirectory = ({ names }: Scene): boolean =>
     return live instanceof Directory && !names.some(({ node }) => node === live);
   });
 
+const targetOf = (lookup: Request, targets: Target[]): Target | undefined =>
+  targets.find(({ parent, name }) => parent.id === lookup.nodeid && name === lookup.text(0));
+
 /** The truth, but a directory that only the child has passed through is not worth watching. */
-async function lookUpQuietly(connection: Connection, request: Request, { fallback }: Scene): Promise<Answer> {
+async function lookUpQuietly(
+  connection: Connection,
+  request: Request,
+  { fallbacks }: Scene,
+): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
   const exists = parent.isAttached && (await connection.tree.stat(parent.pathOf(name)).catch(ignoreAbsence));
-  if (!exists)
-    return fallback?.parent === parent && fallback.name === name
-      ? putPretended(connection, request, fallback.node)
-      : "ENOENT";
+  if (!exists) return putPretended(connection, request, targetOf(request, fallbacks)?.node);
   const answer = await describe(connection, request, parent, name, false);
   const node = parent.children.get(name);
   if (node instanceof Directory && connection.watches.wants(node))
@@ -172,7 +176,7 @@ async function pretendGetattr(connection: Connection, request: Request): Promise
 
 function pretendLookup(connection: Connection, request: Request, scene: Scene): Answer | Promise<Answer> {
   const name = request.text(0);
-  const target = scene.names.find((target) => target.parent.id === request.nodeid && target.name === name);
+  const target = targetOf(request, scene.names);
   if (!target) return lookUpQuietly(connection, request, scene);
   const { node, parent } = target;
   const live = parent.children.get(name);

@@ -67,6 +67,7 @@ class Server implements KernelServer, Listener {
   readonly #pending = new Map<Request, Promise<void>>();
   readonly #end = Promise.withResolvers<void>();
   readonly ended = this.#end.promise;
+  #isSuspending = false;
 
   constructor(tree: Tree, fd: number, options: FuseOptions, saved: SavedMount | undefined) {
     this.#device = new Device(fd, this);
@@ -107,6 +108,7 @@ class Server implements KernelServer, Listener {
   }
 
   async suspend(): Promise<SavedMount> {
+    this.#isSuspending = true;
     await this.refresh();
     this.#connection.watches.close();
     await this.#device.endNotifications();
@@ -120,8 +122,9 @@ class Server implements KernelServer, Listener {
     return saved;
   }
 
+  /** During `suspend` the descriptor is promised to a successor, which will find the same. */
   onDisconnect(): void {
-    void this.close();
+    if (!this.#isSuspending) void this.close();
   }
 
   onRequest(request: Request): void {

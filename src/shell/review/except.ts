@@ -1,13 +1,14 @@
 /** The patterns of `--except`. A directory that matches is left out with all that is beneath it. */
 
 import { hasWildcards, matcher } from "../../../grammar/pattern.ts";
-import { absolute, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
-import { UsageError } from "../framework/builtin.ts";
-import type { Selection } from "./selection.ts";
+import { absolute, beneath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
+import { type Call, UsageError } from "../framework/builtin.ts";
+import type { CowMount, Selection } from "./selection.ts";
 
 export interface Exception {
   readonly pattern: string;
-  readonly isLiteral: boolean;
+  /** The absolute path that the pattern names before its first wildcard. */
+  readonly fixed: string;
   /** `path` is the namespace's, and shows through the mount point `target`. */
   matches(path: string, target: string): boolean;
 }
@@ -28,39 +29,54 @@ function matchesNames([test, ...rest]: readonly NameTest[], names: readonly stri
   return names[0] !== undefined && test(names[0]) && matchesNames(rest, names.slice(1));
 }
 
-export function exceptionOf(pattern: string, cwd: string): Exception {
+export async function exceptionOf(
+  pattern: string,
+  { view, cwd }: Pick<Call, "view" | "cwd">,
+): Promise<Exception> {
   if (pattern === "") throw new UsageError("--except needs a PATTERN that is not empty");
-  const isLiteral = !hasWildcards(pattern);
+  const canonical = (path: string): Promise<string> => view.resolve(path).catch(() => path);
+  const here = await canonical(cwd);
   const bare = pattern.replace(/(?<=.)\/+$/, "");
-  if (!bare.includes("/") && bare !== "." && bare !== "..") {
+  const names = bare.split("/");
+  const wild = names.findIndex(hasWildcards);
+  const fixed = absolute(cwd, wild < 0 ? bare : [...names.slice(0, wild), "."].join("/"));
+
+  if (names.length === 1 && bare !== "." && bare !== "..") {
     const tests = [nameTest(bare)];
     // Otherwise `--except build` would spare everything, in a project that lies in a directory of that name.
     const matches = (path: string, target: string): boolean =>
-      !isWithin(path, cwd) && path !== target && matchesNames(tests, [nameOf(path)]);
-    return { pattern, isLiteral, matches };
+      !isWithin(path, here) && path !== target && matchesNames(tests, [nameOf(path)]);
+    return { pattern, fixed, matches };
   }
-  const testsFrom = (directory: string): NameTest[] => namesOf(absolute(directory, bare)).map(nameTest);
-  const [fromCwd, fromMount] = [testsFrom(cwd), /^\.{0,2}(\/|$)/.test(bare) ? undefined : testsFrom("/")];
+  // Changes have canonical paths, so the links among the pattern's directories are followed.
+  const [directory, rest] =
+    wild < 0 ? [parentOf(fixed), nameOf(fixed)] : [fixed, names.slice(wild).join("/")];
+  const fromCwd = namesOf(absolute(await canonical(directory), rest)).map(nameTest);
+  const fromMount = /^\.{0,2}(\/|$)/.test(bare) ? undefined : namesOf(absolute("/", bare)).map(nameTest);
   const matches = (path: string, target: string): boolean =>
     matchesNames(fromCwd, namesOf(path)) ||
     (fromMount !== undefined &&
-      !isWithin(target, cwd) &&
+      !isWithin(target, here) &&
       matchesNames(fromMount, namesOf(relativeTo(target, path))));
-  return { pattern, isLiteral, matches };
+  return { pattern, fixed, matches };
 }
 
-/** The topmost paths of the selection's tree that match, and have a change at or beneath them. */
+/** The topmost paths of the selection's tree that match through any of `mounts`, and have a change at or beneath them. */
 export function exceptedPaths(
-  { cow, paths, target, outer }: Selection,
-  exceptions: readonly Exception[],
+  { cow, paths }: Selection,
+  mounts: readonly CowMount[],
+  exception: Exception,
 ): string[] {
-  if (exceptions.length === 0) return [];
+  const own = mounts.filter((mount) => mount.cow === cow);
   const found: string[] = [];
   const verdicts = new Map<string, boolean>();
   const isExcepted = (path: string): boolean =>
     verdicts.getOrInsertComputed(path, () => {
       if (path !== "/" && isExcepted(parentOf(path))) return true;
-      const matches = exceptions.some((exception) => exception.matches(outer(path), target));
+      const matches = own.some(
+        ({ root, target }) =>
+          isWithin(root, path) && exception.matches(beneath(target, relativeTo(root, path)), target),
+      );
       if (matches) found.push(path);
       return matches;
     });

@@ -13,7 +13,8 @@ export type ReviewCall = Call<typeof SELECTING_FLAGS>;
 
 export interface Selected extends AsyncDisposable {
   readonly selections: readonly Selection[];
-  readonly exceptions: readonly Exception[];
+  /** The patterns of `--except` that left nothing out. */
+  readonly unmatched: readonly Exception[];
 }
 
 /**
@@ -23,8 +24,7 @@ export interface Selected extends AsyncDisposable {
 export async function select(call: ReviewCall, access: "read" | "write"): Promise<Selected> {
   await using cleanups = new AsyncDisposableStack();
   const { draft, except } = call.flags;
-  const cwd = await canonicalCwd(call);
-  const exceptions = except.map((pattern) => exceptionOf(pattern, cwd));
+  const exceptions = await Promise.all(except.map((pattern) => exceptionOf(pattern, call)));
   const showing = cowMountsOf(call.view.current);
   if (draft === undefined && showing.length === 0 && access === "write")
     throw new FsError("EINVAL", "no copy-on-write layer here; bind --cow makes one");
@@ -34,14 +34,20 @@ export async function select(call: ReviewCall, access: "read" | "write"): Promis
 
   const parts = call.operands.length > 0 ? [] : partsAt(mounts, "/");
   for (const operand of call.operands) parts.push(...(await partsNamed(call, mounts, operand)));
+  const unmatched = new Set(exceptions);
   const selections = selectionsOf(parts).map((selection) => {
     const { temporary = [], wasHidden } = layers?.find(({ cow }) => cow === selection.cow) ?? {};
-    return { ...selection, wasHidden, except: [...temporary, ...exceptedPaths(selection, exceptions)] };
+    const excepted = exceptions.flatMap((exception) => {
+      const paths = exceptedPaths(selection, mounts, exception);
+      if (paths.length > 0) unmatched.delete(exception);
+      return paths;
+    });
+    return { ...selection, wasHidden, except: [...temporary, ...excepted] };
   });
   const kept = cleanups.move();
   return {
     selections,
-    exceptions,
+    unmatched: [...unmatched],
     [Symbol.asyncDispose]: () => kept.disposeAsync(),
   };
 }

@@ -5,8 +5,14 @@ import { warningFor } from "../../../src/shell/review/warnings.ts";
 import { frg } from "../../support/frg.ts";
 import { scratch } from "../../support/scratch.ts";
 
-const FILES = { "build/p/a.c": "old\n", "build/p/old/x.log": "", "build/p/old/y": "" };
-const EDITS = `cd build/p; bind --cow . .; mkdir -p src/build
+const FILES = {
+  link: { link: "build/p" },
+  "alias/": "",
+  "build/p/a.c": "old\n",
+  "build/p/old/x.log": "",
+  "build/p/old/y": "",
+};
+const EDITS = `cd build/p; bind --cow . .; mkdir -p src/build; bind src ../../alias
   for (f in a.c a.log src/b.c src/b.log src/build/out 'src/[id].c') echo new >$f; rm -r old`;
 const ALL = [
   "a.c",
@@ -39,6 +45,9 @@ describe("--except", () => {
     ["'**/b.?'", ["src/b.c"]],
     ["'[id].c'", ["src/[id].c"]],
     ["$PWD/old/y", ["old/y"]],
+    ["../../link/a.c", ["a.c"]],
+    ["'../../link/*/b.*'", ["src/b.c", "src/b.log"]],
+    ["../../alias/b.c", ["src/b.c"]],
     ["'*.none'", []],
   ])("%s", async (pattern, left) => {
     expect(paths(await after(`changes --except ${pattern}`))).toEqual(
@@ -56,7 +65,7 @@ describe("--except", () => {
   });
 
   test("discard takes a name that matches nothing for a mistake", async () => {
-    const result = await after("discard --except a.cc; changes");
+    const result = await after("discard --except a.cc; discard --except 'scr/*.c'; changes");
     expect([paths(result), result.stderr]).toEqual([ALL, expect.stringContaining("nothing was discarded")]);
   });
 });

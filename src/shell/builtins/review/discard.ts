@@ -40,16 +40,10 @@ async function removeWholeDraft(call: ReviewCall, error: unknown): Promise<undef
   await (await call.session.drafts()).remove(draft);
 }
 
-/** There is no undo, so a plain name that spares nothing and names no file is taken for a mistake. */
-async function refuseMisspelling(call: ReviewCall, { selections, exceptions }: Selected): Promise<void> {
-  const { exceptedPaths } = await import("../../review/except.ts");
-  for (const exception of exceptions.filter(({ isLiteral }) => isLiteral)) {
-    if (selections.some((selection) => exceptedPaths(selection, [exception]).length > 0)) continue;
-    if (await call.view.current.statFollowing(call.path(exception.pattern)).catch(() => false)) continue;
-    throw new FsError(
-      "ENOENT",
-      "matches no change, so nothing was discarded",
-      `--except ${exception.pattern}`,
-    );
+/** There is no undo, so a pattern that spares nothing, and leads to no file either, is taken for a mistake. */
+async function refuseMisspelling({ view }: ReviewCall, { unmatched }: Selected): Promise<void> {
+  for (const { pattern, fixed } of unmatched) {
+    if (await view.current.statFollowing(fixed).catch(() => false)) continue;
+    throw new FsError("ENOENT", "matches no change, so nothing was discarded", `--except ${pattern}`);
   }
 }

@@ -24,7 +24,7 @@ import type { DaemonReport, DaemonRequest } from "./start-daemon.ts";
 const SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 const LINGER_POLL_MS = 100;
 
-/** Whether uncommitted changes stay for a recovery. */
+/** What `Session.close` keeps for a recovery. */
 type Ending = "changes" | undefined;
 
 interface Plan {
@@ -57,7 +57,7 @@ export async function runDaemon(): Promise<number> {
       controller: async (own) => controllerOf(own, () => ending.resolve(undefined)),
     });
     await promptingAt(request.terminal, plan.build.bind(plan, session));
-    const exposure = await show(session, () => ending.resolve("changes"));
+    const exposure = await mountOnHost(session, () => ending.resolve("changes"));
     report({ ready: session.id });
     await session.close(await ending.promise);
     await outliveOpenFiles(exposure);
@@ -85,7 +85,7 @@ async function planRecovery(id: string, force: boolean): Promise<Plan> {
 }
 
 /** Mounts the session's root on the host. `end` is called when either side's mount goes. */
-async function show(session: Session, end: () => void): Promise<Exposure> {
+async function mountOnHost(session: Session, end: () => void): Promise<Exposure> {
   const { view, identity } = session;
   const isShown = (): boolean => {
     const point = nodeAt(view.current.table, identity.root);

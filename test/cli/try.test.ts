@@ -175,6 +175,16 @@ for (const signal of ["SIGINT", "SIGHUP", "SIGKILL"]) {
   });
 }
 
+withFuse("Ctrl-C keeps the draft even if the command catches it and succeeds", async () => {
+  const { onTerminal, read } = setUp();
+  const script = "trap 'exit 0' INT; echo half >a; echo ready; read line";
+  const screen = onTerminal("--try", "--commit", "sh", "-c", script);
+  await screen.sees("ready");
+  screen.type(ctrl("c"));
+  await screen.sees("kept as draft");
+  expect(read("project/a")).toBe("old\n");
+});
+
 describe("configuration", () => {
   const CONFIGURATION = "home/.config/frg/try.frg";
 

@@ -91,6 +91,15 @@ test("kill -9 keeps a draft, and recovery binds it again", async () => {
   expect(await run("changes", "--draft", "d")).toEqual(ok("M p/a\n"));
 });
 
+test("recovery does not go on in the real directory when someone else has the draft", async () => {
+  const { run, shell, read } = drafts();
+  const dead = await shell("bind --draft d p p; echo new >p/a");
+  await dead.crash();
+  await shell("bind --draft d p p");
+  expect((await run("session", "--recover", dead.id, "-c", "echo lost >p/a")).stderr).toContain("in use");
+  expect(read("p/a")).toBe("old\n");
+});
+
 test("a draft without changes leaves nothing, even in a subshell or after kill -9", async () => {
   const { run, shell, names } = drafts();
   expect(await run("-c", "@{bind --draft d p p; cat p/a}; changes --drafts")).toEqual(ok("old\n"));

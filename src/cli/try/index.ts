@@ -14,6 +14,7 @@ import { Session } from "../../session/session.ts";
 import { type FlagValues, UsageError } from "../../shell/framework/builtin.ts";
 import { isInForeground } from "../../shell/jobs/terminal.ts";
 import { Shell, type ShellOptions } from "../../shell/shell.ts";
+import { modesOf, setModes } from "../../sys/terminal.ts";
 import type { TRY_FLAGS } from "../commands.ts";
 import { warn, workingDirectory, write } from "../invocation.ts";
 import type { Options } from "../options.ts";
@@ -50,22 +51,44 @@ export async function runTry(
 
     if (operands.length === 0 && isatty(0) && !options.quiet)
       warn(`what you change here goes to draft ${draft}; exit to review it`);
-    let sawInterrupt = false;
-    process.on("SIGINT", () => {
-      sawInterrupt = true;
-    });
-    await shell.runWords(["builtin", "confine", ...(flags["no-net"] ? ["--no-net"] : []), "--", ...command]);
-    const code = await shell.close();
-    await endConfinedPrograms();
+    const { code, ending } = await runConfined(shell, [
+      ...(flags["no-net"] ? ["--no-net"] : []),
+      "--",
+      ...command,
+    ]);
     // An interactive shell's last status says nothing of how the shell itself ended.
-    const wasStopped = shell.fatalSignal !== undefined || (code === INTERRUPTED && operands.length > 0);
-    const wish = flags.discard ? "discard" : flags.commit ? "commit" : "changes -i";
-    const isFollowed =
-      wish === "changes -i" ? canReview() : !sawInterrupt && (wish === "discard" || code === 0);
-    return (await settle(draft, isFollowed && !wasStopped ? wish : undefined, shellOptions)) || code;
+    const wasStopped = ending === "stopped" || (code === INTERRUPTED && operands.length > 0);
+    const builtin = wasStopped ? undefined : builtinFor(flags, code, ending === "undisturbed");
+    return (await settle(draft, builtin, shellOptions)) || code;
   } finally {
     await session.close();
   }
+}
+
+/** A command can catch Ctrl-C and end as if all were well, which is "interrupted". */
+type Ending = "undisturbed" | "interrupted" | "stopped";
+
+/** Closes the shell, and returns once nothing is left that could write to the draft. */
+async function runConfined(shell: Shell, args: readonly string[]): Promise<{ code: number; ending: Ending }> {
+  let ending: Ending = "undisturbed";
+  process.on("SIGINT", () => {
+    ending = "interrupted";
+  });
+  const modes = isInForeground() ? modesOf(0) : undefined;
+  await shell.runWords(["builtin", "confine", ...args]);
+  const code = await shell.close();
+  await endConfinedPrograms();
+  // A full-screen program that crashed has left the terminal raw.
+  if (modes && code !== 0 && isInForeground()) setModes(0, modes);
+  return { code, ending: shell.fatalSignal ? "stopped" : ending };
+}
+
+/** The builtin that settles the draft. Without one it is kept. */
+function builtinFor({ commit, discard }: TryFlags, code: number, isUndisturbed: boolean): string | undefined {
+  if (discard) return isUndisturbed ? "discard" : undefined;
+  if (commit) return isUndisturbed && code === 0 ? "commit" : undefined;
+  const canReview = isatty(0) && isatty(1) && isInForeground() && process.env.TERM !== "dumb";
+  return canReview ? "changes -i" : undefined;
 }
 
 async function refuse(shell: Shell, reason: string): Promise<number> {
@@ -92,8 +115,6 @@ async function userConfiguration(): Promise<string | undefined> {
   );
   return (await about(file, finding.catch(ignoreAbsence))) && file;
 }
-
-const canReview = (): boolean => isatty(0) && isatty(1) && isInForeground() && process.env.TERM !== "dumb";
 
 /** Runs `builtin` on the draft, and reports what is left of it. Gives 0 unless the builtin failed. */
 async function settle(draft: string, builtin: string | undefined, options: ShellOptions): Promise<number> {

@@ -31,7 +31,12 @@ export async function recover(
     const stores = new Map<number | undefined, Store | undefined>();
     for (const saved of state.steps) {
       await replay(session, saved, stores).catch((error: unknown) => {
-        warn(`not recovered: ${quoteAll(wordsOf(saved.step))}: ${FsError.from(error).message}`);
+        const { code, message } = FsError.from(error);
+        const problem = `not recovered: ${quoteAll(wordsOf(saved.step))}: ${message}`;
+        // Commands that were meant for the draft would change the real files.
+        if ("draft" in saved.step && saved.step.draft !== undefined && !force)
+          throw new FsError(code, `${problem}; use --force to go on without the draft`);
+        warn(problem);
       });
     }
     await checkStranded(session, dead, force);
@@ -56,9 +61,9 @@ async function replay(
     const memory = stores.get(number);
     if (memory?.kind === "memory") await createEmpty(memory.tree, name);
   }
-  const supplies = await backingFor(session, session.view, { step });
-  stores.set(store, supplies.store);
-  await apply(session, session.view, { step }, supplies);
+  const backing = await backingFor(session, session.view, { step });
+  stores.set(store, backing.store);
+  await apply(session, session.view, { step }, backing);
 }
 
 async function checkStranded(

@@ -1,10 +1,14 @@
 /** What the namespace asks its stores to sync, and in which order. */
 import { expect, test } from "bun:test";
+import { existsSync } from "node:fs";
 import { FsError } from "../../src/fs/error.ts";
 import { MemoryTree } from "../../src/fs/memory/index.ts";
 import { Namespace } from "../../src/namespace/namespace.ts";
 import { createEmpty } from "../../src/session/apply.ts";
 import { codeOf, get, put } from "../support/conformance.ts";
+import { isolatedEnv } from "../support/frg.ts";
+import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
+import { scratch } from "../support/scratch.ts";
 import { binding } from "./support.ts";
 
 /** A recursive union of two stores at the root. `log` gets their syncs, renames and removals. */
@@ -77,4 +81,29 @@ test("a sync is one call for each store, and reaches the directories that a laye
   await put(namespace, "/a/b/new", "");
   await namespace.sync(["/a/b/new", "/a/b/old", "/a/b"]);
   expect(log).toEqual(["upper sync /a/b/new / /a /a/b", "lower sync /a/b/old / /a /a/b"]);
+});
+
+/** Syncing a bystander commits the first disk's journal, as its timer would. A copy of an image is then a cut. */
+const CUT_AFTER_RENAME = `
+  set -e
+  for disk in up low; do truncate -s 8M $disk.img; mkfs.ext4 -q $disk.img; mkdir $disk; mount -o loop $disk.img $disk; done
+  mkdir up/d low/d; echo new >up/d/new; echo old >low/d/f; sync -f up low
+  frg -c 'bind -ar low up; mv up/d/new up/d/f'
+  echo >up/bystander; sync up/bystander
+  for disk in up low; do cp $disk.img $disk.cut; done
+  for disk in up low; do umount $disk; mount -o loop $disk.cut $disk; done
+  ls up/d; cat low/d/f
+`;
+
+testUnless(
+  missingRoot() ??
+    missingPrograms("mkfs.ext4", "unshare", "mount") ??
+    (existsSync("/dev/loop-control") ? undefined : "needs loop devices"),
+)("a rename between two disks survives a cut that only the removal reached", async () => {
+  const cwd = scratch();
+  const env = isolatedEnv(cwd);
+  env.PATH += ":/usr/sbin:/sbin";
+  const argv = ["unshare", "--mount", "--propagation", "private", "sh", "-c", CUT_AFTER_RENAME];
+  const child = Bun.spawn(argv, { cwd, env, stderr: "pipe" });
+  expect((await Promise.all([child.stdout.text(), child.stderr.text()])).join("")).toBe("new\n");
 });

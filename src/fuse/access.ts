@@ -4,10 +4,9 @@ import { constants } from "node:fs";
 import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Access, Stat, Tree } from "../fs/tree.ts";
-import { isMacOS } from "../sys/platform.ts";
+import { XATTR_CREATE, XATTR_REPLACE } from "../sys/xattr-flags.ts";
 
 const { O_APPEND, O_RDONLY, O_RDWR, O_TRUNC, O_WRONLY, R_OK, W_OK, X_OK } = constants;
-const [XATTR_CREATE, XATTR_REPLACE] = isMacOS ? [2, 4] : [1, 2];
 export const ANY_EXECUTE = 0o111;
 const OWNER_SHIFT = 6;
 const GROUP_SHIFT = 3;

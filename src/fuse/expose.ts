@@ -1,3 +1,11 @@
+/**
+ * Shows a tree to ordinary programs, as a mounted file system. `kernel` speaks FUSE on /dev/fuse,
+ * and `native` goes through libfuse in a Node child, for systems other than Linux.
+ *
+ * A mount must not outlive its server, so a small process unmounts it however frg ends. The trap is
+ * that the server shares its thread with everything else: it must never touch its own mount, which
+ * is why a covered directory is held open, and why some directories may not be covered at all.
+ */
 import { readlink, realpath, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { uninterruptibly } from "../fs/async/interrupt.ts";

@@ -15,7 +15,7 @@ const PROLOGUE = `
  * Waits for its input to end, which it does however we die. It then unmounts only what is frg's
  * and dead, since by then the directory may hold someone else's mount.
  */
-const GUARDIAN = `
+const AUTO_UNMOUNT = `
   trap '' HUP INT TERM
   read -r _
   while ! cd "$directory" && findmnt -C -n -o FSTYPE -M "$directory" | tail -n 1 | grep -qx fuse.frg; do
@@ -37,13 +37,13 @@ export async function runScript(script: string, directory: string, stdin?: numbe
   return complaint.trim();
 }
 
-/** Leaves a process to unmount `directory` if this one is killed. The returned function dismisses it. */
+/** Leaves a process to unmount `directory` if this one is killed. The returned function ends it. */
 export function startAutoUnmount(directory: string): () => Promise<void> {
   const stdio: ["pipe", "ignore", "ignore"] = ["pipe", "ignore", "ignore"];
-  const guardian = Bun.spawn(commandLine(GUARDIAN, directory), { cwd: "/", stdio, detached: true });
+  const watcher = Bun.spawn(commandLine(AUTO_UNMOUNT, directory), { cwd: "/", stdio, detached: true });
   return async () => {
-    guardian.kill("SIGKILL");
-    await guardian.exited;
-    await guardian.stdin.end();
+    watcher.kill("SIGKILL");
+    await watcher.exited;
+    await watcher.stdin.end();
   };
 }

@@ -5,7 +5,9 @@ import { statfs } from "node:fs/promises";
 import { atMost } from "../fs/async/race.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { codeOfErrno, FsError, hasCode } from "../fs/error.ts";
+import { isRemote } from "../fs/host/index.ts";
 import { checked, cString } from "../fs/io/syscall.ts";
+import { parentOf } from "../fs/path.ts";
 import { AT_FDCWD, MNT_DETACH, MS_NODEV, MS_NOSUID, O_CLOEXEC, UMOUNT_NOFOLLOW } from "../sys/constants.ts";
 import { receiveDescriptor, socketPair } from "../sys/descriptor-passing.ts";
 import { errno, libc } from "../sys/libc.ts";
@@ -68,9 +70,12 @@ async function mountThroughHelper(directory: string): Promise<number> {
   }
 }
 
+/** Whether to look the directory up is to ask another server, for which this thread must not wait. */
+const mayWait = (directory: string): boolean => isRemote(parentOf(directory));
+
 /** Mounts on a canonical host directory, and gives the descriptor to serve. */
 export async function mountFuse(directory: string): Promise<number> {
-  if (process.geteuid?.() !== 0) return mountThroughHelper(directory);
+  if (process.geteuid?.() !== 0 || mayWait(directory)) return mountThroughHelper(directory);
   try {
     return mountDirectly(directory);
   } catch (error) {
@@ -102,7 +107,7 @@ async function isDead(directory: string): Promise<boolean> {
 
 /** Unmounts lazily, and gives the complaint if there is one. */
 export async function detach(directory: string): Promise<string> {
-  if (libc.umount2(cString(directory), MNT_DETACH | UMOUNT_NOFOLLOW) === 0) return "";
+  if (!mayWait(directory) && libc.umount2(cString(directory), MNT_DETACH | UMOUNT_NOFOLLOW) === 0) return "";
   return runScript('"$fusermount" -uz -- "$directory"', directory);
 }
 

@@ -1,6 +1,7 @@
 /** What the FUSE driver needs of Linux, besides the protocol. */
 import { constants } from "node:fs";
 import { O_PATH } from "./constants.ts";
+import { UTIME_NOW, UTIME_OMIT } from "./files.ts";
 import { errno, libc } from "./libc.ts";
 
 export const F_SETPIPE_SZ = 1031;
@@ -22,15 +23,12 @@ export function isOpenForWriting(fd: number): boolean {
 }
 
 export const SYS_OPENAT2 = 437;
-export const AT_REMOVEDIR = 0x200;
 
 const RESOLVE_NO_XDEV = 0x01;
 const RESOLVE_NO_SYMLINKS = 0x04;
 const RESOLVE_BENEATH = 0x08;
-const UTIME_NOW = (1 << 30) - 1;
-const UTIME_OMIT = (1 << 30) - 2;
 
-const int64s = (...values: number[]): BigInt64Array => BigInt64Array.from(values, BigInt);
+const int64s = (...values: (number | bigint)[]): BigInt64Array => BigInt64Array.from(values, BigInt);
 
 const withinMount = (flags: number): BigInt64Array =>
   int64s(flags | constants.O_NOFOLLOW, 0, RESOLVE_NO_XDEV | RESOLVE_NO_SYMLINKS | RESOLVE_BENEATH);

@@ -127,6 +127,15 @@ test("a name that shares its file with another is not written after it has chang
   expect(await sh("cat a b", `${root}/layer`)).toBe("onenew\n");
 });
 
+test("a name that a program makes or removes shows at once wherever else its directory is bound", async () => {
+  const { inside } = await viewOf(
+    { "view/a/": "", "view/b/": "" },
+    "bind -acr layer view/a; bind -acr layer view/b",
+  );
+  const round = "test -e b/f && echo early; : > a/f; test -e b/f || echo late; rm a/f";
+  expect(await inside(`for n in $(seq 30); do ${round}; done`)).toBe("");
+});
+
 test("a file that is also bound read-only is written only by its writable name", async () => {
   const { root, inside } = await viewOf(
     { ...FILES, "view/rw/": "", "view/ro/": "" },

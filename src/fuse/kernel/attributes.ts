@@ -46,7 +46,7 @@ async function handleToChange(
   const valid = request.u32(SetattrIn.valid);
   if (valid & Fattr.fh && node.kind === "file") return connection.files.get(request.u64(SetattrIn.fh)).handle;
   const writer = node.opens.find(({ access }) => access.write);
-  if (writer && !(valid & Fattr.size) && !node.otherNames) return writer.handle;
+  if (writer && !(valid & Fattr.size)) return writer.handle;
   if (node.opens.length === 0 || !(await hasLostName(connection, node))) return undefined;
   // Without a handle, a new size is truncate(2), which means the file that has the name now.
   if (valid & Fattr.size && node.hasName) throw new FsError("ESTALE");
@@ -78,7 +78,9 @@ export async function setattr(connection: Connection, request: Request): Promise
   const changes = changesOf(request);
   const isEmpty = Object.keys(changes).length === 0;
   let handle = await handleToChange(connection, request, node);
-  if (!handle && node.otherNames) await checkAllNames(connection, node);
+  // The kernel repeats a call after ESTALE only if it was made by name, which fchmod(2) is not.
+  const mayRepeat = node.opens.length === 0 || changes.size !== undefined;
+  if (!handle && node.otherNames && mayRepeat) await checkAllNames(connection, node);
   try {
     await (handle ? handle.setattr(changes) : connection.tree.setattr(node.path, changes));
   } catch (error) {

@@ -47,6 +47,7 @@ export class Dentries {
   /** One drop at a time, or they could fill the thread pool while a lock's holder has need of it. */
   readonly #drops = new Mutex();
   readonly #unfinished = new Set<Promise<unknown>>();
+  readonly #revoking = new Set<Node>();
   #steps = 0;
   #sweptAt = 0;
 
@@ -114,8 +115,14 @@ export class Dentries {
   async revoke(parent: Directory, name: string, node: Node): Promise<void> {
     if (parent.children.get(name) === node) this.#nodes.displace(parent, name);
     this.#cache.expire(node);
+    this.#revoking.add(node);
     await this.drop(parent, name);
+    this.#revoking.delete(node);
     this.#nodes.pruneNames(node);
+  }
+
+  isRevoking(node: Node): boolean {
+    return this.#revoking.has(node);
   }
 
   /** For a name that may have. */

@@ -176,12 +176,17 @@ async function statSharedNode(connection: Connection, node: Node): Promise<Stat>
   throw new FsError("ESTALE");
 }
 
-/** Whether an open node's name has been removed, or has come to mean another file. */
+/** Whether no name of an open node leads to its file any more. If one does, the node goes by that one. */
 export async function hasLostName({ tree }: Connection, node: Node): Promise<boolean> {
-  try {
-    return !node.canBe(await tree.stat(node.path));
-  } catch (error) {
-    if (hasCode(error, "ENOENT", "ENOTDIR")) return true;
-    throw error;
+  for (const { parent, name } of node.names) {
+    try {
+      if (!node.canBe(await tree.stat(parent.pathOf(name)))) continue;
+      const isFound = (dentry: Dentry): number => Number(dentry.parent === parent && dentry.name === name);
+      if (node.otherNames) node.names = node.names.sort((a, b) => isFound(b) - isFound(a));
+      return false;
+    } catch (error) {
+      if (!hasCode(error, "ENOENT", "ENOTDIR", "EACCES")) throw error;
+    }
   }
+  return true;
 }

@@ -47,6 +47,9 @@ export class Notices {
     const name = nameOf(notice.path);
     const node = notice.path === "/" ? nodes.root : parent?.children.get(name);
     if (this.#isEcho(notice, parent, node)) return;
+    const { origin } = notice;
+    if (this.#isOurs(origin) && changesName(notice.kind) && !origin.names(parent))
+      origin.showsElsewhere = true;
     cache.noteNotice();
     this.#connection.changes++;
     // The notice may come in the middle of anyone's call, and the work that it starts is not theirs.

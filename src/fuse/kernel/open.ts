@@ -44,8 +44,8 @@ async function reopen(connection: Connection, request: Request, node: Node, acce
     (held.read || !access.read) === true &&
     (!access.write || (held.write === true && held.append === access.append));
   const handle = node.opens.find(covers)?.handle;
-  // The kernel may not have dropped the name yet, and the program then means the name's new file.
-  if (!handle || (access.write && node.hasName)) throw new FsError("ESTALE");
+  // Until the kernel has dropped the name, the program may mean the name's new file.
+  if (!handle || (access.write && connection.dentries.isRevoking(node))) throw new FsError("ESTALE");
   if (access.truncate) await handle.setattr({ size: 0 });
   const stat = await handle.stat();
   if (!node.opens.some((file) => file.handle === handle)) throw new FsError("ESTALE");

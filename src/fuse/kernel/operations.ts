@@ -21,10 +21,9 @@ const byOpcode = (...groups: ByName[]): Map<number, Operation> =>
 /** The right to these was checked when the file was opened. */
 const WRITING = byOpcode({ write, fallocate, copyFileRange });
 
-const CHANGING = byOpcode(
-  { create, tmpfile, mkdir, mknod, symlink, link, unlink, rmdir, rename, rename2: rename },
-  { setattr, setxattr, removexattr },
-);
+const NAMING = byOpcode({ create, mkdir, mknod, symlink, link, unlink, rmdir, rename, rename2: rename });
+
+const CHANGING = new Map([...NAMING, ...byOpcode({ tmpfile, setattr, setxattr, removexattr })]);
 
 const OTHERS = byOpcode(
   { init, lookup, getattr, access, readlink, statfs, getxattr, listxattr },
@@ -46,6 +45,8 @@ export function makesChange(request: Request): boolean {
 
 /** Whether a change depends on who asks for it. */
 export const needsRights = ({ opcode }: Request): boolean => opcode === Opcode.open || CHANGING.has(opcode);
+
+export const changesNames = ({ opcode }: Request): boolean => NAMING.has(opcode);
 
 export const needsNoReply = ({ opcode }: Request): boolean =>
   opcode === Opcode.forget || opcode === Opcode.batchForget || opcode === Opcode.interrupt;

@@ -11,6 +11,8 @@ export class Origin implements Caller {
   readonly connection: Connection;
   readonly opcode: number;
   readonly user: User | undefined;
+  /** Set when a name has changed in another directory too, as when one is bound in two places. */
+  showsElsewhere = false;
   readonly #nodeid: number;
   readonly #otherNodeid: number;
 

@@ -1,6 +1,7 @@
 /** The system calls that make the kernel raise each inotify event, and the pretence that each needs. */
 import { AT_EMPTY_PATH, AT_FDCWD } from "../../sys/constants.ts";
-import { AT_REMOVEDIR, SYS_OPENAT2, TOUCH, WITHIN_MOUNT } from "../../sys/fuse.ts";
+import { AT_REMOVEDIR } from "../../sys/files.ts";
+import { SYS_OPENAT2, TOUCH, WITHIN_MOUNT } from "../../sys/fuse.ts";
 import type { Dentry, Directory, Node } from "./node.ts";
 import type { NodeTable } from "./node-table.ts";
 import type { ChildCalls, ChildResult } from "./options.ts";

@@ -22,7 +22,7 @@ import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
 import type { Request } from "./message.ts";
 import { Directory } from "./node.ts";
 import { Notices } from "./notices.ts";
-import { makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
+import { changesNames, makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
 import type { FuseOptions } from "./options.ts";
 import { Origin } from "./origin.ts";
 import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
@@ -49,6 +49,9 @@ const INTERRUPT_GRACE_MS = 500;
 
 /** A bind does not wait longer than this to find out what watchers should hear of it. */
 const DIFFERENCES_MS = 3000;
+
+/** Two programs can each hold the lock of a directory where the other's change has to show. */
+const OTHER_PLACES_MS = 50;
 
 function codeOf(error: unknown, request: Request): ErrorCode {
   const { code } = FsError.from(error);
@@ -114,7 +117,7 @@ class Server implements KernelServer, Listener {
     await this.#device.endNotifications();
     this.#device.pause();
     await atMost(INTERRUPT_GRACE_MS, Promise.all(this.#pending.values()));
-    this.#failPending("EINTR");
+    this.#failPending("ESTALE");
     const saved = saveMount(this.#connection);
     this.#device.release();
     this.#end.resolve(this.#closeFiles());
@@ -179,7 +182,17 @@ class Server implements KernelServer, Listener {
     if (!request.isChange) return operation(connection, request);
     const node = connection.nodes.get(request.nodeid);
     if (node instanceof Directory) node.pagesCurrent = false;
-    return onBehalfOf(new Origin(connection, request), () => operation(connection, request));
+    const origin = new Origin(connection, request);
+    const answer = onBehalfOf(origin, () => operation(connection, request));
+    return changesNames(request) ? this.#untilItShows(origin, answer) : answer;
+  }
+
+  /** The program may go straight on to look for the name in another place where its directory is bound. */
+  async #untilItShows(origin: Origin, answering: Answer | Promise<Answer>): Promise<Answer> {
+    const answer = await answering;
+    await this.#connection.watches.flush().catch(() => {});
+    if (origin.showsElsewhere) await atMost(OTHER_PLACES_MS, this.#connection.dentries.settled());
+    return answer;
   }
 
   #conclude(request: Request, answer: Answer): void {

@@ -17,7 +17,7 @@ async function locate(connection: Connection, request: Request): Promise<[Xattrs
   const node = connection.nodes.get(request.nodeid);
   if (!xattrs || (node.opens.length > 0 && (await hasLostName(connection, node))))
     throw new FsError("ENOTSUP");
-  if (request.isChange && node.otherNames) await checkAllNames(connection, node);
+  if (request.isChange && node.otherNames && node.opens.length === 0) await checkAllNames(connection, node);
   return [xattrs, node.path];
 }
 

@@ -23,13 +23,13 @@ async function untilUncovered(directory: string, device: number): Promise<void> 
   while ((await stat(directory).catch(() => undefined))?.dev !== device);
 }
 
-async function main(orders: ChildOptions): Promise<void> {
+async function main(options: ChildOptions): Promise<void> {
   process.stdin.on("end", die);
   const tree = await RemoteTree.over(streamChannel(process.stdin, process.stdout), "frg", { timeout: 0 });
-  const covered = await stat(orders.directory);
-  await mount(new Operations(tree), orders);
+  const covered = await stat(options.directory);
+  await mount(new Operations(tree), options);
   writeSync(STDERR, MOUNTED);
-  await untilUncovered(orders.directory, covered.dev);
+  await untilUncovered(options.directory, covered.dev);
   die();
 }
 

@@ -15,12 +15,12 @@ const LAPSE_MS = 1.5 * NAME_CACHE_MS;
 const SCRIPT_FD = 3;
 const LOADER = `eval(fs.readFileSync(${SCRIPT_FD}, "utf8"))`;
 
-function startChild(orders: ChildOptions): ChildProcessWithoutNullStreams {
+function startChild(options: ChildOptions): ChildProcessWithoutNullStreams {
   const node = Bun.which("node");
   if (!node)
     throw new FsError("ENOTSUP", "the native driver needs Node.js, and there is no node on the path");
   // Detached, so that Ctrl-C at the terminal is the shell's to act on.
-  const child = spawn(node, ["-e", LOADER, JSON.stringify(orders)], {
+  const child = spawn(node, ["-e", LOADER, JSON.stringify(options)], {
     cwd: "/",
     detached: true,
     stdio: ["pipe", "pipe", "pipe", "pipe"],

@@ -1,6 +1,7 @@
 /** A review of another session's changes, made of the commands that anyone could run there. */
 import { escapePattern } from "../../grammar/pattern.ts";
 import { quoteAll } from "../../grammar/quote.ts";
+import { concurrently } from "../fs/async/concurrently.ts";
 import { fromBytes } from "../fs/bytes.ts";
 import type { Change } from "../fs/cow/index.ts";
 import { FsError } from "../fs/error.ts";
@@ -61,7 +62,8 @@ export function remoteReview(
   return {
     changes: list,
     // A draft that the session has not bound is not among its files.
-    stat: (path) => files.stat(path).catch(() => ({ size: 0, mode: 0 })),
+    measure: (changes) =>
+      concurrently(changes, ({ path }) => files.stat(path).catch(() => ({ size: 0, mode: 0 }))),
     conflicts: async () =>
       new Map((await list()).flatMap(({ path, conflict }) => (conflict ? [[path, conflict]] : []))),
     diff: (path) => run("changes", "-p", ...flags, "--", path),

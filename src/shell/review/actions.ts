@@ -77,18 +77,21 @@ export function reviewOf(context: ReviewContext, selections: () => readonly Sele
     selections()
       .map((selection) => narrowed(selection, choice))
       .filter(({ paths }) => paths.length > 0);
-  function locate(path: string): [Selection["cow"], string] {
-    for (const selection of selections()) {
-      const inner = innerPaths(selection, [path]).find((each) => selection.outer(each) === path);
-      if (inner !== undefined && selection.cow.statusOf(inner)) return [selection.cow, inner];
-    }
-    throw new FsError("ENOENT", "no longer changed", path);
-  }
   return {
     changes: async () => selections().flatMap(changesIn),
-    async stat(path) {
-      const [cow, inner] = locate(path);
-      return cow.stat(inner);
+    async measure(files) {
+      const sizes = new Map<string, number>();
+      for (const selection of selections()) {
+        const { cow } = selection;
+        const own = innerPaths(
+          selection,
+          files.map(({ path }) => path),
+        ).filter((path) => cow.statusOf(path));
+        const found = await cow.sizes(own.map((path) => ({ path })));
+        for (const [index, path] of own.entries())
+          sizes.getOrInsert(selection.outer(path), found[index] ?? 0);
+      }
+      return files.map(({ path, mode = 0 }) => ({ size: sizes.get(path) ?? 0, mode }));
     },
     async conflicts() {
       const conflicts = (
@@ -97,8 +100,11 @@ export function reviewOf(context: ReviewContext, selections: () => readonly Sele
       return new Map(conflicts.map(({ path, reason }) => [path, reason]));
     },
     async diff(path) {
-      const [cow, inner] = locate(path);
-      return cow.diff(inner);
+      for (const selection of selections()) {
+        const inner = innerPaths(selection, [path]).find((each) => selection.outer(each) === path);
+        if (inner !== undefined && selection.cow.statusOf(inner)) return selection.cow.diff(inner);
+      }
+      throw new FsError("ENOENT", "no longer changed", path);
     },
     commit: (choice, force) => commitAll(context, chosen(choice), { force }),
     discard: (choice) => discardAll(chosen(choice)),

@@ -1,11 +1,13 @@
 /** Changes as a tree of directories, each with totals, for `changes --stat` and the review screen. */
 import { pace } from "../../fs/async/pace.ts";
 import type { Change } from "../../fs/cow/index.ts";
-import { ignoreAbsence } from "../../fs/error.ts";
 import { parentOf } from "../../fs/path.ts";
 import { inBytes } from "../sizes.ts";
 import type { Review } from "./screen.ts";
-import { warningFor, warningForMode } from "./warnings.ts";
+import { warningFor } from "./warnings.ts";
+
+/** Few enough that a key which is pressed meanwhile does not wait. */
+const FILES_AT_A_TIME = 1000;
 
 /** Of a node and all beneath it. */
 export class Totals {
@@ -78,15 +80,21 @@ export class ChangeTree {
     return this.#nodes.get(path);
   }
 
-  /** Adds the sizes and finds the set-id files, at the cost of a look at each file. */
-  async measure(review: Pick<Review, "stat">): Promise<void> {
-    for (const node of this.#nodes.values()) {
-      const { change } = node;
-      if (change?.kind !== "file" || change.status === "D") continue;
+  /** Adds the sizes, at the cost of a look at each file. Another session's changes get their modes only now. */
+  async measure(review: Pick<Review, "measure">): Promise<void> {
+    const files = [...this.#nodes.values()].flatMap(({ change }) =>
+      change?.kind === "file" && change.status !== "D" ? [change] : [],
+    );
+    for (let start = 0; start < files.length; start += FILES_AT_A_TIME) {
       await pace();
-      const { size = 0, mode = 0 } = (await review.stat(change.path).catch(ignoreAbsence)) ?? {};
-      node.count("bytes", size);
-      this.#warn(node, warningForMode(change, mode));
+      const batch = files.slice(start, start + FILES_AT_A_TIME);
+      const measures = await review.measure(batch);
+      for (const [index, change] of batch.entries()) {
+        const { size = 0, mode = 0 } = measures[index] ?? {};
+        const node = this.#nodeFor(change.path);
+        node.count("bytes", size);
+        if (mode !== change.mode) this.#warn(node, warningFor({ ...change, mode }));
+      }
     }
   }
 

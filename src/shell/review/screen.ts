@@ -12,8 +12,8 @@ export interface Choice {
 export interface Review {
   /** Each directory comes before its entries. */
   changes(): Promise<Change[]>;
-  /** Of a file that was added or modified. */
-  stat(path: string): Promise<Pick<Stat, "size" | "mode">>;
+  /** Of files that were added or modified, in order. */
+  measure(files: readonly Change[]): Promise<Pick<Stat, "size" | "mode">[]>;
   /** By path, the reason why it cannot be committed. */
   conflicts(): Promise<Map<string, string>>;
   diff(path: string): Promise<string>;

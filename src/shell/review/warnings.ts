@@ -34,11 +34,8 @@ const RULES = Object.entries(KINDS).map(([warning, patterns]) => ({
   pattern: new RegExp(`/(?:${patterns.map(({ source }) => source).join("|")})$`, "s"),
 }));
 
-/** What the change's name alone says. */
-export const warningFor = ({ status, kind, path }: Change): string | undefined =>
-  status === "D" || kind === "directory"
-    ? undefined
-    : RULES.find(({ pattern }) => pattern.test(path))?.warning;
-
-export const warningForMode = ({ kind }: Change, mode: number): string | undefined =>
-  kind === "file" && mode & SET_ID_BITS ? "set-id file" : undefined;
+export function warningFor({ status, kind, path, mode = 0 }: Change): string | undefined {
+  if (status === "D" || kind === "directory") return undefined;
+  if (kind === "file" && mode & SET_ID_BITS) return "set-id file";
+  return RULES.find(({ pattern }) => pattern.test(path))?.warning;
+}

@@ -40,7 +40,7 @@ export interface CommandEvents {
   redraw(): void;
   /** The changes may be others now. */
   reload(): Promise<void> | void;
-  /** Knows more than the path alone tells. */
+  /** Knows of the set-id files among another session's changes, which come without their modes. */
   hasWarning?(path: string): boolean;
 }
 

@@ -103,7 +103,8 @@ export async function previewOf(node: ChangeNode, review: Review, theme: Theme):
     return { title, summary, lines: [...notes, ...lines] };
   }
   const isShown =
-    change !== undefined && (change.status === "D" || (await review.stat(path)).size <= LARGEST_DIFFED);
+    change !== undefined &&
+    (change.status === "D" || ((await review.measure([change]))[0]?.size ?? 0) <= LARGEST_DIFFED);
   const lines = isShown ? diffLines(await review.diff(path), theme) : [];
   const remark = isShown ? "no text differs" : change && "too large to show here; changes -p prints it";
   return {

@@ -1,7 +1,7 @@
 /**
  * `changes -i`: the tree of changes, with a diff beside it.
  *
- * The first frame needs only the changes' names, which are in memory. Sizes, modes and conflicts
+ * The first frame needs only the changes' names, which are in memory. Sizes and conflicts
  * take a look at each file, so they are filled in afterwards, and only the rows that show are drawn.
  */
 import { unlessInterrupted } from "../../fs/async/race.ts";

@@ -3,7 +3,6 @@
  * what becomes of the draft. Whenever there is doubt, as after a signal or a failure, it is kept.
  */
 import { homedir } from "node:os";
-import { isatty } from "node:tty";
 import { about, FsError, ignoreAbsence, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
@@ -23,6 +22,9 @@ import { buildView } from "./view.ts";
 type TryFlags = FlagValues<typeof TRY_FLAGS>;
 
 const INTERRUPTED = 130;
+
+/** The runtime's `isatty` would load its streams, which nothing else here needs. */
+const isTerminal = (fd: number): boolean => modesOf(fd) !== undefined;
 
 export async function runTry(
   flags: TryFlags,
@@ -49,7 +51,7 @@ export async function runTry(
     for (const path of flags.hide) await shell.runWords(["builtin", "hide", "--", path]);
     if (shell.exited) return await refuse(shell, "the view could not be made");
 
-    if (operands.length === 0 && isatty(0) && !options.quiet)
+    if (operands.length === 0 && isTerminal(0) && !options.quiet)
       warn(`what you change here goes to draft ${draft}; exit to review it`);
     const { code, ending } = await runConfined(shell, [
       ...(flags["no-net"] ? ["--no-net"] : []),
@@ -87,7 +89,7 @@ async function runConfined(shell: Shell, args: readonly string[]): Promise<{ cod
 function builtinFor({ commit, discard }: TryFlags, code: number, isUndisturbed: boolean): string | undefined {
   if (discard) return isUndisturbed ? "discard" : undefined;
   if (commit) return isUndisturbed && code === 0 ? "commit" : undefined;
-  const canReview = isatty(0) && isatty(1) && isInForeground() && process.env.TERM !== "dumb";
+  const canReview = isTerminal(0) && isTerminal(1) && isInForeground() && process.env.TERM !== "dumb";
   return canReview ? "changes -i" : undefined;
 }
 

@@ -1,11 +1,12 @@
 /** Host programs on a copy-on-write view, as whoever runs the tests and as an ordinary user. */
 import { describe, expect } from "bun:test";
+import { execFileSync } from "node:child_process";
 import { chmodSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { host } from "../../../src/fs/host/index.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { FRG, frg, isolatedEnv } from "../../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../../support/ordinary-user.ts";
-import { missingRoot, testUnless } from "../../support/peers.ts";
+import { missingPrograms, missingRoot, testUnless } from "../../support/peers.ts";
 import { scratch } from "../../support/scratch.ts";
 import { WORKLOAD_FILES, WORKLOADS } from "../../support/workloads.ts";
 import { snapshot } from "./support.ts";
@@ -44,6 +45,28 @@ for (const [name, user] of Object.entries(USERS)) {
         expect([compared.stdout.toString(), compared.exitCode]).toEqual(["", 0]);
       });
     }
+
+    testUnless(user.missing ?? missingPrograms("setfacl"))(
+      "sed -i keeps a mode and an ACL, through a commit",
+      async () => {
+        const cwd = user.own(scratch({ "run.sh": { script: "a\n" }, shared: "a\n" }));
+        execFileSync("setfacl", ["-m", "u:4301:rw,g::r,o::-", "shared"], { cwd });
+        const look = "stat -c %a run.sh shared; getfacl -cn shared";
+        const before = execFileSync("sh", ["-c", look], { cwd, encoding: "utf8" });
+        const script = "sed -i s/a/b/ run.sh shared; cat run.sh shared; commit";
+        expect(await inView(cwd, script)).toEqual({ stdout: "b\nb\n", stderr: "", code: 0 });
+        expect(execFileSync("sh", ["-c", look], { cwd, encoding: "utf8" })).toBe(before);
+      },
+    );
+
+    testUnless(user.missing)("a write drops set-user-id, unless it is root's", async () => {
+      const cwd = user.own(scratch({ builtin: "", program: "" }));
+      for (const file of ["builtin", "program"]) chmodSync(`${cwd}/${file}`, 0o4755);
+      const script = "echo x >>builtin; sh -c 'echo x >>program'; commit";
+      expect(await inView(cwd, script)).toEqual({ stdout: "", stderr: "", code: 0 });
+      const modes = ["builtin", "program"].map((file) => statSync(`${cwd}/${file}`).mode & 0o7777);
+      expect(modes).toEqual(Array(2).fill(name === "root" ? 0o4755 : 0o755));
+    });
 
     testUnless(user.missing)("files and directories that are not writable", async () => {
       const cwd = user.own(scratch({ "locked/f": "old\n" }));

@@ -7,7 +7,7 @@ import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import type { Attributes, Inode } from "./inode.ts";
 import { openWithoutAtime } from "./no-atime.ts";
-import type { Storage } from "./storage.ts";
+import type { Storage } from "./storage/index.ts";
 
 export class Contents {
   readonly #source: Tree;

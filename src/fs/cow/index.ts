@@ -40,23 +40,23 @@ import type {
   Xattrs,
 } from "../tree.ts";
 import { setattr, xattrsOf } from "./attributes.ts";
-import { Commit, type CommitOptions } from "./commit.ts";
-import { type Conflict, ConflictCheck } from "./conflicts.ts";
+import { type Conflict, ConflictCheck } from "./commit/conflicts.ts";
+import { Commit, type CommitOptions } from "./commit/index.ts";
+import { tidy } from "./commit/intent.ts";
 import { discard } from "./discard.ts";
 import { CowHandle, open } from "./handle.ts";
 import type { Inode, Slot, Status } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
-import { tidy } from "./intent.ts";
 import { check, describe, entriesOf, find, fromSource, resolve, statInSource } from "./lookup.ts";
 import { exchange, link, make, makeUnnamed, remove, rename } from "./names.ts";
 import { entering, otherUser } from "./permissions.ts";
-import { load } from "./recovery.ts";
 import { type Exceptions, Selection } from "./selection.ts";
 import { CowState, type StateOptions } from "./state.ts";
-import { removeStorage } from "./storage.ts";
+import { removeStorage } from "./storage/index.ts";
+import { load } from "./storage/recovery.ts";
 import { Transaction } from "./transaction.ts";
 
-export { type Conflict, ConflictError } from "./conflicts.ts";
+export { type Conflict, ConflictError } from "./commit/conflicts.ts";
 export type { Exceptions } from "./selection.ts";
 
 export interface Change {

@@ -11,8 +11,8 @@ import { type Attributes, attributesOf, dataOf, Inode, type Slot } from "./inode
 import { InodeNumbers } from "./inode-numbers.ts";
 import { type Edit, type Overlay, showsSource } from "./overlay.ts";
 import { entering, Rights } from "./permissions.ts";
-import { load, type Saved } from "./recovery.ts";
-import { Storage } from "./storage.ts";
+import { Storage } from "./storage/index.ts";
+import { load, type Saved } from "./storage/recovery.ts";
 import { Watchers } from "./watchers.ts";
 
 export interface StateOptions {

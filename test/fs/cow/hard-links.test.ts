@@ -62,3 +62,12 @@ test("a file that borrows its bytes can be told by the source's id, also after r
   await put(again, "/moved", "its own");
   expect(again.idOfSource(id)).not.toBe((await again.stat("/moved")).id);
 });
+
+test("a renamed file keeps its bytes when its old name is committed and the source has replaced the other", async () => {
+  const { cow, source } = await linked("b");
+  await cow.rename("/d/a", "/c");
+  await source.remove("/b");
+  await put(source, "/b", "another file");
+  await cow.commit(["/d/a"]);
+  expect(await get(cow, "/c")).toBe("shared");
+});

@@ -1,15 +1,15 @@
 /** Turning an inode into a real file of the source. */
-import { processUser } from "../async/caller.ts";
-import { unsupported } from "../error.ts";
-import { copyAttributes, copyBytes, ignoreRefusal } from "../io/copy.ts";
-import { closing } from "../io/files.ts";
-import { PRIVATE_FILE, SET_GROUP_ID } from "../mode.ts";
-import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
-import type { Stat, Tree } from "../tree.ts";
-import type { Inode } from "./inode.ts";
-import { describe } from "./lookup.ts";
-import { decodeXattrs, OWNER_BITS } from "./permissions.ts";
-import type { CowState } from "./state.ts";
+import { processUser } from "../../async/caller.ts";
+import { unsupported } from "../../error.ts";
+import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
+import { closing } from "../../io/files.ts";
+import { PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
+import { ACCESS_ACL, DEFAULT_ACL } from "../../posix/index.ts";
+import type { Stat, Tree } from "../../tree.ts";
+import type { Inode } from "../inode.ts";
+import { describe } from "../lookup.ts";
+import { decodeXattrs, OWNER_BITS } from "../permissions.ts";
+import type { CowState } from "../state.ts";
 
 const OWNER_MAY_READ = 0o400;
 

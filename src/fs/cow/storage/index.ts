@@ -7,20 +7,20 @@
  *
  * The caller makes one edit at a time. Only a checkpoint may run beside an edit.
  */
-import { concurrently } from "../async/concurrently.ts";
-import { uninterruptibly } from "../async/interrupt.ts";
-import { Mutex } from "../async/mutex.ts";
-import { syncFiles } from "../durability.ts";
-import { ignoreMissing } from "../error.ts";
-import { ignoreRefusal } from "../io/copy.ts";
-import { makeDirectories } from "../io/files.ts";
-import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../mode.ts";
-import { beneath, child, parentOf } from "../path.ts";
-import { subtree } from "../subtree.ts";
-import type { Handle, Stat, Tree } from "../tree.ts";
-import type { Attributes, Inode } from "./inode.ts";
+import { concurrently } from "../../async/concurrently.ts";
+import { uninterruptibly } from "../../async/interrupt.ts";
+import { Mutex } from "../../async/mutex.ts";
+import { syncFiles } from "../../durability.ts";
+import { ignoreMissing } from "../../error.ts";
+import { ignoreRefusal } from "../../io/copy.ts";
+import { makeDirectories } from "../../io/files.ts";
+import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../../mode.ts";
+import { beneath, child, parentOf } from "../../path.ts";
+import { subtree } from "../../subtree.ts";
+import type { Handle, Stat, Tree } from "../../tree.ts";
+import type { Attributes, Inode } from "../inode.ts";
+import type { Edit, Overlay, Pair } from "../overlay.ts";
 import { type Intent, JOURNAL, JOURNAL_START, Journal, type Line } from "./journal.ts";
-import type { Edit, Overlay, Pair } from "./overlay.ts";
 import { DATA, dataFilesOf, dataPath, type Saved } from "./recovery.ts";
 
 /** A change that nobody syncs is on disk this much later. */

@@ -2,15 +2,15 @@
  * What a commit has done to the source and has yet to tell the overlay. Once told, a slot has nothing
  * left to say and goes, and its data file with it. So the source is synced first.
  */
-import { inBatches } from "../async/concurrently.ts";
-import { syncFiles } from "../durability.ts";
-import { ignoreAbsence } from "../error.ts";
-import type { Stat } from "../tree.ts";
-import { aclsOf, type Baseline } from "./baseline.ts";
-import type { Named } from "./commit-plan.ts";
-import { attributesOf, borrowing, type Inode, sourcePathsOf } from "./inode.ts";
-import type { CowState } from "./state.ts";
-import { Transaction } from "./transaction.ts";
+import { inBatches } from "../../async/concurrently.ts";
+import { syncFiles } from "../../durability.ts";
+import { ignoreAbsence } from "../../error.ts";
+import type { Stat } from "../../tree.ts";
+import { aclsOf, type Baseline } from "../baseline.ts";
+import { attributesOf, borrowing, type Inode, sourcePathsOf } from "../inode.ts";
+import type { CowState } from "../state.ts";
+import { Transaction } from "../transaction.ts";
+import type { Named } from "./plan.ts";
 
 export class CommitRecord {
   /** Files whose attributes, and directories whose entries, have changed since the last sync. */
@@ -46,6 +46,7 @@ export class CommitRecord {
   async finished({ path, inode }: Named): Promise<void> {
     this.#stats.set(path, await this.#state.source.stat(path));
     this.#directories.set(inode, { path, isFinished: true });
+    this.unsynced.add(path);
   }
 
   /** Looks at what has been placed. Call it before a directory gets a mode that may keep us out. */

@@ -1,16 +1,16 @@
 /** The traces that a commit leaves in the source while it runs, and how they are removed if it stops. */
-import { concurrently } from "../async/concurrently.ts";
-import { uninterruptibly } from "../async/interrupt.ts";
-import { syncFiles } from "../durability.ts";
-import { ignoreAbsence } from "../error.ts";
-import { ignoreRefusal } from "../io/copy.ts";
-import { child } from "../path.ts";
-import type { Stat, Tree } from "../tree.ts";
-import { borrowing, type Inode, sourcePathsOf } from "./inode.ts";
-import type { Intent } from "./journal.ts";
-import type { CowState } from "./state.ts";
-import { removeTree } from "./storage.ts";
-import { Transaction } from "./transaction.ts";
+import { concurrently } from "../../async/concurrently.ts";
+import { uninterruptibly } from "../../async/interrupt.ts";
+import { syncFiles } from "../../durability.ts";
+import { ignoreAbsence } from "../../error.ts";
+import { ignoreRefusal } from "../../io/copy.ts";
+import { child } from "../../path.ts";
+import type { Stat, Tree } from "../../tree.ts";
+import { borrowing, type Inode, sourcePathsOf } from "../inode.ts";
+import type { CowState } from "../state.ts";
+import { removeTree } from "../storage/index.ts";
+import type { Intent } from "../storage/journal.ts";
+import { Transaction } from "../transaction.ts";
 
 /** The owner's rights to change a directory's entries. The view must have had them when it did. */
 export const UNLOCKED = 0o300;

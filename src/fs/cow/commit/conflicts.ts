@@ -1,12 +1,12 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
-import { concurrently, inBatches } from "../async/concurrently.ts";
-import { ignoreAbsence } from "../error.ts";
-import { child, parentOf } from "../path.ts";
-import type { Stat, Tree } from "../tree.ts";
-import { digestOf, matchesBaseline } from "./baseline.ts";
-import { type Attributes, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
-import type { Selection } from "./selection.ts";
-import type { CowState } from "./state.ts";
+import { concurrently, inBatches } from "../../async/concurrently.ts";
+import { ignoreAbsence } from "../../error.ts";
+import { child, parentOf } from "../../path.ts";
+import type { Stat, Tree } from "../../tree.ts";
+import { digestOf, matchesBaseline } from "../baseline.ts";
+import { type Attributes, type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import type { Selection } from "../selection.ts";
+import type { CowState } from "../state.ts";
 
 const GROUP_AND_OTHERS = 0o077;
 

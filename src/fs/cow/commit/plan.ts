@@ -1,12 +1,12 @@
 /** Decides how each change will reach the source. It only looks at the source. */
-import { concurrently } from "../async/concurrently.ts";
-import { child, parentOf } from "../path.ts";
-import type { Kind, Stat } from "../tree.ts";
+import { concurrently } from "../../async/concurrently.ts";
+import { child, parentOf } from "../../path.ts";
+import type { Kind, Stat } from "../../tree.ts";
+import { type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import { looksLike } from "../overlay.ts";
+import type { Selection } from "../selection.ts";
+import type { CowState } from "../state.ts";
 import { type ConflictCheck, ConflictError, holdsHiddenFile } from "./conflicts.ts";
-import { type Inode, type Slot, sourcePathsOf } from "./inode.ts";
-import { looksLike } from "./overlay.ts";
-import type { Selection } from "./selection.ts";
-import type { CowState } from "./state.ts";
 
 /** A name that the view has for a file. */
 export interface Named {
@@ -43,26 +43,26 @@ export class CommitPlan {
   /** What the source had at each path when the plan was made. */
   readonly current = new Map<string, Stat | undefined>();
 
+  readonly check: ConflictCheck;
+  readonly selection: Selection;
   readonly #state: CowState;
-  readonly #check: ConflictCheck;
-  readonly #selection: Selection;
   /** The names, by file, that are still to be decided. */
   readonly #undecided = new Map<Inode, string[]>();
 
   constructor(state: CowState, check: ConflictCheck, selection: Selection) {
     this.#state = state;
-    this.#check = check;
-    this.#selection = selection;
+    this.check = check;
+    this.selection = selection;
   }
 
   /** The first step. Returns the paths that will lose their bytes before the view's files are in place. */
   async findReplaced(): Promise<string[]> {
-    const { slots } = this.#check;
+    const { slots } = this.check;
     const doomed = new Set<string>();
     for (const slot of slots) {
       const { path, inode } = slot;
       const isInAbsent = this.current.has(parentOf(path)) && !this.current.get(parentOf(path));
-      const current = isInAbsent ? undefined : await this.#check.sourceStat(path);
+      const current = isInAbsent ? undefined : await this.check.sourceStat(path);
       this.current.set(path, current);
       const mustGo = current && (!inode || (inode.kind === "directory") !== (current.kind === "directory"));
       if (mustGo && !doomed.has(path)) {
@@ -109,7 +109,7 @@ export class CommitPlan {
     if (current?.kind !== "directory") this.copies.push({ path, inode });
     const isNew = current?.kind !== "directory" || base?.kind !== "directory";
     if (isNew) this.newDirectories.add(path);
-    if (isNew || (status && this.#selection.slots.has(slot))) this.directories.push({ path, inode });
+    if (isNew || (status && this.selection.slots.has(slot))) this.directories.push({ path, inode });
   }
 
   /** A file is changed where it is only if every name of it is meant: others must not change with it. */
@@ -135,7 +135,7 @@ export class CommitPlan {
   }
 
   #unchangedNameOf(inode: Inode): string | undefined {
-    return inode.slots.values().find(({ path, status }) => !status && !this.#selection.isException(path))
+    return inode.slots.values().find(({ path, status }) => !status && !this.selection.isException(path))
       ?.path;
   }
 
@@ -148,7 +148,7 @@ export class CommitPlan {
         (await this.#state.source.list(path)).map(({ name, kind }) => ({ path: child(path, name), kind })),
       );
       level = listings.flat();
-      if (level.some(({ path }) => this.#selection.isException(path)))
+      if (level.some(({ path }) => this.selection.isException(path)))
         throw new ConflictError([holdsHiddenFile(top)]);
     }
     return found.flat();

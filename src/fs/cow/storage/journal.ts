@@ -5,15 +5,15 @@
  *
  * Format 2 added `sizes`, `checkpoint` and `commit` to format 1, and some attributes.
  */
-import { Mutex } from "../async/mutex.ts";
-import { renameDurably, syncHandle } from "../durability.ts";
-import { FsError, ignoreMissing } from "../error.ts";
-import { closing, openOrCreate, readFile, writeAll } from "../io/files.ts";
-import { PRIVATE_FILE } from "../mode.ts";
-import { parentOf } from "../path.ts";
-import type { Handle, Tree } from "../tree.ts";
-import type { Baseline } from "./baseline.ts";
-import type { Attributes } from "./inode.ts";
+import { Mutex } from "../../async/mutex.ts";
+import { renameDurably, syncHandle } from "../../durability.ts";
+import { FsError, ignoreMissing } from "../../error.ts";
+import { closing, openOrCreate, readFile, writeAll } from "../../io/files.ts";
+import { PRIVATE_FILE } from "../../mode.ts";
+import { parentOf } from "../../path.ts";
+import type { Handle, Tree } from "../../tree.ts";
+import type { Baseline } from "../baseline.ts";
+import type { Attributes } from "../inode.ts";
 
 /** What a commit is about to do to the source, so that it can be tidied up if it stops half way. */
 export interface Intent {

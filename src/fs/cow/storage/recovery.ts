@@ -6,13 +6,13 @@
  * empty one. So the lines since the last checkpoint count only if their data files are there, and
  * as long as they say. Otherwise the layer goes back to that checkpoint.
  */
-import { concurrently } from "../async/concurrently.ts";
-import { ignoreAbsence } from "../error.ts";
-import type { Tree } from "../tree.ts";
-import { type Attributes, Inode } from "./inode.ts";
-import type { InodeNumbers } from "./inode-numbers.ts";
+import { concurrently } from "../../async/concurrently.ts";
+import { ignoreAbsence } from "../../error.ts";
+import type { Tree } from "../../tree.ts";
+import { type Attributes, Inode } from "../inode.ts";
+import type { InodeNumbers } from "../inode-numbers.ts";
+import { type Edit, Overlay } from "../overlay.ts";
 import { damagedAt, type Intent, JOURNAL, JOURNAL_START, type Recorded, readJournal } from "./journal.ts";
-import { type Edit, Overlay } from "./overlay.ts";
 
 export const DATA = "/data";
 

@@ -1,0 +1,267 @@
+/**
+ * Makes the source equal to the view. The view looks the same throughout, and a commit that stops,
+ * even by a power cut, can simply be run again. Each stage waits for the disk once:
+ *
+ * 1. The layer is synced, with a note of what the commit is about to do.
+ * 2. New files and new directory trees are made under temporary names, and synced.
+ * 3. They are renamed into place. Renames and hard links follow.
+ * 4. If anything is to be removed, all that is synced and saved in the journal first.
+ * 5. Directories get their modes and times, the source is synced, and the layer lets go.
+ */
+import { concurrently } from "../../async/concurrently.ts";
+import { uninterruptibly } from "../../async/interrupt.ts";
+import { pace } from "../../async/pace.ts";
+import { about, hasCode, ignoreAbsence } from "../../error.ts";
+import { ignoreRefusal } from "../../io/copy.ts";
+import { parentOf } from "../../path.ts";
+import type { Stat, Tree } from "../../tree.ts";
+import { borrowing, type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import type { Exceptions, Selection } from "../selection.ts";
+import type { CowState } from "../state.ts";
+import type { Intent } from "../storage/journal.ts";
+import { Transaction } from "../transaction.ts";
+import { ConflictCheck, ConflictError } from "./conflicts.ts";
+import { directoryTimes, finishDirectories } from "./directories.ts";
+import { byDepth, forEachPath } from "./for-each.ts";
+import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
+import { CommitPlan, type Derived, type Named, type Removal } from "./plan.ts";
+import { CommitRecord } from "./record.ts";
+import { type StagedTree, Staging } from "./staging.ts";
+import { applyAttributes } from "./write-out.ts";
+
+export interface CommitOptions extends Exceptions {
+  /** Overwrite whatever has happened to the source. */
+  readonly force?: boolean | undefined;
+  readonly onProgress?: ((done: number, total: number) => void) | undefined;
+}
+
+export class Commit {
+  readonly #state: CowState;
+  readonly #source: Tree;
+  readonly #options: CommitOptions;
+  readonly #check: ConflictCheck;
+  readonly #plan: CommitPlan;
+  readonly #record: CommitRecord;
+  readonly #staging: Staging;
+  readonly #unlocked = new Map<string, number>();
+  #done = 0;
+
+  constructor(state: CowState, view: Tree, selection: Selection, options: CommitOptions) {
+    this.#state = state;
+    this.#source = state.source;
+    this.#options = options;
+    this.#check = new ConflictCheck(state, view, selection);
+    this.#plan = new CommitPlan(state, this.#check, selection);
+    this.#record = new CommitRecord(state);
+    this.#staging = new Staging(state, this.#plan, () => this.#progress());
+  }
+
+  /** Fails if there is a conflict, and otherwise gives the changes that `write` will commit. */
+  async prepare(): Promise<readonly Slot[]> {
+    const found = await this.#check.findAll();
+    const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
+    if (conflicts.length > 0) throw new ConflictError(conflicts);
+    await this.#rescueBorrowers(await this.#plan.findReplaced());
+    this.#plan.planFiles();
+    return this.#check.slots;
+  }
+
+  async write(): Promise<void> {
+    const { storage, overlay } = this.#state;
+    const directories = this.#plan.changedDirectories();
+    const times = await directoryTimes(this.#state, this.#plan, directories);
+    const finish = (): Promise<void> => finishDirectories(this.#state, this.#record, this.#staging, times);
+    if (this.#check.slots.length === 0) return finish();
+    const intent = await this.#intentOf(directories);
+    await storage.intend(intent);
+    try {
+      await storage.checkpoint();
+      await unlock(this.#source, intent);
+      await this.#placeAll();
+      if (this.#plan.deleted.size > 0) await this.#deleteAll();
+      await this.#record.examine();
+      for (const path of await relock(this.#source, intent)) this.#record.unsynced.add(path);
+      await finish();
+      await this.#record.save();
+    } catch (error) {
+      // What cannot be done now stays in the journal, for the next commit, discard or recovery.
+      await uninterruptibly(() => this.#saveProgress()).catch(() => {});
+      throw error;
+    }
+    await storage.intend(undefined);
+    await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
+  }
+
+  async #saveProgress(): Promise<void> {
+    await tidy(this.#state);
+    await this.#record.save();
+    await this.#state.storage.checkpoint();
+  }
+
+  async #intentOf(directories: readonly string[]): Promise<Intent> {
+    const stats = await concurrently(directories, (path) => this.#check.sourceStat(path));
+    const locked = directories.flatMap((path, index) => {
+      const stat = stats[index];
+      return stat?.kind === "directory" && (stat.mode & UNLOCKED) !== UNLOCKED
+        ? { path, mode: stat.mode }
+        : [];
+    });
+    for (const { path, mode } of byDepth(locked).flat()) this.#unlocked.set(path, mode);
+    const renames = this.#plan.renames.map(({ from, path }) => [from, path] as const);
+    return { prefix: this.#staging.prefix, directories, unlocked: [...this.#unlocked], renames };
+  }
+
+  /** Copies up the files that borrow from `paths`, which are about to lose their bytes, and from no other. */
+  async #rescueBorrowers(paths: readonly string[]): Promise<void> {
+    const doomed = new Set(paths);
+    const borrowers = new Set(paths.flatMap((path) => this.#state.overlay.borrowersOf(path)));
+    if (borrowers.size === 0) return;
+    await Transaction.run(this.#state, async (edit) => {
+      await concurrently([...borrowers], async (inode) => {
+        const remaining = await this.#stillLinked(inode, (path) => !doomed.has(path));
+        if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
+        else if (await this.#state.contents.stat(inode)) await edit.copyUp(inode);
+        edit.announceFile(inode, "attributes");
+      });
+    });
+  }
+
+  /** Those of the paths that `inode` borrows from that stay, and that nobody has given to another file. */
+  async #stillLinked({ attributes, sourceId }: Inode, stays: (path: string) => boolean): Promise<string[]> {
+    const paths = sourcePathsOf(attributes).filter(stays);
+    const stats = await concurrently(paths, (path) => this.#source.stat(path).catch(ignoreAbsence));
+    return paths.filter((_, index) => stats[index] && stats[index].id === sourceId);
+  }
+
+  async #placeAll(): Promise<void> {
+    const { copies, inPlace, renames, links, directories, newDirectories, current } = this.#plan;
+    for (const directory of directories) {
+      if (!newDirectories.has(directory.path) || current.get(directory.path)?.kind !== "directory") continue;
+      this.#record.merged(directory);
+      // It may be from an attempt that did not get to sync it.
+      this.#record.unsynced.add(parentOf(directory.path));
+    }
+    await this.#copy(copies);
+    // All the names of a file are checked before the file changes.
+    await forEachPath(inPlace, ({ path }) => this.#verify(path));
+    await forEachPath(inPlace, (named) => this.#changeInPlace(named));
+
+    const refused: Named[] = [];
+    for (const rename of renames) {
+      await pace();
+      if (!(await about(rename.path, succeeds(this.#rename(rename))))) refused.push(rename);
+    }
+    await this.#copy(refused.splice(0));
+    await forEachPath(links, async (link) => (await succeeds(this.#link(link))) || refused.push(link));
+    await this.#copy(refused);
+  }
+
+  #copy(copies: readonly Named[]): Promise<void> {
+    return this.#staging.copy(copies, async ({ path, temporary, files }: StagedTree) => {
+      await this.#putInPlace(temporary, path);
+      if (this.#plan.newDirectories.has(path)) this.#record.removed(path);
+      for (const file of files) this.#placed(file);
+    });
+  }
+
+  async #changeInPlace(named: Named): Promise<void> {
+    const { path, inode } = named;
+    await applyAttributes(this.#source, path, inode, inode.attributes);
+    this.#record.unsynced.add(path);
+    this.#placed(named);
+    this.#progress();
+  }
+
+  async #rename(rename: Derived): Promise<void> {
+    const { from, path, inode } = rename;
+    await this.#verify(from);
+    await this.#putInPlace(from, path);
+    this.#record.unsynced.add(parentOf(from));
+    await Transaction.run(this.#state, (edit) => noteRename(edit, inode, from, path));
+    this.#placed(rename);
+    this.#progress();
+  }
+
+  async #link(link: Derived): Promise<void> {
+    const temporary = this.#staging.temporaryBeside(link.path);
+    await this.#source.make(temporary, { kind: "hardlink", existing: link.from });
+    try {
+      await this.#putInPlace(temporary, link.path);
+    } finally {
+      // A rename between two names of one file does nothing, and leaves both.
+      await this.#source.remove(temporary).catch(ignoreAbsence);
+    }
+    this.#placed(link);
+    this.#progress();
+  }
+
+  async #putInPlace(from: string, path: string): Promise<void> {
+    const obstacles = this.#plan.obstacles.get(path);
+    if (obstacles) await this.#remove(obstacles);
+    else await this.#verify(path);
+    await this.#source.rename(from, path);
+  }
+
+  #placed(named: Named): void {
+    this.#record.placed(named);
+    this.#record.unsynced.add(parentOf(named.path));
+  }
+
+  async #deleteAll(): Promise<void> {
+    const { removals, deleted } = this.#plan;
+    await this.#record.save();
+    await this.#rescueBorrowers(removals.map(({ path }) => path));
+    await this.#state.storage.checkpoint();
+    await this.#remove(removals);
+    for (const path of deleted) {
+      this.#record.removed(path);
+      const directory = parentOf(path);
+      const isLeft = !deleted.has(directory) && !this.#plan.obstacles.has(directory);
+      if (isLeft && (await this.#check.sourceStat(directory))?.kind === "directory")
+        this.#record.unsynced.add(directory);
+    }
+  }
+
+  /** Each name is checked just before it goes. */
+  async #remove(removals: readonly Removal[]): Promise<void> {
+    for (const level of byDepth(removals).reverse()) {
+      await forEachPath(level, async ({ path }) => {
+        if (await this.#verify(path)) await this.#source.remove(path).catch((error) => notEmpty(path, error));
+        this.#record.unsynced.add(parentOf(path)).delete(path);
+        this.#record.removed(path);
+        this.#progress();
+      });
+    }
+  }
+
+  /** What the source has at `path` now, unless that is a conflict. */
+  async #verify(path: string): Promise<Stat | undefined> {
+    const stat = await this.#source.stat(path).catch(ignoreAbsence);
+    const mode = this.#unlocked.get(path);
+    const current = mode !== undefined && stat?.mode === (mode | UNLOCKED) ? { ...stat, mode } : stat;
+    const conflict = this.#options.force ? undefined : await this.#check.check(path, current);
+    if (conflict) throw new ConflictError([conflict]);
+    return current;
+  }
+
+  #progress(): void {
+    const total = this.#check.slots.length;
+    this.#options.onProgress?.(Math.min(this.#done++, total), total);
+  }
+}
+
+function notEmpty(path: string, error: unknown): never {
+  if (!hasCode(error, "ENOTEMPTY")) throw error;
+  throw new ConflictError([{ path, reason: "changed in the source", forcible: true }]);
+}
+
+/** False if the source cannot rename or link like this, so that the file must be copied. */
+async function succeeds(attempt: Promise<void>): Promise<boolean> {
+  try {
+    await attempt;
+    return true;
+  } catch (error) {
+    if (!hasCode(error, "EXDEV", "EMLINK")) ignoreRefusal(error);
+    return false;
+  }
+}

@@ -1,0 +1,133 @@
+/** Makes new versions under temporary names in the source, where one rename each puts them in place. */
+import { throwIfInterrupted } from "../../async/interrupt.ts";
+import { syncFiles } from "../../durability.ts";
+import { child, nameOf, parentOf } from "../../path.ts";
+import type { CowState } from "../state.ts";
+import { TEMPORARY_PREFIX } from "../storage/journal.ts";
+import { byDepth, forEachPath } from "./for-each.ts";
+import type { CommitPlan, Named } from "./plan.ts";
+import { canGiveAway, giveAway, type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
+
+/** Old and new versions need room side by side, so about this many bytes are replaced at a time. */
+const MOST_REPLACED_BYTES = 256 * 1024 * 1024;
+
+/** One file, or a new directory with all that is in it. */
+export interface StagedTree {
+  readonly path: string;
+  readonly temporary: string;
+  readonly files: Staged[];
+  /** How many of them are still to be made. */
+  missing: number;
+}
+
+interface Staged extends Named {
+  readonly temporary: string;
+  readonly tree: StagedTree;
+}
+
+export class Staging {
+  /** How every temporary name of this commit begins. */
+  readonly prefix = `${TEMPORARY_PREFIX}${crypto.randomUUID()}-`;
+  readonly #state: CowState;
+  readonly #plan: CommitPlan;
+  readonly #onMade: () => void;
+  readonly #inheritances = new Map<string, Promise<Inherited>>();
+  #canLink: boolean | undefined;
+  #temporaries = 0;
+
+  constructor(state: CowState, plan: CommitPlan, onMade: () => void) {
+    this.#state = state;
+    this.#plan = plan;
+    this.#onMade = onMade;
+  }
+
+  temporaryBeside(path: string): string {
+    return child(parentOf(path), `${this.prefix}${this.#temporaries++}`);
+  }
+
+  /** A directory that this commit makes passes on what it has inherited itself, until it is finished. */
+  inheritedBy(path: string): Promise<Inherited> {
+    return this.#inheritances.getOrInsertComputed(parentOf(path), (directory) =>
+      this.#plan.current.get(directory)?.kind === "directory" || directory === "/"
+        ? inheritanceOf(this.#state.source, directory)
+        : this.inheritedBy(directory),
+    );
+  }
+
+  /**
+   * Calls `putInPlace` for each tree once it is whole and on disk. If some cannot be made, as on a
+   * full disk, it still does so for those that were.
+   */
+  async copy(copies: readonly Named[], putInPlace: (tree: StagedTree) => Promise<void>): Promise<void> {
+    if (copies.length === 0) return;
+    this.#canLink ??= await this.#state.storage.hasPlainData();
+    for (const batch of this.#inBatches(this.#arrange(copies))) {
+      try {
+        await this.#makeAll(batch.flatMap(({ files }) => files));
+      } finally {
+        throwIfInterrupted();
+        const whole = batch.filter(({ missing }) => missing === 0);
+        const temporaries = whole.flatMap(({ files }) => files.map(({ temporary }) => temporary));
+        await syncFiles(this.#state.source, temporaries);
+        await forEachPath(whole, putInPlace);
+      }
+    }
+  }
+
+  #arrange(copies: readonly Named[]): StagedTree[] {
+    const trees: StagedTree[] = [];
+    const directories = new Map<string, Staged>();
+    for (const { path, inode } of copies) {
+      const directory = directories.get(parentOf(path));
+      const temporary = directory ? child(directory.temporary, nameOf(path)) : this.temporaryBeside(path);
+      const tree = directory?.tree ?? { path, temporary, files: [], missing: 0 };
+      const staged = { path, inode, temporary, tree };
+      tree.missing = tree.files.push(staged);
+      if (!directory) trees.push(tree);
+      if (inode.kind === "directory") directories.set(path, staged);
+    }
+    return trees;
+  }
+
+  *#inBatches(trees: readonly StagedTree[]): Generator<StagedTree[]> {
+    let batch: StagedTree[] = [];
+    let bytes = 0;
+    for (const tree of trees) {
+      batch.push(tree);
+      bytes += this.#plan.current.get(tree.path)?.size ?? 0;
+      if (bytes < MOST_REPLACED_BYTES) continue;
+      yield batch;
+      [batch, bytes] = [[], 0];
+    }
+    yield batch;
+  }
+
+  async #makeAll(all: readonly Staged[]): Promise<void> {
+    const { directories = [], files = [] } = Object.groupBy(all, ({ inode }) =>
+      inode.kind === "directory" ? "directories" : "files",
+    );
+    for (const level of [...byDepth(directories), files])
+      await forEachPath(level, (staged) => this.#make(staged));
+  }
+
+  async #make(staged: Staged): Promise<void> {
+    const { path, temporary, inode, tree } = staged;
+    const isLinked = this.#canLink && canGiveAway(inode) && (await this.#link(staged));
+    if (!isLinked) await writeOut(this.#state, temporary, inode, await this.inheritedBy(path));
+    tree.missing--;
+    this.#onMade();
+  }
+
+  /** False if it must be copied after all, as when the source lies on another file system. */
+  async #link({ temporary, inode }: Staged): Promise<boolean> {
+    if (inode.isGivenAway ?? (await this.#state.contents.isGivenAway(inode))) return false;
+    try {
+      await giveAway(this.#state, temporary, inode);
+      return true;
+    } catch (error) {
+      if (inode.isGivenAway) throw error;
+      this.#canLink = false;
+      return false;
+    }
+  }
+}

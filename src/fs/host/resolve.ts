@@ -5,7 +5,6 @@
  */
 
 import { constants, open } from "node:fs";
-import { promisify } from "node:util";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { openWithoutLinks, PATH_MAX } from "../../sys/files.ts";
 import { errno, libc } from "../../sys/libc.ts";
@@ -23,8 +22,8 @@ import { addCover, coverOf, isCovered } from "./mounts.ts";
 export async function coverDirectory(path: string): Promise<() => void> {
   if (isCovered(path)) throw new FsError("EBUSY", "already exposed by this session", path);
   const flags = O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW | O_CLOEXEC;
-  const fd = await promisify(open)(toBytes(path), flags).catch((error: unknown) =>
-    Promise.reject(FsError.from(error)),
+  const fd = await new Promise<number>((resolve, reject) =>
+    open(toBytes(path), flags, (error, opened) => (error ? reject(FsError.from(error)) : resolve(opened))),
   );
   return addCover(path, fd);
 }

@@ -1,6 +1,5 @@
 /** The host's `Tree.sync` on Linux: an fsync of each of a few files, or one syncfs for many. */
 import { constants, fsync } from "node:fs";
-import { promisify } from "node:util";
 import { O_PATH } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { syncFileSystem } from "../../sys/syncfs.ts";
@@ -40,7 +39,9 @@ async function syncOne(path: string): Promise<void> {
   const fd = openIfReadable(path);
   if (fd === undefined) return void (await syncAllAround(path));
   try {
-    await promisify(fsync)(fd);
+    await new Promise((resolve, reject) =>
+      fsync(fd, (error) => (error ? reject(error) : resolve(undefined))),
+    );
   } catch (error) {
     // This file system cannot sync files of this kind, and the others must not be left out for that.
     if (!hasCode(FsError.from(error), "EINVAL", "ENOTSUP")) throw FsError.from(error);

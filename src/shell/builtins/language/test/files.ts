@@ -1,5 +1,4 @@
 /** What test asks about files, answered from the namespace as the kernel would answer a program. */
-import { access } from "node:fs/promises";
 import { effectiveUser } from "../../../../fs/async/caller.ts";
 import { unlessInterrupted } from "../../../../fs/async/race.ts";
 import { toBytes } from "../../../../fs/bytes.ts";
@@ -67,6 +66,7 @@ const may =
     if (wanted === MAY_WRITE && isStored && (await tree.isReadOnly?.(path))) return false;
     const hostPath = await call.view.current.hostPath(path);
     if (hostPath !== undefined) {
+      const { access } = await import("node:fs/promises");
       const asked = access(Buffer.from(toBytes(hostPath)), wanted);
       return unlessInterrupted(
         asked.then(

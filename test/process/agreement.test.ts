@@ -38,10 +38,19 @@ const step = fc.oneof(
   { weight: 5, arbitrary: binding },
   { weight: 3, arbitrary: fc.record({ verb: fc.constant("unmount"), which: fc.nat(5) }) },
   { weight: 1, arbitrary: fc.record({ verb: fc.constant("undo") }) },
+  {
+    weight: 2,
+    arbitrary: fc.record({
+      verb: fc.constant("hide"),
+      target: path,
+      pattern: fc.constantFrom(undefined, undefined, "[1s]"),
+    }),
+  },
 );
 
 function take(namespace, root, { which, ...step }) {
   if (step.verb === "undo") return undone(namespace);
+  if (step.verb === "hide") return namespace.hide({ ...step, paths: [`${root}/${step.target}`] });
   if (step.verb === "unmount") {
     return namespace.unmount({
       ...step,
@@ -85,7 +94,7 @@ const LOOKER = `
   }
   while read _; do look "$0" 2>&1; echo; done`;
 
-async function startLooker(view, root) {
+async function startLooker(view, root, confinement) {
   const [questions, answers] = [pipe(), pipe()];
   const fds = new Map([
     [0, questions.read],
@@ -98,7 +107,12 @@ async function startLooker(view, root) {
     cwd: "/",
     fds,
   };
-  const child = await spawn(program, { view, background: true, warn: (message) => expect(message).toBe("") });
+  const child = await spawn(program, {
+    view,
+    confinement,
+    background: true,
+    warn: (message) => expect(message).toBe(""),
+  });
   for (const fd of fds.values()) closeSync(fd);
   const lines = createInterface(createReadStream("", { fd: answers.read }))[Symbol.asyncIterator]();
   return {
@@ -113,20 +127,21 @@ async function startLooker(view, root) {
   };
 }
 
-test("programs and builtins agree through random binds and unmounts", async () => {
+test("programs and builtins agree through random binds, hides and unmounts", async () => {
   const root = scratch(FILES);
-  const agree = async (steps, staysRunning) => {
+  const agree = async (steps, staysRunning, isConfined) => {
     const view = new View();
-    await using running = staysRunning ? await startLooker(view, root) : undefined;
+    const confinement = isConfined ? { network: true, secrets: [] } : undefined;
+    await using running = staysRunning ? await startLooker(view, root, confinement) : undefined;
     for (const step of steps) {
       await view.change((namespace) => take(namespace, root, step)).catch(() => {});
       const expected = await contents(view, root);
       if (running) expect(await running.look()).toEqual(expected);
-      await using fresh = await startLooker(view, root);
+      await using fresh = await startLooker(view, root, confinement);
       expect(await fresh.look()).toEqual(expected);
     }
     releaseView(view);
   };
   const steps = fc.array(step, { minLength: 1, maxLength: 14, size: "max" });
-  await fc.assert(fc.asyncProperty(steps, fc.boolean(), agree), { seed: 9, numRuns: 25 });
+  await fc.assert(fc.asyncProperty(steps, fc.boolean(), sometimes, agree), { seed: 9, numRuns: 25 });
 });

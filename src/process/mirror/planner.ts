@@ -151,8 +151,10 @@ export class Planner {
     const isSpreadable = spreads && (role === "mount point" || this.#isGraftable(place, path, above));
     const mayBeNative = above.kind !== "served" || isSpreadable || isKernelRoot(path) || isMountPoint(place);
     const plan = await this.#plan({ path, place, inherited, old, mayBeNative, override });
-    const isGraft =
-      role === "graft" || role === "hidden" || (role === "override" && kindOf(place) === "socket");
+    // The host's files come and go. Where one that has gone would not uncover anything, it is not missed.
+    const mayVanish =
+      kindOf(place) === "socket" || (above.kind === "served" && plan.shows.kind === "host" && !override);
+    const isGraft = role === "override" ? mayVanish : role !== "mount point";
     return { ...plan, isGraft, anchor, stub };
   }
 

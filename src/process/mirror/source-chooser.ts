@@ -7,6 +7,7 @@
  * one that must lack a hidden name. Where that would cost FUSE for nothing, or there is no FUSE,
  * the stand-in is a skeleton instead.
  */
+import { constants } from "node:fs";
 import type { FsError } from "../../fs/error.ts";
 import { isWritable } from "../../fs/host/index.ts";
 import { child } from "../../fs/path.ts";
@@ -129,11 +130,13 @@ export class SourceChooser {
     for (const name of this.#mask.namesToRules(path)) {
       if (!(await this.hostSource(child(leaf.path, name), false))?.isDirectory) return true;
     }
-    // What is out of reach cannot be masked, yet a confined program could change the mode that keeps it so.
-    for (const name of this.#goal.policy ? this.#goal.overrides.namesIn(path) : []) {
-      if (!(await this.hostSource(child(leaf.path, name), false))) return true;
-    }
-    return false;
+    return this.#goal.policy !== undefined && this.#goal.overrides.leadsTo(path) && this.#isLocked(leaf.path);
+  }
+
+  /** Nothing can be masked in a directory of the user's that we cannot search, yet a program could unlock it. */
+  async #isLocked(directory: string): Promise<boolean> {
+    const stat = await this.snapshot.stat(directory);
+    return stat !== undefined && stat.uid === process.geteuid?.() && (stat.mode & constants.S_IXUSR) === 0;
   }
 
   async #standIn(site: MountSite, leaf: Leaf): Promise<MountSource> {

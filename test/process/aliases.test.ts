@@ -15,6 +15,9 @@ for (const { name, missing, test, run } of USERS) {
       ["bind b c; bind --cow b b", "b/f", "c/f"],
       ["bind b/d c; bind -b b a", "a/d/g", "c/g"],
       ["bind -a b a; bind -a b c", "a/f", "c/f"],
+      ["bind b c; hide b/d", "b/f", "c/f"],
+      ["bind b/d c; hide --name '*.key' b", "b/d/g", "c/g"],
+      ["bind b c; bind -c u b/new", "b/f", "c/f"],
       ["sleep 1 & bind -a b a", "a/f", "b/f"],
     ]) {
       test(`after ${binds}, no program puts ${first} onto ${second}, or back`, async () => {

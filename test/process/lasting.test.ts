@@ -73,6 +73,23 @@ for (const { name, test, run } of USERS) {
       expect(result.output).toBe("m\nax\n");
     });
 
+    test("keeps a server's tree", async () => {
+      const server =
+        "host timeout 20 frg serve unix!u/socket a > /dev/null >[2=1] & echo $apid > u/server; while (! test -S u/socket) sleep 0.02";
+      const result = await outliving(`${server}; mount u/socket t; DAEMON`, "cat t/x; kill $(cat u/server)");
+      expect(result.output).toBe("ax\n");
+    });
+
+    test("keeps a draft, which gets its later changes", async () => {
+      const { root, home, output } = await outliving(
+        "bind --draft later t t; echo one > t/real; DAEMON",
+        "echo two >> t/real",
+      );
+      expect(output).toBe("");
+      await run(`HOME=${home} frg commit --draft later`);
+      expect(readFileSync(`${root}/t/real`, "utf8")).toBe("one\ntwo\n");
+    });
+
     test("keeps a scratch layer, whose changes go when it does, as the user was told", async () => {
       const result = await outliving(
         "bind --cow t t; echo held > t/real; DAEMON",

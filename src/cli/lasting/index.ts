@@ -10,8 +10,10 @@
 import { closeSync } from "node:fs";
 import { FsError } from "../../fs/error.ts";
 import { checked, cString } from "../../fs/io/syscall.ts";
+import { parentOf } from "../../fs/path.ts";
 import type { Store } from "../../namespace/place.ts";
 import type { SuspendedMount } from "../../process/mirror/handover.ts";
+import { RUNTIME, STATE } from "../../session/registry/directories.ts";
 import type { Session, SessionOptions } from "../../session/session.ts";
 import { createMemoryFile } from "../../sys/files.ts";
 import { ownCommand } from "../start-daemon.ts";
@@ -96,6 +98,8 @@ async function writeHandover(handover: Handover, ramfs: readonly Store[]): Promi
 async function startSuccessor(input: number, mounts: readonly SuspendedMount[]): Promise<void> {
   const successor = Bun.spawn([...ownCommand(), "--lasting-view"], {
     cwd: "/",
+    // Ours may be relative to a directory that it must not keep busy.
+    env: { ...process.env, FRG_RUNTIME_DIR: RUNTIME, XDG_STATE_HOME: parentOf(STATE) },
     detached: true,
     stdio: [input, "pipe", "ignore", ...mounts.map(({ device }) => device)],
   });

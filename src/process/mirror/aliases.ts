@@ -30,6 +30,7 @@ const known = new WeakMap<Namespace, Aliases>();
 export class Aliases {
   readonly roots: readonly HostRoot[];
   readonly #submounts: Submounts;
+  readonly #byPath: Map<string, HostRoot[]>;
   readonly #byHostPath: Map<string, HostRoot[]>;
 
   private constructor({ table }: Namespace) {
@@ -38,6 +39,7 @@ export class Aliases {
     this.roots = [...top.take(MOST_MOUNTS), ...rootsBeneath(table.beneath, "/").take(MOST_MOUNTS)];
     if (this.roots.length >= MOST_MOUNTS) throw tooManyMounts();
     this.#submounts = table.beneath;
+    this.#byPath = Map.groupBy(this.roots, ({ path }) => path);
     this.#byHostPath = Map.groupBy(this.roots, ({ hostPath }) => hostPath);
   }
 
@@ -45,6 +47,12 @@ export class Aliases {
     const aliases = known.get(namespace) ?? new Aliases(namespace);
     known.set(namespace, aliases);
     return aliases;
+  }
+
+  /** The host's path for `path`, if no union or other tree is on the way to it. */
+  nativePathAt(path: string): string | undefined {
+    const [root] = this.#byPath.get(nearestMount(this.#submounts, path)) ?? [];
+    return root && !root.within ? beneath(root.hostPath, relativeTo(root.path, path)) : undefined;
   }
 
   /** The namespace's paths for `hostPath`, apart from those that a later mount covers. */
@@ -59,7 +67,7 @@ export class Aliases {
 }
 
 /** Where `root` shows `hostPath`, which must lie within it. */
-export const pathThrough = (root: HostRoot, hostPath: string): string =>
+export const pathThrough = (root: Pick<HostRoot, "path" | "hostPath">, hostPath: string): string =>
   beneath(root.path, relativeTo(root.hostPath, hostPath));
 
 /** A path and the directories above it, the root last. */

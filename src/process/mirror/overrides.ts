@@ -1,11 +1,7 @@
 /** The paths at which a mirror must not simply mount the host's file that the namespace shows. */
-import { isWritable } from "../../fs/host/index.ts";
-import { parentOf } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { Aliases, type HostRoot, lineage, pathThrough } from "./aliases.ts";
-import { ALWAYS_SPREAD } from "./grafts.ts";
 import { PathMap } from "./path-map.ts";
-import { isKernelPath } from "./places.ts";
+import { secondNames } from "./second-names.ts";
 
 export type Override =
   /** FUSE serves all of it, or only the directory's own files. */
@@ -29,37 +25,7 @@ export interface MirrorPolicy {
 
 export async function overridesFor(namespace: Namespace, policy?: MirrorPolicy): Promise<PathMap<Override>> {
   const overrides = new PathMap<Override>();
-  await addOtherNamesOfLayers(overrides, Aliases.of(namespace));
+  for (const [path, kind] of await secondNames(namespace)) overrides.set(path, { kind });
   await policy?.addOverrides(overrides, namespace);
   return overrides;
 }
-
-/**
- * cp and mv refuse to put a file onto itself only if both names have one device and inode number,
- * and otherwise destroy it. So a directory that FUSE serves as a layer is served under its other
- * names too, unless the user cannot write it.
- */
-async function addOtherNamesOfLayers(overrides: PathMap<Override>, aliases: Aliases): Promise<void> {
-  const served = aliases.roots.filter(({ within, hostPath }) => within && !isKernelPath(hostPath));
-  const layers = Map.groupBy(served, ({ hostPath }) => hostPath);
-  for (const hostPath of layers.keys())
-    if (!(await isWritable(hostPath).catch(() => false))) layers.delete(hostPath);
-
-  for (const layer of [...layers.values()].flat()) {
-    for (const path of aliases.pathsOf(layer.hostPath)) {
-      const kind = keepsSubdirectoriesNative(layer) ? "stand-in" : "serve";
-      if (path !== layer.path && overrides.get(path)?.kind !== "serve") overrides.set(path, { kind });
-    }
-  }
-  for (const { path, hostPath, within, isDirectory } of layers.size > 0 ? aliases.roots : []) {
-    if (within || isKernelPath(hostPath)) continue;
-    const above = [...lineage(hostPath)].slice(1).flatMap((directory) => layers.get(directory) ?? []);
-    const isServedElsewhere = (layer: HostRoot): boolean =>
-      pathThrough(layer, hostPath) !== path &&
-      !(keepsSubdirectoriesNative(layer) && (isDirectory || parentOf(hostPath) !== layer.hostPath));
-    if (above.some(isServedElsewhere)) overrides.set(path, { kind: "serve" });
-  }
-}
-
-const keepsSubdirectoriesNative = ({ within, path }: HostRoot): boolean =>
-  within === "union" && ALWAYS_SPREAD.includes(path);

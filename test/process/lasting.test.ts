@@ -74,8 +74,8 @@ for (const { name, test, run } of USERS) {
     });
 
     test("keeps a server's tree", async () => {
-      const server =
-        "host timeout 20 frg serve unix!u/socket a > /dev/null >[2=1] & echo $apid > u/server; while (! test -S u/socket) sleep 0.02";
+      const server = `host sh -c 'timeout 20 frg serve unix!u/socket a > /dev/null 2>&1 & echo $! > u/server'
+        while (! test -S u/socket) sleep 0.02`;
       const result = await outliving(`${server}; mount u/socket t; DAEMON`, "cat t/x; kill $(cat u/server)");
       expect(result.output).toBe("ax\n");
     });
@@ -86,7 +86,7 @@ for (const { name, test, run } of USERS) {
         "echo two >> t/real",
       );
       expect(output).toBe("");
-      await run(`HOME=${home} frg commit --draft later`);
+      await run(`env -u FRG_SESSION -u FRG_SOCKET HOME=${home} frg commit --draft later`);
       expect(readFileSync(`${root}/t/real`, "utf8")).toBe("one\ntwo\n");
     });
 

@@ -151,6 +151,13 @@ withFuse("--commit keeps the draft of a command that fails, and --discard drops 
   expect([read("project/a"), drafts()]).toEqual(["old\n", []]);
 });
 
+withFuse("a hidden file outlives the removal of all around it, and the commit of that", async () => {
+  const { attempt, read, root } = setUp({ files: { "project/sub/.env": "secret\n", "project/sub/f": "" } });
+  const script = "mv sub moved; rm -rf ../project/*; cat */.env; true";
+  expect((await attempt(script, "--commit", "--hide", "sub/.env")).stdout).toBe("");
+  expect([read("project/sub/.env"), existsSync(`${root}/project/a`)]).toEqual(["secret\n", false]);
+});
+
 withFuse("a commit that meets a conflict is frg's failure", async () => {
   const { root, start, read, drafts } = setUp();
   const child = start(FRG, "--try", "--commit", "sh", "-c", "echo new >a; echo ready; read line");

@@ -88,6 +88,16 @@ test("another terminal can review a session, and sees its diff in colour", async
   expect(await ask("changes")).toBe("D gone\n");
 });
 
+test("frg top commits in the session that it shows", async () => {
+  const { root, env, shell } = home(FILES);
+  const { id } = await shell(EDITS);
+  const top = terminal([FRG, "top", id], { cwd: root, env });
+  await top.sees("Space choose");
+  top.type(" cy");
+  await top.sees("committed 1 change");
+  expect(readFileSync(`${root}/p/a`, "utf8")).toBe("new\n");
+});
+
 testUnless(missingPrograms("less"))("only output that would scroll away is paged", async () => {
   const shell = await edited({ rows: 20 });
   await shell.run("changes");

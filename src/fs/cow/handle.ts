@@ -187,7 +187,9 @@ export class CowHandle implements Handle {
   /** A file is safe only with every edit that led to it, and those only with their own files. */
   async sync(): Promise<void> {
     const { storage } = this.#state;
-    await syncHandle(await this.#bytes());
+    const bytes = await this.#bytes();
+    // A checkpoint syncs every data file.
+    if (this.#inode.data === undefined || !storage.needsCheckpoint) await syncHandle(bytes);
     if (storage.needsCheckpoint) await storage.checkpoint();
   }
 

@@ -1,7 +1,6 @@
 /** Mounting and unmounting on a Linux host: by system call as root, and through fusermount3 otherwise. */
 
-import { constants, readFileSync } from "node:fs";
-import { statfs } from "node:fs/promises";
+import { constants, readFileSync, statfs } from "node:fs";
 import { atMost } from "../fs/async/race.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { codeOfErrno, FsError, hasCode } from "../fs/error.ts";
@@ -96,13 +95,11 @@ function typesMountedOn(directory: string): string[] {
 
 /** The kernel never answers statfs from its cache. It is asked from another thread, as the mount may be ours. */
 async function isDead(directory: string): Promise<boolean> {
-  try {
-    await atMost(PROBE_MS, statfs(toBytes(directory)));
-    return false;
-  } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    return code === "ENOTCONN" || code === "ECONNABORTED";
-  }
+  const failure = new Promise<string | undefined>((resolve) =>
+    statfs(toBytes(directory), (error) => resolve(error?.code)),
+  );
+  const code = await atMost(PROBE_MS, failure);
+  return code === "ENOTCONN" || code === "ECONNABORTED";
 }
 
 /** Unmounts lazily, and gives the complaint if there is one. */

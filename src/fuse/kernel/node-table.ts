@@ -4,25 +4,26 @@ import type { Kind, Stat } from "../../fs/tree.ts";
 import { type Dentry, Directory, Node } from "./node.ts";
 import { ROOT_ID } from "./protocol.ts";
 
-const SHARDS = 1024;
-const RUN_IN_SHARD = 1024;
+const PAGE_SIZE = 32;
 
-/** A map in many pieces, since the garbage collector rereads the whole of any table that has changed. */
+/** Nodes by a number, of which neighbours are mostly in use too. It takes a quarter of a Map's memory. */
 class NodeMap {
-  readonly #shards: Map<number, Node>[] = new Array(SHARDS);
-
-  shardOf(key: number): Map<number, Node> {
-    const index = Math.floor(key / RUN_IN_SHARD) % SHARDS;
-    this.#shards[index] ??= new Map();
-    return this.#shards[index];
-  }
+  readonly #pages = new Map<number, (Node | undefined)[]>();
 
   get(key: number): Node | undefined {
-    return this.shardOf(key).get(key);
+    return this.#pages.get(Math.floor(key / PAGE_SIZE))?.[key % PAGE_SIZE];
+  }
+
+  /** Undefined removes the entry. */
+  set(key: number, node: Node | undefined): void {
+    const number = Math.floor(key / PAGE_SIZE);
+    const page = this.#pages.getOrInsertComputed(number, () => new Array(PAGE_SIZE).fill(undefined));
+    page[key % PAGE_SIZE] = node;
+    if (!node && !page.some(Boolean)) this.#pages.delete(number);
   }
 
   all(): Node[] {
-    return this.#shards.flatMap((shard) => [...shard.values()]);
+    return [...this.#pages.values()].flat().filter((node) => node !== undefined);
   }
 }
 
@@ -85,7 +86,7 @@ export class NodeTable {
 
   /** Call whenever the kernel is given a node. */
   countLookup(node: Node): void {
-    if (node.lookups++ === 0) this.#byId.shardOf(node.id).set(node.id, node);
+    if (node.lookups++ === 0) this.#byId.set(node.id, node);
   }
 
   /** Notes the file's present version, and returns whether it is a new one. */
@@ -152,7 +153,7 @@ export class NodeTable {
     if (!node || id === ROOT_ID) return;
     node.lookups -= lookups;
     if (node.lookups > 0) return;
-    this.#byId.shardOf(id).delete(id);
+    this.#byId.set(id, undefined);
     if (node instanceof Directory) node.missing = undefined;
     this.#releaseIfUnused(node);
   }
@@ -181,16 +182,13 @@ export class NodeTable {
 
   #index(node: Node): void {
     if (node instanceof Directory) return;
-    const shard = this.#byFile.shardOf(node.fileId);
-    node.twin = shard.get(node.fileId);
-    shard.set(node.fileId, node);
+    node.twin = this.#byFile.get(node.fileId);
+    this.#byFile.set(node.fileId, node);
   }
 
   #unindex(node: Node): void {
-    const shard = this.#byFile.shardOf(node.fileId);
-    let before = shard.get(node.fileId);
-    if (before === node && node.twin) shard.set(node.fileId, node.twin);
-    else if (before === node) shard.delete(node.fileId);
+    let before = this.#byFile.get(node.fileId);
+    if (before === node) this.#byFile.set(node.fileId, node.twin);
     else {
       while (before && before.twin !== node) before = before.twin;
       if (before) before.twin = node.twin;

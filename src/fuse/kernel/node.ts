@@ -14,8 +14,6 @@ export interface Dentry {
   readonly name: string;
 }
 
-const NONE: readonly OpenFile[] = [];
-
 /**
  * A request names an inode and a tree wants a path, so a node remembers its names. A file has one
  * node under all of them. A closed file with one name moves on to whatever file of the same kind
@@ -27,20 +25,12 @@ export class Node {
   /** The name that requests go by. Absent from the root, and once the last name is removed through the mount. */
   parent: Directory | undefined = undefined;
   name = "";
-  otherNames: Dentry[] | undefined = undefined;
   /** The next node of the same file that cannot be this one, as when it is also bound read-only. */
   twin: Node | undefined = undefined;
   /** How many times the kernel has been given this node, less what it has forgotten. */
   lookups = 0;
   /** Until this `performance.now()`, the kernel may use one of its names without asking. */
   namedUntil = 0;
-  opens = NONE;
-  /** Nonzero while the kernel reads and writes the host's file by itself. */
-  backingId = 0;
-  /** A mapping that was made by passthrough can go on changing the file after it has been closed. */
-  mayBeMapped = false;
-  /** The thread that made the file through the mount, if one did. */
-  creator = 0;
 
   /** The `Stat.id`, mode, size and ctime that were seen last. The id is 0 before the first. */
   fileId = 0;
@@ -49,6 +39,26 @@ export class Node {
   changedAt = 0;
   /** Whether the data, link or listing that the kernel holds is known to be of that version. */
   pagesCurrent = false;
+
+  // Most nodes never need the rest, and there can be millions. So these start out on the prototype.
+  declare otherNames: Dentry[] | undefined;
+  declare opens: readonly OpenFile[];
+  /** Nonzero while the kernel reads and writes the host's file by itself. */
+  declare backingId: number;
+  /** A mapping that was made by passthrough can go on changing the file after it has been closed. */
+  declare mayBeMapped: boolean;
+  /** The thread that made the file through the mount, or 0. */
+  declare creator: number;
+
+  static {
+    Object.assign(Node.prototype, {
+      otherNames: undefined,
+      opens: [],
+      backingId: 0,
+      mayBeMapped: false,
+      creator: 0,
+    });
+  }
 
   constructor(id: number, kind: Kind) {
     this.id = id;

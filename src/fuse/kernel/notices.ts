@@ -173,8 +173,8 @@ export class Notices {
     const { dentries } = this.#connection;
     const { event } = departure;
     if (to.node) void dentries.revoke(to.parent, to.name, to.node);
-    if (this.#replayer.isWaiting(event)) event.to = to;
-    else this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
+    if (!this.#replayer.complete(event, to))
+      this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
     if (event.from?.node instanceof Directory)
       void dentries.track(this.#follow(departure, event.from.node, to));
   }

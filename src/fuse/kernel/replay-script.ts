@@ -48,8 +48,9 @@ export class ReplayScript {
     this.#endScene(this.#elsewhereFd, { names: [this.#elsewhere], fallbacks: [] });
   }
 
-  get scene(): Scene | undefined {
-    return this.#scenes[this.calls.callsDone];
+  /** That of the call which the child is making. */
+  get scene(): Scene {
+    return this.#scenes[this.calls.callsDone] ?? { names: [], fallbacks: [] };
   }
 
   add(event: Event): void {

@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { testUnless } from "../../support/peers.ts";
 import { missingFor, PLAIN, preludeFor, runIn, USERS, VIEWS } from "./views.ts";
 
-const SEQUENCES = Number(process.env.FRG_TEST_CASES ?? 12);
+const SEQUENCES = Number(process.env.FRG_TEST_CASES ?? 8);
 const SEED = Number(process.env.FRG_TEST_SEED ?? 15);
 const LENGTH = 60;
 

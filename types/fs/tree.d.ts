@@ -2,7 +2,7 @@
  * The one file interface. The host, memory, a 9P client, the wrappers and the namespace itself
  * implement it; the shell, the 9P server and FUSE consume it and know nothing else.
  *
- * Every tree keeps this contract, and test/support/conformance.ts holds it to it:
+ * Every tree keeps this contract, and the conformance suites in test/support check it:
  *
  * - A path is absolute within the tree and clean: no `.`, `..`, empty name or trailing slash.
  * - A tree never follows a symbolic link. A link or file where the path needs a directory is

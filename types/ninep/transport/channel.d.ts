@@ -1,3 +1,9 @@
+/**
+ * 9P runs over any reliable byte stream: a socket, TLS, or a program's standard streams. Each is
+ * made into a `Channel` by dial.ts or listen.ts, and frame-reader.ts and frame-writer.ts turn its
+ * bytes into messages and back. The trap is who owns a buffer: large ones are borrowed from
+ * buffers.ts and are not copied, so each call says when its bytes may be used again.
+ */
 import type { Readable, Writable } from "node:stream";
 /** After this long without traffic, TCP starts to check that a client, which may hold locks, is still there. */
 export declare const KEEP_ALIVE_MS = 60000;

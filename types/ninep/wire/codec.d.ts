@@ -1,4 +1,9 @@
-/** Frames: size[4] type[1] tag[2], then the fields that messages.ts lists for the type. */
+/**
+ * The wire format of the three dialects. A frame is size[4] type[1] tag[2], and then the fields that
+ * messages.ts lists for the type. Nothing in this folder does I/O. Whatever is read may be hostile,
+ * so a length is checked before it is used, and bad input is EPROTO. The trap is that one message has
+ * different fields in different dialects, so reading and writing both need the negotiated one.
+ */
 import type { Dialect } from "./constants.js";
 import { Writer } from "./cursor.js";
 import { type Field } from "./fields.js";

@@ -2,13 +2,13 @@
 import { describe, expect } from "bun:test";
 import { readFileSync } from "node:fs";
 import { missingPrograms, testUnless } from "../support/peers.ts";
-import { HOW, printed, SOCKET_TOOL, USERS } from "./users.ts";
+import { HOW, printed, SOCKET_TOOL, shareOf, USERS } from "./users.ts";
 
 const FILES = { "a/": "", "b/f": "precious\n", "b/d/g": "deep\n", "c/": "", "u/": "", socket: SOCKET_TOOL };
 
-for (const { name, missing, test, run } of USERS) {
+for (const { name, uid, missing, test, run } of USERS) {
   describe(`as ${name}`, () => {
-    for (const [binds, first, second] of [
+    for (const [binds, first, second] of shareOf(uid, [
       ["bind -a b a", "a/f", "b/f"],
       ["bind -ar b a", "a/d/g", "b/d/g"],
       ["bind --cow b a", "a/f", "b/f"],
@@ -19,7 +19,7 @@ for (const { name, missing, test, run } of USERS) {
       ["bind b/d c; hide --name '*.key' b", "b/d/g", "c/g"],
       ["bind b c; bind -c u b/new", "b/f", "c/f"],
       ["sleep 1 & bind -a b a", "a/f", "b/f"],
-    ]) {
+    ])) {
       test(`after ${binds}, no program puts ${first} onto ${second}, or back`, async () => {
         const script = `${binds}; for (tool in /bin/cp /bin/mv install) {
           $tool ${first} ${second}; $tool ${second} ${first} }; /bin/cat ${first} ${second}; kill $apid >[2]/dev/null`;
@@ -31,6 +31,17 @@ for (const { name, missing, test, run } of USERS) {
         );
       });
     }
+
+    test("a file is kept from itself in a layer whose top cannot be written", async () => {
+      const { stderr } = await run("chmod 555 b; bind -a b a; /bin/cp a/f b/f; host chmod 755 b", FILES);
+      expect(stderr).toContain("are the same file");
+    });
+
+    test("a system's directory stays native for whoever cannot write it", async () => {
+      expect(await run(`${HOW} bind -a /usr/bin a; how /usr/bin`, FILES)).toMatchObject(
+        printed(uid === 0 ? "fuse" : "native"),
+      );
+    });
 
     test("a write under either name of a copy-on-write file lands where its path says", async () => {
       const script = `bind --cow b a; sh -c 'cat a/f b/f; echo held > a/f; echo real >> b/d/g; cat a/f b/f'; discard >/dev/null`;
@@ -53,13 +64,13 @@ for (const { name, missing, test, run } of USERS) {
     const withSockets = testUnless(missing ?? missingPrograms("perl"));
     const serverAt = (path) => `host ./socket serve ${path} & while (! host test -S b/d/s) sleep 0.02;`;
 
-    for (const [binds, path] of [
+    for (const [binds, path] of shareOf(uid, [
       ["bind -a b a", "a/d/s"],
       ["bind -a b a", "b/d/s"],
       ["bind --cow . .", "b/d/s"],
       ["bind --cow b a", "a/d/s"],
       ["hide --name '*.key' .", "b/d/s"],
-    ]) {
+    ])) {
       withSockets(`after ${binds}, a socket that appears in the layer answers at ${path}`, async () => {
         const script = `${binds}; /bin/true; ${serverAt("`{pwd}^/b/d/s")} ./socket call ${path}; kill $apid`;
         expect(await run(script, FILES)).toMatchObject(printed("answered"));

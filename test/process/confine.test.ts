@@ -6,7 +6,7 @@ import { describe, expect } from "bun:test";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { eventually } from "../support/frg.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
-import { onAHostWhere, printed, ROOT_USER, SOCKET_TOOL, USERS } from "./users.ts";
+import { onAHostWhere, printed, ROOT_USER, SOCKET_TOOL, shareOf, USERS } from "./users.ts";
 
 const FILES = { "a/x": "ax\n", "empty/": "", "p/t/secret": "secret\n", "u/": "", socket: SOCKET_TOOL };
 
@@ -139,7 +139,7 @@ for (const user of USERS) {
       expect(await run(script)).toMatchObject(printed("yes", "yes", "yes", "no", "no", "no"));
     });
 
-    for (const [what, script] of [
+    for (const [what, script] of shareOf(uid, [
       ["a socket of the host", "serve $here/a/s; call a/s"],
       ["a socket with a relative name", "serve a/s; call a/s"],
       ["a socket that has been renamed", "serve $here/a/s; mv a/s a/t; call a/t"],
@@ -147,7 +147,7 @@ for (const user of USERS) {
       ["a socket in a union", "serve $here/a/s; bind -a a empty; call empty/s"],
       ["a socket in a scratch layer", "serve $here/a/s; bind --cow a a; call a/s"],
       ["a socket beside a hidden name", "serve $here/a/s; hide a/x; call a/s"],
-    ]) {
+    ])) {
       test(`cannot reach ${what}`, async () => {
         expect(await run(script)).toMatchObject(printed("refused", "answered"));
       });

@@ -25,6 +25,15 @@ for (const { name, test, wrap, own } of USERS) {
     },
   );
 
+  test(`as ${name}, a confined program that suspends itself stops the script that runs it`, async () => {
+    const home = own(scratch({ job: "confine sh -c 'kill -TSTP 0; echo went on'; echo ended\n" }));
+    const shell = terminal(wrap([FRG]), { cwd: home, env: isolatedEnv(home) });
+    await shell.run("frg job");
+    expect(shell.transcript).not.toContain("went on");
+    await shell.run("fg");
+    await shell.sees(/went on\nended/);
+  });
+
   test(`as ${name}, a confined program cannot type into the terminal`, async () => {
     const type = `#!/usr/bin/perl\nmy $key = "#"; print ioctl(STDIN, 0x5412, $key) ? "typed" : "failed with " . ($! + 0), "\\n"`;
     const home = own(scratch({ type: { script: type } }));

@@ -90,3 +90,6 @@ export const SOCKET_TOOL = {
     while (accept(C, S)) { print C "answered\\n"; close C }
   `,
 };
+
+/** One user's share of cases that do not depend on the user, so that each is run once and both users run some. */
+export const shareOf = (uid, cases) => cases.filter((_, index) => USERS[index % USERS.length].uid === uid);

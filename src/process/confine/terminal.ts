@@ -1,5 +1,5 @@
 /** Keeps job control working when a confined program shares our process group, as a script's programs do. */
-import { closeSync, constants as files, openSync } from "node:fs";
+import { closeSync, constants as files, openSync, readdirSync, readFileSync } from "node:fs";
 import { constants } from "node:os";
 import { libc } from "../../sys/libc.ts";
 import { type Child, sendSignal } from "../child.ts";
@@ -24,12 +24,14 @@ export function openForegroundTerminal(): number | undefined {
  * Takes over `terminal`.
  */
 export function actForProgram(child: Child, terminal: number): void {
-  child.onChange(() => {
+  const follow = (): void => {
     if (child.stoppedBy === constants.signals.SIGTSTP) sendSignal(0, "SIGTSTP");
     if (!child.exit) return;
-    if (hasNoMembers(terminal)) takeTerminal(terminal);
+    if (!hasUnconfinedMember(libc.tcgetpgrp(terminal))) takeTerminal(terminal);
     closeSync(terminal);
-  });
+  };
+  child.onChange(follow);
+  follow();
 }
 
 /** Some shells fail at their exit unless their first group has a number, so one at a prompt gets a new group. */
@@ -38,5 +40,26 @@ export const isInteractiveShell = ({ argv: [name = "", ...rest], fds }: Program)
   rest.every((argument) => argument.startsWith("-")) &&
   [0, 1].every((fd) => libc.isatty(fds.get(fd) ?? -1) === 1);
 
-/** Whether the foreground group has gone. If it lives, we may have been put in the background meanwhile. */
-const hasNoMembers = (terminal: number): boolean => libc.kill(-libc.tcgetpgrp(terminal), 0) < 0;
+/** Such a group is ours, or that of a shell which has put us in the background meanwhile. */
+function hasUnconfinedMember(group: number): boolean {
+  if (group === libc.getpgrp()) return true;
+  const depth = groupNumbers("self").length;
+  return readdirSync("/proc").some((entry) => {
+    const numbers = /^\d/.test(entry) ? groupNumbers(entry) : [];
+    return numbers[0] === group && numbers.length === depth;
+  });
+}
+
+/** The number of a process's group in each of its PID namespaces, the outermost first. */
+function groupNumbers(pid: string): number[] {
+  try {
+    return (
+      /^NSpgid:\s(.*)$/m
+        .exec(readFileSync(`/proc/${pid}/status`, "latin1"))?.[1]
+        ?.split("\t")
+        .map(Number) ?? []
+    );
+  } catch {
+    return [];
+  }
+}

@@ -4,7 +4,7 @@
  * names too, unless the user cannot write it.
  */
 import { host, isWritable } from "../../fs/host/index.ts";
-import { beneath, parentOf, relativeTo } from "../../fs/path.ts";
+import { beneath, child, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { Aliases, lineage, pathThrough } from "./aliases.ts";
 import { ALWAYS_SPREAD } from "./grafts.ts";
@@ -27,7 +27,7 @@ export async function secondNames(namespace: Namespace): Promise<Map<string, Ser
   ];
   const served = Map.groupBy(all, ({ hostPath }) => hostPath);
   for (const hostPath of served.keys()) {
-    if (isKernelPath(hostPath) || !(await isWritable(hostPath).catch(() => false))) served.delete(hostPath);
+    if (isKernelPath(hostPath) || !(await holdsWritable(hostPath))) served.delete(hostPath);
   }
 
   const names = new Map<string, ServedDirectory["kind"]>();
@@ -46,6 +46,25 @@ export async function secondNames(namespace: Namespace): Promise<Map<string, Ser
     if (above.some(servesIt)) names.set(path, "serve");
   }
   return names;
+}
+
+/** Past this many files without a writable one, a directory is taken to be the system's. */
+const SEARCH_LIMIT = 200;
+
+const foundReadOnly = new Set<string>();
+
+/** Whether the user may write the file at `top`, or one of those nearest beneath it. */
+async function holdsWritable(top: string): Promise<boolean> {
+  const paths = [top];
+  for (const path of paths) {
+    if (await isWritable(path).catch(() => false)) return true;
+    if (foundReadOnly.has(top)) return false;
+    const entries = paths.length < SEARCH_LIMIT ? await host.list(path).catch(() => []) : [];
+    const files = entries.filter(({ kind }) => kind === "file" || kind === "directory");
+    paths.push(...files.slice(0, SEARCH_LIMIT - paths.length).map(({ name }) => child(path, name)));
+  }
+  foundReadOnly.add(top);
+  return false;
 }
 
 function layersOf({ roots }: Aliases): ServedDirectory[] {

@@ -17,6 +17,8 @@ import { runShell } from "./shell-mode.ts";
 const NOT_WITH_TRY = ["interactive", "errexit", "parse-only", "session"];
 const BROKEN_PIPE = 141;
 const START_UP_MS = 50;
+/** `--try` runs far more code just once, and compiling that would add a fifth to its start. */
+const TRY_START_UP_MS = 250;
 
 async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === HELPER_FLAG) return (await import("../fs/host/helper.ts")).runHelper();
@@ -75,7 +77,10 @@ function reportFailure(error: unknown): number {
 Error.stackTraceLimit = 0;
 
 // The binary starts out slow to compile its code: see scripts/compile.ts.
-setTimeout(() => Bun.unsafe.setJITPolicy(1), START_UP_MS).unref();
+setTimeout(
+  () => Bun.unsafe.setJITPolicy(1),
+  process.argv.includes("--try") ? TRY_START_UP_MS : START_UP_MS,
+).unref();
 
 dispatch(commandLine())
   .catch(reportFailure)

@@ -51,7 +51,7 @@ describe("the README", () => {
     const tools = scratch({ npm: { script: "#!/bin/sh\necho changed >package.json\n" } });
     const cwd = scratch({ "package.json": "{}\n" });
     const env = { ...isolatedEnv(), PATH: `${tools}:/usr/bin:/bin` };
-    expect((await frg(["-c", command("bind --cow")], { cwd, env })).stdout).toContain("-{}\n+changed\n");
+    expect((await frg(["-c", command("bind --cow")], { cwd, env })).stdout).toMatch(/^M package.json /);
     expect(readFileSync(`${cwd}/package.json`, "utf8")).toBe("{}\n");
   });
 });

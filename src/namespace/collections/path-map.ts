@@ -1,4 +1,4 @@
-import { parentOf } from "../../fs/path.ts";
+import { nameOf, parentOf } from "../../fs/path.ts";
 
 interface Node<Value> {
   readonly path: string;
@@ -30,6 +30,21 @@ export class PathMap<Value> {
       this.#nodes.delete(node.path);
       node.parent?.children?.delete(node);
     }
+  }
+
+  /** Whether there is a value at `path` or beneath it. */
+  leadsTo(path: string): boolean {
+    return this.#nodes.has(path);
+  }
+
+  /** The entries of `directory` that have a value, or lead to one. */
+  namesIn(directory: string): string[] {
+    return Array.from(this.#nodes.get(directory)?.children ?? [], ({ path }) => nameOf(path));
+  }
+
+  /** The paths that have a value. */
+  keys(): string[] {
+    return [...this.#nodes.values()].flatMap(({ path, value }) => (value === undefined ? [] : [path]));
   }
 
   /** The values at and beneath `path`, parents first. */

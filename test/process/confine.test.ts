@@ -60,7 +60,7 @@ for (const user of USERS) {
     });
 
     test("sees no other process, also under another name for /proc", async () => {
-      const script = `sleep 30 & other=$apid; try 'test -e /proc/$other'; bind / u; try 'test -e u/proc/$other'
+      const script = `host sleep 30 & other=$apid; try 'test -e /proc/$other'; bind / u; try 'test -e u/proc/$other'
         unmount u; bind --cow / u; try 'cat u/proc/$other/cmdline'; confine sh -c 'echo /proc/[0-9]*' | wc -w; kill $other`;
       expect(await run(script)).toMatchObject(printed("no", "yes", "no", "yes", "no", "yes", 1));
     });

@@ -41,7 +41,7 @@ const groupOf = (pid) => Number(readFileSync(`/proc/${pid}/stat`, "latin1").spli
 
 describe.each([
   ["posix_spawn", posixSpawn],
-  ["an errand", launch],
+  ["a list of system calls", launch],
   ["the portable way", portableSpawn],
 ])("a program started by %s", (_, start) => {
   test("has its own name, environment and directory", async () => {
@@ -64,7 +64,7 @@ describe.each([
 
 describe.each([
   ["posix_spawn", posixSpawn],
-  ["an errand", launch],
+  ["a list of system calls", launch],
 ])("on Linux, a program started by %s", (_, start) => {
   test("gets arguments, variables and a directory that are not UTF-8", async () => {
     const argv = ["sh", "-c", 'printf "%s|" "$@" "$A"', "sh", "\udcff", "", "é\udc80"];
@@ -136,7 +136,7 @@ test("a job goes on in a new group after its programs have all ended", async () 
   await child.exited;
 });
 
-test("an errand's program has the umask of the moment when it was asked for", async () => {
+test("a launched program has the umask of the moment when it was asked for", async () => {
   const original = process.umask(0o027);
   const start = (program) => {
     const starting = launch(program);

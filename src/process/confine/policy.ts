@@ -1,12 +1,12 @@
 /** Which parts of the host a confined program's mirror withholds, under every name that the view has for them. */
 import { type HostMount, hostMounts } from "../../fs/host/index.ts";
 import { beneath, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import type { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { nearestMount } from "../../namespace/table.ts";
 import { Aliases } from "../mirror/aliases.ts";
 import { possibleSocketPaths } from "../mirror/host-sockets.ts";
 import type { MirrorPolicy, Override } from "../mirror/overrides.ts";
-import type { PathMap } from "../mirror/path-map.ts";
 import { isKernelPath } from "../mirror/places.ts";
 import { PRIVATE_DEV, PRIVATE_PROC } from "./private-mounts.ts";
 

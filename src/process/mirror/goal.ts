@@ -1,7 +1,8 @@
 /** What a mirror is to show: a namespace, and all that follows from it before any planning. */
+
+import type { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { type MirrorPolicy, type Override, overridesFor } from "./overrides.ts";
-import type { PathMap } from "./path-map.ts";
 import { type MountPlan, partsOf } from "./plan.ts";
 import { SourceNumbers } from "./source-numbers.ts";
 

@@ -12,6 +12,7 @@ import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { Mutex } from "../../fs/async/mutex.ts";
 import { FsError } from "../../fs/error.ts";
 import { nameOf } from "../../fs/path.ts";
+import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
@@ -19,8 +20,7 @@ import { type Edit, editsFor } from "./edits.ts";
 import { type Goal, goalFor, immovableDirectories } from "./goal.ts";
 import { trackMount } from "./handover.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
-import type { MirrorPolicy } from "./overrides.ts";
-import { PathMap } from "./path-map.ts";
+import { differences, type MirrorPolicy } from "./overrides.ts";
 import { modesTellAll } from "./permissions.ts";
 import { isSame, type MountPlan, sourceAt } from "./plan.ts";
 import { Planner, type Revision } from "./planner.ts";
@@ -215,7 +215,7 @@ export class Mirror {
   async #replanAround(path: string): Promise<void> {
     const before = this.#goal?.overrides ?? new PathMap();
     const planner = await this.#planner(true);
-    for (const changed of new Set([path, ...planner.goal.overrides.differencesFrom(before)]))
+    for (const changed of new Set([path, ...differences(before, planner.goal.overrides)]))
       await this.#revise(await planner.around(changed, this.#plan as MountPlan));
     const { fuseError, frozen } = planner.chooser;
     if (fuseError) this.#fallShort(unseenWarning(path, fuseError));

@@ -1,6 +1,7 @@
 /** The paths at which a mirror must not simply mount the host's file that the namespace shows. */
+
+import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { PathMap } from "./path-map.ts";
 import { secondNames } from "./second-names.ts";
 
 export type Override =
@@ -22,6 +23,10 @@ export interface MirrorPolicy {
   /** Whether moving `path` would move something that is out of bounds. */
   holdsClosed(namespace: Namespace, path: string): boolean;
 }
+
+/** The paths at which the two disagree. */
+export const differences = (before: PathMap<Override>, after: PathMap<Override>): string[] =>
+  [...before.keys(), ...after.keys()].filter((path) => !Bun.deepEquals(before.get(path), after.get(path)));
 
 export async function overridesFor(namespace: Namespace, policy?: MirrorPolicy): Promise<PathMap<Override>> {
   const overrides = new PathMap<Override>();

@@ -1,12 +1,12 @@
 /** Walks the paths that binds touch, and makes the plan of their mounts. */
 import { child, isWithin, namesOf } from "../../fs/path.ts";
+import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Place } from "../../namespace/place.ts";
 import { kindOf, lookup, walk } from "../../namespace/walk.ts";
 import { Aliases, MOST_MOUNTS, tooManyMounts } from "./aliases.ts";
 import type { Goal } from "./goal.ts";
 import { ALWAYS_SPREAD, graftNames, isGraftable, stubOf } from "./grafts.ts";
 import type { Override } from "./overrides.ts";
-import { PathMap } from "./path-map.ts";
 import {
   holdsMounts,
   isDirectory,

@@ -60,8 +60,8 @@ for (const user of USERS) {
     });
 
     test("sees no other process, also under another name for /proc", async () => {
-      const script = `host sleep 30 & other=$apid; try 'test -e /proc/$other'; bind / u; try 'test -e u/proc/$other'
-        unmount u; bind --cow / u; try 'cat u/proc/$other/cmdline'; confine sh -c 'echo /proc/[0-9]*' | wc -w; kill $other`;
+      const script = `other=$pid; try 'test -e /proc/$other'; bind / u; try 'test -e u/proc/$other'
+        unmount u; bind --cow / u; try 'cat u/proc/$other/cmdline'; confine sh -c 'echo /proc/[0-9]*' | wc -w`;
       expect(await run(script)).toMatchObject(printed("no", "yes", "no", "yes", "no", "yes", 1));
     });
 

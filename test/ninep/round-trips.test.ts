@@ -72,7 +72,8 @@ test("with no cache, a scan that outlasts its listing does not pay for each file
   const scan = async () => {
     for (const path of entries.map(({ name }) => `/d/${name}`)) {
       expect([(await tree.stat(path)).kind, (await tree.stat(path)).kind]).toEqual(["file", "file"]);
-      expect(await codeOf(tree.xattrs.get(path, "security.selinux"))).toBe("ENODATA");
+      expect(await codeOf(tree.xattrs.get(path, "system.posix_acl_access"))).toBe("ENODATA");
+      expect(await codeOf(tree.xattrs.get(path, "security.selinux"))).toBe("ENOTSUP");
     }
   };
   expect(await cost(scan)).toBeLessThan(70);

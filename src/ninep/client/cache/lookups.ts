@@ -32,6 +32,10 @@ const EXPLORATION = { directories: 256, entries: 20_000, depth: 2 };
 /** These attributes are always in the list of a file's names. Others, such as Ceph's, can be unlisted. */
 const ALWAYS_LISTED = /^(user\.|trusted\.|security\.|system\.posix_acl_)/;
 const NO_ATTRIBUTE = new FsError("ENODATA");
+const NO_LABELS = new FsError("ENOTSUP");
+
+/** A file without a security label is on a server without labels. Told so, `ls -l` stops asking for them. */
+const absenceOf = (name: string): FsError => (name === "security.selinux" ? NO_LABELS : NO_ATTRIBUTE);
 
 type Fetch<T> = (tree: AttachedTree, path: string) => Promise<T>;
 type Budget = { directories: number; entries: number };
@@ -83,8 +87,8 @@ export class Lookups {
   xattr(path: string, name: string): Promise<Uint8Array> {
     const listTells = ALWAYS_LISTED.test(name) && (this.scans.touch(path) || this.#isCaching);
     const names = listTells ? this.#cache.peek<string[]>(path, "xattrs") : undefined;
-    // `ls -l` comes this way twice for each file, and to throw through an `await` is slow.
-    if (names && !names.includes(name)) return Promise.reject(NO_ATTRIBUTE);
+    // `ls -l` comes this way for each file, and to throw through an `await` is slow.
+    if (names && !names.includes(name)) return Promise.reject(absenceOf(name));
     return this.#fetchXattr(path, name, listTells);
   }
 
@@ -93,7 +97,7 @@ export class Lookups {
       const names = await this.xattrNames(path).catch((error: unknown) => {
         if (!hasCode(error, "ENOTSUP", "EACCES", "E2BIG")) throw error;
       });
-      if (names && !names.includes(name)) throw NO_ATTRIBUTE;
+      if (names && !names.includes(name)) throw absenceOf(name);
     }
     return (await this.#ask(path, `xattr ${name}`, (tree, each) => xattrsOf(tree).get(each, name))).slice();
   }

@@ -2,8 +2,9 @@
 import { describe, expect } from "bun:test";
 import * as fs from "node:fs";
 import * as fc from "fast-check";
+import { missingRoot, testUnless } from "../support/peers.ts";
 import { LAYERED, privateTest, viewOf } from "./private.ts";
-import { sh } from "./support.ts";
+import { missingFuse, sh } from "./support.ts";
 
 const test = privateTest("unshare");
 
@@ -121,11 +122,18 @@ test("a directory that a program has renamed is still followed", async () => {
   expect(await inside("stat -c %s e/moved/a; cat e/moved/b")).toBe("7\nnew\n");
 });
 
-test("a name that shares its file with another is not written after it has changed hands", async () => {
-  const { root, inside } = await viewOf(FILES, UNION);
-  await inside("ln a b; cat a b; cp a ../layer/next; mv ../layer/next ../layer/b; echo new > b");
-  expect(await sh("cat a b", `${root}/layer`)).toBe("onenew\n");
-});
+testUnless(missingFuse() ?? missingRoot())(
+  "a name that has just changed hands never leads a write to the file that it meant",
+  async () => {
+    const { root, inside } = await viewOf(FILES, UNION);
+    // Through this test's own root, the program changes the layer behind the mount's back, and writes at once.
+    const perl = `$host = "/proc/${process.pid}/root${root}/layer"; sub put { open F, ">", $_[0] and print F "new"; close F }
+    for (1..150) { unlink "b"; link "a", "b"; stat "d/a"; put "$host/next"; rename "$host/next", "$host/b"; put "b";
+      rename "$host/d", "$host/moved"; put "d/a"; rename "$host/moved", "$host/d" }`;
+    expect(await inside(`perl -e '${perl}'`)).toBe("");
+    expect(await sh("cat a b d/a", `${root}/layer`)).toBe("onenewtwo");
+  },
+);
 
 test("a name that a program makes or removes shows at once wherever else its directory is bound", async () => {
   const { inside } = await viewOf(

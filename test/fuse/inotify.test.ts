@@ -70,6 +70,13 @@ test("a burst is heard whole, though its files are gone by then and a program ha
   );
 });
 
+test("a program's write to a layer by its own name is heard in the view", async () => {
+  const view = await viewOf(FILES, LAYERED["a union"]);
+  const until = await watchIn(view, ".", "modify");
+  await view.inside("cat f; echo new >> ../layer/f");
+  expect(await until("MODIFY f")).toEqual(["MODIFY f"]);
+});
+
 test("a change that is shadowed raises nothing", async () => {
   const view = await viewOf({ ...FILES, "view/f": "on top" }, "bind -ar layer view");
   const until = await watchIn(view, ".");

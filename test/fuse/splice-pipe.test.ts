@@ -8,14 +8,14 @@ test("a file that ends early sends nothing, and leaves nothing for the next mess
   const data = randomBytes(100_000);
   const root = scratch({ data, device: "" });
   const [file, device] = [openSync(`${root}/data`, "r"), openSync(`${root}/device`, "w")];
-  const conduit = new SplicePipe();
+  const pipe = new SplicePipe();
   onTestFinished(() => {
-    conduit.close();
+    pipe.close();
     for (const fd of [file, device]) closeSync(fd);
   });
 
-  expect(conduit.send(device, Buffer.from("short"), file, 50_000, 65_536)).toBe(false);
-  expect(conduit.send(device, Buffer.from("whole"), file, 3, 65_536)).toBe(true);
+  expect(pipe.send(device, Buffer.from("short"), file, 50_000, 65_536)).toBe(false);
+  expect(pipe.send(device, Buffer.from("whole"), file, 3, 65_536)).toBe(true);
   const expected = Buffer.concat([Buffer.from("whole"), data.subarray(3, 3 + 65_536)]);
   expect(readFileSync(`${root}/device`).equals(expected)).toBe(true);
 });

@@ -1,6 +1,7 @@
 import { FsError } from "../../fs/error.ts";
 import { namesOf } from "../../fs/path.ts";
 import type { Kind, Stat } from "../../fs/tree.ts";
+import { Doubts } from "./doubts.ts";
 import { type Dentry, Directory, Node } from "./node.ts";
 import { ROOT_ID } from "./protocol.ts";
 
@@ -30,6 +31,7 @@ class NodeMap {
 /** The nodes that the kernel knows: by number, by name and by file. Numbers are never reused. */
 export class NodeTable {
   readonly root = new Directory(ROOT_ID);
+  readonly doubts = new Doubts();
   lastId = ROOT_ID;
   /** Told when a directory's path stops leading to it. */
   onDetach: (directory: Directory) => void = () => {};
@@ -134,7 +136,10 @@ export class NodeTable {
 
   /** Forgets the names that `node` has been displaced from, unless it has no other. */
   pruneNames(node: Node): void {
-    if (node.otherNames) node.names = node.isDisplaced ? node.names.slice(0, 1) : liveNames(node);
+    if (!node.otherNames) return;
+    const kept = node.isDisplaced ? node.names.slice(0, 1) : liveNames(node);
+    if (kept.length < node.names.length) this.doubts.add(node);
+    node.names = kept;
   }
 
   /** For a name that was removed through the mount, so that the kernel has dropped it too. */

@@ -62,7 +62,7 @@ export class Notices {
 
   #isEcho({ kind, origin }: Notice, parent: Directory | undefined, node: Node | undefined): boolean {
     if (!this.#isOurs(origin) || kind === "lost") return false;
-    if (!changesName(kind)) return origin.names(node) || (!node && origin.names(parent));
+    if (!changesName(kind)) return node ? origin.names(node) && !isBoundTwice(node) : origin.names(parent);
     // A removal from a union may uncover another layer's file.
     return origin.names(parent) && !(kind === "replaced" && origin.opcode === Opcode.unlink);
   }
@@ -110,6 +110,7 @@ export class Notices {
 
   /** Whether a file's notice comes of a call on the mount, which has raised its own event. */
   #isSideEffect({ kind, origin }: Notice, { parent, node }: Target): boolean {
+    if (node && isBoundTwice(node)) return false;
     if (this.#isOurs(origin)) return origin.names(parent);
     const isPassedThrough =
       node !== undefined && node.backingId !== 0 && node.opens.some(({ access }) => access.write);
@@ -197,9 +198,14 @@ export class Notices {
     if (parent !== moved.parent && (stat.id !== moved.fileId || readOnly !== wasReadOnly)) return;
     if (parent.children.has(name) || !parent.isAttached || moved.lookups === 0) return;
     nodes.addName(moved, parent, name);
+    nodes.doubts.add(moved);
     await recheck?.();
   }
 }
+
+/** The kernel tells only the watchers of the name that was used, and we cannot know which that was. So all are told. */
+const isBoundTwice = (node: Node): boolean =>
+  node.otherNames?.some(({ name }) => name === node.name) ?? false;
 
 function sharedDepth(first: string, second: string): number {
   const others = namesOf(second);

@@ -41,7 +41,7 @@ function directoriesMovedBy(nodes: NodeTable, request: Request): Node[] {
   return moved.filter((node) => node instanceof Directory);
 }
 
-function nodesUsedBy(request: Request): number[] {
+export function nodesUsedBy(request: Request): number[] {
   const { opcode, nodeid } = request;
   if (NEEDS_NO_PATH.includes(opcode)) return [];
   if (opcode === Opcode.link) return [nodeid, request.u64(LinkIn.oldnodeid)];

@@ -20,13 +20,13 @@ import { Device, type Listener } from "./device.ts";
 import { differencesAt } from "./differences.ts";
 import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
 import type { Request } from "./message.ts";
-import { Directory } from "./node.ts";
+import { Directory, type Node } from "./node.ts";
 import { Notices } from "./notices.ts";
 import { changesNames, makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
 import type { FuseOptions } from "./options.ts";
 import { Origin } from "./origin.ts";
-import { BatchForgetIn, ForgetIn, ForgetOne, InterruptIn, Opcode } from "./protocol.ts";
-import { isRename, mustRunInOrder } from "./rename-order.ts";
+import { BatchForgetIn, Fattr, ForgetIn, ForgetOne, InterruptIn, Opcode, SetattrIn } from "./protocol.ts";
+import { isRename, mustRunInOrder, nodesUsedBy } from "./rename-order.ts";
 import { Replayer } from "./replay.ts";
 
 export interface KernelServer extends FuseServer {
@@ -182,9 +182,21 @@ class Server implements KernelServer, Listener {
     if (!request.isChange) return operation(connection, request);
     const node = connection.nodes.get(request.nodeid);
     if (node instanceof Directory) node.pagesCurrent = false;
+    if (!connection.nodes.doubts.isEmpty && this.#mayBeMisdirected(request, node)) return "ESTALE";
     const origin = new Origin(connection, request);
     const answer = onBehalfOf(origin, () => operation(connection, request));
     return changesNames(request) ? this.#untilItShows(origin, answer) : answer;
+  }
+
+  /** Only a call that was made by name is in doubt, and only such a call does the kernel repeat. */
+  #mayBeMisdirected(request: Request, node: Node): boolean {
+    const { nodes } = this.#connection;
+    const isOpen = node instanceof Directory ? node.readers > 0 : node.opens.length > 0;
+    const truncates =
+      request.opcode === Opcode.setattr &&
+      (request.u32(SetattrIn.valid) & (Fattr.size | Fattr.fh)) === Fattr.size;
+    const isByName = request.opcode === Opcode.open || changesNames(request) || truncates || !isOpen;
+    return isByName && nodesUsedBy(request).some((id) => nodes.doubts.concern(nodes.get(id), request.pid));
   }
 
   /** The program may go straight on to look for the name in another place where its directory is bound. */
@@ -233,6 +245,7 @@ class Server implements KernelServer, Listener {
   }
 
   #fail(request: Request, code: ErrorCode): void {
+    if (code === "ESTALE") this.#connection.nodes.doubts.clear(request.pid);
     this.#device.send(request.reply, request.unique, -errnoOf(code), 0);
   }
 

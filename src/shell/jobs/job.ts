@@ -133,6 +133,9 @@ export class Job {
     if (this.endedBy) child.kill(this.endedBy);
     this.#notify();
     const exit = await child.exited;
+    // A signal that the program sent to the shell must be seen before the next command. The first turn
+    // may be one that has already polled for signals.
+    for (let turn = 0; turn < 2; turn++) await new Promise((resolve) => setImmediate(resolve));
     this.programs.delete(child);
     const hadTerminal = hasJobControl && this.isForeground;
     const wasJustInterrupted = performance.now() - this.#interruptedAt < INTERRUPT_MEMORY_MS;

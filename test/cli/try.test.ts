@@ -94,6 +94,18 @@ for (const isOrdinary of [false, true]) {
       ]);
     });
 
+    check("a file that is moved to a temporary directory is committed there, and not lost", async () => {
+      const { root, attempt, read } = setUp({
+        isOrdinary,
+        files: { "project/b": "b\n", "project/c": "c\n" },
+      });
+      const script = `mv a ../other; mkdir ../new; mv b ../new; echo more >>../new/b
+        ln c ../other/c; mv ../other/f ../other/g; echo >../other/junk`;
+      expect(await attempt(script, "--commit")).toEqual(ok());
+      expect([read("other/a"), read("new/b"), read("project/c")]).toEqual(["old\n", "b\nmore\n", "c\n"]);
+      expect(readdirSync(`${root}/other`).sort()).toEqual(["a", "f"]);
+    });
+
     check("--write lets writes through, and --hide holds beneath it", async () => {
       const { root, attempt, read, drafts } = setUp({ isOrdinary });
       const flags = ["--write", `${root}/home`, "--hide", "../home/.ssh", "--hide", "a"];

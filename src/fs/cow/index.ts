@@ -238,6 +238,23 @@ export class CowTree implements Tree {
     return changes;
   }
 
+  /**
+   * The source's regular files that have left their path, each with the names that it has now. One
+   * that was also written to is known only to the process that moved it.
+   */
+  moves(): { from: string; to: string[] }[] {
+    const { overlay } = this.#state;
+    const slots = [...this.#select(EVERYTHING, {}).slots];
+    const bySourceId = new Map(slots.map((slot) => [slot.base?.id, slot]));
+    return [...new Set(slots.flatMap(({ inode }) => inode ?? []))].flatMap((inode) => {
+      const { origin } = inode.attributes;
+      const former =
+        origin === undefined ? inode.sourceId && bySourceId.get(inode.sourceId) : overlay.get(origin);
+      if (!former || former.inode === inode) return [];
+      return [{ from: former.path, to: Array.from(inode.slots, ({ path }) => path) }];
+    });
+  }
+
   statusOf(path: string): Status | undefined {
     return this.#state.overlay.get(path)?.status;
   }

@@ -1,11 +1,12 @@
 import type { CowTree } from "../../fs/cow/index.ts";
-import { isWithin } from "../../fs/path.ts";
+import { isWithin, parentOf } from "../../fs/path.ts";
 import type { DraftLayer, Temporary } from "./record.ts";
 import { isOverRoot } from "./source.ts";
 
 /**
  * The topmost changed paths that are only temporary files. `frg --try` keeps those in its layer
- * over `/`, so that a program can rename one into the project, and drops them at the end.
+ * over `/`, so that a program can rename one into the project, and drops them at the end. A real
+ * file that was moved there is not one of them: committing its deletion alone would lose it.
  */
 export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Temporary | undefined): string[] {
   if (!temporary || !isOverRoot(layer)) return [];
@@ -15,5 +16,14 @@ export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Tempo
     if (last !== undefined && isWithin(last, path)) continue;
     if (!temporary.except.some((kept) => isWithin(kept, path) || isWithin(path, kept))) paths.push(path);
   }
-  return paths;
+  if (paths.length === 0) return paths;
+  const dropped = new Set(paths);
+  const droppedWith = (path: string): string | undefined =>
+    dropped.has(path) ? path : path === "/" ? undefined : droppedWith(parentOf(path));
+  const needed = new Set(
+    cow
+      .moves()
+      .flatMap(({ from, to }) => (!droppedWith(from) && to.every(droppedWith) ? to.map(droppedWith) : [])),
+  );
+  return paths.filter((path) => !needed.has(path));
 }

@@ -1,7 +1,7 @@
 /** Questions about the syntax tree. */
 import type { Case, Command, Redirection, Word } from "./syntax.ts";
 
-export type Node = Command | Word | Redirection | Case;
+export type SyntaxNode = Command | Word | Redirection | Case;
 
 /** The text of a word that is nothing but bare characters. */
 export const bareText = (word: Word | undefined): string | undefined =>
@@ -14,7 +14,7 @@ export function endsScript(command: Command): boolean {
   return name === "exit" || (name === "exec" && command.words.length > 1);
 }
 
-export function childrenOf(node: Node): readonly (Node | undefined)[] {
+export function childrenOf(node: SyntaxNode): readonly (SyntaxNode | undefined)[] {
   switch (node.kind) {
     case "bare":
     case "quoted":
@@ -66,7 +66,11 @@ export function childrenOf(node: Node): readonly (Node | undefined)[] {
 }
 
 /** Visits `node` and all that is inside it, parents first. */
-export function walk(node: Node, visit: (node: Node, parent: Node | undefined) => void, parent?: Node): void {
+export function walk(
+  node: SyntaxNode,
+  visit: (node: SyntaxNode, parent: SyntaxNode | undefined) => void,
+  parent?: SyntaxNode,
+): void {
   visit(node, parent);
   for (const child of childrenOf(node)) if (child) walk(child, visit, node);
 }

@@ -4,7 +4,7 @@
  * wrong is soon turned off. hints.ts has the habits that fail by themselves.
  */
 import { hintForCommand } from "./hints.ts";
-import { bareText, endsScript, type Node, walk } from "./nodes.ts";
+import { bareText, endsScript, type SyntaxNode, walk } from "./nodes.ts";
 import { quote } from "./quote.ts";
 import { readShWord } from "./sh-word.ts";
 import type * as ast from "./syntax.ts";
@@ -30,7 +30,7 @@ const LONGEST_EXCERPT = 60;
 
 /** In the order of the text, with at most one for any place. */
 export function warningsIn(script: ast.Block, text: string, surroundings: Surroundings): Warning[] {
-  const nodes: [Node, Node | undefined][] = [];
+  const nodes: [SyntaxNode, SyntaxNode | undefined][] = [];
   const defined = { variables: new Set<string | undefined>(), functions: new Set<string | undefined>() };
   const commands = script.commands.slice(0, script.commands.findIndex(endsScript) + 1 || undefined);
   walk({ ...script, commands }, (node, parent) => {
@@ -59,7 +59,7 @@ export function warningsIn(script: ast.Block, text: string, surroundings: Surrou
     });
 }
 
-function variablesSetBy(node: Node): readonly ast.Word[] {
+function variablesSetBy(node: SyntaxNode): readonly ast.Word[] {
   if (node.kind === "assignment" || node.kind === "for") return [node.name];
   return node.kind === "simple" && bareText(node.words[0]) === "read" ? node.words : [];
 }
@@ -69,7 +69,7 @@ function excerpt(text: string): string {
   return line.length < text.length ? `${line}...` : line;
 }
 
-function check(node: Node, parent: Node | undefined, context: Context): void {
+function check(node: SyntaxNode, parent: SyntaxNode | undefined, context: Context): void {
   if (node.kind === "simple") checkCommand(node, context);
   else if (node.kind === "assignment") checkAssignment(node, context);
   else if (node.kind === "variable") checkVariable(node, context);
@@ -182,7 +182,7 @@ const ESCAPE = /\\(?:[*?[\]"!~\\=]|$)/;
 function checkQuoting(
   word: ast.Word,
   parts: readonly ast.Word[],
-  parent: Node | undefined,
+  parent: SyntaxNode | undefined,
   { text, warn }: Context,
 ): boolean {
   const part = parts.find((each): each is ast.Bare => each.kind === "bare" && /["\\]/.test(each.text));
@@ -209,7 +209,7 @@ function checkQuoting(
 function checkWord(
   word: ast.Word,
   parts: readonly ast.Word[],
-  parent: Node | undefined,
+  parent: SyntaxNode | undefined,
   context: Context,
 ): void {
   const { text, warn } = context;

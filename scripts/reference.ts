@@ -1,8 +1,8 @@
 /** docs/commands.md, from the same declarations as `help`. */
-import { type Command, FRG, OUTSIDE_BUILTINS, subcommands } from "../src/cli/commands.ts";
+import { FRG, OUTSIDE_BUILTINS, type Subcommand, subcommands } from "../src/cli/commands.ts";
 import { ENVIRONMENT, EXIT_CODES } from "../src/cli/manual.ts";
 import type { Group } from "../src/shell/framework/builtin.ts";
-import { flagUsage, type Row, usageLine } from "../src/shell/framework/usage.ts";
+import { flagUsage, type HelpEntry, usageLine } from "../src/shell/framework/usage.ts";
 import { BUILTINS } from "../src/shell/registry.ts";
 
 const TITLES: Readonly<Record<Group, string>> = {
@@ -14,16 +14,16 @@ const TITLES: Readonly<Record<Group, string>> = {
 const prose = (text: string): string => text.replace(/[|<*_`\\]/g, "\\$&");
 const sentence = (text: string): string => `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 
-const table = (heading: string, rows: readonly Row[]): string =>
+const table = (heading: string, rows: readonly HelpEntry[]): string =>
   [
     `| ${heading} | meaning |`,
     "| --- | --- |",
     ...rows.map(([term, meaning]) => `| \`${term}\` | ${prose(meaning)} |`),
   ].join("\n");
 
-function entry(command: Command): string {
+function entry(command: Subcommand): string {
   const { name, summary, description = "", flags = {}, examples } = command;
-  const rows = Object.entries(flags).map(([long, flag]): Row => [flagUsage(long, flag), flag.summary]);
+  const rows = Object.entries(flags).map(([long, flag]): HelpEntry => [flagUsage(long, flag), flag.summary]);
   return [
     `### ${name}`,
     `    ${usageLine(command)}`,
@@ -34,7 +34,7 @@ function entry(command: Command): string {
 }
 
 export function reference(): string {
-  const isBuiltin = ({ name }: Command): boolean => BUILTINS.has(name);
+  const isBuiltin = ({ name }: Subcommand): boolean => BUILTINS.has(name);
   const listed = (names: readonly string[]): string => names.map((name) => `\`${name}\``).join(", ");
   const foreground = subcommands().filter((each) => isBuiltin(each) && !OUTSIDE_BUILTINS.includes(each.name));
   const builtins = [...BUILTINS.values()].sort((a, b) => (a.name < b.name ? -1 : 1));

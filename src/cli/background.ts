@@ -4,7 +4,7 @@ import { about, FsError } from "../fs/error.ts";
 import { absolute, isWithin } from "../fs/path.ts";
 import { clearDeadMount } from "../fuse/mount.ts";
 import { Namespace } from "../namespace/namespace.ts";
-import type { Request } from "../session/apply.ts";
+import type { ChangeRequest } from "../session/apply.ts";
 import { readJson, withControl } from "../session/control/client.ts";
 import type { Info } from "../session/control/files.ts";
 import { makePrivate, RUNTIME } from "../session/registry/directories.ts";
@@ -149,7 +149,7 @@ async function start(
 async function remove(
   sessions: Sessions,
   path: string,
-  { step, force = false }: Request,
+  { step, force = false }: ChangeRequest,
   options: Options,
 ): Promise<number> {
   const isWhole = step.verb === "unmount" && step.source === undefined && step.target !== undefined;

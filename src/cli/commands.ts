@@ -3,9 +3,9 @@ import type { Flags } from "../shell/framework/builtin.ts";
 import type { Described } from "../shell/framework/usage.ts";
 import { BUILTINS } from "../shell/registry.ts";
 
-export type Command<F extends Flags = Flags> = Omit<Described, "flags"> & { readonly flags?: F };
+export type Subcommand<F extends Flags = Flags> = Omit<Described, "flags"> & { readonly flags?: F };
 
-const command = <const F extends Flags>(declaration: Command<F>): Command<F> => declaration;
+const command = <const F extends Flags>(declaration: Subcommand<F>): Subcommand<F> => declaration;
 
 const SESSION_FLAG = {
   short: "s",
@@ -145,7 +145,7 @@ export const OUTSIDE_BUILTINS: readonly string[] = [
 const FOREGROUND_BUILTINS: readonly string[] = ["serve", "expose", "doctor", "help"];
 
 /** A builtin as a subcommand, where it also takes `-s`. */
-export function subcommandOf(name: string): Command | undefined {
+export function subcommandOf(name: string): Subcommand | undefined {
   const builtin = BUILTINS.get(name);
   if (builtin && OUTSIDE_BUILTINS.includes(name))
     return { ...builtin, flags: { ...builtin.flags, session: SESSION_FLAG } };
@@ -153,7 +153,7 @@ export function subcommandOf(name: string): Command | undefined {
   return [SESSION, TOP, COMPLETION, MANUAL].find((each) => each.name === name);
 }
 
-export const subcommands = (): Command[] =>
+export const subcommands = (): Subcommand[] =>
   [...OUTSIDE_BUILTINS, ...FOREGROUND_BUILTINS, SESSION.name, TOP.name, COMPLETION.name, MANUAL.name].flatMap(
     (name) => subcommandOf(name) ?? [],
   );

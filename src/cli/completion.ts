@@ -1,13 +1,13 @@
 /** Completion scripts for other shells, made from the declarations. */
 import { type Flag, UsageError } from "../shell/framework/builtin.ts";
-import { ALL_FLAGS, type Command, FRG, subcommands } from "./commands.ts";
+import { ALL_FLAGS, FRG, type Subcommand, subcommands } from "./commands.ts";
 
 const SESSION_IDS = "frg session -l 2>/dev/null | awk 'NR > 1 { print $1 }'";
 const DRAFT_NAMES = "frg changes --drafts 2>/dev/null | awk 'NR > 1 { print $1 }'";
-const MAIN: Command = { ...FRG, flags: ALL_FLAGS };
+const MAIN: Subcommand = { ...FRG, flags: ALL_FLAGS };
 const SHELLS = ["bash", "zsh", "fish"] as const;
 
-const flagsOf = (command: Command): [string, Flag][] => Object.entries(command.flags ?? {});
+const flagsOf = (command: Subcommand): [string, Flag][] => Object.entries(command.flags ?? {});
 
 const spellingsOf = ([long, { short }]: [string, Flag]): string[] => [
   ...(short ? [`-${short}`] : []),
@@ -15,7 +15,7 @@ const spellingsOf = ([long, { short }]: [string, Flag]): string[] => [
 ];
 
 /** What a command's operands are. */
-function operandsOf({ operands = [] }: Command): "files" | "sessions" | "shells" | "nothing" {
+function operandsOf({ operands = [] }: Subcommand): "files" | "sessions" | "shells" | "nothing" {
   const [first] = operands;
   if (!first) return "nothing";
   return first.name === "ID" ? "sessions" : first.name === "SHELL" ? "shells" : "files";
@@ -26,7 +26,7 @@ const posixQuote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'
 function bash(): string {
   const words = { files: "", nothing: "", sessions: `$(${SESSION_IDS})`, shells: SHELLS.join(" ") };
   const names = subcommands().map(({ name }) => name);
-  const arm = (pattern: string, command: Command, operands: string): string =>
+  const arm = (pattern: string, command: Subcommand, operands: string): string =>
     `    ${pattern}) flags="${flagsOf(command).flatMap(spellingsOf).join(" ")}" words="${operands}" ;;`;
   return `_frg() {
   local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD - 1]} command= word flags words
@@ -64,7 +64,7 @@ function zsh(): string {
     FILE: actions.files,
     PATH: actions.files,
   };
-  const specs = (command: Command): string[] =>
+  const specs = (command: Subcommand): string[] =>
     flagsOf(command).flatMap((entry) => {
       const [long, { summary, value, repeats }] = entry;
       const argument = value ? `:${value}:${long === "draft" ? "_frg_drafts" : (values[value] ?? " ")}` : "";
@@ -72,7 +72,7 @@ function zsh(): string {
         posixQuote(`${repeats ? "*" : ""}${spelling}[${summary.replace(/[[\]:\\]/g, "\\$&")}]${argument}`),
       );
     });
-  const arm = (command: Command): string =>
+  const arm = (command: Subcommand): string =>
     `    ${command.name}) _arguments -s ${[...specs(command), posixQuote(`*:operand:${actions[operandsOf(command)]}`)].join(" ")} ;;`;
   return `#compdef frg
 _frg_sessions() { compadd -- $(${SESSION_IDS}) }
@@ -110,7 +110,7 @@ function fish(): string {
     sessions: `-f ${sessions}`,
     shells: `-f -a ${quote(SHELLS.join(" "))}`,
   };
-  const flags = (command: Command): string[] =>
+  const flags = (command: Subcommand): string[] =>
     flagsOf(command).map(([long, { short, value, summary }]) =>
       [
         short && `-s ${short}`,

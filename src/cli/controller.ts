@@ -4,7 +4,7 @@ import { FsError } from "../fs/error.ts";
 import { promptingAt } from "../ninep/prompt/relay.ts";
 import { apply } from "../session/apply.ts";
 import type { Controller } from "../session/control/controlled.ts";
-import type { RunRequest, Streams } from "../session/control/run.ts";
+import type { ClientStreams, RunRequest } from "../session/control/run.ts";
 import type { Session } from "../session/session.ts";
 import { requestOf } from "../shell/preview.ts";
 import { Shell } from "../shell/shell.ts";
@@ -50,7 +50,11 @@ function exit(session: Session, [, flag, extra]: string[], dismiss: () => void):
   dismiss();
 }
 
-async function run(session: Session, request: RunRequest, { read, write, signal }: Streams): Promise<number> {
+async function run(
+  session: Session,
+  request: RunRequest,
+  { read, write, signal }: ClientStreams,
+): Promise<number> {
   const streams = {
     stdin: { read },
     stdout: { write: (data: Uint8Array) => write(1, data) },

@@ -1,10 +1,10 @@
 /** `frg --help` and the manual page, made from the declarations. */
 import { version } from "../../package.json";
-import { flagUsage, helpText, type Row, table, usageLine } from "../shell/framework/usage.ts";
+import { flagUsage, type HelpEntry, helpText, table, usageLine } from "../shell/framework/usage.ts";
 import { BUILTINS } from "../shell/registry.ts";
-import { type Command, FRG, subcommands, TRY } from "./commands.ts";
+import { FRG, type Subcommand, subcommands, TRY } from "./commands.ts";
 
-export const ENVIRONMENT: readonly Row[] = [
+export const ENVIRONMENT: readonly HelpEntry[] = [
   ["FRG_SESSION", "the id of the session that started this program"],
   ["FRG_SOCKET", "that session's 9P socket"],
   [
@@ -17,7 +17,7 @@ export const ENVIRONMENT: readonly Row[] = [
   ["NO_COLOR", "turns colour off"],
 ];
 
-export const EXIT_CODES: readonly Row[] = [
+export const EXIT_CODES: readonly HelpEntry[] = [
   ["1", "a builtin failed"],
   ["2", "a usage or syntax error"],
   ["126", "a program could not be run"],
@@ -35,7 +35,7 @@ export function mainHelp(): string {
 export const tryHelp = (): string => helpText(TRY);
 
 /** Those that are not also subcommands. */
-function shellBuiltins(): Command[] {
+function shellBuiltins(): Subcommand[] {
   const names = new Set(subcommands().map(({ name }) => name));
   return [...BUILTINS.values()].filter(({ name }) => !names.has(name));
 }
@@ -53,10 +53,10 @@ const ROFF_ESCAPES: Readonly<Record<string, string>> = {
 const roff = (text: string): string =>
   text.replace(/[\\\-'`~^]/g, (c) => ROFF_ESCAPES[c] ?? c).replace(/^/gm, "\\&");
 
-const terms = (rows: readonly Row[]): string[] =>
+const terms = (rows: readonly HelpEntry[]): string[] =>
   rows.map(([term, meaning]) => `.TP\n\\fB${roff(term)}\\fR\n${roff(meaning)}`);
 
-function body({ description, flags = {}, examples }: Command): string[] {
+function body({ description, flags = {}, examples }: Subcommand): string[] {
   return [
     ...(description ? [".PP", roff(description)] : []),
     ...terms(Object.entries(flags).map(([long, flag]) => [flagUsage(long, flag), flag.summary])),
@@ -64,7 +64,7 @@ function body({ description, flags = {}, examples }: Command): string[] {
   ];
 }
 
-const entry = (command: Command): string[] => [
+const entry = (command: Subcommand): string[] => [
   `.SS ${roff(`${command.name}: ${command.summary}`)}`,
   `\\fB${roff(usageLine(command))}\\fR`,
   ...body(command),

@@ -3,14 +3,14 @@ import { escapePattern } from "../../grammar/pattern.ts";
 import { quoteAll } from "../../grammar/quote.ts";
 import { concurrently } from "../fs/async/concurrently.ts";
 import { fromBytes } from "../fs/bytes.ts";
-import type { Change } from "../fs/cow/index.ts";
+import type { FileChange } from "../fs/cow/index.ts";
 import { FsError } from "../fs/error.ts";
 import { isWithin } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { runInSession, type SessionAddress } from "../session/control/client.ts";
 import type { Choice, Review } from "../shell/review/screen.ts";
 
-type Listed = Change & { readonly conflict: string | null };
+type Listed = FileChange & { readonly conflict: string | null };
 
 export interface RemoteSelection {
   readonly cwd: string;

@@ -5,13 +5,13 @@ import { FsError } from "../fs/error.ts";
 import { type Arguments, parseArguments } from "../shell/framework/arguments.ts";
 import { UsageError } from "../shell/framework/builtin.ts";
 import { helpText, usageLine } from "../shell/framework/usage.ts";
-import { type Command, OUTSIDE_BUILTINS, REVIEW_BUILTINS } from "./commands.ts";
+import { OUTSIDE_BUILTINS, REVIEW_BUILTINS, type Subcommand } from "./commands.ts";
 import { print, warn } from "./invocation.ts";
 import type { Options } from "./options.ts";
 import { runShell } from "./shell-mode.ts";
 
 export async function runSubcommand(
-  command: Command,
+  command: Subcommand,
   args: readonly string[],
   options: Options,
 ): Promise<number> {

@@ -33,11 +33,11 @@ import {
   type Store,
   treeOf,
 } from "./place.ts";
-import { exchange, rename, type Slot } from "./rename.ts";
+import { exchange, type RenameEnd, rename } from "./rename.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
 import { followTable, kindOf, lookup, walk } from "./walk.ts";
 import { PlaceWatcher } from "./watch/watcher.ts";
-import { Writer } from "./writers.ts";
+import { WriteHandle } from "./writers.ts";
 
 const NO_SPACE: Usage = {
   blockSize: 4096,
@@ -85,18 +85,18 @@ export class PlaceTree implements Tree {
     if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
     const leaf = winnerOf(place);
     const handle = await treeOf(leaf).open(leaf.path, access);
-    return access.write ? new Writer(handle, leaf.branch) : handle;
+    return access.write ? new WriteHandle(handle, leaf.branch) : handle;
   }
 
   async create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
     const leaf = await this.#newLeaf(path);
-    return new Writer(await treeOf(leaf).create(leaf.path, mode, access), leaf.branch);
+    return new WriteHandle(await treeOf(leaf).create(leaf.path, mode, access), leaf.branch);
   }
 
   async createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
     const leaf = await creationDirectory(await this.locate(directory));
     const handle = await (treeOf(leaf).createUnnamed?.(leaf.path, mode, access) ?? unsupported());
-    return new Writer(handle, leaf.branch);
+    return new WriteHandle(handle, leaf.branch);
   }
 
   async make(path: string, node: NewNode & Creation): Promise<void> {
@@ -111,7 +111,7 @@ export class PlaceTree implements Tree {
   }
 
   async linkOpen(handle: Handle, path: string): Promise<void> {
-    const writer = handle instanceof Writer ? handle : undefined;
+    const writer = handle instanceof WriteHandle ? handle : undefined;
     const leaf = await this.#newLeaf(path, writer?.branch);
     return treeOf(leaf).linkOpen?.(writer?.handle ?? handle, leaf.path) ?? unsupported();
   }
@@ -251,7 +251,7 @@ export class PlaceTree implements Tree {
   }
 
   /** A name that a rename will take away or, if `isTarget`, give. */
-  async #slot(path: string, isTarget: boolean = false): Promise<Slot> {
+  async #slot(path: string, isTarget: boolean = false): Promise<RenameEnd> {
     if (!isTarget && this.mask.hides(path)) throw new FsError("ENOENT");
     const directory = await this.directoryForNew(path);
     if (path === "/") throw busy();
@@ -261,7 +261,7 @@ export class PlaceTree implements Tree {
   }
 
   /** Two names of one real directory have moved nothing. */
-  #moveIds(first: Slot, second: Slot): void {
+  #moveIds(first: RenameEnd, second: RenameEnd): void {
     if ([first, second].every(({ place }) => !place || isLeaf(place))) return;
     const [ones = [], others = []] = [first, second].map(({ place }) => (place ? leavesOf(place) : []));
     if (ones.some((one) => others.some((other) => isSameFile(one, other)))) return;

@@ -17,14 +17,14 @@ import { distinctLeaves, isLeaf, type Leaf, leavesOf, type Place, treeOf } from 
 import { kindOf, lookup } from "./walk.ts";
 
 /** A name that is neither a mount point nor on the way to one, and what `lookup` found there. */
-export interface Slot<Found = Place | undefined> {
+export interface RenameEnd<Found = Place | undefined> {
   readonly path: string;
   readonly directory: Place;
   readonly name: string;
   readonly place: Found;
 }
 
-export async function rename(source: Place, to: Slot, underOneMount: boolean): Promise<void> {
+export async function rename(source: Place, to: RenameEnd, underOneMount: boolean): Promise<void> {
   if (to.place) await checkReplaceable(to.place, source);
   const [file, ...others] = distinctLeaves(source);
   if (!file) throw new FsError("EBUSY");
@@ -56,7 +56,7 @@ export async function rename(source: Place, to: Slot, underOneMount: boolean): P
 }
 
 /** Two real files trade places. Where a directory is in several layers, the two names do so in each. */
-export async function exchange(first: Slot<Place>, second: Slot<Place>): Promise<void> {
+export async function exchange(first: RenameEnd<Place>, second: RenameEnd<Place>): Promise<void> {
   const [ones, others] = [distinctLeaves(first.place), distinctLeaves(second.place)];
   const partnerOf = (leaf: Leaf, among: Leaf[]): Leaf | undefined =>
     ones.length === 1 && others.length === 1 ? among[0] : among.find(({ branch }) => branch === leaf.branch);
@@ -81,7 +81,7 @@ interface Move {
 }
 
 /** Each part goes to the slot's name in its own layer, but never over a file that is shadowed there. */
-async function movesOf(parts: Leaf[], { directory, name }: Slot): Promise<Move[]> {
+async function movesOf(parts: Leaf[], { directory, name }: RenameEnd): Promise<Move[]> {
   if (parts.some((part) => part.readOnly)) throw new FsError("EXDEV");
   const moves: Move[] = [];
   for (const from of parts) {

@@ -6,7 +6,7 @@ import type { Branch } from "./place.ts";
 const writers = new Set<Handle>();
 
 /** A store's handle, which counts as a writer until it is closed. */
-export class Writer implements Handle {
+export class WriteHandle implements Handle {
   readonly handle: Handle;
   /** The layer that the file is in. */
   readonly branch: Branch;

@@ -12,7 +12,7 @@ import {
   WUNTRACED,
 } from "../sys/process.ts";
 
-export interface Exit {
+export interface ChildExit {
   /** As sh has it: the program's own code, or 128 plus the signal's number. */
   readonly code: number;
   /** The number of the signal that ended it, if one did. */
@@ -22,9 +22,9 @@ export interface Exit {
 
 export class Child {
   readonly pid: number;
-  readonly #end = Promise.withResolvers<Exit>();
+  readonly #end = Promise.withResolvers<ChildExit>();
   readonly #listeners = new Set<() => void>();
-  #exit: Exit | undefined;
+  #exit: ChildExit | undefined;
   #stoppedBy: number | undefined;
 
   constructor(pid: number) {
@@ -32,11 +32,11 @@ export class Child {
   }
 
   /** Never rejects. */
-  get exited(): Promise<Exit> {
+  get exited(): Promise<ChildExit> {
     return this.#end.promise;
   }
 
-  get exit(): Exit | undefined {
+  get exit(): ChildExit | undefined {
     return this.#exit;
   }
 
@@ -57,7 +57,7 @@ export class Child {
   }
 
   /** For whoever waits on the process: it now runs, is stopped, or has ended. */
-  report({ stoppedBy, exit }: { stoppedBy?: number; exit?: Exit }): void {
+  report({ stoppedBy, exit }: { stoppedBy?: number; exit?: ChildExit }): void {
     this.#stoppedBy = stoppedBy;
     this.#exit = exit;
     if (exit) this.#end.resolve(exit);
@@ -70,7 +70,7 @@ export function sendSignal(pid: number, signal: NodeJS.Signals): void {
   libc.kill(pid, constants.signals[signal]);
 }
 
-export const killedBy = (signal: number, dumpedCore: boolean = false): Exit => ({
+export const killedBy = (signal: number, dumpedCore: boolean = false): ChildExit => ({
   code: 128 + signal,
   signal,
   dumpedCore,
@@ -96,7 +96,7 @@ export async function waitFor(child: Child): Promise<void> {
   await child.exited;
 }
 
-function reportOf(status: WaitStatus): { stoppedBy?: number; exit?: Exit } {
+function reportOf(status: WaitStatus): { stoppedBy?: number; exit?: ChildExit } {
   if (status.state === "continued") return {};
   if (status.state === "stopped") return { stoppedBy: status.signal };
   return {

@@ -24,7 +24,12 @@ import {
   CLONE_VM,
   SYS_CLOSE_RANGE,
 } from "../sys/process.ts";
-import { type CallResult, type Step, type StepArgument, SyscallRunner } from "../sys/syscall-runner.ts";
+import {
+  type CallResult,
+  type EncodedCall,
+  type StepArgument,
+  SyscallRunner,
+} from "../sys/syscall-runner.ts";
 import { adopt, type Child, expectChildren, isStopped, sendSignal, watchChildren } from "./child.ts";
 
 export type { CallResult };
@@ -47,7 +52,7 @@ export class StepError extends FsError {
 }
 
 export class SyscallList {
-  readonly #steps: Step[] = [];
+  readonly #steps: EncodedCall[] = [];
   /** What the steps are for, by the index of the first. */
   readonly #purposes: [from: number, purpose: string | undefined][] = [];
   #forks = false;

@@ -15,7 +15,7 @@ import type { Session } from "./session.ts";
 import { cowChangesOf } from "./stores.ts";
 
 /** A step as it was asked for: its paths are absolute, but may have links. */
-export interface Request {
+export interface ChangeRequest {
   readonly step: Step | { readonly verb: "undo" };
   /** Uncommitted changes may go. */
   readonly force?: boolean | undefined;
@@ -27,10 +27,16 @@ export interface Request {
   readonly sourcePath?: string | undefined;
 }
 
-const commandOf = ({ step }: Request): string => (step.verb === "undo" ? step.verb : quoteAll(wordsOf(step)));
+const commandOf = ({ step }: ChangeRequest): string =>
+  step.verb === "undo" ? step.verb : quoteAll(wordsOf(step));
 
 /** A recovery replays a step with `given`, the stores that it has made for it. */
-export async function apply(session: Session, view: View, request: Request, given?: Backing): Promise<void> {
+export async function apply(
+  session: Session,
+  view: View,
+  request: ChangeRequest,
+  given?: Backing,
+): Promise<void> {
   const where = view === session.view ? "" : " (in a subshell)";
   try {
     await change(session, view, request, given ?? (await backingFor(session, view, request)), !given);
@@ -45,7 +51,7 @@ export async function apply(session: Session, view: View, request: Request, give
 async function change(
   session: Session,
   view: View,
-  request: Request,
+  request: ChangeRequest,
   backing: Backing,
   isNew: boolean,
 ): Promise<void> {
@@ -78,7 +84,11 @@ function dropsLayers(before: Namespace, { change }: Namespace): boolean {
 }
 
 /** The namespace that a request leads to. It changes nothing. */
-export async function outcome(current: Namespace, request: Request, backing: Backing): Promise<Namespace> {
+export async function outcome(
+  current: Namespace,
+  request: ChangeRequest,
+  backing: Backing,
+): Promise<Namespace> {
   const { step, sourcePath } = request;
   if (step.verb === "undo") return undone(current);
   if (step.verb === "hide") {
@@ -104,7 +114,7 @@ export async function outcome(current: Namespace, request: Request, backing: Bac
 async function pathsToHide(
   current: Namespace,
   step: Hide,
-  ifMissing: Request["ifMissing"],
+  ifMissing: ChangeRequest["ifMissing"],
 ): Promise<readonly string[]> {
   if (!ifMissing) return step.paths;
   const unmasked = current.unmasked();
@@ -145,7 +155,7 @@ export function refuseHiddenChanges(before: Namespace, after: Namespace): void {
 export async function backingFor(
   session: Session,
   view: View,
-  { step, seeds = [] }: Request,
+  { step, seeds = [] }: ChangeRequest,
 ): Promise<Backing> {
   if (step.verb === "undo" || step.verb === "unmount" || step.verb === "hide") return {};
   const scratch = await session.cowSupply(step, view);

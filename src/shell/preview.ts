@@ -3,7 +3,7 @@ import { FsError } from "../fs/error.ts";
 import { absolute } from "../fs/path.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import { changeBetween } from "../namespace/view.ts";
-import { memoryStore, outcome, type Request } from "../session/apply.ts";
+import { type ChangeRequest, memoryStore, outcome } from "../session/apply.ts";
 import { isAddress } from "../session/remotes.ts";
 import { parseArguments } from "./framework/arguments.ts";
 import { isNamespaceBuiltin, isQuiet } from "./framework/namespace-builtin.ts";
@@ -13,7 +13,7 @@ import { BUILTINS } from "./registry.ts";
 export function requestOf(
   [name = "", ...args]: readonly string[],
   cwd: string,
-): (Request & { quiet: boolean }) | undefined {
+): (ChangeRequest & { quiet: boolean }) | undefined {
   const builtin = BUILTINS.get(name);
   if (!isNamespaceBuiltin(builtin)) return undefined;
   const { flags, operands, wantsHelp } = parseArguments(builtin, args);

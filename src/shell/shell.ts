@@ -19,7 +19,7 @@ import { dotDotWarning } from "./diagnostics/warnings.ts";
 import { expandArguments, runsCommands } from "./expansion/expand.ts";
 import { captureProgram } from "./interpreter/capture.ts";
 import { execute } from "./interpreter/execute.ts";
-import type { ExitGuard, Frame, Options, Runtime } from "./interpreter/frame.ts";
+import type { ExitGuard, Frame, Runtime, ShellFlags } from "./interpreter/frame.ts";
 import { findProgram, searchOf } from "./interpreter/lookup.ts";
 import { type FunctionDefinition, Scope } from "./interpreter/scope.ts";
 import { callFunction, loadScript, runSource, runStream } from "./interpreter/script.ts";
@@ -37,7 +37,7 @@ import { BUILTINS } from "./registry.ts";
 import { CANNOT_RUN, exitCodeOf, FAILURE, isSuccess, NOT_FOUND, signalStatus } from "./status.ts";
 import { Abort, type Ending, Exit, Interrupted } from "./unwind.ts";
 
-export interface ShellOptions extends Options {
+export interface ShellOptions extends ShellFlags {
   readonly session: Session;
   readonly cwd: string;
   /** `$0` */

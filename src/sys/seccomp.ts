@@ -31,7 +31,7 @@ export const TIOCLINUX = 0x541c;
 export const TIOCSETD = 0x5423;
 
 /** A test of an argument's low 32 bits, which are all that the kernel reads of an int. */
-export interface Condition {
+export interface SeccompCondition {
   readonly argument: number;
   readonly test: "is" | "is not" | "has any of";
   readonly value: number;
@@ -41,7 +41,7 @@ export interface Refusal {
   readonly call: SystemCall;
   readonly errno: number;
   /** All must hold. */
-  readonly when?: readonly Condition[];
+  readonly when?: readonly SeccompCondition[];
 }
 
 const AUDIT_ARCH = byArchitecture({ x64: 0xc000003e, arm64: 0xc00000b7 });

@@ -12,7 +12,7 @@ export interface CallResult {
 
 export type StepArgument = number | NodeJS.TypedArray | CallResult;
 
-export interface Step {
+export interface EncodedCall {
   /** A function of the C library. Without one the step is a fork, and its argument has the flags of clone. */
   readonly name: string | undefined;
   readonly args: readonly StepArgument[];
@@ -29,11 +29,11 @@ const WORD_SIZE = 8;
 /** One run of a list of steps. Keep it alive until no child has any more use for its memory. */
 export class SyscallRunner {
   /** Holds the arrays that the child reads. */
-  readonly steps: readonly Step[];
+  readonly steps: readonly EncodedCall[];
   /** Each 64-bit word as its low and high halves, which spares making a BigInt of every argument. */
   readonly #halves: Int32Array;
 
-  constructor(steps: readonly Step[], cloneFlags: number) {
+  constructor(steps: readonly EncodedCall[], cloneFlags: number) {
     this.steps = steps;
     this.#halves = new Int32Array(new ArrayBuffer((HEADER.size + steps.length * STEP.size) * WORD_SIZE));
     for (const [index, name] of RUNNER_NEEDS.entries()) this.#put(index, functionAddress(name));
@@ -85,7 +85,7 @@ export class SyscallRunner {
     this.#halves[2 * index + 1] = Math.floor(value / 2 ** 32);
   }
 
-  #encode(at: number, { name, args, optional }: Step): void {
+  #encode(at: number, { name, args, optional }: EncodedCall): void {
     let references = 0;
     args.forEach((arg, n) => {
       this.#put(at + STEP.arguments + n, isResult(arg) ? arg.step : wordOf(arg));

@@ -3,7 +3,7 @@
 import { interruptibly } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
 
-export type Answer<T> =
+export type QueryResult<T> =
   | { readonly state: "waiting" }
   | { readonly state: "ready"; readonly value: T }
   | { readonly state: "failed"; readonly error: FsError };
@@ -14,7 +14,7 @@ export const WAITING = "waiting for the file system…";
 const PATIENCE_MS = 150;
 
 export class AsyncQuery<T> {
-  answer: Answer<T> | undefined;
+  answer: QueryResult<T> | undefined;
   readonly #changed: () => void;
   #question: string | undefined;
   #asking: AbortController | undefined;
@@ -42,7 +42,7 @@ export class AsyncQuery<T> {
     [this.#question, this.#asking] = [question, asking];
     const { promise, resolve } = Promise.withResolvers<void>();
     this.#settling = promise;
-    const settle = (answer: Answer<T>): void => {
+    const settle = (answer: QueryResult<T>): void => {
       clearTimeout(slowTimer);
       resolve();
       if (asking.signal.aborted) return;

@@ -6,14 +6,14 @@ import { fromBytes, toBytes } from "../fs/bytes.ts";
 import type { Shell } from "../shell/shell.ts";
 import { isIncomplete } from "./prompt/input.ts";
 import { promptsOf } from "./prompt/prompts.ts";
-import type { Reader } from "./reader.ts";
+import type { LineReader } from "./reader.ts";
 import { themeOf } from "./theme.ts";
 
 const SYMBOLS = { ready: "%", continued: ">" };
 const COLUMNS = 80;
 const NEWLINE = 0x0a;
 
-export class PlainPrompt implements Reader {
+export class PlainPrompt implements LineReader {
   readonly #shell: Shell;
 
   constructor(shell: Shell) {

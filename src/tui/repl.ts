@@ -10,7 +10,7 @@ import { resolve } from "node:path";
 import { Namespace } from "../namespace/namespace.ts";
 import type { Shell } from "../shell/shell.ts";
 import { Prompt } from "./prompt/prompt.ts";
-import type { Reader } from "./reader.ts";
+import type { LineReader } from "./reader.ts";
 import { Terminal } from "./terminal/terminal.ts";
 
 /** Runs the start-up file, then `file`, then what the user types, until the shell has ended. */
@@ -30,7 +30,7 @@ export async function runRepl(shell: Shell, { file }: { file?: string | undefine
   }
 }
 
-async function readerFor(shell: Shell): Promise<Reader> {
+async function readerFor(shell: Shell): Promise<LineReader> {
   const terminal = Terminal.open(process.env.TERM);
   if (terminal) return new Prompt(shell, terminal);
   const { PlainPrompt } = await import("./plain.ts");

@@ -59,7 +59,7 @@ import { Transaction } from "./transaction.ts";
 export { type Conflict, ConflictError } from "./commit/conflicts.ts";
 export type { Exceptions } from "./selection.ts";
 
-export interface Change {
+export interface FileChange {
   readonly status: Status;
   readonly path: string;
   /** Of what the view has, or of what was deleted. */
@@ -229,8 +229,8 @@ export class CowTree implements Tree {
   }
 
   /** The changes at and beneath `paths`, by name, with a directory before its entries. */
-  changes(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Change[] {
-    const changes: Change[] = [];
+  changes(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): FileChange[] {
+    const changes: FileChange[] = [];
     for (const { status, path, inode, base } of this.#select(paths, exceptions).slots) {
       const file = inode?.attributes ?? base;
       if (status && file) changes.push({ status, path, kind: file.kind, mode: file.mode });
@@ -265,7 +265,7 @@ export class CowTree implements Tree {
   }
 
   /** For each change, the bytes of the regular file that the view has, or that was deleted. */
-  sizes(changes: readonly Pick<Change, "path">[]): Promise<number[]> {
+  sizes(changes: readonly Pick<FileChange, "path">[]): Promise<number[]> {
     const { overlay, contents } = this.#state;
     return concurrently(changes, async ({ path }) => {
       const { inode, base } = overlay.get(path) ?? {};

@@ -7,13 +7,13 @@ import { FsError, hasCode } from "../error.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { type DeviceInode, idOfDeviceInode } from "../volume.ts";
 import { attempt } from "./file.ts";
-import { type Answer, type Call, READY, SLOT_SIZE, withIds } from "./helper-protocol.ts";
+import { type HelperCall, type HelperReply, READY, SLOT_SIZE, withIds } from "./helper-protocol.ts";
 
 /** An interrupted call is waited for this much longer, so that on a healthy server its result is known. */
 const GRACE_MS = 250;
 const IDLE_MS = 30_000;
 
-export type Request = Omit<Call, "id" | "user">;
+export type HelperRequest = Omit<HelperCall, "id" | "user">;
 
 interface Pending extends PromiseWithResolvers<unknown> {
   readonly mount: string;
@@ -21,7 +21,7 @@ interface Pending extends PromiseWithResolvers<unknown> {
   isAbandoned: boolean;
 }
 
-export interface Slot {
+export interface HelperSlot {
   readonly start: number;
   read(into: Uint8Array): number;
   write(data: Uint8Array): number;
@@ -39,7 +39,7 @@ class Slots {
     return this.#fd;
   }
 
-  take(): Slot {
+  take(): HelperSlot {
     const start = this.#free.pop() ?? this.#count++ * SLOT_SIZE;
     return {
       start,
@@ -78,7 +78,8 @@ export class Helper {
       stdio: [this.slots.fd, "ignore", "ignore"],
       // The terminal's signals are for the session, which decides what to give up.
       detached: true,
-      ipc: (message: Answer | typeof READY) => (message === READY ? resolve(true) : this.#settle(message)),
+      ipc: (message: HelperReply | typeof READY) =>
+        message === READY ? resolve(true) : this.#settle(message),
       // Not the exit, which can wait for a server long after the helper has been killed.
       onDisconnect: () => {
         resolve(false);
@@ -106,7 +107,7 @@ export class Helper {
    * `outcome` settles when the call has ended, and `result` as soon as the caller gives up. A call
    * that was given up may still take effect.
    */
-  call(request: Request): { result: Promise<unknown>; outcome: Promise<unknown> } {
+  call(request: HelperRequest): { result: Promise<unknown>; outcome: Promise<unknown> } {
     const id = ++this.#calls;
     const pending = { ...Promise.withResolvers(), mount: request.mount, isAbandoned: false };
     if (this.hasEnded) pending.reject(ended());
@@ -127,7 +128,7 @@ export class Helper {
   }
 
   /** Sends a call whose end nobody waits for. */
-  post(request: Request): void {
+  post(request: HelperRequest): void {
     if (!this.hasEnded) this.#process.send({ ...request, id: ++this.#calls });
   }
 
@@ -163,7 +164,7 @@ export class Helper {
     }
   }
 
-  #settle({ id, value, error }: Answer): void {
+  #settle({ id, value, error }: HelperReply): void {
     const pending = this.#pending.get(id);
     this.#pending.delete(id);
     if (error) pending?.reject(new FsError(error.code, error.reason));

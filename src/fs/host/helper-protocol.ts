@@ -3,11 +3,11 @@ import type { User } from "../async/caller.ts";
 import type { ErrorCode } from "../error.ts";
 import type { Cover } from "./mounts.ts";
 
-export interface Call {
+export interface HelperCall {
   readonly id: number;
   /** The mount that it enters. One mount's calls cannot take all of the helper's threads. */
   readonly mount: string;
-  readonly on: "tree" | "xattrs" | OpenFile;
+  readonly on: "tree" | "xattrs" | HelperFile;
   readonly method: string;
   readonly args: readonly unknown[];
   readonly user?: User | undefined;
@@ -16,7 +16,7 @@ export interface Call {
 }
 
 /** A file that is open in the helper. */
-export interface OpenFile {
+export interface HelperFile {
   readonly fd: number;
   readonly isStream: boolean;
 }
@@ -29,14 +29,14 @@ export const TRANSFER_FD = 0;
 export const SLOT_SIZE = 4 * 1024 * 1024;
 
 /** The arguments of a read or write. Without an offset, it is at the open file's own position. */
-export type Transfer = [slotStart: number, length: number, offset: number | undefined];
+export type HelperTransfer = [slotStart: number, length: number, offset: number | undefined];
 
 /** Drops a call that has not begun. */
 export interface Cancellation {
   readonly cancel: number;
 }
 
-export interface Answer {
+export interface HelperReply {
   readonly id: number;
   readonly value?: unknown;
   readonly error?: { readonly code: ErrorCode; readonly reason: string };

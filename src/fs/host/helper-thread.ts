@@ -9,13 +9,13 @@ import { FsError } from "../error.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { deviceInodeOf } from "../volume.ts";
 import {
-  type Answer,
-  type Call,
-  type OpenFile,
+  type HelperCall,
+  type HelperFile,
+  type HelperReply,
+  type HelperTransfer,
   READY,
   SLOT_SIZE,
   TRANSFER_FD,
-  type Transfer,
   withIds,
 } from "./helper-protocol.ts";
 import { linuxHost } from "./linux.ts";
@@ -33,12 +33,12 @@ let hasOwnUmask = false;
 
 export function serveCalls(): void {
   hasOwnUmask = unshareUmask();
-  self.onmessage = async ({ data }: MessageEvent<Call>): Promise<void> =>
+  self.onmessage = async ({ data }: MessageEvent<HelperCall>): Promise<void> =>
     self.postMessage(await answer(data));
   self.postMessage(READY);
 }
 
-async function answer(call: Call): Promise<Answer> {
+async function answer(call: HelperCall): Promise<HelperReply> {
   const { id, on, method, user, covers } = call;
   try {
     using uncover = new DisposableStack();
@@ -50,29 +50,32 @@ async function answer(call: Call): Promise<Answer> {
     const work = (): Promise<unknown> => onBehalfOf({ user }, () => perform(call));
     const value = await (mayBeFifo ? interruptibly(WITHOUT_WAITING, work) : work());
     if (!(value instanceof LinuxFile)) return { id, value: withIds(method, value, deviceInodeOf) };
-    return { id, value: { fd: value.descriptor, isStream: value instanceof HostStream } satisfies OpenFile };
+    return {
+      id,
+      value: { fd: value.descriptor, isStream: value instanceof HostStream } satisfies HelperFile,
+    };
   } catch (error) {
     const { code, reason } = FsError.from(error);
     return { id, error: { code, reason } };
   }
 }
 
-async function perform({ on, method, args }: Call): Promise<unknown> {
+async function perform({ on, method, args }: HelperCall): Promise<unknown> {
   if (on === "tree") return invoke(linuxHost, method, hasOwnUmask ? args : args.map(withoutUmask));
   if (on === "xattrs") return invoke(linuxHost.xattrs, method, args);
   const file = new (on.isStream ? HostStream : LinuxFile)(on.fd);
-  if (method === "read") return read(file, ...(args as Transfer));
-  return method === "write" ? write(file, ...(args as Transfer)) : invoke(file, method, args);
+  if (method === "read") return read(file, ...(args as HelperTransfer));
+  return method === "write" ? write(file, ...(args as HelperTransfer)) : invoke(file, method, args);
 }
 
-async function read(file: LinuxFile, ...[slotStart, length, offset]: Transfer): Promise<number> {
+async function read(file: LinuxFile, ...[slotStart, length, offset]: HelperTransfer): Promise<number> {
   const into = buffer.subarray(0, length);
   const count = offset === undefined ? readSync(file.descriptor, into) : await file.read(into, offset);
   if (writeSync(TRANSFER_FD, into, 0, count, slotStart) < count) throw new FsError("ENOMEM");
   return count;
 }
 
-async function write(file: LinuxFile, ...[slotStart, length, offset]: Transfer): Promise<number> {
+async function write(file: LinuxFile, ...[slotStart, length, offset]: HelperTransfer): Promise<number> {
   const data = buffer.subarray(0, readSync(TRANSFER_FD, buffer, 0, length, slotStart));
   return offset === undefined ? writeSync(file.descriptor, data) : file.write(data, offset);
 }

@@ -7,7 +7,7 @@
  * close a FUSE file is itself a request, so one open file would make every spawn, and the exit,
  * wait for its server.
  */
-import { type Answer, type Call, type Cancellation, READY } from "./helper-protocol.ts";
+import { type Cancellation, type HelperCall, type HelperReply, READY } from "./helper-protocol.ts";
 
 /** Another thread is started when calls are waiting and none has ended for this long. */
 const PATIENCE_MS = 5;
@@ -15,12 +15,12 @@ const MOST_THREADS_FOR_A_MOUNT = 64;
 
 class Pool {
   readonly #idle: Worker[] = [];
-  readonly #running = new Map<Worker, Call>();
-  #waiting: Call[] = [];
+  readonly #running = new Map<Worker, HelperCall>();
+  #waiting: HelperCall[] = [];
   #isGrowing = false;
   #timer: Timer | undefined;
 
-  take(message: Call | Cancellation): void {
+  take(message: HelperCall | Cancellation): void {
     if ("cancel" in message) {
       const others = this.#waiting.filter(({ id }) => id !== message.cancel);
       if (others.length < this.#waiting.length)
@@ -37,7 +37,7 @@ class Pool {
     this.#isGrowing = true;
     const worker = new Worker(Bun.main, { argv: process.argv.slice(2) });
     worker.onerror = die;
-    worker.onmessage = ({ data }: MessageEvent<Answer | typeof READY>): void => {
+    worker.onmessage = ({ data }: MessageEvent<HelperReply | typeof READY>): void => {
       if (data === READY) {
         this.#isGrowing = false;
         onReady?.();
@@ -51,7 +51,7 @@ class Pool {
   }
 
   #dispatch(): void {
-    const hasRoom = ({ mount }: Call): boolean =>
+    const hasRoom = ({ mount }: HelperCall): boolean =>
       this.#running.size < MOST_THREADS_FOR_A_MOUNT ||
       [...this.#running.values()].filter((call) => call.mount === mount).length < MOST_THREADS_FOR_A_MOUNT;
     for (let call = this.#waiting.find(hasRoom); call; call = this.#waiting.find(hasRoom)) {
@@ -67,7 +67,7 @@ class Pool {
   }
 }
 
-const reply = (message: Answer | typeof READY): void => void process.send?.(message);
+const reply = (message: HelperReply | typeof READY): void => void process.send?.(message);
 
 /** An orderly exit would wait for the threads. */
 const die = (): void => void process.kill(process.pid, "SIGKILL");
@@ -77,7 +77,7 @@ export async function runHelper(): Promise<never> {
   if (Bun.isMainThread) {
     process.umask(0);
     const pool = new Pool();
-    process.on("message", (message) => pool.take(message as Call | Cancellation));
+    process.on("message", (message) => pool.take(message as HelperCall | Cancellation));
     process.on("disconnect", die);
     pool.grow(() => reply(READY));
   } else (await import("./helper-thread.ts")).serveCalls();

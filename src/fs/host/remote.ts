@@ -4,13 +4,13 @@ import { copyDescriptorOf } from "../../sys/files.ts";
 import { interruptibly } from "../async/interrupt.ts";
 import { FsError } from "../error.ts";
 import type { Access, Allocation, Changes, Creation, Handle, Lock, Stat, Xattrs } from "../tree.ts";
-import { type Helper, type Request, type Slot, startedHelper } from "./helper-client.ts";
-import { type OpenFile, SLOT_SIZE } from "./helper-protocol.ts";
+import { type Helper, type HelperRequest, type HelperSlot, startedHelper } from "./helper-client.ts";
+import { type HelperFile, SLOT_SIZE } from "./helper-protocol.ts";
 import { type HostCalls, linuxHost } from "./linux.ts";
 import { coverOf, remoteMountOf } from "./mounts.ts";
 import { retryWhile } from "./stream.ts";
 
-function placeOf(paths: readonly string[]): Pick<Request, "mount" | "covers"> {
+function placeOf(paths: readonly string[]): Pick<HelperRequest, "mount" | "covers"> {
   const covers = new Set(paths.flatMap((path) => coverOf(path) ?? []));
   return {
     mount: paths.map(remoteMountOf).find(Boolean) ?? "/",
@@ -46,7 +46,7 @@ async function open(
     method,
     args: [path, ...args, { ...access }],
   });
-  const fileOf = (file: unknown): Handle => new RemoteFile(started, place.mount, file as OpenFile, access);
+  const fileOf = (file: unknown): Handle => new RemoteFile(started, place.mount, file as HelperFile, access);
   return result.then(fileOf, (error: unknown) => {
     // If it opens after all, nobody else will close it.
     outcome.then((file) => fileOf(file).close()).catch(() => {});
@@ -96,7 +96,7 @@ export const remoteHost: HostCalls = {
 class RemoteFile implements Handle {
   readonly #helper: Helper;
   readonly #mount: string;
-  readonly #file: OpenFile;
+  readonly #file: HelperFile;
   readonly #release: () => void;
   /** Calls that the helper has yet to answer, given up or not. */
   readonly #unanswered = new Set<Promise<unknown>>();
@@ -104,7 +104,7 @@ class RemoteFile implements Handle {
   #closeMatters: boolean;
   #isClosed = false;
 
-  constructor(owner: Helper, mount: string, file: OpenFile, access: Access) {
+  constructor(owner: Helper, mount: string, file: HelperFile, access: Access) {
     this.#helper = owner;
     this.#mount = mount;
     this.#file = file;
@@ -193,7 +193,7 @@ class RemoteFile implements Handle {
     );
   }
 
-  async #transfer(move: (slot: Slot) => Promise<number>): Promise<number> {
+  async #transfer(move: (slot: HelperSlot) => Promise<number>): Promise<number> {
     const slot = this.#helper.slots.take();
     try {
       return await (this.#file.isStream ? retryWhile("EINTR", () => move(slot)) : move(slot));

@@ -43,7 +43,7 @@ const reclaim = new FinalizationRegistry<{ bytes: number }>((held) => {
 });
 
 /** A file's bytes, in pages, so that growing never copies much and a hole costs nothing. */
-export class Contents {
+export class MemoryContents {
   size = 0;
   /** How many blocks have space. */
   blocks = 0;

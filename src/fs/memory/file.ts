@@ -1,6 +1,6 @@
 import { FsError } from "../error.ts";
 import type { Access, Allocation, Changes, Handle, Lock, Stat } from "../tree.ts";
-import type { Dentry, MemoryInode } from "./inode.ts";
+import type { MemoryDentry, MemoryInode } from "./inode.ts";
 
 /** One opening of a file in memory. */
 export class MemoryFile implements Handle {
@@ -9,9 +9,9 @@ export class MemoryFile implements Handle {
   readonly #writes: boolean;
   readonly #appends: boolean;
   /** The name by which it was opened, if it had one. */
-  readonly #via: Dentry | undefined;
+  readonly #via: MemoryDentry | undefined;
 
-  constructor(inode: MemoryInode, { read, write = false, append = false }: Access, via?: Dentry) {
+  constructor(inode: MemoryInode, { read, write = false, append = false }: Access, via?: MemoryDentry) {
     this.inode = inode;
     this.#reads = read || !write;
     this.#writes = write;

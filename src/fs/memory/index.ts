@@ -25,12 +25,12 @@ import type {
 import { Announcer, newMove } from "../watch.ts";
 import { BLOCK_SIZE, quota } from "./contents.ts";
 import { MemoryFile } from "./file.ts";
-import { type Dentry, MemoryInode } from "./inode.ts";
+import { type MemoryDentry, MemoryInode } from "./inode.ts";
 
 /** A tree that lives and dies with the process. */
 export class MemoryTree implements Tree {
   readonly #announcer = new Announcer({ start: (directory) => this.#isDirectory(directory) });
-  readonly #root: Dentry;
+  readonly #root: MemoryDentry;
 
   constructor() {
     const { uid, gid } = processUser();
@@ -180,7 +180,7 @@ export class MemoryTree implements Tree {
     dentry.inode.setMetadata(next(dentry.inode.metadata), dentry);
   }
 
-  #find(path: string): Dentry {
+  #find(path: string): MemoryDentry {
     let dentry = this.#root;
     for (const name of namesOf(checkPath(path))) {
       const next = lookUp(dentry, name);
@@ -190,7 +190,7 @@ export class MemoryTree implements Tree {
     return dentry;
   }
 
-  #directory(path: string): Dentry {
+  #directory(path: string): MemoryDentry {
     const dentry = this.#find(path);
     if (dentry.inode.kind !== "directory") throw new FsError("ENOTDIR");
     return dentry;
@@ -204,7 +204,7 @@ export class MemoryTree implements Tree {
     }
   }
 
-  #parent(path: string): Dentry {
+  #parent(path: string): MemoryDentry {
     if (checkPath(path) === "/") throw new FsError("EBUSY");
     const parent = this.#directory(parentOf(path));
     posix.checkPermission(parent.inode.metadata, posix.MAY_SEARCH);
@@ -212,7 +212,7 @@ export class MemoryTree implements Tree {
   }
 
   /** The directory that is to hold `path`, once it is known that the name is free and may be made. */
-  #parentOfNew(path: string): Dentry {
+  #parentOfNew(path: string): MemoryDentry {
     if (path === "/") throw new FsError("EEXIST");
     const parent = this.#parent(path);
     if (lookUp(parent, nameOf(path))) throw new FsError("EEXIST");
@@ -220,7 +220,7 @@ export class MemoryTree implements Tree {
     return parent;
   }
 
-  #newInode(parent: Dentry, kind: Kind, mode: number, creation: Creation): MemoryInode {
+  #newInode(parent: MemoryDentry, kind: Kind, mode: number, creation: Creation): MemoryInode {
     return new MemoryInode(posix.newMetadata(parent.inode.metadata, kind, mode, creation), this.#announcer);
   }
 
@@ -233,14 +233,14 @@ export class MemoryTree implements Tree {
     this.#add(parent, path, inode);
   }
 
-  #add(parent: Dentry, path: string, inode: MemoryInode): Dentry {
+  #add(parent: MemoryDentry, path: string, inode: MemoryInode): MemoryDentry {
     const dentry = { inode, parent, name: "" };
     attach(parent, nameOf(path), dentry);
     this.#announce("created", path, dentry);
     return dentry;
   }
 
-  #announce(kind: Notice["kind"], path: string, { inode }: Dentry, move?: number): void {
+  #announce(kind: Notice["kind"], path: string, { inode }: MemoryDentry, move?: number): void {
     if (this.#announcer.isIdle) return;
     this.#announcer.announce({
       kind,
@@ -252,7 +252,7 @@ export class MemoryTree implements Tree {
   }
 }
 
-function lookUp({ inode }: Dentry, name: string): Dentry | undefined {
+function lookUp({ inode }: MemoryDentry, name: string): MemoryDentry | undefined {
   if (inode.kind !== "directory") throw new FsError("ENOTDIR");
   // As on the host, the way to a file is walked with frg's own rights, and only root acts for others.
   if (processUser().uid !== 0) posix.checkPermission(inode.metadata, posix.MAY_SEARCH);
@@ -261,17 +261,17 @@ function lookUp({ inode }: Dentry, name: string): Dentry | undefined {
   return found;
 }
 
-function entryOf(directory: Dentry, path: string): Dentry {
+function entryOf(directory: MemoryDentry, path: string): MemoryDentry {
   const found = lookUp(directory, nameOf(path));
   if (!found) throw new FsError("ENOENT");
   return found;
 }
 
-function checkRemovable({ parent, inode }: Dentry): void {
+function checkRemovable({ parent, inode }: MemoryDentry): void {
   if (parent) posix.checkRemoval(parent.inode.metadata, inode.metadata);
 }
 
-function checkReplaceable(replaced: Dentry, moving: Dentry): void {
+function checkReplaceable(replaced: MemoryDentry, moving: MemoryDentry): void {
   checkRemovable(replaced);
   const isDirectory = replaced.inode.kind === "directory";
   if (isDirectory !== (moving.inode.kind === "directory"))
@@ -279,11 +279,11 @@ function checkReplaceable(replaced: Dentry, moving: Dentry): void {
 }
 
 /** A directory that gets another parent has its `..` rewritten, which takes the right to write it. */
-function checkMove({ inode, parent }: Dentry, to: Dentry): void {
+function checkMove({ inode, parent }: MemoryDentry, to: MemoryDentry): void {
   if (inode.kind === "directory" && parent !== to) posix.checkPermission(inode.metadata, posix.MAY_WRITE);
 }
 
-function attach(parent: Dentry, name: string, dentry: Dentry): void {
+function attach(parent: MemoryDentry, name: string, dentry: MemoryDentry): void {
   dentry.parent = parent;
   dentry.name = name;
   dentry.inode.names.add(dentry);
@@ -292,14 +292,14 @@ function attach(parent: Dentry, name: string, dentry: Dentry): void {
   parent.inode.touch();
 }
 
-function detach(parent: Dentry, dentry: Dentry): void {
+function detach(parent: MemoryDentry, dentry: MemoryDentry): void {
   dentry.inode.names.delete(dentry);
   parent.inode.children.delete(dentry.name);
   if (dentry.inode.kind === "directory") parent.inode.subdirectories--;
   parent.inode.touch();
 }
 
-function unlink(parent: Dentry, dentry: Dentry): void {
+function unlink(parent: MemoryDentry, dentry: MemoryDentry): void {
   detach(parent, dentry);
   dentry.inode.relinked();
 }

@@ -5,7 +5,7 @@ import { afterSetattr, afterWrite, LockTable, type Metadata } from "../posix/ind
 import type { Changes, Kind, Notice, Stat } from "../tree.ts";
 import { Volume } from "../volume.ts";
 import type { Announcer } from "../watch.ts";
-import { Contents } from "./contents.ts";
+import { MemoryContents } from "./contents.ts";
 
 const SECTORS_IN_BLOCK = 8;
 
@@ -15,14 +15,14 @@ let inodesMade = 0;
 const now = (): bigint => BigInt(Math.round((performance.timeOrigin + performance.now()) * 1e3)) * 1000n;
 
 /** One name of a file. A rename changes it in place, so that an open file keeps up with its name. */
-export interface Dentry {
+export interface MemoryDentry {
   readonly inode: MemoryInode;
   /** Absent from the root. */
-  parent: Dentry | undefined;
+  parent: MemoryDentry | undefined;
   name: string;
 }
 
-function pathOf(dentry: Dentry): string {
+function pathOf(dentry: MemoryDentry): string {
   const names: string[] = [];
   for (let at = dentry; at.parent; at = at.parent) names.push(at.name);
   return `/${names.reverse().join("/")}`;
@@ -32,10 +32,10 @@ function pathOf(dentry: Dentry): string {
 export class MemoryInode {
   readonly id: number = volume.id(++inodesMade % 2 ** 32, Math.floor(inodesMade / 2 ** 32));
   readonly announcer: Announcer;
-  readonly contents = new Contents();
-  readonly children = new Map<string, Dentry>();
+  readonly contents = new MemoryContents();
+  readonly children = new Map<string, MemoryDentry>();
   readonly locks = new LockTable();
-  readonly names = new Set<Dentry>();
+  readonly names = new Set<MemoryDentry>();
   metadata: Metadata;
   subdirectories = 0;
   /** A file that was made without a name may get one. A file that has lost its names may not. */
@@ -71,7 +71,7 @@ export class MemoryInode {
   }
 
   /** Call when a file's bytes have changed. */
-  written(via: Dentry | undefined): void {
+  written(via: MemoryDentry | undefined): void {
     this.metadata = afterWrite(this.metadata);
     this.touch();
     this.announce("modified", via);
@@ -83,13 +83,13 @@ export class MemoryInode {
     this.announce("attributes", undefined);
   }
 
-  setMetadata(metadata: Metadata, via: Dentry): void {
+  setMetadata(metadata: Metadata, via: MemoryDentry): void {
     this.metadata = metadata;
     this.ctime = now();
     this.announce("attributes", via);
   }
 
-  setattr(changes: Changes, via: Dentry | undefined): void {
+  setattr(changes: Changes, via: MemoryDentry | undefined): void {
     const { size, atime, mtime } = changes;
     if (size !== undefined && this.kind !== "file")
       throw new FsError(this.kind === "directory" ? "EISDIR" : "EINVAL");
@@ -104,7 +104,7 @@ export class MemoryInode {
   }
 
   /** Under each of its names, but silently under those that the change did not come through. */
-  announce(kind: Notice["kind"], via: Dentry | undefined): void {
+  announce(kind: Notice["kind"], via: MemoryDentry | undefined): void {
     if (this.announcer.isIdle) return;
     const notice = { kind, isDirectory: this.kind === "directory", origin: currentOrigin() };
     for (const name of this.names)

@@ -30,11 +30,11 @@ export interface OpenDirectory {
   readonly node: Directory;
   /** Whether the kernel keeps what is read, and may give it to others. */
   readonly isCached: boolean;
-  listing: Listing | undefined;
+  listing: DirectorySnapshot | undefined;
 }
 
 /** A directory as it was when a program began to read it. */
-export interface Listing {
+export interface DirectorySnapshot {
   readonly entries: readonly Entry[];
   /** The offset that follows each entry, ascending. Absent, it is the entry's index plus one. */
   readonly offsets: readonly number[] | undefined;

@@ -29,7 +29,7 @@ function wakeSleepers(): void {
   for (const wake of [...sleepers]) wake();
 }
 
-export interface Listener {
+export interface DeviceListener {
   /** Must end in `Device.finish`, now or later. */
   onRequest(request: Request): void;
   /** The file system has been unmounted, or its connection aborted. */
@@ -38,7 +38,7 @@ export interface Listener {
 
 export class Device {
   readonly #fd: number;
-  readonly #listener: Listener;
+  readonly #listener: DeviceListener;
   readonly #spare: Request[] = [];
   readonly #slowWrites = new Set<Promise<void>>();
   readonly #splicePipe = new SplicePipe();
@@ -51,7 +51,7 @@ export class Device {
   #isPaused = false;
   #mayNotify = true;
 
-  constructor(fd: number, listener: Listener) {
+  constructor(fd: number, listener: DeviceListener) {
     this.#fd = fd;
     this.#listener = listener;
     if (!process.listeners("SIGIO").includes(wakeSleepers)) process.on("SIGIO", wakeSleepers);

@@ -13,7 +13,7 @@ import { writeBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
-import type { Answer, Connection, Listing, OpenDirectory } from "./connection.ts";
+import type { Answer, Connection, DirectorySnapshot, OpenDirectory } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import { mayShare, shareNode, statNode } from "./lookup.ts";
 import type { Reply, Request } from "./message.ts";
@@ -80,7 +80,7 @@ async function list(
   connection: Connection,
   request: Request,
   { node, isCached }: OpenDirectory,
-): Promise<Listing> {
+): Promise<DirectorySnapshot> {
   const dots: Entry[] = [
     { name: ".", kind: "directory", id: node.fileId },
     { name: "..", kind: "directory", id: (node.parent ?? node).fileId },
@@ -95,14 +95,14 @@ async function list(
   return { ...when, entries: dots.concat(sorted.map(({ entry }) => entry)), offsets };
 }
 
-async function listingFor(connection: Connection, request: Request): Promise<Listing> {
+async function listingFor(connection: Connection, request: Request): Promise<DirectorySnapshot> {
   const open = connection.directories.get(request.u64(ReadIn.fh));
   if (!open.listing || request.u64(ReadIn.offset) === 0) open.listing = await list(connection, request, open);
   return open.listing;
 }
 
 /** The index of the entry with which a read at `offset` begins. */
-function indexAt({ offsets }: Listing, offset: number): number {
+function indexAt({ offsets }: DirectorySnapshot, offset: number): number {
   if (!offsets) return offset;
   let [low, high] = [0, offsets.length];
   while (low < high) {
@@ -128,7 +128,11 @@ function putDirent(reply: Reply, at: number, limit: number, entry: Entry, next: 
 }
 
 /** Writes as many entries as fit, each after `gap` zero bytes. `placed` leaves out the dots. */
-function putDirents(request: Request, listing: Listing, gap: number): { placed: Placed[]; length: number } {
+function putDirents(
+  request: Request,
+  listing: DirectorySnapshot,
+  gap: number,
+): { placed: Placed[]; length: number } {
   const { entries, offsets } = listing;
   // A name that the reply had no room for then ends beyond the limit.
   const limit = Math.min(request.u32(ReadIn.size), request.reply.body.length - Dirent.alignment);
@@ -153,7 +157,7 @@ export async function readdir(connection: Connection, request: Request): Promise
 async function fetchStats(
   connection: Connection,
   directory: Directory,
-  listing: Listing,
+  listing: DirectorySnapshot,
   placed: Placed[],
 ): Promise<void> {
   const isFresh =

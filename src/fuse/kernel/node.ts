@@ -128,7 +128,7 @@ export class Node {
 }
 
 /** A directory's place in the tree's watcher. */
-export interface Watch {
+export interface DirectoryWatch {
   readonly path: string;
   /** The cache's clock when the tree agreed. Whatever was asked since is covered by announcements. */
   since: number;
@@ -144,7 +144,7 @@ export class Directory extends Node {
   missing: Set<string> | undefined = undefined;
   /** How many programs have it open. */
   readers = 0;
-  watch: Watch | undefined = undefined;
+  watch: DirectoryWatch | undefined = undefined;
   /** The tree is not asked to watch it again before this `performance.now()`. */
   unwatchableUntil = 0;
   #prefix = "";

@@ -9,14 +9,14 @@ import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
 import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
-import type { Scene, Target } from "./replay-script.ts";
+import type { ReplayState, Target } from "./replay-script.ts";
 import { getxattr } from "./xattrs.ts";
 
 /** `isLate` says that mounts may have been made since the change. */
 export function pretend(
   connection: Connection,
   request: Request,
-  scene: Scene,
+  scene: ReplayState,
   isLate: boolean,
 ): Answer | Promise<Answer> {
   switch (request.opcode) {
@@ -49,7 +49,7 @@ export function pretend(
 }
 
 /** Whether one of the scene's names now means a directory that the scene would make the kernel drop. */
-const replacesLiveDirectory = ({ names }: Scene): boolean =>
+const replacesLiveDirectory = ({ names }: ReplayState): boolean =>
   names.some(({ parent, name }) => {
     const live = parent.children.get(name);
     return live instanceof Directory && !names.some(({ node }) => node === live);
@@ -62,7 +62,7 @@ const targetOf = (lookup: Request, targets: Target[]): Target | undefined =>
 async function lookUpQuietly(
   connection: Connection,
   request: Request,
-  { fallbacks }: Scene,
+  { fallbacks }: ReplayState,
 ): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
@@ -87,7 +87,7 @@ async function pretendGetattr(connection: Connection, request: Request): Promise
 function pretendLookup(
   connection: Connection,
   request: Request,
-  scene: Scene,
+  scene: ReplayState,
   isLate: boolean,
 ): Answer | Promise<Answer> {
   const name = request.text(0);

@@ -18,7 +18,7 @@ export type Event =
   | { readonly kind: "move"; readonly from?: Target; to?: Target; readonly isDirectory: boolean };
 
 /** While one event's calls run, what lookups of these names find. No node means that the name is missing. */
-export interface Scene {
+export interface ReplayState {
   readonly names: Target[];
   /** The name that is about to be removed or moved, until the kernel has asked for it. */
   unasked?: Target | undefined;
@@ -29,7 +29,7 @@ export interface Scene {
 export class ReplayScript {
   readonly calls: ChildCalls;
   /** By the number of the call. */
-  readonly #scenes: Scene[] = [];
+  readonly #scenes: ReplayState[] = [];
   readonly #nodes: NodeTable;
   /** A directory that only the child can see, and that nobody watches. */
   readonly #elsewhere: Target & { readonly node: Directory };
@@ -49,13 +49,13 @@ export class ReplayScript {
   }
 
   /** That of the call which the child is making. */
-  get scene(): Scene {
+  get scene(): ReplayState {
     return this.#scenes[this.calls.callsDone] ?? { names: [], fallbacks: [] };
   }
 
   add(event: Event): void {
     const { calls } = this;
-    const scene: Scene = { names: [], fallbacks: [] };
+    const scene: ReplayState = { names: [], fallbacks: [] };
     const opened: ChildResult[] = [];
     const open = (
       directory: Directory,
@@ -110,7 +110,7 @@ export class ReplayScript {
     return willDo ? target : { ...target, node: this.#nodes.create(isDirectory ? "directory" : "file") };
   }
 
-  #endScene({ step }: ChildResult, scene: Scene): void {
+  #endScene({ step }: ChildResult, scene: ReplayState): void {
     while (this.#scenes.length <= step) this.#scenes.push(scene);
   }
 }
@@ -124,7 +124,7 @@ const openArguments = (path: string, how: BigInt64Array): (number | string | Big
 ];
 
 /** The path from the mount's root. The directories on the way are put in the scene, since they may be gone. */
-function pathTo(directory: Directory, name: string, scene: Scene): string {
+function pathTo(directory: Directory, name: string, scene: ReplayState): string {
   const { parent } = directory;
   if (!parent) return name;
   (directory.isDisplaced ? scene.names : scene.fallbacks).push({

@@ -16,7 +16,7 @@ import type { Tree } from "../../fs/tree.ts";
 import { libc } from "../../sys/libc.ts";
 import type { FuseServer } from "../exposures.ts";
 import { type Answer, Connection, type Operation } from "./connection.ts";
-import { Device, type Listener } from "./device.ts";
+import { Device, type DeviceListener } from "./device.ts";
 import { differencesAt } from "./differences.ts";
 import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
 import type { Request } from "./message.ts";
@@ -62,7 +62,7 @@ function codeOf(error: unknown, request: Request): ErrorCode {
   return wrongKind && !isRename(request) ? "ESTALE" : code;
 }
 
-class Server implements KernelServer, Listener {
+class Server implements KernelServer, DeviceListener {
   readonly #device: Device;
   readonly #connection: Connection;
   readonly #replayer: Replayer;

@@ -6,9 +6,9 @@ import { distinctLeaves, isLeaf, isSameFile, type Leaf, leavesOf, type Place } f
 import { kindOf, lookup } from "../walk.ts";
 
 /** Or else "shadowed": nothing shows of it; "joined": a merged directory has one more layer. */
-export type Effect = Notice["kind"] | "shadowed" | "joined";
+export type NoticeEffect = Notice["kind"] | "shadowed" | "joined";
 
-export const changesName = (kind: Effect): boolean =>
+export const changesName = (kind: NoticeEffect): boolean =>
   kind === "created" || kind === "removed" || kind === "replaced";
 
 /**
@@ -16,7 +16,7 @@ export const changesName = (kind: Effect): boolean =>
  * are now, which may be after further changes. Each of those has a notice of its own still to come,
  * so the last word on a name is always right.
  */
-export async function effectOf(directory: Place, layer: Leaf, notice: Notice): Promise<Effect> {
+export async function effectOf(directory: Place, layer: Leaf, notice: Notice): Promise<NoticeEffect> {
   const { kind } = notice;
   const name = nameOf(notice.path);
   if (!isLeaf(directory) && directory.beneath.get(name)?.layers.size) return "shadowed";

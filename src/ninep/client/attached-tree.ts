@@ -3,7 +3,7 @@ import { checkPath, nameOf, parentOf } from "../../fs/path.ts";
 import type { Access, Changes, NewNode, Stat, Usage, Xattrs } from "../../fs/tree.ts";
 import { kindOfQid } from "../wire/qid.ts";
 import { ClassicOps } from "./classic.ts";
-import type { Attachment, DialectOps, Opened, OpenOptions, RemoteEntry } from "./dialect.ts";
+import type { Attachment, DialectOps, OpenOptions, OpenReply, RemoteEntry } from "./dialect.ts";
 import { anyKind, type KindCheck, onlyDirectory } from "./fids.ts";
 import { RemoteFile } from "./file.ts";
 import { LinuxOps } from "./linux.ts";
@@ -44,7 +44,7 @@ export class AttachedTree {
   }
 
   async create(path: string, mode: number, access: Access, follower?: Follower): Promise<RemoteFile> {
-    const create = (fid: number): Promise<Opened> => this.#ops.create(fid, nameOf(path), mode, access);
+    const create = (fid: number): Promise<OpenReply> => this.#ops.create(fid, nameOf(path), mode, access);
     return this.#openFile(parentOfNew(path), onlyDirectory, access, follower, create);
   }
 
@@ -111,7 +111,7 @@ export class AttachedTree {
     check: KindCheck,
     access: Access,
     follower: Follower | undefined,
-    open: (fid: number) => Promise<Opened>,
+    open: (fid: number) => Promise<OpenReply>,
   ): Promise<RemoteFile> {
     const { fids, rpc } = this.attachment;
     return fids.keep(path, check, async (fid) => {

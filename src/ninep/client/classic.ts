@@ -7,7 +7,7 @@ import { readAll } from "../wire/codec.ts";
 import { DirMode, OpenMode } from "../wire/constants.ts";
 import { DONT_TOUCH, dirModeOf, extensionOf, secondsOf, statOfDir, UNTOUCHED } from "../wire/dir.ts";
 import { type Dir, dir } from "../wire/messages.ts";
-import { type Attachment, type DialectOps, gather, idOf, type Opened } from "./dialect.ts";
+import { type Attachment, type DialectOps, gather, idOf, type OpenReply } from "./dialect.ts";
 import { anyKind, type KindCheck } from "./fids.ts";
 import { ownerNames } from "./owners.ts";
 import { ConnectionLost } from "./rpc.ts";
@@ -67,11 +67,11 @@ export class ClassicOps implements DialectOps {
     }
   }
 
-  open(fid: number, access: Access): Promise<Opened> {
+  open(fid: number, access: Access): Promise<OpenReply> {
     return this.#attachment.rpc.call({ type: "Topen", fid, mode: this.#openMode(access) });
   }
 
-  create(fid: number, name: string, mode: number, access: Access): Promise<Opened> {
+  create(fid: number, name: string, mode: number, access: Access): Promise<OpenReply> {
     const perm = this.#dirMode("file", mode);
     return this.#attachment.rpc.call({ type: "Tcreate", fid, name, perm, mode: this.#openMode(access) });
   }

@@ -14,7 +14,7 @@ export interface Attachment {
   readonly volume: Volume;
 }
 
-export interface Opened {
+export interface OpenReply {
   readonly qid: Qid;
   readonly iounit: number;
 }
@@ -35,9 +35,9 @@ export interface DialectOps {
   readonly appends: boolean;
   stat(fid: number): Promise<Stat>;
   setattr(fid: number, changes: Changes): Promise<void>;
-  open(fid: number, access: Access, options?: OpenOptions): Promise<Opened>;
+  open(fid: number, access: Access, options?: OpenOptions): Promise<OpenReply>;
   /** Afterwards `directory` stands for the new, open file. */
-  create(directory: number, name: string, mode: number, access: Access): Promise<Opened>;
+  create(directory: number, name: string, mode: number, access: Access): Promise<OpenReply>;
   make(directory: number, name: string, node: NewNode): Promise<void>;
   /** Entries come with their attributes if that costs no more round trips. */
   list(directory: number, withStats: boolean): Promise<RemoteEntry[]>;

@@ -2,7 +2,7 @@ import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { syncHandle } from "../../fs/durability.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Access, Changes, Handle, Lock, Stat } from "../../fs/tree.ts";
-import { type Attachment, type DialectOps, idOf, type Opened } from "./dialect.ts";
+import { type Attachment, type DialectOps, idOf, type OpenReply } from "./dialect.ts";
 import { pipelined, readOnce, transferSize, writeOnce } from "./transfer.ts";
 
 /** An open fid. It dies with its connection: opening the path again might find another file. */
@@ -37,7 +37,7 @@ export class RemoteFile implements Handle {
     return this.#attachment.rpc.isExtended;
   }
 
-  adopt(opened: Opened): void {
+  adopt(opened: OpenReply): void {
     this.id = idOf(this.#attachment, opened.qid);
     this.version = opened.qid.version;
     this.#transferSize = transferSize(this.#attachment.rpc, opened);

@@ -22,8 +22,8 @@ import {
   type DialectOps,
   gather,
   idOf,
-  type Opened,
   type OpenOptions,
+  type OpenReply,
   type RemoteEntry,
 } from "./dialect.ts";
 import { anyKind, onlyDirectory } from "./fids.ts";
@@ -62,7 +62,7 @@ export class LinuxOps implements DialectOps {
     await this.#attachment.rpc.call(setattrRequest(fid, changes));
   }
 
-  open(fid: number, access: Access, { onlyStored }: OpenOptions = {}): Promise<Opened> {
+  open(fid: number, access: Access, { onlyStored }: OpenOptions = {}): Promise<OpenReply> {
     return this.#attachment.rpc.call({
       type: "Tlopen",
       fid,
@@ -70,7 +70,7 @@ export class LinuxOps implements DialectOps {
     });
   }
 
-  create(fid: number, name: string, mode: number, access: Access): Promise<Opened> {
+  create(fid: number, name: string, mode: number, access: Access): Promise<OpenReply> {
     const flags = flagsOf(access, LinuxOpen) | LinuxOpen.CREATE | LinuxOpen.EXCL;
     return this.#attachment.rpc.call({ type: "Tlcreate", fid, name, flags, mode, gid: ownGid() });
   }

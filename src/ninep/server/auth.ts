@@ -1,6 +1,6 @@
 import { FsError } from "../../fs/error.ts";
 import { newNonce, proofOf, sameProof, TOKEN_SIZE } from "../key.ts";
-import { type Contents, Fid } from "./fid.ts";
+import { Fid, type FidContents } from "./fid.ts";
 
 /** Who Tauth named. The Tattach that presents the fid must name the same. */
 interface Claimed {
@@ -9,7 +9,7 @@ interface Claimed {
 }
 
 /** The server's side of the exchange in key.ts. A fid gets one try, and offsets play no part. */
-export class AuthFid extends Fid implements Contents {
+export class AuthFid extends Fid implements FidContents {
   readonly #key: Uint8Array;
   readonly #claimed: Claimed;
   readonly #challenge = newNonce();

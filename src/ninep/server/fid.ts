@@ -5,7 +5,7 @@ import type { Access, Changes, Handle, Kind, Stat } from "../../fs/tree.ts";
 import type { PathNode } from "./path-node.ts";
 
 /** What Tread, Twrite and Tclunk reach: an open file, a listing, an attribute or a challenge. */
-export interface Contents {
+export interface FidContents {
   read?(into: Uint8Array, offset: number): Promise<number>;
   write?(data: Uint8Array, offset: number): Promise<number>;
   close?(): Promise<void>;
@@ -13,7 +13,7 @@ export interface Contents {
 
 /** A client's number for something. It lasts until it is clunked and its last request has ended. */
 export class Fid {
-  contents: Contents | undefined;
+  contents: FidContents | undefined;
   #users = 1;
 
   retain(): void {

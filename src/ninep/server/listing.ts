@@ -15,7 +15,7 @@ import type { Field } from "../wire/fields.ts";
 import { type Dir, dir, dirent } from "../wire/messages.ts";
 import { qidOfEntry } from "../wire/qid.ts";
 import type { Conversation } from "./conversation.ts";
-import type { Contents, FileFid } from "./fid.ts";
+import type { FidContents, FileFid } from "./fid.ts";
 import { direntPlusOf, dirOf, dirOfEntry } from "./stat.ts";
 
 /** How many entries' attributes are asked for at once, for the sake of a remote tree. */
@@ -27,7 +27,7 @@ const STAT_PATIENCE_MS = 250;
 /** The empty name, in the extension's listing. */
 const END: Entry = { name: "", kind: "file", id: 0 };
 
-export class Listing implements Contents {
+export class Listing implements FidContents {
   readonly #fid: FileFid;
   readonly #conversation: Conversation;
   #entries: Entry[] | undefined;

@@ -5,7 +5,7 @@ import type { Xattrs } from "../../fs/tree.ts";
 import { XATTR_SIZE_MAX, XattrFlag } from "../wire/constants.ts";
 import type { Message } from "../wire/messages.ts";
 import type { Conversation } from "./conversation.ts";
-import { type Contents, Fid } from "./fid.ts";
+import { Fid, type FidContents } from "./fid.ts";
 import type { PathNode } from "./path-node.ts";
 import type { Handlers } from "./request.ts";
 
@@ -46,7 +46,7 @@ function reserve(conversation: Conversation, bytes: number): void {
   conversation.heldBytes += bytes;
 }
 
-function reader(conversation: Conversation, value: Uint8Array): Contents {
+function reader(conversation: Conversation, value: Uint8Array): FidContents {
   reserve(conversation, value.length);
   return {
     async read(into: Uint8Array, offset: number): Promise<number> {
@@ -68,7 +68,7 @@ function writer(
   conversation: Conversation,
   node: PathNode,
   { name, size, flags }: Message<"Txattrcreate">,
-): Contents {
+): FidContents {
   const store = storeOf(node, name);
   const only = flags & XattrFlag.create ? "create" : flags & XattrFlag.replace ? "replace" : undefined;
   const removes = size === 0 && (only === "replace" || (only === undefined && conversation.triedAuth));

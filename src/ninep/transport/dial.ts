@@ -5,10 +5,10 @@ import { toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Address, NetworkAddress, SocketAddress } from "./address.ts";
 import { type Channel, streamChannel } from "./channel.ts";
-import type { ProgramOptions } from "./program.ts";
+import type { ServerProgramOptions } from "./program.ts";
 
 /** Files are named by their host paths and read at each dial, so options hold no secret. */
-export interface DialOptions extends ProgramOptions {
+export interface DialOptions extends ServerProgramOptions {
   /** Who may have signed the server's certificate, in place of the system's authorities. */
   readonly caFile?: string | undefined;
   /** This client's certificate, and its private key if that is in another file. */

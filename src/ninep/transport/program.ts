@@ -15,7 +15,7 @@ import { MESSAGES } from "../wire/messages.ts";
 import type { ProgramAddress } from "./address.ts";
 import { type Channel, type Receiver, streamChannel } from "./channel.ts";
 
-export interface ProgramOptions {
+export interface ServerProgramOptions {
   /** A command waits for this connection and does nothing else, so the user may be asked questions. */
   readonly attended?: boolean | undefined;
   readonly cwd?: string | undefined;
@@ -62,7 +62,7 @@ export class ProgramChannel implements Channel {
 
   constructor(
     address: ProgramAddress,
-    { attended, cwd, env = process.env as Record<string, string> }: ProgramOptions,
+    { attended, cwd, env = process.env as Record<string, string> }: ServerProgramOptions,
   ) {
     const [command] = address.argv;
     if (!Bun.which(command, { PATH: env.PATH })) throw new FsError("ENOENT", undefined, command);

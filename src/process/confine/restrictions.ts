@@ -11,11 +11,11 @@ import {
 import { AF_VSOCK } from "../../sys/network-interface.ts";
 import { CLONE_NEWNS, CLONE_NEWUSER, PR_SET_NO_NEW_PRIVS } from "../../sys/process.ts";
 import {
-  type Condition,
   compileFilter,
   PR_SET_SECCOMP,
   type Refusal,
   SECCOMP_MODE_FILTER,
+  type SeccompCondition,
   type SystemCall,
   TIOCLINUX,
   TIOCSETD,
@@ -60,11 +60,19 @@ function enterLandlockDomain(calls: SyscallList): void {
   calls.call("syscall", SYS_LANDLOCK_RESTRICT_SELF, ruleset, 0);
 }
 
-const denied = (call: SystemCall, ...when: Condition[]): Refusal => ({ call, errno: errnoOf("EPERM"), when });
+const denied = (call: SystemCall, ...when: SeccompCondition[]): Refusal => ({
+  call,
+  errno: errnoOf("EPERM"),
+  when,
+});
 /** Programs take this to mean an older kernel, and fall back on another way. */
 const absent = (call: SystemCall): Refusal => ({ call, errno: errnoOf("ENOSYS") });
 
-const NEW_NAMESPACE: Condition = { argument: 0, test: "has any of", value: CLONE_NEWUSER | CLONE_NEWNS };
+const NEW_NAMESPACE: SeccompCondition = {
+  argument: 0,
+  test: "has any of",
+  value: CLONE_NEWUSER | CLONE_NEWNS,
+};
 
 // biome-ignore format: a table
 const MOUNTING: readonly SystemCall[] = [

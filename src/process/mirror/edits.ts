@@ -2,7 +2,7 @@
 import { child } from "../../fs/path.ts";
 import { isSame, type MountPlan, type Stub } from "./plan.ts";
 
-export type Edit =
+export type MountEdit =
   /** Mounts a plan and all beneath it on top of what is there, which therefore never shows for a moment. */
   | { readonly action: "cover"; readonly path: string; readonly plan: MountPlan }
   | { readonly action: "unmount"; readonly path: string; readonly plan: MountPlan }
@@ -13,7 +13,7 @@ export function* editsFor(
   path: string,
   old: MountPlan | undefined,
   plan: MountPlan | undefined,
-): Generator<Edit> {
+): Generator<MountEdit> {
   if (plan && old && (plan.anchor !== old.anchor || !isSame(plan.stub, old.stub))) {
     if (old.stub) yield* editsFor(path, old, undefined);
     return yield* editsFor(path, undefined, plan);
@@ -23,7 +23,11 @@ export function* editsFor(
   if (old?.stub && !plan) yield { action: "remove stub", path, stub: old.stub };
 }
 
-function* mountEdits(path: string, old: MountPlan | undefined, plan: MountPlan | undefined): Generator<Edit> {
+function* mountEdits(
+  path: string,
+  old: MountPlan | undefined,
+  plan: MountPlan | undefined,
+): Generator<MountEdit> {
   if (plan?.mounted && !(old?.mounted && isSame(old.shows, plan.shows))) {
     plan.under = old;
     return yield { action: "cover", path, plan };

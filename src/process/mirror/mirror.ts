@@ -16,7 +16,7 @@ import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
-import { type Edit, editsFor } from "./edits.ts";
+import { editsFor, type MountEdit } from "./edits.ts";
 import { type Goal, goalFor, immovableDirectories } from "./goal.ts";
 import { trackMount } from "./handover.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
@@ -247,7 +247,7 @@ export class Mirror {
     await this.#kernel.preventRenames(directories);
   }
 
-  async #recover(edit: Edit, error: unknown): Promise<void> {
+  async #recover(edit: MountEdit, error: unknown): Promise<void> {
     if (edit.action === "cover") await this.#mask(edit.path, edit.plan);
     this.#fallShort(unseenWarning(edit.path, error));
   }

@@ -28,7 +28,7 @@ import {
 } from "../../sys/mount-api.ts";
 import { CLONE_NEWNS } from "../../sys/process.ts";
 import type { CallResult, SyscallList } from "../syscall-list.ts";
-import type { Edit } from "./edits.ts";
+import type { MountEdit } from "./edits.ts";
 import { enterMountNamespace, type HostMounts } from "./host-mounts.ts";
 import { hasMountsBeneath, type MountPlan, type MountSource, partsOf } from "./plan.ts";
 import { FORMER_ROOT } from "./served-tree.ts";
@@ -137,7 +137,7 @@ export class MountNamespace {
     return this.#run((calls) => this.#assemble(calls, plan, "/", this.#mounts, "/"));
   }
 
-  apply(edit: Edit): Promise<void> {
+  apply(edit: MountEdit): Promise<void> {
     switch (edit.action) {
       case "cover":
         return edit.path === "/" ? this.#replaceRoot(edit.plan) : this.#cover(edit.path, edit.plan);

@@ -7,7 +7,7 @@ import { RemoteTree } from "../../ninep/client/remote-tree.ts";
 import type { Identity } from "../state/format.ts";
 import { CONTROL } from "./files.ts";
 import { receive, send } from "./json-lines.ts";
-import type { ClientMessage, RunRequest, SessionMessage, Streams } from "./run.ts";
+import type { ClientMessage, ClientStreams, RunRequest, SessionMessage } from "./run.ts";
 
 export type SessionAddress = Pick<Identity, "socket">;
 
@@ -41,7 +41,7 @@ export const readJson = async <T>(control: RemoteTree, path: string): Promise<T>
 export function runInSession(
   session: SessionAddress,
   request: RunRequest,
-  streams: Omit<Streams, "signal">,
+  streams: Omit<ClientStreams, "signal">,
 ): Promise<number> {
   return withControl(session, async (control) => {
     const file = await control.open("/run", { read: true, write: true });

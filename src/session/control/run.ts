@@ -34,7 +34,7 @@ export type SessionMessage =
   | { readonly wantsInput: true }
   | { readonly exit: number };
 
-export interface Streams {
+export interface ClientStreams {
   read(into: Uint8Array): Promise<number>;
   write(stream: 1 | 2, data: Uint8Array): Promise<void>;
   /** Aborts when the client has gone. */
@@ -42,7 +42,7 @@ export interface Streams {
 }
 
 /** Gives the exit code. */
-export type Runner = (order: RunRequest, streams: Streams) => Promise<number>;
+export type Runner = (order: RunRequest, streams: ClientStreams) => Promise<number>;
 
 export class Run implements FileCallbacks {
   readonly closed: Promise<void>;

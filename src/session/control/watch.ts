@@ -4,7 +4,7 @@
  */
 
 import { unlessInterrupted } from "../../fs/async/race.ts";
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { MemoryTree } from "../../fs/memory/index.ts";
 import { readOnly } from "../../fs/read-only.ts";
 import type { FileCallbacks } from "../../fs/synthetic/index.ts";
@@ -27,7 +27,7 @@ export interface Snapshot {
   /** As in a state file. */
   readonly state: string;
   readonly down: readonly number[];
-  readonly changes: Readonly<Record<string, readonly Change[]>>;
+  readonly changes: Readonly<Record<string, readonly FileChange[]>>;
 }
 
 export class Watch {

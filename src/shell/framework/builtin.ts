@@ -7,7 +7,7 @@ import type { View } from "../../namespace/view.ts";
 import type { Session } from "../../session/session.ts";
 import type { Frame } from "../interpreter/frame.ts";
 import type { ProgramOptions } from "../interpreter/program.ts";
-import type { Input, OpenFile, OpenMode, Output } from "../io/stream.ts";
+import type { FileStream, Input, OpenMode, Output } from "../io/stream.ts";
 import type { Declaration, Flag, Flags, FlagValues } from "./declaration.ts";
 
 export * from "./declaration.ts";
@@ -51,7 +51,7 @@ export interface Call<F extends Flags = Flags> {
    * Opens an operand as a redirection would: links are followed, the umask applies, and FIFOs,
    * devices, `/dev/stdin` and `/dev/fd/N` work. Errors name the operand. The caller closes it.
    */
-  open(operand: string, mode: OpenMode): Promise<OpenFile>;
+  open(operand: string, mode: OpenMode): Promise<FileStream>;
   /** Throws EFBIG if `ulimit -f` forbids a file of this size. Streams check by themselves. */
   checkFileSize(size: number): void;
   /** Reports a failure as `frg: NAME: message`, safe for a terminal, and carries on. */

@@ -9,7 +9,7 @@ import { type ProgramOptions, runProgram } from "../interpreter/program.ts";
 import { openFile } from "../interpreter/redirect.ts";
 import type { Words } from "../interpreter/variables.ts";
 import { pathOf } from "../io/open.ts";
-import type { OpenFile, OpenMode } from "../io/stream.ts";
+import type { FileStream, OpenMode } from "../io/stream.ts";
 import { LimitError } from "../limits.ts";
 import { lineAround } from "../script-text.ts";
 import { FAILURE, MISUSE, SUCCESS, signalStatus, statusOfCode } from "../status.ts";
@@ -128,7 +128,7 @@ class BuiltinCall implements Call {
 
   readonly variable = (name: string): Words => this.frame.variables.get(name);
 
-  readonly open = async (operand: string, mode: OpenMode): Promise<OpenFile> =>
+  readonly open = async (operand: string, mode: OpenMode): Promise<FileStream> =>
     new JobStream(await openFile(this.frame, operand, mode), this.frame);
 
   readonly checkFileSize = (size: number): void => {

@@ -11,7 +11,7 @@ export interface Declaration<F extends Flags = Flags> {
   readonly description?: string;
   readonly group: Group;
   /** Their number is checked before `run`. */
-  readonly operands?: readonly Operand[];
+  readonly operands?: readonly OperandDeclaration[];
   /** By long name, without the dashes. `--help` is implied. */
   readonly flags?: F;
   readonly examples: readonly Example[];
@@ -32,7 +32,7 @@ export interface Declaration<F extends Flags = Flags> {
 
 export type Group = "namespace" | "files" | "shell";
 
-export interface Operand {
+export interface OperandDeclaration {
   /** In capitals, as the usage line shows it. */
   readonly name: string;
   /** What completion offers. */

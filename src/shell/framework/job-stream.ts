@@ -7,10 +7,10 @@ import { type Channel, HandleChannel } from "../io/channel.ts";
 import { releaseChannel, withFileName } from "../io/descriptors.ts";
 import { HostChannel } from "../io/host-channel.ts";
 import { whenReady } from "../io/ready.ts";
-import type { OpenFile } from "../io/stream.ts";
+import type { FileStream } from "../io/stream.ts";
 
 /** A channel as a builtin uses it: it pauses and ends with the job, and its failures name the file. */
-export class JobStream implements OpenFile {
+export class JobStream implements FileStream {
   /** A write found that the reader has gone. */
   isBroken = false;
   readonly #channel: Channel | undefined;

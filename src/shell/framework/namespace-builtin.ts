@@ -4,7 +4,7 @@
  */
 import { FsError } from "../../fs/error.ts";
 import type { Binding } from "../../namespace/step.ts";
-import { apply, type Request } from "../../session/apply.ts";
+import { apply, type ChangeRequest } from "../../session/apply.ts";
 import {
   type Builtin,
   type Call,
@@ -17,7 +17,7 @@ import {
 export type ParsedCommand<F extends Flags = Flags> = Pick<Call<F>, "flags" | "operands" | "path">;
 
 export interface NamespaceBuiltin<F extends Flags = Flags> extends Omit<Builtin<F>, "run" | "group"> {
-  request(words: ParsedCommand<F>): Request;
+  request(words: ParsedCommand<F>): ChangeRequest;
 }
 
 export const isNamespaceBuiltin = (builtin: Builtin | undefined): builtin is Builtin & NamespaceBuiltin =>
@@ -28,7 +28,7 @@ export function defineNamespaceBuiltin<const F extends Flags>(declaration: Names
     ...declaration,
     group: "namespace",
     async run(call): Promise<void> {
-      let request: Request | undefined;
+      let request: ChangeRequest | undefined;
       try {
         request = declaration.request(call);
         await apply(call.session, call.view, request);
@@ -41,7 +41,7 @@ export function defineNamespaceBuiltin<const F extends Flags>(declaration: Names
 }
 
 /** `hide -q` only passes over what is missing. Any other failure would leave a file in sight. */
-export const isQuiet = (flags: FlagValues<Flags>, request: Request | undefined): boolean =>
+export const isQuiet = (flags: FlagValues<Flags>, request: ChangeRequest | undefined): boolean =>
   flags.quiet === true && request?.step.verb !== "hide";
 
 export const QUIET = { short: "q", summary: "a failure is silent and harmless" } as const;
@@ -72,7 +72,7 @@ export function refuseKernelDevice(source: string): void {
 export function layerRequest(
   flags: FlagValues<typeof LAYER_FLAGS>,
   rest: Omit<Binding, "position" | "create" | "recursive" | "readOnly" | "cow" | "draft">,
-): Request {
+): ChangeRequest {
   const { before, after, create, recursive, force, draft, "read-only": readOnly } = flags;
   const cow = flags.cow || draft !== undefined;
   if (before && after) throw new UsageError("-b and -a exclude each other");

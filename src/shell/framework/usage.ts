@@ -1,5 +1,5 @@
 /** A declaration, put into words. */
-import type { Declaration, Flag, Operand } from "./declaration.ts";
+import type { Declaration, Flag, OperandDeclaration } from "./declaration.ts";
 
 export type Described = Pick<
   Declaration,
@@ -28,7 +28,7 @@ export const flagUsage = (long: string, flag: Flag): string =>
 
 const withValue = (spelling: string, { value }: Flag): string => (value ? `${spelling} ${value}` : spelling);
 
-function operandUsage({ name, optional, repeats }: Operand): string {
+function operandUsage({ name, optional, repeats }: OperandDeclaration): string {
   const text = repeats ? `${name}...` : name;
   return optional ? `[${text}]` : text;
 }
@@ -38,7 +38,7 @@ const PAGE_WIDTH = 78;
 /** What `help NAME` and `NAME --help` print. */
 export function helpText(command: Described): string {
   const flags = Object.entries(command.flags ?? {}).map(
-    ([long, flag]): Row => [flagUsage(long, flag), flag.summary],
+    ([long, flag]): HelpEntry => [flagUsage(long, flag), flag.summary],
   );
   const examples = command.examples.map(({ command, meaning }) => `  # ${meaning}\n  ${command}`);
   const sections = [
@@ -51,9 +51,9 @@ export function helpText(command: Described): string {
   return `${sections.filter(Boolean).join("\n\n")}\n`;
 }
 
-export type Row = readonly [term: string, meaning: string];
+export type HelpEntry = readonly [term: string, meaning: string];
 
-export function table(rows: readonly Row[]): string {
+export function table(rows: readonly HelpEntry[]): string {
   const width = Math.max(...rows.map(([term]) => term.length));
   return rows.map(([term, meaning]) => `  ${term.padEnd(width)}  ${meaning}`).join("\n");
 }

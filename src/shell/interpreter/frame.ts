@@ -35,7 +35,7 @@ export interface Frame {
   readonly sole?: Command | undefined;
 }
 
-export interface Options {
+export interface ShellFlags {
   readonly interactive?: boolean | undefined;
   /** -e */
   readonly stopOnFailure?: boolean | undefined;
@@ -55,7 +55,7 @@ export type ExitGuard = () => Promise<string | undefined> | string | undefined;
 /** What a shell shares with all its subshells. The interpreter is reached through here, so that imports have no cycle. */
 export interface Runtime {
   readonly session: Session;
-  readonly options: Options;
+  readonly options: ShellFlags;
   readonly builtins: ReadonlyMap<string, Declaration>;
   readonly jobs: JobTable;
   readonly exitGuards: ReadonlySet<ExitGuard>;

@@ -4,7 +4,7 @@ import type { Span } from "../../../grammar/syntax.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { absolute } from "../../fs/path.ts";
 import { Namespace } from "../../namespace/namespace.ts";
-import type { Child, Exit } from "../../process/child.ts";
+import type { Child, ChildExit } from "../../process/child.ts";
 import { endConfinedPrograms, spawn } from "../../process/spawn.ts";
 import { makePrivate, RUNTIME, STATE } from "../../session/registry/directories.ts";
 import type { Session } from "../../session/session.ts";
@@ -118,7 +118,7 @@ async function finishAll(bridges: ReadonlyMap<Channel, Bridge>): Promise<unknown
 const { SIGINT, SIGPIPE, SIGTERM } = constants.signals;
 
 /** Ends that the user asked for, and a reader that had enough, go without saying. */
-function deathOf({ signal, dumpedCore }: Exit, { job }: Frame): string[] {
+function deathOf({ signal, dumpedCore }: ChildExit, { job }: Frame): string[] {
   if (signal === undefined || signal === SIGINT || signal === SIGPIPE) return [];
   if (signal === SIGTERM && !job.isForeground) return [];
   const name = Object.entries(constants.signals).find(([, number]) => number === signal)?.[0];

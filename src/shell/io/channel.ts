@@ -132,23 +132,23 @@ export class HandleChannel extends VirtualChannel {
   }
 }
 
-export interface Reader {
+export interface ChannelReader {
   /** Fills the start of `into` and returns the count; 0 is the end. */
   read(into: Uint8Array): Promise<number>;
 }
 
-export interface Writer {
+export interface ChannelWriter {
   /** `data` is the writer's to keep. If this returns a promise, the next write waits for it. */
   write(data: Uint8Array): unknown;
 }
 
 /** A stream of whoever embeds the shell. It need not heed interrupts, and is never closed. */
 export class EmbedderChannel extends VirtualChannel {
-  readonly #stream: Partial<Reader & Writer>;
+  readonly #stream: Partial<ChannelReader & ChannelWriter>;
   /** A read that was interrupted is still under way, and the next one takes its result. */
   #reading: Promise<Uint8Array> | undefined;
 
-  constructor(stream: Reader | Writer) {
+  constructor(stream: ChannelReader | ChannelWriter) {
     super();
     this.#stream = stream;
   }

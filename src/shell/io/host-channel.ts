@@ -56,7 +56,7 @@ export const terminalWatchers = new Set<() => void>();
 /** Who closes the descriptor: this channel, a handle that it came from, or nobody. */
 type Owner = "self" | Handle | "process";
 
-export interface Pipe {
+export interface ChannelPair {
   readonly reader: HostChannel;
   readonly writer: HostChannel;
 }
@@ -75,14 +75,14 @@ export class HostChannel extends Channel {
     this.#owner = owner;
   }
 
-  static pipe(): Pipe {
+  static pipe(): ChannelPair {
     const { read, write } = pipe();
     return { reader: new HostChannel(read, "self"), writer: new HostChannel(write, "self") };
   }
 
   /** All of them, or none if descriptors run out. */
-  static async pipes(count: number): Promise<Pipe[]> {
-    const pipes: Pipe[] = [];
+  static async pipes(count: number): Promise<ChannelPair[]> {
+    const pipes: ChannelPair[] = [];
     try {
       while (pipes.length < count) pipes.push(HostChannel.pipe());
       return pipes;

@@ -2,15 +2,15 @@
 
 import { readdirSync, readlinkSync } from "node:fs";
 import { isLinux } from "../../sys/platform.ts";
-import { type Channel, EmbedderChannel, type Reader, type Writer } from "./channel.ts";
+import { type Channel, type ChannelReader, type ChannelWriter, EmbedderChannel } from "./channel.ts";
 import { Descriptors } from "./descriptors.ts";
 import { HostChannel } from "./host-channel.ts";
 
 /** A number is a descriptor of this process, which the shell uses but never closes. */
 export interface Streams {
-  readonly stdin?: number | Reader;
-  readonly stdout?: number | Writer | Writer["write"];
-  readonly stderr?: number | Writer | Writer["write"];
+  readonly stdin?: number | ChannelReader;
+  readonly stdout?: number | ChannelWriter | ChannelWriter["write"];
+  readonly stderr?: number | ChannelWriter | ChannelWriter["write"];
 }
 
 const OPENED_BY_RUNTIME = /^(?:anon_inode:|\/proc\/|\/memfd:|\/dev\/urandom$)/;

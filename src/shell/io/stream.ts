@@ -27,7 +27,7 @@ export interface Output extends Endpoint {
   write(data: Uint8Array | string): Promise<void>;
 }
 
-export interface OpenFile extends Input, Output {
+export interface FileStream extends Input, Output {
   /** A failure here can mean that written data was lost. */
   close(): Promise<void>;
 }

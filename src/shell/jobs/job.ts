@@ -3,7 +3,7 @@ import { throwIfInterrupted } from "../../fs/async/interrupt.ts";
 import { pace } from "../../fs/async/pace.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { printable } from "../../fs/bytes.ts";
-import type { Child, Exit } from "../../process/child.ts";
+import type { Child, ChildExit } from "../../process/child.ts";
 import { type ProcessGroup, takeTerminal } from "../../process/group.ts";
 import type { Scope } from "../interpreter/scope.ts";
 import { signalStatus } from "../status.ts";
@@ -122,7 +122,7 @@ export class Job {
   }
 
   /** Makes `child` part of the job until it ends. */
-  async waitForProgram(child: Child, hasJobControl: boolean): Promise<Exit> {
+  async waitForProgram(child: Child, hasJobControl: boolean): Promise<ChildExit> {
     this.programs.add(child);
     if (this.#programsToStart > 0) {
       this.#pids.push(child.pid);

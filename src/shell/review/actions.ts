@@ -1,10 +1,17 @@
 /** Commits, discards and lists selections. Whatever comes out names paths as the namespace has them. */
-import { type Change, type Conflict, ConflictError, type Exceptions } from "../../fs/cow/index.ts";
+import { type Conflict, ConflictError, type Exceptions, type FileChange } from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Remotes } from "../../session/remotes.ts";
 import type { Choice, Review } from "./screen.ts";
-import { cowMountsOf, innerPaths, narrowed, partsAt, type Selection, selectionsOf } from "./selection.ts";
+import {
+  cowMountsOf,
+  innerPaths,
+  narrowed,
+  partsAt,
+  type SelectedChanges,
+  selectionsOf,
+} from "./selection.ts";
 
 /** A builtin's call will do, and so will a shell. */
 export interface ReviewContext {
@@ -12,22 +19,25 @@ export interface ReviewContext {
   readonly session: { readonly remotes: Pick<Remotes, "refresh"> };
 }
 
-export interface CommitOptions {
+export interface CommitFlags {
   readonly force: boolean;
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
 }
 
-export const changesIn = ({ cow, paths, except, outer }: Selection): Change[] =>
+export const changesIn = ({ cow, paths, except, outer }: SelectedChanges): FileChange[] =>
   cow.changes(paths, { except }).map((change) => ({ ...change, path: outer(change.path) }));
 
 /** A hidden file is never replaced or removed. */
-const exceptionsOf = ({ view }: ReviewContext, { except, outer, wasHidden }: Selection): Exceptions => ({
+const exceptionsOf = (
+  { view }: ReviewContext,
+  { except, outer, wasHidden }: SelectedChanges,
+): Exceptions => ({
   except,
   isHidden: (path) => view.current.mask.hides(outer(path)) || wasHidden?.(path) === true,
 });
 
 /** It costs a look at the source for each change. */
-export async function conflictsIn(context: ReviewContext, selection: Selection): Promise<Conflict[]> {
+export async function conflictsIn(context: ReviewContext, selection: SelectedChanges): Promise<Conflict[]> {
   const { cow, paths, target, outer } = selection;
   await context.session.remotes.refresh();
   const conflicts = await about(target, cow.conflicts(paths, exceptionsOf(context, selection)));
@@ -37,8 +47,8 @@ export async function conflictsIn(context: ReviewContext, selection: Selection):
 /** With a conflict in any of them, it fails with a ConflictError before it writes. */
 export async function commitAll(
   context: ReviewContext,
-  selections: readonly Selection[],
-  { force, onProgress }: CommitOptions,
+  selections: readonly SelectedChanges[],
+  { force, onProgress }: CommitFlags,
 ): Promise<void> {
   // Each tree checks itself before it writes, so only the later ones need a look ahead.
   for (const selection of force ? [] : selections.slice(1)) {
@@ -52,14 +62,14 @@ export async function commitAll(
   }
 }
 
-export async function discardAll(selections: readonly Selection[]): Promise<void> {
+export async function discardAll(selections: readonly SelectedChanges[]): Promise<void> {
   for (const selection of selections) {
     const { cow, paths, except } = selection;
     await withOuterPaths(selection, cow.discard(paths, { except }));
   }
 }
 
-async function withOuterPaths({ outer }: Selection, work: Promise<void>): Promise<void> {
+async function withOuterPaths({ outer }: SelectedChanges, work: Promise<void>): Promise<void> {
   try {
     await work;
   } catch (error) {
@@ -72,8 +82,8 @@ async function withOuterPaths({ outer }: Selection, work: Promise<void>): Promis
 }
 
 /** A review of trees that this process has open. */
-export function reviewOf(context: ReviewContext, selections: () => readonly Selection[]): Review {
-  const chosen = (choice: Choice): Selection[] =>
+export function reviewOf(context: ReviewContext, selections: () => readonly SelectedChanges[]): Review {
+  const chosen = (choice: Choice): SelectedChanges[] =>
     selections()
       .map((selection) => narrowed(selection, choice))
       .filter(({ paths }) => paths.length > 0);

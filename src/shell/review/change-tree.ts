@@ -1,6 +1,6 @@
 /** Changes as a tree of directories, each with totals, for `changes --stat` and the review screen. */
 import { pace } from "../../fs/async/pace.ts";
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { parentOf } from "../../fs/path.ts";
 import { inBytes } from "../sizes.ts";
 import type { Review } from "./screen.ts";
@@ -37,7 +37,7 @@ export class ChangeNode {
   readonly children: ChangeNode[] = [];
   readonly totals = new Totals();
   /** Absent from a directory that only has changes inside. */
-  change: Change | undefined;
+  change: FileChange | undefined;
   warning: string | undefined;
   conflict: string | undefined;
 
@@ -66,7 +66,7 @@ export class ChangeTree {
   readonly root = new ChangeNode("/", undefined);
   readonly #nodes = new Map([["/", this.root]]);
 
-  constructor(changes: readonly Change[]) {
+  constructor(changes: readonly FileChange[]) {
     for (const change of changes) {
       const node = this.#nodeFor(change.path);
       node.change = change;

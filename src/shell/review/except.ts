@@ -3,7 +3,7 @@
 import { hasWildcards, matcher } from "../../../grammar/pattern.ts";
 import { absolute, beneath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
-import type { CowMount, Selection } from "./selection.ts";
+import type { CowMount, SelectedChanges } from "./selection.ts";
 
 export interface Exception {
   readonly pattern: string;
@@ -63,7 +63,7 @@ export async function exceptionOf(
 
 /** The topmost paths of the selection's tree that match through any of `mounts`, and have a change at or beneath them. */
 export function exceptedPaths(
-  { cow, paths }: Selection,
+  { cow, paths }: SelectedChanges,
   mounts: readonly CowMount[],
   exception: Exception,
 ): string[] {

@@ -7,12 +7,19 @@ import { spelledAsDirectory } from "../files/operand.ts";
 import type { Call } from "../framework/builtin.ts";
 import { type Exception, exceptedPaths, exceptionOf } from "./except.ts";
 import type { SELECTING_FLAGS } from "./flags.ts";
-import { type CowMount, cowMountsOf, type Part, partsAt, type Selection, selectionsOf } from "./selection.ts";
+import {
+  type CowMount,
+  cowMountsOf,
+  type Part,
+  partsAt,
+  type SelectedChanges,
+  selectionsOf,
+} from "./selection.ts";
 
 export type ReviewCall = Call<typeof SELECTING_FLAGS>;
 
 export interface Selected extends AsyncDisposable {
-  readonly selections: readonly Selection[];
+  readonly selections: readonly SelectedChanges[];
   /** The patterns of `--except` that left nothing out. */
   readonly unmatched: readonly Exception[];
 }

@@ -5,7 +5,7 @@ import type { Call } from "../framework/builtin.ts";
 import { findProgram } from "../interpreter/lookup.ts";
 import { runProgram } from "../interpreter/program.ts";
 import { closeCopy, copyOf } from "../interpreter/subshell.ts";
-import { EmbedderChannel, type Reader } from "../io/channel.ts";
+import { type ChannelReader, EmbedderChannel } from "../io/channel.ts";
 
 export interface Pager {
   readonly argv: readonly string[];
@@ -56,7 +56,7 @@ function variableText(call: Call, name: string): string | undefined {
   return words.length > 0 ? words.join(" ") : undefined;
 }
 
-function readerOf(start: string, rest: AsyncGenerator<string>): Reader {
+function readerOf(start: string, rest: AsyncGenerator<string>): ChannelReader {
   let unread = toBytes(start);
   return {
     async read(into) {
@@ -72,7 +72,7 @@ function readerOf(start: string, rest: AsyncGenerator<string>): Reader {
   };
 }
 
-async function runPager(call: Call, { argv, less }: Pager, input: Reader): Promise<void> {
+async function runPager(call: Call, { argv, less }: Pager, input: ChannelReader): Promise<void> {
   const frame = copyOf(call.frame);
   try {
     // The current directory may exist only in the view.

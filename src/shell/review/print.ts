@@ -1,7 +1,7 @@
 /** The forms in which `changes` prints. Each gives its text in pieces, so that a pager can start early. */
 
 import { quoteAll } from "../../../grammar/quote.ts";
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
 import { isWithin, parentOf, relativeTo } from "../../fs/path.ts";
 import { jsonText } from "../../session/description.ts";
@@ -14,12 +14,12 @@ import { ChangeTree, describeTotals } from "./change-tree.ts";
 import { colouredPatch, STATUS_COLOURS } from "./colours.ts";
 import { columns } from "./columns.ts";
 import { canonicalCwd } from "./operands.ts";
-import { type Selection, shortened } from "./selection.ts";
+import { type SelectedChanges, shortened } from "./selection.ts";
 import { formatSummary, summaryOf } from "./summary.ts";
 
 export type Text = AsyncGenerator<string>;
 
-interface Listed extends Change {
+interface Listed extends FileChange {
   /** The mount point. */
   readonly layer: string;
   readonly conflict: string | null;
@@ -27,7 +27,7 @@ interface Listed extends Change {
 
 async function listed(
   call: Call,
-  selections: readonly Selection[],
+  selections: readonly SelectedChanges[],
   withConflicts: boolean,
 ): Promise<Listed[]> {
   const all: Listed[] = [];
@@ -40,11 +40,11 @@ async function listed(
   return all;
 }
 
-export async function* asJson(call: Call, selections: readonly Selection[]): Text {
+export async function* asJson(call: Call, selections: readonly SelectedChanges[]): Text {
   yield jsonText(await listed(call, selections, true));
 }
 
-export async function* asList(call: Call, selections: readonly Selection[]): Text {
+export async function* asList(call: Call, selections: readonly SelectedChanges[]): Text {
   const [colours, cwd] = [paletteOf(call), await canonicalCwd(call)];
   const changes = await listed(call, selections, call.stdout.isTerminal).catch(() =>
     listed(call, selections, false),
@@ -57,7 +57,7 @@ export async function* asList(call: Call, selections: readonly Selection[]): Tex
   yield lines.join("");
 }
 
-export async function* asSummary(call: Call, selections: readonly Selection[]): Text {
+export async function* asSummary(call: Call, selections: readonly SelectedChanges[]): Text {
   const [colours, cwd] = [paletteOf(call), await canonicalCwd(call)];
   const review = reviewOf(call, () => selections);
   const tree = new ChangeTree(await review.changes());
@@ -71,7 +71,7 @@ export async function* asSummary(call: Call, selections: readonly Selection[]): 
 }
 
 /** Files are named from the mount point, or from the closest directory that holds all of several. */
-export async function* asPatch(call: Call, selections: readonly Selection[]): Text {
+export async function* asPatch(call: Call, selections: readonly SelectedChanges[]): Text {
   const changed = selections.flatMap(({ cow, paths, except, target, outer }) =>
     cow.changes(paths, { except }).map(({ path }) => ({ cow, path, target, shown: outer(path) })),
   );

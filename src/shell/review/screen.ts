@@ -1,5 +1,5 @@
 /** What the review screen and the explorer need from a set of changes, in this session or in another. */
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import type { Stat } from "../../fs/tree.ts";
 
 /** Subtrees to act on, less the subtrees in `except`. */
@@ -11,9 +11,9 @@ export interface Choice {
 /** All paths are absolute, as the user sees them. */
 export interface Review {
   /** Each directory comes before its entries. */
-  changes(): Promise<Change[]>;
+  changes(): Promise<FileChange[]>;
   /** Of files that were added or modified, in order. */
-  measure(files: readonly Change[]): Promise<Pick<Stat, "size" | "mode">[]>;
+  measure(files: readonly FileChange[]): Promise<Pick<Stat, "size" | "mode">[]>;
   /** By path, the reason why it cannot be committed. */
   conflicts(): Promise<Map<string, string>>;
   diff(path: string): Promise<string>;

@@ -17,7 +17,7 @@ export interface CowMount {
 }
 
 /** `paths` and `except` are the tree's own. */
-export interface Selection extends Choice {
+export interface SelectedChanges extends Choice {
   readonly cow: CowTree;
   /** The mount point at which it shows. */
   readonly target: string;
@@ -60,7 +60,7 @@ export const partsAt = (mounts: readonly CowMount[], path: string): Part[] =>
   });
 
 /** One selection for each tree. */
-export const selectionsOf = (parts: readonly Part[]): Selection[] =>
+export const selectionsOf = (parts: readonly Part[]): SelectedChanges[] =>
   Array.from(
     Map.groupBy(parts, ({ mount }) => mount.cow),
     ([cow, own]) => {
@@ -79,13 +79,16 @@ export const selectionsOf = (parts: readonly Part[]): Selection[] =>
   );
 
 /** The tree's paths that lie in `selection`, at or beneath the namespace's `paths`. */
-export function innerPaths({ cow, paths: roots, outer }: Selection, paths: readonly string[]): string[] {
+export function innerPaths(
+  { cow, paths: roots, outer }: SelectedChanges,
+  paths: readonly string[],
+): string[] {
   const mounts = roots.map((root) => ({ cow, root, target: outer(root) }));
   return paths.flatMap((path) => partsAt(mounts, path).map((part) => part.path));
 }
 
 /** The part of `selection` that lies in `choice`, whose paths are the namespace's. */
-export const narrowed = (selection: Selection, choice: Choice): Selection => ({
+export const narrowed = (selection: SelectedChanges, choice: Choice): SelectedChanges => ({
   ...selection,
   paths: innerPaths(selection, choice.paths),
   except: [...selection.except, ...innerPaths(selection, choice.except)],

@@ -1,7 +1,7 @@
 /** Folds a tree of changes into the few lines of `changes --stat`. */
 
 import { printable } from "../../fs/bytes.ts";
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { isWithin } from "../../fs/path.ts";
 import type { Palette } from "../palette.ts";
 import { inBytes } from "../sizes.ts";
@@ -10,7 +10,7 @@ import { STATUS_COLOURS } from "./colours.ts";
 import { shortened } from "./selection.ts";
 
 export interface SummaryLine {
-  readonly status: Change["status"] | "!";
+  readonly status: FileChange["status"] | "!";
   readonly path: string;
   /** `/` for a directory, and `/*` for the many additions to one. */
   readonly suffix: "" | "/" | "/*";

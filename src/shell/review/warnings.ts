@@ -2,7 +2,7 @@
  * Changes that will run later with the user's rights, and so deserve a look before a commit. It is
  * a list of the usual places. Any program or script that a change adds can be run some day.
  */
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 
 const SET_ID_BITS = 0o6000;
 
@@ -34,7 +34,7 @@ const RULES = Object.entries(KINDS).map(([warning, patterns]) => ({
   pattern: new RegExp(`/(?:${patterns.map(({ source }) => source).join("|")})$`, "s"),
 }));
 
-export function warningFor({ status, kind, path, mode = 0 }: Change): string | undefined {
+export function warningFor({ status, kind, path, mode = 0 }: FileChange): string | undefined {
   if (status === "D" || kind === "directory") return undefined;
   if (kind === "file" && mode & SET_ID_BITS) return "set-id file";
   return RULES.find(({ pattern }) => pattern.test(path))?.warning;

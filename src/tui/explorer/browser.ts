@@ -9,8 +9,8 @@ import { type Editor, edit, emptyEditor } from "../prompt/editor.ts";
 import { clamped, stepOf } from "../review/outline.ts";
 import type { Key } from "../terminal/keys.ts";
 import type { Theme } from "../theme.ts";
-import { type Contents, contentsOf } from "./contents.ts";
-import { type Listing, listingOf, type Row } from "./listing.ts";
+import { contentsOf, type ShownContents } from "./contents.ts";
+import { type ExplorerEntry, type ExplorerListing, listingOf } from "./listing.ts";
 
 /** Changes can come thousands a second, and are gathered for this long. */
 const REFRESH_DELAY_MS = 50;
@@ -19,14 +19,14 @@ export class Browser implements Disposable {
   directory: string;
   filter: Editor = emptyEditor();
   /** The directory's last listing, which stands while a fresh one is fetched. */
-  shown: Listing | undefined;
+  shown: ExplorerListing | undefined;
   /** The rows that pass the filter. */
-  rows: readonly Row[] = [];
+  rows: readonly ExplorerEntry[] = [];
   selected = 0;
   /** While a file fills the screen, the first of its lines that shows. */
   scrolled: number | undefined;
-  readonly listing: AsyncQuery<Listing>;
-  readonly contents: AsyncQuery<Contents>;
+  readonly listing: AsyncQuery<ExplorerListing>;
+  readonly contents: AsyncQuery<ShownContents>;
   readonly view: View;
   readonly #theme: Theme;
   readonly #watcher: Watcher;
@@ -39,7 +39,7 @@ export class Browser implements Disposable {
   #listings = 0;
   #mountsVisited = 0;
   /** The row to select when the listing comes. */
-  #wanted: Pick<Row, "name" | "isBeneath"> | undefined;
+  #wanted: Pick<ExplorerEntry, "name" | "isBeneath"> | undefined;
 
   constructor(view: View, directory: string, theme: Theme, changed: () => void) {
     this.view = view;
@@ -54,12 +54,12 @@ export class Browser implements Disposable {
     this.#refresh();
   }
 
-  get row(): Row | undefined {
+  get row(): ExplorerEntry | undefined {
     return this.rows[this.selected];
   }
 
   /** Canonical. */
-  pathOf({ name }: Row): string {
+  pathOf({ name }: ExplorerEntry): string {
     return child(this.shown?.path ?? this.directory, name);
   }
 
@@ -166,7 +166,7 @@ export class Browser implements Disposable {
     this.#refresh();
   }
 
-  #receive(listing: Listing | undefined): void {
+  #receive(listing: ExplorerListing | undefined): void {
     this.shown = listing;
     this.#listings++;
     this.#refilter();
@@ -176,7 +176,7 @@ export class Browser implements Disposable {
     const passes = substringMatcher(this.filter.text);
     const wanted = this.#wanted;
     this.rows = this.shown?.rows.filter(({ name }) => passes(name)) ?? [];
-    const isWanted = ({ name, isBeneath }: Row): boolean =>
+    const isWanted = ({ name, isBeneath }: ExplorerEntry): boolean =>
       wanted ? name === wanted.name && isBeneath === wanted.isBeneath : name === this.filter.text;
     this.selected = Math.max(0, this.rows.findIndex(isWanted));
   }

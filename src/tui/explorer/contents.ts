@@ -11,9 +11,9 @@ import { inBytes } from "../../shell/sizes.ts";
 import { leadsToDirectory } from "../links.ts";
 import { counted } from "../text.ts";
 import type { Theme } from "../theme.ts";
-import type { PendingChange, Row } from "./listing.ts";
+import type { ExplorerEntry, PendingChange } from "./listing.ts";
 
-export interface Contents {
+export interface ShownContents {
   /** Where it really is. */
   readonly title: string;
   readonly summary: string;
@@ -29,9 +29,9 @@ const LONGEST_LINE = 500;
 export async function contentsOf(
   namespace: Namespace,
   directory: string,
-  row: Row,
+  row: ExplorerEntry,
   theme: Theme,
-): Promise<Contents> {
+): Promise<ShownContents> {
   if (row.pending) return changesOf(row.pending, theme);
   const path = child(directory, row.name);
   const copy = (await copiesOf(namespace, path)).find(({ index }) => index === row.origin?.index);
@@ -47,7 +47,11 @@ export async function contentsOf(
 }
 
 /** Only a regular file with a size is opened: reading anything else can block, or use up what it holds. */
-async function inside(leaf: Leaf, { kind, size }: Stat, { paint }: Theme): Promise<Omit<Contents, "title">> {
+async function inside(
+  leaf: Leaf,
+  { kind, size }: Stat,
+  { paint }: Theme,
+): Promise<Omit<ShownContents, "title">> {
   const tree = treeOf(leaf);
   if (kind === "directory") return namesIn(await tree.list(leaf.path));
   if (kind === "symlink")
@@ -63,12 +67,12 @@ async function inside(leaf: Leaf, { kind, size }: Stat, { paint }: Theme): Promi
   return { summary, lines: linesOf(fromBytes(start), start.length < size) };
 }
 
-function namesIn(entries: readonly Pick<Row, "name" | "kind">[]): Omit<Contents, "title"> {
+function namesIn(entries: readonly Pick<ExplorerEntry, "name" | "kind">[]): Omit<ShownContents, "title"> {
   const names = entries.map(({ name, kind }) => (kind === "directory" ? `${name}/` : name)).sort();
   return { summary: counted(names.length, "entry", "entries"), lines: limited(names, false) };
 }
 
-async function changesOf({ cow, path, kind }: PendingChange, { paint }: Theme): Promise<Contents> {
+async function changesOf({ cow, path, kind }: PendingChange, { paint }: Theme): Promise<ShownContents> {
   const title = printable(path.slice(1));
   if (kind === "directory") {
     const changes = cow.changes([path]).map((change) => `${change.status} .${relativeTo(path, change.path)}`);

@@ -1,5 +1,5 @@
 /** A directory as the explorer lists it: each name, and beneath it the copies that it shadows. */
-import type { Change } from "../../fs/cow/index.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { child, namesOf, relativeTo } from "../../fs/path.ts";
 import type { Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
@@ -7,7 +7,7 @@ import { copiesOf, layeredListing, type Provider } from "../../namespace/provena
 import { type CowChanges, cowChangesOf } from "../../session/stores.ts";
 import { forEachPaced, groupedByName } from "../paced.ts";
 
-export interface Row {
+export interface ExplorerEntry {
   readonly name: string;
   readonly kind: Kind;
   /** A directory that only leads to a mount point is in no layer. */
@@ -20,24 +20,24 @@ export interface Row {
 
 /** An uncommitted change to a name, or (`*`) somewhere beneath it. */
 export interface PendingChange {
-  readonly status: Change["status"] | "*";
+  readonly status: FileChange["status"] | "*";
   readonly kind: Kind;
   readonly cow: CowChanges;
   readonly path: string;
   readonly origin: Provider;
 }
 
-export interface Listing {
+export interface ExplorerListing {
   /** Canonical. */
   readonly path: string;
-  readonly rows: readonly Row[];
+  readonly rows: readonly ExplorerEntry[];
 }
 
-export async function listingOf(namespace: Namespace, directory: string): Promise<Listing> {
+export async function listingOf(namespace: Namespace, directory: string): Promise<ExplorerListing> {
   const path = await namespace.resolve(directory);
   const entries = await layeredListing(namespace, path);
   const drafts = await draftsIn(namespace, path);
-  const rows: Row[] = [];
+  const rows: ExplorerEntry[] = [];
   await forEachPaced(entries, ({ name, kind, providers, isMountPoint }) => {
     const draft = drafts.get(name);
     if (draft?.status !== "D") drafts.delete(name);

@@ -10,8 +10,8 @@ import { troubleLines } from "../review/model.ts";
 import { counted, windowStart } from "../text.ts";
 import type { Theme } from "../theme.ts";
 import type { Browser } from "./browser.ts";
-import type { Contents } from "./contents.ts";
-import type { Row } from "./listing.ts";
+import type { ShownContents } from "./contents.ts";
+import type { ExplorerEntry } from "./listing.ts";
 
 export interface ExplorerModel {
   readonly directory: string;
@@ -24,7 +24,7 @@ export interface ExplorerModel {
   readonly height: number;
   /** Absent while the contents fill the screen. */
   readonly list: readonly string[] | undefined;
-  readonly contents: Contents;
+  readonly contents: ShownContents;
   /** A question or its outcome, or else the 9P traffic. */
   readonly status: string;
   readonly keys: readonly Hint[];
@@ -87,7 +87,7 @@ export const describeTraffic = ({ clients, messages, errors, bytesIn, bytesOut }
   ].join(" · ");
 
 function rowLine(
-  row: Row,
+  row: ExplorerEntry,
   isSelected: boolean,
   browser: Browser,
   commands: ReviewCommands,
@@ -106,7 +106,7 @@ function rowLine(
 }
 
 /** A later layer of a mount point, or of a recursive union's directory, adds to the winner. */
-const isMerged = ({ kind, origin, isMountPoint }: Row, { view }: Browser): boolean =>
+const isMerged = ({ kind, origin, isMountPoint }: ExplorerEntry, { view }: Browser): boolean =>
   isMountPoint ||
   (kind === "directory" &&
     layersAt(view.current, origin?.mountPoint ?? "/").some(({ binding }) => binding.recursive));

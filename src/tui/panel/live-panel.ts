@@ -11,14 +11,14 @@ import { AsyncQuery, WAITING } from "../async-query.ts";
 import type { Redraw } from "../redraw.ts";
 import type { Theme } from "../theme.ts";
 import { type BeforeReading, effectsOf, type Transition } from "./effect.ts";
-import { overview, type PanelModel, type Preview, previewed } from "./panel.ts";
+import { overview, type PanelModel, type PanelPreview, previewed } from "./panel.ts";
 import { PreviewWatch } from "./preview-watch.ts";
 
 export class LivePanel {
   isShown = true;
   readonly #shell: Shell;
   readonly #redraw: Pick<Redraw, "now" | "soon">;
-  readonly #preview: AsyncQuery<Preview | undefined>;
+  readonly #preview: AsyncQuery<PanelPreview | undefined>;
   #watched: { readonly view: View; stop(): void } | undefined;
   #last: Transition | undefined;
   /** Counts what may have changed the preview: the namespace, or the names in a directory that it read. */
@@ -47,7 +47,7 @@ export class LivePanel {
     }
   }
 
-  #start(text: string): Promise<Preview | undefined> {
+  #start(text: string): Promise<PanelPreview | undefined> {
     this.#directories?.close();
     const directories = new PreviewWatch(() => {
       this.#changes++;
@@ -78,7 +78,11 @@ export class LivePanel {
   }
 }
 
-async function preview(shell: Shell, text: string, reading: BeforeReading): Promise<Preview | undefined> {
+async function preview(
+  shell: Shell,
+  text: string,
+  reading: BeforeReading,
+): Promise<PanelPreview | undefined> {
   const before = shell.view.current;
   const argv = (await shell.previewArguments(text)) ?? [];
   const change = await previewChange(argv, shell.cwd, before).catch((error: unknown) => {

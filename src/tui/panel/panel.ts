@@ -26,7 +26,7 @@ export interface MountLines {
   readonly omitted: number;
 }
 
-export interface Preview extends Transition {
+export interface PanelPreview extends Transition {
   readonly effects: readonly Effect[];
 }
 
@@ -74,7 +74,7 @@ function hiddenLine({ hidings }: Namespace, look: Theme): string[] {
 }
 
 /** What the command being typed would do. */
-export function previewed(preview: Preview, rows: number, look: Theme): PanelModel {
+export function previewed(preview: PanelPreview, rows: number, look: Theme): PanelModel {
   const { before, after, path, effects } = preview;
   const elsewhere = (namespace: Namespace): number =>
     namespace.mounts().length - Math.sign(layersAt(namespace, path).length);

@@ -3,19 +3,19 @@ import { printable } from "../../fs/bytes.ts";
 import { WAITING } from "../async-query.ts";
 import type { Views } from "../load-views.ts";
 import type { LivePanel } from "../panel/live-panel.ts";
-import type { Frame } from "../terminal/screen.ts";
+import type { ScreenFrame } from "../terminal/screen.ts";
 import type { Size } from "../terminal/terminal.ts";
 import { clipEnd } from "../text.ts";
 import type { Theme } from "../theme.ts";
 import type { LineInput } from "./input.ts";
-import { crop, layOut, type Prompts, type Run } from "./line.ts";
+import { crop, layOut, type Prompts, type StyledRun } from "./line.ts";
 
-export interface Scene {
+export interface PromptState {
   readonly size: Size;
   readonly theme: Theme;
   readonly prompts: Prompts;
   /** The input's text, highlighted. */
-  readonly runs: readonly Run[];
+  readonly runs: readonly StyledRun[];
   readonly warnings: readonly string[];
   readonly input: LineInput;
   readonly panel: LivePanel;
@@ -29,14 +29,14 @@ const PANEL_SHARE = 1 / 3;
 const MENU_SHARE = 1 / 2;
 const FOUND_COMMAND_SHARE = 1 / 4;
 
-export function frameOf(scene: Scene): Frame {
+export function frameOf(scene: PromptState): ScreenFrame {
   const { rows: height } = scene.size;
   const { rows, cursor } = crop(editedRows(scene), height);
   const upper = [...rows, ...warningRows(scene)];
   return { rows: [...upper, ...rowsBelow(scene, height - upper.length)].slice(0, height), cursor };
 }
 
-function warningRows({ size, theme: { paint }, input, warnings }: Scene): string[] {
+function warningRows({ size, theme: { paint }, input, warnings }: PromptState): string[] {
   if (input.mode?.menu) return [];
   return warnings
     .flatMap((warning) =>
@@ -46,7 +46,7 @@ function warningRows({ size, theme: { paint }, input, warnings }: Scene): string
     .map((row) => paint.yellow(clipEnd(row, size.columns)));
 }
 
-function editedRows({ size, theme: { paint }, prompts, runs, input }: Scene): Frame {
+function editedRows({ size, theme: { paint }, prompts, runs, input }: PromptState): ScreenFrame {
   const suggested = [...runs, { text: input.suggestion, style: paint.grey }];
   const line = layOut(prompts, suggested, input.editor.cursor, size.columns);
   const query = input.mode?.query;
@@ -62,7 +62,7 @@ function editedRows({ size, theme: { paint }, prompts, runs, input }: Scene): Fr
 }
 
 /** Each view has a title row, and then as many of the other `free` rows as its share allows. */
-function rowsBelow({ size, theme, input, panel, views }: Scene, free: number): readonly string[] {
+function rowsBelow({ size, theme, input, panel, views }: PromptState, free: number): readonly string[] {
   const { columns } = size;
   const { paint } = theme;
   const room = (share: number): number => Math.min(free - 1, Math.ceil(size.rows * share));

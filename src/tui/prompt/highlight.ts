@@ -1,7 +1,7 @@
 /** Colours the input by the tokens of the shell's own lexer. */
 import { type Lexeme, type LexemeKind, tokenize } from "../../../grammar/index.ts";
 import type { Palette, Style } from "../../shell/palette.ts";
-import type { Run } from "./line.ts";
+import type { StyledRun } from "./line.ts";
 
 /** A longer paste stays plain, so that keys stay quick. */
 const LONGEST_HIGHLIGHTED = 20_000;
@@ -35,14 +35,14 @@ export function commandNames(text: string): string[] {
 }
 
 /** `exists` lacks the commands that are still being looked for. */
-export function highlight(text: string, exists: ReadonlyMap<string, boolean>, paint: Palette): Run[] {
+export function highlight(text: string, exists: ReadonlyMap<string, boolean>, paint: Palette): StyledRun[] {
   const styleOf = ({ kind, text }: Lexeme): Style | undefined => {
     if (kind === "word") return text.startsWith("-") ? paint.cyan : undefined;
     if (kind !== "command") return STYLES[kind] && paint[STYLES[kind]];
     if (!exists.has(text)) return undefined;
     return exists.get(text) ? paint.bold : (name) => paint.red(paint.underline(name));
   };
-  const runs: Run[] = [];
+  const runs: StyledRun[] = [];
   let done = 0;
   for (const lexeme of lexemesOf(text)) {
     if (lexeme.start < done) continue;

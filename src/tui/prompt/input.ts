@@ -11,9 +11,9 @@ import { Completing, HistorySearch, type Mode, Recall } from "./modes.ts";
 import type { Completion } from "./offers.ts";
 
 /** What a key asks of the prompt, beyond a change to the text. */
-export type Request = "run" | "cancel" | "exit" | "clear" | "toggle-panel" | "explore";
+export type InputRequest = "run" | "cancel" | "exit" | "clear" | "toggle-panel" | "explore";
 
-const REQUESTS: Readonly<Record<string, Request>> = {
+const REQUESTS: Readonly<Record<string, InputRequest>> = {
   "ctrl-c": "cancel",
   "ctrl-l": "clear",
   "ctrl-o": "toggle-panel",
@@ -59,7 +59,7 @@ export class LineInput {
     this.#editor = emptyEditor(this.#editor.kills);
   }
 
-  press(key: Key, theme: Theme): Request | undefined {
+  press(key: Key, theme: Theme): InputRequest | undefined {
     this.completion.cancel();
     if (this.mode) {
       const reaction = this.mode.press(key);

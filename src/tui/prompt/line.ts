@@ -1,11 +1,11 @@
 /** Lays out the prompt and the text after it, cell by cell, so that the cursor's place is exact. */
 import { printable } from "../../fs/bytes.ts";
 import type { Style } from "../../shell/palette.ts";
-import type { Frame } from "../terminal/screen.ts";
+import type { ScreenFrame } from "../terminal/screen.ts";
 import { widthOf, windowStart } from "../text.ts";
 
 /** A stretch of what was typed, or of a suggestion. `text` is raw: it is made printable here. */
-export interface Run {
+export interface StyledRun {
   readonly text: string;
   readonly style?: Style | undefined;
 }
@@ -26,8 +26,8 @@ const graphemes = (text: string): string[] =>
 const shown = (text: string): string => printable(text.replaceAll("\t", TAB));
 
 /** The whole input for the scrollback, where the terminal wraps it and it can be copied. */
-export function transcribe(prompts: Prompts, runs: readonly Run[]): string {
-  const styled = ({ text, style = String }: Run): string =>
+export function transcribe(prompts: Prompts, runs: readonly StyledRun[]): string {
+  const styled = ({ text, style = String }: StyledRun): string =>
     text
       .split("\n")
       .map((line) => style(shown(line)))
@@ -36,10 +36,15 @@ export function transcribe(prompts: Prompts, runs: readonly Run[]): string {
 }
 
 /** `cursor` is an index into the runs' joined text. */
-export function layOut(prompts: Prompts, runs: readonly Run[], cursor: number, columns: number): Frame {
+export function layOut(
+  prompts: Prompts,
+  runs: readonly StyledRun[],
+  cursor: number,
+  columns: number,
+): ScreenFrame {
   const page = new Page(columns);
   page.prompt(prompts.first);
-  let place: Frame["cursor"] | undefined;
+  let place: ScreenFrame["cursor"] | undefined;
   let index = 0;
   for (const { text, style } of runs) {
     for (const grapheme of graphemes(text)) {
@@ -56,7 +61,7 @@ export function layOut(prompts: Prompts, runs: readonly Run[], cursor: number, c
 }
 
 /** At most `height` rows of `frame`, among them the cursor's. */
-export function crop({ rows, cursor }: Frame, height: number): Frame {
+export function crop({ rows, cursor }: ScreenFrame, height: number): ScreenFrame {
   const start = windowStart(rows.length, height, cursor.row);
   return { rows: rows.slice(start, start + height), cursor: { ...cursor, row: cursor.row - start } };
 }
@@ -92,7 +97,7 @@ class Page {
   }
 
   /** Where something of `width` will go. */
-  makeRoom(width: number): Frame["cursor"] {
+  makeRoom(width: number): ScreenFrame["cursor"] {
     if (this.#column + width > this.#columns) this.#breakRow();
     return { row: this.#rows.length, column: this.#column };
   }

@@ -10,13 +10,13 @@ import type { Shell } from "../../shell/shell.ts";
 import { explore } from "../explorer/explore.ts";
 import { loadViews, type Views } from "../load-views.ts";
 import { LivePanel } from "../panel/live-panel.ts";
-import type { Reader } from "../reader.ts";
+import type { LineReader } from "../reader.ts";
 import { Redraw } from "../redraw.ts";
 import { Screen } from "../terminal/screen.ts";
 import type { Terminal } from "../terminal/terminal.ts";
 import { type Theme, themeOf } from "../theme.ts";
 import { CommandCheck } from "./command-check.ts";
-import { frameOf, type Scene } from "./frame.ts";
+import { frameOf, type PromptState } from "./frame.ts";
 import { highlight } from "./highlight.ts";
 import { LineInput } from "./input.ts";
 import { transcribe } from "./line.ts";
@@ -34,7 +34,7 @@ const TAB_THEN_ENTER_MS = 1000;
 const HISTORY_MS = 300;
 const LAST_HISTORY_MS = 2000;
 
-export class Prompt implements Reader {
+export class Prompt implements LineReader {
   readonly #shell: Shell;
   readonly #terminal: Terminal;
   readonly #screen: Screen;
@@ -207,7 +207,7 @@ export class Prompt implements Reader {
       .then(() => this.#redraw?.now());
   }
 
-  #scene(): Scene {
+  #scene(): PromptState {
     const { size } = this.#terminal;
     const theme = this.#theme;
     const prompts = promptsOf(this.#shell, theme, size.columns, SYMBOLS);

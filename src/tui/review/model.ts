@@ -5,13 +5,13 @@ import { type ChangeNode, describeContents, describeStatuses } from "../../shell
 import { colouredPatch, STATUS_COLOURS } from "../../shell/review/colours.ts";
 import type { Review } from "../../shell/review/screen.ts";
 import { detailsOf, formatSummary, summaryOf } from "../../shell/review/summary.ts";
-import { type Answer, WAITING } from "../async-query.ts";
+import { type QueryResult, WAITING } from "../async-query.ts";
 import { counted, windowStart } from "../text.ts";
 import type { Theme } from "../theme.ts";
 import type { Hint, ReviewCommands } from "./commands.ts";
 import type { Outline, OutlineRow } from "./outline.ts";
 
-export interface Preview {
+export interface DiffPreview {
   readonly title: string;
   readonly summary: string;
   readonly lines: readonly string[];
@@ -24,7 +24,7 @@ export interface ReviewModel {
   readonly height: number;
   /** Absent while the diff fills the screen. */
   readonly list: readonly ListRow[] | undefined;
-  readonly preview: Preview;
+  readonly preview: DiffPreview;
   readonly status: string;
   readonly keys: readonly Hint[];
 }
@@ -88,7 +88,7 @@ export function flagsOf({ totals }: ChangeNode, { paint }: Theme): string {
 }
 
 /** A file's diff, or a directory's summary. */
-export async function previewOf(node: ChangeNode, review: Review, theme: Theme): Promise<Preview> {
+export async function previewOf(node: ChangeNode, review: Review, theme: Theme): Promise<DiffPreview> {
   const { paint } = theme;
   const { path, change, conflict, warning, totals } = node;
   const notes = [
@@ -129,7 +129,7 @@ function diffLines(patch: string, { paint }: Theme): string[] {
 }
 
 /** What stands in for an answer that has failed, or is slow. */
-export function troubleLines(answer: Answer<unknown> | undefined, { paint }: Theme): string[] {
+export function troubleLines(answer: QueryResult<unknown> | undefined, { paint }: Theme): string[] {
   if (answer?.state === "failed") return [paint.red(` ${printable(answer.error.message)}`)];
   return answer?.state === "waiting" ? [paint.grey(` ${WAITING}`)] : [];
 }

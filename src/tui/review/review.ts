@@ -17,9 +17,9 @@ import { Terminal } from "../terminal/terminal.ts";
 import { type Theme, themeOf } from "../theme.ts";
 import { type Hint, ReviewCommands } from "./commands.ts";
 import {
+  type DiffPreview,
   flagsOf,
   listRows,
-  type Preview,
   previewOf,
   type ReviewModel,
   ROWS_AROUND_LIST,
@@ -60,7 +60,7 @@ class ReviewScreen {
   readonly #title: string;
   readonly #theme: Theme;
   readonly #outline: Outline;
-  readonly #preview = new AsyncQuery<Preview>(() => this.#redraw?.now());
+  readonly #preview = new AsyncQuery<DiffPreview>(() => this.#redraw?.now());
   readonly #survey = new AsyncQuery<void>(() => this.#surveyed());
   readonly #emptied = Promise.withResolvers<Key>();
   #redraw: Redraw | undefined;

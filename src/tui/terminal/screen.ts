@@ -7,7 +7,7 @@ import { widthOf } from "../text.ts";
 import type { Size, Terminal } from "./terminal.ts";
 
 /** Rows no wider than the terminal, and no more of them than it has. */
-export interface Frame {
+export interface ScreenFrame {
   readonly rows: readonly string[];
   readonly cursor: { readonly row: number; readonly column: number };
 }
@@ -31,7 +31,7 @@ const toRow = (row: number): string => `\x1b[${row + 1}H`;
 
 export class Screen {
   readonly #terminal: Terminal;
-  #shown: Frame | undefined;
+  #shown: ScreenFrame | undefined;
 
   constructor(terminal: Terminal) {
     this.#terminal = terminal;
@@ -46,7 +46,7 @@ export class Screen {
     this.#terminal.write(`${PLAIN}${mark}${blanks}\r${CLEAR_ROW}`);
   }
 
-  show(frame: Frame): void {
+  show(frame: ScreenFrame): void {
     const { rows, cursor } = frame;
     const last = rows.length - 1;
     const body = rows.map((row, index) => (index < last ? CLEAR_ROW : CLEAR_DOWN) + row).join("\r\n");
@@ -90,7 +90,7 @@ export class AlternateScreen implements Disposable {
   }
 
   /** Writes only the rows that differ from the last frame's. */
-  show({ rows, cursor }: Frame): void {
+  show({ rows, cursor }: ScreenFrame): void {
     const { size } = this.#terminal;
     const resized = !Bun.deepEquals(size, this.#size);
     const changes = rows.map((row, index) =>

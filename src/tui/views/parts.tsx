@@ -4,7 +4,7 @@ import React from "react";
 import type { Palette } from "../../shell/palette.ts";
 import type { LayerLine } from "../panel/layers.ts";
 import type { Hint } from "../review/commands.ts";
-import type { Preview } from "../review/model.ts";
+import type { DiffPreview } from "../review/model.ts";
 import { clipEnd, clipStart, pad, widthOf } from "../text.ts";
 
 const SHORT_RULE = 60;
@@ -29,7 +29,7 @@ export function Lines({ width, lines }: { width: number; lines: readonly string[
 }
 
 /** A title, and some lines beneath it. */
-export function Pane({ model, columns, paint }: ViewProps<Preview>): React.ReactNode {
+export function Pane({ model, columns, paint }: ViewProps<DiffPreview>): React.ReactNode {
   const title = clipStart(model.title, columns - widthOf(model.summary) - 2);
   return (
     <Lines width={columns} lines={[`${paint.bold(title)}  ${paint.grey(model.summary)}`, ...model.lines]} />

@@ -24,7 +24,7 @@ import { ConflictCheck, ConflictError } from "./conflicts.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
-import { CommitPlan, type Derived, type Named, type Removal } from "./plan.ts";
+import { CommitPlan, type Derived, type NamedSlot, type PlannedRemoval } from "./plan.ts";
 import { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
 import { applyAttributes } from "./write-out.ts";
@@ -146,7 +146,7 @@ export class Commit {
     await forEachPath(inPlace, ({ path }) => this.#verify(path));
     await forEachPath(inPlace, (named) => this.#changeInPlace(named));
 
-    const refused: Named[] = [];
+    const refused: NamedSlot[] = [];
     for (const rename of renames) {
       await pace();
       if (!(await about(rename.path, succeeds(this.#rename(rename))))) refused.push(rename);
@@ -156,7 +156,7 @@ export class Commit {
     await this.#copy(refused);
   }
 
-  #copy(copies: readonly Named[]): Promise<void> {
+  #copy(copies: readonly NamedSlot[]): Promise<void> {
     return this.#staging.copy(copies, async ({ path, temporary, files }: StagedTree) => {
       await this.#putInPlace(temporary, path);
       if (this.#plan.newDirectories.has(path)) this.#record.removed(path);
@@ -164,7 +164,7 @@ export class Commit {
     });
   }
 
-  async #changeInPlace(named: Named): Promise<void> {
+  async #changeInPlace(named: NamedSlot): Promise<void> {
     const { path, inode } = named;
     await applyAttributes(this.#source, path, inode, inode.attributes);
     this.#record.unsynced.add(path);
@@ -202,7 +202,7 @@ export class Commit {
     await this.#source.rename(from, path);
   }
 
-  #placed(named: Named): void {
+  #placed(named: NamedSlot): void {
     this.#record.placed(named);
     this.#record.unsynced.add(parentOf(named.path));
   }
@@ -223,7 +223,7 @@ export class Commit {
   }
 
   /** Each name is checked just before it goes. */
-  async #remove(removals: readonly Removal[]): Promise<void> {
+  async #remove(removals: readonly PlannedRemoval[]): Promise<void> {
     for (const level of byDepth(removals).reverse()) {
       await forEachPath(level, async ({ path }) => {
         if (await this.#verify(path)) await this.#source.remove(path).catch((error) => notEmpty(path, error));

@@ -9,17 +9,17 @@ import type { CowState } from "../state.ts";
 import { type ConflictCheck, ConflictError, holdsHiddenFile } from "./conflicts.ts";
 
 /** A name that the view has for a file. */
-export interface Named {
+export interface NamedSlot {
   readonly path: string;
   readonly inode: Inode;
 }
 
 /** A name that is made from one which the source has. */
-export interface Derived extends Named {
+export interface Derived extends NamedSlot {
   readonly from: string;
 }
 
-export interface Removal {
+export interface PlannedRemoval {
   readonly path: string;
   readonly kind: Kind;
 }
@@ -27,18 +27,18 @@ export interface Removal {
 /** Each list has a directory before its entries. */
 export class CommitPlan {
   /** New directories, and files that are written anew. */
-  readonly copies: Named[] = [];
+  readonly copies: NamedSlot[] = [];
   /** Files whose attributes are set where they are. */
-  readonly inPlace: Named[] = [];
+  readonly inPlace: NamedSlot[] = [];
   readonly renames: Derived[] = [];
   readonly links: Derived[] = [];
   /** By the path that needs their place, the files that must go first, since no rename replaces them. */
-  readonly obstacles = new Map<string, Removal[]>();
-  readonly removals: Removal[] = [];
+  readonly obstacles = new Map<string, PlannedRemoval[]>();
+  readonly removals: PlannedRemoval[] = [];
   /** The paths that the view has deleted. */
   readonly deleted = new Set<string>();
   /** The directories that get the view's attributes, and those of them that the view made. */
-  readonly directories: Named[] = [];
+  readonly directories: NamedSlot[] = [];
   readonly newDirectories = new Set<string>();
   /** What the source had at each path when the plan was made. */
   readonly current = new Map<string, Stat | undefined>();
@@ -139,9 +139,9 @@ export class CommitPlan {
       ?.path;
   }
 
-  async #allBeneath(top: string, kind: Kind): Promise<Removal[]> {
-    const found: Removal[][] = [];
-    for (let level: Removal[] = [{ path: top, kind }]; level.length > 0; ) {
+  async #allBeneath(top: string, kind: Kind): Promise<PlannedRemoval[]> {
+    const found: PlannedRemoval[][] = [];
+    for (let level: PlannedRemoval[] = [{ path: top, kind }]; level.length > 0; ) {
       found.push(level);
       const directories = level.filter((removal) => removal.kind === "directory");
       const listings = await concurrently(directories, async ({ path }) =>

@@ -10,7 +10,7 @@ import { aclsOf, type Baseline } from "../baseline.ts";
 import { attributesOf, borrowing, type Inode, sourcePathsOf } from "../inode.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
-import type { Named } from "./plan.ts";
+import type { NamedSlot } from "./plan.ts";
 
 export class CommitRecord {
   /** Files whose attributes, and directories whose entries, have changed since the last sync. */
@@ -32,18 +32,18 @@ export class CommitRecord {
     this.#absent.add(path);
   }
 
-  placed({ path, inode }: Named): void {
+  placed({ path, inode }: NamedSlot): void {
     if (inode.kind === "directory") this.#directories.set(inode, { path, isFinished: false });
     else this.#files.getOrInsertComputed(inode, () => []).push(path);
   }
 
   /** The source already had this new directory, and its entries will now show in it. */
-  merged(directory: Named): void {
+  merged(directory: NamedSlot): void {
     this.placed(directory);
     this.#merged.add(directory.path);
   }
 
-  async finished({ path, inode }: Named): Promise<void> {
+  async finished({ path, inode }: NamedSlot): Promise<void> {
     this.#stats.set(path, await this.#state.source.stat(path));
     this.#directories.set(inode, { path, isFinished: true });
     this.unsynced.add(path);

@@ -5,7 +5,7 @@ import { child, nameOf, parentOf } from "../../path.ts";
 import type { CowState } from "../state.ts";
 import { TEMPORARY_PREFIX } from "../storage/journal.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
-import type { CommitPlan, Named } from "./plan.ts";
+import type { CommitPlan, NamedSlot } from "./plan.ts";
 import { canGiveAway, giveAway, type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
 
 /** Old and new versions need room side by side, so about this many bytes are replaced at a time. */
@@ -20,7 +20,7 @@ export interface StagedTree {
   missing: number;
 }
 
-interface Staged extends Named {
+interface Staged extends NamedSlot {
   readonly temporary: string;
   readonly tree: StagedTree;
 }
@@ -58,7 +58,7 @@ export class Staging {
    * Calls `putInPlace` for each tree once it is whole and on disk. If some cannot be made, as on a
    * full disk, it still does so for those that were.
    */
-  async copy(copies: readonly Named[], putInPlace: (tree: StagedTree) => Promise<void>): Promise<void> {
+  async copy(copies: readonly NamedSlot[], putInPlace: (tree: StagedTree) => Promise<void>): Promise<void> {
     if (copies.length === 0) return;
     this.#canLink ??= await this.#state.storage.hasPlainData();
     for (const batch of this.#inBatches(this.#arrange(copies))) {
@@ -74,7 +74,7 @@ export class Staging {
     }
   }
 
-  #arrange(copies: readonly Named[]): StagedTree[] {
+  #arrange(copies: readonly NamedSlot[]): StagedTree[] {
     const trees: StagedTree[] = [];
     const directories = new Map<string, Staged>();
     for (const { path, inode } of copies) {

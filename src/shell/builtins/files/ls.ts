@@ -1,4 +1,4 @@
-import { Listing } from "../../files/ls/listing.ts";
+import { ListCommand } from "../../files/ls/listing.ts";
 import { defineBuiltin } from "../../framework/builtin.ts";
 import { standingInFor } from "./shared.ts";
 
@@ -23,5 +23,5 @@ export const ls = defineBuiltin({
     { command: "ls --layers /bin", meaning: "see which layer each program comes from" },
   ],
   ...standingInFor("ls"),
-  run: (call) => new Listing(call, call.flags).show(call.operands.length > 0 ? call.operands : ["."]),
+  run: (call) => new ListCommand(call, call.flags).show(call.operands.length > 0 ? call.operands : ["."]),
 });

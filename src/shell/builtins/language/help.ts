@@ -1,10 +1,10 @@
 import { closest } from "../../diagnostics/suggest.ts";
 import { type Declaration, defineBuiltin, type Group } from "../../framework/builtin.ts";
-import { helpText, type Row, table } from "../../framework/usage.ts";
+import { type HelpEntry, helpText, table } from "../../framework/usage.ts";
 
 const HEADINGS: Readonly<Record<Group, string>> = { namespace: "Namespace", files: "Files", shell: "Shell" };
 
-const LANGUAGE: readonly Row[] = [
+const LANGUAGE: readonly HelpEntry[] = [
   ["x=(a b c)", 'a list: $x, $x(2), $#x for its length, $"x as one word'],
   ["'it''s'", "quoting; double quotes and backslashes are ordinary"],
   ["while(read x) {...}", "a loop over the lines of standard input"],
@@ -37,7 +37,7 @@ function overview(builtins: readonly Declaration[]): string {
   const groups = Object.entries(HEADINGS).map(([group, heading]) => {
     const rows = builtins
       .filter((builtin) => builtin.group === group)
-      .map(({ name, summary }): Row => [name, summary]);
+      .map(({ name, summary }): HelpEntry => [name, summary]);
     return `${heading}\n${table(rows)}`;
   });
   const closing = "help NAME explains one builtin. Any other command is a program, found through $path.";

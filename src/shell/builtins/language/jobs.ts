@@ -1,11 +1,11 @@
 /** jobs, fg, bg and wait. */
 
 import { unlessInterrupted } from "../../../fs/async/race.ts";
-import { type Call, defineBuiltin, type Operand } from "../../framework/builtin.ts";
+import { type Call, defineBuiltin, type OperandDeclaration } from "../../framework/builtin.ts";
 import type { Job } from "../../jobs/job.ts";
 import { SUCCESS, signalStatus } from "../../status.ts";
 
-const JOB: Operand = { name: "JOB", kind: "job", optional: true };
+const JOB: OperandDeclaration = { name: "JOB", kind: "job", optional: true };
 const JOB_NAMES = "JOB is %N, a number from jobs, or what $apid held.";
 
 export const jobs = defineBuiltin({

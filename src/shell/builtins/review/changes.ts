@@ -1,7 +1,7 @@
 import { FsError } from "../../../fs/error.ts";
 import { type Call, defineBuiltin, UsageError } from "../../framework/builtin.ts";
 import { SELECTING_FLAGS } from "../../review/flags.ts";
-import type { Selection } from "../../review/selection.ts";
+import type { SelectedChanges } from "../../review/selection.ts";
 
 const FLAGS = {
   stat: { summary: "print a summary, in which a new tree is one line" },
@@ -48,7 +48,7 @@ export const changes = defineBuiltin({
   },
 });
 
-async function showScreen(call: Call<typeof FLAGS>, selections: readonly Selection[]): Promise<void> {
+async function showScreen(call: Call<typeof FLAGS>, selections: readonly SelectedChanges[]): Promise<void> {
   const { reviewScreen } = call.frame.runtime.options;
   if (!reviewScreen || !call.stdin.isTerminal || !call.stdout.isTerminal || !call.frame.job.isForeground)
     throw new FsError("ENOTTY", "-i needs a terminal; --stat and -p do not");

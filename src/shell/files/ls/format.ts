@@ -6,7 +6,7 @@ import type { Palette } from "../../palette.ts";
 import { isColoured, outputName, paletteOf } from "../terminal.ts";
 import type { LongFormat } from "./long-format.ts";
 
-export interface Style {
+export interface ListingStyle {
   readonly long: boolean;
   readonly "one-per-line": boolean;
   readonly layers: boolean;
@@ -28,11 +28,11 @@ export class Format {
   /** Whether rows need their providers. */
   readonly showsLayers: boolean;
   readonly #call: Call;
-  readonly #style: Style;
+  readonly #style: ListingStyle;
   readonly #colours: Palette;
   #longFormat: LongFormat | undefined;
 
-  constructor(call: Call, style: Style) {
+  constructor(call: Call, style: ListingStyle) {
     this.#call = call;
     this.#style = style;
     this.#colours = paletteOf(call);

@@ -6,9 +6,9 @@ import type { Entry } from "../../../fs/tree.ts";
 import { copiesOf, layeredListing, type Provider } from "../../../namespace/provenance.ts";
 import type { Call } from "../../framework/builtin.ts";
 import { attempt, byName, type Existing, existing, inside, lookUpOperand, type Named } from "../operand.ts";
-import { Format, type ListedFile, type Style } from "./format.ts";
+import { Format, type ListedFile, type ListingStyle } from "./format.ts";
 
-export interface ListingOptions extends Style {
+export interface ListingOptions extends ListingStyle {
   readonly all: boolean;
   readonly "almost-all": boolean;
   readonly directory: boolean;
@@ -17,7 +17,7 @@ export interface ListingOptions extends Style {
 
 const OUTPUT_BUFFER = 16 * 1024;
 
-export class Listing {
+export class ListCommand {
   readonly #call: Call;
   readonly #options: ListingOptions;
   readonly #format: Format;

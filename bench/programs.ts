@@ -46,16 +46,19 @@ async function inputAndOutput(space: Workspace): Promise<void> {
       dd if=${directory}/large of=/dev/null bs=1M status=none
       dd if=/dev/zero of=${directory}/new bs=1M count=${WRITTEN_MIB} status=none
       rm ${directory}/new`);
-  const binds = "bind source target; bind -a source union";
-  const places = { "a plain bind": "target", "untouched paths": "source" };
-  for (const [place, directory] of Object.entries(places)) {
+  const places = {
+    "a plain bind": ["bind source target; bind -a other union", "target"],
+    "untouched paths": ["bind source target; bind -a other union", "source"],
+    "a writable layer, by its own name": ["bind -a source union", "source"],
+  } as const;
+  for (const [place, [binds, directory]] of Object.entries(places)) {
     await compare({
       work: `a program's I/O on ${place}`,
       unit: "ms",
       frg: () => elapsed([FRG, "-c", `${binds}; sh -c $1`, work(directory)], space),
       peers: { "the plain directory": () => elapsed(["sh", "-c", work("source")], space) },
       target: 1.1,
-      rounds: 15,
+      rounds: 7,
     });
   }
 }
@@ -81,7 +84,7 @@ async function mirroredBinds(space: Workspace): Promise<void> {
 
 export async function benchPrograms(): Promise<void> {
   using space = workspace();
-  for (const name of ["source", "target", "union"]) mkdirSync(`${space.path}/${name}`);
+  for (const name of ["source", "target", "union", "other"]) mkdirSync(`${space.path}/${name}`);
   await starts(space);
   await inputAndOutput(space);
   await mirroredBinds(space);

@@ -2,7 +2,7 @@
 import { FsError } from "../../fs/error.ts";
 import { beneath, child, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Tree } from "../../fs/tree.ts";
-import type { Namespace } from "../../namespace/namespace.ts";
+import { Namespace } from "../../namespace/namespace.ts";
 import { isLeaf, type Layer, type Leaf, type Place, type Submounts } from "../../namespace/place.ts";
 import { nearestMount } from "../../namespace/table.ts";
 import { HOST_ROOT } from "../../namespace/walk.ts";
@@ -65,6 +65,30 @@ export class Aliases {
     );
   }
 }
+
+const plainOnes = new WeakMap<Namespace, boolean>([[Namespace.HOST, true]]);
+
+/**
+ * Whether only plain binds of the host's files have ever been made, so that FUSE serves nothing. To
+ * find the aliases takes a pass over the whole table, and this looks only at the changes that are new.
+ */
+export function isAllNative(namespace: Namespace): boolean {
+  let isPlain = namespace.mask.isEmpty;
+  for (let at = namespace; isPlain && !plainOnes.get(at); ) {
+    const { layer, previous } = at.change ?? {};
+    isPlain = !plainOnes.has(at) && previous !== undefined && (!layer || isPlainBind(layer));
+    at = previous ?? at;
+  }
+  if (namespace.mask.isEmpty) plainOnes.set(namespace, isPlain);
+  return isPlain;
+}
+
+const isPlainBind = ({ place, binding }: Layer): boolean =>
+  isLeaf(place) &&
+  place.branch.store.kind === "host" &&
+  binding.position === "replace" &&
+  !binding.create &&
+  !binding.recursive;
 
 /** Where `root` shows `hostPath`, which must lie within it. */
 export const pathThrough = (root: Pick<HostRoot, "path" | "hostPath">, hostPath: string): string =>

@@ -6,7 +6,7 @@
 import { host, isWritable } from "../../fs/host/index.ts";
 import { beneath, child, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { Aliases, lineage, pathThrough } from "./aliases.ts";
+import { Aliases, isAllNative, lineage, pathThrough } from "./aliases.ts";
 import { ALWAYS_SPREAD } from "./grafts.ts";
 import { isKernelPath } from "./places.ts";
 
@@ -19,6 +19,7 @@ interface ServedDirectory {
 
 /** The paths that would be native, and must be served for the sake of another. */
 export async function secondNames(namespace: Namespace): Promise<Map<string, ServedDirectory["kind"]>> {
+  if (isAllNative(namespace)) return new Map();
   const aliases = Aliases.of(namespace);
   const all = [
     ...layersOf(aliases),

@@ -3,7 +3,7 @@ import { isWithin } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { nearestMount } from "../../namespace/table.ts";
-import { Aliases, lineage } from "./aliases.ts";
+import { Aliases, isAllNative, lineage } from "./aliases.ts";
 
 /**
  * The inode numbers that programs see in the source of a copy-on-write layer, where that has a name
@@ -17,6 +17,7 @@ export class SourceNumbers {
 
   constructor(namespace: Namespace) {
     this.#namespace = namespace;
+    if (isAllNative(namespace)) return;
     const aliases = Aliases.of(namespace);
     const covered = aliases.roots.filter(({ cow }) => cow);
     const coveredPaths = new Set(covered.map(({ path }) => path));

@@ -16,7 +16,7 @@ const GROUP_BITS = 0o070;
 
 export type ExtendedAttribute = readonly [name: string, value: Uint8Array];
 
-type Readable = Pick<Handle, "fd" | "readFd" | "read" | "seek" | "stat">;
+export type Readable = Pick<Handle, "fd" | "readFd" | "read" | "seek" | "stat">;
 
 export interface CopyOptions {
   /** Copy no more than this many bytes. */
@@ -56,6 +56,9 @@ export async function copyBytes(from: Readable, to: Handle, options: CopyOptions
   if (sparse || overwrite) await to.setattr({ size: offset });
 }
 
+const fromOffset = new BigInt64Array(new ArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
+const toOffset = new BigInt64Array(new ArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
+
 /** Returns how far it got. Whatever stopped it, ordinary reads and writes will either pass or name. */
 async function copyInKernel(
   from: Readable,
@@ -67,9 +70,9 @@ async function copyInKernel(
   while (offset < end && isLinux) {
     const fd = from.fd ?? from.readFd;
     if (fd === undefined || to.fd === undefined) break;
-    const at = (): BigInt64Array => BigInt64Array.of(BigInt(offset));
+    fromOffset[0] = toOffset[0] = BigInt(offset);
     const wanted = Math.min(end - offset, LARGEST_PIECE);
-    const count = libc.copy_file_range(fd, at(), to.fd, at(), wanted, 0);
+    const count = libc.copy_file_range(fd, fromOffset, to.fd, toOffset, wanted, 0);
     if (count <= 0) break;
     offset += count;
     onCopied?.(count);

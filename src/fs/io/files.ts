@@ -99,6 +99,7 @@ export async function statEntries(
   directory: string,
   entries: readonly Entry[],
 ): Promise<(Stat | undefined)[]> {
+  if (entries.every(({ stat }) => stat)) return entries.map(({ stat }) => stat);
   const stats: (Stat | undefined)[] = [];
   for (let start = 0; start < entries.length; start += STATS_IN_FLIGHT) {
     const batch = entries

@@ -1,8 +1,8 @@
 /** Copies a scanned tree. Symbolic links are copied as links, and never followed. */
 
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
-import { about, FsError, hasCode } from "../../fs/error.ts";
-import { copyAttributes, copyBytes, readXattrs } from "../../fs/io/copy.ts";
+import { about, FsError, hasCode, unsupported } from "../../fs/error.ts";
+import { copyAttributes, copyBytes, type Readable, readXattrs } from "../../fs/io/copy.ts";
 import { closing } from "../../fs/io/files.ts";
 import { child, isWithin, nameOf, parentOf } from "../../fs/path.ts";
 import type { Handle, NewNode } from "../../fs/tree.ts";
@@ -62,7 +62,6 @@ export class Copier {
     const { mayReplace, onCopy } = this.#options;
     if (to.stat && !(await mayReplace?.(source, { ...to, stat: to.stat }))) return;
     if (onCopy && to.stat?.kind !== "directory") await onCopy(source, to);
-    this.#advance(source, 0);
     if (kind === "directory") return this.#copyDirectory(source, to);
     if (this.#copies.has(id) && (await this.#link(source, to))) return;
     await (kind === "file" ? this.#copyFile(source, to) : this.#make(to, await this.#nodeLike(source)));
@@ -72,6 +71,7 @@ export class Copier {
 
   async #copyDirectory(source: ScannedTree, to: Operand): Promise<void> {
     const { view } = this.#call;
+    this.#advance(source, 0);
     const mode = this.#modeFor(source);
     const unmaskedMode = this.#unmaskedModeFor(source) | OWNER_ONLY;
     if (!to.stat) {
@@ -200,8 +200,10 @@ export class Copier {
 const blamed = (name: string, error: unknown): unknown =>
   error instanceof FsError && error.path === undefined ? error.at(name) : error;
 
-const blaming = (name: string, file: Handle): Pick<Handle, "fd" | "read" | "stat"> => ({
+const blaming = (name: string, file: Handle): Readable => ({
   fd: file.fd,
+  readFd: file.readFd,
+  seek: (offset, to) => file.seek?.(offset, to) ?? unsupported(),
   read: (into, offset) => about(name, file.read(into, offset)),
   stat: () => about(name, file.stat()),
 });

@@ -62,7 +62,9 @@ describe("on a full disk", () => {
 test("an interrupted mv keeps its source and leaves no part of the copy", async () => {
   const cwd = scratch({ "d/huge": "", "view/": "", "to/": "" });
   truncateSync(`${cwd}/d/huge`, 2 ** 40);
-  const child = Bun.spawn([FRG, "-c", "bind --cow d view; mv view/huge to"], { cwd, env: isolatedEnv() });
+  // A server cannot say where the holes are, so this copy would take hours.
+  const script = `mount $FRG_SOCKET view ${cwd}/d; mv view/huge to`;
+  const child = Bun.spawn([FRG, "-c", script], { cwd, env: isolatedEnv() });
   onTestFinished(() => child.kill("SIGKILL"));
   await eventually(() => readdirSync(`${cwd}/to`).length > 0);
   child.kill("SIGINT");

@@ -66,12 +66,12 @@ test("cp -r writes through no link that it finds in the destination", async () =
   expect([code, read("to/f"), read("outside/f"), list("outside")]).toEqual([1, "new", "kept", ["f"]]);
 });
 
-test("cp keeps a hole a hole", async () => {
+test("cp keeps a hole a hole, and does not read it", async () => {
   const cwd = scratch({ sparse: "start" });
-  truncateSync(`${cwd}/sparse`, 64 << 20);
+  truncateSync(`${cwd}/sparse`, 2 ** 40);
   await run(cwd, "cp sparse copy");
   const { size, blocks } = lstatSync(`${cwd}/copy`);
-  expect([size, blocks < 1024]).toEqual([64 << 20, true]);
+  expect([size, blocks < 1024]).toEqual([2 ** 40, true]);
 });
 
 describe("mv between trees", () => {

@@ -1,3 +1,8 @@
+/**
+ * The library's 9P server. This folder wraps frg's own classes in the few functions that
+ * src/index.ts exports. What is exported here is a promise to users, so the wrappers take and give
+ * only types of their own, and the classes behind them stay free to change.
+ */
 import { FsError } from "../fs/error.ts";
 import type { Tree } from "../fs/tree.ts";
 import type { Counters } from "../ninep/counters.ts";

@@ -45,10 +45,12 @@ test("no name and no line of a diff drives the terminal", async () => {
 });
 
 test("a long cp shows its progress, and Ctrl-C leaves no part of the copy", async () => {
-  const shell = await interactive({ files: { huge: "" } });
-  truncateSync(`${shell.home}/huge`, 2 ** 40);
-  await shell.start("cp huge copy");
-  await shell.sees(/\d+% .* of 1\.0 TiB +huge/);
+  const shell = await interactive({ files: { "d/huge": "", "m/": "" } });
+  truncateSync(`${shell.home}/d/huge`, 2 ** 40);
+  // A server cannot say where the holes are, so this copy would take hours.
+  await shell.run("mount $FRG_SOCKET m $HOME/d");
+  await shell.start("cp m/huge copy");
+  await shell.sees(/\d+% .* of 1\.0 TiB +m\/huge/);
   shell.type(ctrl("c"));
   await shell.run("ls copy");
   await shell.sees("copy: no such file or directory");

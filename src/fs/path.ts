@@ -27,6 +27,12 @@ export const relativeTo = (root: string, path: string): string =>
 
 export const parentOf = (path: string): string => path.slice(0, path.lastIndexOf("/")) || "/";
 
+/** A path and the directories above it, the root last. */
+export function* lineage(path: string): Generator<string> {
+  for (let at = path; at !== "/"; at = parentOf(at)) yield at;
+  yield "/";
+}
+
 export const nameOf = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 
 export const namesOf = (path: string): string[] => (path === "/" ? [] : path.slice(1).split("/"));

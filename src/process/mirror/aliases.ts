@@ -1,6 +1,7 @@
 /** Finds every name under which a namespace shows a file of the host. Nothing here touches a file. */
+
 import { FsError } from "../../fs/error.ts";
-import { beneath, child, isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import { beneath, child, isWithin, lineage, relativeTo } from "../../fs/path.ts";
 import type { Tree } from "../../fs/tree.ts";
 import { Namespace } from "../../namespace/namespace.ts";
 import { isLeaf, type Layer, type Leaf, type Place, type Submounts } from "../../namespace/place.ts";
@@ -93,12 +94,6 @@ const isPlainBind = ({ place, binding }: Layer): boolean =>
 /** Where `root` shows `hostPath`, which must lie within it. */
 export const pathThrough = (root: Pick<HostRoot, "path" | "hostPath">, hostPath: string): string =>
   beneath(root.path, relativeTo(root.hostPath, hostPath));
-
-/** A path and the directories above it, the root last. */
-export function* lineage(path: string): Generator<string> {
-  for (let at = path; at !== "/"; at = parentOf(at)) yield at;
-  yield "/";
-}
 
 type Within = HostRoot["within"];
 

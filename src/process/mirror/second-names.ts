@@ -3,10 +3,11 @@
  * and otherwise destroy it. So what FUSE serves of the host under one name is served under its other
  * names too, unless the user cannot write it.
  */
+
 import { host, isWritable } from "../../fs/host/index.ts";
-import { beneath, child, parentOf, relativeTo } from "../../fs/path.ts";
+import { beneath, child, lineage, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
-import { Aliases, isAllNative, lineage, pathThrough } from "./aliases.ts";
+import { Aliases, isAllNative, pathThrough } from "./aliases.ts";
 import { ALWAYS_SPREAD } from "./grafts.ts";
 import { isKernelPath } from "./places.ts";
 

@@ -1,9 +1,9 @@
 import type { CowTree } from "../../fs/cow/index.ts";
-import { isWithin } from "../../fs/path.ts";
+import { isWithin, lineage } from "../../fs/path.ts";
 import type { Stat } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { nearestMount } from "../../namespace/table.ts";
-import { Aliases, isAllNative, lineage } from "./aliases.ts";
+import { Aliases, isAllNative } from "./aliases.ts";
 
 /**
  * The inode numbers that programs see in the source of a copy-on-write layer, where that has a name

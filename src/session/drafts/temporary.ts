@@ -1,5 +1,5 @@
 import type { CowTree } from "../../fs/cow/index.ts";
-import { isWithin, parentOf } from "../../fs/path.ts";
+import { isWithin, lineage } from "../../fs/path.ts";
 import type { DraftLayer, Temporary } from "./record.ts";
 import { isOverRoot } from "./source.ts";
 
@@ -18,8 +18,7 @@ export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Tempo
   }
   if (paths.length === 0) return paths;
   const dropped = new Set(paths);
-  const droppedWith = (path: string): string | undefined =>
-    dropped.has(path) ? path : path === "/" ? undefined : droppedWith(parentOf(path));
+  const droppedWith = (path: string): string | undefined => lineage(path).find((above) => dropped.has(above));
   const needed = new Set(
     cow
       .moves()

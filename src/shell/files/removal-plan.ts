@@ -2,10 +2,11 @@
  * Looks through a tree before any of it is removed, so that `rm -r`, or a `mv` that has to copy,
  * is refused whole when it could not finish. Half a tree is worse than all of it or none.
  */
+import { processUser } from "../../fs/async/caller.ts";
 import { FsError, ignoreAbsence } from "../../fs/error.ts";
 import { child, nameOf, parentOf } from "../../fs/path.ts";
 import type { Entry, Kind, Stat } from "../../fs/tree.ts";
-import { describe, distinctLeaves, type Leaf, type Place, treeOf } from "../../namespace/place.ts";
+import { describe, distinctLeaves, isLeaf, type Leaf, type Place, treeOf } from "../../namespace/place.ts";
 import type { Call } from "../framework/builtin.ts";
 import { MountPoints } from "./mount-points.ts";
 import { type Existing, ignoreFailure, inside, type Named } from "./operand.ts";
@@ -105,7 +106,7 @@ async function obstacleIn(directory: Named, place: Place, listed: Entry[]): Prom
   return undefined;
 }
 
-const isMerging = (place: Place): boolean => "recursive" in place && place.recursive;
+const isMerging = (place: Place): boolean => !isLeaf(place) && place.recursive;
 
 async function visibleEntriesOf(leaf: Leaf, listed: readonly Entry[]): Promise<Entry[]> {
   const visible = new Set(listed.map(({ name }) => name));
@@ -119,11 +120,11 @@ const hostStat = async (leaf: Leaf): Promise<Stat | undefined> =>
 
 /** True only where no group or ACL entry could allow it. */
 function deniesChanges({ uid, mode }: Stat): boolean {
-  const user = process.geteuid?.() ?? 0;
+  const user = processUser().uid;
   const allows = (shift: number): boolean => ((mode >> shift) & WRITE_AND_SEARCH) === WRITE_AND_SEARCH;
   return user !== 0 && (uid === user ? !allows(6) : !allows(3) && !allows(0));
 }
 
 /** In a sticky directory such as /tmp, a name is for its owner and the directory's to remove. */
 const protects = (directory: Stat, file: Stat): boolean =>
-  (directory.mode & STICKY) !== 0 && ![0, directory.uid, file.uid].includes(process.geteuid?.() ?? 0);
+  (directory.mode & STICKY) !== 0 && ![0, directory.uid, file.uid].includes(processUser().uid);

@@ -39,6 +39,8 @@ import { followTable, kindOf, lookup, walk } from "./walk.ts";
 import { PlaceWatcher } from "./watch/watcher.ts";
 import { WriteHandle } from "./writers.ts";
 
+const PATHS_PER_PACE = 64;
+
 const NO_SPACE: Usage = {
   blockSize: 4096,
   blocks: 0,
@@ -81,7 +83,7 @@ export class PlaceTree implements Tree {
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const place = await this.locate(path);
+    const place = this.#loneLeaf(path) ?? (await this.locate(path));
     if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
     const leaf = winnerOf(place);
     const handle = await treeOf(leaf).open(leaf.path, access);
@@ -89,7 +91,7 @@ export class PlaceTree implements Tree {
   }
 
   async create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
-    const leaf = await this.#newLeaf(path);
+    const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
     return new WriteHandle(await treeOf(leaf).create(leaf.path, mode, access), leaf.branch);
   }
 
@@ -101,7 +103,7 @@ export class PlaceTree implements Tree {
 
   async make(path: string, node: NewNode & Creation): Promise<void> {
     if (node.kind !== "hardlink") {
-      const leaf = await this.#newLeaf(path);
+      const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
       return treeOf(leaf).make(leaf.path, node);
     }
     const existing = await this.#winner(node.existing);
@@ -112,7 +114,7 @@ export class PlaceTree implements Tree {
 
   async linkOpen(handle: Handle, path: string): Promise<void> {
     const writer = handle instanceof WriteHandle ? handle : undefined;
-    const leaf = await this.#newLeaf(path, writer?.branch);
+    const leaf = this.#loneNewLeaf(path, writer?.branch) ?? (await this.#newLeaf(path, writer?.branch));
     return treeOf(leaf).linkOpen?.(writer?.handle ?? handle, leaf.path) ?? unsupported();
   }
 
@@ -123,7 +125,7 @@ export class PlaceTree implements Tree {
 
   /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
   async remove(path: string): Promise<void> {
-    const place = await this.locate(checkPath(path));
+    const place = this.#loneLeaf(checkPath(path)) ?? (await this.locate(path));
     if (path === "/" || isOrHoldsMount(place)) throw busy();
     const winner = winnerOf(place);
     const others = distinctLeaves(place).slice(1);
@@ -179,15 +181,15 @@ export class PlaceTree implements Tree {
   /** One call for each store. A merged directory is synced in every writable layer. */
   async sync(paths: readonly string[]): Promise<void> {
     const batches = new Map<Store, Set<string>>();
-    for (const path of paths) {
-      const place = await this.locate(path);
-      for (const leaf of await realLeaves(place)) {
+    for (const [index, path] of paths.entries()) {
+      const place = this.#loneLeaf(path) ?? (await this.locate(path));
+      for (const leaf of isLeaf(place) ? [place] : await realLeaves(place)) {
         if (leaf.readOnly) continue;
         const batch = batches.get(leaf.branch.store) ?? new Set();
         for (const own of pathsToSync(place, leaf)) batch.add(own);
         batches.set(leaf.branch.store, batch);
       }
-      await pace();
+      if (index % PATHS_PER_PACE === 0) await pace();
     }
     for (const [{ tree }, batch] of batches) await tree.sync?.([...batch]);
   }
@@ -216,6 +218,22 @@ export class PlaceTree implements Tree {
   /** Whether a file that exists is hidden beneath a directory, which can then be neither removed nor renamed. */
   async holdsHidden(directory: string): Promise<boolean> {
     return !this.mask.isEmpty && wouldHide(this.mask, await this.locate(directory), directory);
+  }
+
+  /** As `locate`, where no layers compete. It needs no wait, so the call can begin within its caller's batch. */
+  #loneLeaf(path: string): Leaf | undefined {
+    if (this.mask.hides(path)) return undefined;
+    const { place } = followTable(this.root, path);
+    return isLeaf(place) ? place : undefined;
+  }
+
+  /** The same for `#newLeaf`. */
+  #loneNewLeaf(path: string, branch?: Branch): Leaf | undefined {
+    const directory =
+      path === "/" || this.mask.hides(checkPath(path)) ? undefined : this.#loneLeaf(parentOf(path));
+    if (!directory || directory.readOnly || (branch && branch.store !== directory.branch.store))
+      return undefined;
+    return childLeaf(directory, nameOf(path));
   }
 
   async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {

@@ -90,7 +90,11 @@ export const isSameFile = (a: Leaf, b: Leaf): boolean =>
 
 /** Each real file once, since one source can be in a union twice. */
 export const distinctLeaves = (place: Place): Leaf[] =>
-  leavesOf(place).filter((leaf, index, all) => all.findIndex((other) => isSameFile(leaf, other)) === index);
+  isLeaf(place)
+    ? [place]
+    : leavesOf(place).filter(
+        (leaf, index, all) => all.findIndex((other) => isSameFile(leaf, other)) === index,
+      );
 
 /** The leaf at `path` beneath a directory. It may not exist. */
 export const leafAt = ({ branch, path: directory, readOnly }: Leaf, path: string): Leaf => ({

@@ -5,10 +5,13 @@
 import { dlopen, type FFIFunction, type Pointer, ptr, toArrayBuffer } from "bun:ffi";
 import { byArchitecture, isMacOS } from "./platform.ts";
 
-type Argument = number | bigint | NodeJS.TypedArray | null;
+/** What a function takes for `const char *`: text, which it gets as UTF-8, or bytes that end in 0. */
+export type CText = string | Uint8Array;
+
+type Argument = number | bigint | NodeJS.TypedArray | CText | null;
 type CFunction = (...args: Argument[]) => number;
 
-const TYPES = { i: "i32", l: "i64_fast", p: "ptr" } as const;
+const TYPES = { i: "i32", l: "i64_fast", p: "ptr", s: "cstring" } as const;
 
 /** Before version 2.34, glibc keeps `dlsym`, the threads and a few others in libraries of their own. */
 const LIBRARIES = isMacOS ? ["libSystem.B.dylib"] : ["libc.so.6", "libdl.so.2", "libpthread.so.0"];
@@ -20,8 +23,8 @@ const LIBRARIES = isMacOS ? ["libSystem.B.dylib"] : ["libc.so.6", "libdl.so.2", 
 const REGISTERS_TO_FILL = isMacOS ? byArchitecture({ x64: 0, arm64: 8 }) : 0;
 
 /**
- * A signature is the function's result, a space and its arguments: i is an int, l a long and p a
- * pointer. The arguments after a full stop are variadic.
+ * A signature is the function's result, a space and its arguments: i is an int, l a long, p a
+ * pointer and s a CText. The arguments after a full stop are variadic.
  */
 export function bindFunctions<Name extends string>(
   signatures: Record<Name, string>,

@@ -1,6 +1,6 @@
 /** Linux's calls on files: their numbers, flags and structures. */
 import { constants } from "node:fs";
-import { bindFunctions, pointerTo } from "./ffi.ts";
+import { bindFunctions, type CText, pointerTo } from "./ffi.ts";
 import { libc } from "./libc.ts";
 import { MFD_CLOEXEC } from "./process.ts";
 
@@ -9,7 +9,7 @@ export const files = bindFunctions({
   fchmod: "i ii",
   futimens: "i ip",
   lseek: "l ili",
-  renameat2: "i ipipi",
+  renameat2: "i isisi",
   umask: "i i",
   unshare: "i i",
 });
@@ -71,6 +71,8 @@ export const STATFS = {
 } as const;
 export const DIRENT = { inode: 0, length: 16, type: 18, name: 19 } as const;
 
+const withPath = bindFunctions({ syscall: "l l.lspl" });
+
 const SYS_OPENAT2 = 437;
 const RESOLVE_NO_SYMLINKS = 4;
 
@@ -80,10 +82,10 @@ how[4] = RESOLVE_NO_SYMLINKS;
 const howAddress = pointerTo(how);
 
 /** As openat(2), but a symbolic link anywhere in `path` is ELOOP. */
-export function openWithoutLinks(directory: number, path: Uint8Array, flags: number, mode: number): number {
+export function openWithoutLinks(directory: number, path: CText, flags: number, mode: number): number {
   how[0] = flags;
   how[2] = mode;
-  return libc.syscall(SYS_OPENAT2, directory, path, howAddress, how.byteLength, 0);
+  return withPath.syscall(SYS_OPENAT2, directory, path, howAddress, how.byteLength);
 }
 
 const CLONE_FS = 0x200;

@@ -6,7 +6,7 @@ import { libc } from "./libc.ts";
 
 export const inotify = bindFunctions({
   inotify_init1: "i i",
-  inotify_add_watch: "i ipi",
+  inotify_add_watch: "i isi",
   inotify_rm_watch: "i ii",
 });
 

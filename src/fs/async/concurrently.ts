@@ -31,15 +31,18 @@ export async function concurrently<Item, Result>(
   return results;
 }
 
-/** For calls that only look, such as stats: each group begins as one batch, which a tree can do cheaply. */
+/**
+ * For single calls that leave nothing to clear up, such as stats: each group begins as one batch,
+ * which a tree can do cheaply.
+ */
 export async function inBatches<Item, Result>(
   items: readonly Item[],
-  look: (item: Item) => Promise<Result>,
+  call: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {
   const results: Result[] = [];
   for (let start = 0; start < items.length; start += IN_FLIGHT) {
     await pace();
-    results.push(...(await Promise.all(together(() => items.slice(start, start + IN_FLIGHT).map(look)))));
+    results.push(...(await Promise.all(together(() => items.slice(start, start + IN_FLIGHT).map(call)))));
   }
   return results;
 }

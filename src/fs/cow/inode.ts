@@ -93,9 +93,11 @@ export class Inode {
 export const dataOf = (number: number, { kind, origin, data }: Attributes): number | undefined =>
   kind === "file" && origin === undefined ? (data ?? number) : undefined;
 
+const NO_PATHS: readonly string[] = [];
+
 /** Every path at which the source has the bytes that a file borrows. */
-export const sourcePathsOf = ({ origin, aliases = [] }: Attributes): string[] =>
-  origin === undefined ? [] : [origin, ...aliases];
+export const sourcePathsOf = ({ origin, aliases }: Attributes): readonly string[] =>
+  origin === undefined ? NO_PATHS : [origin, ...(aliases ?? NO_PATHS)];
 
 /** The inverse of `sourcePathsOf`. */
 export const borrowing = ([origin, ...aliases]: readonly string[]): Partial<Attributes> => ({

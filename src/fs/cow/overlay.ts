@@ -79,11 +79,14 @@ export class Overlay {
       if (inode.slots.size > 0) this.#index(inode);
       this.#touch(inode);
     }
+    const set = (slot: Slot, pair: Pair | undefined): void => {
+      if (!pair && slot.children.size > 0) for (const entry of slot.children.values()) set(entry, undefined);
+      if (slot.inode) displaced.push(slot.inode);
+      this.#fill(slot, pair ?? NOTHING);
+    };
     for (const [path, pair] of slots) {
-      for (const slot of pair ? [this.#slotAt(path)] : this.within([path]).reverse()) {
-        if (slot.inode) displaced.push(slot.inode);
-        this.#fill(slot, pair ?? NOTHING);
-      }
+      const slot = pair ? this.#slotAt(path) : this.#slots.get(path);
+      if (slot) set(slot, pair);
     }
     return displaced;
   }

@@ -30,6 +30,11 @@ interface Times {
   readonly sourceCtime: bigint;
 }
 
+export interface ViewEdit extends Edit {
+  /** The files whose slots it forgets because a commit has put them in the source, with what they are there. */
+  readonly successors: Map<Inode, { readonly path: string; readonly stat: Stat }>;
+}
+
 export class CowState {
   readonly source: Tree;
   readonly storage: Storage;
@@ -170,18 +175,24 @@ export class CowState {
     if (--inode.users > 0) return;
     this.#unmarkUnchanged(this.unchangedPath(inode));
     if (inode.bytes || inode.earlierBytes) await uninterruptibly(() => this.contents.close(inode));
-    if (inode.slots.size === 0 && inode.data !== undefined) await this.storage.removeData(inode.data);
+    if (inode.slots.size === 0 && inode.data !== undefined) await this.storage.removeData([inode.data]);
   }
 
   /** Makes `edit` happen, or fails having changed nothing. */
-  async save(edit: Edit): Promise<void> {
+  async save(edit: ViewEdit): Promise<void> {
     if (!this.watchers.isIdle) await this.watchers.prepare(edit);
     await this.storage.record(edit);
     await uninterruptibly(() => this.#apply(edit));
     for (const listener of this.listeners) listener();
   }
 
-  async #apply(edit: Edit): Promise<void> {
+  async #apply(edit: ViewEdit): Promise<void> {
+    // Only now is it known which of them are open.
+    for (const [inode, { path, stat }] of edit.successors) {
+      if (inode.users === 0) continue;
+      this.rebase(inode, stat.id);
+      edit.attributes.set(inode, attributesOf(path, stat));
+    }
     const moved: Inode[] = [];
     const unneeded = new Set<number | undefined>();
     for (const [inode, next] of edit.attributes) {
@@ -207,22 +218,22 @@ export class CowState {
     for (const inode of edit.attributes.keys()) this.#noteBorrower(inode);
     const pruned = this.overlay.prune();
     for (const slot of pruned) this.#showSource(slot);
+    for (const [inode, { path, stat }] of edit.successors) {
+      this.ids.release(inode.id, stat.id);
+      if (inode.users > 0) this.#markUnchanged(inode, path);
+    }
 
     // An open file must reach its new bytes before the old ones go.
     for (const inode of moved) inode.dataStat = inode.isGivenAway = undefined;
     const open = moved.filter((inode) => inode.bytes);
     if (open.length > 0) await Promise.all(open.map((inode) => this.contents.reopen(inode)));
-    for (const data of unneeded) if (data !== undefined) await this.storage.removeData(data);
+    await this.storage.removeData(unneeded.values().filter((data) => data !== undefined));
+    if (this.watchers.isIdle) return;
     // The source's file shows now, and a watcher must look at it once to hear of it from there.
-    for (const { path, inode } of this.watchers.isIdle ? [] : pruned) {
-      if (inode)
-        this.watchers.announce({
-          kind: "attributes",
-          path,
-          isDirectory: inode.kind === "directory",
-          silent: true,
-        });
-    }
+    const announce = (path: string, isDirectory: boolean): void =>
+      this.watchers.announce({ kind: "attributes", path, isDirectory, silent: true });
+    for (const { path, inode } of pruned) if (inode) announce(path, inode.kind === "directory");
+    for (const { path } of edit.successors.values()) announce(path, false);
   }
 
   /** The source shows at this path again, and carries on as the same file. */

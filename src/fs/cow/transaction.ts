@@ -6,14 +6,14 @@ import { aclsOf, baselineOf } from "./baseline.ts";
 import { latest, now } from "./clock.ts";
 import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
 import { fromSource } from "./lookup.ts";
-import { type Edit, NOTHING, type Pair, showsSource } from "./overlay.ts";
+import { NOTHING, type Pair, showsSource } from "./overlay.ts";
 import { encodeXattrs } from "./permissions.ts";
-import type { CowState } from "./state.ts";
+import type { CowState, ViewEdit } from "./state.ts";
 
 /** An edit that is being put together. Nothing of it shows until all of it does. */
 export class Transaction {
   readonly #state: CowState;
-  readonly #edit: Edit = { slots: new Map(), attributes: new Map() };
+  readonly #edit: ViewEdit = { slots: new Map(), attributes: new Map(), successors: new Map() };
   readonly #used: Inode[] = [];
   /** The data files that it has filled, with their inodes and sizes. */
   readonly #copies: { inode: Inode; data: number; size: number }[] = [];
@@ -37,7 +37,7 @@ export class Transaction {
       for (const announce of transaction.#announcements) announce();
       return result;
     } catch (error) {
-      for (const { inode, data } of copies) if (inode.data !== data) await state.storage.removeData(data);
+      for (const { inode, data } of copies) if (inode.data !== data) await state.storage.removeData([data]);
       throw error;
     } finally {
       for (const inode of transaction.#used) await state.release(inode);
@@ -115,6 +115,12 @@ export class Transaction {
   /** With undefined, `path` and all beneath it show the source again. */
   set(path: string, pair: Pair | undefined): void {
     this.#edit.slots.set(path, pair);
+  }
+
+  /** For a commit: the source's file at `path`, the only name of `inode`, carries on in its place. */
+  succeed(inode: Inode, path: string, stat: Stat): void {
+    this.set(path, undefined);
+    this.#edit.successors.set(inode, { path, stat });
   }
 
   /** A new inode. It has no name until it is `put`. */

@@ -10,7 +10,7 @@ import {
   UTIME_NOW,
   UTIME_OMIT,
 } from "../../sys/files.ts";
-import { libc } from "../../sys/libc.ts";
+import { type CText, libc } from "../../sys/libc.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { joinTime, splitTime } from "../time.ts";
@@ -44,8 +44,8 @@ export function statOf(fd: number): Stat {
   return decode(volumeOf(fd));
 }
 
-/** Of one name in an open directory, if it can be had. `name` is a C string, or its address. */
-export function statIn(directory: number, name: Uint8Array | number): Stat | undefined {
+/** Of one name in an open directory, if it can be had. `name` may be the address of a C string. */
+export function statIn(directory: number, name: CText | number): Stat | undefined {
   if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, replyBytes) < 0)
     return undefined;
   return decode(deviceVolume(deviceNumber(STATX.device)));

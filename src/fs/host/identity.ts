@@ -9,7 +9,7 @@ import { constants } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC } from "../../sys/constants.ts";
 import { files } from "../../sys/files.ts";
 import { setFsIdentity } from "../../sys/fs-identity.ts";
-import { libc } from "../../sys/libc.ts";
+import { type CText, libc } from "../../sys/libc.ts";
 import { currentUser, processUser, type User } from "../async/caller.ts";
 import { FsError } from "../error.ts";
 import { checked } from "../io/syscall.ts";
@@ -43,7 +43,7 @@ export const callAsCaller = (call: () => number): number => asCaller(() => check
 /** As `openIfPresent`, with the caller's rights. */
 export function openAsCaller(path: string, flags: number, mode: number = 0): number | undefined {
   if (!otherUser()) return openIfPresent(path, flags, mode);
-  const open = (directory: number, name: Buffer): number =>
+  const open = (directory: number, name: CText): number =>
     callAsCaller(() => libc.openat(directory, name, flags | O_CLOEXEC, mode));
   return flags & constants.O_EXCL
     ? withParentFd(path, open)

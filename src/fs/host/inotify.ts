@@ -19,7 +19,7 @@ import {
 import { errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { codeOfErrno, type ErrorCode } from "../error.ts";
-import { borrowedCString, checked } from "../io/syscall.ts";
+import { checked, cText } from "../io/syscall.ts";
 import { child, relativeTo } from "../path.ts";
 import { coverOf } from "./mounts.ts";
 
@@ -68,7 +68,7 @@ export class Inotify {
     if (this.has(path, mask)) return undefined;
     const cover = coverOf(path);
     const name = cover ? `/proc/self/fd/${cover.fd}/.${relativeTo(cover.path, path)}` : path;
-    const wd = inotify.inotify_add_watch(this.#fd, borrowedCString(name), mask | HOW);
+    const wd = inotify.inotify_add_watch(this.#fd, cText(name), mask | HOW);
     if (wd < 0) return codeOfErrno(errno());
     const old = this.#watches.get(path);
     if (old?.wd !== wd) {

@@ -3,10 +3,10 @@
 import { constants } from "node:fs";
 import { AT_FDCWD, F_SETFL } from "../../sys/constants.ts";
 import { AT_REMOVEDIR, files, O_TMPFILE, PATH_MAX, RENAME_EXCHANGE } from "../../sys/files.ts";
-import { errno, libc } from "../../sys/libc.ts";
+import { type CText, errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { errnoOf, FsError, hasCode, missing } from "../error.ts";
-import { checked, cString } from "../io/syscall.ts";
+import { checked, cText } from "../io/syscall.ts";
 import { unixMode } from "../mode.ts";
 import type { Access, Creation, Handle, NewNode, Tree, Xattrs } from "../tree.ts";
 import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, statOf, usageOf } from "./attributes.ts";
@@ -162,11 +162,10 @@ function rename(from: string, to: string, flags: number): void {
 
 function makeNode(
   directory: number,
-  name: Buffer,
+  name: CText,
   node: Exclude<NewNode, { kind: "hardlink" }> & Creation,
 ): number {
-  if (node.kind === "symlink")
-    return callAsCaller(() => libc.symlinkat(cString(node.target), directory, name));
+  if (node.kind === "symlink") return callAsCaller(() => libc.symlinkat(cText(node.target), directory, name));
   return withUmask(node.mode, node, (mode) =>
     callAsCaller(() =>
       node.kind === "directory"

@@ -7,10 +7,11 @@
 import { constants, open } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC, O_PATH } from "../../sys/constants.ts";
 import { openWithoutLinks, PATH_MAX } from "../../sys/files.ts";
-import { errno, libc } from "../../sys/libc.ts";
+import { type CText, errno, libc } from "../../sys/libc.ts";
+import { type Batch, currentBatch } from "../async/batch.ts";
 import { toBytes } from "../bytes.ts";
 import { codeOfErrno, FsError } from "../error.ts";
-import { borrowedCString, checked, cString } from "../io/syscall.ts";
+import { checked, cText } from "../io/syscall.ts";
 import { checkPath, nameOf, namesOf, parentOf, relativeTo } from "../path.ts";
 import { addCover, coverOf, isCovered } from "./mounts.ts";
 
@@ -43,7 +44,7 @@ export function openIfPresent(path: string, flags: number, mode: number = 0): nu
   const allFlags = flags | constants.O_NOFOLLOW | O_CLOEXEC;
 
   if (rest.length < PATH_MAX) {
-    const fd = openWithoutLinks(start, borrowedCString(rest), allFlags, mode);
+    const fd = openWithoutLinks(start, cText(rest), allFlags, mode);
     if (fd >= 0) return fd;
     const code = codeOfErrno(errno());
     if (code === "ENOENT") return undefined;
@@ -69,7 +70,7 @@ function openByNames(start: number, names: string[], flags: number, mode: number
   for (const [index, name] of names.entries()) {
     const parent = fd;
     try {
-      fd = checked(libc.openat(parent, cString(name), index === names.length - 1 ? flags : passing, mode));
+      fd = checked(libc.openat(parent, cText(name), index === names.length - 1 ? flags : passing, mode));
     } finally {
       if (parent !== start) libc.close(parent);
     }
@@ -87,22 +88,39 @@ export function withPathFd<T>(path: string, use: (fd: number) => T, flags: numbe
   }
 }
 
-const lastName = (path: string): Buffer => cString(nameOf(path) || ".");
+const lastName = (path: string): CText => cText(nameOf(path) || ".");
+
+/** The directories that the current batch has opened, by path. Undefined is one that is missing. */
+const shared = new Map<string, number | undefined>();
+
+/** Within a batch, the files of one directory share its descriptor. The batch closes it. */
+export function sharedParentFd(path: string, batch: Batch): number | undefined {
+  const directory = parentOf(path);
+  if (shared.has(directory)) return shared.get(directory);
+  const fd = openIfPresent(directory, O_PATH | constants.O_DIRECTORY);
+  if (shared.set(directory, fd).size === 1) batch.endings.push(closeShared);
+  return fd;
+}
+
+function closeShared(): void {
+  for (const fd of shared.values()) if (fd !== undefined) libc.close(fd);
+  shared.clear();
+}
 
 /** Runs `use` on the directory that holds `path`, and the name in it. */
-export function withParentFd<T>(path: string, use: (directory: number, name: Buffer) => T): T {
-  return withPathFd(
-    parentOf(checkPath(path)),
-    (directory) => use(directory, lastName(path)),
-    constants.O_DIRECTORY,
-  );
+export function withParentFd<T>(path: string, use: (directory: number, name: CText) => T): T {
+  const name = lastName(checkPath(path));
+  const batch = currentBatch();
+  const directory = batch && sharedParentFd(path, batch);
+  if (directory !== undefined) return use(directory, name);
+  return withPathFd(parentOf(path), (fd) => use(fd, name), constants.O_DIRECTORY);
 }
 
 /** The same for two paths, in the order of renameat(2)'s arguments. */
 export function withParentFds<T>(
   from: string,
   to: string,
-  use: (fromDirectory: number, fromName: Buffer, toDirectory: number, toName: Buffer) => T,
+  use: (fromDirectory: number, fromName: CText, toDirectory: number, toName: CText) => T,
 ): T {
   return withParentFd(from, (directory, name) =>
     parentOf(checkPath(to)) === parentOf(from)
@@ -112,4 +130,4 @@ export function withParentFds<T>(
 }
 
 /** A path to exactly the file that `fd` names, for the calls that have no descriptor form. */
-export const pathOfDescriptor = (fd: number): Buffer => cString(`/proc/self/fd/${fd}`);
+export const pathOfDescriptor = (fd: number): string => `/proc/self/fd/${fd}`;

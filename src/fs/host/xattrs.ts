@@ -1,9 +1,9 @@
 import { XATTR_FLAGS, XATTR_SIZE_MAX } from "../../sys/files.ts";
-import { errno, libc } from "../../sys/libc.ts";
+import { type CText, errno, libc } from "../../sys/libc.ts";
 import { currentUser } from "../async/caller.ts";
 import { fromBytes } from "../bytes.ts";
 import { errnoOf, FsError } from "../error.ts";
-import { cString } from "../io/syscall.ts";
+import { cText } from "../io/syscall.ts";
 import type { Xattrs } from "../tree.ts";
 import { callAsCaller } from "./identity.ts";
 import { Raises } from "./notices.ts";
@@ -15,7 +15,7 @@ const answer = Buffer.allocUnsafeSlow(XATTR_SIZE_MAX);
 /** The kernel allocates and clears as much room as it is offered, and nearly every answer fits in this. */
 const USUAL_SIZE = 1024;
 
-type Call = (file: Buffer) => number;
+type Call = (file: CText) => number;
 
 const call = (path: string, use: Call): number =>
   withPathFd(path, (fd) => callAsCaller(() => use(pathOfDescriptor(fd))));
@@ -30,7 +30,7 @@ function change(path: string, name: string, use: Call): void {
 }
 
 /** The result is good until the next call. */
-function ask(path: string, use: (file: Buffer, room: number) => number): Buffer {
+function ask(path: string, use: (file: CText, room: number) => number): Buffer {
   const length = call(path, (file) => {
     const result = use(file, USUAL_SIZE);
     return result < 0 && errno() === errnoOf("ERANGE") ? use(file, answer.length) : result;
@@ -44,13 +44,13 @@ export const hostXattrs: Xattrs = {
       .split("\0")
       .slice(0, -1),
   get: async (path, name) =>
-    new Uint8Array(ask(path, (file, room) => libc.getxattr(file, cString(name), answer, room))),
+    new Uint8Array(ask(path, (file, room) => libc.getxattr(file, cText(name), answer, room))),
   async set(path, name, value, only) {
     if (name.startsWith("security.") && (currentUser()?.uid ?? 0) !== 0) throw new FsError("EPERM");
     const data = value.length > 0 ? value : null;
     change(path, name, (file) =>
-      libc.setxattr(file, cString(name), data, value.length, only ? XATTR_FLAGS[only] : 0),
+      libc.setxattr(file, cText(name), data, value.length, only ? XATTR_FLAGS[only] : 0),
     );
   },
-  remove: async (path, name) => change(path, name, (file) => libc.removexattr(file, cString(name))),
+  remove: async (path, name) => change(path, name, (file) => libc.removexattr(file, cText(name))),
 };

@@ -44,6 +44,7 @@ export class Commit {
   readonly #record: CommitRecord;
   readonly #staging: Staging;
   readonly #unlocked = new Map<string, number>();
+  #syncing: Promise<void> | undefined;
   #done = 0;
 
   constructor(state: CowState, view: Tree, selection: Selection, options: CommitOptions) {
@@ -58,6 +59,9 @@ export class Commit {
 
   /** Fails if there is a conflict, and otherwise gives the changes that `write` will commit. */
   async prepare(): Promise<readonly Slot[]> {
+    // The layer can go to the disk meanwhile. A failure is reported by `write`.
+    this.#syncing = this.#state.storage.checkpoint();
+    this.#syncing.catch(() => {});
     const found = await this.#check.findAll();
     const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
@@ -73,6 +77,7 @@ export class Commit {
     const finish = (): Promise<void> => finishDirectories(this.#state, this.#record, this.#staging, times);
     if (this.#check.slots.length === 0) return finish();
     const intent = await this.#intentOf(directories);
+    await this.#syncing;
     await storage.intend(intent);
     try {
       await storage.checkpoint();

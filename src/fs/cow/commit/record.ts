@@ -52,7 +52,10 @@ export class CommitRecord {
   /** Looks at what has been placed. Call it before a directory gets a mode that may keep us out. */
   async examine(): Promise<void> {
     const paths = Array.from(this.#directories.values(), ({ path }) => path);
-    for (const [inode, placed] of this.#files) paths.push(...placed, ...sourcePathsOf(inode.attributes));
+    for (const [inode, placed] of this.#files) {
+      for (const path of placed) paths.push(path);
+      for (const path of sourcePathsOf(inode.attributes)) paths.push(path);
+    }
     const unknown = paths.filter((path) => !this.#stats.has(path));
     const stats = await inBatches(unknown, (path) => this.#state.source.stat(path).catch(ignoreAbsence));
     for (const [index, path] of unknown.entries()) this.#stats.set(path, stats[index]);
@@ -75,7 +78,14 @@ export class CommitRecord {
       }
       for (const [inode, { path, isFinished }] of this.#directories)
         this.#saveDirectory(edit, path, inode, isFinished);
-      for (const [inode, paths] of this.#files) this.#saveFile(edit, paths, inode);
+      for (const [inode, paths] of this.#files) {
+        const path = paths[0] as string;
+        const stat = this.#stats.get(path);
+        // A path that someone has removed already remains a change.
+        if (stat?.kind !== inode.kind) continue;
+        if (inode.data !== undefined && inode.slots.size === 1) edit.succeed(inode, path, stat);
+        else this.#saveNames(edit, paths, inode, stat);
+      }
       for (const path of this.#merged) edit.announce({ kind: "lost", path, isDirectory: true });
     });
     for (const done of [this.#absent, this.#merged, this.#files, this.#directories, this.#stats])
@@ -92,11 +102,9 @@ export class CommitRecord {
     edit.announce({ kind: "attributes", path, isDirectory: true, silent: true });
   }
 
-  /** A path that someone has removed already remains a change. */
-  #saveFile(edit: Transaction, placed: readonly string[], inode: Inode): void {
+  /** `stat` is of the first name. The slots stay for as long as some name of the file is still a change. */
+  #saveNames(edit: Transaction, placed: readonly string[], inode: Inode, stat: Stat): void {
     const [path = ""] = placed;
-    const stat = this.#stats.get(path);
-    if (stat?.kind !== inode.kind) return;
     const isSameFile = (other: string): boolean => this.#stats.get(other)?.id === stat.id;
     const base = baselineFrom(stat, inode);
     // A source without hard links has been given a copy for each name.

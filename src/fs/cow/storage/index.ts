@@ -7,7 +7,7 @@
  *
  * The caller makes one edit at a time. Only a checkpoint may run beside an edit.
  */
-import { concurrently } from "../../async/concurrently.ts";
+import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { Mutex } from "../../async/mutex.ts";
 import { syncFiles } from "../../durability.ts";
@@ -170,13 +170,15 @@ export class Storage {
     for (const data of files) this.#dirty.delete(data);
   }
 
-  /** For a data file that the journal no longer names. */
-  async removeData(data: number): Promise<void> {
-    this.#sizes.delete(data);
-    this.#dirty.delete(data);
-    if (this.#young.delete(data)) return this.#remove(data);
-    this.#obsolete.push(data);
-    this.#schedule();
+  /** For data files that the journal no longer names. */
+  async removeData(files: Iterable<number>): Promise<void> {
+    for (const data of files) {
+      this.#sizes.delete(data);
+      this.#dirty.delete(data);
+      if (this.#young.delete(data)) await this.#remove(data);
+      else this.#obsolete.push(data);
+    }
+    if (this.hasObsoleteData) this.#schedule();
   }
 
   /** Returns once the layer, as it was at the call, would survive a power cut. Edits may go on meanwhile. */
@@ -247,7 +249,7 @@ export class Storage {
   }
 
   async #removeAll(files: readonly number[]): Promise<void> {
-    await uninterruptibly(() => concurrently(files, (data) => this.#remove(data)));
+    await uninterruptibly(() => inBatches(files, (data) => this.#remove(data)));
   }
 
   /** One that stays is only in the way, and goes when the layer is next opened. */

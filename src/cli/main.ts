@@ -6,7 +6,11 @@
 import { existsSync } from "node:fs";
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";
-import { HELPER_FLAG, useOwnBinaryAsHelper as startHelpersFromOwnBinary } from "../fs/host/index.ts";
+import {
+  HELPER_FLAG,
+  rememberUmask,
+  useOwnBinaryAsHelper as startHelpersFromOwnBinary,
+} from "../fs/host/index.ts";
 import { parseArguments } from "../shell/framework/arguments.ts";
 import { type Flags, type FlagValues, UsageError } from "../shell/framework/builtin.ts";
 import { ALL_FLAGS, FRG, subcommandOf, TRY_FLAGS } from "./commands.ts";
@@ -23,6 +27,7 @@ const TRY_START_UP_MS = 250;
 async function dispatch(args: readonly string[]): Promise<number> {
   if (args[0] === HELPER_FLAG) return (await import("../fs/host/helper.ts")).runHelper();
   startHelpersFromOwnBinary();
+  rememberUmask();
   if (args[0] === "--lasting-view") return (await import("./lasting/successor.ts")).runSuccessor();
   if (args[0] === "--background-session") return (await import("./daemon.ts")).runDaemon();
   const { flags, operands, wantsHelp } = parseArguments(

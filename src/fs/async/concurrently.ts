@@ -31,6 +31,11 @@ export async function concurrently<Item, Result>(
   return results;
 }
 
+/** `items`, as many at a time as may be in flight. */
+export function* inGroups<Item>(items: readonly Item[]): Generator<Item[]> {
+  for (let start = 0; start < items.length; start += IN_FLIGHT) yield items.slice(start, start + IN_FLIGHT);
+}
+
 /**
  * For single calls that leave nothing to clear up, such as stats: each group begins as one batch,
  * which a tree can do cheaply.
@@ -40,9 +45,9 @@ export async function inBatches<Item, Result>(
   call: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {
   const results: Result[] = [];
-  for (let start = 0; start < items.length; start += IN_FLIGHT) {
+  for (const group of inGroups(items)) {
     await pace();
-    results.push(...(await Promise.all(together(() => items.slice(start, start + IN_FLIGHT).map(call)))));
+    results.push(...(await Promise.all(together(() => group.map(call)))));
   }
   return results;
 }

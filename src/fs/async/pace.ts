@@ -1,6 +1,7 @@
 import { throwIfInterrupted } from "./interrupt.ts";
 
-const LONGEST_TURN_MS = 10;
+/** A turn of the event loop costs up to half a millisecond, and a longer wait would show in typing. */
+const LONGEST_TURN_MS = 20;
 
 let turnStarted: number | undefined;
 /** Shared by all who wait, so that many busy tasks together get one turn and not one each. */

@@ -14,7 +14,7 @@ import { type CText, libc } from "../../sys/libc.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
 import { joinTime, splitTime } from "../time.ts";
-import type { Changes, Stat, Usage } from "../tree.ts";
+import type { Changes, Kind, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
 import { pathOfDescriptor } from "./resolve.ts";
 
@@ -42,6 +42,11 @@ export function volumeOf(fd: number): Volume {
 
 export function statOf(fd: number): Stat {
   return decode(volumeOf(fd));
+}
+
+export function kindOf(fd: number): Kind {
+  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH, STATX_BASIC_STATS, replyBytes));
+  return kindOfMode(reply.getUint16(STATX.mode, true));
 }
 
 /** Of one name in an open directory, if it can be had. `name` may be the address of a C string. */

@@ -50,13 +50,21 @@ export function openAsCaller(path: string, flags: number, mode: number = 0): num
     : withPathFd(path, (fd) => open(AT_FDCWD, pathOfDescriptor(fd)));
 }
 
-/** Only a guess, since anyone may change it. A good guess spares the call that would restore it. */
+/** In a program that uses frg as a library this is only a guess, which spares the call that would restore it. */
 let lastUmask = 0;
+let isUmaskKnown = false;
+
+/** For frg's own process, where nothing changes the umask but for a moment. It then need not be set to what it is. */
+export function rememberUmask(): void {
+  lastUmask = process.umask();
+  isUmaskKnown = true;
+}
 
 /** Runs `create` with a mode and a umask that together give `mode`, unless a default ACL decides. */
 export function withUmask<T>(mode: number, { unmaskedMode }: Creation, create: (mode: number) => T): T {
   const asked = (mode | ((unmaskedMode ?? 0) & RWX_BITS)) & PERMISSION_BITS;
   const umask = (asked | lastUmask) & ~mode & RWX_BITS;
+  if (isUmaskKnown && umask === lastUmask) return create(asked);
   const before = files.umask(umask);
   lastUmask = before;
   try {

@@ -10,6 +10,7 @@
  * another module of this folder, brings the hang back unless `isRemote` has been asked first.
  */
 export { HELPER_FLAG, useOwnBinaryAsHelper } from "./helper-client.ts";
+export { rememberUmask } from "./identity.ts";
 export {
   type HostMount,
   hasRemoteMounts,

@@ -1,4 +1,4 @@
-import { AT_FDCWD } from "../../sys/constants.ts";
+import { AT_EMPTY_PATH, AT_FDCWD } from "../../sys/constants.ts";
 import {
   AT_SYMLINK_FOLLOW,
   F_OFD_GETLK,
@@ -12,7 +12,7 @@ import {
   SEEK_DATA,
   SEEK_HOLE,
 } from "../../sys/files.ts";
-import { libc } from "../../sys/libc.ts";
+import { type CText, libc } from "../../sys/libc.ts";
 import { FsError } from "../error.ts";
 import { checked } from "../io/syscall.ts";
 import type { Allocation, Changes, Lock, Stat } from "../tree.ts";
@@ -86,11 +86,14 @@ export class LinuxFile extends HostFile {
 
   /** As `Tree.linkOpen`. */
   async link(path: string): Promise<void> {
-    const source = pathOfDescriptor(this.descriptor);
+    const fd = this.descriptor;
+    // To link by the descriptor alone takes Linux 6.10 or a privilege.
+    const link = (directory: number, name: CText): number =>
+      libc.linkat(fd, "", directory, name, AT_EMPTY_PATH) === 0
+        ? 0
+        : libc.linkat(AT_FDCWD, pathOfDescriptor(fd), directory, name, AT_SYMLINK_FOLLOW);
     changing(Raises.creation, [path], () =>
-      withParentFd(path, (directory, name) =>
-        callAsCaller(() => libc.linkat(AT_FDCWD, source, directory, name, AT_SYMLINK_FOLLOW)),
-      ),
+      withParentFd(path, (directory, name) => callAsCaller(() => link(directory, name))),
     );
     this.#paths.push(path);
   }

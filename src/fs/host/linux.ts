@@ -9,7 +9,7 @@ import { errnoOf, FsError, hasCode, missing } from "../error.ts";
 import { checked, cText } from "../io/syscall.ts";
 import { unixMode } from "../mode.ts";
 import type { Access, Creation, Handle, NewNode, Tree, Xattrs } from "../tree.ts";
-import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, statOf, usageOf } from "./attributes.ts";
+import { changeAttributes, EMPTY_PATH, isOnReadOnlyMount, kindOf, usageOf } from "./attributes.ts";
 import { checkOffset, openFlags } from "./file.ts";
 import { asCaller, callAsCaller, openAsCaller, withUmask } from "./identity.ts";
 import { LinuxFile } from "./linux-file.ts";
@@ -145,7 +145,7 @@ function openNow(path: string, access: Access): Handle | undefined {
     : openAsCaller(path, flags);
   if (fd === undefined) return undefined;
   try {
-    const { kind } = statOf(fd);
+    const kind = access.isRegular ? "file" : kindOf(fd);
     if (kind === "directory") throw new FsError("EISDIR");
     return new (kind === "file" || kind === "block" ? LinuxFile : HostStream)(fd, path, access.write);
   } catch (error) {

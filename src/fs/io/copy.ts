@@ -36,7 +36,15 @@ export async function copyBytes(from: Readable, to: Handle, options: CopyOptions
   const sparse = !overwrite && size > HOLE.length && blocks * BLOCK_SIZE < size;
   const end = Math.min(size, limit);
   // Asked for one byte more than there should be, the kernel also tells that the file ends there.
-  let offset = sparse || size === 0 ? 0 : await copyInKernel(from, to, Math.min(size + 1, limit), onCopied);
+  const kernelEnd = sparse || size === 0 ? 0 : Math.min(size + 1, limit);
+  let offset = 0;
+  while (offset < kernelEnd) {
+    const count = copyInKernel(from, to, offset, Math.min(kernelEnd - offset, LARGEST_PIECE));
+    offset += count;
+    onCopied?.(count);
+    if (count < LARGEST_PIECE) break;
+    await pace();
+  }
   if (offset === size && size > 0 && !overwrite) return;
   // The size is only a hint: files in /proc have none, and any file may grow.
   const buffer = Buffer.allocUnsafe(Math.min(Math.max(end - offset, SMALLEST_PIECE), LARGEST_PIECE));
@@ -59,27 +67,12 @@ export async function copyBytes(from: Readable, to: Handle, options: CopyOptions
 const fromOffset = new BigInt64Array(new ArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
 const toOffset = new BigInt64Array(new ArrayBuffer(BigInt64Array.BYTES_PER_ELEMENT));
 
-/** Returns how far it got. Whatever stopped it, ordinary reads and writes will either pass or name. */
-async function copyInKernel(
-  from: Readable,
-  to: Handle,
-  end: number,
-  onCopied: CopyOptions["onCopied"],
-): Promise<number> {
-  let offset = 0;
-  while (offset < end && isLinux) {
-    const fd = from.fd ?? from.readFd;
-    if (fd === undefined || to.fd === undefined) break;
-    fromOffset[0] = toOffset[0] = BigInt(offset);
-    const wanted = Math.min(end - offset, LARGEST_PIECE);
-    const count = libc.copy_file_range(fd, fromOffset, to.fd, toOffset, wanted, 0);
-    if (count <= 0) break;
-    offset += count;
-    onCopied?.(count);
-    if (count < wanted) break;
-    await pace();
-  }
-  return offset;
+/** Returns the count. Whatever made it short, ordinary reads and writes will either pass or name. */
+function copyInKernel(from: Readable, to: Handle, offset: number, length: number): number {
+  const fd = from.fd ?? from.readFd;
+  if (!isLinux || fd === undefined || to.fd === undefined) return 0;
+  fromOffset[0] = toOffset[0] = BigInt(offset);
+  return Math.max(0, libc.copy_file_range(fd, fromOffset, to.fd, toOffset, length, 0));
 }
 
 /** Where the hole at `offset` ends, or `offset` if there is none or the file cannot tell. */

@@ -5,7 +5,7 @@ import { about, FsError, hasCode, unsupported } from "../../fs/error.ts";
 import { copyAttributes, copyBytes, type Readable, readXattrs } from "../../fs/io/copy.ts";
 import { closing } from "../../fs/io/files.ts";
 import { child, isWithin, nameOf, parentOf } from "../../fs/path.ts";
-import type { Handle, NewNode } from "../../fs/tree.ts";
+import type { Access, Handle, NewNode, Stat } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import { inBytes } from "../sizes.ts";
 import { attemptEach, type Existing, examine, inside, type Named, type Operand } from "./operand.ts";
@@ -26,11 +26,15 @@ export interface CopierOptions {
   readonly strict?: boolean;
 }
 
+const READ: Access = { read: true, isRegular: true };
 const PERMISSIONS = 0o777;
 const OWNER_ONLY = 0o700;
 
 /** A name that nothing else has, in the directory of `path`. */
 export const temporaryBeside = (path: string): string => child(parentOf(path), `.frg-${crypto.randomUUID()}`);
+
+/** What is in the way stays until its replacement is whole. */
+const pathToMake = (to: Operand): string => (to.stat ? temporaryBeside(to.path) : to.path);
 
 export class Copier {
   readonly #call: Call;
@@ -108,19 +112,26 @@ export class Copier {
     const overwrite = stat.size > 0 && stat.size === to.stat?.size;
     const isKept = to.stat?.kind === "file" && !(this.#options.keepLinks && to.stat.links > 1);
     const options = { stat, overwrite, onCopied: (count: number): void => this.#advance(source, count) };
-    const from = await about(source.shown, view.open(source.path, { read: true }));
-    const fill = (file: Handle): Promise<void> =>
-      closing(file, () => copyBytes(blaming(source.shown, from), file, options));
+    let from: Handle | undefined;
+    let made: string | undefined;
     try {
+      from = await view.open(source.path, READ);
       this.#call.checkFileSize(stat.size);
-      const inPlace = isKept ? await this.#openExisting(to, !overwrite) : undefined;
-      if (inPlace) return await fill(inPlace);
-      const access = { write: true, unmaskedMode: this.#unmaskedModeFor(source) };
-      await this.#putInPlace(to, (path) => view.create(path, this.#modeFor(source), access), fill);
+      let file = isKept ? await this.#openExisting(to, !overwrite) : undefined;
+      if (!file) {
+        const path = pathToMake(to);
+        const access = { write: true, unmaskedMode: this.#unmaskedModeFor(source) };
+        file = await view.create(path, this.#modeFor(source), access);
+        made = path;
+      }
+      const readable = new BlamedFile(source.shown, from);
+      await closing(file, (opened) => copyBytes(readable, opened, options));
+      if (made !== undefined && to.stat) await view.rename(made, to.path);
     } catch (error) {
-      throw blamed(to.shown, error);
+      if (made !== undefined) await this.#takeBack(made);
+      throw blamed(from ? to.shown : source.shown, error);
     } finally {
-      await from.close();
+      await from?.close();
     }
   }
 
@@ -156,29 +167,20 @@ export class Copier {
     return true;
   }
 
-  #make(to: Operand, node: NewNode): Promise<void> {
-    return about(
-      to.shown,
-      this.#putInPlace(to, (path) => this.#call.view.make(path, node)),
-    );
+  async #make(to: Operand, node: NewNode): Promise<void> {
+    const { view } = this.#call;
+    const path = pathToMake(to);
+    await about(to.shown, view.make(path, node));
+    if (!to.stat) return;
+    await about(to.shown, view.rename(path, to.path)).catch(async (error: unknown) => {
+      await this.#takeBack(path);
+      throw error;
+    });
   }
 
-  /** Makes a new file. If that fails, no part of it stays, and whatever was at `to` still is. */
-  async #putInPlace<T>(
-    to: Operand,
-    make: (path: string) => Promise<T>,
-    finish?: (made: T) => Promise<void>,
-  ): Promise<void> {
-    const { view } = this.#call;
-    const path = to.stat ? temporaryBeside(to.path) : to.path;
-    const made = await make(path);
-    try {
-      await finish?.(made);
-      if (to.stat) await view.rename(path, to.path);
-    } catch (error) {
-      await uninterruptibly(() => view.remove(path)).catch(() => {});
-      throw error;
-    }
+  /** Of a new file that has failed, no part stays. */
+  #takeBack(path: string): Promise<void> {
+    return uninterruptibly(() => this.#call.view.remove(path)).catch(() => {});
   }
 
   async #preserve(source: Existing, to: Named): Promise<void> {
@@ -200,10 +202,29 @@ export class Copier {
 const blamed = (name: string, error: unknown): unknown =>
   error instanceof FsError && error.path === undefined ? error.at(name) : error;
 
-const blaming = (name: string, file: Handle): Readable => ({
-  fd: file.fd,
-  readFd: file.readFd,
-  seek: (offset, to) => file.seek?.(offset, to) ?? unsupported(),
-  read: (into, offset) => about(name, file.read(into, offset)),
-  stat: () => about(name, file.stat()),
-});
+/** A file whose failures are told about `name`. */
+class BlamedFile implements Readable {
+  readonly #name: string;
+  readonly #file: Handle;
+
+  constructor(name: string, file: Handle) {
+    this.#name = name;
+    this.#file = file;
+  }
+
+  get fd(): number | undefined {
+    return this.#file.fd;
+  }
+  get readFd(): number | undefined {
+    return this.#file.readFd;
+  }
+  seek(offset: number, to: "data" | "hole"): Promise<number> {
+    return this.#file.seek?.(offset, to) ?? unsupported();
+  }
+  read(into: Uint8Array, offset: number): Promise<number> {
+    return about(this.#name, this.#file.read(into, offset));
+  }
+  stat(): Promise<Stat> {
+    return about(this.#name, this.#file.stat());
+  }
+}

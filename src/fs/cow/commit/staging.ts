@@ -5,8 +5,9 @@ import { child, nameOf, parentOf } from "../../path.ts";
 import type { CowState } from "../state.ts";
 import { TEMPORARY_PREFIX } from "../storage/journal.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
+import { giveAway, type NewFile } from "./give-away.ts";
 import type { CommitPlan, NamedSlot } from "./plan.ts";
-import { canGiveAway, giveAway, type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
+import { type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
 
 /** Old and new versions need room side by side, so about this many bytes are replaced at a time. */
 const MOST_REPLACED_BYTES = 256 * 1024 * 1024;
@@ -20,8 +21,7 @@ export interface StagedTree {
   missing: number;
 }
 
-interface Staged extends NamedSlot {
-  readonly temporary: string;
+interface Staged extends NewFile {
   readonly tree: StagedTree;
 }
 
@@ -32,7 +32,6 @@ export class Staging {
   readonly #plan: CommitPlan;
   readonly #onMade: () => void;
   readonly #inheritances = new Map<string, Promise<Inherited>>();
-  #canLink: boolean | undefined;
   #temporaries = 0;
 
   constructor(state: CowState, plan: CommitPlan, onMade: () => void) {
@@ -60,7 +59,6 @@ export class Staging {
    */
   async copy(copies: readonly NamedSlot[], putInPlace: (tree: StagedTree) => Promise<void>): Promise<void> {
     if (copies.length === 0) return;
-    this.#canLink ??= await this.#state.storage.hasPlainData();
     for (const batch of this.#inBatches(this.#arrange(copies))) {
       try {
         await this.#makeAll(batch.flatMap(({ files }) => files));
@@ -106,28 +104,15 @@ export class Staging {
     const { directories = [], files = [] } = Object.groupBy(all, ({ inode }) =>
       inode.kind === "directory" ? "directories" : "files",
     );
-    for (const level of [...byDepth(directories), files])
-      await forEachPath(level, (staged) => this.#make(staged));
-  }
-
-  async #make(staged: Staged): Promise<void> {
-    const { path, temporary, inode, tree } = staged;
-    const isLinked = this.#canLink && canGiveAway(inode) && (await this.#link(staged));
-    if (!isLinked) await writeOut(this.#state, temporary, inode, await this.inheritedBy(path));
-    tree.missing--;
-    this.#onMade();
-  }
-
-  /** False if it must be copied after all, as when the source lies on another file system. */
-  async #link({ temporary, inode }: Staged): Promise<boolean> {
-    if (inode.isGivenAway ?? (await this.#state.contents.isGivenAway(inode))) return false;
-    try {
-      await giveAway(this.#state, temporary, inode);
-      return true;
-    } catch (error) {
-      if (inode.isGivenAway) throw error;
-      this.#canLink = false;
-      return false;
-    }
+    const onMade = ({ tree }: Staged): void => {
+      tree.missing--;
+      this.#onMade();
+    };
+    const write = async (staged: Staged): Promise<void> => {
+      await writeOut(this.#state, staged.temporary, staged.inode, await this.inheritedBy(staged.path));
+      onMade(staged);
+    };
+    for (const level of byDepth(directories)) await forEachPath(level, write);
+    await forEachPath(await giveAway(this.#state, files, onMade), write);
   }
 }

@@ -1,6 +1,5 @@
 /** Turning an inode into a real file of the source. */
 import { processUser } from "../../async/caller.ts";
-import { unsupported } from "../../error.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
 import { PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
@@ -10,8 +9,6 @@ import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
 import { decodeXattrs, OWNER_BITS } from "../permissions.ts";
 import type { CowState } from "../state.ts";
-
-const OWNER_MAY_READ = 0o400;
 
 /** What a file of the source may have from its directory, and must lose if the view does not show it. */
 export interface Inherited {
@@ -37,32 +34,6 @@ export async function writeOut(
   else if (kind === "symlink") await source.make(path, { kind, target });
   else await source.make(path, { kind, mode: PRIVATE_FILE, rdev });
   await applyAttributes(source, path, inode, shown, inherited);
-}
-
-/**
- * Whether the data file of `inode` can itself become the source's file. The layer must still be able
- * to read it, and a program that has it open for writing would keep it from being run.
- */
-export const canGiveAway = ({ data, users, slots, attributes }: Inode): boolean =>
-  data !== undefined &&
-  users === 0 &&
-  slots.size === 1 &&
-  attributes.xattrs === undefined &&
-  (attributes.mode & OWNER_MAY_READ) !== 0;
-
-/** As `writeOut`, by a hard link: no byte is copied, and none is written to the disk twice. */
-export async function giveAway(state: CowState, path: string, inode: Inode): Promise<void> {
-  const { source, storage } = state;
-  const { number, data = number, attributes } = inode;
-  const file = await storage.openData(data, false);
-  try {
-    await (source.linkOpen?.(file, path) ?? unsupported());
-    inode.isGivenAway = true;
-    if ((attributes.uid ?? attributes.gid) === undefined) await file.setattr({ mode: attributes.mode });
-    else await copyAttributes(source, path, attributes, []);
-  } finally {
-    await file.close();
-  }
 }
 
 async function writeBytes(state: CowState, path: string, inode: Inode, stat: Stat): Promise<void> {

@@ -140,7 +140,7 @@ export class Storage {
   }
 
   openData(data: number, write: boolean): Promise<Handle> {
-    return this.files.open(dataPath(data), { read: true, write: write && this.isWritable });
+    return this.files.open(dataPath(data), { read: true, write: write && this.isWritable, isRegular: true });
   }
 
   /** Whether data files inherit nothing from their directory, such as a group, an ACL or a security label. */

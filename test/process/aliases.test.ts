@@ -37,6 +37,14 @@ for (const { name, uid, missing, test, run } of USERS) {
       expect(stderr).toContain("are the same file");
     });
 
+    test("so is the one writable file deep in a large layer", async () => {
+      const many = Object.fromEntries(Array.from({ length: 300 }, (_, index) => [`b/${index}`, ""]));
+      const script = `host sh -c 'chmod -R a-w b; chmod u+w b/d/g'; bind -a b a; /bin/cp a/d/g b/d/g; host chmod -R u+w b`;
+      const { stderr, root } = await run(script, { ...FILES, ...many });
+      expect(stderr).toContain("are the same file");
+      expect(readFileSync(`${root}/b/d/g`, "utf8")).toBe("deep\n");
+    });
+
     test("a system's directory stays native for whoever cannot write it", async () => {
       expect(await run(`${HOW} bind -a /usr/bin a; how /usr/bin`, FILES)).toMatchObject(
         printed(uid === 0 ? "fuse" : "native"),

@@ -4,12 +4,13 @@
  * names too, unless the user cannot write it.
  */
 
-import { host, isWritable } from "../../fs/host/index.ts";
-import { beneath, child, lineage, parentOf, relativeTo } from "../../fs/path.ts";
+import { host } from "../../fs/host/index.ts";
+import { beneath, lineage, parentOf, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { Aliases, isAllNative, pathThrough } from "./aliases.ts";
 import { ALWAYS_SPREAD } from "./grafts.ts";
 import { isKernelPath } from "./places.ts";
+import { mayHoldWritable } from "./writable.ts";
 
 /** A directory of the host that is served at `path`: all of it, or only its own files. */
 interface ServedDirectory {
@@ -27,15 +28,22 @@ export async function secondNames(namespace: Namespace): Promise<Map<string, Ser
     ...filtered(namespace, aliases),
     ...(await standIns(namespace, aliases)),
   ];
-  const served = Map.groupBy(all, ({ hostPath }) => hostPath);
-  for (const hostPath of served.keys()) {
-    if (isKernelPath(hostPath) || !(await holdsWritable(hostPath))) served.delete(hostPath);
-  }
+  const served = Map.groupBy(
+    all.filter(({ hostPath }) => !isKernelPath(hostPath)),
+    ({ hostPath }) => hostPath,
+  );
+  // The search can be long, so it is made only for a directory that has a second name.
+  const searches = new Map<ServedDirectory, Promise<boolean>>();
+  const isAtRisk = (directory: ServedDirectory): Promise<boolean> =>
+    searches.getOrInsertComputed(directory, () =>
+      mayHoldWritable(directory.hostPath, directory.kind === "serve"),
+    );
 
   const names = new Map<string, ServedDirectory["kind"]>();
   for (const directory of [...served.values()].flat()) {
     for (const path of aliases.pathsOf(directory.hostPath)) {
-      if (path !== directory.path && names.get(path) !== "serve") names.set(path, directory.kind);
+      if (path !== directory.path && names.get(path) !== "serve" && (await isAtRisk(directory)))
+        names.set(path, directory.kind);
     }
   }
   // A bind can also show just a part of such a directory.
@@ -45,28 +53,9 @@ export async function secondNames(namespace: Namespace): Promise<Map<string, Ser
     const servesIt = (directory: ServedDirectory): boolean =>
       pathThrough(directory, hostPath) !== path &&
       (directory.kind === "serve" || (!isDirectory && parentOf(hostPath) === directory.hostPath));
-    if (above.some(servesIt)) names.set(path, "serve");
+    for (const directory of above.filter(servesIt)) if (await isAtRisk(directory)) names.set(path, "serve");
   }
   return names;
-}
-
-/** Past this many files without a writable one, a directory is taken to be the system's. */
-const SEARCH_LIMIT = 200;
-
-const foundReadOnly = new Set<string>();
-
-/** Whether the user may write the file at `top`, or one of those nearest beneath it. */
-async function holdsWritable(top: string): Promise<boolean> {
-  const paths = [top];
-  for (const path of paths) {
-    if (await isWritable(path).catch(() => false)) return true;
-    if (foundReadOnly.has(top)) return false;
-    const entries = paths.length < SEARCH_LIMIT ? await host.list(path).catch(() => []) : [];
-    const files = entries.filter(({ kind }) => kind === "file" || kind === "directory");
-    paths.push(...files.slice(0, SEARCH_LIMIT - paths.length).map(({ name }) => child(path, name)));
-  }
-  foundReadOnly.add(top);
-  return false;
 }
 
 function layersOf({ roots }: Aliases): ServedDirectory[] {

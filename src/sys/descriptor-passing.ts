@@ -2,10 +2,8 @@
 
 import { MSG_DONTWAIT, SOL_SOCKET } from "./constants.ts";
 import { libc, pointerTo } from "./libc.ts";
+import { AF_UNIX, SOCK_CLOEXEC, SOCK_STREAM } from "./unix-socket.ts";
 
-const AF_UNIX = 1;
-const SOCK_STREAM = 1;
-const SOCK_CLOEXEC = 0x80000;
 const SCM_RIGHTS = 1;
 const MSG_CMSG_CLOEXEC = 0x40000000;
 

@@ -24,6 +24,7 @@ export const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 export const AT_REMOVEDIR = 0x200;
 export const AT_SYMLINK_FOLLOW = 0x400;
 export const AT_NO_AUTOMOUNT = 0x800;
+export const AT_STATX_DONT_SYNC = 0x4000;
 
 export const RENAME_EXCHANGE = 2;
 

@@ -92,6 +92,8 @@ export interface Access {
     readonly truncate?: boolean;
     /** Every write is on disk when it returns, as with O_SYNC. */
     readonly sync?: boolean;
+    /** The caller knows that it is a regular file, so a tree may skip its own check. If it is not, its use may fail. */
+    readonly isRegular?: boolean;
 }
 export interface Creation {
     /** The mode before the umask. In a directory with a default ACL it is used instead, as POSIX says. */

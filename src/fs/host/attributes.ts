@@ -2,6 +2,7 @@
 import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constants.ts";
 import {
   AT_NO_AUTOMOUNT,
+  AT_STATX_DONT_SYNC,
   files,
   ST_RDONLY,
   STATFS,
@@ -42,6 +43,12 @@ export function volumeOf(fd: number): Volume {
 
 export function statOf(fd: number): Stat {
   return decode(volumeOf(fd));
+}
+
+/** What the kernel remembers, without a question to the file's server. */
+export function cachedStatOf(fd: number): Stat {
+  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_BASIC_STATS, replyBytes));
+  return decode(deviceVolume(deviceNumber(STATX.device)));
 }
 
 export function kindOf(fd: number): Kind {

@@ -21,6 +21,7 @@ import {
 import { linuxHost } from "./linux.ts";
 import { LinuxFile } from "./linux-file.ts";
 import { addCover } from "./mounts.ts";
+import { openUnixSocket, type SocketRole } from "./socket.ts";
 import { HostStream } from "./stream.ts";
 
 declare const self: Worker;
@@ -61,6 +62,7 @@ async function answer(call: HelperCall): Promise<HelperReply> {
 }
 
 async function perform({ on, method, args }: HelperCall): Promise<unknown> {
+  if (method === "openSocket") return new LinuxFile(openUnixSocket(...(args as [string, SocketRole])));
   if (on === "tree") return invoke(linuxHost, method, hasOwnUmask ? args : args.map(withoutUmask));
   if (on === "xattrs") return invoke(linuxHost.xattrs, method, args);
   const file = new (on.isStream ? HostStream : LinuxFile)(on.fd);

@@ -19,6 +19,6 @@ export {
   isBeneathOwnMount,
   isRemote,
 } from "./mounts.ts";
-export { holdsRemoteDescriptor } from "./remote.ts";
+export { openRemoteSocket } from "./remote.ts";
 export { coverDirectory } from "./resolve.ts";
 export { host, isWritable } from "./tree.ts";

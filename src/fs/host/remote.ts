@@ -1,13 +1,18 @@
 /** The host's files on FUSE and network file systems, reached through the helper process. */
-import { close } from "node:fs";
+import { close, constants } from "node:fs";
+import { F_SETFL } from "../../sys/constants.ts";
 import { copyDescriptorOf } from "../../sys/files.ts";
+import { libc } from "../../sys/libc.ts";
 import { interruptibly } from "../async/interrupt.ts";
 import { FsError } from "../error.ts";
+import { closing } from "../io/files.ts";
+import { checked } from "../io/syscall.ts";
 import type { Access, Allocation, Changes, Creation, Handle, Lock, Stat, Xattrs } from "../tree.ts";
 import { type Helper, type HelperRequest, type HelperSlot, startedHelper } from "./helper-client.ts";
 import { type HelperFile, SLOT_SIZE } from "./helper-protocol.ts";
 import { type HostCalls, linuxHost } from "./linux.ts";
 import { coverOf, remoteMountOf } from "./mounts.ts";
+import { openUnixSocket, type SocketRole } from "./socket.ts";
 import { retryWhile } from "./stream.ts";
 
 function placeOf(paths: readonly string[]): Pick<HelperRequest, "mount" | "covers"> {
@@ -32,7 +37,7 @@ async function ask<T>(
 }
 
 async function open(
-  method: "open" | "create" | "createUnnamed",
+  method: "open" | "create" | "createUnnamed" | "openSocket",
   path: string,
   args: unknown[],
   access: Access & Creation,
@@ -52,6 +57,20 @@ async function open(
     outcome.then((file) => fileOf(file).close()).catch(() => {});
     throw error;
   });
+}
+
+/**
+ * A socket that listens at, or is connected to, a `path` on such a file system. The descriptor does
+ * not block, and is the caller's to close.
+ */
+export async function openRemoteSocket(path: string, role: SocketRole): Promise<number> {
+  const handle = (await startedHelper()) && (await open("openSocket", path, [role], {}));
+  const fd =
+    handle instanceof RemoteFile
+      ? await closing(handle, async () => handle.copyDescriptor())
+      : openUnixSocket(path, role);
+  libc.fcntl(fd, F_SETFL, constants.O_NONBLOCK);
+  return fd;
 }
 
 const byPath =
@@ -153,6 +172,11 @@ class RemoteFile implements Handle {
     return this.#ask("link", [path], [path]);
   }
 
+  /** Only for a file whose calls never reach a file system. */
+  copyDescriptor(): number {
+    return checked(copyDescriptorOf(this.#helper.pid, this.#file.fd));
+  }
+
   get inheritable(): Handle["inheritable"] {
     if (this.#file.isStream) return undefined;
     return {
@@ -219,15 +243,9 @@ class RemoteFile implements Handle {
   }
 }
 
-let lent = 0;
-
-/** While this is so, a new child may wait as it closes its descriptors, and this thread must not wait for it. */
-export const holdsRemoteDescriptor = (): boolean => lent > 0;
-
 /** The copy is closed on another thread, since that too is a request to the file's server. */
 function lend(pid: number, theirs: number): (Disposable & { fd: number }) | undefined {
   const fd = copyDescriptorOf(pid, theirs);
   if (fd < 0) return undefined;
-  lent++;
-  return { fd, [Symbol.dispose]: () => close(fd, () => void lent--) };
+  return { fd, [Symbol.dispose]: () => close(fd, () => {}) };
 }

@@ -1,8 +1,9 @@
 /** Reaching a server. No channel made here keeps the process alive: a pending request does that. */
 import { connect, isIP, type Socket } from "node:net";
+import { currentSignal, interruptibly } from "../../fs/async/interrupt.ts";
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { toBytes } from "../../fs/bytes.ts";
-import { FsError } from "../../fs/error.ts";
+import { FsError, hasCode } from "../../fs/error.ts";
 import type { Address, NetworkAddress, SocketAddress } from "./address.ts";
 import { type Channel, streamChannel } from "./channel.ts";
 import type { ServerProgramOptions } from "./program.ts";
@@ -21,6 +22,8 @@ export interface DialOptions extends ServerProgramOptions {
 /** Gives up when `signal` aborts. */
 export async function dial(address: Address, options: DialOptions, signal: AbortSignal): Promise<Channel> {
   if (address.kind === "exec") return new (await import("./program.ts")).ProgramChannel(address, options);
+  const remote = address.kind === "unix" && (await dialIfRemote(address.path, signal));
+  if (remote) return remote;
   const fast =
     address.kind !== "tls" && options.connect && (await unlessFailed(options.connect(address), signal));
   if (fast) return fast;
@@ -30,15 +33,24 @@ export async function dial(address: Address, options: DialOptions, signal: Abort
   return established(await connectTls(address, options), "secureConnect", signal);
 }
 
+/** To connect is a call on the socket's file system. Node, which loads this file too, has no helper process to make it. */
+async function dialIfRemote(path: string, signal: AbortSignal): Promise<Channel | undefined> {
+  if (typeof Bun === "undefined") return undefined;
+  const { isRemote, openRemoteSocket } = await import("../../fs/host/index.ts");
+  if (!isRemote(path)) return undefined;
+  const fd = await interruptibly({ signal }, () => openRemoteSocket(path, "connect"));
+  const socket = connect({ fd } as never).unref();
+  return streamChannel(socket, socket);
+}
+
 /** Whether the Unix socket at `path` has lost its listener. */
-export function isRefused(path: string): Promise<boolean> {
-  return new Promise((resolve) => {
-    const socket = connect({ path }, () => {
-      socket.destroy();
-      resolve(false);
-    });
-    socket.on("error", (error: NodeJS.ErrnoException) => resolve(error.code === "ECONNREFUSED"));
-  });
+export async function isRefused(path: string): Promise<boolean> {
+  try {
+    (await dial({ kind: "unix", path }, {}, currentSignal() ?? new AbortController().signal)).close();
+    return false;
+  } catch (error) {
+    return hasCode(error, "ECONNREFUSED");
+  }
 }
 
 export async function readHostFile(path: string): Promise<Buffer> {

@@ -1,6 +1,8 @@
 /** Listening at an address. Whether an address may go without authentication is the caller's decision. */
 import { chmodSync, lstatSync, unlinkSync } from "node:fs";
-import { FsError } from "../../fs/error.ts";
+import { uninterruptibly } from "../../fs/async/interrupt.ts";
+import { FsError, ignoreMissing } from "../../fs/error.ts";
+import { host, isRemote, openRemoteSocket } from "../../fs/host/index.ts";
 import { formatAddress, type NetworkAddress, type SocketAddress } from "./address.ts";
 import type { Channel } from "./channel.ts";
 import { SocketChannel } from "./socket.ts";
@@ -11,6 +13,8 @@ export interface Listener {
   readonly address: SocketAddress;
   /** Stops listening, removes a Unix socket, and hangs up on the clients. */
   close(): void;
+  /** After `close`: settles once the socket is gone, where that takes a while. */
+  removed?(): Promise<void>;
 }
 
 export interface ListenOptions {
@@ -36,13 +40,13 @@ export async function listen(
   const accept = (channel: Channel): void => void server.accept(channel);
   try {
     const listener = await (address.kind === "unix"
-      ? listenUnix(address.path, accept, options)
+      ? (isRemote(address.path) ? listenRemote : listenUnix)(address.path, accept, options)
       : listenNetwork(address, accept, options));
     const close = (): void => {
       server.close();
       listener.close();
     };
-    return { address: listener.address, close };
+    return { ...listener, close };
   } catch (error) {
     throw FsError.from(error).at(formatAddress(address));
   }
@@ -70,7 +74,11 @@ async function listenUnix(
   accept: (channel: Channel) => void,
   { background }: ListenOptions,
 ): Promise<Listener> {
-  await clearStaleSocket(path);
+  const existing = lstatSync(path, { throwIfNoEntry: false });
+  if (existing) {
+    await checkStale(path, existing.isSocket());
+    unlinkSync(path);
+  }
   // The socket is born private, so there is no moment at which another user could connect.
   const umask = process.umask(0o777 & ~OWNER_ONLY);
   try {
@@ -84,12 +92,32 @@ async function listenUnix(
   }
 }
 
+/** On a FUSE or network file system, for which this thread must not wait. */
+async function listenRemote(
+  path: string,
+  accept: (channel: Channel) => void,
+  { background }: ListenOptions,
+): Promise<Listener> {
+  const existing = await host.stat(path).catch(ignoreMissing);
+  if (existing) {
+    await checkStale(path, existing.kind === "socket");
+    await host.remove(path);
+  }
+  const fd = await openRemoteSocket(path, "listen");
+  // Bun takes a listening descriptor, though its types do not say so.
+  const listener = Bun.listen({ fd, allowHalfOpen: true, socket: SocketChannel.handlers(accept) } as never);
+  if (background) listener.unref();
+  let removal: Promise<void> | undefined;
+  const close = (): void => {
+    listener.stop(true);
+    removal ??= uninterruptibly(() => host.remove(path)).catch(() => {});
+  };
+  return { address: { kind: "unix", path }, close, removed: async () => removal };
+}
+
 /** Only a socket that nobody listens on is replaced. */
-async function clearStaleSocket(path: string): Promise<void> {
-  const existing = lstatSync(path, { throwIfNoEntry: false });
-  if (!existing) return;
-  if (!existing.isSocket()) throw new FsError("EEXIST", "a file that is not a socket is in the way");
+async function checkStale(path: string, isSocket: boolean): Promise<void> {
+  if (!isSocket) throw new FsError("EEXIST", "a file that is not a socket is in the way");
   const { isRefused } = await import("./dial.ts");
   if (!(await isRefused(path))) throw new FsError("EADDRINUSE", "a server is already listening there");
-  unlinkSync(path);
 }

@@ -27,13 +27,18 @@ const PARTING_MS = 1000;
 /** How long its last words may take. A child that it left behind can hold standard error open for ever. */
 const LAST_WORDS_MS = 250;
 const COMMAND_NOT_FOUND = 127;
+/** Our launcher's status for the same, since ssh passes on that of the remote shell. */
+const NO_SUCH_PROGRAM = 125;
 const LONGEST_EXCERPT = 200;
 
 /**
  * Bun gives a terminal only as descriptors 0 to 2, so the three streams come as 3 to 5 and are moved.
  * When frg ends, the program learns of it by the end of its input, and is not cut short by SIGHUP.
+ * The child enters the directory and finds the program, since either may mean waiting for a file system.
  */
-const LAUNCHER = ["/bin/sh", "-c", 'trap "" HUP; exec "$@" <&3 >&4 2>&5 3<&- 4>&- 5>&-', "sh"];
+const LAUNCH = `trap "" HUP; exec <&3 >&4 2>&5 3<&- 4>&- 5>&-; cd -P -- "$1" || exit; shift
+command -v -- "$1" >/dev/null || exit ${NO_SUCH_PROGRAM}; exec "$@"`;
+const LAUNCHER = ["/bin/sh", "-c", LAUNCH, "sh"];
 
 /** size[4] type[1] */
 const OPENING_SIZE = 5;
@@ -64,15 +69,12 @@ export class ProgramChannel implements Channel {
     address: ProgramAddress,
     { attended, cwd, env = process.env as Record<string, string> }: ServerProgramOptions,
   ) {
-    const [command] = address.argv;
-    if (!Bun.which(command, { PATH: env.PATH })) throw new FsError("ENOENT", undefined, command);
     const user = currentPrompter();
     // Without a terminal, ssh would try empty passwords. With one, it is ended at its first question.
     const prompter = attended || !user ? user : UNATTENDED;
     this.#address = address;
     this.#askpass = env.SSH_ASKPASS || "ssh-askpass";
-    this.#process = Bun.spawn([...LAUNCHER, ...address.argv], {
-      cwd,
+    this.#process = Bun.spawn([...LAUNCHER, cwd ?? ".", ...address.argv], {
       env,
       detached: true,
       stdio: ["ignore", "ignore", "ignore", "socket-fd", "socket-fd", "socket-fd"],
@@ -161,7 +163,9 @@ export class ProgramChannel implements Channel {
     await atMost(LAST_WORDS_MS, Promise.all([this.#process.exited, this.#stderrEnded]));
     const words = await this.#questions.lastWords();
     const { exitCode } = this.#process;
-    const { remoteHost } = this.#address;
+    const { remoteHost, argv } = this.#address;
+    if (exitCode === NO_SUCH_PROGRAM && !words)
+      return receiver.closed(new FsError("ENOENT", `${argv[0]}: command not found`));
     let reason =
       words || `the server hung up without a word of 9P${exitCode ? `, with status ${exitCode}` : ""}`;
     if (remoteHost && exitCode === COMMAND_NOT_FOUND) {

@@ -1,9 +1,10 @@
 /** Through bin/frg: the shell's one thread never waits in a call on a FUSE mount, whoever serves it. */
 import { expect, onTestFinished } from "bun:test";
 import { execFileSync } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { missingFuse, mountScratch, mountsIn, startShell } from "../../fuse/support.ts";
-import { eventually, frg, isolatedEnv } from "../../support/frg.ts";
+import { eventually, FRG, frg, isolatedEnv } from "../../support/frg.ts";
 import { bindfs, missingBindfs } from "../../support/fuse-peer.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../../support/ordinary-user.ts";
 import { missingRoot, testUnless } from "../../support/peers.ts";
@@ -146,4 +147,37 @@ test("a copy-on-write layer over such a mount is committed", async () => {
   const script = `cd ${mount}; bind --cow p p; mv p/a p/b; sh -c 'echo new >>p/b'; commit`;
   expect(await frg(["-c", script])).toMatchObject({ stderr: "", code: 0 });
   expect(readFileSync(`${source}/p/b`, "utf8")).toBe("old\nnew\n");
+});
+
+test("SIGTERM ends a shell whose own standard output is a file of a stopped server", async () => {
+  const { root, source, mount, stop } = await bindfs();
+  const line = `exec "$0" -c 'while() echo x' >${mount}/log`;
+  const child = Bun.spawn(["sh", "-c", line, FRG], { cwd: root, env: isolatedEnv(root) });
+  await eventually(() => Bun.file(`${source}/log`).size > 0);
+  stop();
+  await Bun.sleep(100);
+  child.kill("SIGTERM");
+  // The kernel may hold the process as it closes that file, by which time it has no command line.
+  const commandLine = () => readFile(`/proc/${child.pid}/cmdline`, "utf8").catch(() => "");
+  await eventually(async () => (await commandLine()) === "");
+});
+
+test("builtins and programs share the position of standard streams on such a mount", async () => {
+  const { root, source, mount } = await bindfs({ in: "one\ntwo\nthree\n" });
+  const line = `"$0" -c 'read; /usr/bin/head -n1; cat' <in >out`;
+  execFileSync("sh", ["-c", `cd ${mount}; ${line}; ! "$0" -c 'cat out' >>out 2>err`, FRG], {
+    env: isolatedEnv(root),
+  });
+  expect(readFileSync(`${source}/out`, "utf8")).toBe("one\ntwo\nthree\n");
+  expect(readFileSync(`${source}/err`, "utf8")).toContain("out");
+});
+
+test("a socket on such a mount is served privately, mounted, and removed", async () => {
+  const { root, source, mount } = await bindfs({ "d/f": "shown\n", "m/": "" });
+  const server = await shellIn(root, `serve unix!${mount}/socket ${source}/d &`);
+  await eventually(() => existsSync(`${source}/socket`));
+  expect(statSync(`${source}/socket`).mode & 0o777).toBe(0o600);
+  expect(await server.run(`mount unix!${mount}/socket ${source}/m; cat ${source}/m/f`)).toBe("shown\n");
+  await server.stop();
+  expect(existsSync(`${source}/socket`)).toBe(false);
 });

@@ -1,7 +1,7 @@
 /** The work of the `serve` builtin. */
 
 import { uninterruptibly } from "../../../fs/async/interrupt.ts";
-import { unlessInterrupted } from "../../../fs/async/race.ts";
+import { unlessInterrupted, withGracePeriod } from "../../../fs/async/race.ts";
 import { about, FsError, ignoreMissing } from "../../../fs/error.ts";
 import { host, isBeneathOwnMount } from "../../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../../fs/path.ts";
@@ -104,6 +104,7 @@ async function serveAt(call: ServeCall, server: Server, address: SocketAddress):
     await unlessInterrupted(new Promise(() => {}));
   } finally {
     listener.close();
+    await withGracePeriod(async () => listener.removed?.());
   }
 }
 
@@ -121,7 +122,7 @@ async function hostAddress({ view, path }: ServeCall, address: SocketAddress): P
     throw new FsError("EBUSY", "is in a directory that this session exposes", address.path);
   }
   const onHost = child(directory, nameOf(socket));
-  // Binding a socket cannot be interrupted, so a dead file system must show itself before that.
+  // Listening is not interrupted, so a dead file system must show itself before that.
   await about(address.path, host.stat(onHost).catch(ignoreMissing));
   return { kind: "unix", path: onHost };
 }

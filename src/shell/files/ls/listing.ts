@@ -1,4 +1,4 @@
-/** What `ls` lists. How it looks is in listing-format.ts. */
+/** What `ls` lists. How it looks is in format.ts. */
 import { about, hasCode, ignoreMissing } from "../../../fs/error.ts";
 import { statEntries } from "../../../fs/io/files.ts";
 import { child, parentOf } from "../../../fs/path.ts";
@@ -16,6 +16,8 @@ export interface ListingOptions extends ListingStyle {
 }
 
 const OUTPUT_BUFFER = 16 * 1024;
+
+const lacksDetails = ({ kind, stat }: Entry): boolean => !stat || kind === "symlink";
 
 export class ListCommand {
   readonly #call: Call;
@@ -91,7 +93,8 @@ export class ListCommand {
       ? await layeredListing(view.current, path)
       : await view.list(path, { stats: long });
     const entries = all || almostAll ? listed : listed.filter(({ name }) => !name.startsWith("."));
-    const rows: ListedFile[] = long ? await this.#withDetails(path, entries) : entries;
+    const rows: ListedFile[] =
+      long && entries.some(lacksDetails) ? await this.#withDetails(path, entries) : entries;
     if (all) {
       rows.push({ name: ".", kind: "directory", stat: await view.stat(path) });
       rows.push({ name: "..", kind: "directory", stat: await view.stat(parentOf(path)) });
@@ -105,13 +108,12 @@ export class ListCommand {
     const stats = await statEntries(view, path, entries).catch(() => undefined);
     const rows: ListedFile[] = [];
     for (const [index, entry] of entries.entries()) {
-      const { name, kind, providers } = entry;
       const known = stats?.[index];
-      if (known && kind !== "symlink") {
-        rows.push({ name, kind, providers, stat: known });
+      if (known && entry.kind !== "symlink") {
+        rows.push({ ...entry, stat: known });
         continue;
       }
-      const at = child(path, name);
+      const at = child(path, entry.name);
       const examined = await attempt(this.#call, async () => {
         const stat = stats ? known : await about(at, view.stat(at));
         if (stat) rows.push({ ...entry, stat, target: await this.#targetOf(at, stat.kind) });

@@ -19,7 +19,10 @@ const NANOSECONDS_IN_MS = 1e6;
 const MINUTE_MS = 60_000;
 
 type Names = ReadonlyMap<number, string>;
-type Cells = readonly [mode: string, links: string, user: string, group: string, size: string, time: string];
+type Column = "links" | "user" | "group" | "size" | "time";
+type Cells = Readonly<Record<"mode" | Column, string>>;
+
+const UNKNOWN = { links: "?", user: "?", group: "?", size: "?", time: "?" };
 
 /** For one run of `ls`. The files of a tree share few modes and minutes, so each is spelled once. */
 export class LongFormat {
@@ -40,28 +43,38 @@ export class LongFormat {
   /** One text for each file, in aligned columns. */
   detailsOf(files: readonly { kind: Kind; stat?: Stat | undefined }[]): string[] {
     const table = files.map(({ kind, stat }) => this.#cellsOf(kind, stat));
-    const widthOf = (column: number): number =>
-      table.reduce((most, cells) => Math.max(most, cells[column]?.length ?? 0), 0);
-    const [links, user, group, size, time] = [widthOf(1), widthOf(2), widthOf(3), widthOf(4), widthOf(5)];
+    const widths = widthsOf(table);
     return table.map(
-      (cells) =>
-        `${cells[0]} ${cells[1].padStart(links)} ${cells[2].padEnd(user)} ${cells[3].padEnd(group)} ` +
-        `${cells[4].padStart(size)} ${cells[5].padStart(time)}`,
+      ({ mode, links, user, group, size, time }) =>
+        `${mode} ${links.padStart(widths.links)} ${user.padEnd(widths.user)} ${group.padEnd(widths.group)} ` +
+        `${size.padStart(widths.size)} ${time.padStart(widths.time)}`,
     );
   }
 
   #cellsOf(kind: Kind, stat: Stat | undefined): Cells {
-    if (!stat) return [`${KIND_LETTERS[kind]}?????????`, "?", "?", "?", "?", "?"];
+    if (!stat) return { mode: `${KIND_LETTERS[kind]}?????????`, ...UNKNOWN };
     const minute = Math.floor(Number(stat.mtime) / NANOSECONDS_IN_MS / MINUTE_MS);
-    return [
-      KIND_LETTERS[stat.kind] + this.#permissions.getOrInsertComputed(stat.mode, permissionsOf),
-      String(stat.links),
-      this.#users.get(stat.uid) ?? String(stat.uid),
-      this.#groups.get(stat.gid) ?? String(stat.gid),
-      sizeOf(stat),
-      this.#minutes.getOrInsertComputed(minute, timeOf),
-    ];
+    return {
+      mode: KIND_LETTERS[stat.kind] + this.#permissions.getOrInsertComputed(stat.mode, permissionsOf),
+      links: `${stat.links}`,
+      user: this.#users.get(stat.uid) ?? `${stat.uid}`,
+      group: this.#groups.get(stat.gid) ?? `${stat.gid}`,
+      size: sizeOf(stat),
+      time: this.#minutes.getOrInsertComputed(minute, timeOf),
+    };
   }
+}
+
+function widthsOf(table: readonly Cells[]): Record<Column, number> {
+  const widths = { links: 0, user: 0, group: 0, size: 0, time: 0 };
+  for (const { links, user, group, size, time } of table) {
+    if (links.length > widths.links) widths.links = links.length;
+    if (user.length > widths.user) widths.user = user.length;
+    if (group.length > widths.group) widths.group = group.length;
+    if (size.length > widths.size) widths.size = size.length;
+    if (time.length > widths.time) widths.time = time.length;
+  }
+  return widths;
 }
 
 /** Whoever is not in the file is shown by number. */

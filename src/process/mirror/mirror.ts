@@ -166,6 +166,8 @@ export class Mirror {
     const busy = this.#leases.size > 0;
     const last = this.#lastPlanner;
     if (!last || (last.busy && !busy) || !(await last.chooser.snapshot.isCurrent())) await this.#replan(busy);
+    // FIFOs and shared mappings join programs only within one FUSE mount, so this waits for them to end.
+    if ((await this.#kernel.staging.hasWrongPermissionChecks()) && !this.#mayHaveProcesses()) this.#retire();
     const ended = performance.now();
     const isLarge = (this.#lastPlanner?.size ?? 0) > SMALL_PLAN;
     this.#nextCheck = isLarge ? ended + (ended - started) * REST_AFTER_CHECK : 0;

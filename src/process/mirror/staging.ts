@@ -52,6 +52,7 @@ export class StagingNamespace {
     modesTellAll: async () => false,
   };
   #starting: Promise<FsError | undefined> | undefined;
+  #kernelChecksPermissions: boolean | undefined;
   #skeletons = 0;
   #isOpen = true;
 
@@ -91,7 +92,7 @@ export class StagingNamespace {
     ]);
     try {
       const singleUser = this.#host.user !== undefined;
-      const kernelChecksPermissions = !singleUser || (await this.hooks.modesTellAll());
+      const kernelChecksPermissions = await this.#shouldKernelCheckPermissions();
       const options = mountOptions(device, { shared: !singleUser });
       const mounter = this.#host.calls(this.mounts);
       mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
@@ -106,11 +107,22 @@ export class StagingNamespace {
         enterMount: () => this.#enterFuseMount(),
       });
       this.server = server;
+      this.#kernelChecksPermissions = kernelChecksPermissions;
       this.hooks.onStart?.({ server, device, settings: { singleUser, kernelChecksPermissions } });
     } catch (error) {
       libc.close(device);
       throw error;
     }
+  }
+
+  async #shouldKernelCheckPermissions(): Promise<boolean> {
+    return this.#host.user === undefined || this.hooks.modesTellAll();
+  }
+
+  /** Who checks permissions is settled when FUSE starts, and later binds can make that the wrong choice. */
+  async hasWrongPermissionChecks(): Promise<boolean> {
+    if (!this.server) return false;
+    return this.#kernelChecksPermissions !== (await this.#shouldKernelCheckPermissions());
   }
 
   #enterFuseMount(): SyscallList | undefined {

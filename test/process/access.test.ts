@@ -1,0 +1,27 @@
+/** What `access` tells an ordinary user's programs, as the layers change between them. */
+import { expect } from "bun:test";
+import { OTHER_USER, printed } from "./users.ts";
+
+const { test, run } = OTHER_USER;
+
+const FILES = { "a/x": "", "b/y": "", "t/z": "" };
+const WRITABLE = "fn writable { sh -c 'for f; do test -w $f && echo $f; done; :' sh $* };";
+
+test("a read-only layer is foreseen when it is bound before the first program", async () => {
+  const script = `${WRITABLE} bind -a b t; bind -a --read-only a t; writable t/x t/y t/z`;
+  expect(await run(script, FILES)).toMatchObject(printed("t/y", "t/z"));
+});
+
+test("a read-only layer is foreseen when it is bound after a program has run", async () => {
+  const script = `${WRITABLE} bind -a b t; writable t/y; bind -a --read-only a t; writable t/x t/z`;
+  expect(await run(script, FILES)).toMatchObject(printed("t/y", "t/z"));
+});
+
+test("programs that overlap such a bind share a FIFO, and it is foreseen once they have ended", async () => {
+  const script = `${WRITABLE} bind -ac b t; mkfifo t/pipe
+    sh -c ': >up; timeout 5 cat t/pipe' &
+    while (! test -e up) sleep 0.02
+    bind -a --read-only a t; timeout 5 sh -c 'echo joined >t/pipe'; wait
+    writable t/x t/z`;
+  expect(await run(script, FILES)).toMatchObject(printed("joined", "t/z"));
+});

@@ -1,7 +1,7 @@
 /** A watcher in the view hears of changes that were not made through it. */
 import { describe, expect } from "bun:test";
 import { readFileSync } from "node:fs";
-import { eventually } from "../support/frg.ts";
+import { eventually, FRG } from "../support/frg.ts";
 import { LAYERED, privateTest, userTest, viewOf, watchIn } from "./private.ts";
 import { sh } from "./support.ts";
 
@@ -50,6 +50,14 @@ for (const [kind, bind] of Object.entries(LAYERED)) {
         "DELETE f",
       ]);
     });
+
+    test("a 9P client's change raises its events", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, ".", "create,delete,modify");
+      const client = `mkdir n; mount -c unix!$1 n; cd n${view.root}/view; echo x > made; rm f`;
+      await view.run(`host ${FRG} -c '${client}' $FRG_SOCKET`);
+      expect(await until("DELETE f")).toEqual(["CREATE made", "MODIFY made", "DELETE f"]);
+    });
   });
 }
 
@@ -84,12 +92,16 @@ test("a change that is shadowed raises nothing", async () => {
   expect(await until("CREATE,ISDIR end")).toEqual(["CREATE,ISDIR end"]);
 });
 
-test("bind, undo and discard raise an event for each name that shows something else", async () => {
+test("bind, undo, unmount and discard raise an event for each name that shows something else", async () => {
   const view = await viewOf({ ...FILES, "patch/f": "patched", "patch/d/new": "" }, "bind --cow layer view");
   const until = await watchIn(view, ". d", "create,delete,move");
   await view.run("bind -br patch view");
   expect(await until("CREATE d/new")).toEqual(["MOVED_TO f", "CREATE d/new"]);
   await view.run("undo");
+  expect(await until("DELETE d/new")).toEqual(["MOVED_TO f", "DELETE d/new"]);
+  await view.run("bind -br patch view");
+  await until("CREATE d/new");
+  await view.run("unmount patch view");
   expect(await until("DELETE d/new")).toEqual(["MOVED_TO f", "DELETE d/new"]);
   await view.run("mkdir view/made; discard >[2]/dev/null");
   expect(await until("DELETE,ISDIR made")).toEqual(["CREATE,ISDIR made", "DELETE,ISDIR made"]);

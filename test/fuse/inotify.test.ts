@@ -139,3 +139,14 @@ test("a watcher of a host-wide mount hears of changes as well", async () => {
     fusermount3 -uz mount`;
   expect(await sh(script, view.root)).toBe("CREATE,ISDIR new\n");
 });
+
+for (const [kind, bind] of Object.entries(LAYERED)) {
+  privateTest("inotifywait", "sqlite3")(`a lock in ${kind} is not taken for a write`, async () => {
+    const view = await viewOf(FILES, bind);
+    await view.inside("sqlite3 db 'create table t(a)'");
+    const until = await watchIn(view, ".", "create,close_write");
+    expect(await view.inside("sqlite3 -readonly db 'select count(*) from t'")).toBe("0\n");
+    await view.run("mkdir view/end");
+    expect(await until("CREATE,ISDIR end")).toEqual(["CREATE,ISDIR end"]);
+  });
+}

@@ -11,6 +11,7 @@
 import { atMost } from "../../fs/async/race.ts";
 import type { Connection, Operation } from "./connection.ts";
 import type { Request } from "./message.ts";
+import { Opcode } from "./protocol.ts";
 import { pretend } from "./replay-answers.ts";
 import { canReplay, type Event, ReplayScript, type Target, targetsOf } from "./replay-script.ts";
 
@@ -67,7 +68,11 @@ export class Replayer {
   }
 
   /** The operation that answers `request`, if it is the child's. */
-  operationFor({ pid }: Request): Operation | undefined {
+  operationFor({ opcode, pid }: Request): Operation | undefined {
+    // When the child closes a file, the kernel writes back what other programs have stored in their
+    // mappings of it, and may release their handles. Linux 7.3 sends those under the child's pid.
+    // The child never writes, and its own releases have no handle.
+    if (opcode === Opcode.write || opcode === Opcode.release) return undefined;
     const scene = pid !== 0 && pid === this.#script?.calls.pid ? this.#script.scene : undefined;
     return (
       scene && ((connection, request) => pretend(connection, request, scene, this.#done < this.#overtaken))

@@ -167,7 +167,7 @@ class Server implements KernelServer, DeviceListener {
     try {
       const pretence = this.#replayer.operationFor(request);
       if (pretence) return this.#perform(pretence, request);
-      request.isChange = makesChange(request);
+      request.isChange = makesChange(request) || this.#endsLocks(request);
       const earlier = this.#pending.size > 0 ? this.#aheadOf(request) : undefined;
       if (!earlier?.length) return this.#perform(operation, request);
       return unlessInterrupted(Promise.all(earlier)).then(() => this.#perform(operation, request));
@@ -186,6 +186,12 @@ class Server implements KernelServer, DeviceListener {
     const origin = new Origin(connection, request);
     const answer = onBehalfOf(origin, () => operation(connection, request));
     return changesNames(request) ? this.#untilItShows(origin, answer) : answer;
+  }
+
+  /** An owner of locks has a handle that is open for writing, and the notice of its close is our own. */
+  #endsLocks({ opcode, nodeid }: Request): boolean {
+    const { locks, nodes } = this.#connection;
+    return (opcode === Opcode.flush || opcode === Opcode.release) && locks.isLocked(nodes.get(nodeid));
   }
 
   /** Only a call that was made by name is in doubt, and only such a call does the kernel repeat. */

@@ -29,8 +29,6 @@ const isWorthPreloading = ({ access, node }: OpenFile, stat: Stat): boolean =>
 function startPassthrough({ device, features }: Connection, file: OpenFile, stat: Stat): void {
   const { node, handle, access } = file;
   if (!features.passthrough || isWorthPreloading(file, stat) || handle.fd === undefined) return;
-  // The host's file would go on appending after fcntl(2) has cleared O_APPEND.
-  if (access.append) return;
   if (!hasStorage(stat) && !(access.write && stat.size === 0)) return;
   const id = device.ioctl(Ioctl.backingOpen, Int32Array.of(handle.fd, 0, 0, 0));
   if (id > 0) node.backingId = id;
@@ -53,17 +51,19 @@ function preparePages({ cache }: Connection, file: OpenFile, stat: Stat): boolea
   return wereCurrent;
 }
 
-function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
+/** By passthrough, a file that was opened to append would go on appending after fcntl(2) has cleared O_APPEND. */
+function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
   const { node, access } = file;
   const alone = node.opens.length === 0;
-  if (alone) startPassthrough(connection, file, stat);
+  if (alone && !appends) startPassthrough(connection, file, stat);
   if (node.backingId !== 0) {
     if (access.read && access.write) node.mayBeMapped = true;
-    return Fopen.passthrough;
+    return Fopen.passthrough | (appends ? Fopen.directIo : 0);
   }
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
-  if (!access.read && alone && connection.features.coherentDirectIo) return Fopen.directIo;
+  // And it would split an append at a page's end, where another writer's could get in between.
+  if ((appends || (!access.read && alone)) && connection.features.coherentDirectIo) return Fopen.directIo;
   return preparePages(connection, file, stat) ? Fopen.keepCache : 0;
 }
 
@@ -72,11 +72,11 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat): number {
  * A FLUSH makes each close(2) wait for us, so it is asked for only where locks are likely, which a
  * close must release, or where another node has to hear of the writes.
  */
-export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat): number {
+export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
   const { access, node } = file;
   const flushes =
     connection.locks.isLocked(node) || (access.write && (access.read || connection.hasTwins(node)));
-  return dataFlags(connection, file, stat) | (flushes ? 0 : Fopen.noFlush);
+  return dataFlags(connection, file, stat, appends) | (flushes ? 0 : Fopen.noFlush);
 }
 
 /** For a node that nobody has open any more. */

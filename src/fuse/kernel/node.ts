@@ -7,6 +7,8 @@ export interface OpenFile {
   readonly node: Node;
   readonly handle: Handle;
   readonly access: Access;
+  /** The same file, opened to append if `handle` does not, and the other way round. Absent until a write needs it. */
+  spare?: Promise<Handle | undefined>;
 }
 
 export interface Dentry {

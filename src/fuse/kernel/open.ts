@@ -7,6 +7,7 @@ import type { Access, Handle, Stat } from "../../fs/tree.ts";
 import { accessOf, staleIfMissing } from "../access.ts";
 import { dropSetId, setIdBitsOf } from "./attributes.ts";
 import type { Answer, Connection } from "./connection.ts";
+import { closeSpare } from "./data.ts";
 import { putEntry, putUnleasedEntry } from "./encode.ts";
 import { chooseIoMode, endPassthrough } from "./io-mode.ts";
 import { checkAllNames, hasLostName } from "./lookup.ts";
@@ -19,7 +20,9 @@ import { CreateIn, EntryOut, FlushIn, HandleIn, OpenFlag, OpenIn, OpenOut } from
 function putOpen(connection: Connection, request: Request, at: number, file: OpenFile, stat: Stat): number {
   const { reply } = request;
   const { node } = file;
-  reply.u32(at + OpenOut.openFlags, chooseIoMode(connection, file, stat));
+  // The requests to open and to create both begin with the flags.
+  const appends = (request.u32(OpenIn.flags) & constants.O_APPEND) !== 0;
+  reply.u32(at + OpenOut.openFlags, chooseIoMode(connection, file, stat, appends));
   reply.u32(at + OpenOut.backingId, node.backingId);
   reply.u64(at + OpenOut.fh, connection.files.add(file));
   node.opens = [...node.opens, file];
@@ -147,6 +150,7 @@ export async function release(connection: Connection, request: Request): Promise
   if (request.u64(HandleIn.fh) === NO_HANDLE) return 0;
   const file = files.take(request.u64(HandleIn.fh));
   const { node, handle, access } = file;
+  if (file.spare) await uninterruptibly(() => closeSpare(file));
   if (locks.isLocked(node)) await locks.releaseFile(file);
   // The notices of writes by passthrough are known for our own only while the file is open.
   if (access.write && node.backingId !== 0) await watches.flush();

@@ -16,6 +16,7 @@ import type { Tree } from "../../fs/tree.ts";
 import { libc } from "../../sys/libc.ts";
 import type { FuseServer } from "../exposures.ts";
 import { type Answer, Connection, type Operation } from "./connection.ts";
+import { closeSpare } from "./data.ts";
 import { Device, type DeviceListener } from "./device.ts";
 import { differencesAt } from "./differences.ts";
 import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
@@ -274,6 +275,7 @@ class Server implements KernelServer, DeviceListener {
   async #closeFiles(): Promise<void> {
     const { files, locks } = this.#connection;
     for (const file of files.all()) {
+      await closeSpare(file);
       await locks.releaseFile(file);
       file.node.opens = file.node.opens.filter((other) => other !== file);
     }

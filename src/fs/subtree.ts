@@ -18,7 +18,8 @@ export function subtree(tree: Tree, root: string): Tree {
       tree.make(at(path), node.kind === "hardlink" ? { ...node, existing: at(node.existing) } : node),
     readlink: (path) => tree.readlink(at(path)),
     remove: (path) => (path === "/" ? busy() : tree.remove(at(path))),
-    rename: (from, to) => (from === "/" || to === "/" ? busy() : tree.rename(at(from), at(to))),
+    rename: (from, to, options) =>
+      from === "/" || to === "/" ? busy() : tree.rename(at(from), at(to), options),
     setattr: (path, changes) => tree.setattr(at(path), changes),
     statfs: (path) => tree.statfs(at(path)),
     xattrs: xattrs && {

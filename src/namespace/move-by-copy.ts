@@ -6,7 +6,7 @@ import { FsError } from "../fs/error.ts";
 import { copyAttributes, copyBytes, readXattrs } from "../fs/io/copy.ts";
 import { closing } from "../fs/io/files.ts";
 import { child, parentOf } from "../fs/path.ts";
-import type { Stat, Tree } from "../fs/tree.ts";
+import type { RenameOptions, Stat, Tree } from "../fs/tree.ts";
 import { pathsToSync } from "./creation.ts";
 import { type Leaf, type Place, treeOf } from "./place.ts";
 import { isBeingWritten } from "./writers.ts";
@@ -16,7 +16,12 @@ import { isBeingWritten } from "./writers.ts";
  * failure or a power cut leaves at least one. Gives false, having done nothing, for what a copy
  * cannot stand for. `directory` is where `to` shows.
  */
-export async function moveByCopy(from: Leaf, to: Leaf, directory: Place): Promise<boolean> {
+export async function moveByCopy(
+  from: Leaf,
+  to: Leaf,
+  directory: Place,
+  options?: RenameOptions,
+): Promise<boolean> {
   const [source, destination] = [treeOf(from), treeOf(to)];
   const stat = await source.stat(from.path);
   if ((stat.kind !== "file" && stat.kind !== "symlink") || (await isBeingWritten(stat.id))) return false;
@@ -29,7 +34,7 @@ export async function moveByCopy(from: Leaf, to: Leaf, directory: Place): Promis
     await copyAttributes(destination, temporary, stat, await readXattrs(source, from.path));
     await syncFiles(destination, [temporary]);
     await checkUnchanged(stat, await source.stat(from.path));
-    await destination.rename(temporary, to.path);
+    await destination.rename(temporary, to.path, options);
   } catch (error) {
     await uninterruptibly(() => destination.remove(temporary).catch(() => {}));
     throw error;

@@ -10,6 +10,7 @@ import type {
   ListOptions,
   NewNode,
   Notice,
+  RenameOptions,
   Stat,
   Tree,
   Usage,
@@ -134,15 +135,16 @@ export class PlaceTree implements Tree {
     for (const leaf of others) if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
   }
 
-  async rename(from: string, to: string): Promise<void> {
-    if (from === to) return void (await this.stat(from));
+  async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+    if (from === to && !options?.noReplace) return void (await this.stat(from));
     const source = await this.#slot(from);
     if (!source.place) throw new FsError("ENOENT");
     const target = await this.#slot(to, true);
+    if (target.place && options?.noReplace) throw new FsError("EEXIST");
     if (isWithin(from, to)) throw new FsError("EINVAL");
     await checkMove(this.mask, source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
-    await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to));
+    await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to), options);
     this.#moveIds(source, target);
   }
 

@@ -10,6 +10,7 @@
  */
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError, hasCode, unsupported } from "../fs/error.ts";
+import type { RenameOptions } from "../fs/tree.ts";
 import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
 import { listOf } from "./merge.ts";
 import { moveByCopy } from "./move-by-copy.ts";
@@ -24,7 +25,12 @@ export interface RenameEnd<Found = Place | undefined> {
   readonly place: Found;
 }
 
-export async function rename(source: Place, to: RenameEnd, underOneMount: boolean): Promise<void> {
+export async function rename(
+  source: Place,
+  to: RenameEnd,
+  underOneMount: boolean,
+  options?: RenameOptions,
+): Promise<void> {
   if (to.place) await checkReplaceable(to.place, source);
   const [file, ...others] = distinctLeaves(source);
   if (!file) throw new FsError("EBUSY");
@@ -43,13 +49,13 @@ export async function rename(source: Place, to: RenameEnd, underOneMount: boolea
       to.name,
     );
   try {
-    await renameLeaf(file, target);
+    await renameLeaf(file, target, options);
   } catch (error) {
     if (!hasCode(error, "EXDEV", "EROFS")) throw error;
     const own = winner && ownLayerAhead(to.directory, file, winner);
     const keepsLinks = own && (file.seen?.links ?? 1) > 1;
     const mayCopy = error.code === "EXDEV" && underOneMount && file.branch !== target.branch && !keepsLinks;
-    if (mayCopy && (await moveByCopy(file, target, to.directory))) return;
+    if (mayCopy && (await moveByCopy(file, target, to.directory, options))) return;
     if (!own) throw error;
     await renameLeaf(file, childLeaf(own, to.name));
   }
@@ -114,9 +120,9 @@ function checkPair(from: Leaf, to: Leaf): void {
   if (from.branch.store !== to.branch.store) throw new FsError("EXDEV");
 }
 
-async function renameLeaf(from: Leaf, to: Leaf): Promise<void> {
+async function renameLeaf(from: Leaf, to: Leaf, options?: RenameOptions): Promise<void> {
   checkPair(from, to);
-  return treeOf(from).rename(from.path, to.path);
+  return treeOf(from).rename(from.path, to.path, options);
 }
 
 async function exchangeLeaves(first: Leaf, second: Leaf): Promise<void> {

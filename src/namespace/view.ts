@@ -9,6 +9,7 @@ import type {
   ListOptions,
   NewNode,
   Notice,
+  RenameOptions,
   Stat,
   Tree,
   Usage,
@@ -104,8 +105,8 @@ export class View implements Tree {
   remove(path: string): Promise<void> {
     return this.#current.remove(path);
   }
-  rename(from: string, to: string): Promise<void> {
-    return this.#current.rename(from, to);
+  rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+    return this.#current.rename(from, to, options);
   }
   setattr(path: string, changes: Changes): Promise<void> {
     return this.#current.setattr(path, changes);

@@ -26,6 +26,7 @@ export const AT_SYMLINK_FOLLOW = 0x400;
 export const AT_NO_AUTOMOUNT = 0x800;
 export const AT_STATX_DONT_SYNC = 0x4000;
 
+export const RENAME_NOREPLACE = 1;
 export const RENAME_EXCHANGE = 2;
 
 export const FALLOC_FL_KEEP_SIZE = 1;

@@ -29,7 +29,7 @@ export interface Tree {
     /** Removes a file, a link or an empty directory. */
     remove(path: string): Promise<void>;
     /** As rename(2): replaces `to` atomically. EXDEV means that nothing changed. */
-    rename(from: string, to: string): Promise<void>;
+    rename(from: string, to: string, options?: RenameOptions): Promise<void>;
     setattr(path: string, changes: Changes): Promise<void>;
     statfs(path: string): Promise<Usage>;
     /** Absent from a tree that has no extended attributes. */
@@ -165,6 +165,13 @@ export interface Stat {
     readonly atime: bigint;
     readonly mtime: bigint;
     readonly ctime: bigint;
+}
+export interface RenameOptions {
+    /**
+     * Fail with EEXIST if the new name is taken, as RENAME_NOREPLACE does. A tree that cannot do so in
+     * one step may ignore this, so the caller looks first.
+     */
+    readonly noReplace?: boolean;
 }
 /** A tree may ignore these. */
 export interface ListOptions {

@@ -33,6 +33,7 @@ import type {
   ListOptions,
   NewNode,
   Notice,
+  RenameOptions,
   Stat,
   Tree,
   Usage,
@@ -169,8 +170,8 @@ export class CowTree implements Tree {
     return this.#edit((edit) => remove(this.#state, edit, path));
   }
 
-  rename(from: string, to: string): Promise<void> {
-    return this.#edit((edit) => rename(this.#state, edit, from, to));
+  rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+    return this.#edit((edit) => rename(this.#state, edit, from, to, options));
   }
 
   exchange(first: string, second: string): Promise<void> {

@@ -4,7 +4,7 @@ import { FsError, ignoreMissing } from "../error.ts";
 import { SET_GROUP_ID } from "../mode.ts";
 import { child, isWithin, nameOf, parentOf } from "../path.ts";
 import * as posix from "../posix/index.ts";
-import type { Creation, NewNode, Stat } from "../tree.ts";
+import type { Creation, NewNode, RenameOptions, Stat } from "../tree.ts";
 import { newMove } from "../watch.ts";
 import { now } from "./clock.ts";
 import type { Attributes, Inode } from "./inode.ts";
@@ -83,9 +83,16 @@ export async function remove(state: CowState, edit: Transaction, path: string): 
   edit.announce({ kind: "removed", path, isDirectory: found.kind === "directory" });
 }
 
-export async function rename(state: CowState, edit: Transaction, from: string, to: string): Promise<void> {
+export async function rename(
+  state: CowState,
+  edit: Transaction,
+  from: string,
+  to: string,
+  options?: RenameOptions,
+): Promise<void> {
   const moving = await find(state, from);
   const replaced = await find(state, to).catch(ignoreMissing);
+  if (replaced && options?.noReplace) throw new FsError("EEXIST");
   if (replaced && isSameFile(moving, replaced)) return;
   if (from !== "/" && isWithin(from, to)) {
     await writableDirectory(state, parentOf(to));

@@ -2,7 +2,14 @@
 
 import { constants } from "node:fs";
 import { AT_FDCWD, F_SETFL } from "../../sys/constants.ts";
-import { AT_REMOVEDIR, files, O_TMPFILE, PATH_MAX, RENAME_EXCHANGE } from "../../sys/files.ts";
+import {
+  AT_REMOVEDIR,
+  files,
+  O_TMPFILE,
+  PATH_MAX,
+  RENAME_EXCHANGE,
+  RENAME_NOREPLACE,
+} from "../../sys/files.ts";
 import { type CText, errno, libc } from "../../sys/libc.ts";
 import { fromBytes } from "../bytes.ts";
 import { errnoOf, FsError, hasCode, missing } from "../error.ts";
@@ -119,7 +126,15 @@ export const linuxHost: HostCalls = {
     );
   },
 
-  rename: async (from, to) => rename(from, to, 0),
+  async rename(from, to, options) {
+    try {
+      rename(from, to, options?.noReplace ? RENAME_NOREPLACE : 0);
+    } catch (error) {
+      // NFS and some FUSE servers lack the flag. They refuse it once the kernel has found the name free.
+      if (!options?.noReplace || !hasCode(error, "EINVAL")) throw error;
+      rename(from, to, 0);
+    }
+  },
 
   exchange: async (first, second) => rename(first, second, RENAME_EXCHANGE),
 

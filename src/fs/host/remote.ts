@@ -97,7 +97,7 @@ export const remoteHost: HostCalls = {
   isReadOnly: byPath("tree", "isReadOnly"),
   make: (path, node) =>
     ask("tree", "make", node.kind === "hardlink" ? [path, node.existing] : [path], [path, node]),
-  rename: (...paths) => ask("tree", "rename", paths, paths),
+  rename: (from, to, options) => ask("tree", "rename", [from, to], [from, to, options]),
   exchange: (...paths) => ask("tree", "exchange", paths, paths),
   sync: (paths) => ask("tree", "sync", paths, [paths]),
   // The helper gives up at once on a FIFO that is not ready, and the waiting is done here.

@@ -16,6 +16,7 @@ import type {
   Kind,
   NewNode,
   Notice,
+  RenameOptions,
   Stat,
   Tree,
   Usage,
@@ -108,10 +109,11 @@ export class MemoryTree implements Tree {
     this.#announce("removed", path, dentry);
   }
 
-  async rename(from: string, to: string): Promise<void> {
+  async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
     const [fromParent, toParent] = [this.#parent(from), this.#parent(to)];
     const moving = entryOf(fromParent, from);
     const replaced = lookUp(toParent, nameOf(to));
+    if (replaced && options?.noReplace) throw new FsError("EEXIST");
     if (replaced?.inode === moving.inode) return;
     if (isWithin(from, to)) throw new FsError("EINVAL");
     if (isWithin(to, from)) throw new FsError("ENOTEMPTY");

@@ -139,7 +139,6 @@ function lift(connection: Connection, { parent, name }: Dentry): (to: Dentry) =>
   };
 }
 
-/** For NOREPLACE the kernel has just found the new name missing, and holds its directory's lock. */
 export async function rename(connection: Connection, request: Request): Promise<Answer> {
   const { nodes, tree } = connection;
   const flags = request.opcode === Opcode.rename2 ? request.u32(Rename2In.flags) : 0;
@@ -159,7 +158,7 @@ export async function rename(connection: Connection, request: Request): Promise<
     const savesFile =
       from.parent.children.get(from.name)?.creator === request.pid && to.parent.children.has(to.name);
     if (savesFile && connection.options.singleUser) await keepHiddenAcl(connection, ...paths);
-    await tree.rename(...paths);
+    await tree.rename(...paths, { noReplace: (flags & RenameFlag.noReplace) !== 0 });
     connection.expireTwins(nodes.removeName(to.parent, to.name));
     lift(connection, from)(to);
   }

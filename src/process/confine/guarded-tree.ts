@@ -31,7 +31,7 @@ export function guardedTree(view: View, policy: MirrorPolicy): Tree {
         : view.make(path, node),
     readlink: (path) => (isClosed(path) ? denied() : view.readlink(path)),
     remove: (path) => (isClosed(path) ? busy() : view.remove(path)),
-    rename: (from, to) => (isFixed(from) || isFixed(to) ? busy() : view.rename(from, to)),
+    rename: (from, to, options) => (isFixed(from) || isFixed(to) ? busy() : view.rename(from, to, options)),
     setattr: (path, changes) => (isClosed(path) ? denied() : view.setattr(path, changes)),
     statfs: (path) => view.statfs(path),
     xattrs: {

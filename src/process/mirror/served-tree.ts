@@ -36,7 +36,7 @@ export class ServedTree {
       },
       readlink: (path) => view.readlink(path),
       remove: (path) => view.remove(path),
-      rename: (from, to) => view.rename(from, to),
+      rename: (from, to, options) => view.rename(from, to, options),
       setattr: (path, changes) => view.setattr(path, changes),
       statfs: (path) => view.statfs(path),
       xattrs: view.xattrs,

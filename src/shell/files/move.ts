@@ -83,8 +83,10 @@ export class Mover {
 
   /** False if it has to be copied. */
   async #rename(source: Existing, to: Operand): Promise<boolean> {
+    const { "no-clobber": noClobber, interactive, update } = this.#flags;
+    const noReplace = !to.stat && Boolean(noClobber || interactive || update);
     try {
-      await this.#call.view.rename(source.path, to.path);
+      await this.#call.view.rename(source.path, to.path, { noReplace });
     } catch (error) {
       if (hasCode(error, "EXDEV")) return false;
       if (hasCode(error, "EINVAL") && source.stat.kind === "directory") {
@@ -121,7 +123,8 @@ export class Mover {
       await this.#copier.copy(tree, { path, shown: to.shown, stat: undefined });
       // The rename gives up the file that is there.
       if (to.stat) await about(to.shown, syncFiles(view, pathsOfCopy(tree, path)));
-      await about(to.shown, view.rename(path, to.path));
+      // One that has appeared while the copy was being made stays.
+      await about(to.shown, view.rename(path, to.path, { noReplace: !to.stat }));
     } catch (error) {
       this.#copier = undefined;
       await uninterruptibly(() => removeCopy(view, path)).catch(() => {});

@@ -1,4 +1,4 @@
-import type { Access, Changes, Creation, Entry, Handle, NewNode, Notice, Stat, Tree, Usage, Watcher, Xattrs } from "../tree.js";
+import type { Access, Changes, Creation, Entry, Handle, NewNode, Notice, RenameOptions, Stat, Tree, Usage, Watcher, Xattrs } from "../tree.js";
 /** A tree that lives and dies with the process. */
 export declare class MemoryTree implements Tree {
     #private;
@@ -12,7 +12,7 @@ export declare class MemoryTree implements Tree {
     linkOpen(handle: Handle, path: string): Promise<void>;
     readlink(path: string): Promise<string>;
     remove(path: string): Promise<void>;
-    rename(from: string, to: string): Promise<void>;
+    rename(from: string, to: string, options?: RenameOptions): Promise<void>;
     exchange(firstPath: string, secondPath: string): Promise<void>;
     setattr(path: string, changes: Changes): Promise<void>;
     statfs(): Promise<Usage>;

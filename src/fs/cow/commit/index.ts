@@ -203,8 +203,9 @@ export class Commit {
   async #putInPlace(from: string, path: string): Promise<void> {
     const obstacles = this.#plan.obstacles.get(path);
     if (obstacles) await this.#remove(obstacles);
-    else await this.#verify(path);
-    await this.#source.rename(from, path);
+    const isTaken = !obstacles && (await this.#verify(path)) !== undefined;
+    const noReplace = !isTaken && !this.#options.force;
+    await this.#source.rename(from, path, { noReplace }).catch((error) => conflictIfInUse(path, error));
   }
 
   #placed(named: NamedSlot): void {
@@ -231,7 +232,8 @@ export class Commit {
   async #remove(removals: readonly PlannedRemoval[]): Promise<void> {
     for (const level of byDepth(removals).reverse()) {
       await forEachPath(level, async ({ path }) => {
-        if (await this.#verify(path)) await this.#source.remove(path).catch((error) => notEmpty(path, error));
+        if (await this.#verify(path))
+          await this.#source.remove(path).catch((error) => conflictIfInUse(path, error));
         this.#record.unsynced.add(parentOf(path)).delete(path);
         this.#record.removed(path);
         this.#progress();
@@ -255,8 +257,8 @@ export class Commit {
   }
 }
 
-function notEmpty(path: string, error: unknown): never {
-  if (!hasCode(error, "ENOTEMPTY")) throw error;
+function conflictIfInUse(path: string, error: unknown): never {
+  if (!hasCode(error, "ENOTEMPTY", "EEXIST")) throw error;
   throw new ConflictError([{ path, reason: "changed in the source", forcible: true }]);
 }
 

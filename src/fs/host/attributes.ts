@@ -36,8 +36,8 @@ function deviceNumber(at: number): number {
 }
 
 /** Leaves the whole of statx's answer in `reply`. */
-export function volumeOf(fd: number): Volume {
-  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH, STATX_BASIC_STATS, replyBytes));
+export function volumeOf(fd: number, flags: number = 0): Volume {
+  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | flags, STATX_BASIC_STATS, replyBytes));
   return deviceVolume(deviceNumber(STATX.device));
 }
 
@@ -47,8 +47,7 @@ export function statOf(fd: number): Stat {
 
 /** What the kernel remembers, without a question to the file's server. */
 export function cachedStatOf(fd: number): Stat {
-  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | AT_STATX_DONT_SYNC, STATX_BASIC_STATS, replyBytes));
-  return decode(deviceVolume(deviceNumber(STATX.device)));
+  return decode(volumeOf(fd, AT_STATX_DONT_SYNC));
 }
 
 export function kindOf(fd: number): Kind {

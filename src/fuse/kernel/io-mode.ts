@@ -51,10 +51,10 @@ function preparePages({ cache }: Connection, file: OpenFile, stat: Stat): boolea
   return wereCurrent;
 }
 
-/** By passthrough, a file that was opened to append would go on appending after fcntl(2) has cleared O_APPEND. */
 function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
   const { node, access } = file;
   const alone = node.opens.length === 0;
+  // By passthrough, a file that was opened to append would go on appending after fcntl(2) has cleared O_APPEND.
   if (alone && !appends) startPassthrough(connection, file, stat);
   if (node.backingId !== 0) {
     if (access.read && access.write) node.mayBeMapped = true;

@@ -3,6 +3,7 @@ import { chmodSync, lstatSync, unlinkSync } from "node:fs";
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { FsError, ignoreMissing } from "../../fs/error.ts";
 import { host, isRemote, openRemoteSocket } from "../../fs/host/index.ts";
+import { PRIVATE_FILE } from "../../fs/mode.ts";
 import { formatAddress, type NetworkAddress, type SocketAddress } from "./address.ts";
 import type { Channel } from "./channel.ts";
 import { SocketChannel } from "./socket.ts";
@@ -30,7 +31,6 @@ interface Acceptor {
 
 /** The host that means every interface. */
 const EVERYWHERE = "*";
-const OWNER_ONLY = 0o600;
 
 export async function listen(
   server: Acceptor,
@@ -80,11 +80,11 @@ async function listenUnix(
     unlinkSync(path);
   }
   // The socket is born private, so there is no moment at which another user could connect.
-  const umask = process.umask(0o777 & ~OWNER_ONLY);
+  const umask = process.umask(0o777 & ~PRIVATE_FILE);
   try {
     const listener = Bun.listen({ unix: path, allowHalfOpen: true, socket: SocketChannel.handlers(accept) });
     // A default ACL on the directory overrides the umask.
-    chmodSync(path, OWNER_ONLY);
+    chmodSync(path, PRIVATE_FILE);
     if (background) listener.unref();
     return { address: { kind: "unix", path }, close: () => listener.stop(true) };
   } finally {

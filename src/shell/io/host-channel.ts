@@ -132,12 +132,7 @@ export class HostChannel extends Channel {
 
   /** A file can be read ahead and wound back. Anything else must be read a byte at a time. */
   async readToNewline(into: Uint8Array): Promise<number> {
-    if (this.#kind().isFile() && seekBy(this.fd, 0)) {
-      const data = into.subarray(0, await this.read(into));
-      const length = lengthOfLine(data);
-      seekBy(this.fd, length - data.length);
-      return length;
-    }
+    if (this.#kind().isFile() && seekBy(this.fd, 0)) return readLineAndSeekBack(this, into);
     let length = await this.read(into.subarray(0, 1));
     while (length > 0 && length < into.length && into[length - 1] !== NEWLINE) {
       if (!this.readNow(into.subarray(length, length + 1))) break;
@@ -205,3 +200,14 @@ export const openNull = (): HostChannel =>
     attempt(() => openSync("/dev/null", "r+")),
     "self",
   );
+
+/** `readToNewline` for a file that can seek: it reads ahead, and gives back what follows the line. */
+export async function readLineAndSeekBack(
+  file: Channel & { readonly fd: number },
+  into: Uint8Array,
+): Promise<number> {
+  const data = into.subarray(0, await file.read(into));
+  const length = lengthOfLine(data);
+  seekBy(file.fd, length - data.length);
+  return length;
+}

@@ -8,9 +8,8 @@ import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError } from "../../fs/error.ts";
 import { cachedStatOf } from "../../fs/host/attributes.ts";
 import type { Stat } from "../../fs/tree.ts";
-import { seekBy } from "../../sys/descriptor.ts";
 import { Channel } from "./channel.ts";
-import { lengthOfLine } from "./stream.ts";
+import { readLineAndSeekBack } from "./host-channel.ts";
 
 const readAsync = promisify(read);
 const writeAsync = promisify(write);
@@ -33,11 +32,8 @@ export class RemoteChannel extends Channel {
     return buffer.copy(into, 0, 0, bytesRead);
   }
 
-  async readToNewline(into: Uint8Array): Promise<number> {
-    const data = into.subarray(0, await this.read(into));
-    const length = lengthOfLine(data);
-    seekBy(this.fd, length - data.length);
-    return length;
+  readToNewline(into: Uint8Array): Promise<number> {
+    return readLineAndSeekBack(this, into);
   }
 
   async write(data: Uint8Array): Promise<void> {

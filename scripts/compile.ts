@@ -58,7 +58,7 @@ async function compile(outfile: string): Promise<void> {
     compile: {
       outfile,
       ...(flags.arm64 && { target: "bun-linux-arm64", executablePath: flags.arm64 }),
-      // Code that runs only while starting is not worth compiling. src/cli/main.ts lifts this.
+      // Code that runs only while starting is not worth compiling. src/sys/jit.ts lifts this.
       jitPolicy: 8,
       autoloadDotenv: false,
       autoloadBunfig: false,

@@ -3,6 +3,7 @@
  * one of the processes that frg starts for itself. Each mode is imported only once it is picked,
  * because every module that loads here is paid for by every one-liner.
  */
+
 import { existsSync } from "node:fs";
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";
@@ -13,6 +14,7 @@ import {
 } from "../fs/host/index.ts";
 import { parseArguments } from "../shell/framework/arguments.ts";
 import { type Flags, type FlagValues, UsageError } from "../shell/framework/builtin.ts";
+import { compileHotCode } from "../sys/jit.ts";
 import { ALL_FLAGS, FRG, subcommandOf, TRY_FLAGS } from "./commands.ts";
 import { commandLine, print, warn } from "./invocation.ts";
 import { type Options, optionsOf } from "./options.ts";
@@ -81,11 +83,7 @@ function reportFailure(error: unknown): number {
 // No user is ever shown a stack, and a union pays for one on every name that a layer lacks.
 Error.stackTraceLimit = 0;
 
-// The binary starts out slow to compile its code: see scripts/compile.ts.
-setTimeout(
-  () => Bun.unsafe.setJITPolicy(1),
-  process.argv.includes("--try") ? TRY_START_UP_MS : START_UP_MS,
-).unref();
+setTimeout(compileHotCode, process.argv.includes("--try") ? TRY_START_UP_MS : START_UP_MS).unref();
 
 dispatch(commandLine())
   .catch(reportFailure)

@@ -1,5 +1,6 @@
 /** The work of `cp`. */
 import { about, FsError, hasCode } from "../../fs/error.ts";
+import { compileHotCode } from "../../sys/jit.ts";
 import type { Call } from "../framework/builtin.ts";
 import { copy } from "../io/stream.ts";
 import { Copier } from "./copy-tree.ts";
@@ -34,6 +35,7 @@ const READ_AND_WRITE = 0o666;
 export async function copyOperands(call: Call, flags: CopyFlags): Promise<void> {
   const transfer = await readTransfer(call, call.operands, flags);
   const recursive = flags.recursive || flags.archive;
+  if (recursive) compileHotCode();
   const boundaries = flags["one-file-system"] ? new MountPoints() : undefined;
   const written = new Set<string>();
   const copier = new Copier(call, {

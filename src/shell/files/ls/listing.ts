@@ -4,6 +4,7 @@ import { statEntries } from "../../../fs/io/files.ts";
 import { child, parentOf } from "../../../fs/path.ts";
 import type { Entry } from "../../../fs/tree.ts";
 import { copiesOf, layeredListing, type Provider } from "../../../namespace/provenance.ts";
+import { compileHotCode } from "../../../sys/jit.ts";
 import type { Call } from "../../framework/builtin.ts";
 import { attempt, byName, type Existing, existing, inside, lookUpOperand, type Named } from "../operand.ts";
 import { Format, type ListedFile, type ListingStyle } from "./format.ts";
@@ -34,6 +35,7 @@ export class ListCommand {
 
   /** Files come first, and then each directory's entries. */
   async show(operands: readonly string[]): Promise<void> {
+    if (this.#options.recursive) compileHotCode();
     const files: ListedFile[] = [];
     const directories: Named[] = [];
     for (const operand of operands.toSorted()) {

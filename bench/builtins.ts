@@ -37,7 +37,7 @@ export async function benchBuiltins(): Promise<void> {
       frg: trial(space, FRG, before, "", work),
       peers: { coreutils: trial(space, "sh", before, "", work) },
       target: 1.5,
-      rounds: 7,
+      rounds: 21,
     });
   }
 
@@ -47,7 +47,7 @@ export async function benchBuiltins(): Promise<void> {
     frg: trial(space, FRG, "true", "all=`{seq 100000}", "for (i in $all) x=$i"),
     peers: { bash: trial(space, "bash", "true", "set -- $(seq 100000)", "for i; do x=$i; done") },
     target: 1.5,
-    rounds: 7,
+    rounds: 21,
   });
 
   makeTree(`${space.path}/new`, 5000);

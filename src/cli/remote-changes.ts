@@ -2,6 +2,7 @@
 import { isatty } from "node:tty";
 import { printable, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
+import { withoutLauncherVariables } from "../fs/io/environment.ts";
 import { Namespace } from "../namespace/namespace.ts";
 import { dialSession, type SessionAddress } from "../session/control/client.ts";
 import { palette, wantsColour } from "../shell/palette.ts";
@@ -41,7 +42,7 @@ export async function printRemotely(
   else {
     // Ctrl-C is the pager's to handle.
     process.on("SIGINT", () => {});
-    const env = { ...process.env, LESS: pager.less };
+    const env = { ...withoutLauncherVariables(process.env), LESS: pager.less };
     await Bun.spawn([...pager.argv], {
       cwd: "/",
       env,

@@ -3,11 +3,11 @@ import { existsSync, read } from "node:fs";
 import { isatty } from "node:tty";
 import { promisify } from "node:util";
 import { printable } from "../fs/bytes.ts";
+import { processEnvironment } from "../fs/io/environment.ts";
 import { offerTerminal } from "../ninep/prompt/relay.ts";
 import { runInSession, type SessionAddress } from "../session/control/client.ts";
 import { findRunning } from "../session/registry/registry.ts";
 import { UsageError } from "../shell/framework/builtin.ts";
-import { processEnvironment } from "../shell/interpreter/variables.ts";
 import { workingDirectory, write } from "./invocation.ts";
 import type { Options } from "./options.ts";
 

@@ -48,6 +48,17 @@ test("through a link, from a directory with Bun's own files, the launcher heeds 
   expect(existsSync(`${cwd}/ran`)).toBe(false);
 });
 
+test("programs get the caller's environment, without what the launcher sets for Bun", async () => {
+  const script = `ulimit -d 2000000; "$0" -c "sh -c env; mount 'exec!env >seen' ."; cat seen`;
+  const seen = async (env) =>
+    (await output(["sh", "-c", script, FRG], { env, cwd: scratch() })).stdout
+      .split("\n")
+      .filter((line) => /BUN_|LAUNCHER/.test(line));
+  expect(await seen(isolatedEnv())).toEqual([]);
+  const own = { ...isolatedEnv(), BUN_JSC_largeHeapSize: "4194304" };
+  expect(await seen(own)).toEqual(Array(2).fill("BUN_JSC_largeHeapSize=4194304"));
+});
+
 testUnless(missingRoot())("the launcher never runs a cached binary that is another user's", async () => {
   const home = scratch({ "copy/bin/frg": { script: readFileSync(FRG, "utf8") } });
   const planted = `.cache/frg${home}/copy/frg`;

@@ -8,6 +8,7 @@ import { connect, type Socket } from "node:net";
 import { atMost } from "../../fs/async/race.ts";
 import { fromBytes, toBytes } from "../../fs/bytes.ts";
 import { FsError } from "../../fs/error.ts";
+import { withoutLauncherVariables } from "../../fs/io/environment.ts";
 import type { Prompter } from "../prompt/prompter.ts";
 import { Questions } from "../prompt/questions.ts";
 import { currentPrompter } from "../prompt/relay.ts";
@@ -67,7 +68,7 @@ export class ProgramChannel implements Channel {
 
   constructor(
     address: ProgramAddress,
-    { attended, cwd, env = process.env as Record<string, string> }: ServerProgramOptions,
+    { attended, cwd, env = withoutLauncherVariables(process.env) }: ServerProgramOptions,
   ) {
     const user = currentPrompter();
     // Without a terminal, ssh would try empty passwords. With one, it is ended at its first question.

@@ -1,7 +1,5 @@
 /** Variables, and their way to and from the environment. */
-import { readFileSync } from "node:fs";
 import { quote, quoteAll } from "../../../grammar/quote.ts";
-import { fromBytes } from "../../fs/bytes.ts";
 
 export type Words = readonly string[];
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -121,20 +119,6 @@ function pathForms(name: string, value: Words): [string, Words][] {
     ["path", path],
     ["PATH", path.length > 0 ? [path.join(":")] : NONE],
   ];
-}
-
-/** `process.env` has lost the bytes that are not UTF-8; Linux still has them. */
-export function processEnvironment(): Environment {
-  const environment: Record<string, string> = Object.create(null);
-  try {
-    for (const entry of fromBytes(readFileSync("/proc/self/environ")).split("\0")) {
-      const equals = entry.indexOf("=");
-      if (equals > 0) environment[entry.slice(0, equals)] = entry.slice(equals + 1);
-    }
-    return environment;
-  } catch {
-    return process.env;
-  }
 }
 
 /** The command that would set the variable. */

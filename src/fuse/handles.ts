@@ -1,6 +1,6 @@
 /** Open files as both drivers use them: known to the kernel by number, and read and written in full. */
 import { FsError } from "../fs/error.ts";
-import type { Handle } from "../fs/tree.ts";
+import type { Access, Handle, Tree } from "../fs/tree.ts";
 
 export class HandleTable<T> {
   readonly #items = new Map<number, T>();
@@ -36,6 +36,19 @@ export class HandleTable<T> {
   all(): T[] {
     return [...this.#items.values()];
   }
+}
+
+/** Another handle on the file `id`, if `path` still leads to it and allows that. Never truncates. */
+export async function openSameFile(
+  tree: Tree,
+  path: string,
+  id: number,
+  access: Access,
+): Promise<Handle | undefined> {
+  const handle = await tree.open(path, { ...access, truncate: false }).catch(() => undefined);
+  if (!handle || (await handle.stat().catch(() => undefined))?.id === id) return handle;
+  await handle.close();
+  return undefined;
 }
 
 /** The kernel takes a short read into its pages for the end of the file. */

@@ -1,6 +1,8 @@
 /** An append never lands on what another writer has appended, however the file was opened. */
 import { expect } from "bun:test";
+import { missingPrograms } from "../support/peers.ts";
 import { LAYERED, privateTest, userTest, viewOf } from "./private.ts";
+import { onBothDrivers, sh } from "./support.ts";
 
 const UNION = LAYERED["a union"];
 const LINES = 3000;
@@ -30,3 +32,38 @@ for (const [who, declare, asUser] of [
     });
   }
 }
+
+onBothDrivers(({ it, union }) => {
+  const needs = missingPrograms("perl");
+  const cases = {
+    "made to append": [{}, 'open F, ">>", "f"'],
+    "opened to read and append": [{ "top/f": "" }, 'open F, "+>>", "f"'],
+    "opened to write, and then set to append": [
+      { "top/f": "" },
+      'open F, "+<", "f"; fcntl F, F_SETFL, O_APPEND',
+    ],
+  };
+  for (const [how, [files, opening]] of Object.entries(cases)) {
+    it(
+      `in a host-wide mount, a file ${how} keeps the lines of a writer in the layer`,
+      async () => {
+        const { view, top } = await union(files);
+        const turn = `syswrite F, "in\\n"; open L, ">>", "${top}/f"; syswrite L, "out\\n"`;
+        await sh(`perl -MFcntl -e '${opening}; for (1..3) { ${turn} }'`, view);
+        expect(await sh("cat f", top)).toBe("in\nout\n".repeat(3));
+      },
+      { needs },
+    );
+  }
+
+  it(
+    "in a host-wide mount, a write goes to its offset once fcntl has cleared O_APPEND",
+    async () => {
+      const { view, top } = await union({ "top/f": "....." });
+      const script = 'open F, ">>", "f"; fcntl F, F_SETFL, 0; sysseek F, 1, 0; syswrite F, "in"';
+      await sh(`perl -MFcntl -e '${script}'`, view);
+      expect(await sh("cat f", top)).toBe(".in..");
+    },
+    { needs },
+  );
+});

@@ -1,14 +1,15 @@
 /** The operations on an open file's data. */
 import { constants } from "node:fs";
 import { hasCode } from "../../fs/error.ts";
-import type { Allocation, Handle } from "../../fs/tree.ts";
+import type { Allocation } from "../../fs/tree.ts";
 import { libc } from "../../sys/libc.ts";
+import { placeOfWrite, syncWithSpare } from "../appending.ts";
 import { readFully, writeFully } from "../handles.ts";
 import { dropSetId, setIdBitsOf } from "./attributes.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { hostSource } from "./io-mode.ts";
 import type { Request } from "./message.ts";
-import type { Node, OpenFile } from "./node.ts";
+import type { Node } from "./node.ts";
 import {
   CopyFileRangeIn,
   FallocateIn,
@@ -52,42 +53,23 @@ function putWritten(
 
 export async function write(connection: Connection, request: Request): Promise<number> {
   const file = connection.files.get(request.u64(WriteIn.fh));
-  const { access, node } = file;
+  const { node } = file;
   const writeFlags = request.u32(WriteIn.writeFlags);
   const flags = writeFlags & WriteFlag.cache ? 0 : request.u32(WriteIn.flags);
   const appends = (flags & constants.O_APPEND) !== 0;
   if (writeFlags & WriteFlag.killSuidgid && setIdBitsOf(node.mode))
     await dropSetId(connection, node, file.handle);
-  const spare = appends === Boolean(access.append) ? undefined : await spareOf(connection, file);
-  const handle = spare ?? file.handle;
-  // The kernel's idea of where the file ends may be old.
-  const mustFindEnd = appends && !access.append && !spare;
-  const offset = mustFindEnd ? (await handle.stat()).size : request.u64(WriteIn.offset);
+  const [handle, offset] = await placeOfWrite(file, appends, request.u64(WriteIn.offset), (access) =>
+    node.openAgain(connection.tree, access),
+  );
   const written = await writeFully(handle, request.bytes(WriteIn.length, request.u32(WriteIn.size)), offset);
   // O_SYNC includes this bit. After a write that went around its pages, the kernel asks for no sync.
   if (flags & constants.O_DSYNC) await handle.sync();
   return putWritten(connection, request, node, offset, written);
 }
 
-/**
- * A handle appends always or never, but one open file can need both: fcntl(2) sets and clears O_APPEND,
- * and a mapping is written back in place. To find the end and then write there would overwrite
- * what someone outside the mount has appended in between.
- */
-function spareOf({ tree }: Connection, file: OpenFile): Promise<Handle | undefined> {
-  file.spare ??= file.node.openAgain(tree, { write: true, append: !file.access.append });
-  return file.spare;
-}
-
-export async function closeSpare({ spare }: OpenFile): Promise<void> {
-  await (await spare)?.close().catch(() => {});
-}
-
 export async function fsync({ files }: Connection, request: Request): Promise<number> {
-  const { handle, spare } = files.get(request.u64(HandleIn.fh));
-  // A server may sync only what was written through the handle that it is given.
-  await (await spare)?.sync();
-  await handle.sync();
+  await syncWithSpare(files.get(request.u64(HandleIn.fh)));
   return 0;
 }
 

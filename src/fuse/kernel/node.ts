@@ -1,14 +1,12 @@
 /** The kernel's inodes, as the driver knows them. */
 import { FsError } from "../../fs/error.ts";
 import type { Access, Handle, Kind, Stat, Tree } from "../../fs/tree.ts";
+import type { Writer } from "../appending.ts";
+import { openSameFile } from "../handles.ts";
 import { ROOT_ID } from "./protocol.ts";
 
-export interface OpenFile {
+export interface OpenFile extends Writer {
   readonly node: Node;
-  readonly handle: Handle;
-  readonly access: Access;
-  /** The same file, opened to append if `handle` does not, and the other way round. Absent until a write needs it. */
-  spare?: Promise<Handle | undefined>;
 }
 
 export interface Dentry {
@@ -107,13 +105,9 @@ export class Node {
     return this.canBe(stat) && (this.kind !== "symlink" || (this.pagesCurrent && this.hasVersion(stat)));
   }
 
-  /** Another handle on an open node's file, if its name still leads to it and allows that. Never truncates. */
+  /** Another handle on an open node's file, if it can be had by its name. */
   async openAgain(tree: Tree, access: Access): Promise<Handle | undefined> {
-    if (!this.isAttached) return undefined;
-    const handle = await tree.open(this.path, { ...access, truncate: false }).catch(() => undefined);
-    if (!handle || (await handle.stat().catch(() => undefined))?.id === this.fileId) return handle;
-    await handle.close();
-    return undefined;
+    return this.isAttached ? openSameFile(tree, this.path, this.fileId, access) : undefined;
   }
 
   /** For when the file is gone, and the kernel asks all the same. */

@@ -5,12 +5,13 @@ import { constants } from "node:os";
 import { FsError } from "../../fs/error.ts";
 import { isLinux, isMacOS } from "../../sys/platform.ts";
 import { type ChildOptions, NAME_CACHE_MS } from "./child-options.ts";
-import { Operations } from "./operations.ts";
+import { Operations, type WriteTarget } from "./operations.ts";
+import { flagsOfWrite } from "./write-flags.ts";
 
 type Callback = (status: number, result?: unknown) => void;
 type Method = (...args: unknown[]) => unknown;
-/** Gets the addon's record of the call, and then its arguments as 32-bit words. */
-type Handler = (call: Buffer, ...words: number[]) => void;
+/** Gets the addon's record of the call, and then its number and arguments. A 64-bit value comes as two words. */
+type Handler = (call: Buffer, ...args: unknown[]) => void;
 
 interface Fuse {
   mount(done: (error: Error | null) => void): void;
@@ -55,7 +56,6 @@ function loadFuse(near: string): FuseClass {
   }
 }
 
-const UTIMENS = 12;
 /** Where `fuse_thread_locals_t` keeps the two times, eight bytes each. */
 const TIMES_AT = isMacOS ? 96 : 104;
 
@@ -69,13 +69,25 @@ function withModificationTime(utimens: Handler): Handler {
   };
 }
 
+/** fuse-native does not say whether a write appends. */
+function withOpenFlags(write: Handler): Handler {
+  return (call, op, path, fh, ...rest) => {
+    const target: WriteTarget = { fh: fh as number, flags: flagsOfWrite(call, fh as number) };
+    write(call, op, path, target, ...rest);
+  };
+}
+
+/** By the addon's number for the operation: utimens and write. */
+const CORRECTIONS = new Map([
+  [12, withModificationTime],
+  [24, withOpenFlags],
+]);
+
 export function mount(operations: Operations, { directory, installedAt }: ChildOptions): Promise<void> {
   const Fuse = loadFuse(installedAt);
   const fuse = new Fuse(directory, withCallbacks(operations), { timeout: false });
   // Its own options lack most of these.
   fuse._fuseOptions = (): string => `-o${OPTIONS.join(",")}`;
-  fuse._handlers = fuse._handlers.map((handler, op) =>
-    op === UTIMENS ? withModificationTime(handler) : handler,
-  );
+  fuse._handlers = fuse._handlers.map((handler, op) => CORRECTIONS.get(op)?.(handler) ?? handler);
   return new Promise((resolve, reject) => fuse.mount((error) => (error ? reject(error) : resolve())));
 }

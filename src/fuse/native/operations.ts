@@ -1,17 +1,26 @@
 /** A tree as the operations that fuse-native calls. This runs under Node. */
+import { constants } from "node:fs";
 import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS, unixMode } from "../../fs/mode.ts";
-import type { Handle, NewNode, Stat, Tree, Xattrs } from "../../fs/tree.ts";
+import type { NewNode, Stat, Tree, Xattrs } from "../../fs/tree.ts";
 import { accessOf, checkAccess, staleIfMissing, xattrCondition } from "../access.ts";
-import { HandleTable, readFully, writeFully } from "../handles.ts";
+import { closeSpare, placeOfWrite, syncWithSpare, type Writer } from "../appending.ts";
+import { HandleTable, openSameFile, readFully, writeFully } from "../handles.ts";
 
 const NANOSECONDS_IN_MS = 1_000_000n;
 const UNCHANGED_OWNER = 0xffffffff;
 
+/** What binding.ts gives `write` in place of the file's number. */
+export interface WriteTarget {
+  readonly fh: number;
+  /** The file's open flags at this write, if they can be had. */
+  readonly flags: number | undefined;
+}
+
 /** Each method takes the arguments of fuse-native's operation of that name, less its callback. */
 export class Operations {
   readonly #tree: Tree;
-  readonly #files = new HandleTable<Handle>();
+  readonly #files = new HandleTable<Writer>();
   /** fuse-native has only 32 bits for an inode number. */
   readonly #inodes = new Map<number, number>();
 
@@ -43,36 +52,54 @@ export class Operations {
   }
 
   async open(path: string, flags: number): Promise<number> {
-    return this.#files.add(await this.#tree.open(path, accessOf(flags)).catch(staleIfMissing));
+    const access = accessOf(flags);
+    return this.#files.add({ handle: await this.#tree.open(path, access).catch(staleIfMissing), access });
   }
 
   async create(path: string, mode: number): Promise<number> {
     const access = { read: true, write: true };
-    return this.#files.add(await this.#tree.create(intact(path), mode & PERMISSION_BITS, access));
+    const handle = await this.#tree.create(intact(path), mode & PERMISSION_BITS, access);
+    return this.#files.add({ handle, access });
   }
 
   read(_path: string, fh: number, buffer: Buffer, length: number, offset: number): Promise<number> {
-    return readFully(this.#files.get(fh), buffer.subarray(0, length), offset);
+    return readFully(this.#files.get(fh).handle, buffer.subarray(0, length), offset);
   }
 
-  write(_path: string, fh: number, buffer: Buffer, length: number, offset: number): Promise<number> {
-    return writeFully(this.#files.get(fh), buffer.subarray(0, length), offset);
+  async write(
+    path: string,
+    { fh, flags }: WriteTarget,
+    buffer: Buffer,
+    length: number,
+    offset: number,
+  ): Promise<number> {
+    const file = this.#files.get(fh);
+    const appends = Boolean(flags === undefined ? file.access.append : flags & constants.O_APPEND);
+    const [handle, at] = await placeOfWrite(file, appends, offset, (access) =>
+      file.handle.stat().then(
+        ({ id }) => openSameFile(this.#tree, path, id, access),
+        () => undefined,
+      ),
+    );
+    return writeFully(handle, buffer.subarray(0, length), at);
   }
 
   fsync(_path: string, _dataOnly: number, fh: number): Promise<void> {
-    return this.#files.get(fh).sync();
+    return syncWithSpare(this.#files.get(fh));
   }
 
   async fsyncdir(path: string, _dataOnly: number, _fh: number): Promise<void> {
     await this.#tree.sync?.([path]);
   }
 
-  release(_path: string, fh: number): Promise<void> {
-    return this.#files.take(fh).close();
+  async release(_path: string, fh: number): Promise<void> {
+    const file = this.#files.take(fh);
+    await closeSpare(file);
+    await file.handle.close();
   }
 
   ftruncate(_path: string, fh: number, size: number): Promise<void> {
-    return this.#files.get(fh).setattr({ size });
+    return this.#files.get(fh).handle.setattr({ size });
   }
 
   truncate(path: string, size: number): Promise<void> {

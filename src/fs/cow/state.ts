@@ -240,9 +240,10 @@ export class CowState {
   #showSource({ path, base, inode }: Slot): void {
     if (!inode || !base) return;
     this.ids.release(inode.id, base.id ?? inode.sourceId);
-    this.#forgetBorrower(inode);
     const { kind, origin, mtime, ctime = base.ctime } = inode.attributes;
     if (origin === path && inode.users > 0) this.#markUnchanged(inode, path);
+    // Its names come here one by one, and an open file must still be found by each of them.
+    else this.#noteBorrower(inode);
     if (ctime === base.ctime) this.times.delete(path);
     else
       this.times.set(path, {

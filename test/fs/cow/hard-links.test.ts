@@ -71,3 +71,26 @@ test("a renamed file keeps its bytes when its old name is committed and the sour
   await cow.commit(["/d/a"]);
   expect(await get(cow, "/c")).toBe("shared");
 });
+
+test("a write through a file that was open during a commit reaches all its names", async () => {
+  const { cow, root } = await linked("b");
+  await cow.make("/c", { kind: "hardlink", existing: "/b" });
+  const file = await cow.open("/c", { write: true });
+  await cow.commit();
+  await cow.make("/z", { kind: "hardlink", existing: "/b" });
+  await file.write(Buffer.from("SH"), 0);
+  await file.close();
+  await cow.commit();
+  expect(readFileSync(`${root}/z`, "utf8")).toBe("SHared");
+});
+
+test("to commit a file's names one by one makes no conflict", async () => {
+  const { cow, root } = await linked("b");
+  await put(cow, "/b", "first");
+  await cow.make("/c", { kind: "hardlink", existing: "/b" });
+  await cow.commit(["/c"]);
+  await cow.commit(["/b"]);
+  await put(cow, "/b", "second");
+  await cow.commit();
+  expect(readFileSync(`${root}/c`, "utf8")).toBe("second");
+});

@@ -112,6 +112,12 @@ export class CommitRecord {
     const { target, xattrs } = inode.attributes;
     this.#state.rebase(inode, stat.id);
     const names = [...new Set([...placed, ...sourcePathsOf(inode.attributes)])].filter(isSameFile);
+    for (const name of names) {
+      // Our own link has moved the ctime under the names that wait for a later commit. That is no conflict.
+      const waiting = placed.includes(name) ? undefined : this.#state.overlay.get(name);
+      if (waiting?.base)
+        edit.set(name, { base: { ...waiting.base, links: stat.links }, inode: waiting.inode });
+    }
     const otherLinks = Math.max(0, stat.links - names.length) || undefined;
     const links = stat.kind === "file" && { ...borrowing(names), otherLinks };
     edit.replace(inode, { ...attributesOf(path, stat), ...links, target, xattrs });

@@ -7,7 +7,7 @@ import { child, isWithin } from "../../../src/fs/path.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { codeOf, mkdir, put, symlink } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
-import { layerOver, removeAll, snapshot } from "./support.ts";
+import { layerOver, removeAll, snapshot, withLinks } from "./support.ts";
 
 const RUNS = Number(process.env.FRG_TEST_RUNS ?? 40);
 const START = {
@@ -26,14 +26,6 @@ function withHardLinks(root) {
     linkSync(`${root}/${existing}`, `${root}/${name}`);
   }
   return root;
-}
-
-/** A snapshot with link counts, in which each file is known by its first path instead of its id. */
-async function withLinks(tree) {
-  const first = new Map();
-  const entries = Object.entries(await snapshot(tree, ["id", "links"])).sort();
-  const named = (at) => (_, kindAndMode, id) => `${kindAndMode} ${first.getOrInsert(id, at)}`;
-  return Object.fromEntries(entries.map(([at, text]) => [at, text.replace(/^(\w+ \d+) (\d+)/, named(at))]));
 }
 
 /** One of the paths that exist at the time, or a name in it: most other paths would only fail. */

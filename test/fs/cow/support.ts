@@ -25,6 +25,14 @@ export async function snapshot(tree, attributes = [], path = "/", found = {}) {
   return found;
 }
 
+/** A snapshot with link counts, in which each file is known by its first path instead of its id. */
+export async function withLinks(tree) {
+  const first = new Map();
+  const entries = Object.entries(await snapshot(tree, ["id", "links"])).sort();
+  const named = (at) => (_, kindAndMode, id) => `${kindAndMode} ${first.getOrInsert(id, at)}`;
+  return Object.fromEntries(entries.map(([at, text]) => [at, text.replace(/^(\w+ \d+) (\d+)/, named(at))]));
+}
+
 export const changesOf = (cow) => cow.changes().map(({ status, path }) => `${status} ${path}`);
 
 export async function removeAll(tree, path) {

@@ -1,0 +1,143 @@
+/** Files that programs hold open while their names change, and while the layer is committed. */
+import { expect, test } from "bun:test";
+import { linkSync } from "node:fs";
+import * as fc from "fast-check";
+import { host } from "../../../src/fs/host/index.ts";
+import { subtree } from "../../../src/fs/subtree.ts";
+import { codeOf, put } from "../../support/conformance.ts";
+import { scratch } from "../../support/scratch.ts";
+import { layerOver, withLinks } from "./support.ts";
+
+const RUNS = Number(process.env.FRG_TEST_RUNS ?? 150);
+const START = { a: "linked", "d/a": "alone" };
+const NAMES = ["/a", "/b", "/c", "/d/a", "/d/b", "/e/a"];
+
+const name = fc.constantFrom(...NAMES);
+const directory = fc.constantFrom("/d", "/e");
+const descriptor = fc.nat(2);
+const text = fc.string({ minLength: 1, maxLength: 4 });
+const mode = fc.constantFrom(0o644, 0o600);
+
+/** A tree, and the files that a program has open in it. */
+class Program {
+  files = [];
+
+  constructor(tree) {
+    this.tree = tree;
+  }
+  async open(fd, path, write) {
+    await this.close(fd);
+    this.files[fd] = await this.tree.open(path, { read: true, write });
+  }
+  async close(fd) {
+    await this.files[fd]?.close();
+    this.files[fd] = undefined;
+  }
+  async write(fd, data) {
+    await this.files[fd]?.write(Buffer.from(data), 1);
+  }
+  async fchmod(fd, mode) {
+    await this.files[fd]?.setattr({ mode });
+  }
+  async ftruncate(fd, size) {
+    await this.files[fd]?.setattr({ size });
+  }
+  async tmpfile(fd) {
+    await this.close(fd);
+    this.files[fd] = await this.tree.createUnnamed("/", 0o644, { read: true, write: true });
+  }
+  async linkOpen(fd, path) {
+    if (this.files[fd]) await this.tree.linkOpen(this.files[fd], path);
+  }
+  async mkdir(path) {
+    await this.tree.make(path, { kind: "directory", mode: 0o755 });
+  }
+  async exchange(first, second) {
+    await this.tree.exchange(first, second);
+  }
+  async put(path, data) {
+    await put(this.tree, path, data);
+  }
+  async chmod(path, mode) {
+    await this.tree.setattr(path, { mode });
+  }
+  async link(existing, path) {
+    await this.tree.make(path, { kind: "hardlink", existing });
+  }
+  async remove(path) {
+    await this.tree.remove(path);
+  }
+  async rename(from, to) {
+    await this.tree.rename(from, to);
+  }
+
+  /** The tree, and each open file with its bytes, its mode and the names that lead to it. */
+  async sees() {
+    const ids = await Promise.all(
+      NAMES.map((path) =>
+        this.tree.stat(path).then(
+          ({ id }) => id,
+          () => {},
+        ),
+      ),
+    );
+    const describe = async (file) => {
+      const [buffer, { id, mode }] = [Buffer.alloc(16), await file.stat()];
+      const bytes = buffer.toString("latin1", 0, await file.read(buffer, 0));
+      return { bytes, mode, names: NAMES.filter((_, index) => ids[index] === id) };
+    };
+    return [await withLinks(this.tree), await Promise.all(this.files.map((file) => file && describe(file)))];
+  }
+}
+
+const step = (weight, call, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(call), ...args) });
+const steps = fc.array(
+  fc.oneof(
+    step(3, "open", descriptor, name, fc.constantFrom(true, true, false)),
+    step(1, "close", descriptor),
+    step(3, "write", descriptor, text),
+    step(1, "fchmod", descriptor, mode),
+    step(1, "ftruncate", descriptor, fc.nat(3)),
+    step(1, "tmpfile", descriptor),
+    step(1, "linkOpen", descriptor, name),
+    step(1, "mkdir", directory),
+    step(1, "rename", directory, directory),
+    step(1, "exchange", name, name),
+    step(2, "put", name, text),
+    step(1, "chmod", name, mode),
+    step(3, "link", name, name),
+    step(2, "remove", name),
+    step(2, "rename", name, name),
+    step(3, "commit", fc.constantFrom("/", "/", "/", "/", "/d", "/e", ...NAMES)),
+    step(1, "compare"),
+  ),
+  { maxLength: 60, size: "max" },
+);
+
+/** Where two causes of failure apply, kernels differ in which they name. */
+const succeeds = async (call) => (await codeOf(call)) === "no error";
+
+async function agreesWithPlainCopy(sequence) {
+  const { cow, root, source } = await layerOver(START);
+  const copy = scratch(START);
+  for (const directory of [root, copy]) linkSync(`${directory}/a`, `${directory}/b`);
+  const [view, plain] = [new Program(cow), new Program(subtree(host, copy))];
+  try {
+    for (const [call, ...args] of [...sequence, ["compare"], ["commit", "/"], ["compare"]]) {
+      if (call === "commit") await cow.commit(args);
+      else if (call === "compare") expect(await view.sees()).toEqual(await plain.sees());
+      else expect(await succeeds(view[call](...args))).toBe(await succeeds(plain[call](...args)));
+    }
+    expect(await withLinks(source)).toEqual(await withLinks(plain.tree));
+  } finally {
+    for (const program of [view, plain]) for (const file of program.files) await file?.close();
+    await cow.close();
+  }
+}
+
+test("open files stay one with their names, as in a plain copy, whenever the layer is committed", async () => {
+  await fc.assert(fc.asyncProperty(steps, agreesWithPlainCopy), {
+    seed: 17,
+    numRuns: RUNS,
+  });
+});

@@ -72,16 +72,17 @@ test("a renamed file keeps its bytes when its old name is committed and the sour
   expect(await get(cow, "/c")).toBe("shared");
 });
 
-test("a write through a file that was open during a commit reaches all its names", async () => {
+test.each(["/b", "/d/a"])("%s, open during a commit, loses no write to its other name", async (name) => {
   const { cow, root } = await linked("b");
-  await cow.make("/c", { kind: "hardlink", existing: "/b" });
-  const file = await cow.open("/c", { write: true });
+  await put(cow, name, "....");
+  const before = await cow.open(name, { write: true });
   await cow.commit();
-  await cow.make("/z", { kind: "hardlink", existing: "/b" });
-  await file.write(Buffer.from("SH"), 0);
-  await file.close();
+  const after = await cow.open(name === "/b" ? "/d/a" : "/b", { write: true });
+  await before.write(Buffer.from("12"), 0);
+  await after.write(Buffer.from("34"), 2);
+  await Promise.all([before.close(), after.close()]);
   await cow.commit();
-  expect(readFileSync(`${root}/z`, "utf8")).toBe("SHared");
+  expect([readFileSync(`${root}/b`, "utf8"), readFileSync(`${root}/d/a`, "utf8")]).toEqual(["1234", "1234"]);
 });
 
 test("to commit a file's names one by one makes no conflict", async () => {

@@ -1,6 +1,8 @@
 const BLOCK = 2 ** 32;
 
 let blocksGiven = 0;
+/** By block, the first block of its volume. */
+const firstBlocks = new Map<number, number>();
 const deviceBlocks = new Map<number, readonly [device: number, high: number]>();
 
 /**
@@ -23,10 +25,17 @@ export class Volume {
     if (block === undefined) {
       block = ++blocksGiven * BLOCK;
       this.#blocks.set(high, block);
+      firstBlocks.set(block, this.#blocks.values().next().value ?? block);
       if (this.#device !== undefined) deviceBlocks.set(block, [this.#device, high]);
     }
     return block + low;
   }
+}
+
+/** A number that the ids of one volume have in common. */
+export function volumeOf(id: number): number {
+  const block = id - (id % BLOCK);
+  return firstBlocks.get(block) ?? block;
 }
 
 const devices = new Map<number, Volume>();

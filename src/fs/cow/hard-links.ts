@@ -10,8 +10,8 @@ import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
 import { child, parentOf } from "../path.ts";
 import type { Entry, Stat, Tree } from "../tree.ts";
+import { volumeOf } from "../volume.ts";
 import { now } from "./clock.ts";
-import { isSameVolume } from "./inode-numbers.ts";
 
 const MOST_FILES = 200_000;
 const LONGEST_SEARCH_MS = 5000;
@@ -44,8 +44,8 @@ interface Search {
   readonly names: Names;
   /** The subdirectories of each directory that has been read. */
   readonly read: Map<string, string[]>;
-  /** The directories beneath which there is nothing more to read. */
-  readonly finished: Set<string>;
+  /** By the volumes that were searched, the directories beneath which there is nothing more to read. */
+  readonly finished: Map<string, Set<string>>;
   spentMs: number;
 }
 
@@ -79,11 +79,12 @@ export class HardLinks {
       search.names.of(stat.id).length >= stat.links ||
       search.names.size >= MOST_FILES ||
       search.spentMs + performance.now() - started > LONGEST_SEARCH_MS;
-    const { id: volume } = await this.#source.stat(parentOf(path));
-    await this.#read(search, parentOf(path), volume);
+    // In a union, a file and its directory may come from two file systems.
+    const volumes = [stat, await this.#source.stat(parentOf(path))].map(({ id }) => volumeOf(id));
+    await this.#read(search, parentOf(path), volumes);
     for (let top = path; top !== "/" && !isOver(); ) {
       top = parentOf(top);
-      await this.#readBeneath(search, top, volume, isOver);
+      await this.#readBeneath(search, top, volumes, isOver);
     }
     search.spentMs += performance.now() - started;
     return this.#known(path, stat);
@@ -102,7 +103,7 @@ export class HardLinks {
       startedAt: now(),
       names: new Names(),
       read: new Map(),
-      finished: new Set<string>(),
+      finished: new Map(),
       spentMs: 0,
     };
     this.#search = search;
@@ -115,24 +116,25 @@ export class HardLinks {
   async #readBeneath(
     search: Search,
     directory: string,
-    volume: number,
+    volumes: readonly number[],
     isOver: () => boolean,
   ): Promise<void> {
-    if (search.finished.has(directory)) return;
-    for (const subdirectory of await this.#read(search, directory, volume)) {
+    const finished = search.finished.getOrInsertComputed(volumes.join(), () => new Set());
+    if (finished.has(directory)) return;
+    for (const subdirectory of await this.#read(search, directory, volumes)) {
       if (isOver()) return;
-      await this.#readBeneath(search, subdirectory, volume, isOver);
+      await this.#readBeneath(search, subdirectory, volumes, isOver);
     }
-    if (!isOver()) search.finished.add(directory);
+    if (!isOver()) finished.add(directory);
   }
 
   /** Gives the subdirectories. Another file system cannot hold the file, and is not entered. */
-  async #read(search: Search, directory: string, volume: number): Promise<string[]> {
+  async #read(search: Search, directory: string, volumes: readonly number[]): Promise<string[]> {
     const known = search.read.get(directory);
     if (known) return known;
     await pace();
     const stat = await this.#source.stat(directory).catch(passOver);
-    if (!stat || !isSameVolume(stat.id, volume)) return [];
+    if (!stat || !volumes.includes(volumeOf(stat.id))) return [];
     const entries: Entry[] = (await this.#source.list(directory).catch(passOver)) ?? [];
     const subdirectories: string[] = [];
     for (const { name, kind, id } of entries) {

@@ -1,14 +1,16 @@
 import { Volume } from "../volume.ts";
 
 const BLOCK = 2 ** 32;
+/** The high half of the numbers of new files, which no id of a source has. */
+const MADE = -1;
 
 /**
  * The view's file ids. They differ from the source's, since the two files may differ, and they
  * last through a copy-up, a rename and a commit.
  */
 export class InodeNumbers {
-  readonly #translated = new Volume();
-  readonly #made = new Volume();
+  /** One for all, since a hard link may be made anywhere in the view. */
+  readonly #volume = new Volume();
   #madeCount = 0;
   /** The ids of the inodes in the overlay. */
   readonly #held = new Set<number>();
@@ -17,7 +19,7 @@ export class InodeNumbers {
   readonly #assignees = new Map<number, number>();
 
   fresh(): number {
-    return widen(this.#made, ++this.#madeCount);
+    return this.#volume.id(++this.#madeCount, MADE);
   }
 
   /**
@@ -27,9 +29,9 @@ export class InodeNumbers {
   of(sourceId: number): number {
     const assigned = this.#assigned.get(sourceId);
     if (assigned !== undefined && !this.#held.has(assigned)) return assigned;
-    const plain = widen(this.#translated, sourceId);
+    const plain = widen(this.#volume, sourceId);
     let id = plain;
-    while (this.#held.has(id) || this.#assignees.has(id)) id = widen(this.#translated, id);
+    while (this.#held.has(id) || this.#assignees.has(id)) id = widen(this.#volume, id);
     if (id !== plain || assigned !== undefined) this.#assign(sourceId, id);
     return id;
   }
@@ -58,6 +60,3 @@ export class InodeNumbers {
 
 const widen = (volume: Volume, number: number): number =>
   volume.id(number % BLOCK, Math.floor(number / BLOCK));
-
-export const isSameVolume = (first: number, second: number): boolean =>
-  Math.floor(first / BLOCK) === Math.floor(second / BLOCK);

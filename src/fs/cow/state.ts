@@ -51,7 +51,9 @@ export class CowState {
   isClosed = false;
   /** By path, the open files that are just as in the source, and so have no slot. */
   readonly #unchanged = new Map<string, Inode>();
-  /** By the id of a file of the source, the named inode that borrows its bytes. */
+  /** The same, by their id in the source. */
+  readonly #unchangedById = new Map<number | undefined, Inode>();
+  /** By the id of a file of the source, the inode with a slot that borrows its bytes. */
   readonly #borrowers = new Map<number, Inode>();
   #lastNumber: number;
   readonly #mutex = new Mutex();
@@ -135,7 +137,7 @@ export class CowState {
   sourceInode(path: string, stat: Stat): Inode {
     const id = this.ids.of(stat.id);
     const atPath = this.#unchanged.get(path);
-    const underOtherName = stat.links > 1 ? this.#borrowers.get(stat.id) : undefined;
+    const underOtherName = stat.links > 1 ? this.#unchangedWithId(stat.id) : undefined;
     const known = atPath?.sourceId === stat.id ? atPath : underOtherName;
     if (known && this.unchangedPath(known) !== undefined) {
       // A name of the file that was not found with the others may have taken its id meanwhile.
@@ -157,13 +159,22 @@ export class CowState {
   }
 
   idOfSource(sourceId: number): number {
-    return this.#borrowers.get(sourceId)?.id ?? this.ids.of(sourceId);
+    return (this.#borrowers.get(sourceId) ?? this.#unchangedWithId(sourceId))?.id ?? this.ids.of(sourceId);
   }
 
   /** The path of an open file that has a name but no slot. */
   unchangedPath(inode: Inode): string | undefined {
     const { origin } = inode.attributes;
     return origin !== undefined && this.#unchanged.get(origin) === inode ? origin : undefined;
+  }
+
+  /**
+   * Whether the source's file of `inode` is open at `path` as another inode, as after a discard of that
+   * name alone. To take the name from it would leave its programs writing to a removed file.
+   */
+  isOpenApart(inode: Inode, path: string): boolean {
+    const other = this.#unchanged.get(path);
+    return other !== undefined && other !== inode && other.sourceId === inode.sourceId;
   }
 
   use(inode: Inode): Inode {
@@ -240,10 +251,9 @@ export class CowState {
   #showSource({ path, base, inode }: Slot): void {
     if (!inode || !base) return;
     this.ids.release(inode.id, base.id ?? inode.sourceId);
+    this.#forgetBorrower(inode);
     const { kind, origin, mtime, ctime = base.ctime } = inode.attributes;
     if (origin === path && inode.users > 0) this.#markUnchanged(inode, path);
-    // Its names come here one by one, and an open file must still be found by each of them.
-    else this.#noteBorrower(inode);
     if (ctime === base.ctime) this.times.delete(path);
     else
       this.times.set(path, {
@@ -253,22 +263,26 @@ export class CowState {
       });
   }
 
+  #unchangedWithId(sourceId: number): Inode | undefined {
+    const inode = this.#unchangedById.get(sourceId);
+    return inode && this.unchangedPath(inode) !== undefined ? inode : undefined;
+  }
+
   #markUnchanged(inode: Inode, path: string): void {
     this.#unchanged.set(path, inode);
-    this.#noteBorrower(inode);
+    this.#unchangedById.set(inode.sourceId, inode);
   }
 
   #unmarkUnchanged(path: string | undefined): void {
     const inode = path === undefined ? undefined : this.#unchanged.get(path);
     if (path === undefined || !inode) return;
     this.#unchanged.delete(path);
-    this.#forgetBorrower(inode);
+    if (this.#unchangedById.get(inode.sourceId) === inode) this.#unchangedById.delete(inode.sourceId);
   }
 
   #noteBorrower(inode: Inode): void {
     const { sourceId, attributes, slots } = inode;
-    const isNamed = slots.size > 0 || this.unchangedPath(inode) !== undefined;
-    if (attributes.origin === undefined || !isNamed) this.#forgetBorrower(inode);
+    if (attributes.origin === undefined || slots.size === 0) this.#forgetBorrower(inode);
     else if (sourceId !== undefined && !this.#borrowers.get(sourceId)?.slots.size)
       this.#borrowers.set(sourceId, inode);
   }

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { linkSync, readFileSync, statSync } from "node:fs";
-import { get, put } from "../../support/conformance.ts";
+import { CowTree } from "../../../src/fs/cow/index.ts";
+import { get, mkdir, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
 import { changesOf, layerOver } from "./support.ts";
 
@@ -94,4 +95,32 @@ test("to commit a file's names one by one makes no conflict", async () => {
   await put(cow, "/b", "second");
   await cow.commit();
   expect(readFileSync(`${root}/c`, "utf8")).toBe("second");
+});
+
+test.each([false, true])(
+  "a name that a discard brought back loses no write (others open: %p)",
+  async (both) => {
+    const { cow, root } = await linked("b");
+    await cow.rename("/d/a", "/c");
+    await cow.discard(["/d/a"]);
+    const restored = await cow.open("/d/a", { write: true });
+    const early = both && (await cow.open("/b", { write: true }));
+    await cow.commit();
+    const other = early || (await cow.open("/b", { write: true }));
+    await other.write(Buffer.from("12"), 0);
+    await restored.write(Buffer.from("34"), 2);
+    await Promise.all([restored.close(), other.close()]);
+    await cow.commit();
+    expect(readFileSync(`${root}/b`, "utf8")).toStartWith("12");
+    expect(readFileSync(`${root}/d/a`, "utf8")).toEndWith("34ed");
+  },
+);
+
+test("a layer over a layer finds a name in a directory that the lower one made", async () => {
+  const { cow: lower } = await linked();
+  await mkdir(lower, "/new");
+  await lower.make("/new/b", { kind: "hardlink", existing: "/d/a" });
+  const upper = await CowTree.open(lower, `${scratch()}/layer`);
+  await put(upper, "/d/a", "new");
+  expect(changesOf(upper)).toEqual(["M /d/a", "M /new/b"]);
 });

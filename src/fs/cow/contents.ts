@@ -1,11 +1,12 @@
 /** The bytes of regular files: borrowed from the source, or kept in a data file. */
+import { concurrently } from "../async/concurrently.ts";
 import { uninterruptibly } from "../async/interrupt.ts";
 import { FsError, ignoreAbsence } from "../error.ts";
 import { copyBytes } from "../io/copy.ts";
 import { closing } from "../io/files.ts";
 import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
-import type { Attributes, Inode } from "./inode.ts";
+import { type Attributes, type Inode, sourcePathsOf } from "./inode.ts";
 import { openWithoutAtime } from "./no-atime.ts";
 import type { Storage } from "./storage/index.ts";
 
@@ -20,7 +21,7 @@ export class Contents {
 
   /** Undefined when the bytes have gone, as they have when a borrowed file has left the source. */
   stat(inode: Inode): Promise<Stat | undefined> {
-    const { data, openBytes, attributes } = inode;
+    const { data, openBytes } = inode;
     if (data !== undefined) {
       inode.dataStat ??= openBytes?.stat() ?? this.#storage.statData(data);
       return inode.dataStat.catch((error: unknown) => {
@@ -29,8 +30,8 @@ export class Contents {
       });
     }
     if (openBytes) return openBytes.stat();
-    return this.#source
-      .stat(attributes.origin ?? "/")
+    return this.#borrowedPath(inode)
+      .then((path) => this.#source.stat(path))
       .then((stat) => (stat.kind === "file" ? stat : undefined), ignoreAbsence);
   }
 
@@ -106,11 +107,25 @@ export class Contents {
     });
   }
 
+  /** Those of the paths that `inode` borrows from which nobody has removed, or given to another file. */
+  async stillLinked({ attributes, sourceId }: Inode): Promise<string[]> {
+    const paths = sourcePathsOf(attributes);
+    const stats = await concurrently(paths, (path) => this.#source.stat(path).catch(ignoreAbsence));
+    return paths.filter((_, index) => stats[index] && stats[index].id === sourceId);
+  }
+
+  /** A file with several names keeps its bytes for as long as one of them does. */
+  async #borrowedPath(inode: Inode): Promise<string> {
+    const { origin = "/", aliases } = inode.attributes;
+    if (!aliases) return origin;
+    const stat = await this.#source.stat(origin).catch(ignoreAbsence);
+    return stat && stat.id === inode.sourceId ? origin : ((await this.stillLinked(inode))[0] ?? origin);
+  }
+
   async #open(inode: Inode): Promise<Handle> {
-    const { data, attributes } = inode;
+    const { data } = inode;
     if (data !== undefined) return this.#storage.openData(data, !(await this.isGivenAway(inode)));
-    const { origin = "/" } = attributes;
-    const handle = await openWithoutAtime(this.#source, origin).catch(ignoreAbsence);
+    const handle = await openWithoutAtime(this.#source, await this.#borrowedPath(inode)).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;
   }

@@ -5,9 +5,10 @@ import { Mutex } from "../async/mutex.ts";
 import { FsError } from "../error.ts";
 import { subtree } from "../subtree.ts";
 import type { Stat, Tree } from "../tree.ts";
+import { matchesBaseline } from "./baseline.ts";
 import { Contents } from "./contents.ts";
 import { HardLinks } from "./hard-links.ts";
-import { type Attributes, attributesOf, dataOf, Inode, type Slot } from "./inode.ts";
+import { type Attributes, attributesOf, dataOf, Inode, type Slot, sourcePathsOf } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
 import { type Edit, type Overlay, showsSource } from "./overlay.ts";
 import { entering, Rights } from "./permissions.ts";
@@ -305,9 +306,20 @@ export class CowState {
     });
     await concurrently([...new Set(slots.map(({ inode }) => inode))], async (inode) => {
       if (inode?.attributes.origin === undefined) return;
-      inode.sourceId = await idAt(inode.attributes.origin);
+      inode.sourceId = (await this.#idOfIntactName(inode)) ?? (await idAt(inode.attributes.origin));
       if (inode.sourceId !== undefined) inode.id = this.ids.hold(this.ids.of(inode.sourceId));
       this.#noteBorrower(inode);
     });
+  }
+
+  /** If the source has replaced one of a file's names, only the baselines can tell which. */
+  async #idOfIntactName({ attributes }: Inode): Promise<number | undefined> {
+    for (const path of attributes.aliases ? sourcePathsOf(attributes) : []) {
+      const base = this.overlay.get(path)?.base;
+      const stat = await this.source.stat(path).catch(() => undefined);
+      if (base && stat && (await matchesBaseline(this.source, path, stat, base).catch(() => false)))
+        return stat.id;
+    }
+    return undefined;
   }
 }

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { linkSync, readFileSync, statSync } from "node:fs";
+import { linkSync, readFileSync, renameSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { CowTree } from "../../../src/fs/cow/index.ts";
 import { get, mkdir, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
@@ -123,4 +123,53 @@ test("a layer over a layer finds a name in a directory that the lower one made",
   const upper = await CowTree.open(lower, `${scratch()}/layer`);
   await put(upper, "/d/a", "new");
   expect(changesOf(upper)).toEqual(["M /d/a", "M /new/b"]);
+});
+
+const OUTSIDE = {
+  removes: (path) => rmSync(path),
+  replaces: (path) => {
+    rmSync(path);
+    writeFileSync(path, "saved outside");
+  },
+};
+const MOVES = {
+  "a rename": async (cow) => cow.rename("/d/a", "/c"),
+  "a rename and a chmod": async (cow) =>
+    cow.rename("/d/a", "/c").then(() => cow.setattr("/c", { mode: 0o600 })),
+  "a link and a removal": (cow) => MOVES["a link"](cow).then(() => cow.remove("/d/a")),
+  "a link": (cow) => cow.make("/c", { kind: "hardlink", existing: "/d/a" }),
+};
+const OUTSIDE_CASES = Object.keys(OUTSIDE).flatMap((outside) =>
+  Object.keys(MOVES).flatMap((move) => [false, true].map((reopen) => [move, outside, reopen])),
+);
+
+test.each(OUTSIDE_CASES)(
+  "after %s, the file keeps its bytes when the source %s its other name (reopened: %p)",
+  async (move, outside, reopen) => {
+    const layer = await linked("b");
+    let { cow, root } = layer;
+    await MOVES[move](cow);
+    OUTSIDE[outside](`${root}/b`);
+    if (reopen) cow = await cow.close().then(layer.reopen);
+    expect(await get(cow, "/c")).toBe("shared");
+    // The new mode was also a change to /b.
+    if (move.includes("chmod")) await cow.discard(["/b"]);
+    await cow.commit(["/c"]);
+    await cow.commit();
+    const other = await get(cow, "/b").catch(({ code }) => code);
+    expect([readFileSync(`${root}/c`, "utf8"), other, cow.count]).toEqual([
+      "shared",
+      outside === "removes" ? "ENOENT" : "saved outside",
+      0,
+    ]);
+  },
+);
+
+test("a name that the source gave to a file of the same size and time is a conflict", async () => {
+  const { cow, root } = await linked("b");
+  writeFileSync(`${root}/other`, "theirs");
+  for (const name of ["b", "other"]) utimesSync(`${root}/${name}`, 1, 1);
+  await put(cow, "/b", "ours");
+  renameSync(`${root}/other`, `${root}/b`);
+  await expect(cow.commit()).rejects.toThrow("/b: changed in the source");
 });

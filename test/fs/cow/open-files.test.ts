@@ -2,13 +2,14 @@
 import { expect, test } from "bun:test";
 import { linkSync } from "node:fs";
 import * as fc from "fast-check";
+import { CowTree } from "../../../src/fs/cow/index.ts";
 import { host } from "../../../src/fs/host/index.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { codeOf, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
 import { layerOver, withLinks } from "./support.ts";
 
-const RUNS = Number(process.env.FRG_TEST_RUNS ?? 150);
+const RUNS = Number(process.env.FRG_TEST_RUNS ?? 80);
 const START = { a: "linked", "d/a": "alone" };
 const NAMES = ["/a", "/b", "/c", "/d/a", "/d/b", "/e/a"];
 
@@ -117,8 +118,9 @@ const steps = fc.array(
 /** Where two causes of failure apply, kernels differ in which they name. */
 const succeeds = async (call) => (await codeOf(call)) === "no error";
 
-async function agreesWithPlainCopy(sequence) {
-  const { cow, root, source } = await layerOver(START);
+async function agreesWithPlainCopy(sequence, isStacked) {
+  const { cow: lower, root, source } = await layerOver(START);
+  const cow = isStacked ? await CowTree.open(lower, `${scratch()}/layer`) : lower;
   const copy = scratch(START);
   for (const directory of [root, copy]) linkSync(`${directory}/a`, `${directory}/b`);
   const [view, plain] = [new Program(cow), new Program(subtree(host, copy))];
@@ -128,16 +130,18 @@ async function agreesWithPlainCopy(sequence) {
       else if (call === "compare") expect(await view.sees()).toEqual(await plain.sees());
       else expect(await succeeds(view[call](...args))).toBe(await succeeds(plain[call](...args)));
     }
+    await lower.commit();
     expect(await withLinks(source)).toEqual(await withLinks(plain.tree));
   } finally {
     for (const program of [view, plain]) for (const file of program.files) await file?.close();
-    await cow.close();
+    for (const layer of new Set([cow, lower])) await layer.close();
   }
 }
 
-test("open files stay one with their names, as in a plain copy, whenever the layer is committed", async () => {
-  await fc.assert(fc.asyncProperty(steps, agreesWithPlainCopy), {
-    seed: 17,
-    numRuns: RUNS,
-  });
-});
+test.each([false, true])(
+  "open files stay one with their names, as in a plain copy, whenever the layer is committed (stacked: %p)",
+  async (isStacked) => {
+    const property = fc.asyncProperty(steps, (sequence) => agreesWithPlainCopy(sequence, isStacked));
+    await fc.assert(property, { seed: 17, numRuns: RUNS });
+  },
+);

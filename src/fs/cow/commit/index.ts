@@ -15,7 +15,7 @@ import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import { borrowing, type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import { borrowing, type Slot } from "../inode.ts";
 import type { Exceptions, Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import type { Intent } from "../storage/journal.ts";
@@ -24,6 +24,7 @@ import { ConflictCheck, ConflictError } from "./conflicts.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
+import { forgetPartedLinks } from "./parted-links.ts";
 import { CommitPlan, type Derived, type NamedSlot, type PlannedRemoval } from "./plan.ts";
 import { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
@@ -59,6 +60,7 @@ export class Commit {
 
   /** Fails if there is a conflict, and otherwise gives the changes that `write` will commit. */
   async prepare(): Promise<readonly Slot[]> {
+    await forgetPartedLinks(this.#state);
     // The layer can go to the disk meanwhile. A failure is reported by `write`.
     this.#syncing = this.#state.storage.checkpoint();
     this.#syncing.catch(() => {});
@@ -123,19 +125,12 @@ export class Commit {
     if (borrowers.size === 0) return;
     await Transaction.run(this.#state, async (edit) => {
       await concurrently([...borrowers], async (inode) => {
-        const remaining = await this.#stillLinked(inode, (path) => !doomed.has(path));
+        const remaining = (await this.#state.contents.stillLinked(inode)).filter((path) => !doomed.has(path));
         if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
         else if (await this.#state.contents.stat(inode)) await edit.copyUp(inode);
         edit.announceFile(inode, "attributes");
       });
     });
-  }
-
-  /** Those of the paths that `inode` borrows from that stay, and that nobody has given to another file. */
-  async #stillLinked({ attributes, sourceId }: Inode, stays: (path: string) => boolean): Promise<string[]> {
-    const paths = sourcePathsOf(attributes).filter(stays);
-    const stats = await concurrently(paths, (path) => this.#source.stat(path).catch(ignoreAbsence));
-    return paths.filter((_, index) => stats[index] && stats[index].id === sourceId);
   }
 
   async #placeAll(): Promise<void> {
@@ -262,13 +257,13 @@ function conflictIfInUse(path: string, error: unknown): never {
   throw new ConflictError([{ path, reason: "changed in the source", forcible: true }]);
 }
 
-/** False if the source cannot rename or link like this, so that the file must be copied. */
+/** False if the source cannot rename or link like this, or has lost the name, so that the file must be copied. */
 async function succeeds(attempt: Promise<void>): Promise<boolean> {
   try {
     await attempt;
     return true;
   } catch (error) {
-    if (!hasCode(error, "EXDEV", "EMLINK")) ignoreRefusal(error);
+    if (!hasCode(error, "EXDEV", "EMLINK", "ENOENT")) ignoreRefusal(error);
     return false;
   }
 }

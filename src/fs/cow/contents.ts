@@ -6,6 +6,7 @@ import { copyBytes } from "../io/copy.ts";
 import { closing } from "../io/files.ts";
 import { PRIVATE_FILE } from "../mode.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
+import { now } from "./clock.ts";
 import { type Attributes, type Inode, sourcePathsOf } from "./inode.ts";
 import { openWithoutAtime } from "./no-atime.ts";
 import type { Storage } from "./storage/index.ts";
@@ -88,6 +89,7 @@ export class Contents {
   noteWrite(inode: Inode, leastSize: number = inode.leastSize): void {
     inode.dataStat = undefined;
     inode.leastSize = leastSize;
+    if (inode.attributes.ctime || inode.writtenAt) inode.writtenAt = now();
     if (inode.data !== undefined) this.#storage.noteSize(inode.data, leastSize);
   }
 

@@ -68,6 +68,8 @@ export class Inode {
   dataStat: Promise<Stat> | undefined;
   /** Whether a commit has given its data file to the source, if that is known. See `Contents.isGivenAway`. */
   isGivenAway: boolean | undefined;
+  /** When it was last written, by our clock. The data file's is coarser, and may lag behind `ctime`. */
+  writtenAt: bigint | undefined;
   /** Its data file has at least this many bytes. */
   leastSize = 0;
   /** A file that was made without a name may get one. A file that has lost its names may not. */

@@ -131,7 +131,7 @@ export async function describe(state: CowState, inode: Inode): Promise<Stat> {
 function statOf(inode: Inode, bytes: Stat | undefined, links: number, size: number, blocks: number): Stat {
   const attributes: Attributes = inode.attributes;
   const { kind, mode, uid = processUser().uid, gid = processUser().gid, rdev = 0 } = attributes;
-  const ctime = latest(attributes.ctime ?? 0n, bytes?.ctime);
+  const ctime = latest(latest(attributes.ctime ?? 0n, inode.writtenAt), bytes?.ctime);
   const { atime = bytes?.atime ?? ctime, mtime = bytes?.mtime ?? ctime } = attributes;
   return { kind, id: inode.id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime };
 }

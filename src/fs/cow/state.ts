@@ -169,6 +169,10 @@ export class CowState {
     return origin !== undefined && this.#unchanged.get(origin) === inode ? origin : undefined;
   }
 
+  isOpenUnchanged(path: string): boolean {
+    return this.#unchanged.has(path);
+  }
+
   /**
    * Whether the source's file of `inode` is open at `path` as another inode, as after a discard of that
    * name alone. To take the name from it would leave its programs writing to a removed file.

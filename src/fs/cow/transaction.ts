@@ -95,9 +95,9 @@ export class Transaction {
 
   /** Takes away a name for good. A file that has others, or is open, shows that in its ctime. */
   async unlink(path: string, stat?: Stat): Promise<void> {
-    // The baseline of a directory has its ACLs, and a file's other names must learn of this.
-    if (stat && (stat.kind === "directory" || (stat.kind === "file" && stat.links > 1)))
-      await this.take(path, stat);
+    // The baseline of a directory has its ACLs, and a file's other names and its handles must learn of this.
+    const isShared = stat?.kind === "file" && (stat.links > 1 || this.#state.isOpenUnchanged(path));
+    if (isShared || stat?.kind === "directory") await this.take(path, stat);
     const inode = this.#pair(path)?.inode;
     await this.clear(path, stat);
     if (!inode) return;

@@ -101,6 +101,7 @@ export class NodeTable {
       this.#index(node);
     }
     node.size = stat.size;
+    if (node instanceof Directory) node.mtime = stat.mtime;
     node.changedAt = Number(stat.ctime);
     node.pagesCurrent = false;
     return true;

@@ -143,11 +143,18 @@ export class Directory extends Node {
   watch: DirectoryWatch | undefined = undefined;
   /** The tree is not asked to watch it again before this `performance.now()`. */
   unwatchableUntil = 0;
+  /** As it was seen last. A program may still ask for it after the directory has been removed. */
+  mtime: bigint | undefined = undefined;
   #prefix = "";
   #prefixAsOf = -1;
 
   constructor(id: number) {
     super(id, "directory");
+  }
+
+  override lastKnownStat(owner: Pick<Stat, "uid" | "gid">, links: number): Stat {
+    const stat = super.lastKnownStat(owner, links);
+    return { ...stat, mtime: this.mtime ?? stat.mtime };
   }
 
   pathOf(name: string): string {

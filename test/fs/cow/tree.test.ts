@@ -260,3 +260,17 @@ describe("the scratch directory", () => {
     expect((await recovered.xattrs.get("/f", "user.big"))[0]).toBe(599 % 256);
   });
 });
+
+test("a write moves the ctime, however soon it follows a chmod", async () => {
+  const { cow } = await layerOver({ f: "old" });
+  await closing(await cow.open("/f", { write: true }), async (file) => {
+    for (let round = 0; round < 5; round++) {
+      // Within the tick of the last write, Linux may stamp the next one by its fine clock.
+      await Bun.sleep(15);
+      await file.setattr({ mode: 0o600 + round });
+      const { ctime } = await file.stat();
+      await file.write(Buffer.from("new"), 0);
+      expect((await file.stat()).ctime).toBeGreaterThan(ctime);
+    }
+  });
+});

@@ -32,11 +32,8 @@ export class Volume {
   }
 }
 
-/** A number that the ids of one volume have in common. */
-export function volumeOf(id: number): number {
-  const block = id - (id % BLOCK);
-  return firstBlocks.get(block) ?? block;
-}
+/** A number that the ids of one volume have in common. Some ids, such as a merged directory's, are of none. */
+export const volumeOf = (id: number): number | undefined => firstBlocks.get(id - (id % BLOCK));
 
 const devices = new Map<number, Volume>();
 

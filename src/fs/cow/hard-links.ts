@@ -79,8 +79,8 @@ export class HardLinks {
       search.names.of(stat.id).length >= stat.links ||
       search.names.size >= MOST_FILES ||
       search.spentMs + performance.now() - started > LONGEST_SEARCH_MS;
-    // In a union, a file and its directory may come from two file systems.
-    const volumes = [stat, await this.#source.stat(parentOf(path))].map(({ id }) => volumeOf(id));
+    // In a union, and on overlayfs, a file and its directory may seem to be on two file systems.
+    const volumes = [stat, await this.#source.stat(parentOf(path))].flatMap(({ id }) => volumeOf(id) ?? []);
     await this.#read(search, parentOf(path), volumes);
     for (let top = path; top !== "/" && !isOver(); ) {
       top = parentOf(top);
@@ -134,7 +134,8 @@ export class HardLinks {
     if (known) return known;
     await pace();
     const stat = await this.#source.stat(directory).catch(passOver);
-    if (!stat || !volumes.includes(volumeOf(stat.id))) return [];
+    const volume = stat && volumeOf(stat.id);
+    if (!stat || (volume !== undefined && !volumes.includes(volume))) return [];
     const entries: Entry[] = (await this.#source.list(directory).catch(passOver)) ?? [];
     const subdirectories: string[] = [];
     for (const { name, kind, id } of entries) {

@@ -5,12 +5,13 @@ import * as fc from "fast-check";
 import { CowTree } from "../../../src/fs/cow/index.ts";
 import { host } from "../../../src/fs/host/index.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
+import { world } from "../../namespace/support.ts";
 import { codeOf, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
-import { layerOver, withLinks } from "./support.ts";
+import { withLinks } from "./support.ts";
 
 const RUNS = Number(process.env.FRG_TEST_RUNS ?? 80);
-const START = { a: "linked", "d/a": "alone" };
+const START = { "v/a": "linked", "v/d/a": "alone", "up/": "" };
 const NAMES = ["/a", "/b", "/c", "/d/a", "/d/b", "/e/a"];
 
 const name = fc.constantFrom(...NAMES);
@@ -118,11 +119,18 @@ const steps = fc.array(
 /** Where two causes of failure apply, kernels differ in which they name. */
 const succeeds = async (call) => (await codeOf(call)) === "no error";
 
-async function agreesWithPlainCopy(sequence, isStacked) {
-  const { cow: lower, root, source } = await layerOver(START);
-  const cow = isStacked ? await CowTree.open(lower, `${scratch()}/layer`) : lower;
-  const copy = scratch(START);
-  for (const directory of [root, copy]) linkSync(`${directory}/a`, `${directory}/b`);
+/** Each makes a source of the directory `v`. */
+const SOURCES = {
+  "a directory": ({ root }) => subtree(host, `${root}/v`),
+  "another layer": ({ root }) => CowTree.open(subtree(host, `${root}/v`), scratch()),
+  "a recursive union": ({ bind, tree }) => bind("br", "/up", "/v").then(() => subtree(tree, "/v")),
+};
+
+async function agreesWithPlainCopy(sequence, makeSource) {
+  const [files, copy] = [world(START), `${scratch(START)}/v`];
+  for (const directory of [`${files.root}/v`, copy]) linkSync(`${directory}/a`, `${directory}/b`);
+  const source = await makeSource(files);
+  const cow = await CowTree.open(source, scratch());
   const [view, plain] = [new Program(cow), new Program(subtree(host, copy))];
   try {
     for (const [call, ...args] of [...sequence, ["compare"], ["commit", "/"], ["compare"]]) {
@@ -130,18 +138,18 @@ async function agreesWithPlainCopy(sequence, isStacked) {
       else if (call === "compare") expect(await view.sees()).toEqual(await plain.sees());
       else expect(await succeeds(view[call](...args))).toBe(await succeeds(plain[call](...args)));
     }
-    await lower.commit();
     expect(await withLinks(source)).toEqual(await withLinks(plain.tree));
   } finally {
     for (const program of [view, plain]) for (const file of program.files) await file?.close();
-    for (const layer of new Set([cow, lower])) await layer.close();
+    await cow.close();
+    await source.close?.();
   }
 }
 
-test.each([false, true])(
-  "open files stay one with their names, as in a plain copy, whenever the layer is committed (stacked: %p)",
-  async (isStacked) => {
-    const property = fc.asyncProperty(steps, (sequence) => agreesWithPlainCopy(sequence, isStacked));
+test.each(Object.keys(SOURCES))(
+  "over %s, open files stay one with their names whenever the layer is committed",
+  async (kind) => {
+    const property = fc.asyncProperty(steps, (sequence) => agreesWithPlainCopy(sequence, SOURCES[kind]));
     await fc.assert(property, { seed: 17, numRuns: RUNS });
   },
 );

@@ -90,7 +90,8 @@ async function serverOf({ source, name }: Binding, namespace: Namespace): Promis
 }
 
 function refuseServerOptions({ source, options = {} }: Binding): undefined {
-  const option = SERVER_OPTIONS.find((name) => name in options);
+  // Plan 9's scripts pass -C whatever they mount, and the kernel caches a directory anyway.
+  const option = SERVER_OPTIONS.find((name) => name !== "cache" && name in options);
   if (option) throw new FsError("EINVAL", `--${option} is for a server, and this is a directory`, source);
   return undefined;
 }

@@ -117,6 +117,12 @@ describe("mount's flags", () => {
     await expect(connect(path, { caFile: "ca.pem" })).rejects.toThrow("need a TLS address");
   });
 
+  test("Plan 9's have nothing to do for a directory", async () => {
+    const cwd = scratch({ "d/f": "text\n" });
+    const { stdout, stderr } = await frg(["-c", "mount -cnC d m; cat m/f"], { cwd });
+    expect([stdout, stderr]).toEqual(["text\n", ""]);
+  });
+
   test("Plan 9's are taken", async () => {
     const seen = await meddler((await servedDirectory({ f: "text\n" })).path);
     const { stdout, stderr } = await frg(["-c", `mount -cnCN -k 'user=glenda' ${seen.path} m; cat m/f; ns`]);

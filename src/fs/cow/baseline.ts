@@ -48,6 +48,7 @@ export async function matchesBaseline(
   // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.
   const ctimeCounts = stat.links === 1 && base.links === 1;
   if (stat.size !== base.size || stat.mtime !== base.mtime) return false;
+  // Where it cannot, the id at least gives away another file under this name.
   if (ctimeCounts ? stat.ctime !== base.ctime : stat.id !== (base.id ?? stat.id)) return false;
   return base.digest === undefined || base.digest === (await digestOf(source, path));
 }

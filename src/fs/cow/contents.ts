@@ -109,7 +109,7 @@ export class Contents {
     });
   }
 
-  /** Those of the paths that `inode` borrows from which nobody has removed, or given to another file. */
+  /** The paths that `inode` borrows from, without those that were removed or given to another file. */
   async stillLinked({ attributes, sourceId }: Inode): Promise<string[]> {
     const paths = sourcePathsOf(attributes);
     const stats = await concurrently(paths, (path) => this.#source.stat(path).catch(ignoreAbsence));

@@ -3,7 +3,6 @@
  * one of the processes that frg starts for itself. Each mode is imported only once it is picked,
  * because every module that loads here is paid for by every one-liner.
  */
-
 import { existsSync } from "node:fs";
 import { version } from "../../package.json";
 import { FsError, hasCode } from "../fs/error.ts";

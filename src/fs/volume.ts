@@ -33,7 +33,7 @@ export class Volume {
 }
 
 /** A number that the ids of one volume have in common. Some ids, such as a merged directory's, are of none. */
-export const volumeOf = (id: number): number | undefined => firstBlocks.get(id - (id % BLOCK));
+export const volumeOfId = (id: number): number | undefined => firstBlocks.get(id - (id % BLOCK));
 
 const devices = new Map<number, Volume>();
 

@@ -31,9 +31,7 @@ export class Contents {
       });
     }
     if (openBytes) return openBytes.stat();
-    return this.#borrowedPath(inode)
-      .then((path) => this.#source.stat(path))
-      .then((stat) => (stat.kind === "file" ? stat : undefined), ignoreAbsence);
+    return this.#findBorrowed(inode).then(({ stat }) => (stat?.kind === "file" ? stat : undefined));
   }
 
   /** The handle that all users of `inode` share. Only a user may ask for it. */
@@ -117,17 +115,21 @@ export class Contents {
   }
 
   /** A file with several names keeps its bytes for as long as one of them does. */
-  async #borrowedPath(inode: Inode): Promise<string> {
+  async #findBorrowed(inode: Inode): Promise<{ path: string; stat: Stat | undefined }> {
     const { origin = "/", aliases } = inode.attributes;
-    if (!aliases) return origin;
     const stat = await this.#source.stat(origin).catch(ignoreAbsence);
-    return stat && stat.id === inode.sourceId ? origin : ((await this.stillLinked(inode))[0] ?? origin);
+    const hasParted = aliases && (!stat || stat.id !== inode.sourceId);
+    const [alias] = hasParted ? await this.stillLinked(inode) : [];
+    if (alias === undefined) return { path: origin, stat };
+    return { path: alias, stat: await this.#source.stat(alias).catch(ignoreAbsence) };
   }
 
   async #open(inode: Inode): Promise<Handle> {
-    const { data } = inode;
+    const { data, attributes } = inode;
     if (data !== undefined) return this.#storage.openData(data, !(await this.isGivenAway(inode)));
-    const handle = await openWithoutAtime(this.#source, await this.#borrowedPath(inode)).catch(ignoreAbsence);
+    const { origin = "/", aliases } = attributes;
+    const path = aliases ? (await this.#findBorrowed(inode)).path : origin;
+    const handle = await openWithoutAtime(this.#source, path).catch(ignoreAbsence);
     if (!handle) throw new FsError("ENOENT", "its contents have been removed from the source");
     return handle;
   }

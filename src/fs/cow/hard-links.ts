@@ -10,7 +10,7 @@ import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
 import { child, parentOf } from "../path.ts";
 import type { Entry, Stat, Tree } from "../tree.ts";
-import { volumeOf } from "../volume.ts";
+import { volumeOfId } from "../volume.ts";
 import { now } from "./clock.ts";
 
 const MOST_FILES = 200_000;
@@ -80,7 +80,7 @@ export class HardLinks {
       search.names.size >= MOST_FILES ||
       search.spentMs + performance.now() - started > LONGEST_SEARCH_MS;
     // In a union, and on overlayfs, a file and its directory may seem to be on two file systems.
-    const volumes = [stat, await this.#source.stat(parentOf(path))].flatMap(({ id }) => volumeOf(id) ?? []);
+    const volumes = [stat, await this.#source.stat(parentOf(path))].flatMap(({ id }) => volumeOfId(id) ?? []);
     await this.#read(search, parentOf(path), volumes);
     for (let top = path; top !== "/" && !isOver(); ) {
       top = parentOf(top);
@@ -134,7 +134,7 @@ export class HardLinks {
     if (known) return known;
     await pace();
     const stat = await this.#source.stat(directory).catch(passOver);
-    const volume = stat && volumeOf(stat.id);
+    const volume = stat && volumeOfId(stat.id);
     if (!stat || (volume !== undefined && !volumes.includes(volume))) return [];
     const entries: Entry[] = (await this.#source.list(directory).catch(passOver)) ?? [];
     const subdirectories: string[] = [];

@@ -35,6 +35,9 @@ export class Volume {
 /** A number that the ids of one volume have in common. Some ids, such as a merged directory's, are of none. */
 export const volumeOfId = (id: number): number | undefined => firstBlocks.get(id - (id % BLOCK));
 
+/** The low 32 bits of the file system's own number, which are the same in every process. */
+export const ownNumberOfId = (id: number): number => id % BLOCK;
+
 const devices = new Map<number, Volume>();
 
 /** The volume of one of the host's devices. */
@@ -51,7 +54,7 @@ export function deviceVolume(device: number): Volume {
 export type DeviceInode = readonly [device: number, high: number, low: number];
 
 export function deviceInodeOf(id: number): DeviceInode {
-  const low = id % BLOCK;
+  const low = ownNumberOfId(id);
   return [...(deviceBlocks.get(id - low) ?? [0, 0]), low];
 }
 

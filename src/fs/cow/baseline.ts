@@ -6,6 +6,7 @@ import { chunksOf, closing } from "../io/files.ts";
 import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
 import { SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
+import { ownNumberOfId } from "../volume.ts";
 import { now } from "./clock.ts";
 import { openWithoutAtime } from "./no-atime.ts";
 
@@ -13,6 +14,8 @@ export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
   /** Means nothing to another process, so the journal leaves it out. */
   readonly id?: number;
+  /** The part of a regular file's id that lasts. Older journals have none. */
+  readonly ino?: number | undefined;
   readonly target?: string | undefined;
   /** A directory's ACLs, as `aclsOf` gives them, which one that takes its place may lack. */
   readonly acls?: string | undefined;
@@ -24,10 +27,26 @@ const KERNEL_TICK = SECOND / 50n;
 const LARGEST_DIGESTED = 64 * 1024 * 1024;
 
 export async function baselineOf(source: Tree, path: string, stat: Stat): Promise<Baseline> {
-  const { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime } = stat;
-  const target = kind === "symlink" ? await source.readlink(path) : undefined;
-  const digest = kind === "file" && isFresh(stat) ? await digestOf(source, path) : undefined;
-  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target, digest };
+  const target = stat.kind === "symlink" ? await source.readlink(path) : undefined;
+  const digest = stat.kind === "file" && isFresh(stat) ? await digestOf(source, path) : undefined;
+  return { ...baselineOfStat(stat), target, digest };
+}
+
+/** As much of a baseline as takes no further look at the source. */
+export function baselineOfStat({
+  id,
+  kind,
+  mode,
+  uid,
+  gid,
+  links,
+  size,
+  rdev,
+  mtime,
+  ctime,
+}: Stat): Baseline {
+  const ino = kind === "file" ? ownNumberOfId(id) : undefined;
+  return { id, ino, kind, mode, uid, gid, links, size, rdev, mtime, ctime };
 }
 
 /** The ACLs among a file's extended attributes, in a form that can be compared. */
@@ -49,8 +68,14 @@ export async function matchesBaseline(
   const ctimeCounts = stat.links === 1 && base.links === 1;
   if (stat.size !== base.size || stat.mtime !== base.mtime) return false;
   // Where it cannot, the id at least gives away another file under this name.
-  if (ctimeCounts ? stat.ctime !== base.ctime : stat.id !== (base.id ?? stat.id)) return false;
+  if (ctimeCounts ? stat.ctime !== base.ctime : isAnotherFile(stat, base)) return false;
   return base.digest === undefined || base.digest === (await digestOf(source, path));
+}
+
+/** Some sources number their files anew in each session, so a number alone proves nothing. */
+function isAnotherFile(stat: Stat, { id, ino, ctime }: Baseline): boolean {
+  if (id !== undefined) return stat.id !== id;
+  return ino !== undefined && ino !== ownNumberOfId(stat.id) && ctime !== stat.ctime;
 }
 
 function isFresh({ size, mtime }: Stat): boolean {

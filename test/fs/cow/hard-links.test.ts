@@ -165,11 +165,43 @@ test.each(OUTSIDE_CASES)(
   },
 );
 
-test("a name that the source gave to a file of the same size and time is a conflict", async () => {
-  const { cow, root } = await linked("b");
-  writeFileSync(`${root}/other`, "theirs");
-  for (const name of ["b", "other"]) utimesSync(`${root}/${name}`, 1, 1);
-  await put(cow, "/b", "ours");
-  renameSync(`${root}/other`, `${root}/b`);
-  await expect(cow.commit()).rejects.toThrow("/b: changed in the source");
-});
+const GIVING_UP = {
+  "a write": (cow) => put(cow, "/b", "ours"),
+  "a removal": (cow) => cow.remove("/b"),
+  "a rename over it": (cow) => put(cow, "/new", "ours").then(() => cow.rename("/new", "/b")),
+};
+const GIVING_UP_CASES = Object.keys(GIVING_UP).flatMap((change) =>
+  [false, true].map((reopen) => [change, reopen]),
+);
+
+/** Makes the change, and then has `meddle` change the source behind it. */
+async function changedOnBothSides(change, reopen, meddle) {
+  const layer = await linked("b");
+  utimesSync(`${layer.root}/b`, 1, 1);
+  await GIVING_UP[change](layer.cow);
+  if (reopen) await layer.cow.close();
+  // The kernel's clock ticks coarsely.
+  await Bun.sleep(20);
+  meddle(layer.root);
+  return reopen ? layer.reopen() : layer.cow;
+}
+
+test.each(GIVING_UP_CASES)(
+  "after %s, a name that the source gave to a file of the same size and time is a conflict (reopened: %p)",
+  async (change, reopen) => {
+    const cow = await changedOnBothSides(change, reopen, (root) => {
+      writeFileSync(`${root}/other`, "theirs");
+      utimesSync(`${root}/other`, 1, 1);
+      renameSync(`${root}/other`, `${root}/b`);
+    });
+    await expect(cow.commit()).rejects.toThrow("/b: changed in the source");
+  },
+);
+
+test.each(GIVING_UP_CASES)(
+  "after %s, a further link in the source is no conflict (reopened: %p)",
+  async (change, reopen) => {
+    const cow = await changedOnBothSides(change, reopen, (root) => linkSync(`${root}/b`, `${root}/third`));
+    expect(await cow.conflicts()).toEqual([]);
+  },
+);

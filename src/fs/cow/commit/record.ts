@@ -6,7 +6,7 @@ import { inBatches } from "../../async/concurrently.ts";
 import { syncFiles } from "../../durability.ts";
 import { ignoreAbsence } from "../../error.ts";
 import type { Stat } from "../../tree.ts";
-import { aclsOf, type Baseline } from "../baseline.ts";
+import { aclsOf, type Baseline, baselineOfStat } from "../baseline.ts";
 import { attributesOf, borrowing, type Inode, sourcePathsOf } from "../inode.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
@@ -126,7 +126,6 @@ export class CommitRecord {
 }
 
 function baselineFrom(stat: Stat, { attributes: { target, xattrs } }: Inode): Baseline {
-  const { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime } = stat;
-  const acls = kind === "directory" ? aclsOf(xattrs) : undefined;
-  return { id, kind, mode, uid, gid, links, size, rdev, mtime, ctime, target, acls };
+  const acls = stat.kind === "directory" ? aclsOf(xattrs) : undefined;
+  return { ...baselineOfStat(stat), target, acls };
 }

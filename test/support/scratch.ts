@@ -1,7 +1,7 @@
-import { onTestFinished } from "bun:test";
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { cleanUp } from "./clean-up.ts";
 
 /**
  * Fills `root` from a map of relative paths: a name that ends in `/` is a directory, `{ link }`
@@ -22,6 +22,6 @@ export function populate(root, files) {
 /** A new directory that holds `files`, and is removed when the running test ends. */
 export function scratch(files = {}) {
   const root = realpathSync(mkdtempSync(join(tmpdir(), "frg-test-")));
-  onTestFinished(() => rmSync(root, { recursive: true, force: true }));
+  cleanUp(() => rmSync(root, { recursive: true, force: true }));
   return populate(root, files);
 }

@@ -1,5 +1,5 @@
-import { onTestFinished } from "bun:test";
 import { Terminal as Emulator } from "@xterm/headless";
+import { cleanUp } from "./clean-up.ts";
 import { eventually, FRG, isolatedEnv } from "./frg.ts";
 import { scratch } from "./scratch.ts";
 
@@ -145,7 +145,7 @@ const holds = (text, wanted) => (typeof wanted === "string" ? text.includes(want
 /** Runs `command` on a terminal that is closed when the running test ends. */
 export function terminal(command, options) {
   const opened = new TestTerminal(command, options);
-  onTestFinished(() => opened.close());
+  cleanUp(() => opened.close());
   return opened;
 }
 

@@ -5,8 +5,8 @@ import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
 import { Dentries } from "./dentries.ts";
 import type { Device } from "./device.ts";
-import { LockOwners } from "./lock-owners.ts";
 import type { Request } from "./message.ts";
+import { MountLocks } from "./mount-locks.ts";
 import type { Directory, Node, OpenFile } from "./node.ts";
 import { NodeTable } from "./node-table.ts";
 import type { FuseOptions } from "./options.ts";
@@ -64,7 +64,7 @@ export class Connection {
   readonly cache: KernelCache;
   readonly watches: Watches;
   readonly dentries: Dentries;
-  readonly locks: LockOwners;
+  readonly locks: MountLocks;
   readonly files = new HandleTable<OpenFile>();
   readonly directories = new HandleTable<OpenDirectory>();
   readonly features: Features = { passthrough: false, coherentDirectIo: false, acls: false };
@@ -79,7 +79,7 @@ export class Connection {
     this.cache = new KernelCache(device, options.isPrivate === true);
     this.watches = new Watches(tree, this.cache, options.isReachable);
     this.dentries = new Dentries(tree, device, this.nodes, this.cache, this.watches);
-    this.locks = new LockOwners(tree);
+    this.locks = new MountLocks(tree);
     this.nodes.onDetach = (directory) => this.watches.remove(directory);
   }
 
@@ -109,10 +109,6 @@ export class Connection {
       for (const node of below.children.values()) this.dentries.expire(node);
       this.dentries.dropMissing(below);
     }
-  }
-
-  hasTwins(node: Node): boolean {
-    return node.twin !== undefined || (this.nodes.ofFile(node.fileId) ?? node) !== node;
   }
 
   /** After a change through `node`, which the kernel does not connect with the file's other nodes. */

@@ -52,9 +52,10 @@ export function saveMount({ directories, features, files, locks, nodes }: Connec
       fh,
       node: file.node.id,
       access: file.access,
-      locks: locks
-        .heldThrough(file)
-        .map(({ key, ...rest }) => ({ ...rest, owner: typeof key === "bigint" ? String(key) : undefined })),
+      locks: (locks.of(file.node)?.heldThrough(file) ?? []).map(({ key, ...rest }) => ({
+        ...rest,
+        owner: typeof key === "bigint" ? String(key) : undefined,
+      })),
     })),
     directories: directories.entries().map(([fh, { node, isCached }]) => ({ fh, node: node.id, isCached })),
   };
@@ -105,6 +106,7 @@ export async function restoreMount(connection: Connection, saved: SavedMount): P
     files.restore(fh, file);
     for (const { owner, pid, lock } of locks) {
       await connection.locks
+        .use(node)
         .lock(file, owner === undefined ? file : BigInt(owner), pid, lock)
         .catch(() => {});
     }

@@ -70,12 +70,11 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: 
 /**
  * The open flags for `file`, which is not yet among its node's opens. May set the node's `backingId`.
  * A FLUSH makes each close(2) wait for us, so it is asked for only where locks are likely, which a
- * close must release, or where another node has to hear of the writes.
+ * close must release. A writer's FLUSH also tells the file's other nodes of its writes.
  */
 export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
   const { access, node } = file;
-  const flushes =
-    connection.locks.isLocked(node) || (access.write && (access.read || connection.hasTwins(node)));
+  const flushes = access.write || connection.locks.of(node) !== undefined;
   return dataFlags(connection, file, stat, appends) | (flushes ? 0 : Fopen.noFlush);
 }
 

@@ -3,7 +3,7 @@ import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
 import type { Lock } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
-import type { OwnerKey } from "./lock-owners.ts";
+import type { OwnerKey } from "./file-locks.ts";
 import type { Request } from "./message.ts";
 import type { OpenFile } from "./node.ts";
 import { FileLock, LkFlag, LkIn, LOCK_TYPES, Opcode } from "./protocol.ts";
@@ -27,7 +27,7 @@ function parse({ files }: Connection, request: Request): { file: OpenFile; owner
 
 export async function getlk(connection: Connection, request: Request): Promise<number> {
   const { file, owner, lock } = parse(connection, request);
-  const rival = await connection.locks.test(file, owner, lock);
+  const rival = await connection.locks.use(file.node).test(file, owner, lock);
   const { start = 0, length = 0 } = rival?.range ?? {};
   const { reply } = request;
   reply.u64(FileLock.start, start);
@@ -40,15 +40,22 @@ export async function getlk(connection: Connection, request: Request): Promise<n
 export async function setlk(connection: Connection, request: Request): Promise<number> {
   const { file, owner, lock } = parse(connection, request);
   const pid = request.u32(LkIn.lock + FileLock.pid);
-  for (let pause = FIRST_RETRY_MS; ; pause = Math.min(2 * pause, LONGEST_RETRY_MS)) {
-    try {
-      const reachesLayer = await connection.locks.lock(file, owner, pid, lock);
-      if (reachesLayer && lock.type !== "unlock") await forgetData(connection, file);
-      return 0;
-    } catch (error) {
-      if (!hasCode(error, "EAGAIN") || request.opcode !== Opcode.setlkw) throw error;
+  const { locks } = connection;
+  const wait = { locks: locks.use(file.node), key: owner, lock };
+  try {
+    for (let pause = FIRST_RETRY_MS; ; pause = Math.min(2 * pause, LONGEST_RETRY_MS)) {
+      try {
+        if (await wait.locks.lock(file, owner, pid, lock)) await forgetData(connection, file);
+        return 0;
+      } catch (error) {
+        if (!hasCode(error, "EAGAIN") || request.opcode !== Opcode.setlkw) throw error;
+      }
+      if (locks.wouldDeadlock(wait)) throw new FsError("EDEADLK");
+      locks.waits.add(wait);
+      await unlessInterrupted(Bun.sleep(pause));
     }
-    await unlessInterrupted(Bun.sleep(pause));
+  } finally {
+    locks.waits.delete(wait);
   }
 }
 

@@ -138,8 +138,8 @@ export async function tmpfile(connection: Connection, request: Request): Promise
 export function flush(connection: Connection, request: Request): Answer | Promise<Answer> {
   const node = connection.nodes.get(request.nodeid);
   connection.expireTwins(node);
-  if (!connection.locks.isLocked(node)) return 0;
-  return connection.locks.releaseOwner(node, request.bigint(FlushIn.lockOwner)).then(() => 0);
+  const releasing = connection.locks.of(node)?.releaseOwner(request.bigint(FlushIn.lockOwner));
+  return releasing?.then(() => 0) ?? 0;
 }
 
 /** The file that was opened only to raise an inotify event has this number, and no handle. */
@@ -151,12 +151,14 @@ export async function release(connection: Connection, request: Request): Promise
   const file = files.take(request.u64(HandleIn.fh));
   const { node, handle, access } = file;
   if (file.spare) await uninterruptibly(() => closeSpare(file));
-  if (locks.isLocked(node)) await locks.releaseFile(file);
+  const held = locks.of(node);
+  if (held) await held.releaseFile(file);
   // The notices of writes by passthrough are known for our own only while the file is open.
   if (access.write && node.backingId !== 0) await watches.flush();
   node.opens = node.opens.filter((other) => other !== file);
   if (node.opens.length === 0) endPassthrough(connection, node);
   if (access.write) connection.expireTwins(node);
-  if (!node.opens.some((other) => other.handle === handle)) await uninterruptibly(() => handle.close());
+  if (!node.opens.some((other) => other.handle === handle))
+    await uninterruptibly(() => locks.closeHandle(node, handle));
   return 0;
 }

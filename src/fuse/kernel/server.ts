@@ -189,10 +189,12 @@ class Server implements KernelServer, DeviceListener {
     return changesNames(request) ? this.#untilItShows(origin, answer) : answer;
   }
 
-  /** An owner of locks has a handle that is open for writing, and the notice of its close is our own. */
+  /** Locks are held by a handle that is open for writing, and the notice of its close is our own. */
   #endsLocks({ opcode, nodeid }: Request): boolean {
     const { locks, nodes } = this.#connection;
-    return (opcode === Opcode.flush || opcode === Opcode.release) && locks.isLocked(nodes.get(nodeid));
+    return (
+      (opcode === Opcode.flush || opcode === Opcode.release) && locks.of(nodes.get(nodeid)) !== undefined
+    );
   }
 
   /** Only a call that was made by name is in doubt, and only such a call does the kernel repeat. */
@@ -276,10 +278,10 @@ class Server implements KernelServer, DeviceListener {
     const { files, locks } = this.#connection;
     for (const file of files.all()) {
       await closeSpare(file);
-      await locks.releaseFile(file);
+      await locks.of(file.node)?.releaseFile(file);
       file.node.opens = file.node.opens.filter((other) => other !== file);
     }
-    const handles = new Set(files.all().map(({ handle }) => handle));
-    await Promise.allSettled([...handles].map((handle) => handle.close()));
+    const handles = new Map(files.all().map(({ handle, node }) => [handle, node]));
+    await Promise.allSettled([...handles].map(([handle, node]) => locks.closeHandle(node, handle)));
   }
 }

@@ -2,7 +2,7 @@
 import { expect } from "bun:test";
 import * as fc from "fast-check";
 import { testUnless } from "../../support/peers.ts";
-import { missingFor, PLAIN, preludeFor, runIn, USERS, VIEWS } from "./views.ts";
+import { firstDifferences, missingFor, PLAIN, preludeFor, runIn, USERS, VIEWS } from "./views.ts";
 
 const SEQUENCES = Number(process.env.FRG_TEST_CASES ?? 8);
 const SEED = Number(process.env.FRG_TEST_SEED ?? 15);
@@ -67,17 +67,7 @@ for (const [who, asUser] of Object.entries(USERS)) {
         references[prelude] ??= await run(PLAIN, asUser, prelude);
         const reference = references[prelude];
         expect(reference.map((calls) => calls.length)).toEqual(sequences.map(() => LENGTH + 1));
-        const seen = await run(view, asUser, prelude);
-        // What follows a difference only repeats it.
-        const differences = reference.flatMap((calls, index) => {
-          const at = calls.findIndex((text, step) => text !== seen[index]?.[step]);
-          const after = calls
-            .slice(1, at)
-            .map((text) => text.split("\n")[0])
-            .filter((line) => / = \d/.test(line));
-          return at < 0 ? [] : [{ after: after.join("; "), plain: calls[at], view: seen[index]?.[at] }];
-        });
-        expect(differences).toEqual([]);
+        expect(firstDifferences(reference, await run(view, asUser, prelude))).toEqual([]);
       },
     );
   }

@@ -24,10 +24,13 @@ export const USERS = { "": false, ", as an ordinary user": true };
 export const missingFor = (asUser, ...programs) =>
   missingFuse() ?? missingPrograms("cc", ...programs) ?? (asUser ? missingOrdinaryUser() : undefined);
 
-/** `setUp` runs in `files` before there is a view, and `script` in the view. Gives the script's output. */
-export async function runIn(view, setUp, script, asUser) {
+/**
+ * `setUp` runs in `files` before there is a view, and `script` in the view. Gives the script's output.
+ * It can run `program`, which is one of this folder's in C.
+ */
+export async function runIn(view, setUp, script, asUser, program = "syscalls") {
   const root = scratch({ "files/": "", "view/": "", "bin/": "", "home/": "" });
-  execFileSync("cc", ["-o", `${root}/bin/syscalls`, `${import.meta.dir}/syscalls.c`]);
+  execFileSync("cc", ["-o", `${root}/bin/${program}`, `${import.meta.dir}/${program}.c`]);
   writeFileSync(`${root}/set-up`, `set -e; cd files\n${setUp}`);
   writeFileSync(`${root}/script`, `exec 2>&1; cd view\n${script}`);
   const argv = [
@@ -44,3 +47,14 @@ export async function runIn(view, setUp, script, asUser) {
   if (code !== 0) throw new Error(`${view}: status ${code}: ${stderr}`);
   return stdout.replaceAll(root, "");
 }
+
+/** Each side is a list of sequences, and each of those a list of outcomes. What follows a difference only repeats it. */
+export const firstDifferences = (reference, seen) =>
+  reference.flatMap((calls, index) => {
+    const at = calls.findIndex((text, step) => text !== seen[index]?.[step]);
+    const after = calls
+      .slice(0, at)
+      .map((text) => text.split("\n")[0])
+      .filter((line) => !/ = [A-Z]/.test(line));
+    return at < 0 ? [] : [{ after: after.join("; "), plain: calls[at], view: seen[index]?.[at] }];
+  });

@@ -22,6 +22,7 @@ export const libc = bindFunctions({
   flock: "i ii",
   fstatfs: "i ip",
   getdents64: "l ipl",
+  getpagesize: "i",
   getpgrp: "i",
   getxattr: "l sspl",
   ioctl: "i il.p",

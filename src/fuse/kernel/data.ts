@@ -17,6 +17,7 @@ import {
   HandleIn,
   LseekIn,
   LseekOut,
+  ReadFlag,
   ReadIn,
   Whence,
   WriteFlag,
@@ -27,7 +28,8 @@ import {
 /** The copy holds up the serving thread. A program that is given less than it asked for asks again. */
 const MOST_COPIED_AT_ONCE = 16 * 1024 * 1024;
 
-export function read({ device, files }: Connection, request: Request): Answer | Promise<Answer> {
+export function read(connection: Connection, request: Request): Answer | Promise<Answer> {
+  const { device, files } = connection;
   const { handle, node } = files.get(request.u64(ReadIn.fh));
   const offset = request.u64(ReadIn.offset);
   const count = request.u32(ReadIn.size);
@@ -35,7 +37,28 @@ export function read({ device, files }: Connection, request: Request): Answer | 
   if (fd !== undefined && device.sendFromFile(request, fd, offset, count)) return undefined;
   const into = request.reply.body.subarray(0, count);
   // A stream has size 0, and a second read of it would wait for more.
-  return node.size > 0 ? readFully(handle, into, offset) : handle.read(into, offset);
+  if (node.size === 0) return handle.read(into, offset);
+  return readFully(handle, into, offset).then((length) =>
+    length < count && node.parent?.watch && isReadAheadPastEnd(request, length)
+      ? askAgain(connection)
+      : length,
+  );
+}
+
+/** Direct I/O names its owner, and a read that a program is waiting for covers one page. */
+function isReadAheadPastEnd(request: Request, length: number): boolean {
+  const [count, page] = [request.u32(ReadIn.size), libc.getpagesize()];
+  return !(request.u32(ReadIn.readFlags) & ReadFlag.lockOwner) && count > page && count - length >= page;
+}
+
+/**
+ * For a file that has shrunk. The kernel takes a short read for the file's end, unless the notice of
+ * the change overtakes it: then it pads the file with zeros. So the notice goes first. A failed
+ * read-ahead is repeated page by page, and no program hears of it.
+ */
+async function askAgain({ watches }: Connection): Promise<Answer> {
+  await watches.flush();
+  return "EIO";
 }
 
 function putWritten(

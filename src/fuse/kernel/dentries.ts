@@ -29,6 +29,12 @@ const NO_NAME = "/";
 /** Work that gets nowhere for this long is waiting for a silent server. */
 const STALL_MS = 3000;
 
+/**
+ * The kernel ignores the size in any answer that a drop has overtaken, and pads a file that has shrunk
+ * with zeros. So a burst of changes makes one drop, after the readers have had time to learn the size.
+ */
+const DROP_DELAY_MS = 5;
+
 /** A directory in which the kernel holds names that no announcement covers. */
 interface Uncovered {
   until: number;
@@ -48,6 +54,7 @@ export class Dentries {
   readonly #drops = new Mutex();
   readonly #unfinished = new Set<Promise<unknown>>();
   readonly #revoking = new Set<Node>();
+  readonly #dropsDue = new Set<Node>();
   #steps = 0;
   #sweptAt = 0;
 
@@ -76,7 +83,16 @@ export class Dentries {
       // The program that was given the node has yet to run and make its inode.
       this.track(this.drop(node.parent, NO_NAME).then(() => this.#cache.expire(node)));
     }
-    if (holdsPages && node.backingId === 0) void this.dropPages(node);
+    if (!holdsPages || node.backingId !== 0) return;
+    if (node instanceof Directory) void this.dropPages(node);
+    else if (!this.#dropsDue.has(node)) this.track(this.#dropPagesSoon(node));
+  }
+
+  async #dropPagesSoon(node: Node): Promise<void> {
+    this.#dropsDue.add(node);
+    await Bun.sleep(DROP_DELAY_MS);
+    this.#dropsDue.delete(node);
+    await this.dropPages(node);
   }
 
   dropPages(node: Node): Promise<void> {

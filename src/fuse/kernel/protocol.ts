@@ -95,6 +95,7 @@ export const Fattr = {
   killSuidgid: 1 << 11,
 } as const;
 
+export const ReadFlag = { lockOwner: 1 << 1 } as const;
 export const WriteFlag = { cache: 1 << 0, killSuidgid: 1 << 2 } as const;
 export const OpenFlag = { killSuidgid: 1 << 0 } as const;
 export const RenameFlag = { noReplace: 1 << 0, exchange: 1 << 1 } as const;
@@ -185,7 +186,7 @@ export const OpenOut = { fh: 0, openFlags: 8, backingId: 12, length: 16 } as con
 
 /** How the arguments of flush, fsync, release and releasedir all begin. */
 export const HandleIn = { fh: 0 } as const;
-export const ReadIn = { fh: 0, offset: 8, size: 16 } as const;
+export const ReadIn = { fh: 0, offset: 8, size: 16, readFlags: 20 } as const;
 export const WriteIn = { fh: 0, offset: 8, size: 16, writeFlags: 20, flags: 32, length: 40 } as const;
 export const WriteOut = { size: 0, length: 8 } as const;
 export const ReleaseIn = { flags: 8 } as const;

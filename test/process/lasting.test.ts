@@ -68,6 +68,17 @@ for (const { name, test, run } of USERS) {
       expect(readdirSync(`${result.root}/t`)).toEqual(["real"]);
     });
 
+    for (const bind of ["bind -a a t", "ramfs t", "bind --cow t t"]) {
+      test(`keeps open files that have lost their name or their permissions, after ${bind}`, async () => {
+        const early = `cd t; exec 3<> gone 4< gone 5>> gone; echo before >&3; rm gone; echo old > saved; exec 6< saved
+          echo new > other; mv other saved; umask 222; exec 7> locked; echo one >&7`;
+        const late = `echo after >&3; echo last >&5; cat <&4; stat -L -c '%h %s' /dev/fd/3; cat - saved <&6
+          echo two >&7; cat locked`;
+        const { output } = await outliving(`${bind}; DAEMON`, late, early);
+        expect(output).toBe("before\nafter\nlast\n0 18\nold\nnew\none\ntwo\n");
+      });
+    }
+
     test("keeps the view of a subshell that has ended", async () => {
       const result = await outliving("ramfs b; echo m > b/m; @{ bind -a a t; DAEMON }", "cat b/m t/x");
       expect(result.output).toBe("m\nax\n");

@@ -31,15 +31,18 @@ export interface Handover {
         readonly keepsChanges: boolean;
       }
     | undefined;
-  /** Their devices are the descriptors from `FIRST_DEVICE` on. A mount without a view has the session's. */
+  /** A mount without a view has the session's. */
   readonly mounts: readonly {
     readonly view: SavedView | undefined;
     readonly state: SuspendedMount["state"];
+    /** By the numbers that they have in the successor. */
+    readonly device: number;
+    readonly descriptors: readonly number[];
   }[];
   readonly ramfsCount: number;
 }
 
-export const FIRST_DEVICE = 3;
+const FIRST_INHERITED = 3;
 
 /** All that the successor prints, unless it has to say why it failed. */
 export const SERVING = "serving\n";
@@ -58,20 +61,24 @@ export async function closeAndHandOver(
   // Changes are dropped only if the user has been told so.
   const keepsChanges = keep !== undefined || cowStores.isHalfCommitted || uncommitted === undefined;
   const { created, root } = session.identity;
+  const inherited: number[] = [];
+  const inherit = (fd: number): number => FIRST_INHERITED + inherited.push(fd) - 1;
   const handover: Handover = {
     session: goesOn
       ? { identity: { id, created, root }, view: saver.save(session.view), keepsChanges }
       : undefined,
-    mounts: mounts.map(({ view, state }, index) => ({
+    mounts: mounts.map(({ view, state, device, descriptors }, index) => ({
       view: goesOn && view === session.view ? undefined : views[index],
       state,
+      device: inherit(device),
+      descriptors: descriptors.map(inherit),
     })),
     ramfsCount: saver.ramfs.length,
   };
   try {
     const input = await writeHandover(handover, saver.ramfs);
     await session.close(goesOn ? "all" : keep);
-    await startSuccessor(input, mounts).finally(() => closeSync(input));
+    await startSuccessor(input, inherited).finally(() => closeSync(input));
     const fate = keepsChanges ? "kept" : "dropped";
     if (uncommitted)
       options.warn(
@@ -95,13 +102,13 @@ async function writeHandover(handover: Handover, ramfs: readonly Store[]): Promi
   return file;
 }
 
-async function startSuccessor(input: number, mounts: readonly SuspendedMount[]): Promise<void> {
+async function startSuccessor(input: number, inherited: readonly number[]): Promise<void> {
   const successor = Bun.spawn([...ownCommand(), "--lasting-view"], {
     cwd: "/",
     // Ours may be relative to a directory that it must not keep busy.
     env: { ...process.env, FRG_RUNTIME_DIR: RUNTIME, XDG_STATE_HOME: parentOf(STATE) },
     detached: true,
-    stdio: [input, "pipe", "ignore", ...mounts.map(({ device }) => device)],
+    stdio: [input, "pipe", "ignore", ...inherited],
   });
   const { value } = await successor.stdout.getReader().read();
   const report = Buffer.from(value ?? []).toString();

@@ -6,7 +6,7 @@ import type { Store } from "../../namespace/place.ts";
 import { resumeMount } from "../../process/mirror/handover.ts";
 import { memoryStore } from "../../session/apply.ts";
 import { Session } from "../../session/session.ts";
-import { FIRST_DEVICE, type Handover, SERVING } from "./index.ts";
+import { type Handover, SERVING } from "./index.ts";
 import { loadRamfs } from "./ramfs-image.ts";
 import { RecordReader } from "./records.ts";
 import { ViewRestorer } from "./views.ts";
@@ -58,9 +58,9 @@ async function takeOver(session: Session, handover: Handover, records: RecordRea
     });
   }
   const servers: FuseServer[] = [];
-  for (const [index, { view: steps, state }] of handover.mounts.entries()) {
+  for (const { view: steps, ...mount } of handover.mounts) {
     const view = steps ? await restorer.restore(steps) : session.view;
-    servers.push(await resumeMount({ view, device: FIRST_DEVICE + index, state }));
+    servers.push(await resumeMount({ view, ...mount }));
   }
   return servers;
 }

@@ -11,6 +11,8 @@ export interface User {
   readonly groups: readonly number[];
 }
 
+export const SUPERUSER: User = { uid: 0, gid: 0, groups: [] };
+
 /** Either member may be a getter, which is read only by a tree that needs it. */
 export interface Caller {
   /** Put on the notices of the caller's changes, so that it can tell them from anyone else's. */

@@ -4,9 +4,10 @@
  * differ between the two, and are learnt again. Locks are taken again, so there is a moment in which
  * a process outside the mount could take them first.
  */
-import { FsError } from "../../fs/error.ts";
-import type { Access, Handle, Kind, Lock } from "../../fs/tree.ts";
+import { LinuxFile } from "../../fs/host/linux-file.ts";
+import type { Access, Kind, Lock } from "../../fs/tree.ts";
 import type { Connection, Features } from "./connection.ts";
+import { descriptorsFor, openByName, STALE_HANDLE } from "./handover-files.ts";
 import { Directory, type Node } from "./node.ts";
 
 interface SavedNode {
@@ -23,6 +24,8 @@ interface SavedFile {
   readonly fh: number;
   readonly node: number;
   readonly access: Access;
+  /** Its place among the descriptors that go along, unless it is to be opened by name. */
+  readonly descriptor: number | undefined;
   /** A lock of flock(2) has no `owner`. */
   readonly locks: readonly {
     readonly owner: string | undefined;
@@ -40,11 +43,22 @@ export interface SavedMount {
   readonly directories: readonly { readonly fh: number; readonly node: number; readonly isCached: boolean }[];
 }
 
-export function saveMount({ directories, features, files, locks, nodes }: Connection): SavedMount {
+export interface MountHandover {
+  readonly saved: SavedMount;
+  /** For the successor to inherit. */
+  readonly descriptors: readonly number[];
+}
+
+export async function saveMount(connection: Connection): Promise<MountHandover> {
+  const { directories, features, files, locks, nodes, tree } = connection;
+  const carried = await descriptorsFor(tree, files.all());
+  const places = new Map(
+    [...new Set(carried.values())].map((fd, place): [number | undefined, number] => [fd, place]),
+  );
   // A set visits what is added to it meanwhile: here, the directories that the kernel has forgotten.
   const all = new Set(nodes.all());
   for (const node of all) for (const { parent } of node.names) all.add(parent);
-  return {
+  const saved: SavedMount = {
     features,
     lastId: nodes.lastId,
     nodes: [...all].map(saveNode),
@@ -52,6 +66,7 @@ export function saveMount({ directories, features, files, locks, nodes }: Connec
       fh,
       node: file.node.id,
       access: file.access,
+      descriptor: places.get(carried.get(file)),
       locks: (locks.of(file.node)?.heldThrough(file) ?? []).map(({ key, ...rest }) => ({
         ...rest,
         owner: typeof key === "bigint" ? String(key) : undefined,
@@ -59,6 +74,7 @@ export function saveMount({ directories, features, files, locks, nodes }: Connec
     })),
     directories: directories.entries().map(([fh, { node, isCached }]) => ({ fh, node: node.id, isCached })),
   };
+  return { saved, descriptors: [...new Set(carried.values())] };
 }
 
 function saveNode(node: Node): SavedNode {
@@ -73,8 +89,11 @@ function saveNode(node: Node): SavedNode {
 }
 
 /** No request may be read until this has settled. The kernel is made to forget all that it knew. */
-export async function restoreMount(connection: Connection, saved: SavedMount): Promise<void> {
-  const { directories, files, nodes } = connection;
+export async function restoreMount(
+  connection: Connection,
+  { saved, descriptors }: MountHandover,
+): Promise<void> {
+  const { directories, files, nodes, tree } = connection;
   Object.assign(connection.features, saved.features);
   nodes.lastId = saved.lastId;
   const byId = new Map(
@@ -99,9 +118,15 @@ export async function restoreMount(connection: Connection, saved: SavedMount): P
     directories.restore(fh, { node, isCached, listing: undefined });
   }
   for (const node of byId.values()) if (node.otherNames) await identify(connection, node);
-  for (const { fh, node: id, access, locks } of saved.files) {
+  const inherited = descriptors.map((fd) => new LinuxFile(fd));
+  for (const { fh, node: id, access, descriptor = -1, locks } of saved.files) {
     const node = nodeOf(id);
-    const file = { node, access, handle: await reopen(connection, node, access).catch(() => STALE_HANDLE) };
+    const handle = inherited[descriptor] ?? (await openByName(tree, node, access).catch(() => STALE_HANDLE));
+    await handle.stat().then(
+      (stat) => nodes.observe(node, stat),
+      () => {},
+    );
+    const file = { node, access, handle };
     node.opens = [...node.opens, file];
     files.restore(fh, file);
     for (const { owner, pid, lock } of locks) {
@@ -118,22 +143,3 @@ async function identify({ nodes, tree }: Connection, node: Node): Promise<void> 
   const stat = node.isAttached ? await tree.stat(node.path).catch(() => undefined) : undefined;
   if (stat && node.canBe(stat)) nodes.observe(node, stat);
 }
-
-async function reopen({ nodes, tree }: Connection, node: Node, access: Access): Promise<Handle> {
-  if (!node.isAttached) throw new FsError("ESTALE");
-  const handle = await tree.open(node.path, { ...access, truncate: false });
-  nodes.observe(node, await handle.stat());
-  return handle;
-}
-
-const stale = (): Promise<never> => Promise.reject(new FsError("ESTALE"));
-
-/** For a file that has lost its name, and so cannot be opened again. */
-const STALE_HANDLE: Handle = {
-  read: stale,
-  write: stale,
-  stat: stale,
-  setattr: stale,
-  sync: stale,
-  close: async () => {},
-};

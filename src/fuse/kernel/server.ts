@@ -19,7 +19,7 @@ import type { FuseServer } from "../exposures.ts";
 import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type DeviceListener } from "./device.ts";
 import { differencesAt } from "./differences.ts";
-import { restoreMount, type SavedMount, saveMount } from "./handover.ts";
+import { type MountHandover, restoreMount, saveMount } from "./handover.ts";
 import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { Notices } from "./notices.ts";
@@ -32,14 +32,14 @@ import { Replayer } from "./replay.ts";
 
 export interface KernelServer extends FuseServer {
   /** Stops serving, but leaves the descriptor open and the mount alive, for a successor to `resume`. */
-  suspend(): Promise<SavedMount>;
+  suspend(): Promise<MountHandover>;
 }
 
 /** Takes over `fd`, a /dev/fuse that has already been mounted with `mountOptions`. */
 export const serveFuse = (
   tree: Tree,
   fd: number,
-  options: FuseOptions & { readonly resume?: SavedMount | undefined } = {},
+  options: FuseOptions & { readonly resume?: MountHandover | undefined } = {},
 ): KernelServer => onBehalfOf({}, () => new Server(tree, fd, options, options.resume));
 
 /**
@@ -73,16 +73,16 @@ class Server implements KernelServer, DeviceListener {
   readonly ended = this.#end.promise;
   #isSuspending = false;
 
-  constructor(tree: Tree, fd: number, options: FuseOptions, saved: SavedMount | undefined) {
+  constructor(tree: Tree, fd: number, options: FuseOptions, handover: MountHandover | undefined) {
     this.#device = new Device(fd, this);
     this.#connection = new Connection(tree, this.#device, options);
     this.#replayer = new Replayer(this.#connection);
     this.#notices = new Notices(this.#connection, this.#replayer);
     this.#connection.watches.onNotice = (notice) => this.#notices.take(notice);
     if (options.background) this.#device.unref();
-    if (!saved) return;
+    if (!handover) return;
     this.#device.pause();
-    void restoreMount(this.#connection, saved).finally(() => this.#device.resume());
+    void restoreMount(this.#connection, handover).finally(() => this.#device.resume());
   }
 
   async invalidate(path: string = "/", before?: Tree): Promise<void> {
@@ -111,7 +111,7 @@ class Server implements KernelServer, DeviceListener {
     return this.ended;
   }
 
-  async suspend(): Promise<SavedMount> {
+  async suspend(): Promise<MountHandover> {
     this.#isSuspending = true;
     await this.refresh();
     this.#connection.watches.close();
@@ -119,11 +119,11 @@ class Server implements KernelServer, DeviceListener {
     this.#device.pause();
     await atMost(INTERRUPT_GRACE_MS, Promise.all(this.#pending.values()));
     this.#failPending("ESTALE");
-    const saved = saveMount(this.#connection);
+    const handover = await saveMount(this.#connection);
     this.#device.release();
     this.#end.resolve(this.#closeFiles());
     await this.ended;
-    return saved;
+    return handover;
   }
 
   /** During `suspend` the descriptor is promised to a successor, which will find the same. */

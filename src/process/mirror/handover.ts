@@ -20,6 +20,8 @@ export interface LiveMount {
 export interface SuspendedMount {
   readonly view: View;
   readonly device: number;
+  /** Of open files that the successor could not open itself. */
+  readonly descriptors: readonly number[];
   /** Plain data. */
   readonly state: { readonly settings: MountSettings; readonly saved: SavedMount };
 }
@@ -36,21 +38,25 @@ export function trackMount(mount: LiveMount, view: View): void {
 export function suspendMounts(): Promise<SuspendedMount[]> {
   const inUse = [...live].filter(([{ device }]) => !isHungUp(device));
   return Promise.all(
-    inUse.map(async ([{ server, device, settings }, view]) => ({
-      view,
-      device,
-      state: { settings, saved: await server.suspend() },
-    })),
+    inUse.map(async ([{ server, device, settings }, view]) => {
+      const { saved, descriptors } = await server.suspend();
+      return { view, device, descriptors, state: { settings, saved } };
+    }),
   );
 }
 
-export async function resumeMount({ view, device, state }: SuspendedMount): Promise<KernelServer> {
+export async function resumeMount({
+  view,
+  device,
+  descriptors,
+  state,
+}: SuspendedMount): Promise<KernelServer> {
   const { serveFuse } = await import("../../fuse/kernel/server.ts");
   const numbers = new SourceNumbers(view.current);
   const server = serveFuse(new ServedTree(view).tree, device, {
     ...state.settings,
     shownNumber: (path, stat) => numbers.at(path, stat),
-    resume: state.saved,
+    resume: { saved: state.saved, descriptors },
   });
   view.onChange(({ path }) => server.invalidate(path));
   return server;

@@ -69,6 +69,14 @@ for (const { name, test, run } of USERS) {
     });
 
     for (const bind of ["bind -a a t", "ramfs t", "bind --cow t t"]) {
+      test(`sees the same inode numbers, and no number twice, after ${bind}`, async () => {
+        const early = `cd t; touch z y gone; mkdir d; rm gone; touch d/c d/b; exec 3< y; before=$(stat -c %i . z y d d/*)`;
+        const late = `[ "$before" = "$(stat -c %i . z y d d/*)" ] && [ y -ef /dev/fd/3 ] && echo same
+          touch $(seq 9); find . -printf '%i\\n' | sort | uniq -d
+          [ "$(find . -printf '%i\\n')" = "$(find . -exec stat -c %i {} +)" ] && echo listed`;
+        expect((await outliving(`${bind}; DAEMON`, late, early)).output).toBe("same\nlisted\n");
+      });
+
       test(`keeps open files that have lost their name or their permissions, after ${bind}`, async () => {
         const early = `cd t; exec 3<> gone 4< gone 5>> gone; echo before >&3; rm gone; echo old > saved; exec 6< saved
           echo new > other; mv other saved; umask 222; exec 7> locked; echo one >&7`;

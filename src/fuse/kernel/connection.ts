@@ -5,6 +5,7 @@ import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
 import { Dentries } from "./dentries.ts";
 import type { Device } from "./device.ts";
+import { InodeNumbers } from "./inode-numbers.ts";
 import type { Request } from "./message.ts";
 import { MountLocks } from "./mount-locks.ts";
 import type { Directory, Node, OpenFile } from "./node.ts";
@@ -61,6 +62,7 @@ export class Connection {
   readonly options: FuseOptions;
   readonly self: Owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
   readonly nodes = new NodeTable();
+  readonly numbers = new InodeNumbers();
   readonly cache: KernelCache;
   readonly watches: Watches;
   readonly dentries: Dentries;

@@ -114,13 +114,20 @@ function indexAt({ offsets }: DirectorySnapshot, offset: number): number {
 }
 
 /** Returns where the record ends, or 0 if it would pass `limit`. */
-function putDirent(reply: Reply, at: number, limit: number, entry: Entry, next: number): number {
+function putDirent(
+  { numbers }: Connection,
+  reply: Reply,
+  at: number,
+  limit: number,
+  entry: Entry,
+  next: number,
+): number {
   if (at + Dirent.name >= limit) return 0;
   const length = writeBytes(entry.name, reply.body, at + Dirent.name);
   const end = at + Math.ceil((Dirent.name + length) / Dirent.alignment) * Dirent.alignment;
   if (end > limit) return 0;
   for (let padding = at + Dirent.name + length; padding < end; padding++) reply.body[padding] = 0;
-  reply.u64(at + Dirent.ino, entry.id);
+  reply.u64(at + Dirent.ino, numbers.of(entry.id));
   reply.u64(at + Dirent.off, next);
   reply.u32(at + Dirent.namelen, length);
   reply.u32(at + Dirent.type, direntType(entry.kind));
@@ -129,6 +136,7 @@ function putDirent(reply: Reply, at: number, limit: number, entry: Entry, next: 
 
 /** Writes as many entries as fit, each after `gap` zero bytes. `placed` leaves out the dots. */
 function putDirents(
+  connection: Connection,
   request: Request,
   listing: DirectorySnapshot,
   gap: number,
@@ -140,7 +148,14 @@ function putDirents(
   let length = 0;
   for (let index = indexAt(listing, request.u64(ReadIn.offset)); index < entries.length; index++) {
     const entry = entries[index] as Entry;
-    const end = putDirent(request.reply, length + gap, limit, entry, offsets?.[index] ?? index + 1);
+    const end = putDirent(
+      connection,
+      request.reply,
+      length + gap,
+      limit,
+      entry,
+      offsets?.[index] ?? index + 1,
+    );
     if (end === 0) break;
     request.reply.clear(length, gap);
     if (index >= DOT_ENTRIES) placed.push({ entry, at: length, stat: undefined });
@@ -150,7 +165,7 @@ function putDirents(
 }
 
 export async function readdir(connection: Connection, request: Request): Promise<number> {
-  return putDirents(request, await listingFor(connection, request), 0).length;
+  return putDirents(connection, request, await listingFor(connection, request), 0).length;
 }
 
 /** An entry whose attributes cannot be had soon is listed without them, and is looked up if it is needed. */
@@ -176,7 +191,7 @@ export async function readdirplus(connection: Connection, request: Request): Pro
   const { nodes, watches } = connection;
   const directory = nodes.directory(request.nodeid);
   const listing = await listingFor(connection, request);
-  const { placed, length } = putDirents(request, listing, EntryOut.length);
+  const { placed, length } = putDirents(connection, request, listing, EntryOut.length);
   if (placed.length > 0) await fetchStats(connection, directory, listing, placed);
   for (const { entry, at, stat } of placed) {
     if (!stat) continue;

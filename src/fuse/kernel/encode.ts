@@ -10,9 +10,9 @@ import { Attr, AttrOut, EntryOut } from "./protocol.ts";
 /** Programs size their buffers by it, and each transfer costs a round trip. */
 const PREFERRED_TRANSFER = 128 * 1024;
 
-function putAttr({ options, self }: Connection, reply: Reply, at: number, stat: Stat): void {
+function putAttr({ numbers, options, self }: Connection, reply: Reply, at: number, stat: Stat): void {
   const owner = options.singleUser ? self : stat;
-  reply.u64(at + Attr.ino, stat.id);
+  reply.u64(at + Attr.ino, numbers.of(stat.id));
   reply.u64(at + Attr.size, stat.size);
   reply.u64(at + Attr.blocks, stat.blocks);
   reply.time(at + Attr.atime, at + Attr.atimensec, stat.atime);
@@ -50,10 +50,16 @@ export function putUnleasedEntry(
 }
 
 /** Replaces the inode number in the fuse_attr at `at`, and returns true, if the mount shows another. */
-function putShownNumber({ options }: Connection, reply: Reply, at: number, node: Node, stat: Stat): boolean {
+function putShownNumber(
+  { numbers, options }: Connection,
+  reply: Reply,
+  at: number,
+  node: Node,
+  stat: Stat,
+): boolean {
   const number =
     node.kind === "directory" || node.isDisplaced ? undefined : options.shownNumber?.(node.path, stat);
-  if (number !== undefined) reply.u64(at + Attr.ino, number);
+  if (number !== undefined) reply.u64(at + Attr.ino, numbers.of(number));
   return number !== undefined;
 }
 

@@ -1,9 +1,10 @@
 /**
  * Hands a live mount to another process, which has built the same tree anew. The kernel knows
  * nothing of it, so the successor must know every number that the kernel may use. Ids of files
- * differ between the two, and are learnt again. Locks are taken again, so there is a moment in which
- * a process outside the mount could take them first.
+ * differ between the two, and are learnt again; programs go on seeing the old ones. Locks are taken
+ * again, so there is a moment in which a process outside the mount could take them first.
  */
+import { concurrently } from "../../fs/async/concurrently.ts";
 import { LinuxFile } from "../../fs/host/linux-file.ts";
 import type { Access, Kind, Lock } from "../../fs/tree.ts";
 import type { Connection, Features } from "./connection.ts";
@@ -13,6 +14,9 @@ import { Directory, type Node } from "./node.ts";
 interface SavedNode {
   readonly id: number;
   readonly kind: Kind;
+  /** The inode number that programs have seen, or 0. */
+  readonly fileId: number;
+  readonly mode: number;
   readonly lookups: number;
   readonly backingId: number;
   readonly names: readonly { readonly parent: number; readonly name: string; readonly isLive: boolean }[];
@@ -78,22 +82,30 @@ export async function saveMount(connection: Connection): Promise<MountHandover> 
 }
 
 function saveNode(node: Node): SavedNode {
-  const { id, kind, lookups, backingId } = node;
+  const { id, kind, fileId, mode, lookups, backingId } = node;
   const names = node.names.map(({ parent, name }) => ({
     parent: parent.id,
     name,
     isLive: parent.children.get(name) === node,
   }));
   const { missing = [], watch = undefined } = node instanceof Directory ? node : {};
-  return { id, kind, lookups, backingId, names, missing: [...missing], wasWatched: watch !== undefined };
+  return {
+    id,
+    kind,
+    fileId,
+    mode,
+    lookups,
+    backingId,
+    names,
+    missing: [...missing],
+    wasWatched: watch !== undefined,
+  };
 }
 
 /** No request may be read until this has settled. The kernel is made to forget all that it knew. */
-export async function restoreMount(
-  connection: Connection,
-  { saved, descriptors }: MountHandover,
-): Promise<void> {
-  const { directories, files, nodes, tree } = connection;
+export async function restoreMount(connection: Connection, handover: MountHandover): Promise<void> {
+  const { directories, nodes } = connection;
+  const { saved } = handover;
   Object.assign(connection.features, saved.features);
   nodes.lastId = saved.lastId;
   const byId = new Map(
@@ -102,10 +114,10 @@ export async function restoreMount(
   const nodeOf = (id: number): Node => byId.get(id) as Node;
   const wasWatched = new Set<Directory>();
 
-  for (const { id, lookups, backingId, names, missing, ...rest } of saved.nodes) {
+  for (const { id, mode, lookups, backingId, names, missing, ...rest } of saved.nodes) {
     const node = nodeOf(id);
     if (lookups > 0) nodes.countLookup(node);
-    Object.assign(node, { lookups, backingId, namedUntil: Number.POSITIVE_INFINITY });
+    Object.assign(node, { mode, lookups, backingId, namedUntil: Number.POSITIVE_INFINITY });
     node.names = names.map(({ parent, name }) => ({ parent: nodeOf(parent) as Directory, name }));
     for (const { parent, name, isLive } of names)
       if (isLive) (nodeOf(parent) as Directory).children.set(name, node);
@@ -117,7 +129,21 @@ export async function restoreMount(
     node.readers++;
     directories.restore(fh, { node, isCached, listing: undefined });
   }
-  for (const node of byId.values()) if (node.otherNames) await identify(connection, node);
+  await concurrently([...byId.values()], (node) => identify(connection, node));
+  await restoreFiles(connection, handover, nodeOf);
+  // What we were told of a closed file may be out of date, so the open ones come first.
+  const byUse = saved.nodes.toSorted((a, b) => nodeOf(b.id).opens.length - nodeOf(a.id).opens.length);
+  const pairs = byUse.map(({ id, fileId }) => [nodeOf(id).fileId, fileId] as const);
+  connection.numbers.inherit(pairs.filter((pair) => !pair.includes(0)));
+  connection.dentries.recheck(nodes.root, wasWatched);
+}
+
+async function restoreFiles(
+  connection: Connection,
+  { saved, descriptors }: MountHandover,
+  nodeOf: (id: number) => Node,
+): Promise<void> {
+  const { files, nodes, tree } = connection;
   const inherited = descriptors.map((fd) => new LinuxFile(fd));
   for (const { fh, node: id, access, descriptor = -1, locks } of saved.files) {
     const node = nodeOf(id);
@@ -136,7 +162,6 @@ export async function restoreMount(
         .catch(() => {});
     }
   }
-  connection.dentries.recheck(nodes.root, wasWatched);
 }
 
 async function identify({ nodes, tree }: Connection, node: Node): Promise<void> {

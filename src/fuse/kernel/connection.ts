@@ -70,6 +70,8 @@ export class Connection {
   readonly files = new HandleTable<OpenFile>();
   readonly directories = new HandleTable<OpenDirectory>();
   readonly features: Features = { passthrough: false, coherentDirectIo: false, acls: false };
+  /** The threads whose last `OPEN` got ESTALE. The kernel tries once more, and only once. */
+  readonly reopening = new Set<number>();
   /** Counts whatever may have changed the tree. */
   changes = 0;
   closed = false;

@@ -14,7 +14,10 @@ import { LinkIn, MkdirIn, MknodIn, Opcode, Rename2In, RenameFlag } from "./proto
 import { namesOfRename } from "./rename-order.ts";
 
 export async function readlink({ nodes, tree }: Connection, request: Request): Promise<number> {
-  const target = await tree.readlink(nodes.get(request.nodeid).path).catch((error: unknown) => {
+  const node = nodes.get(request.nodeid);
+  if (!node.hasName && node.lastTarget !== undefined)
+    return toBytes(node.lastTarget).copy(request.reply.body);
+  const target = await tree.readlink(node.path).catch((error: unknown) => {
     throw hasCode(error, "EINVAL", "ENOENT") ? new FsError("ESTALE") : error;
   });
   return toBytes(target).copy(request.reply.body);
@@ -155,8 +158,10 @@ export async function rename(connection: Connection, request: Request): Promise<
     moveFirst(to);
     moveSecond(from);
   } else {
-    const savesFile =
-      from.parent.children.get(from.name)?.creator === request.pid && to.parent.children.has(to.name);
+    const replaced = to.parent.children.get(to.name);
+    if (replaced?.kind === "symlink")
+      replaced.lastTarget = await tree.readlink(paths[1]).catch(() => undefined);
+    const savesFile = replaced && from.parent.children.get(from.name)?.creator === request.pid;
     if (savesFile && connection.options.singleUser) await keepHiddenAcl(connection, ...paths);
     await tree.rename(...paths, { noReplace: (flags & RenameFlag.noReplace) !== 0 });
     connection.expireTwins(nodes.removeName(to.parent, to.name));

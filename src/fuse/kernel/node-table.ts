@@ -78,7 +78,7 @@ export class NodeTable {
   /** The node that a name means now that it has this `stat`. Count the lookup before anything is awaited. */
   lookUp(parent: Directory, name: string, stat: Stat): Node {
     const known = parent.children.get(name);
-    if (known?.mayKeepName(stat)) return known;
+    if (known?.mayKeepName(stat) && !known.risksWrongSize(stat)) return known;
     const node = this.create(stat.kind);
     this.observe(node, stat);
     node.pagesCurrent = stat.kind === "symlink";
@@ -95,7 +95,9 @@ export class NodeTable {
   observe(node: Node, stat: Stat): boolean {
     node.mode = stat.mode;
     if (node.hasVersion(stat)) return false;
+    if (node.fileId !== 0 && node.kind === "file" && stat.size !== node.size) node.hasNewSize = true;
     if (stat.id !== node.fileId) {
+      if (node.fileId !== 0 && node.opens.length === 0) node.hasMovedOn = true;
       this.#unindex(node);
       node.fileId = stat.id;
       this.#index(node);

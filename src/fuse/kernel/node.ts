@@ -18,6 +18,10 @@ export interface Dentry {
  * A request names an inode and a tree wants a path, so a node remembers its names. A file has one
  * node under all of them. A closed file with one name moves on to whatever file of the same kind
  * that name comes to mean; an open one never does, since its pages belong to one file.
+ *
+ * The trap is that the kernel ignores any answer that an invalidation has overtaken, so a node that
+ * has moved on may have the size of its former file. Where there are notices, which cause such
+ * invalidations, the node is opened only if the kernel can find no other, as at the root of a mount.
  */
 export class Node {
   readonly id: number;
@@ -49,6 +53,12 @@ export class Node {
   declare mayBeMapped: boolean;
   /** The thread that made the file through the mount, or 0. */
   declare creator: number;
+  /** It has come to stand for another file than its first. */
+  declare hasMovedOn: boolean;
+  /** Its size has changed since it was last opened. Of two answers that crossed, the kernel may have kept the older. */
+  declare hasNewSize: boolean;
+  /** The text of a symbolic link that was replaced through the mount, for a walk that had already reached it. */
+  declare lastTarget: string | undefined;
 
   static {
     Object.assign(Node.prototype, {
@@ -57,6 +67,8 @@ export class Node {
       backingId: 0,
       mayBeMapped: false,
       creator: 0,
+      hasMovedOn: false,
+      hasNewSize: false,
     });
   }
 
@@ -91,13 +103,20 @@ export class Node {
 
   get path(): string {
     if (this.parent) return this.parent.pathOf(this.name);
-    if (this.id !== ROOT_ID) throw new FsError("ENOENT");
+    // A file's name may have gone to another since the kernel looked, and ESTALE makes it look again.
+    if (this.id !== ROOT_ID) throw new FsError(this.kind === "directory" ? "ENOENT" : "ESTALE");
     return "/";
   }
 
   canBe(stat: Stat): boolean {
     if (stat.kind !== this.kind) return false;
     return stat.id === this.fileId || this.fileId === 0 || (this.opens.length === 0 && !this.otherNames);
+  }
+
+  /** Whether the kernel might read the file that `stat` describes with the size of another. */
+  risksWrongSize({ id }: Stat): boolean {
+    const isOther = this.hasMovedOn || (this.fileId !== 0 && this.fileId !== id);
+    return isOther && this.kind === "file" && this.parent?.watch !== undefined;
   }
 
   /** Whether a name of this node may go on meaning it. The kernel keeps a link's text with its inode. */

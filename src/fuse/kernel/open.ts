@@ -59,6 +59,7 @@ export async function open(connection: Connection, request: Request): Promise<nu
   const { cache, nodes, tree } = connection;
   const node = nodes.get(request.nodeid);
   const access = accessOf(request.u32(OpenIn.flags));
+  const isLastTry = connection.reopening.delete(request.pid);
   if (!node.hasName || (node.opens.length > 0 && node.isDisplaced))
     return reopen(connection, request, node, access);
   if (node.otherNames) await checkAllNames(connection, node);
@@ -68,7 +69,7 @@ export async function open(connection: Connection, request: Request): Promise<nu
   }
   const handle = await tree.open(node.path, access).catch(staleIfMissing);
   const length = await adopt(connection, handle, (stat) => {
-    if (!node.canBe(stat)) throw new FsError("ESTALE");
+    if (!node.canBe(stat) || (!isLastTry && node.risksWrongSize(stat))) throw new FsError("ESTALE");
     if (node.backingId !== 0 && handle.fd === undefined) {
       // The kernel would go on using the host's file, behind this handle's back.
       for (const { parent, name } of node.names)
@@ -76,7 +77,8 @@ export async function open(connection: Connection, request: Request): Promise<nu
       nodes.pruneNames(node);
       throw new FsError("ESTALE");
     }
-    if (nodes.observe(node, stat)) cache.expire(node);
+    if (nodes.observe(node, stat) || node.hasNewSize) cache.expire(node);
+    node.hasNewSize &&= false;
     if (access.truncate) connection.expireTwins(node);
     return putOpen(connection, request, 0, { node, handle, access }, stat);
   });

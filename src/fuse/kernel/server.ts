@@ -254,7 +254,10 @@ class Server implements KernelServer, DeviceListener {
   }
 
   #fail(request: Request, code: ErrorCode): void {
-    if (code === "ESTALE") this.#connection.nodes.doubts.clear(request.pid);
+    if (code === "ESTALE") {
+      this.#connection.nodes.doubts.clear(request.pid);
+      if (request.opcode === Opcode.open) this.#connection.reopening.add(request.pid);
+    }
     this.#device.send(request.reply, request.unique, -errnoOf(code), 0);
   }
 

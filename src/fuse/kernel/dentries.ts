@@ -85,10 +85,14 @@ export class Dentries {
     }
     if (!holdsPages || node.backingId !== 0) return;
     if (node instanceof Directory) void this.dropPages(node);
-    else if (!this.#dropsDue.has(node)) this.track(this.#dropPagesSoon(node));
+    else this.track(this.#dropPagesSoon(node));
   }
 
   async #dropPagesSoon(node: Node): Promise<void> {
+    const stat = await node.opens[0]?.handle.stat().catch(() => undefined);
+    // The last page of a file that has grown must go at once, or a reader would find its padding.
+    if (stat && stat.size > node.size) return this.dropPages(node);
+    if (this.#dropsDue.has(node)) return;
     this.#dropsDue.add(node);
     await Bun.sleep(DROP_DELAY_MS);
     this.#dropsDue.delete(node);

@@ -49,7 +49,7 @@ async function handleToChange(
   if (writer && !(valid & Fattr.size)) return writer.handle;
   if (node.opens.length === 0 || !(await hasLostName(connection, node))) return undefined;
   // Without a handle, a new size is truncate(2), which means the file that has the name now.
-  if (valid & Fattr.size && node.hasName) throw new FsError("ESTALE");
+  if (valid & Fattr.size && (node.hasName || !writer)) throw new FsError("ESTALE");
   return (writer ?? node.opens[0])?.handle;
 }
 

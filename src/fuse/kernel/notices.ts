@@ -10,6 +10,7 @@ import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import { isReadOnly } from "./lookup.ts";
 import { Directory, type Node } from "./node.ts";
+import { changesNames } from "./operations.ts";
 import { Origin } from "./origin.ts";
 import { Opcode } from "./protocol.ts";
 import type { Replayer } from "./replay.ts";
@@ -109,9 +110,10 @@ export class Notices {
   }
 
   /** Whether a file's notice comes of a call on the mount, which has raised its own event. */
-  #isSideEffect({ kind, origin }: Notice, { parent, node }: Target): boolean {
+  #isSideEffect({ kind, origin, isDirectory }: Notice, { parent, node }: Target): boolean {
     if (node && isBoundTwice(node)) return false;
-    if (this.#isOurs(origin)) return origin.names(parent);
+    // To make a name, a union may have to copy the directories above it, and give them their attributes.
+    if (this.#isOurs(origin)) return origin.names(parent) || (isDirectory && changesNames(origin));
     const isPassedThrough =
       node !== undefined && node.backingId !== 0 && node.opens.some(({ access }) => access.write);
     return isPassedThrough && origin === undefined && kind !== "attributes";

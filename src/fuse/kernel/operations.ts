@@ -46,7 +46,7 @@ export function makesChange(request: Request): boolean {
 /** Whether a change depends on who asks for it. */
 export const needsRights = ({ opcode }: Request): boolean => opcode === Opcode.open || CHANGING.has(opcode);
 
-export const changesNames = ({ opcode }: Request): boolean => NAMING.has(opcode);
+export const changesNames = ({ opcode }: Pick<Request, "opcode">): boolean => NAMING.has(opcode);
 
 export const needsNoReply = ({ opcode }: Request): boolean =>
   opcode === Opcode.forget || opcode === Opcode.batchForget || opcode === Opcode.interrupt;

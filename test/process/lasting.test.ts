@@ -87,6 +87,13 @@ for (const { name, test, run } of USERS) {
       });
     }
 
+    test("goes on waiting for a lock", async () => {
+      const early = `cd t; exec 3> lock; flock 3; { flock lock echo second; : > $u/waited; } 3>&- >> $u/log 2>&1 & sleep 0.2`;
+      const late =
+        "echo first >> $u/log; exec 3>&-; until test -e $u/waited; do sleep 0.02; done; cat $u/log";
+      expect((await outliving("bind -a a t; DAEMON", late, early)).output).toBe("first\nsecond\n");
+    });
+
     test("keeps the view of a subshell that has ended", async () => {
       const result = await outliving("ramfs b; echo m > b/m; @{ bind -a a t; DAEMON }", "cat b/m t/x");
       expect(result.output).toBe("m\nax\n");

@@ -38,13 +38,15 @@ interface SavedFile {
   }[];
 }
 
-/** Plain JSON, for a successor of the same version. */
+/** Plain data, for a successor of the same version. */
 export interface SavedMount {
   readonly features: Features;
   readonly lastId: number;
   readonly nodes: readonly SavedNode[];
   readonly files: readonly SavedFile[];
   readonly directories: readonly { readonly fh: number; readonly node: number; readonly isCached: boolean }[];
+  /** The requests that are waiting for a lock, and that the successor is to answer. */
+  readonly waiting: readonly Uint8Array[];
 }
 
 export interface MountHandover {
@@ -53,7 +55,10 @@ export interface MountHandover {
   readonly descriptors: readonly number[];
 }
 
-export async function saveMount(connection: Connection): Promise<MountHandover> {
+export async function saveMount(
+  connection: Connection,
+  waiting: readonly Uint8Array[],
+): Promise<MountHandover> {
   const { directories, features, files, locks, nodes, tree } = connection;
   const carried = await descriptorsFor(tree, files.all());
   const places = new Map(
@@ -77,6 +82,7 @@ export async function saveMount(connection: Connection): Promise<MountHandover> 
       })),
     })),
     directories: directories.entries().map(([fh, { node, isCached }]) => ({ fh, node: node.id, isCached })),
+    waiting,
   };
   return { saved, descriptors: [...new Set(carried.values())] };
 }

@@ -96,6 +96,18 @@ export class Request implements Interruptible {
     this.#controller = undefined;
   }
 
+  /** All that the kernel sent, for `load` in another process. */
+  save(): Uint8Array {
+    return Uint8Array.from(this.frame.subarray(0, this.#view.getUint32(InHeader.len, true)));
+  }
+
+  static load(saved: Uint8Array): Request {
+    const request = new Request();
+    request.frame.set(saved);
+    request.begin();
+    return request;
+  }
+
   get uid(): number {
     return this.#view.getUint32(InHeader.uid, true);
   }

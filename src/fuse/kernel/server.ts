@@ -20,7 +20,7 @@ import { type Answer, Connection, type Operation } from "./connection.ts";
 import { Device, type DeviceListener } from "./device.ts";
 import { differencesAt } from "./differences.ts";
 import { type MountHandover, restoreMount, saveMount } from "./handover.ts";
-import type { Request } from "./message.ts";
+import { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { Notices } from "./notices.ts";
 import { changesNames, makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
@@ -69,6 +69,8 @@ class Server implements KernelServer, DeviceListener {
   readonly #replayer: Replayer;
   readonly #notices: Notices;
   readonly #pending = new Map<Request, Promise<void>>();
+  /** Requests that a successor will answer. */
+  readonly #passedOn = new Set<Request>();
   readonly #end = Promise.withResolvers<void>();
   readonly ended = this.#end.promise;
   #isSuspending = false;
@@ -82,7 +84,10 @@ class Server implements KernelServer, DeviceListener {
     if (options.background) this.#device.unref();
     if (!handover) return;
     this.#device.pause();
-    void restoreMount(this.#connection, handover).finally(() => this.#device.resume());
+    void restoreMount(this.#connection, handover).finally(() => {
+      for (const saved of handover.saved.waiting) this.onRequest(Request.load(saved));
+      this.#device.resume();
+    });
   }
 
   async invalidate(path: string = "/", before?: Tree): Promise<void> {
@@ -117,9 +122,10 @@ class Server implements KernelServer, DeviceListener {
     this.#connection.watches.close();
     await this.#device.endNotifications();
     this.#device.pause();
+    const waiting = this.#passOnLockWaits();
     await atMost(INTERRUPT_GRACE_MS, Promise.all(this.#pending.values()));
     this.#failPending("ESTALE");
-    const handover = await saveMount(this.#connection);
+    const handover = await saveMount(this.#connection, waiting);
     this.#device.release();
     this.#end.resolve(this.#closeFiles());
     await this.ended;
@@ -217,11 +223,22 @@ class Server implements KernelServer, DeviceListener {
   }
 
   #conclude(request: Request, answer: Answer): void {
+    if (this.#passedOn.has(request)) return void this.#pending.delete(request);
     if (typeof answer === "number") this.#device.send(request.reply, request.unique, 0, answer);
     else if (answer) this.#fail(request, answer);
     if (request.isChange) this.#connection.changes++;
     this.#pending.delete(request);
     this.#device.finish(request);
+  }
+
+  /** Such a wait can last for days, and its program does not expect it to fail. */
+  #passOnLockWaits(): Uint8Array[] {
+    for (const request of this.#pending.keys()) {
+      if (request.opcode !== Opcode.setlkw) continue;
+      this.#passedOn.add(request);
+      request.abort();
+    }
+    return Array.from(this.#passedOn, (request) => request.save());
   }
 
   #aheadOf(request: Request): Promise<void>[] {
@@ -264,7 +281,7 @@ class Server implements KernelServer, DeviceListener {
   #failPending(code: ErrorCode): void {
     this.#connection.closed = true;
     for (const request of this.#pending.keys()) {
-      this.#fail(request, code);
+      if (!this.#passedOn.has(request)) this.#fail(request, code);
       request.abort();
     }
   }

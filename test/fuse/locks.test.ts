@@ -1,6 +1,6 @@
 /** Locks taken in a union hold against programs that use its layer directly, and the other way round. */
 import { expect } from "bun:test";
-import { eventually, frg } from "../support/frg.ts";
+import { frg } from "../support/frg.ts";
 import { LAYERED, privateTest, userTest, viewOf } from "./private.ts";
 import { mountScratch, sh } from "./support.ts";
 
@@ -65,15 +65,35 @@ userTest("sqlite3")(
   },
 );
 
-privateTest("flock")("a program that outlives its shell keeps its lock", async () => {
-  const root = mountScratch({ ...FILES, "view/": "" });
-  const holder =
-    '(flock view/f sh -c "echo > held; until test -e stop; do sleep 0.02; done" &) >/dev/null 2>&1';
-  const script = `${UNION}; sh -c '${holder}; until test -e held; do sleep 0.02; done'`;
-  try {
-    await frg(["-c", script], { cwd: root });
-    await eventually(async () => (await sh("flock -n layer/f echo free || true", root)) === "");
-  } finally {
-    await sh("touch stop; flock layer/f true", root);
-  }
-});
+/** Each takes the lock on `$1`, waiting if need be, and then runs the rest of its arguments. */
+const LOCKERS = {
+  flock: 'flock "$@"',
+  fcntl: `perl -MFcntl -e 'open F, "+<", shift; $lock = pack "s x30", F_WRLCK; fcntl F, F_SETLKW, $lock or die; system @ARGV' "$@"`,
+};
+
+for (const [kind, locker] of Object.entries(LOCKERS)) {
+  privateTest("flock", "perl")(
+    `a program that outlives its shell keeps its lock of ${kind}, though another is waiting outside`,
+    async () => {
+      const waitFor = (name) => `until test -e ${name}; do sleep 0.02; done`;
+      const root = mountScratch({
+        ...FILES,
+        "view/": "",
+        locked: { script: `#!/bin/sh\n${locker}` },
+        holder: `: >held; ${waitFor("stop")}; echo inside >>order`,
+        start: `./locked view/f sh holder >/dev/null 2>&1 & ${waitFor("waiting")}; sleep 0.2`,
+      });
+      const outside = sh(
+        `${waitFor("held")}; : >waiting; ./locked layer/f sh -c 'echo outside >>order'`,
+        root,
+      );
+      try {
+        await frg(["-c", `${UNION}; sh start`], { cwd: root });
+      } finally {
+        await sh("touch held stop", root);
+        await outside;
+      }
+      expect(await sh("cat order", root)).toBe("inside\noutside\n");
+    },
+  );
+}

@@ -16,6 +16,8 @@ export interface HeldLock {
   readonly key: OwnerKey;
   readonly pid: number;
   readonly lock: Lock;
+  /** What holds it in the tree. */
+  readonly holder: Handle | undefined;
 }
 
 interface Owner {
@@ -32,6 +34,8 @@ export class FileLocks {
   readonly #mutex = new Mutex();
   #treeHasLocks: boolean | undefined;
   #ranges: LayerRanges | undefined;
+  /** Handles from a predecessor, which hold the locks of flock(2) in place of these files' own. */
+  readonly #inherited = new Map<OwnerKey, Handle>();
 
   constructor(tree: Tree) {
     this.#tree = tree;
@@ -47,7 +51,7 @@ export class FileLocks {
       }
       try {
         if (this.#table.test(owner, lock)) throw new FsError("EAGAIN");
-        if (this.#treeHasLocks) await (lock.range ? this.#ranges : file.handle)?.lock?.(lock);
+        if (this.#treeHasLocks) await (lock.range ? this.#ranges : this.#holderOf(key))?.lock?.(lock);
       } catch (error) {
         // As on Linux. Otherwise two that share a file, and both wait to have it alone, would wait for ever.
         if (!lock.range && hasCode(error, "EAGAIN")) await this.#unlock(owner, { type: "unlock" });
@@ -72,13 +76,21 @@ export class FileLocks {
     return this.#table.rivals(this.#owners.get(key), lock).map(({ owner }) => owner.key);
   }
 
-  /** The calls of `lock` that would bring back the locks that were taken through `file`. */
+  /** The locks that were taken through `file`, for a successor to `restore`. */
   heldThrough(file: OpenFile): HeldLock[] {
     return [...this.#owners.values()]
       .filter(({ files }) => files.has(file))
-      .flatMap((owner) =>
-        this.#table.heldBy(owner).map((lock) => ({ key: owner.key, pid: owner.pid, lock })),
-      );
+      .flatMap((owner) => {
+        const { key, pid } = owner;
+        return this.#table.heldBy(owner).map((lock) => ({ key, pid, lock, holder: this.#holderOf(key) }));
+      });
+  }
+
+  /** Takes over the holder, if there is one, so that the lock is never free for someone outside to take. */
+  async restore(file: OpenFile, { key, pid, lock, holder }: HeldLock): Promise<void> {
+    if (holder && typeof key === "bigint") this.#ranges ??= await LayerRanges.open(this.#tree, file, holder);
+    else if (holder) this.#inherited.set(key, holder);
+    await this.lock(file, key, pid, lock);
   }
 
   releaseOwner(key: OwnerKey): Promise<void> {
@@ -103,7 +115,10 @@ export class FileLocks {
   }
 
   close(): Promise<void> {
-    return this.#mutex.runExclusive(() => this.#closeRanges());
+    return this.#mutex.runExclusive(async () => {
+      await this.#closeRanges();
+      await Promise.allSettled(Array.from(this.#inherited.values(), (handle) => handle.close()));
+    });
   }
 
   #withOwner<T>(file: OpenFile, key: OwnerKey, use: (owner: Owner) => Promise<T>): Promise<T> {
@@ -124,9 +139,16 @@ export class FileLocks {
     if (typeof key === "bigint") {
       for (const range of this.#table.gapsIn(unlock)) await this.#ranges?.lock({ type: "unlock", range });
     } else if (this.#treeHasLocks) {
-      const holders = this.rivalsOf(key, { type: "write" }) as OpenFile[];
-      if (!holders.some(({ handle }) => handle === key.handle)) await key.handle.lock?.(unlock);
+      const holder = this.#holderOf(key);
+      const isShared = this.rivalsOf(key, { type: "write" }).some(
+        (other) => this.#holderOf(other) === holder,
+      );
+      if (!isShared) await holder?.lock?.(unlock);
     }
+  }
+
+  #holderOf(key: OwnerKey): Handle | undefined {
+    return typeof key === "bigint" ? this.#ranges?.handle : (this.#inherited.get(key) ?? key.handle);
   }
 
   async #release(owner: Owner | undefined): Promise<void> {

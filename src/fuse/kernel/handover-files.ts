@@ -13,30 +13,37 @@ import { libc } from "../../sys/libc.ts";
 import { F_DUPFD_CLOEXEC } from "../../sys/process.ts";
 import type { Node, OpenFile } from "./node.ts";
 
-/** New descriptors, for those of `files` that need one. Files may share one. */
-export async function descriptorsFor(tree: Tree, files: readonly OpenFile[]): Promise<Map<OpenFile, number>> {
-  const made = new Map<Handle | Node, Promise<number | undefined>>();
-  const descriptors = new Map<OpenFile, number>();
-  for (const file of files) {
-    const { node, handle } = file;
-    const making =
-      handle.fd === undefined
-        ? made.getOrInsertComputed(node, () => copyIfRemoved(node, handle))
-        : made.getOrInsertComputed(handle, () => duplicateIfOutOfReach(tree, file));
-    // One that fails is no reason to give up the others.
-    const fd = await making.catch(() => undefined);
-    if (fd !== undefined) descriptors.set(file, fd);
-  }
-  return descriptors;
-}
+/** Collects the descriptors that a successor inherits. It gives each one's place among them. */
+export class Descriptors {
+  readonly all: number[] = [];
+  readonly #tree: Tree;
+  readonly #places = new Map<object, number | undefined>();
 
-async function duplicateIfOutOfReach(
-  tree: Tree,
-  { node, handle, access }: OpenFile,
-): Promise<number | undefined> {
-  const again = await node.openAgain(tree, access);
-  await again?.close();
-  return again || handle.fd === undefined ? undefined : checked(libc.fcntl(handle.fd, F_DUPFD_CLOEXEC, 0));
+  constructor(tree: Tree) {
+    this.#tree = tree;
+  }
+
+  /** Undefined for a file that is to be opened by name. One that fails is no reason to give up the others. */
+  async forFile({ node, handle, access }: OpenFile): Promise<number | undefined> {
+    if (handle.fd === undefined) {
+      if (!this.#places.has(node)) this.#add(node, await copyIfRemoved(node, handle).catch(() => undefined));
+      return this.#places.get(node);
+    }
+    const again = await node.openAgain(this.#tree, access);
+    await again?.close();
+    return again ? undefined : this.duplicate(handle, handle);
+  }
+
+  /** One for each `user`, who may close it. It shares the handle's locks. Undefined unless that is the host's. */
+  duplicate(handle: Handle | undefined, user: object): number | undefined {
+    if (handle?.fd !== undefined && !this.#places.has(user))
+      this.#add(user, libc.fcntl(handle.fd, F_DUPFD_CLOEXEC, 0));
+    return this.#places.get(user);
+  }
+
+  #add(key: object, fd: number = -1): void {
+    this.#places.set(key, fd < 0 ? undefined : this.all.push(fd) - 1);
+  }
 }
 
 /** A file that still has a name somewhere must not be copied, or later writes would miss it in silence. */

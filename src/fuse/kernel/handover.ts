@@ -1,15 +1,15 @@
 /**
  * Hands a live mount to another process, which has built the same tree anew. The kernel knows
  * nothing of it, so the successor must know every number that the kernel may use. Ids of files
- * differ between the two, and are learnt again; programs go on seeing the old ones. Locks are taken
- * again, so there is a moment in which a process outside the mount could take them first.
+ * differ between the two, and are learnt again; programs go on seeing the old ones. A lock on a host
+ * file goes along with the descriptor that holds it, and any other is taken again.
  */
 import { concurrently } from "../../fs/async/concurrently.ts";
 import { LinuxFile } from "../../fs/host/linux-file.ts";
 import type { Access, Kind, Lock } from "../../fs/tree.ts";
 import type { Connection, Features } from "./connection.ts";
-import { descriptorsFor, openByName, STALE_HANDLE } from "./handover-files.ts";
-import { Directory, type Node } from "./node.ts";
+import { Descriptors, openByName, STALE_HANDLE } from "./handover-files.ts";
+import { Directory, type Node, type OpenFile } from "./node.ts";
 
 interface SavedNode {
   readonly id: number;
@@ -35,6 +35,7 @@ interface SavedFile {
     readonly owner: string | undefined;
     readonly pid: number;
     readonly lock: Lock;
+    readonly descriptor: number | undefined;
   }[];
 }
 
@@ -59,11 +60,11 @@ export async function saveMount(
   connection: Connection,
   waiting: readonly Uint8Array[],
 ): Promise<MountHandover> {
-  const { directories, features, files, locks, nodes, tree } = connection;
-  const carried = await descriptorsFor(tree, files.all());
-  const places = new Map(
-    [...new Set(carried.values())].map((fd, place): [number | undefined, number] => [fd, place]),
-  );
+  const { directories, features, files, nodes, tree } = connection;
+  const descriptors = new Descriptors(tree);
+  const savedFiles: SavedFile[] = [];
+  for (const [fh, file] of files.entries())
+    savedFiles.push(await saveFile(connection, descriptors, fh, file));
   // A set visits what is added to it meanwhile: here, the directories that the kernel has forgotten.
   const all = new Set(nodes.all());
   for (const node of all) for (const { parent } of node.names) all.add(parent);
@@ -71,20 +72,30 @@ export async function saveMount(
     features,
     lastId: nodes.lastId,
     nodes: [...all].map(saveNode),
-    files: files.entries().map(([fh, file]) => ({
-      fh,
-      node: file.node.id,
-      access: file.access,
-      descriptor: places.get(carried.get(file)),
-      locks: (locks.of(file.node)?.heldThrough(file) ?? []).map(({ key, ...rest }) => ({
-        ...rest,
-        owner: typeof key === "bigint" ? String(key) : undefined,
-      })),
-    })),
+    files: savedFiles,
     directories: directories.entries().map(([fh, { node, isCached }]) => ({ fh, node: node.id, isCached })),
     waiting,
   };
-  return { saved, descriptors: [...new Set(carried.values())] };
+  return { saved, descriptors: descriptors.all };
+}
+
+async function saveFile(
+  { locks }: Connection,
+  descriptors: Descriptors,
+  fh: number,
+  file: OpenFile,
+): Promise<SavedFile> {
+  const { node, access } = file;
+  const descriptor = await descriptors.forFile(file);
+  const held = locks.of(node);
+  const savedLocks = held
+    ?.heldThrough(file)
+    .map(({ key, pid, lock, holder }) =>
+      typeof key === "bigint"
+        ? { owner: String(key), pid, lock, descriptor: descriptors.duplicate(holder, held) }
+        : { owner: undefined, pid, lock, descriptor: descriptors.duplicate(holder, file) },
+    );
+  return { fh, node: node.id, access, descriptor, locks: savedLocks ?? [] };
 }
 
 function saveNode(node: Node): SavedNode {
@@ -161,10 +172,16 @@ async function restoreFiles(
     const file = { node, access, handle };
     node.opens = [...node.opens, file];
     files.restore(fh, file);
-    for (const { owner, pid, lock } of locks) {
+    for (const { owner, pid, lock, descriptor = -1 } of locks) {
+      const held = {
+        key: owner === undefined ? file : BigInt(owner),
+        pid,
+        lock,
+        holder: inherited[descriptor],
+      };
       await connection.locks
         .use(node)
-        .lock(file, owner === undefined ? file : BigInt(owner), pid, lock)
+        .restore(file, held)
         .catch(() => {});
     }
   }

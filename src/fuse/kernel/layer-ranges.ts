@@ -14,24 +14,24 @@ const SHARED_MEMORY_SUFFIX = "-shm";
 export class LayerRanges {
   /** It holds the whole file against everyone outside the mount, whatever the owners inside hold. */
   readonly isGuard: boolean;
-  readonly #handle: Handle;
+  readonly handle: Handle;
   /** Otherwise the handle is a program's, and its to close. */
   #isOwn: boolean;
 
   private constructor(handle: Handle, isOwn: boolean, isGuard: boolean) {
-    this.#handle = handle;
+    this.handle = handle;
     this.#isOwn = isOwn;
     this.isGuard = isGuard;
   }
 
   /** For reading and writing if it can be, since the next lock may be of the other type. */
-  static async open(tree: Tree, file: OpenFile): Promise<LayerRanges> {
+  static async open(tree: Tree, file: OpenFile, inherited?: Handle): Promise<LayerRanges> {
     const { node } = file;
-    const own = await node.openAgain(tree, { read: true, write: true });
+    const own = inherited ?? (await node.openAgain(tree, { read: true, write: true }));
     const lender = node.opens.find(({ access }) => access.read && access.write) ?? file;
     const ranges = new LayerRanges(own ?? lender.handle, own !== undefined, isUnsharedMemory(file));
     try {
-      if (ranges.isGuard) await ranges.#handle.lock?.({ type: "write", range: WHOLE_RANGE });
+      if (ranges.isGuard) await ranges.handle.lock?.({ type: "write", range: WHOLE_RANGE });
       return ranges;
     } catch (error) {
       await ranges.close();
@@ -41,26 +41,26 @@ export class LayerRanges {
 
   async lock(lock: Lock): Promise<void> {
     if (this.isGuard) return;
-    await this.#handle.lock?.(lock).catch((error: unknown) => {
+    await this.handle.lock?.(lock).catch((error: unknown) => {
       // The file has lost its name or its permissions, so nobody outside can open it for more than we could.
       if (!hasCode(error, "EBADF")) throw error;
     });
   }
 
   async test(lock: Lock): Promise<Lock | undefined> {
-    return this.#handle.testLock?.(lock);
+    return this.handle.testLock?.(lock);
   }
 
   /** For a handle that no program uses any more. True if it is this one's, which will then close it. */
   adopt(handle: Handle): boolean {
-    this.#isOwn ||= handle === this.#handle;
-    return handle === this.#handle;
+    this.#isOwn ||= handle === this.handle;
+    return handle === this.handle;
   }
 
   /** Closing is not enough: passthrough, or a child that is starting, may hold the descriptor too. */
   async close(): Promise<void> {
-    await this.#handle.lock?.({ type: "unlock", range: WHOLE_RANGE }).catch(() => {});
-    if (this.#isOwn) await this.#handle.close().catch(() => {});
+    await this.handle.lock?.({ type: "unlock", range: WHOLE_RANGE }).catch(() => {});
+    if (this.#isOwn) await this.handle.close().catch(() => {});
   }
 }
 

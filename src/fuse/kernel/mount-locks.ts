@@ -12,7 +12,7 @@ export interface LockWait {
 export class MountLocks {
   readonly waits = new Set<LockWait>();
   readonly #tree: Tree;
-  readonly #files = new WeakMap<Node, FileLocks>();
+  #files = new WeakMap<Node, FileLocks>();
 
   constructor(tree: Tree) {
     this.#tree = tree;
@@ -36,6 +36,11 @@ export class MountLocks {
     const isAdopted = locks && (await locks.adopt(handle));
     if (locks && isLast) await locks.close();
     if (!isAdopted) await handle.close();
+  }
+
+  /** Forgets every lock without releasing it, once a successor has the descriptors that hold them. */
+  abandon(): void {
+    this.#files = new WeakMap();
   }
 
   /** Whether `wait` is for someone who waits, directly or not, for its own owner. As on Linux, flock(2) never is. */

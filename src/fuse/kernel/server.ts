@@ -127,6 +127,7 @@ class Server implements KernelServer, DeviceListener {
     this.#failPending("ESTALE");
     const handover = await saveMount(this.#connection, waiting);
     this.#device.release();
+    this.#connection.locks.abandon();
     this.#end.resolve(this.#closeFiles());
     await this.ended;
     return handover;

@@ -75,7 +75,7 @@ for (const [kind, locker] of Object.entries(LOCKERS)) {
   privateTest("flock", "perl")(
     `a program that outlives its shell keeps its lock of ${kind}, though another is waiting outside`,
     async () => {
-      const waitFor = (name) => `until test -e ${name}; do sleep 0.02; done`;
+      const waitFor = (name) => `while test -e holder -a ! -e ${name}; do sleep 0.02; done`;
       const root = mountScratch({
         ...FILES,
         "view/": "",

@@ -1,5 +1,8 @@
 const BLOCK = 2 ** 32;
 
+/** Above every id that a Volume gives out. The ids from here to twice this are hashes. */
+export const FIRST_HASHED_ID = 2 ** 52;
+
 let blocksGiven = 0;
 /** By block, the first block of its volume. */
 const firstBlocks = new Map<number, number>();

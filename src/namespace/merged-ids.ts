@@ -4,9 +4,7 @@
  * gain and lose the directory. So it is a hash of the path that the directory had before any rename.
  */
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
-
-/** Above every id that a Volume gives out. */
-const FIRST_MERGED_ID = 2 ** 52;
+import { FIRST_HASHED_ID } from "../fs/volume.ts";
 
 /** A directory that was renamed, or is above one. */
 interface Renamed {
@@ -18,7 +16,7 @@ const root: Renamed = { original: "/", children: new Map() };
 
 export function mergedId(path: string): number {
   const original = root.children.size === 0 ? path : originalOf(path);
-  return FIRST_MERGED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(original))));
+  return FIRST_HASHED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(original))));
 }
 
 /**

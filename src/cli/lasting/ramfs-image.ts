@@ -1,5 +1,5 @@
 /** Carries the contents of a ramfs to another process. */
-import { onBehalfOf, SUPERUSER } from "../../fs/async/caller.ts";
+import { asRoot } from "../../fs/async/caller.ts";
 import { copyAttributes, type ExtendedAttribute, readXattrs } from "../../fs/io/copy.ts";
 import { chunksOf, closing, writeAll } from "../../fs/io/files.ts";
 import { child } from "../../fs/path.ts";
@@ -19,8 +19,6 @@ interface NodeRecord {
 type ChunkRecord = readonly [offset: number, data: Uint8Array];
 
 /** The tree is ours, so no mode in it may keep a file from being copied. */
-const asRoot = (work: () => Promise<void>): Promise<void> => onBehalfOf({ user: SUPERUSER }, work);
-
 export const saveRamfs = (tree: Tree, fd: number): Promise<void> =>
   asRoot(() => save(tree, "/", fd, new Map()));
 

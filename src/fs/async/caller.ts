@@ -11,8 +11,6 @@ export interface User {
   readonly groups: readonly number[];
 }
 
-export const SUPERUSER: User = { uid: 0, gid: 0, groups: [] };
-
 /** Either member may be a getter, which is read only by a tree that needs it. */
 export interface Caller {
   /** Put on the notices of the caller's changes, so that it can tell them from anyone else's. */
@@ -33,6 +31,9 @@ export const currentUser = (): User | undefined => current.getStore()?.user;
 /** For a tree's own storage, such as a journal, which the caller has no right to. The origin is kept. */
 export const withOwnRights = <T>(work: () => T): T =>
   currentUser() ? current.run({ origin: currentOrigin() }, work) : work();
+
+/** For frg's own trees, where no mode then stands in the way. The host still goes by the process's rights. */
+export const asRoot = <T>(work: () => T): T => onBehalfOf({ user: { uid: 0, gid: 0, groups: [] } }, work);
 
 let own: User | undefined;
 

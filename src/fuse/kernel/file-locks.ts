@@ -54,7 +54,8 @@ export class FileLocks {
         if (this.#treeHasLocks) await (lock.range ? this.#ranges : this.#holderOf(key))?.lock?.(lock);
       } catch (error) {
         // As on Linux. Otherwise two that share a file, and both wait to have it alone, would wait for ever.
-        if (!lock.range && hasCode(error, "EAGAIN")) await this.#unlock(owner, { type: "unlock" });
+        const isConversion = !lock.range && this.#table.heldBy(owner).length > 0;
+        if (isConversion && hasCode(error, "EAGAIN")) await this.#unlock(owner, { type: "unlock" });
         throw error;
       }
       this.#table.lock(owner, lock);

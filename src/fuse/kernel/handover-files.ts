@@ -1,8 +1,9 @@
 /**
  * How the open files of a mount reach a successor. Most are opened again by name. One that has lost
- * its name or its permissions goes as a descriptor: the host's own, or else that of a copy.
+ * its name or its permissions goes as a descriptor: the host's own, or else that of a copy. So
+ * does whatever holds a lock on a host file.
  */
-import { onBehalfOf, SUPERUSER } from "../../fs/async/caller.ts";
+import { asRoot } from "../../fs/async/caller.ts";
 import { FsError } from "../../fs/error.ts";
 import { LinuxFile } from "../../fs/host/linux-file.ts";
 import { copyBytes } from "../../fs/io/copy.ts";
@@ -61,7 +62,7 @@ async function copyIfRemoved(node: Node, handle: Handle): Promise<number | undef
 export async function openByName(tree: Tree, node: Node, access: Access): Promise<Handle> {
   if (!node.isAttached) throw new FsError("ESTALE");
   const open = (): Promise<Handle> => tree.open(node.path, { ...access, truncate: false });
-  return open().catch(() => onBehalfOf({ user: SUPERUSER }, open));
+  return open().catch(() => asRoot(open));
 }
 
 const stale = (): Promise<never> => Promise.reject(new FsError("ESTALE"));

@@ -1,5 +1,4 @@
-/** Ids have 53 bits. The highest marks those that are hashes, and is left alone. */
-const HALF = 2 ** 52;
+import { FIRST_HASHED_ID } from "../../fs/volume.ts";
 
 /**
  * The inode numbers that programs see, which are the tree's ids unless the mount was taken over.
@@ -12,8 +11,9 @@ export class InodeNumbers {
 
   of(id: number): number {
     if (this.#shift === 0) return id;
-    const low = id % HALF;
-    return this.#inherited.get(id) ?? id - low + ((low + this.#shift) % HALF);
+    // A hash stays among the hashes.
+    const low = id % FIRST_HASHED_ID;
+    return this.#inherited.get(id) ?? id - low + ((low + this.#shift) % FIRST_HASHED_ID);
   }
 
   /** Of pairs that share an id or a number, the first counts. */
@@ -23,7 +23,7 @@ export class InodeNumbers {
       if (this.#inherited.has(id) || taken.has(number)) continue;
       this.#inherited.set(id, number);
       taken.add(number);
-      this.#shift = Math.max(this.#shift, number < HALF ? number : 1);
+      this.#shift = Math.max(this.#shift, number < FIRST_HASHED_ID ? number : 1);
     }
   }
 }

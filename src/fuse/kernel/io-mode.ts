@@ -62,7 +62,8 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: 
   }
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
-  // And it would split an append at a page's end, where another writer's could get in between.
+  // And it would split an append at a page's end, where another writer's could get in between,
+  // and cut or pad a read to the size that it believes the file to have.
   const isDirect = appends || (!access.read && alone) || node.risksWrongSize(stat);
   if (isDirect && connection.features.coherentDirectIo) return Fopen.directIo;
   return preparePages(connection, file, stat) ? Fopen.keepCache : 0;

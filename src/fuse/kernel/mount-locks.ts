@@ -31,10 +31,11 @@ export class MountLocks {
   /** Closes a handle that has left its node's opens: now, or once the locks of others no longer rest on it. */
   async closeHandle(node: Node, handle: Handle): Promise<void> {
     const locks = this.of(node);
+    if (!locks) return handle.close();
     const isLast = node.opens.length === 0;
-    if (locks && isLast) this.#files.delete(node);
-    const isAdopted = locks && (await locks.adopt(handle));
-    if (locks && isLast) await locks.close();
+    if (isLast) this.#files.delete(node);
+    const isAdopted = await locks.adopt(handle);
+    if (isLast) await locks.close();
     if (!isAdopted) await handle.close();
   }
 

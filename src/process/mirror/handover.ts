@@ -20,7 +20,7 @@ export interface LiveMount {
 export interface SuspendedMount {
   readonly view: View;
   readonly device: number;
-  /** Of open files that the successor could not open itself. */
+  /** Of open files that the successor could not open itself, and of those that hold locks. */
   readonly descriptors: readonly number[];
   /** Plain data. */
   readonly state: { readonly settings: MountSettings; readonly saved: SavedMount };

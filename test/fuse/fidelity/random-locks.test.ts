@@ -58,9 +58,10 @@ async function run(view, sequences, asUser, outside = ".") {
 }
 
 for (const [user, asUser] of Object.entries(USERS)) {
+  let reference = null;
   for (const [kind, view] of Object.entries(VIEWS)) {
     testUnless(missingFor(asUser))(`random locks cannot tell ${kind} from a directory${user}`, async () => {
-      const reference = await run(PLAIN, sequences, asUser);
+      reference ??= await run(PLAIN, sequences, asUser);
       expect(firstDifferences(reference, await run(view, sequences, asUser))).toEqual([]);
     });
   }

@@ -3,6 +3,7 @@ import { expect } from "bun:test";
 import {
   linkSync,
   lstatSync,
+  lutimesSync,
   mkdirSync,
   readdirSync,
   readFileSync,
@@ -83,7 +84,13 @@ function build(root, nodes) {
       if (!error.code) throw error;
     }
   }
-  return listTree(root).map((entry) => /^\.\/?(.*?)\/? /.exec(entry)[1] || ".");
+  const paths = listTree(root).map((entry) => /^\.\/?(.*?)\/? /.exec(entry)[1] || ".");
+  // By the clock, `-u` could find one order of a link and a directory here, and another in the twin.
+  for (const path of paths.filter((each) => !lstatSync(`${root}/${each}`).isFile())) {
+    const time = nodes.find((node) => node.path === path)?.time ?? 2;
+    lutimesSync(`${root}/${path}`, time, time);
+  }
+  return paths;
 }
 
 function listTree(root, path = ".") {

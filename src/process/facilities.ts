@@ -6,7 +6,7 @@ import { MemoryTree } from "../fs/memory/index.ts";
 import { installedAt } from "../fuse/native/location.ts";
 import { View } from "../namespace/view.ts";
 import { isMachineCode } from "../sys/jit.ts";
-import { hasLandlockScopes } from "../sys/landlock.ts";
+import { hasLandlockResolveUnix, hasLandlockScopes } from "../sys/landlock.ts";
 import { isLinux } from "../sys/platform.ts";
 import { Enclosure } from "./confine/index.ts";
 import { diagnoseConfinement, diagnoseFuse, Unavailable } from "./diagnosis.ts";
@@ -42,6 +42,12 @@ export const FACILITIES: readonly Facility[] = [
     optional: true,
     check: checkLandlockScopes,
   },
+  {
+    name: "Landlock sockets",
+    purpose: "confined programs cannot reach sockets that appear after they start",
+    optional: true,
+    check: checkLandlockSockets,
+  },
   { name: "machine code", purpose: "frg starts in half the time", optional: true, check: checkMachineCode },
 ];
 
@@ -72,6 +78,14 @@ function checkLandlockScopes(): void {
   throw new Unavailable(
     "the kernel has no Landlock, or an older one",
     "use Linux 6.12 or later with Landlock on, or confine --no-net",
+  );
+}
+
+function checkLandlockSockets(): void {
+  if (isLinux && hasLandlockResolveUnix()) return;
+  throw new Unavailable(
+    "the kernel has no Landlock, or an older one",
+    "use Linux 7.1 or later with Landlock on, or cover the sockets' directories with --cow or ramfs",
   );
 }
 

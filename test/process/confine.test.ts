@@ -19,7 +19,10 @@ const SETUP = `here=\`{pwd}; bind empty p/t
 
 const ONLY_THE_CONTROL = printed("no", "yes");
 
-const hasScopes = Bun.spawnSync(["perl", "-e", "exit(syscall(444, 0, 0, 1) >= 6 ? 0 : 1)"]).success;
+const missingLandlock = (abi, linux) =>
+  Bun.spawnSync(["perl", "-e", `exit(syscall(444, 0, 0, 1) >= ${abi} ? 0 : 1)`]).success
+    ? undefined
+    : `needs Linux ${linux}`;
 
 const processesNamed = (word) =>
   readdirSync("/proc").filter((pid) => {
@@ -163,16 +166,47 @@ for (const user of USERS) {
       },
     );
 
-    testUnless(user.missing ?? (hasScopes ? undefined : "needs Linux 6.12"))(
-      "cannot reach an abstract socket",
-      async () => {
-        expect(await run("serve @$here; call @$here")).toMatchObject(printed("refused", "answered"));
-      },
-    );
+    for (const [what, script] of [
+      [
+        "a socket that appears anywhere later",
+        `confine sh -c 'echo > u/in; until test -s u/up; do sleep 0.02; done; ./socket call a/s' & job=$apid
+        while (! test -s u/in) sleep 0.02; serve $here/a/s; wait $job; ./socket call a/s; kill $apid`,
+      ],
+      ["a socket that has moved to another directory", "serve $here/a/s; mv a/s u/s; call u/s"],
+      [
+        "a socket of another network namespace",
+        "host unshare -Urn ./socket serve $here/a/s u/up & while (! test -s u/up) sleep 0.02; call a/s",
+      ],
+      [
+        "another socket when one that was bound by name has gone",
+        `serve $here/a/gone; bind a/gone a/gone; kill $apid; host rm a/gone u/up
+        serve $here/a/s; mv a/s u/s; call u/s`,
+      ],
+    ]) {
+      testUnless(user.missing ?? missingLandlock(9, "7.1"))(`cannot reach ${what}`, async () => {
+        expect(await run(script)).toMatchObject(printed("refused", "answered"));
+      });
+    }
 
-    for (const binds of ["bind a/s a/s", "bind --cow a a; bind a/s a/s"]) {
+    test("links between directories, native or served, also after an unmount", async () => {
+      const job = "touch d/f; until test -e go; do sleep 0.02; done; ln d/f e/f && ln $0/a/x $0/a/d/x";
+      const script = `mkdir u/d u/e; bind --cow a a; mkdir a/d; bind u empty; cd empty
+        confine sh -c $1 $here &
+        cd ..; while (! test -e u/d/f) sleep 0.02; unmount empty; echo > u/go; wait; ls u/e; ls a/d; discard >/dev/null`;
+      expect(await run(script, { args: [job] })).toMatchObject(printed("f", "x"));
+    });
+
+    testUnless(user.missing ?? missingLandlock(6, "6.12"))("cannot reach an abstract socket", async () => {
+      expect(await run("serve @$here; call @$here")).toMatchObject(printed("refused", "answered"));
+    });
+
+    for (const [binds, path] of [
+      ["bind a/s a/s", "a/s"],
+      ["bind --cow a a; bind a/s a/s", "a/s"],
+      ["bind a/s a/s; bind a empty", "empty/s"],
+    ]) {
       test(`reaches a socket after ${binds}`, async () => {
-        expect(await run(`serve $here/a/s; ${binds}; call a/s`)).toMatchObject(
+        expect(await run(`serve $here/a/s; ${binds}; call ${path}`)).toMatchObject(
           printed("answered", "answered"),
         );
       });

@@ -23,6 +23,7 @@ import type { Confinement, JobPlacement, Program } from "../program.ts";
 import type { SyscallList } from "../syscall-list.ts";
 import { SafeDescriptors } from "./descriptors.ts";
 import { guardedTree } from "./guarded-tree.ts";
+import { type NativeBinds, nativeBindsOf } from "./landlock-domain.ts";
 import { ConfinedPolicy } from "./policy.ts";
 import { makePrivateMounts } from "./private-mounts.ts";
 import { restrict } from "./restrictions.ts";
@@ -42,17 +43,20 @@ export class Enclosure {
   readonly #sandbox: Sandbox;
   readonly #lease: Lease;
   readonly #descriptors: SafeDescriptors;
+  readonly #binds: NativeBinds;
 
   private constructor(
     confinement: Confinement,
     sandbox: Sandbox,
     lease: Lease,
     descriptors: SafeDescriptors,
+    binds: NativeBinds,
   ) {
     this.#confinement = confinement;
     this.#sandbox = sandbox;
     this.#lease = lease;
     this.#descriptors = descriptors;
+    this.#binds = binds;
   }
 
   static open(view: View, fds: Program["fds"], confinement: Confinement, warn: Warn): Promise<Enclosure> {
@@ -66,7 +70,7 @@ export class Enclosure {
         const lease = await openMirror(host, view, sandbox, confinement, descriptors.terminal, warn);
         void sandbox.ended.then(lease.release);
         warnOfAbstractSockets(confinement, warn);
-        return new Enclosure(confinement, sandbox, lease, descriptors);
+        return new Enclosure(confinement, sandbox, lease, descriptors, await nativeBindsOf(view.current));
       } catch (error) {
         descriptors.close();
         await sandbox?.kill();
@@ -83,7 +87,10 @@ export class Enclosure {
     if (placement && placement.group !== 0) joinJob(calls, placement);
     this.#sandbox.enter(calls, { asProgram: true });
     if (placement?.group === 0) joinJob(calls, placement);
-    restrict(calls, this.#confinement);
+    restrict(calls, this.#confinement, {
+      descriptors: [...this.#descriptors.fds.values()],
+      ...this.#binds,
+    });
     return calls;
   }
 

@@ -2,12 +2,7 @@
 import { constants } from "node:os";
 import { errnoOf } from "../../fs/error.ts";
 import { capabilitySet, ownCapabilities } from "../../sys/capabilities.ts";
-import {
-  hasLandlockScopes,
-  SYS_LANDLOCK_CREATE_RULESET,
-  SYS_LANDLOCK_RESTRICT_SELF,
-  scopesOnly,
-} from "../../sys/landlock.ts";
+import { hasLandlockScopes } from "../../sys/landlock.ts";
 import { AF_VSOCK } from "../../sys/network-interface.ts";
 import { CLONE_NEWNS, CLONE_NEWUSER, PR_SET_NO_NEW_PRIVS } from "../../sys/process.ts";
 import {
@@ -23,6 +18,7 @@ import {
 } from "../../sys/seccomp.ts";
 import { limitCapabilities } from "../mirror/user-namespace.ts";
 import type { SyscallList } from "../syscall-list.ts";
+import { enterLandlockDomain, type Grants } from "./landlock-domain.ts";
 
 /** What a package manager needs. They hold only in the program's own user namespace, over the files of its view. */
 const ROOT_KEEPS = capabilitySet(
@@ -36,14 +32,18 @@ const ROOT_KEEPS = capabilitySet(
   "SYS_CHROOT",
 );
 
-export function restrict(calls: SyscallList, { network }: { readonly network: boolean }): void {
+export function restrict(
+  calls: SyscallList,
+  { network }: { readonly network: boolean },
+  grants: Grants,
+): void {
   const capabilities = process.geteuid?.() === 0 ? ROOT_KEEPS & ownCapabilities("Prm") : 0n;
   calls.inOrderTo("drop privileges", () => {
     limitCapabilities(calls, capabilities, capabilities);
     calls.call("prctl", PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
   });
   const hasScopes = hasLandlockScopes();
-  if (hasScopes) calls.inOrderTo("enter a Landlock domain", () => enterLandlockDomain(calls));
+  if (hasScopes) calls.inOrderTo("enter a Landlock domain", () => enterLandlockDomain(calls, grants));
   const filter = compileFilter([
     ...ALWAYS,
     ...(hasScopes ? [] : [OWN_GROUP]),
@@ -52,12 +52,6 @@ export function restrict(calls: SyscallList, { network }: { readonly network: bo
   calls.inOrderTo("install a seccomp filter", () =>
     calls.call("prctl", PR_SET_SECCOMP, SECCOMP_MODE_FILTER, filter),
   );
-}
-
-function enterLandlockDomain(calls: SyscallList): void {
-  const scopes = scopesOnly();
-  const ruleset = calls.call("syscall", SYS_LANDLOCK_CREATE_RULESET, scopes, scopes.byteLength, 0);
-  calls.call("syscall", SYS_LANDLOCK_RESTRICT_SELF, ruleset, 0);
 }
 
 const denied = (call: SystemCall, ...when: SeccompCondition[]): Refusal => ({

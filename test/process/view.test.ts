@@ -2,7 +2,7 @@
 import { describe, expect } from "bun:test";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { missingPrograms, testUnless } from "../support/peers.ts";
-import { HOW, printed, USERS } from "./users.ts";
+import { HOW, printed, ROOT_USER, USERS } from "./users.ts";
 
 const FILES = {
   "a/x": "ax\n",
@@ -217,3 +217,13 @@ for (const { name, uid, missing, test, run } of USERS) {
     });
   });
 }
+
+ROOT_USER.test("another user's walk through a served root costs no request", async () => {
+  // Each reply to the kernel is one of frg's writes.
+  const script = `bind --cow / /; fn replies { host sed -n 's/^syscw: //p' /proc/$pid/io }
+    before=\`{replies}; perl -e '$> = 1234; stat "/usr" or die for 1 .. 5000'; echo $before \`{replies}`;
+  const { stdout, stderr } = await ROOT_USER.run(script);
+  const [before, after] = stdout.split(" ").map(Number);
+  expect(stderr).toBe("");
+  expect(after - before).toBeWithin(1, 2500);
+});

@@ -11,6 +11,7 @@ import { MountLocks } from "./mount-locks.ts";
 import type { Directory, Node, OpenFile } from "./node.ts";
 import { NodeTable } from "./node-table.ts";
 import type { FuseOptions } from "./options.ts";
+import { ROOT_ID } from "./protocol.ts";
 import { Watches } from "./watches.ts";
 
 /**
@@ -61,7 +62,7 @@ export class Connection {
   readonly device: Device;
   readonly options: FuseOptions;
   readonly self: Owner = { uid: process.geteuid?.() ?? 0, gid: process.getegid?.() ?? 0 };
-  readonly nodes = new NodeTable();
+  readonly nodes: NodeTable;
   readonly numbers = new InodeNumbers();
   readonly cache: KernelCache;
   readonly watches: Watches;
@@ -80,6 +81,7 @@ export class Connection {
     this.tree = tree;
     this.device = device;
     this.options = options;
+    this.nodes = new NodeTable(options.beneath === undefined ? ROOT_ID : ROOT_ID + 1);
     this.cache = new KernelCache(device, options.isPrivate === true);
     this.watches = new Watches(tree, this.cache, options.isReachable);
     this.dentries = new Dentries(tree, device, this.nodes, this.cache, this.watches);

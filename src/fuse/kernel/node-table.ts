@@ -3,7 +3,7 @@ import { namesOf } from "../../fs/path.ts";
 import { now } from "../../fs/time.ts";
 import type { Kind, Stat } from "../../fs/tree.ts";
 import { Doubts } from "./doubts.ts";
-import { type Dentry, Directory, isSpecial, Node } from "./node.ts";
+import { type Dentry, Directory, isSpecial, Node, RootDirectory } from "./node.ts";
 import { ROOT_ID } from "./protocol.ts";
 
 const PAGE_SIZE = 32;
@@ -31,16 +31,18 @@ class NodeMap {
 
 /** The nodes that the kernel knows: by number, by name and by file. Numbers are never reused. */
 export class NodeTable {
-  readonly root = new Directory(ROOT_ID);
+  readonly root: Directory;
   readonly doubts = new Doubts();
-  lastId = ROOT_ID;
+  lastId: number;
   /** Told when a directory's path stops leading to it. */
   onDetach: (directory: Directory) => void = () => {};
   readonly #byId = new NodeMap();
   /** The first of each file's twins. Directories are left out. */
   readonly #byFile = new NodeMap();
 
-  constructor() {
+  constructor(rootId: number = ROOT_ID) {
+    this.root = new RootDirectory(rootId);
+    this.lastId = rootId;
     this.countLookup(this.root);
   }
 
@@ -176,7 +178,7 @@ export class NodeTable {
 
   forget(id: number, lookups: number): void {
     const node = this.#byId.get(id);
-    if (!node || id === ROOT_ID) return;
+    if (!node || node.isRoot) return;
     node.lookups -= lookups;
     if (node.lookups > 0) return;
     this.#byId.set(id, undefined);

@@ -3,7 +3,6 @@ import { FsError } from "../../fs/error.ts";
 import type { Access, Handle, Kind, Stat, Tree } from "../../fs/tree.ts";
 import type { Writer } from "../appending.ts";
 import { openSameFile } from "../handles.ts";
-import { ROOT_ID } from "./protocol.ts";
 
 export interface OpenFile extends Writer {
   readonly node: Node;
@@ -84,8 +83,12 @@ export class Node {
     this.kind = kind;
   }
 
+  get isRoot(): boolean {
+    return false;
+  }
+
   get hasName(): boolean {
-    return this.parent !== undefined || this.id === ROOT_ID;
+    return this.parent !== undefined || this.isRoot;
   }
 
   /** What `stat` shows of a directory or a special file that has been removed through the mount. */
@@ -105,7 +108,7 @@ export class Node {
 
   /** Whether a lookup of its name would now give another node. It keeps its path, for when it is closed. */
   get isDisplaced(): boolean {
-    return this.id !== ROOT_ID && this.parent?.children.get(this.name) !== this;
+    return !this.isRoot && this.parent?.children.get(this.name) !== this;
   }
 
   /** Whether its path leads to it. */
@@ -116,7 +119,7 @@ export class Node {
   get path(): string {
     if (this.parent) return this.parent.pathOf(this.name);
     // A file's name may have gone to another since the kernel looked, and ESTALE makes it look again.
-    if (this.id !== ROOT_ID) throw new FsError(this.kind === "directory" ? "ENOENT" : "ESTALE");
+    if (!this.isRoot) throw new FsError(this.kind === "directory" ? "ENOENT" : "ESTALE");
     return "/";
   }
 
@@ -184,7 +187,7 @@ export class Directory extends Node {
 
   pathOf(name: string): string {
     if (this.#prefixAsOf !== Directory.moves) {
-      this.#prefix = this.id === ROOT_ID ? "/" : `${this.path}/`;
+      this.#prefix = this.isRoot ? "/" : `${this.path}/`;
       this.#prefixAsOf = Directory.moves;
     }
     return this.#prefix + name;
@@ -197,6 +200,13 @@ export class Directory extends Node {
       for (const child of children.values()) if (child instanceof Directory) found.push(child);
     }
     return found;
+  }
+}
+
+/** The tree's `/`. */
+export class RootDirectory extends Directory {
+  override get isRoot(): boolean {
+    return true;
   }
 }
 

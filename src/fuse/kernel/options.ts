@@ -4,6 +4,8 @@ import type { Stat } from "../../fs/tree.ts";
 export interface FuseOptions {
   /** Shows every file as the user's own. In a user namespace the kernel lets nobody change any other. */
   readonly singleUser?: boolean;
+  /** Serves the tree under this name in the mount's root, and not as that root; see outer-root.ts. */
+  readonly beneath?: string;
   /** Does not keep the process alive. */
   readonly background?: boolean;
   /**
@@ -24,7 +26,7 @@ export interface FuseOptions {
   /** Whether programs can get at this directory through the mount. Others are not watched. */
   readonly isReachable?: (directory: string) => boolean;
   /**
-   * Gives a child that holds none of our descriptors, and whose current directory is the mount's
+   * Gives a child that holds none of our descriptors, and whose current directory is the tree's
    * root; or nothing, if no program can be using the mount. Without it, inotify in the mount
    * reports only the changes that are made through the mount.
    */

@@ -26,7 +26,17 @@ import { Notices } from "./notices.ts";
 import { changesNames, makesChange, needsNoReply, OPERATIONS } from "./operations.ts";
 import type { FuseOptions } from "./options.ts";
 import { Origin } from "./origin.ts";
-import { BatchForgetIn, Fattr, ForgetIn, ForgetOne, InterruptIn, Opcode, SetattrIn } from "./protocol.ts";
+import { answerAtOuterRoot } from "./outer-root.ts";
+import {
+  BatchForgetIn,
+  Fattr,
+  ForgetIn,
+  ForgetOne,
+  InterruptIn,
+  Opcode,
+  ROOT_ID,
+  SetattrIn,
+} from "./protocol.ts";
 import { isRename, mustRunInOrder, nodesUsedBy } from "./rename-order.ts";
 import { Replayer } from "./replay.ts";
 
@@ -172,6 +182,8 @@ class Server implements KernelServer, DeviceListener {
     const operation = OPERATIONS.get(request.opcode);
     // The kernel does without any other request, once it has been told ENOSYS.
     if (!operation) return "ENOSYS";
+    if (request.nodeid === ROOT_ID && this.#connection.options.beneath !== undefined)
+      return answerAtOuterRoot(this.#connection, request);
     try {
       const pretence = this.#replayer.operationFor(request);
       if (pretence) return this.#perform(pretence, request);

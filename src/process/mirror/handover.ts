@@ -8,7 +8,7 @@ import { ServedTree } from "./served-tree.ts";
 import { SourceNumbers } from "./source-numbers.ts";
 
 /** What the mount was made with, and a successor must keep to. */
-export type MountSettings = Pick<FuseOptions, "singleUser" | "kernelChecksPermissions">;
+export type MountSettings = Pick<FuseOptions, "beneath" | "singleUser" | "kernelChecksPermissions">;
 
 export interface LiveMount {
   readonly server: KernelServer;

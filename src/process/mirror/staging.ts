@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
 import type { FsError } from "../../fs/error.ts";
-import { beneath } from "../../fs/path.ts";
+import { beneath, nameOf } from "../../fs/path.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../../fuse/exposures.ts";
 import { AT_FDCWD, MS_NODEV, MS_NOSUID } from "../../sys/constants.ts";
@@ -16,7 +16,8 @@ import { ServedTree } from "./served-tree.ts";
 
 /** Where a tree of mounts is put together, so that it can appear all at once. */
 export const STAGE = "/stage";
-const SERVED = "/served";
+const FUSE_MOUNT = "/fuse";
+const SERVED = `${FUSE_MOUNT}/view`;
 const MASK_DIRECTORY = "/mask";
 /** A socket that nobody listens on, which not even root can open. */
 const MASK_FILE = "/mask-file";
@@ -69,7 +70,8 @@ export class StagingNamespace {
     calls.call("mount", "frg", "/", "tmpfs", MS_NOSUID | MS_NODEV, "mode=755");
     calls.call("setns", opened, CLONE_NEWNS);
     calls.call("umask", 0);
-    for (const directory of [STAGE, SERVED, MASK_DIRECTORY]) calls.call("mkdir", directory, READ_AND_SEARCH);
+    for (const directory of [STAGE, FUSE_MOUNT, MASK_DIRECTORY])
+      calls.call("mkdir", directory, READ_AND_SEARCH);
     calls.call("syscall", SYS_MKNODAT, AT_FDCWD, MASK_FILE, constants.S_IFSOCK, 0);
     const [mounts] = await calls.runToOpen(opened);
     return new StagingNamespace(host, mounts, view);
@@ -95,20 +97,20 @@ export class StagingNamespace {
       const kernelChecksPermissions = await this.#shouldKernelCheckPermissions();
       const options = mountOptions(device, { shared: !singleUser });
       const mounter = this.#host.calls(this.mounts);
-      mounter.call("mount", "frg", SERVED, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
+      mounter.call("mount", "frg", FUSE_MOUNT, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
       await mounter.run();
+      const settings = { beneath: nameOf(SERVED), singleUser, kernelChecksPermissions };
       const server = serveFuse(this.served.tree, device, {
-        singleUser,
+        ...settings,
         background: true,
         isPrivate: true,
-        kernelChecksPermissions,
         isReachable: this.hooks.isReachable,
         shownNumber: (path, stat) => this.hooks.shownNumber?.(path, stat),
         enterMount: () => this.#enterFuseMount(),
       });
       this.server = server;
       this.#kernelChecksPermissions = kernelChecksPermissions;
-      this.hooks.onStart?.({ server, device, settings: { singleUser, kernelChecksPermissions } });
+      this.hooks.onStart?.({ server, device, settings });
     } catch (error) {
       libc.close(device);
       throw error;

@@ -2,6 +2,7 @@
 
 import { withOwnRights } from "../../fs/async/caller.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { closing } from "../../fs/io/files.ts";
 import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
 import { now, requestedTime } from "../../fs/time.ts";
 import type { Changes, Handle, Stat } from "../../fs/tree.ts";
@@ -50,8 +51,8 @@ async function handleToChange(
   if (writer && !(valid & Fattr.size)) return writer.handle;
   if (node.opens.length === 0 || !(await hasLostName(connection, node))) return undefined;
   // Without a handle, a new size is truncate(2), which means the file that has the name now.
-  if (valid & Fattr.size && (node.hasName || !writer)) throw new FsError("ESTALE");
-  return (writer ?? node.opens[0])?.handle;
+  if (valid & Fattr.size && node.hasName) throw new FsError("ESTALE");
+  return valid & Fattr.size ? writer?.handle : node.opens[0]?.handle;
 }
 
 /** The bits that a write takes from a file, unless the writer is privileged. */
@@ -81,6 +82,12 @@ function withChanges(stat: Stat, changes: Changes): Stat {
   return { ...stat, ...changes, atime, mtime, ctime };
 }
 
+/** A removed file that is open only for reading can still be truncated, through /proc. */
+async function changeWithoutHandle({ tree }: Connection, node: Node, changes: Changes): Promise<void> {
+  if (node.hasName || node.opens.length === 0) return tree.setattr(node.path, changes);
+  await closing(await node.reopenRemoved({ write: true }), (handle) => handle.setattr(changes));
+}
+
 export async function setattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
   const changes = changesOf(request);
@@ -92,7 +99,7 @@ export async function setattr(connection: Connection, request: Request): Promise
   const mayRepeat = node.opens.length === 0 || changes.size !== undefined;
   if (!handle && node.otherNames && mayRepeat) await checkAllNames(connection, node);
   try {
-    await (handle ? handle.setattr(changes) : connection.tree.setattr(node.path, changes));
+    await (handle ? handle.setattr(changes) : changeWithoutHandle(connection, node, changes));
   } catch (error) {
     // The handle was another program's, which has just closed it.
     if (!hasCode(error, "EBADF") || node.opens.some((file) => file.handle === handle) || !handle) throw error;

@@ -144,6 +144,13 @@ export class Node {
     return this.isAttached ? openSameFile(tree, this.path, this.fileId, access) : undefined;
   }
 
+  /** Only a file that has no name anywhere is opened for more than before, so that no write can get round the view. */
+  async reopenRemoved(access: Access): Promise<Handle> {
+    const held = this.opens[0]?.handle;
+    if (!held?.reopen || (await held.stat()).links > 0) throw new FsError("ESTALE");
+    return held.reopen(access);
+  }
+
   /** For when the file is gone, and the kernel asks all the same. */
   lastKnownStat(owner: Pick<Stat, "uid" | "gid">, links: number): Stat {
     if (this.lastStat) return { ...this.lastStat, links };

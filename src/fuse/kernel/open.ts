@@ -47,26 +47,16 @@ async function reopen(connection: Connection, request: Request, node: Node, acce
     (held.read || !access.read) === true &&
     (!access.write || (held.write === true && held.append === access.append));
   const handle = node.opens.find(covers)?.handle;
-  if (!handle && !node.hasName) return reopenWithMore(connection, request, node, access);
+  if (!handle && !node.hasName) {
+    const file = { node, handle: await node.reopenRemoved(access), access };
+    return adopt(connection, file.handle, (stat) => putOpen(connection, request, 0, file, stat));
+  }
   // Until the kernel has dropped the name, the program may mean the name's new file.
   if (!handle || (access.write && connection.dentries.isRevoking(node))) throw new FsError("ESTALE");
   if (access.truncate) await handle.setattr({ size: 0 });
   const stat = await handle.stat();
   if (!node.opens.some((file) => file.handle === handle)) throw new FsError("ESTALE");
   return putOpen(connection, request, 0, { node, handle, access }, stat);
-}
-
-/** Only a file that has no name anywhere is opened for more than before, so that no write can get round the view. */
-async function reopenWithMore(
-  connection: Connection,
-  request: Request,
-  node: Node,
-  access: Access,
-): Promise<number> {
-  const held = node.opens[0]?.handle;
-  if (!held?.reopen || (await held.stat()).links > 0) throw new FsError("ESTALE");
-  const handle = await held.reopen(access);
-  return adopt(connection, handle, (stat) => putOpen(connection, request, 0, { node, handle, access }, stat));
 }
 
 export async function open(connection: Connection, request: Request): Promise<number> {

@@ -1,7 +1,8 @@
 /** A program that outlives its shell keeps the view. */
 import { describe, expect } from "bun:test";
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { eventually } from "../support/frg.ts";
+import { missingPrograms, testUnless } from "../support/peers.ts";
 import { USERS } from "./users.ts";
 
 const FILES = { "a/x": "ax\n", "b/f": "bf\n", "t/real": "real\n", "u/": "" };
@@ -18,9 +19,9 @@ const successors = (home) =>
     }
   });
 
-for (const { name, test, run } of USERS) {
+for (const { name, missing, test, run } of USERS) {
   /** Leaves a daemon that runs `early` while frg is there and `late` once it has gone, and gives what it printed. */
-  async function outliving(script, late, early = ":") {
+  async function outliving(script, late, early = ":", meanwhile = () => {}) {
     const daemon = `u=$PWD/u; echo $HOME > $u/home; ${early}
       { until test -e $u/go; do sleep 0.02; done; ${late}; : > $u/done; } > $u/out 2>&1 &`;
     const result = await run(script.replace("DAEMON", "sh -c $1"), FILES, { args: [daemon] });
@@ -28,6 +29,7 @@ for (const { name, test, run } of USERS) {
     const home = readFileSync(`${root}/u/home`, "utf8").trim();
     const serving = successors(home);
     const sessions = readdirSync(`${home}/run`);
+    meanwhile(root);
     writeFileSync(`${root}/u/go`, "");
     await eventually(() => existsSync(`${root}/u/done`) && successors(home).length === 0);
     return { ...result, home, serving, sessions, output: readFileSync(`${root}/u/out`, "utf8") };
@@ -55,6 +57,35 @@ for (const { name, test, run } of USERS) {
       expect(result.output).toBe("ax\nlog\nx\n");
       expect(readFileSync(`${result.root}/t/log`, "utf8")).toBe("before\nafter\n");
     });
+
+    for (const binds of ["bind -a a t", "bind --cow a t"]) {
+      testUnless(missing ?? missingPrograms("inotifywait"))(
+        `hears of changes to a layer after ${binds}`,
+        async () => {
+          const early = `inotifywait -m -e create,close_write,delete --format '%e %f' t >u/events 2>u/ready & watcher=$!
+          until grep -qs established u/ready; do sleep 0.02; done`;
+          const late = `for _ in $(seq 250); do grep -q DELETE u/events && break; sleep 0.02; done
+          kill $watcher; cat u/events t/new`;
+          const change = (root) => {
+            writeFileSync(`${root}/a/new`, "text\n");
+            rmSync(`${root}/a/x`);
+          };
+          const { output } = await outliving(`${binds}; DAEMON`, late, early, change);
+          expect(output).toBe("CREATE new\nCLOSE_WRITE,CLOSE new\nDELETE x\ntext\n");
+        },
+      );
+    }
+
+    testUnless(missing ?? missingPrograms("inotifywait"))(
+      "hears of them after its subshell has ended",
+      async () => {
+        const daemon = `timeout 5 inotifywait -e create --format %f t >u/events 2>u/ready &
+        until grep -qs established u/ready; do sleep 0.02; done`;
+        const script = `@{ bind -a a t; sh -c $1 }; sleep 0.1; echo > a/new
+        for (try in \`{seq 250}) test -s u/events || sleep 0.02; cat u/events`;
+        expect((await run(script, FILES, { args: [daemon] })).stdout).toBe("new\n");
+      },
+    );
 
     test("keeps what is in a ramfs", async () => {
       const early =

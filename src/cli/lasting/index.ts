@@ -31,14 +31,8 @@ export interface Handover {
         readonly keepsChanges: boolean;
       }
     | undefined;
-  /** A mount without a view has the session's. */
-  readonly mounts: readonly {
-    readonly view: SavedView | undefined;
-    readonly state: SuspendedMount["state"];
-    /** By the numbers that they have in the successor. */
-    readonly device: number;
-    readonly descriptors: readonly number[];
-  }[];
+  /** Descriptors go by the numbers that they have in the successor. A mount without a view has the session's. */
+  readonly mounts: readonly (Omit<SuspendedMount, "view"> & { readonly view: SavedView | undefined })[];
   readonly ramfsCount: number;
 }
 
@@ -67,10 +61,11 @@ export async function closeAndHandOver(
     session: goesOn
       ? { identity: { id, created, root }, view: saver.save(session.view), keepsChanges }
       : undefined,
-    mounts: mounts.map(({ view, state, device, descriptors }, index) => ({
+    mounts: mounts.map(({ view, device, userNamespace, descriptors, ...plain }, index) => ({
+      ...plain,
       view: goesOn && view === session.view ? undefined : views[index],
-      state,
       device: inherit(device),
+      userNamespace: userNamespace === undefined ? undefined : inherit(userNamespace),
       descriptors: descriptors.map(inherit),
     })),
     ramfsCount: saver.ramfs.length,

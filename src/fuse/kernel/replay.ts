@@ -115,6 +115,8 @@ export class Replayer {
       cache.leasesMissingNames = false;
       for (const { parent, name } of events.flatMap(targetsOf)) dentries.dropMissing(parent, name);
       await dentries.settled();
+      // The child may need the device, whose number is given up when the connection closes.
+      if (this.#connection.closed) return;
       this.#script = new ReplayScript(calls, nodes);
       for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
       await calls.run();

@@ -1,5 +1,5 @@
 /** The mirror's side of passing its FUSE mount to another process; src/cli/lasting tells why. */
-import type { SavedMount } from "../../fuse/kernel/handover.ts";
+import type { MountHandover } from "../../fuse/kernel/handover.ts";
 import type { FuseOptions } from "../../fuse/kernel/options.ts";
 import type { KernelServer } from "../../fuse/kernel/server.ts";
 import type { View } from "../../namespace/view.ts";
@@ -7,23 +7,21 @@ import { isHungUp } from "../../sys/process.ts";
 import { ServedTree } from "./served-tree.ts";
 import { SourceNumbers } from "./source-numbers.ts";
 
-/** What the mount was made with, and a successor must keep to. */
-export type MountSettings = Pick<FuseOptions, "beneath" | "singleUser" | "kernelChecksPermissions">;
-
-export interface LiveMount {
-  readonly server: KernelServer;
+export interface FuseMount {
   /** The descriptor of /dev/fuse. */
   readonly device: number;
-  readonly settings: MountSettings;
+  /** The descriptor of the user namespace in which it was mounted, unless that is our own. */
+  readonly userNamespace: number | undefined;
+  /** What it was made with, and a successor must keep to. */
+  readonly settings: Required<Pick<FuseOptions, "beneath" | "singleUser" | "kernelChecksPermissions">>;
 }
 
-export interface SuspendedMount {
+export interface LiveMount extends FuseMount {
+  readonly server: KernelServer;
+}
+
+export interface SuspendedMount extends FuseMount, MountHandover {
   readonly view: View;
-  readonly device: number;
-  /** Of open files that the successor could not open itself, and of those that hold locks. */
-  readonly descriptors: readonly number[];
-  /** Plain data. */
-  readonly state: { readonly settings: MountSettings; readonly saved: SavedMount };
 }
 
 const live = new Map<LiveMount, View>();
@@ -40,25 +38,24 @@ export async function suspendMounts(): Promise<SuspendedMount[]> {
   // A child of ours that is raising inotify events holds its mount too.
   await Promise.all(inUse().map(([{ server }]) => server.refresh()));
   return Promise.all(
-    inUse().map(async ([{ server, device, settings }, view]) => {
-      const { saved, descriptors } = await server.suspend();
-      return { view, device, descriptors, state: { settings, saved } };
-    }),
+    inUse().map(async ([{ server, ...mount }, view]) => ({ ...mount, ...(await server.suspend()), view })),
   );
 }
 
 export async function resumeMount({
   view,
-  device,
+  saved,
   descriptors,
-  state,
+  ...mount
 }: SuspendedMount): Promise<KernelServer> {
   const { serveFuse } = await import("../../fuse/kernel/server.ts");
+  const { mountAgain } = await import("./mount-again.ts");
   const numbers = new SourceNumbers(view.current);
-  const server = serveFuse(new ServedTree(view).tree, device, {
-    ...state.settings,
+  const server = serveFuse(new ServedTree(view).tree, mount.device, {
+    ...mount.settings,
     shownNumber: (path, stat) => numbers.at(path, stat),
-    resume: { saved: state.saved, descriptors },
+    enterMount: () => mountAgain(mount),
+    resume: { saved, descriptors },
   });
   view.onChange(({ path }) => server.invalidate(path));
   return server;

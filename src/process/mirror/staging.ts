@@ -87,10 +87,11 @@ export class StagingNamespace {
   async #startFuse(): Promise<void> {
     const opener = this.#host.calls();
     // The driver loads while the child works.
-    const [[device], { FUSE_TYPE, mountOptions }, { serveFuse }] = await Promise.all([
+    const [[device], { FUSE_TYPE, mountOptions }, { serveFuse }, { mountAgain }] = await Promise.all([
       opener.runToOpen(opener.open("/dev/fuse", constants.O_RDWR)),
       import("../../fuse/mount.ts"),
       import("../../fuse/kernel/server.ts"),
+      import("./mount-again.ts"),
     ]);
     try {
       const singleUser = this.#host.user !== undefined;
@@ -100,17 +101,18 @@ export class StagingNamespace {
       mounter.call("mount", "frg", FUSE_MOUNT, FUSE_TYPE, MS_NOSUID | MS_NODEV, options);
       await mounter.run();
       const settings = { beneath: nameOf(SERVED), singleUser, kernelChecksPermissions };
+      const mount = { device, userNamespace: this.#host.user?.fd, settings };
       const server = serveFuse(this.served.tree, device, {
         ...settings,
         background: true,
         isPrivate: true,
         isReachable: this.hooks.isReachable,
         shownNumber: (path, stat) => this.hooks.shownNumber?.(path, stat),
-        enterMount: () => this.#enterFuseMount(),
+        enterMount: () => (this.#isOpen ? this.#enterFuseMount() : mountAgain(mount)),
       });
       this.server = server;
       this.#kernelChecksPermissions = kernelChecksPermissions;
-      this.hooks.onStart?.({ server, device, settings });
+      this.hooks.onStart?.({ ...mount, server });
     } catch (error) {
       libc.close(device);
       throw error;
@@ -128,7 +130,7 @@ export class StagingNamespace {
   }
 
   #enterFuseMount(): SyscallList | undefined {
-    if (!this.#isOpen || !this.hooks.mayHaveProcesses()) return undefined;
+    if (!this.hooks.mayHaveProcesses()) return undefined;
     const calls = this.#host.calls(this.mounts);
     calls.closeAllExcept([]);
     calls.call("chdir", SERVED);

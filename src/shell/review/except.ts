@@ -3,6 +3,7 @@
 import { hasWildcards, matcher } from "../../../grammar/pattern.ts";
 import { absolute, beneath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
+import { canonicalCwd, readingsOf } from "./readings.ts";
 import type { CowMount, SelectedChanges } from "./selection.ts";
 
 export interface Exception {
@@ -29,17 +30,13 @@ function matchesNames([test, ...rest]: readonly NameTest[], names: readonly stri
   return names[0] !== undefined && test(names[0]) && matchesNames(rest, names.slice(1));
 }
 
-export async function exceptionOf(
-  pattern: string,
-  { view, cwd }: Pick<Call, "view" | "cwd">,
-): Promise<Exception> {
+export async function exceptionOf(pattern: string, call: Pick<Call, "view" | "cwd">): Promise<Exception> {
   if (pattern === "") throw new UsageError("--except needs a PATTERN that is not empty");
-  const canonical = (path: string): Promise<string> => view.resolve(path).catch(() => path);
-  const here = await canonical(cwd);
+  const here = await canonicalCwd(call);
   const bare = pattern.replace(/(?<=.)\/+$/, "");
   const names = bare.split("/");
   const wild = names.findIndex(hasWildcards);
-  const fixed = absolute(cwd, wild < 0 ? bare : [...names.slice(0, wild), "."].join("/"));
+  const fixed = absolute(call.cwd, wild < 0 ? bare : [...names.slice(0, wild), "."].join("/"));
 
   if (names.length === 1 && bare !== "." && bare !== "..") {
     const tests = [nameTest(bare)];
@@ -48,13 +45,14 @@ export async function exceptionOf(
       !isWithin(path, here) && path !== target && matchesNames(tests, [nameOf(path)]);
     return { pattern, fixed, matches };
   }
-  // Changes have canonical paths, so the links among the pattern's directories are followed.
   const [directory, rest] =
     wild < 0 ? [parentOf(fixed), nameOf(fixed)] : [fixed, names.slice(wild).join("/")];
-  const fromCwd = namesOf(absolute(await canonical(directory), rest)).map(nameTest);
+  // To leave out too much loses nothing, so every reading of the links in the pattern counts.
+  const readings = await Array.fromAsync(readingsOf(call.view, directory, true));
+  const fromCwd = readings.map(({ path }) => namesOf(absolute(path, rest)).map(nameTest));
   const fromMount = /^\.{0,2}(\/|$)/.test(bare) ? undefined : namesOf(absolute("/", bare)).map(nameTest);
   const matches = (path: string, target: string): boolean =>
-    matchesNames(fromCwd, namesOf(path)) ||
+    fromCwd.some((tests) => matchesNames(tests, namesOf(path))) ||
     (fromMount !== undefined &&
       !isWithin(target, here) &&
       matchesNames(fromMount, namesOf(relativeTo(target, path))));

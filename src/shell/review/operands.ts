@@ -1,5 +1,6 @@
 /** Which changes a command line of `changes`, `commit` or `discard` means. */
-import { about, FsError, hasCode } from "../../fs/error.ts";
+import { about, FsError } from "../../fs/error.ts";
+import { beneath, isWithin, relativeTo } from "../../fs/path.ts";
 import { uncommittedChanges } from "../../session/cow-stores.ts";
 import type { OpenLayer } from "../../session/drafts/index.ts";
 import { cowStoresOf } from "../../session/stores.ts";
@@ -7,6 +8,7 @@ import { spelledAsDirectory } from "../files/operand.ts";
 import type { Call } from "../framework/builtin.ts";
 import { type Exception, exceptedPaths, exceptionOf } from "./except.ts";
 import type { SELECTING_FLAGS } from "./flags.ts";
+import { canonicalCwd, readingsOf } from "./readings.ts";
 import {
   type CowMount,
   cowMountsOf,
@@ -67,17 +69,35 @@ function mountsOfLayer({ cow, root, targets }: OpenLayer, showing: readonly CowM
 }
 
 async function partsNamed(call: ReviewCall, mounts: readonly CowMount[], operand: string): Promise<Part[]> {
-  const typed = call.path(operand);
-  // The directory of a deleted file may have become a file.
-  const path = await about(operand, call.view.resolve(typed, { follow: spelledAsDirectory(operand) })).catch(
-    (error: unknown) => (hasCode(error, "ENOTDIR") ? typed : Promise.reject(error)),
-  );
+  const path = await pathMeant(call, mounts, operand);
   const parts = partsAt(mounts, path);
   const { draft } = call.flags;
   if (parts.length === 0)
     throw new FsError("EINVAL", draft ? `not in draft ${draft}` : "not in a copy-on-write layer", operand);
-  if (!parts.some((part) => part.mount.cow.statusOf(part.path))) await about(operand, call.view.stat(path));
+  if (!isChanged(mounts, path)) await about(operand, call.view.stat(path));
   return parts;
+}
+
+const isChanged = (mounts: readonly CowMount[], path: string): boolean =>
+  partsAt(mounts, path).some((part) => part.mount.cow.statusOf(part.path));
+
+/** A link is followed unless the path through it is that of a change. */
+async function pathMeant(call: ReviewCall, mounts: readonly CowMount[], operand: string): Promise<string> {
+  const showing = cowMountsOf(call.view.current);
+  let meant = call.path(operand);
+  // Changes are listed from where the current directory really is.
+  if (!operand.startsWith("/") && isWithin(call.cwd, meant))
+    meant = beneath(await canonicalCwd(call), relativeTo(call.cwd, meant));
+  for await (const { path, link } of readingsOf(call.view, meant, spelledAsDirectory(operand))) {
+    meant = path;
+    if (link === undefined) break;
+    // A draft that the view does not show may have something else where the view has the link.
+    if (isChanged(mounts, link) && !isChanged(showing, link)) break;
+    const listed = partsAt(mounts, path).flatMap((part) => part.mount.cow.changes([part.path]));
+    // `link/` does not mean the link, but it does mean the entries of a directory that was there.
+    if (listed.length > (path === link ? 1 : 0)) break;
+  }
+  return meant;
 }
 
 /** Mentions the changes that `select` cannot reach. */
@@ -91,6 +111,3 @@ export async function mentionCovered(call: ReviewCall): Promise<void> {
     );
   }
 }
-
-export const canonicalCwd = (call: Pick<Call, "view" | "cwd">): Promise<string> =>
-  call.view.resolve(call.cwd).catch(() => call.cwd);

@@ -13,7 +13,7 @@ import { changesIn, conflictsIn, reviewOf } from "./actions.ts";
 import { ChangeTree, describeTotals } from "./change-tree.ts";
 import { colouredPatch, STATUS_COLOURS } from "./colours.ts";
 import { columns } from "./columns.ts";
-import { canonicalCwd } from "./operands.ts";
+import { canonicalCwd } from "./readings.ts";
 import { type SelectedChanges, shortened } from "./selection.ts";
 import { formatSummary, summaryOf } from "./summary.ts";
 

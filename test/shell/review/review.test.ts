@@ -70,6 +70,38 @@ describe("--except", () => {
   });
 });
 
+describe("a path through a link", () => {
+  const MOVED = "bind --cow . .; mv d e; ln -s e d; echo work >>e/f; echo new >e/g";
+  const LISTED = ["M d", "D d/f", "A e/", "A e/f", "A e/g"];
+  const listAfter = async (line) =>
+    (await frg(["-c", `${MOVED}; ${line}`], { cwd: scratch({ "d/f": "old\n" }) })).stdout
+      .split("\n")
+      .slice(0, -1);
+
+  test.each([
+    ["changes d/f", ["D d/f"]],
+    ["changes $PWD/d/f", ["D d/f"]],
+    ["changes d/", ["M d", "D d/f"]],
+    ["changes d/g", ["A e/g"]],
+    ["cd d; changes f", ["A f"]],
+    ["cd d; changes $PWD/f | cut -c1", ["D"]],
+    ["ln -s e l; changes l/", ["A e/", "A e/f", "A e/g"]],
+    ["ln -s . l; changes l/d/f", ["D d/f"]],
+    ["discard d/f; changes", LISTED],
+    ["commit --except d/f; changes d", ["M d", "D d/f"]],
+    ["commit --except 'd/*'; changes d", ["M d", "D d/f"]],
+  ])("%s", async (line, listed) => {
+    expect(await listAfter(line)).toEqual(listed);
+  });
+
+  test("does not follow the host's link where a closed draft has a directory", async () => {
+    const script = `bind --draft x . .; echo work >shared/conf; echo work >shared/more; rm app; mkdir app; echo junk >app/conf
+      unmount .; discard --draft x app/conf; discard --draft x app/more; changes --draft x; discard --draft x`;
+    const cwd = scratch({ "shared/conf": "old\n", app: { link: "shared" } });
+    expect((await frg(["-c", script], { cwd })).stdout).toBe("M app/\nM shared/conf\nA shared/more\n");
+  });
+});
+
 describe("--stat", () => {
   test("folds new and deleted trees, and still shows what is flagged inside them", async () => {
     const result = await after("mkdir -p src/.git/hooks; echo x >src/.git/hooks/pre-push; changes --stat");

@@ -53,7 +53,7 @@ async function showScreen(call: Call<typeof FLAGS>, selections: readonly Selecte
   if (!reviewScreen || !call.stdin.isTerminal || !call.stdout.isTerminal || !call.frame.job.isForeground)
     throw new FsError("ENOTTY", "-i needs a terminal; --stat and -p do not");
   const { reviewOf } = await import("../../review/actions.ts");
-  const { canonicalCwd } = await import("../../review/operands.ts");
+  const { canonicalCwd } = await import("../../review/readings.ts");
   await reviewScreen(
     reviewOf(call, () => selections),
     {

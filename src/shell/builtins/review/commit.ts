@@ -19,7 +19,8 @@ export const commit = defineBuiltin({
   async run(call): Promise<void> {
     const { ConflictError } = await import("../../../fs/cow/index.ts");
     const { commitAll } = await import("../../review/actions.ts");
-    const { canonicalCwd, mentionCovered, select } = await import("../../review/operands.ts");
+    const { mentionCovered, select } = await import("../../review/operands.ts");
+    const { canonicalCwd } = await import("../../review/readings.ts");
     const { shortened } = await import("../../review/selection.ts");
     const { force, draft } = call.flags;
     const onProgress = (done: number, total: number): void =>

@@ -17,7 +17,8 @@ export const discard = defineBuiltin({
   ],
   async run(call): Promise<void> {
     const { discardAll } = await import("../../review/actions.ts");
-    const { canonicalCwd, mentionCovered, select } = await import("../../review/operands.ts");
+    const { mentionCovered, select } = await import("../../review/operands.ts");
+    const { canonicalCwd } = await import("../../review/readings.ts");
     const { shortened } = await import("../../review/selection.ts");
     await using selected = await select(call, "write").catch((error: unknown) =>
       removeWholeDraft(call, error),

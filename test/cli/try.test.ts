@@ -106,6 +106,34 @@ for (const isOrdinary of [false, true]) {
       expect(readdirSync(`${root}/other`).sort()).toEqual(["a", "f"]);
     });
 
+    check("so is one that was edited, in this run or an earlier one, and a link or a directory", async () => {
+      const files = { "project/b": "b\n", "project/c": "c\n", "project/l": { link: "a" }, "project/d/": "" };
+      const { root, attempt, read } = setUp({ isOrdinary, files });
+      await attempt("echo more >>a; sed -i s/b/B/ b", "--draft", "x");
+      const script = "mv a b c l d ../other; sed -i s/c/C/ ../other/c; echo >../other/junk";
+      expect(await attempt(script, "--draft", "x", "--commit")).toEqual(ok());
+      expect(readdirSync(`${root}/other`).sort()).toEqual(["a", "b", "c", "d", "f", "l"]);
+      expect([read("other/a"), read("other/b"), read("other/c")]).toEqual(["old\nmore\n", "B\n", "C\n"]);
+    });
+
+    check("and one whose run was killed", async () => {
+      const { run, start, read } = setUp({ isOrdinary });
+      const child = start(
+        FRG,
+        "--try",
+        "--draft",
+        "x",
+        "sh",
+        "-c",
+        "echo more >>a; mv a ../other; echo; read _",
+      );
+      await child.stdout.getReader().read();
+      child.kill("SIGKILL");
+      await child.exited;
+      expect(await run("commit", "--draft", "x")).toEqual(ok());
+      expect(read("other/a")).toBe("old\nmore\n");
+    });
+
     check("--write lets writes through, and --hide holds beneath it", async () => {
       const { root, attempt, read, drafts } = setUp({ isOrdinary });
       const flags = ["--write", `${root}/home`, "--hide", "../home/.ssh", "--hide", "a"];

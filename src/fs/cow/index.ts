@@ -145,7 +145,9 @@ export class CowTree implements Tree {
     await this.#edit(async (edit) => {
       if (node.kind !== "hardlink") return await make(state, edit, path, node);
       const { stat } = await find(state, node.existing);
-      return await link(state, edit, path, () => edit.take(node.existing, stat));
+      const inode = await link(state, edit, path, () => edit.take(node.existing, stat));
+      edit.noteMove(node.existing);
+      return inode;
     });
   }
 
@@ -240,18 +242,14 @@ export class CowTree implements Tree {
     return changes;
   }
 
-  /**
-   * The source's regular files that have left their path, each with the names that it has now. One
-   * that was also written to is known only to the process that moved it.
-   */
+  /** The files that have left a path of the source, each with the names that it has now. */
   moves(): { from: string; to: string[] }[] {
     const { overlay } = this.#state;
     const slots = [...this.#select(EVERYTHING, {}).slots];
-    const bySourceId = new Map(slots.map((slot) => [slot.base?.id, slot]));
     return [...new Set(slots.flatMap(({ inode }) => inode ?? []))].flatMap((inode) => {
-      const { origin } = inode.attributes;
-      const former =
-        origin === undefined ? inode.sourceId && bySourceId.get(inode.sourceId) : overlay.get(origin);
+      // Older journals have only the origin.
+      const { origin, movedFrom = origin } = inode.attributes;
+      const former = movedFrom === undefined ? undefined : overlay.get(movedFrom);
       if (!former || former.inode === inode) return [];
       return [{ from: former.path, to: Array.from(inode.slots, ({ path }) => path) }];
     });

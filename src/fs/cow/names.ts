@@ -111,6 +111,7 @@ export async function rename(
   }
   const detached = await detach(state, edit, from, moving.stat);
   attach(edit, to, detached);
+  edit.inheritMove(detached.inode, replaced?.inode?.attributes.movedFrom);
   const move = newMove();
   edit.announce({ kind: "removed", path: from, isDirectory, move });
   edit.announce({ kind: "replaced", path: to, isDirectory, move });
@@ -151,6 +152,7 @@ async function detach(state: CowState, edit: Transaction, path: string, stat?: S
   for (const { name } of inode.kind === "directory" ? await entriesOf(state, path) : []) {
     entries.push([name, await detach(state, edit, child(path, name))]);
   }
+  edit.noteMove(path);
   await edit.clear(path);
   return { inode, entries };
 }

@@ -110,6 +110,19 @@ export class Transaction {
     this.announceFile(inode, "attributes");
   }
 
+  /** Notes that the file at `path`, which has been taken, is getting another name. */
+  noteMove(path: string): void {
+    const { base, inode } = this.#pair(path) ?? NOTHING;
+    if (base && inode) this.inheritMove(inode, path);
+  }
+
+  /** Gives `inode` a `movedFrom` if it has none. */
+  inheritMove(inode: Inode, movedFrom: string | undefined): void {
+    const attributes = this.attributes(inode);
+    if (movedFrom !== undefined && attributes.movedFrom === undefined)
+      this.replace(inode, { ...attributes, movedFrom });
+  }
+
   /** Puts `inode` at a path where nothing shows. */
   put(path: string, inode: Inode): void {
     this.set(path, { base: (this.#pair(path) ?? NOTHING).base, inode });

@@ -4,7 +4,7 @@ import { ChangeTree } from "../../src/shell/review/change-tree.ts";
 import { Marks } from "../../src/tui/review/marks.ts";
 import { Outline } from "../../src/tui/review/outline.ts";
 import { home } from "../session/support.ts";
-import { FRG } from "../support/frg.ts";
+import { eventually, FRG } from "../support/frg.ts";
 import { missingPrograms, testUnless } from "../support/peers.ts";
 import { ctrl, interactive, KEYS, terminal } from "../support/terminal.ts";
 
@@ -58,6 +58,42 @@ test("conflicts and files that run later are marked, and only f overwrites", asy
   shell.type("f");
   await shell.prompted();
   expect(shell.read("a")).toBe("new\n");
+});
+
+test("an answer counts only for the conflicts that it was asked about", async () => {
+  const shell = await edited();
+  writeFileSync(`${shell.home}/p/a`, "theirs\n");
+  await shell.start("changes -i");
+  await shell.sees(/M a +! conflict/);
+  shell.type("c");
+  await shell.sees("1 conflict with the source");
+  writeFileSync(`${shell.home}/p/gone`, "wanted after all\n");
+  shell.type("f");
+  await shell.sees(/changed meanwhile.* 2 conflicts/);
+  expect([shell.read("a"), shell.read("gone")]).toEqual(["theirs\n", "wanted after all\n"]);
+});
+
+test("and only for the changes that the screen has shown", async () => {
+  const shell = await edited({ files: { ...FILES, "p/kept": "kept\n" } });
+  const job = (name, line) =>
+    `@{ while (! test -e ../${name}) sleep 0.02; ${line}; echo >../${name}.done } &`;
+  const release = async (name) => {
+    writeFileSync(`${shell.home}/${name}`, "");
+    await eventually(() => existsSync(`${shell.home}/${name}.done`));
+  };
+  await shell.run(job("first", "echo >late"));
+  await shell.run(job("second", "rm kept"));
+  await shell.start("changes -i");
+  await shell.sees("D gone");
+  await release("first");
+  shell.type("c");
+  await shell.sees("Commit all 6 changes?");
+  await shell.sees("A late");
+  await release("second");
+  shell.type("y");
+  await shell.sees("changed meanwhile. Commit all 7 changes?");
+  await shell.sees("D kept");
+  expect(shell.read("kept")).toBe("kept\n");
 });
 
 test("the explorer has the same keys, and follows a change from outside", async () => {

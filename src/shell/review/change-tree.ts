@@ -99,6 +99,11 @@ export class ChangeTree {
   }
 
   /** A conflict can be at a name that has no change: one that appeared in a deleted directory. */
+  hasJust(changes: readonly FileChange[]): boolean {
+    const has = ({ path, status }: FileChange): boolean => this.get(path)?.change?.status === status;
+    return changes.length === this.root.totals.count && changes.every(has);
+  }
+
   markConflicts(conflicts: ReadonlyMap<string, string>): void {
     for (const [path, reason] of conflicts) {
       const node = this.#nodeFor(path);

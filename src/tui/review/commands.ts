@@ -1,6 +1,7 @@
 /** The keys that choose changes and then commit or discard them, in the review and the explorer alike. */
 import { interruptibly } from "../../fs/async/interrupt.ts";
 import { printable } from "../../fs/bytes.ts";
+import type { FileChange } from "../../fs/cow/index.ts";
 import { FsError } from "../../fs/error.ts";
 import type { Palette } from "../../shell/palette.ts";
 import type { Choice, Review } from "../../shell/review/screen.ts";
@@ -22,12 +23,19 @@ interface Question {
   readonly isAll: boolean;
   readonly conflicts: number;
   readonly warnings: number;
+  /** Equal for two questions about the same changes and conflicts. */
+  readonly subject: string;
+  /** The answer to an earlier one came too late. */
+  readonly isRepeated?: boolean;
 }
 
 type State =
   | { readonly kind: "asking"; readonly question: Question }
   | { readonly kind: "working"; readonly text: string }
   | { readonly kind: "done" | "failed"; readonly text: string };
+
+const stateFor = (question: Question): State =>
+  question.count > 0 ? { kind: "asking", question } : { kind: "done", text: "no change is chosen" };
 
 const WORDS = {
   commit: { ask: "Commit", doing: "committing", done: "committed" },
@@ -40,6 +48,8 @@ export interface CommandEvents {
   redraw(): void;
   /** The changes may be others now. */
   reload(): Promise<void> | void;
+  /** Whether the screen has just these changes. One that follows them by itself need not tell. */
+  shows?(changes: readonly FileChange[]): boolean;
   /** Knows of the set-id files among another session's changes, which come without their modes. */
   hasWarning?(path: string): boolean;
 }
@@ -101,8 +111,9 @@ export class ReviewCommands {
   status(paint: Palette): string | undefined {
     const state = this.#state;
     if (state?.kind !== "asking") return state && (state.kind === "failed" ? paint.red : String)(state.text);
-    const { verb, count, isAll, conflicts, warnings } = state.question;
+    const { verb, count, isAll, conflicts, warnings, isRepeated } = state.question;
     return [
+      isRepeated && "That has changed meanwhile.",
       paint.bold(`${WORDS[verb].ask} ${isAll && count > 1 ? "all " : ""}${counted(count, "change")}?`),
       conflicts > 0 && paint.red(`${counted(conflicts, "conflict")} with the source.`),
       warnings > 0 && paint.magenta(`${warnings} will run later with your rights.`),
@@ -128,31 +139,38 @@ export class ReviewCommands {
     ];
   }
 
-  /** With nothing chosen, it asks about everything. */
   #ask(verb: Question["verb"]): void {
-    this.#start("checking…", async () => {
-      const { marks } = this;
-      const isChosen = (path: string): boolean => marks.isEmpty || marks.isChosen(path);
-      const all = await this.#review.changes();
-      const chosen = all.filter(({ path }) => isChosen(path));
-      if (chosen.length === 0) return { kind: "done", text: "no change is chosen" };
-      const isCommit = verb === "commit";
-      const flagged = chosen.filter((change) => warningFor(change) || this.#events.hasWarning?.(change.path));
-      const question = {
-        verb,
-        choice: marks.isEmpty ? { paths: ["/"], except: [] } : marks.choiceAmong(all.map(({ path }) => path)),
-        count: chosen.length,
-        isAll: chosen.length === all.length,
-        conflicts: isCommit ? [...(await this.#review.conflicts()).keys()].filter(isChosen).length : 0,
-        warnings: isCommit ? flagged.length : 0,
-      };
-      return { kind: "asking", question };
-    });
+    this.#start("checking…", async () => stateFor(await this.#questionOf(verb)));
   }
 
-  #run({ verb, choice, count }: Question, force: boolean): void {
+  /** With nothing chosen, it is about everything. */
+  async #questionOf(verb: Question["verb"]): Promise<Question> {
+    const { marks } = this;
+    const isChosen = (path: string): boolean => marks.isEmpty || marks.isChosen(path);
+    const all = await this.#review.changes();
+    if (this.#events.shows?.(all) === false) await this.#events.reload();
+    const chosen = all.filter(({ path }) => isChosen(path));
+    const isCommit = verb === "commit";
+    const flagged = chosen.filter((change) => warningFor(change) || this.#events.hasWarning?.(change.path));
+    const conflicts = isCommit ? [...(await this.#review.conflicts()).keys()].filter(isChosen) : [];
+    return {
+      verb,
+      choice: marks.isEmpty ? { paths: ["/"], except: [] } : marks.choiceAmong(all.map(({ path }) => path)),
+      count: chosen.length,
+      isAll: chosen.length === all.length,
+      conflicts: conflicts.length,
+      warnings: isCommit ? flagged.length : 0,
+      subject: [...chosen.map(({ status, path }) => status + path), ...conflicts].join("\0"),
+    };
+  }
+
+  #run({ verb, count, subject }: Question, force: boolean): void {
     this.#start(`${WORDS[verb].doing} ${counted(count, "change")}…`, async () => {
       try {
+        // A job, or an editor outside, may have been at work while the question stood.
+        const current = await this.#questionOf(verb);
+        if (current.subject !== subject) return stateFor({ ...current, isRepeated: true });
+        const { choice } = current;
         await (verb === "commit" ? this.#review.commit(choice, force) : this.#review.discard(choice));
         const text = `${WORDS[verb].done} ${counted(count, "change")}`;
         this.marks.clear();

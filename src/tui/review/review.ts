@@ -78,6 +78,7 @@ class ReviewScreen {
     this.commands = new ReviewCommands(review, {
       redraw: () => this.#redraw?.now(),
       reload: () => this.#load(),
+      shows: (changes) => this.#outline.tree.hasJust(changes),
       hasWarning: (path) => this.#outline.tree.get(path)?.warning !== undefined,
     });
   }

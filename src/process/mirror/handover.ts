@@ -1,20 +1,11 @@
 /** The mirror's side of passing its FUSE mount to another process; src/cli/lasting tells why. */
 import type { MountHandover } from "../../fuse/kernel/handover.ts";
-import type { FuseOptions } from "../../fuse/kernel/options.ts";
 import type { KernelServer } from "../../fuse/kernel/server.ts";
 import type { View } from "../../namespace/view.ts";
 import { isHungUp } from "../../sys/process.ts";
+import type { FuseMount } from "./mount-again.ts";
 import { ServedTree } from "./served-tree.ts";
 import { SourceNumbers } from "./source-numbers.ts";
-
-export interface FuseMount {
-  /** The descriptor of /dev/fuse. */
-  readonly device: number;
-  /** The descriptor of the user namespace in which it was mounted, unless that is our own. */
-  readonly userNamespace: number | undefined;
-  /** What it was made with, and a successor must keep to. */
-  readonly settings: Required<Pick<FuseOptions, "beneath" | "singleUser" | "kernelChecksPermissions">>;
-}
 
 export interface LiveMount extends FuseMount {
   readonly server: KernelServer;

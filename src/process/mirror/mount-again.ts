@@ -1,10 +1,19 @@
 import { child } from "../../fs/path.ts";
+import type { FuseOptions } from "../../fuse/kernel/options.ts";
 import { FUSE_TYPE, mountOptions } from "../../fuse/mount.ts";
 import { MS_NODEV, MS_NOSUID } from "../../sys/constants.ts";
 import { MS_REC, MS_SLAVE } from "../../sys/mount-api.ts";
 import { CLONE_NEWNS, CLONE_NEWUSER } from "../../sys/process.ts";
 import { SyscallList } from "../syscall-list.ts";
-import type { FuseMount } from "./handover.ts";
+
+export interface FuseMount {
+  /** The descriptor of /dev/fuse. */
+  readonly device: number;
+  /** The descriptor of the user namespace in which it was mounted, unless that is our own. */
+  readonly userNamespace: number | undefined;
+  /** What it was made with, and a successor must keep to. */
+  readonly settings: Required<Pick<FuseOptions, "beneath" | "singleUser" | "kernelChecksPermissions">>;
+}
 
 /** Any directory that every host has would do. */
 const MOUNT_POINT = "/proc";

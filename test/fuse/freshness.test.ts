@@ -163,3 +163,10 @@ test("a reader that removes what it lists gets each name once, from the kernel's
   const perl = `opendir D, "many"; while ($_ = readdir D) { unlink "many/$_" and $n++; if ($n % 400 == 399) { opendir E, "many"; @e = readdir E; closedir E } } print $n`;
   expect(await inside(`ls many many > /dev/null; perl -e '${perl}'; ls many`)).toBe("1500");
 });
+
+test("a directory or a link of a layer that has gone is not remembered", async () => {
+  const { inside, run } = await viewOf({}, "bind --cow layer view");
+  await inside("mkdir d; ln -s target l; readlink l");
+  await run("unmount --force view; bind --cow layer view");
+  expect(await inside("readlink l; echo file >d; cat d")).toBe("file\n");
+});

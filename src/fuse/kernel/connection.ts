@@ -10,7 +10,7 @@ import type { Request } from "./message.ts";
 import { MountLocks } from "./mount-locks.ts";
 import type { Directory, Node, OpenFile } from "./node.ts";
 import { NodeTable } from "./node-table.ts";
-import type { FuseOptions } from "./options.ts";
+import type { Features, FuseOptions } from "./options.ts";
 import { ROOT_ID } from "./protocol.ts";
 import { Watches } from "./watches.ts";
 
@@ -46,16 +46,6 @@ export interface DirectorySnapshot {
   readonly readAt: number;
 }
 
-/** What INIT settled. */
-export interface Features {
-  /** The kernel can read and write a host file for us. */
-  passthrough: boolean;
-  /** A write that goes around the kernel's pages also drops them. */
-  coherentDirectIo: boolean;
-  /** Programs can read and set ACLs. In a user namespace, only if the kernel enforces them. */
-  acls: boolean;
-}
-
 /** The state of one mount, which its operations share. */
 export class Connection {
   readonly tree: Tree;
@@ -70,7 +60,12 @@ export class Connection {
   readonly locks: MountLocks;
   readonly files = new HandleTable<OpenFile>();
   readonly directories = new HandleTable<OpenDirectory>();
-  readonly features: Features = { passthrough: false, coherentDirectIo: false, acls: false };
+  readonly features: Features = {
+    passthrough: false,
+    coherentDirectIo: false,
+    acls: false,
+    expireOnly: false,
+  };
   /** The threads whose last `OPEN` got ESTALE. The kernel tries once more, and only once. */
   readonly reopening = new Set<number>();
   /** Counts whatever may have changed the tree. */
@@ -84,7 +79,7 @@ export class Connection {
     this.nodes = new NodeTable(options.beneath === undefined ? ROOT_ID : ROOT_ID + 1);
     this.cache = new KernelCache(device, options.isPrivate === true);
     this.watches = new Watches(tree, this.cache, options.isReachable);
-    this.dentries = new Dentries(tree, device, this.nodes, this.cache, this.watches);
+    this.dentries = new Dentries(tree, device, this.nodes, this.cache, this.watches, this.features);
     this.locks = new MountLocks(tree);
     this.nodes.onDetach = (directory) => this.watches.remove(directory);
   }

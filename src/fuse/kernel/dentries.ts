@@ -20,7 +20,8 @@ import type { Device } from "./device.ts";
 import { Reply } from "./message.ts";
 import { Directory, isSpecial, type Node } from "./node.ts";
 import type { NodeTable } from "./node-table.ts";
-import { InvalEntryOut, InvalInodeOut, Notify } from "./protocol.ts";
+import type { Features } from "./options.ts";
+import { InvalEntryFlag, InvalEntryOut, InvalInodeOut, Notify } from "./protocol.ts";
 import type { Watches } from "./watches.ts";
 
 /** No file has this name. To drop it only waits for the lookups that are under way in the directory. */
@@ -44,6 +45,7 @@ interface Uncovered {
 }
 
 export class Dentries {
+  readonly #features: Features;
   readonly #tree: Tree;
   readonly #device: Device;
   readonly #nodes: NodeTable;
@@ -58,7 +60,15 @@ export class Dentries {
   #steps = 0;
   #sweptAt = 0;
 
-  constructor(tree: Tree, device: Device, nodes: NodeTable, cache: KernelCache, watches: Watches) {
+  constructor(
+    tree: Tree,
+    device: Device,
+    nodes: NodeTable,
+    cache: KernelCache,
+    watches: Watches,
+    features: Features,
+  ) {
+    this.#features = features;
     this.#tree = tree;
     this.#device = device;
     this.#nodes = nodes;
@@ -108,8 +118,8 @@ export class Dentries {
     });
   }
 
-  /** Makes the kernel forget a name, or that the name is missing. */
-  drop(parent: Directory, name: string): Promise<void> {
+  /** Makes the kernel forget a name, or that the name is missing. With `expireOnly` it just asks again at the next use. */
+  drop(parent: Directory, name: string, flags: number = 0): Promise<void> {
     const wasAttached = parent.isAttached;
     return this.#send(Notify.invalEntry, () => {
       // A directory that has been revoked meanwhile takes its dentries with it.
@@ -119,6 +129,7 @@ export class Dentries {
       message.clear(0, InvalEntryOut.length);
       message.u64(InvalEntryOut.parent, parent.id);
       message.u32(InvalEntryOut.namelen, bytes.length - 1);
+      message.u32(InvalEntryOut.flags, flags);
       message.body.set(bytes, InvalEntryOut.length);
       return message;
     });
@@ -257,8 +268,14 @@ export class Dentries {
     this.#steps++;
     // A name that is gone can wait for ESTALE. It may be a current directory or a mount's root, and return.
     const canWait = node.opens.length === 0 && !node.otherNames && !isSpecial(node.kind);
-    if (stat ? node.mayKeepName(stat) : canWait) return;
-    if (parent.children.get(name) === node) await this.revoke(parent, name, node);
+    if (parent.children.get(name) !== node || (stat && node.mayKeepName(stat))) return;
+    // The kernel follows a link that it remembers without asking.
+    if (stat || !canWait || node.kind === "symlink") return this.revoke(parent, name, node);
+    // Nor does it ask before it refuses to make a file where it remembers a directory.
+    if (node instanceof Directory && this.#features.expireOnly) {
+      node.namedUntil = 0;
+      await this.drop(parent, name, InvalEntryFlag.expireOnly);
+    }
   }
 
   #stat(path: string): Promise<Stat | undefined> {

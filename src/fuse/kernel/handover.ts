@@ -7,9 +7,10 @@
 import { concurrently } from "../../fs/async/concurrently.ts";
 import { LinuxFile } from "../../fs/host/linux-file.ts";
 import type { Access, Kind, Lock } from "../../fs/tree.ts";
-import type { Connection, Features } from "./connection.ts";
+import type { Connection } from "./connection.ts";
 import { Descriptors, openByName, STALE_HANDLE } from "./handover-files.ts";
 import { Directory, type Node, type OpenFile } from "./node.ts";
+import type { Features } from "./options.ts";
 
 interface SavedNode {
   readonly id: number;

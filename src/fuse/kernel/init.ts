@@ -23,9 +23,13 @@ export function init(connection: Connection, request: Request): number {
     throw new FsError("EPROTO");
   }
   const flags = request.u32(InitIn.flags) & wantedFlags(connection, request.u32(InitIn.minor));
-  const wanted2 = InitFlag2.directIoAllowMmap | (connection.self.uid === 0 ? InitFlag2.passthrough : 0);
+  const wanted2 =
+    InitFlag2.hasExpireOnly |
+    InitFlag2.directIoAllowMmap |
+    (connection.self.uid === 0 ? InitFlag2.passthrough : 0);
   const flags2 = flags & InitFlag.initExt ? request.u32(InitIn.flags2) & wanted2 : 0;
   connection.features.acls = !connection.options.singleUser || (flags & InitFlag.posixAcl) !== 0;
+  connection.features.expireOnly = (flags2 & InitFlag2.hasExpireOnly) !== 0;
   connection.features.passthrough = (flags2 & InitFlag2.passthrough) !== 0;
   // The kernel that brought this flag is the first whose direct writes drop the pages beneath them.
   connection.features.coherentDirectIo = (flags2 & InitFlag2.directIoAllowMmap) !== 0;

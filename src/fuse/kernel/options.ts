@@ -33,6 +33,18 @@ export interface FuseOptions {
   readonly enterMount?: (() => ChildCalls | undefined) | undefined;
 }
 
+/** What INIT settled. */
+export interface Features {
+  /** The kernel can read and write a host file for us. */
+  passthrough: boolean;
+  /** A write that goes around the kernel's pages also drops them. */
+  coherentDirectIo: boolean;
+  /** Programs can read and set ACLs. In a user namespace, only if the kernel enforces them. */
+  acls: boolean;
+  /** A name can be expired without being dropped. */
+  expireOnly: boolean;
+}
+
 /** Stands for what an earlier call returned. */
 export interface ChildResult {
   readonly step: number;

@@ -72,7 +72,7 @@ export const InitFlag = {
 } as const;
 
 /** Bits 32 and up. */
-export const InitFlag2 = { directIoAllowMmap: 1 << 4, passthrough: 1 << 5 } as const;
+export const InitFlag2 = { hasExpireOnly: 1 << 3, directIoAllowMmap: 1 << 4, passthrough: 1 << 5 } as const;
 
 export const Fopen = {
   directIo: 1 << 0,
@@ -217,5 +217,6 @@ export const StatfsOut = {
 } as const;
 
 export const InvalInodeOut = { ino: 0, off: 8, length: 24 } as const;
-export const InvalEntryOut = { parent: 0, namelen: 8, length: 16 } as const;
+export const InvalEntryOut = { parent: 0, namelen: 8, flags: 12, length: 16 } as const;
+export const InvalEntryFlag = { expireOnly: 1 << 0 } as const;
 export const StoreOut = { nodeid: 0, offset: 8, size: 16, length: 24 } as const;

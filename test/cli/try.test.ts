@@ -361,3 +361,18 @@ test.each([
 ])("%j is a mistake", async (args, reason) => {
   expect((await frg(args)).stderr).toContain(reason);
 });
+
+withFuse("the command to go on with repeats the flags that shaped the view", async () => {
+  const { attempt } = setUp();
+  const { stderr } = await attempt(
+    "echo >b",
+    "--draft",
+    "x",
+    "--hide",
+    "a",
+    "--write",
+    "../other",
+    "--no-net",
+  );
+  expect(stderr).toContain("frg --try --draft x --hide ROOT/project/a --write ROOT/other --no-net COMMAND\n");
+});

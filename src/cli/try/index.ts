@@ -3,6 +3,7 @@
  * what becomes of the draft. Whenever there is doubt, as after a signal or a failure, it is kept.
  */
 import { homedir } from "node:os";
+import { quoteAll } from "../../../grammar/quote.ts";
 import { about, FsError, ignoreAbsence, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
@@ -61,7 +62,7 @@ export async function runTry(
     // An interactive shell's last status says nothing of how the shell itself ended.
     const wasStopped = ending === "stopped" || (code === INTERRUPTED && operands.length > 0);
     const builtin = wasStopped ? undefined : builtinFor(flags, code, ending === "undisturbed");
-    return (await settle(draft, builtin, shellOptions)) || code;
+    return (await settle(draft, builtin, viewFlags(flags, cwd), shellOptions)) || code;
   } finally {
     await session.close();
   }
@@ -93,6 +94,14 @@ function builtinFor({ commit, discard }: TryFlags, code: number, isUndisturbed: 
   return canReview ? "changes -i" : undefined;
 }
 
+/** A draft does not remember these, so the command to go on with must repeat them. */
+const viewFlags = (flags: TryFlags, cwd: string): string[] => [
+  ...(["with", "hide", "write"] as const).flatMap((name) =>
+    [flags[name] ?? []].flat().flatMap((path) => [`--${name}`, absolute(cwd, path)]),
+  ),
+  ...(flags["no-net"] ? ["--no-net"] : []),
+];
+
 async function refuse(shell: Shell, reason: string): Promise<number> {
   const code = await shell.close();
   warn(`${reason}, so the command was not run`);
@@ -119,14 +128,19 @@ async function userConfiguration(): Promise<string | undefined> {
 }
 
 /** Runs `builtin` on the draft, and reports what is left of it. Gives 0 unless the builtin failed. */
-async function settle(draft: string, builtin: string | undefined, options: ShellOptions): Promise<number> {
+async function settle(
+  draft: string,
+  builtin: string | undefined,
+  flags: readonly string[],
+  options: ShellOptions,
+): Promise<number> {
   if ((await countChanges(options.session, draft)) === 0) return 0;
   const shell = new Shell({ ...options, quiet: true });
   shell.handleSignals();
   const code = builtin === undefined ? 0 : await shell.run(`${builtin} --draft ${draft}`);
   if ((await countChanges(options.session, draft)) > 0) {
     await shell.run(`PAGER='' changes --stat --draft ${draft} >[1=2]`);
-    reportKept(draft);
+    reportKept(draft, flags);
   }
   await shell.close();
   return code;
@@ -138,13 +152,13 @@ async function countChanges(session: Session, draft: string): Promise<number> {
   return layers.reduce((sum, { cow, temporary }) => sum + cow.count - cow.changes(temporary).length, 0);
 }
 
-function reportKept(draft: string): void {
+function reportKept(draft: string, flags: readonly string[]): void {
   warn(`kept as draft ${draft}; go on with one of:`);
   const commands = ["changes -i", "commit", "discard"].map(
     (command) => `  frg ${command} --draft ${draft}\n`,
   );
   try {
-    write(2, `${commands.join("")}  frg --try --draft ${draft} COMMAND\n`);
+    write(2, `${commands.join("")}  frg --try ${quoteAll(["--draft", draft, ...flags])} COMMAND\n`);
   } catch (error) {
     // The terminal has been closed.
     if (!(error instanceof FsError)) throw error;

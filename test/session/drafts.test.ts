@@ -201,3 +201,15 @@ test("a record in format 1 opens", async () => {
   writeFileSync(`${directory}/old/draft.json`, JSON.stringify(record));
   expect(await run("changes", "--draft", "old")).toEqual(ok("M p/a\n"));
 });
+
+test("--json gives a conflict to the changes that it stands in the way of", async () => {
+  const { root, run } = drafts({ "p/old/": "", "p/sub/": "" });
+  await run("-c", "bind --draft d p p; rm -r p/old; echo >p/sub/new; echo >p/fine");
+  writeFileSync(`${root}/p/old/late`, "");
+  renameSync(`${root}/p/sub`, `${root}/elsewhere`);
+  expect(JSON.parse((await run("changes", "--json", "--draft", "d")).stdout)).toMatchObject([
+    { path: `${root}/p/fine`, conflict: null },
+    { path: `${root}/p/old`, conflict: "appeared in the source" },
+    { path: `${root}/p/sub/new`, conflict: "removed from the source" },
+  ]);
+});

@@ -1,9 +1,9 @@
 /** The forms in which `changes` prints. Each gives its text in pieces, so that a pager can start early. */
 
 import { quoteAll } from "../../../grammar/quote.ts";
-import type { FileChange } from "../../fs/cow/index.ts";
+import type { Conflict, FileChange } from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
-import { isWithin, parentOf, relativeTo } from "../../fs/path.ts";
+import { isWithin, lineage, parentOf, relativeTo } from "../../fs/path.ts";
 import { jsonText } from "../../session/description.ts";
 import { listDrafts } from "../../session/drafts/list.ts";
 import { attempt } from "../files/operand.ts";
@@ -33,11 +33,32 @@ async function listed(
   const all: Listed[] = [];
   for (const selection of selections) {
     const conflicts = withConflicts ? await conflictsIn(call, selection) : [];
-    const reasons = new Map(conflicts.map(({ path, reason }) => [path, reason]));
-    for (const { status, path, kind } of changesIn(selection))
+    const changes = changesIn(selection);
+    const reasons = reasonsByChange(changes, conflicts);
+    for (const { status, path, kind } of changes)
       all.push({ status, path, kind, layer: selection.target, conflict: reasons.get(path) ?? null });
   }
   return all;
+}
+
+/** A conflict at a path that is no change belongs to the removed directory that holds it, or to the changes beneath it. */
+function reasonsByChange(
+  changes: readonly FileChange[],
+  conflicts: readonly Conflict[],
+): Map<string, string> {
+  const reasons = new Map(conflicts.map(({ path, reason }) => [path, reason]));
+  const changed = new Set(changes.map(({ path }) => path));
+  const others = new Map([...reasons].filter(([path]) => !changed.has(path)));
+  if (others.size === 0) return reasons;
+  const holders = new Set(changes.flatMap(({ path }) => [...lineage(path)]));
+  for (const [path, reason] of others) if (!holders.has(path)) reasons.getOrInsert(parentOf(path), reason);
+  for (const path of changed) {
+    const reason = lineage(path)
+      .map((above) => others.get(above))
+      .find(Boolean);
+    if (reason) reasons.getOrInsert(path, reason);
+  }
+  return reasons;
 }
 
 export async function* asJson(call: Call, selections: readonly SelectedChanges[]): Text {

@@ -13,7 +13,7 @@ export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
   /** Means nothing to another process, so the journal leaves it out. */
   readonly id?: number;
-  /** The part of a regular file's id that lasts. Older journals have none. */
+  /** The part of a regular file's or a directory's id that lasts. Older journals have none. */
   readonly ino?: number | undefined;
   readonly target?: string | undefined;
   /** A directory's ACLs, as `aclsOf` gives them, which one that takes its place may lack. */
@@ -52,7 +52,7 @@ export function baselineOfStat({
   mtime,
   ctime,
 }: Stat): Baseline {
-  const ino = kind === "file" ? ownNumberOfId(id) : undefined;
+  const ino = kind === "file" || kind === "directory" ? ownNumberOfId(id) : undefined;
   return { id, ino, kind, mode, uid, gid, links, size, rdev, mtime, ctime };
 }
 
@@ -79,11 +79,12 @@ export async function matchesBaseline(
   return base.digest === undefined || base.digest === (await digestOf(source, path));
 }
 
+const isAnotherFile = (stat: Stat, base: Baseline): boolean =>
+  base.id === undefined ? isRenumbered(stat, base) : stat.id !== base.id;
+
 /** Some sources number their files anew in each session, so a number alone proves nothing. */
-function isAnotherFile(stat: Stat, { id, ino, ctime }: Baseline): boolean {
-  if (id !== undefined) return stat.id !== id;
-  return ino !== undefined && ino !== ownNumberOfId(stat.id) && ctime !== stat.ctime;
-}
+export const isRenumbered = (stat: Stat, { ino, ctime }: Baseline): boolean =>
+  ino !== undefined && ino !== ownNumberOfId(stat.id) && ctime !== stat.ctime;
 
 function isFresh({ mtime }: Stat): boolean {
   const grain = mtime % SECOND === 0n ? 2n * SECOND : KERNEL_TICK;

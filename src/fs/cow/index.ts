@@ -41,7 +41,8 @@ import type {
   Xattrs,
 } from "../tree.ts";
 import { setattr } from "./attributes.ts";
-import { type Conflict, ConflictCheck } from "./commit/conflicts.ts";
+import type { Conflict } from "./commit/conflict.ts";
+import { ConflictCheck } from "./commit/conflict-check.ts";
 import { Commit, type CommitOptions } from "./commit/index.ts";
 import { tidy } from "./commit/intent.ts";
 import { discard } from "./discard.ts";
@@ -50,6 +51,7 @@ import type { Inode, Slot, Status } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
 import { check, describe, entriesOf, find, fromSource, resolve, statInSource } from "./lookup.ts";
 import { exchange, link, make, makeUnnamed, remove, rename } from "./names.ts";
+import { followSource, isUnchangedLink } from "./parted-links.ts";
 import { entering, otherUser } from "./permissions.ts";
 import { type Exceptions, Selection } from "./selection.ts";
 import { CowState, type StateOptions } from "./state.ts";
@@ -58,7 +60,7 @@ import { load } from "./storage/recovery.ts";
 import { Transaction } from "./transaction.ts";
 import { xattrsOf } from "./xattrs.ts";
 
-export { type Conflict, ConflictError } from "./commit/conflicts.ts";
+export { type Conflict, ConflictError } from "./commit/conflict.ts";
 export type { Exceptions } from "./selection.ts";
 
 export interface FileChange {
@@ -106,6 +108,8 @@ export class CowTree implements Tree {
   stat(path: string): Promise<Stat> {
     const state = this.#state;
     return entering(async () => {
+      const slot = state.overlay.get(path);
+      if (isUnchangedLink(slot)) await followSource(state, [slot]);
       const inode = resolve(state, path);
       if (inode === "source")
         return await statInSource(state, path).then((stat) => fromSource(state, path, stat));
@@ -122,6 +126,8 @@ export class CowTree implements Tree {
         if (found.kind !== "directory") throw new FsError("ENOTDIR");
         await check(state, found, (directory) => posix.checkPermission(directory, posix.MAY_READ));
       }
+      const links = state.overlay.get(path)?.children.values().filter(isUnchangedLink).toArray();
+      if (links?.length) await followSource(state, links);
       return await entriesOf(state, path, options);
     });
   }

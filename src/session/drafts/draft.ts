@@ -157,8 +157,9 @@ export class Draft {
       each.id !== layer.id ? [each] : cow.count > 0 ? [layer] : [],
     );
     const changes = { layers, temporary: isOverRoot(layer) ? undefined : temporary };
-    if (layers.length === 0) this.#record = { ...this.#record, ...changes };
-    else if (!Bun.deepEquals(this.#record, { ...this.#record, ...changes })) await this.update(changes);
+    const before = this.#record;
+    this.#record = { ...before, ...changes };
+    if (layers.length > 0 && !Bun.deepEquals(before, this.#record)) await this.update({});
   }
 
   /** Gives up the lock. A draft without layers is removed. */
@@ -181,7 +182,10 @@ export class Draft {
       const directory = child(this.directory, layer.id);
       if (this.#record.temporary && isOverRoot(layer)) {
         await this.openLayer(layer, host);
-        await this.closeLayer(layer);
+        // A draft on a full disk must still open, so that a discard can make room. The next writer tries again.
+        await this.closeLayer(layer).catch(
+          (error) => hasCode(error, "ENOSPC", "EDQUOT") || Promise.reject(error),
+        );
       } else if ((await countSavedChanges(directory).catch(() => 1)) === 0) {
         await removeSaved(directory).catch(ignoreMissing);
         await this.update({ layers: this.#record.layers.filter((other) => other !== layer) });

@@ -236,3 +236,16 @@ test.each(GIVING_UP_CASES)(
     expect(await cow.conflicts()).toEqual([]);
   },
 );
+
+test("a name that the view has not changed follows the source, though another name has changed", async () => {
+  const { root, source, cow } = await layerOver({ a: "old", c: "old" });
+  linkSync(`${root}/a`, `${root}/b`);
+  linkSync(`${root}/c`, `${root}/d`);
+  for (const path of ["/b", "/d"]) await cow.remove(path);
+  await put(source, "/saved", "new");
+  await source.rename("/saved", "/a");
+  await cow.stat("/a");
+  expect(await get(cow, "/a")).toBe("new");
+  for (const path of ["/c", "/d"]) await source.remove(path);
+  expect((await cow.list("/")).map(({ name }) => name)).toEqual(["a"]);
+});

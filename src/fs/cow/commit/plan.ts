@@ -6,7 +6,8 @@ import { type Inode, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
-import { type ConflictCheck, ConflictError, holdsHiddenFile } from "./conflicts.ts";
+import { ConflictError, holdsHiddenFile } from "./conflict.ts";
+import type { ConflictCheck } from "./conflict-check.ts";
 
 /** A name that the view has for a file. */
 export interface NamedSlot {

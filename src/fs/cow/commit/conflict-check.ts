@@ -7,31 +7,10 @@ import { digestOf, matchesBaseline } from "../baseline.ts";
 import { type Attributes, type Inode, type Slot, sourcePathsOf } from "../inode.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
+import { type Conflict, holdsHiddenFile } from "./conflict.ts";
+import { findMountConflicts } from "./mounts.ts";
 
 const GROUP_AND_OTHERS = 0o077;
-
-export interface Conflict {
-  readonly path: string;
-  readonly reason: string;
-  /** False when the path can only be discarded. */
-  readonly forcible: boolean;
-}
-
-/** A commit stopped before it touched any of these. */
-export class ConflictError extends Error {
-  readonly conflicts: readonly Conflict[];
-
-  constructor(conflicts: readonly Conflict[]) {
-    super(conflicts.map(({ path, reason }) => `${path}: ${reason}`).join("; "));
-    this.conflicts = conflicts;
-  }
-}
-
-export const holdsHiddenFile = (path: string): Conflict => ({
-  path,
-  reason: "holds a hidden file",
-  forcible: false,
-});
 
 export class ConflictCheck {
   /** The changes that were selected and can be committed alone, and the directories that they need. */
@@ -72,7 +51,7 @@ export class ConflictCheck {
 
   /** The conflicts at the slots, and at the names that would go with the directories among them. */
   async findAll(): Promise<Conflict[]> {
-    const { contents } = this.#state;
+    const { contents, source } = this.#state;
     // A data file that this process has made or used is known to be there.
     const files = this.slots.flatMap(({ inode }) =>
       inode?.kind === "file" && inode.isGivenAway === undefined ? inode : [],
@@ -88,7 +67,11 @@ export class ConflictCheck {
     const doubtful = this.slots.filter(
       (slot) => !absent.has(slot.parent) || (slot.inode && lost.has(slot.inode)),
     );
-    return (await concurrently(doubtful, (slot) => this.#findAt(slot, lost))).flat();
+    const own = await concurrently(doubtful, (slot) => this.#findAt(slot, lost));
+    return [
+      ...(await findMountConflicts(source, this.slots, (path) => this.sourceStat(path))),
+      ...own.flat(),
+    ];
   }
 
   async #findAt(slot: Slot, lost: ReadonlySet<Inode>): Promise<Conflict[]> {

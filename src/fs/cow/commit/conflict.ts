@@ -1,0 +1,22 @@
+export interface Conflict {
+  readonly path: string;
+  readonly reason: string;
+  /** False when the path can only be discarded. */
+  readonly forcible: boolean;
+}
+
+/** A commit stopped before it touched any of these. */
+export class ConflictError extends Error {
+  readonly conflicts: readonly Conflict[];
+
+  constructor(conflicts: readonly Conflict[]) {
+    super(conflicts.map(({ path, reason }) => `${path}: ${reason}`).join("; "));
+    this.conflicts = conflicts;
+  }
+}
+
+export const holdsHiddenFile = (path: string): Conflict => ({
+  path,
+  reason: "holds a hidden file",
+  forcible: false,
+});

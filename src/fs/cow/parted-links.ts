@@ -1,0 +1,55 @@
+/**
+ * A file that borrows its bytes knows all the names that it had in the source. Someone may since have
+ * removed or replaced one of them, as an editor's save does. A commit that linked to that name, or
+ * copied from it, would put another file in this one's place. And the view would go on showing it there.
+ */
+import { concurrently } from "../async/concurrently.ts";
+import { ignoreAbsence } from "../error.ts";
+import { ignoreRefusal } from "../io/copy.ts";
+import { discard } from "./discard.ts";
+import { borrowing, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
+import { Selection } from "./selection.ts";
+import type { CowState } from "./state.ts";
+import { Transaction } from "./transaction.ts";
+
+/** Makes each file forget such names. Those that the view has not changed show the source again. */
+export async function forgetPartedLinks(state: CowState): Promise<void> {
+  const linked = new Set<Inode>();
+  for (const { inode } of state.overlay.all()) if (inode?.attributes.aliases) linked.add(inode);
+  const keptNames = new Map<Inode, string[]>();
+  await concurrently([...linked], async (inode) => {
+    // A name that may not be looked at is no reason to refuse the commit of another file.
+    const kept = await state.contents.stillLinked(inode).catch(ignoreRefusal);
+    if (kept && kept.length < sourcePathsOf(inode.attributes).length) keptNames.set(inode, kept);
+  });
+  if (keptNames.size === 0) return;
+
+  const unchanged = [...keptNames].flatMap(([inode, kept]) =>
+    [...inode.slots].flatMap(({ path, status }) => (status || kept.includes(path) ? [] : path)),
+  );
+  await discard(state, new Selection(state.overlay, unchanged, {}));
+  await Transaction.run(state, (edit) => {
+    for (const [inode, kept] of keptNames) {
+      // With no name left it has lost its contents, which a commit reports as a conflict.
+      if (kept.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(kept) });
+    }
+  });
+}
+
+/** Whether the slot is there only because another name of its file has changed. */
+export const isUnchangedLink = (slot: Slot | undefined): slot is Slot =>
+  slot?.inode?.attributes.aliases !== undefined && !slot.status;
+
+/** For a look at such slots: if the source no longer has their files there, they make way for it. */
+export async function followSource(state: CowState, slots: readonly Slot[]): Promise<void> {
+  // A commit moves names about by itself.
+  if (!state.storage.isWritable || state.storage.intent) return;
+  const hasParted = async ({ path, inode }: Slot): Promise<boolean> =>
+    (await state.source.stat(path).catch(ignoreAbsence))?.id !== inode?.sourceId;
+  try {
+    if ((await concurrently(slots, hasParted)).includes(true))
+      await state.exclusively(() => forgetPartedLinks(state));
+  } catch {
+    // A look must not fail for this. The next one, or the commit, tries again.
+  }
+}

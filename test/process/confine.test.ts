@@ -62,6 +62,45 @@ for (const user of USERS) {
       expect(await run(script, { args: [job] })).toMatchObject(printed("x ", "x x", ""));
     });
 
+    /** Runs `line` in a confined program that was started before `change`. */
+    const runningThrough = (before, change, line) => {
+      const job = `echo > u/in; read _ < u/go; exec 2>/dev/null; ${line}`;
+      const script = `mkfifo u/in u/go; ${before}; confine sh -c $1 $here & cat u/in >/dev/null
+        ${change}; echo > u/go; wait; host cat a/x; discard >[2]/dev/null; true`;
+      return run(script, { args: [job] });
+    };
+
+    for (const change of [
+      "bind -c a /frg-test-new; hide a/x",
+      "hide /var; hide a/x",
+      "hide --name x /",
+      "bind --cow / /; hide a/x",
+      "bind --cow / /; bind a /var; bind a empty; unmount empty; unmount p/t; hide a/x",
+    ]) {
+      test(`keeps its root after ${change}, and sees the rest`, async () => {
+        const { stdout, stderr } = await runningThrough("", change, "cat $0/a/x; echo job > $0/a/x");
+        expect(stdout).toBe("ax\n");
+        expect(stderr.match(/keep the root/g)).toHaveLength(1);
+      });
+    }
+
+    test("cannot look into a directory of its root that is hidden later", async () => {
+      expect((await runningThrough("", "hide /var", "ls /var")).stdout).toBe("ax\n");
+    });
+
+    for (const [guard, line] of [
+      ["hide a/x", "cat a/x $0/a/x; echo job > a/x"],
+      ["hide --name x a", "cat a/x $0/a/x; echo job > a/x"],
+      ["bind --cow a a", "echo job > a/x"],
+    ]) {
+      for (const away of ["rm -r a", "mv a old", "rm -r a; sleep 0.1"]) {
+        test(`is held to ${guard} when the host does ${away} and makes it anew`, async () => {
+          const change = `host sh -c '${away}; mkdir a; echo anew > a/x'; sleep 0.5`;
+          expect((await runningThrough(guard, change, line)).stdout).toBe("anew\n");
+        });
+      }
+    }
+
     test("sees no other process, also under another name for /proc", async () => {
       const script = `other=$pid; try 'test -e /proc/$other'; bind / u; try 'test -e u/proc/$other'
         unmount u; bind --cow / u; try 'cat u/proc/$other/cmdline'; confine sh -c 'echo /proc/[0-9]*' | wc -w`;

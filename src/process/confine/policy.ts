@@ -58,7 +58,8 @@ export class ConfinedPolicy implements MirrorPolicy {
     }
     for (const [path, override] of this.#closedIn(namespace)) overrides.set(path, override);
     for (const { path, pattern } of namespace.mask.rules) {
-      if (pattern === undefined && this.isClosed(namespace, parentOf(path))) overrides.set(path, MASK);
+      const mayLackStandIn = parentOf(path) === "/" || this.isClosed(namespace, parentOf(path));
+      if (pattern === undefined && mayLackStandIn) overrides.set(path, MASK);
     }
   }
 

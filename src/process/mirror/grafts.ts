@@ -28,6 +28,10 @@ async function listIfOnHost({ branch, path }: Leaf): Promise<string[]> {
   return entries.filter(({ kind }) => kind !== "file").map(({ name }) => name);
 }
 
+export async function subdirectoriesOf(hostPath: string): Promise<string[]> {
+  return (await host.list(hostPath)).flatMap(({ name, kind }) => (kind === "directory" ? [name] : []));
+}
+
 /** A served directory keeps its files and links, so that they can be replaced. A skeleton has none of its own. */
 export function isGraftable(place: Place, path: string, above: MountSource): boolean {
   if (above.kind === "skeleton") return true;

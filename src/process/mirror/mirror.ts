@@ -16,6 +16,7 @@ import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
+import { AnchorWatch } from "./anchor-watch.ts";
 import { editsFor, type MountEdit } from "./edits.ts";
 import { type Goal, goalFor, immovableDirectories } from "./goal.ts";
 import { trackMount } from "./handover.ts";
@@ -54,6 +55,7 @@ export class Mirror {
   readonly #leases = new Set<{ readonly warn: Warn }>();
   readonly #stopListening: () => void;
   readonly #policy: MirrorPolicy | undefined;
+  readonly #anchors: AnchorWatch | undefined;
   #namespace: Namespace;
   #goal: Goal | undefined;
   #plan: MountPlan | undefined;
@@ -76,7 +78,8 @@ export class Mirror {
       modesTellAll: () => modesTellAll(this.#namespace),
       onStart: (mount) => void (policy || trackMount(mount, view)),
     };
-    if (!policy) kernel.staging.served.onForeignSocket = () => void this.#exclusively(() => this.#catchUp());
+    if (policy) this.#anchors = new AnchorWatch(() => void this.#exclusively(() => this.#restoreMounts()));
+    else kernel.staging.served.onForeignSocket = () => void this.#exclusively(() => this.#catchUp());
     this.#namespace = view.current;
     this.#stopListening = view.onChange((event) => this.#exclusively(() => this.#follow(event)));
   }
@@ -89,7 +92,7 @@ export class Mirror {
       if (planner.chooser.fuseError) throw planner.chooser.fuseError;
       this.#plan = plan;
       await this.#kernel.fill(plan);
-      await this.#preventRenames();
+      await this.#guardMounts();
       this.#lastPlanner = planner;
       await this.#kernel.staging.server?.refresh();
       for (const directory of planner.chooser.frozen) warn(frozenWarning(directory));
@@ -153,6 +156,7 @@ export class Mirror {
     this.#state = "closed";
     Mirror.#open.delete(this);
     this.#stopListening();
+    this.#anchors?.close();
     this.#kernel.close();
   }
 
@@ -216,6 +220,7 @@ export class Mirror {
   /** A change at `path` can also begin or end an override somewhere else. */
   async #replanAround(path: string): Promise<void> {
     const before = this.#goal?.overrides ?? new PathMap();
+    const hadKeptRoot = this.#plan?.isKept;
     const planner = await this.#planner(true);
     for (const changed of new Set([path, ...differences(before, planner.goal.overrides)]))
       await this.#revise(await planner.around(changed, this.#plan as MountPlan));
@@ -223,6 +228,13 @@ export class Mirror {
     if (fuseError) this.#fallShort(unseenWarning(path, fuseError));
     for (const directory of frozen) this.#fallShort(frozenWarning(directory));
     if (planner.foundDisplaced) this.#retire();
+    if (this.#plan?.isKept && !hadKeptRoot) this.#fallShort(KEPT_ROOT_WARNING);
+  }
+
+  /** A confined program must not come upon what a mount had covered, so it cannot wait for the next mirror. */
+  async #restoreMounts(): Promise<void> {
+    if (this.#state === "closed" || !(await this.#anchors?.forgetReplaced())) return;
+    await this.#replanAround("/").catch((error: unknown) => this.#fallShort(unseenWarning("/", error)));
   }
 
   /** Many binds are quicker to mount all at once, in the next mirror. */
@@ -237,16 +249,17 @@ export class Mirror {
     if (!parent) this.#plan = plan;
     else if (plan) parent.children.set(nameOf(path), plan);
     else parent.children.delete(nameOf(path));
-    await this.#preventRenames();
+    await this.#guardMounts();
     if (edits.length > 0) await this.#kernel.staging.server?.refresh();
   }
 
-  async #preventRenames(): Promise<void> {
+  async #guardMounts(): Promise<void> {
     if (!this.#goal || !this.#plan) return;
     const directories = immovableDirectories(this.#goal, this.#plan);
     // A directory that is free again can be renamed only in a new mirror.
     if (this.#kernel.preventsOtherRenames(directories)) this.#retire();
     await this.#kernel.preventRenames(directories);
+    await this.#anchors?.follow(this.#plan);
   }
 
   async #recover(edit: MountEdit, error: unknown): Promise<void> {
@@ -271,6 +284,8 @@ export class Mirror {
     if (!this.#policy || this.#kernel.hasProcesses()) holder?.warn(warning);
   }
 }
+
+const KEPT_ROOT_WARNING = "running programs cannot see /: they keep the root that they had";
 
 const unseenWarning = (path: string, error: unknown): string =>
   `running programs cannot see ${path}: ${FsError.from(error).reason}`;

@@ -67,6 +67,8 @@ export interface MountPlan {
   readonly spreads?: boolean;
   /** The host's directory that this stands in for, because it lacks a mount point. */
   readonly standsInFor?: string | undefined;
+  /** A confined program's root, which the namespace has replaced and the mirror cannot. Its entries still follow. */
+  readonly isKept?: boolean | undefined;
   /** The id of the host's file that this is mounted on. */
   readonly anchor?: number | undefined;
   readonly stub?: Stub | undefined;

@@ -5,7 +5,7 @@ import type { Place } from "../../namespace/place.ts";
 import { kindOf, lookup, walk } from "../../namespace/walk.ts";
 import { Aliases, MOST_MOUNTS, tooManyMounts } from "./aliases.ts";
 import type { Goal } from "./goal.ts";
-import { ALWAYS_SPREAD, graftNames, isGraftable, stubOf } from "./grafts.ts";
+import { ALWAYS_SPREAD, graftNames, isGraftable, stubOf, subdirectoriesOf } from "./grafts.ts";
 import type { Override } from "./overrides.ts";
 import {
   holdsMounts,
@@ -88,11 +88,11 @@ export class Planner {
   async #plan(site: MountSite): Promise<MountPlan> {
     if (++this.size > MOST_MOUNTS) throw tooManyMounts();
     const { path, place } = site;
-    const { shows, standsInFor } = await this.#choose(site);
+    const { shows, standsInFor, isKept } = await this.#choose(site);
     const mounted = (this.busy && site.old?.mounted === true) || !isSame(shows, site.inherited);
     const alwaysSpreads = shows.kind === "served" && ALWAYS_SPREAD.includes(path);
     const spreads = standsInFor !== undefined || (alwaysSpreads && !this.chooser.isWhollyServed(site));
-    const plan: MountPlan = { shows, mounted, spreads, standsInFor, children: new Map() };
+    const plan: MountPlan = { shows, mounted, spreads, standsInFor, isKept, children: new Map() };
     if (shows.kind === "mask" || !shows.isDirectory) return plan;
 
     if (spreads || (shows.kind === "served" && holdsMounts(place)))
@@ -106,6 +106,7 @@ export class Planner {
       ...(spreads ? await graftNames(place, path, shows, old) : []),
       ...(shows.kind === "served" ? (await this.#hostSockets()).namesIn(path) : []),
       ...(shows.kind === "served" && path === "/" ? KERNEL_NAMES : []),
+      ...(shows.kind === "host" && isKept ? await subdirectoriesOf(shows.path) : []),
     ]);
     for (const name of names) {
       const next = await this.#planChild({ path, place, plan }, name, old?.children.get(name));
@@ -115,13 +116,16 @@ export class Planner {
   }
 
   /** Applies what is different for a confined program. */
-  async #choose(site: MountSite): Promise<Pick<MountPlan, "shows" | "standsInFor">> {
+  async #choose(site: MountSite): Promise<Pick<MountPlan, "shows" | "standsInFor" | "isKept">> {
     const { namespace, policy } = this.goal;
     const { path, place, inherited, override } = site;
     // On the way to a mount point inside /dev, the host's own directories must not come back.
     if (inherited && !override && policy?.isClosed(namespace, path)) return { shows: inherited };
     const choice = await this.chooser.choose(site);
     const { shows } = choice;
+    if (policy && path === "/" && site.old && !isSame(shows, site.old.shows)) {
+      return { shows: site.old.shows, standsInFor: site.old.standsInFor, isKept: true };
+    }
     if (!policy || shows.kind !== "host" || !isMountPoint(place)) return choice;
     const isByName = !shows.isDirectory || isWithin("/dev", shows.path);
     return isByName ? { shows: { ...shows, allowsDevices: true } } : choice;
@@ -166,11 +170,15 @@ export class Planner {
   ): Promise<"mount point" | "override" | "hidden" | "graft" | undefined> {
     const { namespace, overrides, policy } = this.goal;
     const path = child(directory, name);
-    // A confined program's /dev, /proc and /sys get no stand-ins, so there a hidden name is masked.
+    const isInHostRoot = plan.shows.kind === "host" && plan.isKept;
+    // A confined program's /dev, /proc, /sys and kept root get no stand-ins, so there a hidden name is masked.
     if (namespace.mask.hides(path))
-      return policy?.isClosed(namespace, directory) && overrides.get(path) ? "hidden" : undefined;
+      return (isInHostRoot || policy?.isClosed(namespace, directory)) && overrides.get(path)
+        ? "hidden"
+        : undefined;
     if (leadsToMount(place, name)) return "mount point";
-    if (overrides.leadsTo(path) || namespace.mask.namesToRules(directory).includes(name)) return "override";
+    if (isInHostRoot || overrides.leadsTo(path) || namespace.mask.namesToRules(directory).includes(name))
+      return "override";
     if (plan.shows.kind === "private") return undefined;
     const isServed = plan.shows.kind === "served";
     if (isServed && !needsServer(place, name) && (await this.#hostSockets()).leadsTo(path)) return "override";

@@ -87,6 +87,11 @@ for (const { name, missing, test, run } of USERS) {
       },
     );
 
+    test("keeps a hide that a bind has repeated at its target", async () => {
+      const result = await outliving("hide a/x; bind -b a t; DAEMON", "ls t");
+      expect(result).toMatchObject({ output: "real\n", stderr: "" });
+    });
+
     test("keeps what is in a ramfs", async () => {
       const early =
         "cd t; mkdir d; echo one > d/f; ln d/f g; ln -s d/f l; truncate -s 1M hole; touch -d @9 g; chmod 100 d";

@@ -91,5 +91,5 @@ const outlineOf = (namespace: Namespace): string =>
         path,
         layers.filter(({ binding }) => binding.verb !== "base").map(({ binding }) => binding),
       ]),
-    namespace.mask.rules,
+    namespace.mask.rules.map(({ path, pattern }) => [path, pattern]),
   ]);

@@ -4,7 +4,7 @@ import { pace } from "../fs/async/pace.ts";
 import { FsError, hasCode, ignoreAbsence } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
-import { mergedId } from "./merged-ids.ts";
+import { mergedId, wasMade } from "./merged-ids.ts";
 import {
   isLeaf,
   type Layer,
@@ -78,7 +78,7 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
   if (!first) return madeUp(path);
   return {
     ...first,
-    id: mergedId(path),
+    id: parts.length === 1 && wasMade(first.id) ? first.id : mergedId(path),
     links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
     mtime: parts.reduce((latest, { mtime }) => later(latest, mtime), first.mtime),
     ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
@@ -123,14 +123,21 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
   if (isLeaf(place)) return list(place);
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
   const shown = (entry: Entry): Entry =>
-    place.recursive && entry.kind === "directory" ? mergedEntry(path, entry.name) : entry;
+    place.recursive && entry.kind === "directory" && !wasMade(entry.id)
+      ? mergedEntry(path, entry.name)
+      : entry;
   const [only = []] = listings;
   if (listings.length <= 1 && place.beneath.size === 0) return place.recursive ? only.map(shown) : only;
 
   const entries = new Map<string, Entry>();
   for (const listing of listings) {
     if (listing.length > LONG_LISTING) await pace();
-    for (const entry of listing) if (!entries.has(entry.name)) entries.set(entry.name, shown(entry));
+    for (const entry of listing) {
+      const winner = entries.get(entry.name);
+      if (!winner) entries.set(entry.name, shown(entry));
+      else if (place.recursive && winner.kind === "directory" && entry.kind === "directory")
+        entries.set(entry.name, mergedEntry(path, entry.name));
+    }
   }
   for (const [name, node] of place.beneath)
     entries.set(name, mountEntry(path, name, node, entries.get(name)));

@@ -14,6 +14,17 @@ interface Renamed {
 
 const root: Renamed = { original: "/", children: new Map() };
 
+/** The ids, in their layer, of the directories that were made through a recursive union. */
+const made = new Set<number>();
+
+/**
+ * Such a directory has its layer's number for as long as no other layer has it. That is how `cp -r`
+ * knows the copy that it is making, when it comes upon it in the layer.
+ */
+export const noteMade = (id: number): void => void made.add(id);
+
+export const wasMade = (id: number): boolean => made.has(id);
+
 export function mergedId(path: string): number {
   const original = root.children.size === 0 ? path : originalOf(path);
   return FIRST_HASHED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(original))));

@@ -21,7 +21,7 @@ import { childLeaf, creationDirectory, directoryInBranch, pathsToSync } from "./
 import { checkMove, wouldHide } from "./hidden-files.ts";
 import { Mask } from "./mask.ts";
 import { lister, listOf, statInside, statOf } from "./merge.ts";
-import { swapMergedIds } from "./merged-ids.ts";
+import { noteMade, swapMergedIds } from "./merged-ids.ts";
 import {
   type Branch,
   creatingLayer,
@@ -104,8 +104,11 @@ export class PlaceTree implements Tree {
 
   async make(path: string, node: NewNode & Creation): Promise<void> {
     if (node.kind !== "hardlink") {
-      const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
-      return treeOf(leaf).make(leaf.path, node);
+      const lone = this.#loneNewLeaf(path);
+      const leaf = lone ?? (await this.#newLeaf(path));
+      await treeOf(leaf).make(leaf.path, node);
+      if (!lone && node.kind === "directory") await this.#noteIfMerged(path);
+      return;
     }
     const existing = await this.#winner(node.existing);
     const leaf = await this.#newLeaf(path, existing.readOnly ? undefined : existing.branch);
@@ -278,6 +281,13 @@ export class PlaceTree implements Tree {
     const place = await lookup(directory, nameOf(path));
     if (place && isOrHoldsMount(place)) throw busy();
     return { path, directory, name: nameOf(path), place };
+  }
+
+  /** For a directory that has just been made. */
+  async #noteIfMerged(path: string): Promise<void> {
+    const place = await this.locate(path).catch(() => undefined);
+    const [leaf] = place && !isLeaf(place) ? leavesOf(place) : [];
+    if (leaf?.seen) noteMade(leaf.seen.id);
   }
 
   /** Two names of one real directory have moved nothing. */

@@ -187,3 +187,23 @@ test("a shell that ends while its layer is changing finds no program in the view
   await churn;
   expect(new Set(ends)).toEqual(new Set([`frg: dropped 1 uncommitted change in ${root}/view\n`]));
 });
+
+test("a watcher goes on hearing when the last layer is taken away and bound again", async () => {
+  const view = await viewOf({ "layer/f": "new", "view/f": "old" }, "bind -b layer view");
+  const until = await watchIn(view, ".", "move,modify");
+  for (const command of ["undo", "bind -b layer view", "host sh -c 'echo >>layer/f'"]) {
+    await view.run(command);
+    const event = command.startsWith("host") ? "MODIFY f" : "MOVED_TO f";
+    expect(await until(event), command).toEqual([event]);
+  }
+});
+
+test("a directory that shadows another raises events for its entries, and one that is uncovered for itself", async () => {
+  const view = await viewOf({ "view/d/low": "", "spare/high": "" }, "bind -b layer view");
+  await view.inside("ls -l d");
+  const until = await watchIn(view, ". d", "create,delete,move");
+  await view.outside("mv ../spare d");
+  expect(await until("CREATE d/high")).toEqual(["DELETE d/low", "CREATE d/high"]);
+  await view.inside("rm -r d");
+  expect(await until("MOVED_TO,ISDIR d")).toEqual(["DELETE d/high", "DELETE,ISDIR d", "MOVED_TO,ISDIR d"]);
+});

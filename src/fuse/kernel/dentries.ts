@@ -231,7 +231,8 @@ export class Dentries {
   }
 
   async #recheck(directory: Directory, wasWatched: boolean): Promise<void> {
-    if (wasWatched && this.#watches.wants(directory)) await this.#watches.add(directory);
+    // A program may be watching it still, even while no path leads there.
+    if (wasWatched && this.#watches.canAdd(directory)) await this.#watches.add(directory);
     if (!directory.isAttached) return;
     if (wasWatched && !directory.watch)
       this.noteUncovered(directory, performance.now() + leaseMs(LONG_SECONDS));

@@ -18,10 +18,13 @@ export class Watches {
     this.#isReachable = isReachable;
   }
 
+  canAdd(directory: Directory): boolean {
+    return !directory.watch && performance.now() >= directory.unwatchableUntil && directory.isAttached;
+  }
+
   /** Whether `add` is worth trying. */
   wants(directory: Directory): boolean {
-    if (directory.watch || performance.now() < directory.unwatchableUntil) return false;
-    return directory.isAttached && this.#isReachable(directory.path);
+    return this.canAdd(directory) && this.#isReachable(directory.path);
   }
 
   /** Only what the tree is asked afterwards is covered. Never fails. */

@@ -24,23 +24,20 @@ export interface CommitFlags {
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
 }
 
-export const changesIn = ({ cow, paths, except, outer }: SelectedChanges): FileChange[] =>
-  cow.changes(paths, { except }).map((change) => ({ ...change, path: outer(change.path) }));
+export const changesIn = ({ cow, paths, except, isHidden, outer }: SelectedChanges): FileChange[] =>
+  cow.changes(paths, { except, isHidden }).map((change) => ({ ...change, path: outer(change.path) }));
 
 /** A hidden file is never replaced or removed. */
-const exceptionsOf = (
-  { view }: ReviewContext,
-  { except, outer, wasHidden }: SelectedChanges,
-): Exceptions => ({
+const exceptionsOf = ({ except, isHidden, wasHidden }: SelectedChanges): Exceptions => ({
   except,
-  isHidden: (path) => view.current.mask.hides(outer(path)) || wasHidden?.(path) === true,
+  isHidden: (path) => isHidden(path) || wasHidden?.(path) === true,
 });
 
 /** It costs a look at the source for each change. */
 export async function conflictsIn(context: ReviewContext, selection: SelectedChanges): Promise<Conflict[]> {
   const { cow, paths, target, outer } = selection;
   await context.session.remotes.refresh();
-  const conflicts = await about(target, cow.conflicts(paths, exceptionsOf(context, selection)));
+  const conflicts = await about(target, cow.conflicts(paths, exceptionsOf(selection)));
   return conflicts.map((conflict) => ({ ...conflict, path: outer(conflict.path) }));
 }
 
@@ -57,15 +54,15 @@ export async function commitAll(
   }
   for (const selection of selections) {
     await context.session.remotes.refresh();
-    const options = { ...exceptionsOf(context, selection), force, onProgress };
+    const options = { ...exceptionsOf(selection), force, onProgress };
     await withOuterPaths(selection, selection.cow.commit(selection.paths, options));
   }
 }
 
 export async function discardAll(selections: readonly SelectedChanges[]): Promise<void> {
   for (const selection of selections) {
-    const { cow, paths, except } = selection;
-    await withOuterPaths(selection, cow.discard(paths, { except }));
+    const { cow, paths, except, isHidden } = selection;
+    await withOuterPaths(selection, cow.discard(paths, { except, isHidden }));
   }
 }
 
@@ -123,4 +120,4 @@ export function reviewOf(context: ReviewContext, selections: () => readonly Sele
 
 /** A review of whichever layers the view shows at the moment. */
 export const reviewOfView = (context: ReviewContext): Review =>
-  reviewOf(context, () => selectionsOf(partsAt(cowMountsOf(context.view.current), "/")));
+  reviewOf(context, () => selectionsOf(context.view, partsAt(cowMountsOf(context.view.current), "/")));

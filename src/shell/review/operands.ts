@@ -44,7 +44,7 @@ export async function select(call: ReviewCall, access: "read" | "write"): Promis
   const parts = call.operands.length > 0 ? [] : partsAt(mounts, "/");
   for (const operand of call.operands) parts.push(...(await partsNamed(call, mounts, operand)));
   const unmatched = new Set(exceptions);
-  const selections = selectionsOf(parts).map((selection) => {
+  const selections = selectionsOf(call.view, parts).map((selection) => {
     const { temporary = [], wasHidden } = layers?.find(({ cow }) => cow === selection.cow) ?? {};
     const excepted = exceptions.flatMap((exception) => {
       const paths = exceptedPaths(selection, mounts, exception);
@@ -103,7 +103,14 @@ async function pathMeant(call: ReviewCall, mounts: readonly CowMount[], operand:
 /** Mentions the changes that `select` cannot reach. */
 export async function mentionCovered(call: ReviewCall): Promise<void> {
   if (call.flags.draft !== undefined) return;
-  const showing = new Set(cowMountsOf(call.view.current).map(({ cow }) => cow));
+  const mounts = cowMountsOf(call.view.current);
+  const selections = call.view.current.mask.isEmpty ? [] : selectionsOf(call.view, partsAt(mounts, "/"));
+  for (const { cow, paths, target, isHidden } of selections) {
+    const count = cow.changes(paths).filter(({ path }) => isHidden(path)).length;
+    if (count > 0)
+      await call.warn(`${target} has ${uncommittedChanges(count)} to hidden files; unmount the hide`);
+  }
+  const showing = new Set(mounts.map(({ cow }) => cow));
   for (const { cow, target } of cowStoresOf(call.view.current)) {
     if (cow.count === 0 || showing.has(cow)) continue;
     await call.warn(

@@ -93,8 +93,8 @@ export async function* asSummary(call: Call, selections: readonly SelectedChange
 
 /** Files are named from the mount point, or from the closest directory that holds all of several. */
 export async function* asPatch(call: Call, selections: readonly SelectedChanges[]): Text {
-  const changed = selections.flatMap(({ cow, paths, except, target, outer }) =>
-    cow.changes(paths, { except }).map(({ path }) => ({ cow, path, target, shown: outer(path) })),
+  const changed = selections.flatMap(({ cow, paths, except, isHidden, target, outer }) =>
+    cow.changes(paths, { except, isHidden }).map(({ path }) => ({ cow, path, target, shown: outer(path) })),
   );
   let top = changed[0]?.target ?? "/";
   for (const { target, shown, path } of changed) {

@@ -6,6 +6,7 @@ import type { CowTree } from "../../fs/cow/index.ts";
 import { beneath, isWithin, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { leavesOf } from "../../namespace/place.ts";
+import type { View } from "../../namespace/view.ts";
 import { isCow } from "../../session/stores.ts";
 import type { Choice } from "./screen.ts";
 
@@ -23,6 +24,8 @@ export interface SelectedChanges extends Choice {
   readonly target: string;
   /** Where a path of the tree is in the namespace. */
   outer(path: string): string;
+  /** Whether the view hides a path of the tree. A change there is neither listed, committed nor discarded. */
+  isHidden(path: string): boolean;
   /** Tells the paths of a draft that were hidden in a namespace which has gone. */
   readonly wasHidden?: ((path: string) => boolean) | undefined;
 }
@@ -60,20 +63,22 @@ export const partsAt = (mounts: readonly CowMount[], path: string): Part[] =>
   });
 
 /** One selection for each tree. */
-export const selectionsOf = (parts: readonly Part[]): SelectedChanges[] =>
+export const selectionsOf = (view: View, parts: readonly Part[]): SelectedChanges[] =>
   Array.from(
     Map.groupBy(parts, ({ mount }) => mount.cow),
     ([cow, own]) => {
       const mounts = [...new Set(own.map(({ mount }) => mount))];
+      const outer = (path: string): string => {
+        const { root = "/", target = "/" } = mounts.find((mount) => isWithin(mount.root, path)) ?? {};
+        return beneath(target, relativeTo(root, path));
+      };
       return {
         cow,
         paths: own.map(({ path }) => path),
         except: [],
         target: mounts[0]?.target ?? "/",
-        outer(path: string): string {
-          const { root = "/", target = "/" } = mounts.find((mount) => isWithin(mount.root, path)) ?? {};
-          return beneath(target, relativeTo(root, path));
-        },
+        outer,
+        isHidden: (path) => !view.current.mask.isEmpty && view.current.mask.hides(outer(path)),
       };
     },
   );

@@ -67,7 +67,7 @@ async function draftsIn(namespace: Namespace, path: string): Promise<Map<string,
     if (!cow) continue;
     for (const change of cow.changes([directory])) {
       const [name, deeper] = namesOf(relativeTo(directory, change.path));
-      if (name === undefined || drafts.has(name)) continue;
+      if (name === undefined || drafts.has(name) || namespace.mask.hides(child(path, name))) continue;
       const what = deeper === undefined ? change : ({ status: "*", kind: "directory" } as const);
       drafts.set(name, { ...what, cow, path: child(directory, name), origin });
     }

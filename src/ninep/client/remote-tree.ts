@@ -11,7 +11,7 @@
  * Nothing on this path may need Bun: the fuse-native child runs it under Node.
  */
 import { currentUser } from "../../fs/async/caller.ts";
-import { FsError, hasCode } from "../../fs/error.ts";
+import { FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import type {
   Access,
   Changes,
@@ -19,6 +19,7 @@ import type {
   Handle,
   ListOptions,
   NewNode,
+  RenameOptions,
   Stat,
   Tree,
   Usage,
@@ -168,7 +169,13 @@ export class RemoteTree implements Tree {
     );
   }
 
-  rename(from: string, to: string): Promise<void> {
+  /** 9P cannot refuse to replace, and the caller's look may have been at the cache. So the server is asked once more. */
+  async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+    const mayBeStale = options?.noReplace && this.#metadata.lifetime > 0;
+    if (mayBeStale && (await this.#connection.ask((tree) => tree.stat(to)).catch(ignoreMissing))) {
+      this.#metadata.nameChanged(to);
+      throw new FsError("EEXIST");
+    }
     return this.#changeFile(from, (tree) => tree.rename(from, to)).finally(() => {
       this.#metadata.nameChanged(from);
       this.#metadata.nameChanged(to);

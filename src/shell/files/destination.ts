@@ -1,6 +1,7 @@
 /** What `cp` and `mv` share: where each source goes, and what must be true before anything is written. */
 import { FsError } from "../../fs/error.ts";
 import { parentOf } from "../../fs/path.ts";
+import { volumeOfId } from "../../fs/volume.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
 import { confirm, quoted } from "./messages.ts";
 import {
@@ -16,7 +17,7 @@ import {
   type Named,
   type Operand,
 } from "./operand.ts";
-import { createTargetOf, isSameFile, partsOf } from "./same-file.ts";
+import { areTwins, createTargetOf, type Identified, isSameFile, partsOf } from "./same-file.ts";
 import { directoriesOf, type ScannedTree } from "./scan.ts";
 
 export interface TargetFlags {
@@ -85,6 +86,7 @@ export async function mayReplace(
   const isMerge = isDirectory && command === "cp";
   if (flags["no-clobber"] && !isMerge) return false;
   await checkDistinct(call, source, to);
+  if (command === "mv" && (await areTwins(call.view, source, to))) throw sameFile(source, to);
   if (flags.update && !isDirectory && source.stat.mtime <= to.stat.mtime) return false;
   if (isDirectory && to.stat.kind !== "directory") {
     throw new FsError("ENOTDIR", "not a directory, so a directory cannot replace it", to.shown);
@@ -100,11 +102,12 @@ export async function checkDistinct(call: Call, source: Existing, to: Existing):
   const isLink = source.stat.kind === "symlink" && to.stat.kind !== "directory";
   const target = isLink ? await lookUpOperand(call, source.path, true).catch(ignoreFailure) : undefined;
   for (const file of target?.stat ? [source, existing(target)] : [source]) {
-    if (await isSameFile(call.view, file, to)) {
-      throw new FsError("EINVAL", `${source.shown} and ${to.shown} are the same file`);
-    }
+    if (await isSameFile(call.view, file, to)) throw sameFile(source, to);
   }
 }
+
+const sameFile = (source: Named, to: Named): FsError =>
+  new FsError("EINVAL", `${source.shown} and ${to.shown} are the same file`);
 
 /** Two sources with one name would have the second overwrite the first, which after a move is its only copy. */
 export function checkFirstAt(written: ReadonlySet<string>, to: Named): void {
@@ -124,9 +127,17 @@ export async function checkNotIntoItself(
   const receiver = await createTargetOf(call.view, to.stat ? to.path : parentOf(to.path)).catch(
     ignoreFailure,
   );
-  for (const directory of [...(await partsOf(call.view, source.path)), ...directoriesOf(source)]) {
-    const isHere = directory.path === parentOf(to.path);
-    if (isHere || (receiver && (await isSameFile(call.view, directory, receiver)))) {
+  const receives = async (directory: Identified): Promise<boolean> => {
+    if (directory.path === parentOf(to.path)) return true;
+    if (!receiver) return false;
+    const isMerged = volumeOfId(directory.stat.id) === undefined;
+    for (const part of isMerged ? await partsOf(call.view, directory.path) : [directory]) {
+      if (await isSameFile(call.view, part, receiver)) return true;
+    }
+    return false;
+  };
+  for (const directory of directoriesOf(source)) {
+    if (await receives(directory)) {
       throw new FsError("EINVAL", `cannot ${verb} a directory into itself, ${to.shown}`, source.shown);
     }
   }

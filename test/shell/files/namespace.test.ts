@@ -136,3 +136,39 @@ test("a flag that a builtin lacks goes to the host's program", async () => {
   const { stdout } = await frg(["-c", "cat -n f; ls -F"], { cwd: scratch({ f: "text\n", "d/": "" }) });
   expect(stdout).toBe("     1\ttext\nd/\nf\n");
 });
+
+test("a cache does not disguise a file that has grown as another", async () => {
+  const cwd = scratch({ "d/f": "precious\n", "m/": "" });
+  const script = `mount --cache-for 60 $FRG_SOCKET m; for (pair in 'd/f m$PWD/d/f' 'm$PWD/d/f d/f') {
+    cat m$PWD/d/f >/dev/null; echo more >>d/f; eval cp $pair }`;
+  const { stderr, read } = await run(cwd, script);
+  expect([stderr.match(/are the same file/g)?.length, read("d/f")]).toEqual([2, "precious\nmore\nmore\n"]);
+});
+
+test("mv -n keeps a file that has appeared behind a cache", async () => {
+  const script = `mount --cache-for 60 $FRG_SOCKET m; there=m$PWD/d; ls $there >/dev/null
+    echo theirs >d/a; echo theirs >d/b; mv -n $there/f $there/a; mv -n own $there/b`;
+  const { read, list } = await run({ "d/f": "f", own: "own", "m/": "" }, script);
+  expect([read("d/a"), read("d/b"), read("own"), list("d")]).toEqual([
+    "theirs\n",
+    "theirs\n",
+    "own",
+    ["a", "b", "f"],
+  ]);
+});
+
+test("mv refuses a file and a copy-on-write view of it, until that has been written", async () => {
+  const script = "bind --cow d view; mv d/f view/f; mv view/f d/f; echo new >view/g; mv view/g d/g; discard";
+  const { stderr, read } = await run({ "d/f": "kept", "d/g": "old", "view/": "" }, script);
+  expect([stderr.match(/are the same file/g)?.length, read("d/f"), read("d/g")]).toEqual([
+    2,
+    "kept",
+    "new\n",
+  ]);
+});
+
+test("a merged directory is not moved into a layer of one of its subdirectories", async () => {
+  const files = { "u/c/f": "", "l/c/b/g": "", "t/": "" };
+  const { stderr, list } = await run(files, "bind -brc t u; bind -br l u; mv -T u/c l/c/b/a");
+  expect([stderr, list("l/c/b")]).toEqual([expect.stringContaining("into itself"), ["g"]]);
+});

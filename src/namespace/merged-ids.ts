@@ -5,6 +5,7 @@
  */
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
 import { FIRST_HASHED_ID } from "../fs/volume.ts";
+import { type Leaf, needsServer } from "./place.ts";
 
 /** A directory that was renamed, or is above one. */
 interface Renamed {
@@ -14,14 +15,20 @@ interface Renamed {
 
 const root: Renamed = { original: "/", children: new Map() };
 
-/** The ids, in their layer, of the directories that were made through a recursive union. */
+/** The real ids of the directories that this process has made. */
 const made = new Set<number>();
 
 /**
  * Such a directory has its layer's number for as long as no other layer has it. That is how `cp -r`
  * knows the copy that it is making, when it comes upon it in the layer.
  */
-export const noteMade = (id: number): void => void made.add(id);
+export async function noteMade(leaf: Leaf): Promise<void> {
+  // It is not worth a round trip.
+  const stat = needsServer(leaf)
+    ? undefined
+    : await leaf.branch.store.tree.stat(leaf.path).catch(() => undefined);
+  if (stat) made.add(stat.id);
+}
 
 export const wasMade = (id: number): boolean => made.has(id);
 

@@ -104,10 +104,9 @@ export class PlaceTree implements Tree {
 
   async make(path: string, node: NewNode & Creation): Promise<void> {
     if (node.kind !== "hardlink") {
-      const lone = this.#loneNewLeaf(path);
-      const leaf = lone ?? (await this.#newLeaf(path));
+      const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
       await treeOf(leaf).make(leaf.path, node);
-      if (!lone && node.kind === "directory") await this.#noteIfMerged(path);
+      if (node.kind === "directory") await noteMade(leaf);
       return;
     }
     const existing = await this.#winner(node.existing);
@@ -281,13 +280,6 @@ export class PlaceTree implements Tree {
     const place = await lookup(directory, nameOf(path));
     if (place && isOrHoldsMount(place)) throw busy();
     return { path, directory, name: nameOf(path), place };
-  }
-
-  /** For a directory that has just been made. */
-  async #noteIfMerged(path: string): Promise<void> {
-    const place = await this.locate(path).catch(() => undefined);
-    const [leaf] = place && !isLeaf(place) ? leavesOf(place) : [];
-    if (leaf?.seen) noteMade(leaf.seen.id);
   }
 
   /** Two names of one real directory have moved nothing. */

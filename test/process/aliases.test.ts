@@ -8,7 +8,7 @@ const FILES = { "a/": "", "b/f": "precious\n", "b/d/g": "deep\n", "c/": "", "u/"
 
 for (const { name, uid, missing, test, run } of USERS) {
   describe(`as ${name}`, () => {
-    for (const line of ["/bin/cp -r b a/new", "/bin/mv b/d a/d/new"]) {
+    for (const line of ["/bin/cp -r b a/new", "/bin/mv b/d a/d/new", "/bin/mv a/d b/d/new"]) {
       test(`${line} in a recursive union stops at its own copy`, async () => {
         const script = `bind -bcr b a; timeout 5 ${line}; echo $status; find b -path '*new/new/new*'; cat b/d/g`;
         expect((await run(script, FILES)).stdout).toBe("1\ndeep\n");

@@ -19,7 +19,7 @@ export async function recoverSession(
   if (found.isRunning)
     throw new FsError("EBUSY", `it is still running; act in it with: frg -s ${found.id}`, found.id);
   const state = stateOf(found);
-  const { id, created, root, background } = state.identity;
+  const { id, created, root, background, made } = state.identity;
   await clearHost({ ...state.identity, made: [] });
   if (background && commands === undefined) {
     await restart(state, force);
@@ -27,7 +27,9 @@ export async function recoverSession(
     return 0;
   }
   const rebuild = (session: Session): Promise<void> => recover(session, found, state, force);
-  const code = await runShell({ ...options, text: commands }, { identity: { id, created, root }, rebuild });
+  // If it is kept once more, the next recovery must find the same kind of session.
+  const identity = { id, created, root, background, made };
+  const code = await runShell({ ...options, text: commands }, { identity, rebuild });
   await clearHost(state.identity);
   return code;
 }

@@ -9,7 +9,7 @@ import { runScript } from "./script.ts";
 
 /** How a session that has died is taken up again. */
 export interface Recovery {
-  readonly identity: Pick<SessionOptions, "id" | "created" | "root">;
+  readonly identity: Pick<SessionOptions, "id" | "created" | "root" | "background" | "made">;
   rebuild(session: Session): Promise<void>;
 }
 

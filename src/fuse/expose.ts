@@ -11,7 +11,7 @@ import { tmpdir } from "node:os";
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { fromBytes, toBytes } from "../fs/bytes.ts";
 import { FsError } from "../fs/error.ts";
-import { coverDirectory } from "../fs/host/index.ts";
+import { coverDirectory, hostMounts } from "../fs/host/index.ts";
 import { absolute, child, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { isLinux } from "../sys/platform.ts";
@@ -89,12 +89,16 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
   if (!(await stat(toBytes(directory))).isDirectory()) throw new FsError("ENOTDIR");
   undo.defer(await coverDirectory(directory));
   undo.defer(startAutoUnmount(directory));
-  undo.defer(async () => void (await clearDeadMount(directory)));
+  let mountId: string | undefined;
+  // A rename of a directory above takes the mount along.
+  const whereNow = (): string => hostMounts().find(({ id }) => id === mountId)?.point ?? directory;
+  undo.defer(async () => void (await clearDeadMount(whereNow())));
   const starting = startDriver(tree, directory, driver, options);
   const entry = { refresh: async () => (await starting.catch(() => undefined))?.refresh() };
   exposures.add(entry);
   undo.defer(() => void exposures.delete(entry));
   const server = await starting;
+  mountId = hostMounts().find(({ point }) => point === directory)?.id;
 
   const cleanUp = undo.move();
   const exposure: Exposure = {
@@ -103,7 +107,7 @@ async function start(tree: Tree, hostDirectory: string, options: ExposeOptions):
     refresh: () => server.refresh(),
     hasOpenFiles: () => server.hasOpenFiles(),
     detach: async () => {
-      if (!server.hasOpenFiles() || (await detach(directory)) !== "") await exposure.close();
+      if (!server.hasOpenFiles() || (await detach(whereNow())) !== "") await exposure.close();
     },
     close: () => server.close().then(() => exposure.ended),
     ended: server.ended.finally(() => cleanUp.disposeAsync()),

@@ -5,6 +5,7 @@ import {
   openSync,
   readdirSync,
   readFileSync,
+  renameSync,
   writeFileSync,
   writeSync,
 } from "node:fs";
@@ -157,3 +158,44 @@ testUnless(missingOrdinaryUser())(
     expect(await child.stderr.text()).toMatch(/^frg: bind: \/usr\/share: .*(write access|permission).*\n$/i);
   },
 );
+
+test("the builtins of another shell know a file of the union in its layer", async () => {
+  const { root, run } = home(LAYERS);
+  await run("bind", "-a", "x", "y");
+  const { stderr } = await run("-c", "cat y/onlyx; echo grown >x/onlyx; mv y/onlyx x; cp x/onlyx y");
+  expect([stderr.match(/are the same file/g)?.length, readFileSync(`${root}/x/onlyx`, "utf8")]).toEqual([
+    2,
+    "grown\n",
+  ]);
+});
+
+test("the last layer at the root stays while a mount beneath it has changes", async () => {
+  const { root, run } = home({ ...LAYERS, "y/s/f": "old\n", link: { link: "y/s" } });
+  await run("bind", "-a", "x", "y");
+  await run("bind", "--cow", "y/s", "y/s");
+  writeFileSync(`${root}/y/s/f`, "edit\n");
+  expect((await run("unmount", "x", "y")).stderr).toContain("which has 1 uncommitted change");
+  expect((await run("changes", "link")).stdout).toBe("M y/s/f\n");
+  expect((await run("unmount", "--force", "y")).code).toBe(0);
+});
+
+test("a dead session that was only looked at still comes back on the host", async () => {
+  const { root, run, list } = home(LAYERS);
+  await run("bind", "--cow", "y", "y");
+  writeFileSync(`${root}/y/both`, "edit\n");
+  const [{ id, pid }] = await list();
+  process.kill(pid, "SIGKILL");
+  await eventually(async () => (await list())[0].state === "dead");
+  expect((await run("session", "--recover", id, "-c", "changes")).stdout).toBe("M both\n");
+  await run("session", "--recover", id);
+  expect(readFileSync(`${root}/y/both`, "utf8")).toBe("edit\n");
+});
+
+test("a mount that a rename above it has moved goes with its session", async () => {
+  const { root, run, list } = home({ ...LAYERS, "above/y/": "" });
+  await run("bind", "-a", "x", "above/y");
+  renameSync(`${root}/above`, `${root}/moved`);
+  await run("session", "-k", (await list())[0].id);
+  await eventually(() => mountsUnder(root).length === 0);
+  expect(names(`${root}/moved/y`)).toEqual([]);
+});

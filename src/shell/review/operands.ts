@@ -69,7 +69,9 @@ function mountsOfLayer({ cow, root, targets }: OpenLayer, showing: readonly CowM
 }
 
 async function partsNamed(call: ReviewCall, mounts: readonly CowMount[], operand: string): Promise<Part[]> {
-  const path = await pathMeant(call, mounts, operand);
+  let path = await pathMeant(call, mounts, operand);
+  // A link outside every layer is no change itself, and may lead to one.
+  if (partsAt(mounts, path).length === 0) path = await pathMeant(call, mounts, `${operand}/`);
   const parts = partsAt(mounts, path);
   const { draft } = call.flags;
   if (parts.length === 0)

@@ -1,5 +1,14 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  linkSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { missingFuse } from "../fuse/support.ts";
 import { eventually, FRG, frg, isolatedEnv, ROOT } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
@@ -375,4 +384,30 @@ withFuse("the command to go on with repeats the flags that shaped the view", asy
     "--no-net",
   );
   expect(stderr).toContain("frg --try --draft x --hide ROOT/project/a --write ROOT/other --no-net COMMAND\n");
+});
+
+withFuse("a configuration cannot take the draft away", async () => {
+  const { attempt, read } = setUp({ files: { "w.frg": "bind -a ../other /; unmount /\n" } });
+  const { stderr } = await attempt("echo real >a", "--with", "../w.frg", "--discard");
+  expect([stderr, read("project/a")]).toEqual([
+    expect.stringContaining("would take the draft away"),
+    "old\n",
+  ]);
+});
+
+withFuse("nor can it hide a change that the draft has", async () => {
+  const { attempt } = setUp({ files: { "w.frg": "hide --name a .\n" } });
+  await attempt("echo new >a", "--draft", "x");
+  const { stderr } = await attempt("true", "--draft", "x", "--with", "../w.frg");
+  expect(stderr).toContain("would hide an uncommitted change");
+});
+
+withFuse("a socket that it lets in keeps its mode", async () => {
+  const { root, attempt } = setUp({ files: { "w.frg": "bind socket socket\n" } });
+  const server = Bun.listen({ unix: `${root}/project/bound`, socket: { data() {} } });
+  linkSync(`${root}/project/bound`, `${root}/project/socket`);
+  server.stop();
+  const before = statSync(`${root}/project/socket`).mode;
+  await attempt("chmod 0 socket", "--with", "../w.frg", "--discard");
+  expect(statSync(`${root}/project/socket`).mode).toBe(before);
 });

@@ -12,14 +12,16 @@
  * the host's own files, and only the steps that it took are repeated on top of the draft.
  */
 import { accessSync, constants } from "node:fs";
+import { quoteAll } from "../../../grammar/quote.ts";
 import { toBytes } from "../../fs/bytes.ts";
-import { about } from "../../fs/error.ts";
+import { about, FsError } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { child, isWithin } from "../../fs/path.ts";
 import { type Backing, type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
 import { HOST, leavesOf } from "../../namespace/place.ts";
-import { type Binding, baseBinding, type Step } from "../../namespace/step.ts";
+import { type Binding, baseBinding, type Step, wordsOf } from "../../namespace/step.ts";
 import type { View } from "../../namespace/view.ts";
+import { refuseHiddenChanges } from "../../session/apply.ts";
 import type { Session } from "../../session/session.ts";
 
 export interface Trial {
@@ -53,7 +55,11 @@ const newCowId = (): string => `cow-${crypto.randomUUID()}`;
 export async function buildView(session: Session, view: View, trial: Trial): Promise<void> {
   const configured = view.current;
   const take = (step: Step, backing?: Backing): Promise<void> =>
-    view.change((current) => current.apply(step, backing));
+    view.change(async (current) => {
+      const next = await current.apply(step, backing);
+      refuseHiddenChanges(current, next);
+      return next;
+    });
   const { TMPDIR, XDG_RUNTIME_DIR } = process.env;
   const own = await existingDirectories([trial.cwd, trial.home]);
   const temporary = await existingDirectories([...TEMPORARY, TMPDIR, XDG_RUNTIME_DIR]);
@@ -79,14 +85,24 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
     if (step.verb === "unmount" && step.target === undefined) await view.change(() => start);
     else if (!("position" in step)) await take(step);
     else await take(step, { store: change.backing?.store, scratch: await session.cowSupply(step, view) });
+    if (!writable.includes("/") && (await isRootReal(view.current)))
+      throw new FsError(
+        "EINVAL",
+        `${quoteAll(wordsOf(step))} would take the draft away, so the command was not run`,
+      );
   }
 }
+
+const isRootReal = async (namespace: Namespace): Promise<boolean> =>
+  leavesOf(await namespace.locate("/")).some(({ branch, readOnly }) => branch.store === HOST && !readOnly);
 
 /** A step of the configuration, changed so that no write through it is a real one. */
 function heldBack({ step, layer, backing }: Change, draft: string): Step {
   if (!("position" in step) || !layer) return step;
   // A socket or a device works only as the host's own, and to bind one by name is how it is let in.
-  if (layer.root.kind === "socket" || layer.root.kind === "character") return { ...step, host: true };
+  // Read-only, it can still be used, but not given another mode.
+  if (layer.root.kind === "socket" || layer.root.kind === "character")
+    return { ...step, host: true, readOnly: true };
   if (step.readOnly) return step;
   if (step.cow) return { ...step, cow: newCowId() };
   return backing?.store?.kind === "remote"

@@ -47,6 +47,8 @@ export interface Tree {
   linkOpen?(handle: Handle, path: string): Promise<void>;
   /** Whether every change to `path` would fail with EROFS. Taken to be false when absent. */
   isReadOnly?(path: string): Promise<boolean>;
+  /** Whether something is mounted at `path`, which can then not be removed. Taken to be false when absent. */
+  isMountPoint?(path: string): Promise<boolean>;
   /** Announces changes in the directories that are then added to the watcher. */
   watch?(listener: (notice: Notice) => void): Watcher;
 }

@@ -1,5 +1,5 @@
 import { pace } from "../fs/async/pace.ts";
-import { FsError, ignoreMissing, missing, unsupported } from "../fs/error.ts";
+import { FsError, ignoreAbsence, ignoreMissing, missing, unsupported } from "../fs/error.ts";
 import { beneath, checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
   Access,
@@ -205,6 +205,16 @@ export class PlaceTree implements Tree {
       if (!leaf.readOnly && !(await leaf.branch.store.tree.isReadOnly?.(leaf.path))) return place.readOnly;
     }
     return true;
+  }
+
+  /** The root counts only if one of its layers is a mount point of the host. */
+  async isMountPoint(path: string): Promise<boolean> {
+    const place = this.#loneLeaf(path) ?? (await this.locate(path).catch(ignoreAbsence));
+    if (!place) return false;
+    if (path !== "/" && !isLeaf(place) && !place.within && !place.leadsToMount) return true;
+    for (const leaf of leavesOf(place))
+      if (await leaf.branch.store.tree.isMountPoint?.(leaf.path)) return true;
+    return false;
   }
 
   watch(listener: (notice: Notice) => void): Watcher {

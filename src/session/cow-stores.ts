@@ -35,7 +35,7 @@ export class CowStores {
   supply(directory: string, view: View): Scratch {
     return async (lower, { source, target, cow: id = "" }, root) => {
       const { CowTree } = await import("../fs/cow/index.ts");
-      const cow = await CowTree.open(lower, child(directory, id));
+      const cow = await CowTree.open(lower, child(directory, id), { root });
       if (cow.rolledBack) this.#warn(`the layer on ${target}: ${ROLLED_BACK}`);
       const store: CowStore = {
         kind: "cow",

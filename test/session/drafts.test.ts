@@ -1,6 +1,18 @@
 import { expect, test } from "bun:test";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import {
+  chmodSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { frg } from "../support/frg.ts";
+import { missingPrograms, testUnless } from "../support/peers.ts";
 import { home, LAYERS } from "./support.ts";
 
 const PROJECT = { "p/a": "old\n", "p/gone": "", "q/b": "old\n" };
@@ -213,3 +225,47 @@ test("--json gives a conflict to the changes that it stands in the way of", asyn
     { path: `${root}/p/sub/new`, conflict: "removed from the source" },
   ]);
 });
+
+test.each(["commit", "commit --force"])(
+  "%s of a rename over a union spares the file that it uncovers",
+  async (commit) => {
+    const { run, read } = drafts({ "p/f": "upper\n", "q/f": "lower\n" });
+    expect(await run("-c", `bind -a q p; bind --draft d p p; mv p/f p/z; ${commit}`)).toEqual(ok());
+    expect([read("p/z"), read("q/f")]).toEqual(["upper\n", "lower\n"]);
+  },
+);
+
+test("a draft of one file leaves that file's other name alone, and goes with its commit", async () => {
+  const { root, run, read, names } = drafts();
+  linkSync(`${root}/p/a`, `${root}/p/link`);
+  await run("-c", "bind --draft d p/a p/a; echo new >>p/a");
+  expect(await run("commit", "--draft", "d")).toEqual(ok());
+  expect([read("p/a"), read("p/link"), names()]).toEqual(["old\nnew\n", "old\n", []]);
+});
+
+test("a forced commit gives a renamed file the mode that the view showed", async () => {
+  const { root, run } = drafts();
+  chmodSync(`${root}/p/a`, 0o600);
+  await run("-c", "bind --draft d p p; mv p/a p/b");
+  chmodSync(`${root}/p/a`, 0o666);
+  expect(await run("commit", "--force", "--draft", "d")).toEqual(ok());
+  expect(statSync(`${root}/p/b`).mode & 0o777).toBe(0o600);
+});
+
+for (const [edit, path] of [
+  ["echo new >>p/a", "p/a"],
+  ["mv p/sub p/moved", "p/sub"],
+]) {
+  testUnless(missingPrograms("setfacl"))(
+    `an ACL that ${path} gets outside is a conflict with ${edit}`,
+    async () => {
+      const { root, run } = drafts({ ...PROJECT, "p/sub/": "" });
+      linkSync(`${root}/p/a`, `${root}/p/link`);
+      await run("-c", `bind --draft d p p; ${edit}`);
+      execFileSync("setfacl", ["-m", "u:1234:---", `${root}/${path}`]);
+      expect((await run("commit", "--draft", "d")).stderr).toContain(
+        `${path}: conflict: changed in the source`,
+      );
+    },
+  );
+}

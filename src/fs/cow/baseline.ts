@@ -2,6 +2,7 @@
 
 import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
+import { readXattrs } from "../io/copy.ts";
 import { chunksOf, closing } from "../io/files.ts";
 import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
 import { now, SECOND } from "../time.ts";
@@ -16,8 +17,9 @@ export interface Baseline
   /** The part of a regular file's or a directory's id that lasts. Older journals have none. */
   readonly ino?: number | undefined;
   readonly target?: string | undefined;
-  /** A directory's ACLs, as `aclsOf` gives them, which one that takes its place may lack. */
+  /** Those of a directory or a hard-linked file, as `aclsOf` gives them. Neither's ctime tells of a change. */
   readonly acls?: string | undefined;
+  readonly isMountPoint?: true | undefined;
   /** Of a file whose times may not give a write away: one that is very fresh, or has hard links. */
   readonly digest?: string | undefined;
 }
@@ -70,6 +72,10 @@ export async function matchesBaseline(
   if (stat.kind !== base.kind || stat.mode !== base.mode) return false;
   if (stat.uid !== base.uid || stat.gid !== base.gid) return false;
   if (stat.kind === "symlink") return (await source.readlink(path)) === base.target;
+  if (base.acls !== undefined && stat.ctime !== base.ctime) {
+    const xattrs = (await readXattrs(source, path)).map(([name, value]) => [name, value.toBase64()] as const);
+    if (base.acls !== aclsOf(xattrs)) return false;
+  }
   if (stat.kind !== "file") return stat.rdev === base.rdev;
   // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.
   const ctimeCounts = stat.links === 1 && base.links === 1;
@@ -79,12 +85,11 @@ export async function matchesBaseline(
   return base.digest === undefined || base.digest === (await digestOf(source, path));
 }
 
-const isAnotherFile = (stat: Stat, base: Baseline): boolean =>
-  base.id === undefined ? isRenumbered(stat, base) : stat.id !== base.id;
-
 /** Some sources number their files anew in each session, so a number alone proves nothing. */
-export const isRenumbered = (stat: Stat, { ino, ctime }: Baseline): boolean =>
-  ino !== undefined && ino !== ownNumberOfId(stat.id) && ctime !== stat.ctime;
+function isAnotherFile(stat: Stat, { id, ino, ctime }: Baseline): boolean {
+  if (id !== undefined) return stat.id !== id;
+  return ino !== undefined && ino !== ownNumberOfId(stat.id) && ctime !== stat.ctime;
+}
 
 function isFresh({ mtime }: Stat): boolean {
   const grain = mtime % SECOND === 0n ? 2n * SECOND : KERNEL_TICK;

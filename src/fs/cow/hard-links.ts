@@ -51,11 +51,13 @@ interface Search {
 
 export class HardLinks {
   readonly #source: Tree;
+  readonly #isOneFile: boolean;
   #shown = new Names();
   #shownEarlier = new Names();
   #search: Search | undefined;
 
-  constructor(source: Tree) {
+  constructor(source: Tree, isOneFile: boolean) {
+    this.#isOneFile = isOneFile;
     this.#source = source;
   }
 
@@ -68,7 +70,7 @@ export class HardLinks {
 
   /** The paths, other than `path`, at which the source has the file that `stat` describes. */
   async othersOf(path: string, stat: Stat): Promise<string[]> {
-    if (stat.links < 2 || stat.kind !== "file") return [];
+    if (stat.links < 2 || stat.kind !== "file" || this.#isOneFile) return [];
     const known = await this.#known(path, stat);
     if (known.length + 1 >= stat.links) return known;
     // A new link moves the file's ctime.

@@ -179,7 +179,9 @@ export class CowTree implements Tree {
     return this.#edit((edit) => remove(this.#state, edit, path));
   }
 
-  rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+  async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
+    const links = this.#state.overlay.within([from]).filter(isUnchangedLink);
+    if (links.length > 0) await followSource(this.#state, links);
     return this.#edit((edit) => rename(this.#state, edit, from, to, options));
   }
 

@@ -21,6 +21,8 @@ export interface StateOptions {
   readonly readOnly?: boolean;
   /** The user has the rights that the files' real owners and modes give, and is not taken to own them. */
   readonly sourceRights?: boolean;
+  /** The path that is bound: `/`, or else one file, whose other names then count as outside the source. */
+  readonly root?: string;
 }
 
 /** The times that a path had in the view when it lost its slot. */
@@ -71,7 +73,7 @@ export class CowState {
     this.overlay = saved.overlay;
     this.contents = new Contents(source, storage);
     this.ids = ids;
-    this.hardLinks = new HardLinks(source);
+    this.hardLinks = new HardLinks(source, (options.root ?? "/") !== "/");
     this.watchers = new Watchers(source, this.overlay, () => storage.intent?.prefix);
     this.rights = new Rights(!options.sourceRights);
     this.rolledBack = saved.rolledBack;

@@ -63,13 +63,15 @@ export class Transaction {
     const inode = state.sourceInode(path, stat);
     this.#used.push(inode);
     const xattrs = encodeXattrs(await readXattrs(state.source, path));
-    const acls = stat.kind === "directory" ? aclsOf(xattrs) : undefined;
+    const isDirectory = stat.kind === "directory";
+    const acls = isDirectory || stat.links > 1 ? aclsOf(xattrs) : undefined;
+    const isMountPoint = (isDirectory && (await state.source.isMountPoint?.(path))) || undefined;
     const aliases = (await state.hardLinks.othersOf(path, stat)).filter(
       (other) => this.#showsSource(other) && !state.isOpenApart(inode, other),
     );
     const otherLinks = stat.kind === "file" ? Math.max(0, stat.links - 1 - aliases.length) : 0;
     const hasAllLinks = aliases.length > 0 && otherLinks === 0;
-    const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls };
+    const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls, isMountPoint };
     const ctimeAt = (name: string): bigint => fromSource(state, name, stat).ctime;
     this.set(path, { base, inode });
     this.#edit.attributes.set(inode, {

@@ -30,7 +30,7 @@ import { changing, watchEntry } from "./watch.ts";
 import { hostXattrs } from "./xattrs.ts";
 
 /** Every member of a tree that makes a call on a path. */
-export interface HostCalls extends Required<Omit<Tree, "xattrs" | "watch">> {
+export interface HostCalls extends Required<Omit<Tree, "xattrs" | "isMountPoint" | "watch">> {
   readonly xattrs: Xattrs;
   isWritable(path: string): Promise<boolean>;
 }

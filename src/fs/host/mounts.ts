@@ -118,6 +118,11 @@ export function hostMounts(): HostMount[] {
 
 export const hostMountPoints = (): ReadonlySet<string> => new Set(hostMounts().map(({ point }) => point));
 
+export function isMountPoint(path: string): boolean {
+  checkMounts();
+  return mounts.has(path);
+}
+
 /** The mount point of a FUSE or network file system that a lookup of `path` would enter, if any. */
 export function remoteMountOf(path: string): string | undefined {
   const now = performance.now();

@@ -2,7 +2,7 @@
 import { isLinux } from "../../sys/platform.ts";
 import type { Tree } from "../tree.ts";
 import { type HostCalls, linuxHost } from "./linux.ts";
-import { isRemote } from "./mounts.ts";
+import { isMountPoint, isRemote } from "./mounts.ts";
 import { portableHost } from "./portable.ts";
 import { remoteHost } from "./remote.ts";
 import { watchHost } from "./watch.ts";
@@ -25,6 +25,7 @@ const routedHost: Required<Tree> = {
   setattr: (path, changes) => at(path).setattr(path, changes),
   statfs: (path) => at(path).statfs(path),
   isReadOnly: (path) => at(path).isReadOnly(path),
+  isMountPoint: async (path) => isMountPoint(path),
   watch: watchHost,
   async sync(paths) {
     for (const [tree, group] of Map.groupBy(paths, at)) await tree.sync(group);

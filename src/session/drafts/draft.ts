@@ -1,5 +1,5 @@
 /** One draft's directory: a lock, a record, and a copy-on-write layer for each source. */
-import { CowTree, countSavedChanges, removeSaved } from "../../fs/cow/index.ts";
+import { type CowOptions, CowTree, countSavedChanges, removeSaved } from "../../fs/cow/index.ts";
 import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { makeDirectories, readFile, writeAll } from "../../fs/io/files.ts";
@@ -126,11 +126,7 @@ export class Draft {
     this.#record = record;
   }
 
-  async openLayer(
-    layer: DraftLayer,
-    lower: Tree,
-    options: { sourceRights?: boolean } = {},
-  ): Promise<CowTree> {
+  async openLayer(layer: DraftLayer, lower: Tree, options: CowOptions = {}): Promise<CowTree> {
     this.#checkClosed(layer);
     const cow = await about(
       `draft ${this.name}`,

@@ -10,7 +10,6 @@ import { Mutex } from "../../fs/async/mutex.ts";
 import { CowTree } from "../../fs/cow/index.ts";
 import { FsError } from "../../fs/error.ts";
 import { beneath, child, parentOf, relativeTo } from "../../fs/path.ts";
-import type { Tree } from "../../fs/tree.ts";
 import { Mask } from "../../namespace/mask.ts";
 import type { Namespace, Scratch } from "../../namespace/namespace.ts";
 import { storesOf } from "../../namespace/stores.ts";
@@ -19,7 +18,7 @@ import type { Remotes } from "../remotes.ts";
 import type { CowStore } from "../stores.ts";
 import { Draft, findDraft, recordIn } from "./draft.ts";
 import type { DraftLayer, DraftSource, Temporary } from "./record.ts";
-import { reopenSource, shownAt, sourceOf } from "./source.ts";
+import { type Lower, reopenSource, shownAt, sourceOf } from "./source.ts";
 import { temporaryPaths } from "./temporary.ts";
 
 /** One bind of a draft. */
@@ -27,7 +26,7 @@ interface Bound {
   readonly name: string;
   readonly view: View;
   readonly source: DraftSource;
-  readonly lower: Tree;
+  readonly lower: Lower;
   readonly store: CowStore;
   layer: DraftLayer;
   cow: CowTree;
@@ -75,8 +74,9 @@ export class Drafts {
   /** Makes or takes up a layer of draft `name`, for a binding in `view`. */
   supply(name: string, view: View, notes?: TryNotes): Scratch {
     this.#follow(view);
-    return (lower, binding, root) =>
+    return (tree, binding, root) =>
       this.#exclusively(async () => {
+        const lower = { tree, root };
         const twin = this.#openIn(name).find(({ store }) => store.target === binding.source);
         if (twin) throw new FsError("EBUSY", `draft ${name} is already bound, on ${twin.store.target}`);
         const source = await sourceOf(view.current, binding);
@@ -181,7 +181,7 @@ export class Drafts {
   async #attach(
     name: string,
     source: DraftSource,
-    lower: Tree,
+    { tree, root }: Lower,
     view: View,
     notes?: TryNotes,
   ): Promise<Pick<Bound, "layer" | "cow">> {
@@ -192,7 +192,7 @@ export class Drafts {
         { ...source, hidden: view.current.mask.rules },
         isNew ? notes : undefined,
       );
-      const cow = await draft.openLayer(layer, lower, { sourceRights: notes !== undefined });
+      const cow = await draft.openLayer(layer, tree, { root, sourceRights: notes !== undefined });
       if (notes && !isNew) {
         // What an earlier run kept in a temporary directory was in its current directory, and stays.
         const { command, temporary } = notes;

@@ -7,8 +7,7 @@ const { test } = ROOT_USER;
 const FILES = { "p/a/f": "0\n", "p/b/": "", "p/d/m/": "", "spare/": "" };
 const run = (mounts, script) => ROOT_USER.run(script, FILES, { within: onAHostWhere(mounts) });
 
-/** The pause keeps the disk's ctime apart from its mount point's. */
-const DISK = "sleep 0.02; mount -t tmpfs disk p/d/m; echo old >p/d/m/old; mount --bind p/d/m spare";
+const DISK = "touch p/d/m/marker; mount -t tmpfs disk p/d/m; echo old >p/d/m/old; mount --bind p/d/m spare";
 
 for (const source of ["p/d/m", "p"]) {
   for (const [edit, expected] of [
@@ -17,28 +16,40 @@ for (const source of ["p/d/m", "p"]) {
   ]) {
     test(`${edit} in a draft of ${source} waits for its disk`, async () => {
       const script = `bind --draft x ${source} ${source}; ${edit}; unmount ${source}; host umount p/d/m
-        commit --draft x; ls p/d/m; host mount --bind spare p/d/m; commit --draft x && ls spare`;
+        commit --draft x; ls p/d/m | grep -v marker; host mount --bind spare p/d/m; commit --draft x && ls spare`;
       const { stdout, stderr, code } = await run(DISK, script);
-      expect(stderr).toContain("p/d/m: conflict: now another, empty directory; is its disk mounted?");
+      expect(stderr).toContain("p/d/m: conflict: no longer mounted");
       expect([stdout, code]).toEqual([expected, 0]);
     });
   }
 }
 
-test("a commit does not take a mounted disk's files off it", async () => {
-  const { stdout, stderr } = await run(DISK, "bind --cow p p; mv p/d p/e; commit; ls spare; host ls p");
-  expect(stderr).toContain("p/d/m: conflict: holds another file system");
-  expect(stdout).toBe("old\na\nb\nd\n");
-});
+for (const [mounts, bind] of [
+  ["mount -t tmpfs disk p/d/m; echo old >p/d/m/old; mount --bind p/d/m spare", ""],
+  ["echo old >spare/old; mount --bind spare p/d/m", ""],
+  ["echo old >spare/old", "bind spare p/d/m"],
+]) {
+  test(`a commit takes no file off a mount, after ${bind || mounts}`, async () => {
+    const script = `${bind}; bind --cow p p; mv p/d p/e; commit --force; ls spare; host ls p`;
+    const { stdout, stderr } = await run(mounts, script);
+    expect(stderr).toContain("p/d/m: conflict: is a mount point");
+    expect(stdout).toBe("old\na\nb\nd\n");
+  });
+}
 
-test("of two edits to one file under two paths, neither overwrites the other", async () => {
-  const script = "bind --cow p p; echo 1 >>p/a/f; echo 2 >>p/b/f; commit; commit p/a; commit; host cat p/a/f";
-  const { stdout, stderr } = await run("mount --bind p/a p/b", script);
-  expect(stderr).toMatch(
-    /b\/f: conflict: also changed under another path.*b\/f: conflict: changed in the source/s,
-  );
-  expect(stdout).toBe("0\n1\n");
-});
+for (const [mounts, bind] of [
+  ["mount --bind p/a p/b", ""],
+  [":", "bind -a p/a p/b"],
+]) {
+  test(`of two edits to one file, neither overwrites the other, after ${bind || mounts}`, async () => {
+    const script = `${bind}; bind --cow p p; echo 1 >>p/a/f; echo 2 >>p/b/f; commit; commit p/a; commit; host cat p/a/f`;
+    const { stdout, stderr } = await run(mounts, script);
+    expect(stderr).toMatch(
+      /b\/f: conflict: also changed under another path.*b\/f: conflict: changed in the source/s,
+    );
+    expect(stdout).toBe("0\n1\n");
+  });
+}
 
 test("a draft of --try that has filled its disk can be trimmed, and the rest committed", async () => {
   const mounts = "mkdir -p $HOME/.local/state; mount -t tmpfs -o size=1m state $HOME/.local/state";

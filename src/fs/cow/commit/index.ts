@@ -46,6 +46,8 @@ export class Commit {
   readonly #record: CommitRecord;
   readonly #staging: Staging;
   readonly #unlocked = new Map<string, number>();
+  /** In a union such a name can show the next layer's file now, which is not to be removed. */
+  readonly #renamedAway = new Set<string>();
   #syncing: Promise<void> | undefined;
   #done = 0;
 
@@ -177,6 +179,7 @@ export class Commit {
     const { from, path, inode } = rename;
     await this.#verify(from);
     await this.#putInPlace(from, path);
+    this.#renamedAway.add(from);
     this.#record.unsynced.add(parentOf(from));
     await Transaction.run(this.#state, (edit) => noteRename(edit, inode, from, path));
     this.#placed(rename);
@@ -214,7 +217,7 @@ export class Commit {
     await this.#record.save();
     await this.#rescueBorrowers(removals.map(({ path }) => path));
     await this.#state.storage.checkpoint();
-    await this.#remove(removals);
+    await this.#remove(removals.filter(({ path }) => !this.#renamedAway.has(path)));
     for (const path of deleted) {
       this.#record.removed(path);
       const directory = parentOf(path);

@@ -131,8 +131,12 @@ export class CommitPlan {
   #canRename(from: string, inode: Inode): boolean {
     const { overlay } = this.#state;
     const base = this.deleted.has(from) ? overlay.get(from)?.base : undefined;
-    if (!base || !this.current.get(from) || overlay.borrowersOf(from).length > 1) return false;
-    return looksLike(inode.attributes, base);
+    const current = this.current.get(from);
+    if (!base || !current || overlay.borrowersOf(from).length > 1) return false;
+    // A forced commit gives the file the view's attributes, whatever the source has done to its own.
+    const isAsItWas =
+      current.links > 1 ? current.mode === base.mode : base.links > 1 || current.ctime === base.ctime;
+    return isAsItWas && looksLike(inode.attributes, base);
   }
 
   #unchangedNameOf(inode: Inode): string | undefined {

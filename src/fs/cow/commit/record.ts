@@ -96,7 +96,8 @@ export class CommitRecord {
     const stat = this.#stats.get(path);
     if (stat?.kind !== "directory") return;
     const { xattrs } = inode.attributes;
-    edit.set(path, { base: baselineFrom(stat, inode), inode });
+    const isMountPoint = this.#state.overlay.get(path)?.base?.isMountPoint;
+    edit.set(path, { base: { ...baselineFrom(stat, inode), isMountPoint }, inode });
     if (isFinished) edit.replace(inode, { ...attributesOf(path, stat), xattrs });
     else edit.replace(inode, { ...inode.attributes, altered: true });
     edit.announce({ kind: "attributes", path, isDirectory: true, silent: true });

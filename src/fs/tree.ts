@@ -176,6 +176,11 @@ export interface Stat {
   readonly atime: bigint;
   readonly mtime: bigint;
   readonly ctime: bigint;
+  /**
+   * A copy-on-write layer's source can show one file at two paths, which the first change parts.
+   * Until then they have one id, and differ in this.
+   */
+  readonly copiedAs?: string | undefined;
 }
 
 export interface RenameOptions {

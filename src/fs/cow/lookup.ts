@@ -108,7 +108,7 @@ export async function entriesOf(state: CowState, path: string, options?: ListOpt
 /** How the view shows the source's file at a path that has no slot. */
 export function fromSource({ ids, times, hardLinks }: CowState, path: string, stat: Stat): Stat {
   hardLinks.note(path, stat);
-  const shown = { ...stat, id: ids.of(stat.id) };
+  const shown = { ...stat, id: ids.of(stat.id), copiedAs: stat.links === 1 ? path : undefined };
   const own = times.size > 0 ? times.get(path) : undefined;
   if (!own) return shown;
   const isAsLeft = stat.ctime === own.sourceCtime;

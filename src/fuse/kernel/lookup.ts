@@ -3,7 +3,7 @@
  *
  * A file has one node whatever its names, so that the kernel keeps one set of pages and attributes
  * for it. The trap is that a request then does not say which name the program used. So names share
- * a node only while it makes no difference: they are the same file, and all or none are read-only.
+ * a node only while it makes no difference: they are the same file, will stay so, and all or none are read-only.
  */
 import { atMost } from "../../fs/async/race.ts";
 import { FsError, hasCode, ignoreAbsence } from "../../fs/error.ts";
@@ -106,7 +106,7 @@ export async function shareNode(
     for (let node = nodes.ofFile(stat.id); node; node = node.twin) {
       // An id is reused once its file is gone, so the node must be open or still have its name.
       const willDo = node.parent
-        ? await leadsTo(tree, { parent: node.parent, name: node.name }, node, readOnly)
+        ? await leadsTo(tree, { parent: node.parent, name: node.name }, node, readOnly, stat)
         : node.opens.length > 0 && !readOnly;
       if (willDo && node.kind === stat.kind && node.lookups > 0) return nodes.addName(node, parent, name);
     }
@@ -123,9 +123,11 @@ async function leadsTo(
   { parent, name }: Dentry,
   node: Node,
   readOnly: boolean,
+  newcomer?: Stat,
 ): Promise<boolean> {
   if (parent.children.get(name) !== node) return false;
   const stat = await tree.stat(parent.pathOf(name)).catch(() => undefined);
+  if (newcomer && newcomer.copiedAs !== stat?.copiedAs) return false;
   return stat?.id === node.fileId && (await isReadOnly(tree, parent.pathOf(name))) === readOnly;
 }
 

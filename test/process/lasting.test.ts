@@ -92,6 +92,17 @@ for (const { name, missing, test, run } of USERS) {
       expect(result).toMatchObject({ output: "real\n", stderr: "" });
     });
 
+    test("loses the view rather than be led to other files", async () => {
+      const result = await outliving(
+        "mkdir t/d; bind -b a t; bind -b t/d b; mkdir a/d; DAEMON",
+        "echo >b/new",
+      );
+      expect([result.stderr, readdirSync(`${result.root}/a/d`)]).toEqual([
+        expect.stringContaining("lose the view"),
+        [],
+      ]);
+    });
+
     test("keeps what is in a ramfs", async () => {
       const early =
         "cd t; mkdir d; echo one > d/f; ln d/f g; ln -s d/f l; truncate -s 1M hole; touch -d @9 g; chmod 100 d";

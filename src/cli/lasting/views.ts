@@ -1,7 +1,7 @@
 /** Describes views as the steps that made them, and makes them again from that. */
 import { FsError } from "../../fs/error.ts";
 import { type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
-import { leavesOf, type Store } from "../../namespace/place.ts";
+import { leavesOf, type Place, type Store } from "../../namespace/place.ts";
 import type { Step } from "../../namespace/step.ts";
 import { storesOf } from "../../namespace/stores.ts";
 import { View } from "../../namespace/view.ts";
@@ -83,13 +83,17 @@ export class ViewRestorer {
   }
 }
 
+/** A source that is resolved again can lead elsewhere, if a layer of a union has gained its name. */
+const pathsOf = (place: Place): string[] =>
+  leavesOf(place).flatMap(({ path, branch: { lower } }) => [path, ...(lower ? pathsOf(lower) : [])]);
+
 const outlineOf = (namespace: Namespace): string =>
   JSON.stringify([
     namespace
       .mounts()
       .map(({ path, layers }) => [
         path,
-        layers.filter(({ binding }) => binding.verb !== "base").map(({ binding }) => binding),
+        layers.flatMap(({ binding, place }) => (binding.verb === "base" ? [] : [[binding, pathsOf(place)]])),
       ]),
     namespace.mask.rules.map(({ path, pattern }) => [path, pattern]),
   ]);

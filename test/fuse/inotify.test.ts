@@ -207,3 +207,21 @@ test("a directory that shadows another raises events for its entries, and one th
   await view.inside("rm -r d");
   expect(await until("MOVED_TO,ISDIR d")).toEqual(["DELETE d/high", "DELETE,ISDIR d", "MOVED_TO,ISDIR d"]);
 });
+
+test("a rename tells of the file that it uncovers, and of a merged directory's new name", async () => {
+  const files = { "layer/x": "", "view/x": "", "layer/d/": "", "view/d/": "" };
+  const view = await viewOf(files, "bind -br layer view");
+  const until = await watchIn(view, ".", "move");
+  await view.inside("mv x y");
+  expect(await until("MOVED_TO x")).toEqual(["MOVED_FROM x", "MOVED_TO y", "MOVED_TO x"]);
+  await view.run("mv view/d view/n");
+  expect(await until("MOVED_TO,ISDIR n")).toContain("MOVED_TO,ISDIR n");
+});
+
+test("a directory that is made anew is told of, though a program has already looked into it", async () => {
+  const view = await viewOf({ "layer/d/old": "", "new/sub/f": "" }, "bind --cow layer view");
+  const until = await watchIn(view, ".", "create");
+  await view.run("sh -c 'until test -e stop; do test -e view/d/sub/f; done' &");
+  await view.outside("rm -r d; cp -r ../new d");
+  expect(await until("CREATE,ISDIR d")).toEqual(["CREATE,ISDIR d"]);
+});

@@ -13,7 +13,6 @@ import { isReadOnly } from "./lookup.ts";
 import { Directory, type Node } from "./node.ts";
 import { changesNames } from "./operations.ts";
 import { Origin } from "./origin.ts";
-import { Opcode } from "./protocol.ts";
 import type { Replayer } from "./replay.ts";
 import type { Event, Target } from "./replay-script.ts";
 import { RETRY_MS } from "./watches.ts";
@@ -62,14 +61,11 @@ export class Notices {
     return origin instanceof Origin && origin.connection === this.#connection;
   }
 
-  #isEcho({ kind, origin }: Notice, parent: Directory | undefined, node: Node | undefined): boolean {
+  #isEcho({ kind, origin, path }: Notice, parent: Directory | undefined, node: Node | undefined): boolean {
     if (!this.#isOurs(origin) || kind === "lost") return false;
     if (!changesName(kind)) return node ? origin.names(node) && !isBoundTwice(node) : origin.names(parent);
     // A removal from a union may uncover another layer's file.
-    return (
-      origin.names(parent) &&
-      !(kind === "replaced" && (origin.opcode === Opcode.unlink || origin.opcode === Opcode.rmdir))
-    );
+    return origin.names(parent) && !(kind === "replaced" && origin.removes(parent, nameOf(path)));
   }
 
   #apply(notice: Notice, target: Target | undefined, node: Node | undefined): void {

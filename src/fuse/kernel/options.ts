@@ -23,6 +23,8 @@ export interface FuseOptions {
    * attributes that carry one are never cached.
    */
   readonly shownNumber?: (path: string, stat: Stat) => number | undefined;
+  /** False if nothing is mounted at or beneath this directory, in any namespace. Without it anything may be. */
+  readonly mayHoldMounts?: (directory: string) => boolean;
   /** Whether programs can get at this directory through the mount. Others are not watched. */
   readonly isReachable?: (directory: string) => boolean;
   /**

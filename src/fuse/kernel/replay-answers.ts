@@ -99,12 +99,15 @@ function pretendLookup(
   const mayHoldMount =
     isLate ||
     live?.kind === "socket" ||
-    (live instanceof Directory && (node !== undefined || live.children.size > 0));
+    (live instanceof Directory && (node !== undefined || mayHaveMountsBeneath(connection, live)));
   if (live && live !== node && mayHoldMount && !scene.names.some((other) => other.node === live))
     return lookUpQuietly(connection, request, scene);
   if (target === scene.unasked) scene.unasked = undefined;
   return putPretended(connection, request, node);
 }
+
+const mayHaveMountsBeneath = ({ options }: Connection, directory: Directory): boolean =>
+  directory.children.size > 0 && options.mayHoldMounts?.(directory.path) !== false;
 
 async function putPretended(
   connection: Connection,

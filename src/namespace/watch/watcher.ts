@@ -279,11 +279,17 @@ export class PlaceWatcher implements Watcher {
   }
 
   /** A merged directory that gains a layer is still the same one, unless that took the place of another. */
-  async #join(path: string, layer: Leaf, { kind: cause, origin }: Notice): Promise<void> {
+  async #join(path: string, layer: Leaf, { kind: cause, origin, move }: Notice): Promise<void> {
     const directory = this.#directories.get(path);
     // Only a watch shows that the directory was there before: two layers may both have just made it.
     if (!directory)
-      return this.#announce({ kind: "replaced", path, isDirectory: true, silent: true, origin });
+      return this.#announce({
+        kind: "replaced",
+        path,
+        isDirectory: true,
+        silent: move === undefined,
+        origin,
+      });
     this.#announce({ ...touched(path), origin });
     const { tree } = layer.branch.store;
     const isNew = !distinctLeaves(directory.place).some((leaf) => isSameFile(leaf, layer));

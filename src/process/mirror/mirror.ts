@@ -23,7 +23,7 @@ import { trackMount } from "./handover.ts";
 import type { MountNamespace } from "./mount-namespace.ts";
 import { differences, type MirrorPolicy } from "./overrides.ts";
 import { modesTellAll } from "./permissions.ts";
-import { isSame, type MountPlan, sourceAt } from "./plan.ts";
+import { isPlanned, isSame, type MountPlan, sourceAt } from "./plan.ts";
 import { Planner, type Revision } from "./planner.ts";
 
 export type Warn = (message: string) => void;
@@ -73,6 +73,7 @@ export class Mirror {
     Mirror.#open.add(this);
     kernel.staging.hooks = {
       isReachable: (directory) => !this.#plan || sourceAt(this.#plan, directory).kind === "served",
+      mayHoldMounts: (directory) => !this.#plan || isPlanned(this.#plan, directory),
       mayHaveProcesses: () => this.#mayHaveProcesses(),
       shownNumber: (path, stat) => this.#goal?.sourceNumbers.at(path, stat),
       modesTellAll: () => modesTellAll(this.#namespace),

@@ -99,5 +99,8 @@ export function sourceAt(root: MountPlan, path: string): MountSource {
   return plan.shows;
 }
 
+export const isPlanned = (root: MountPlan, path: string): boolean =>
+  namesOf(path).reduce<MountPlan | undefined>((plan, name) => plan?.children.get(name), root) !== undefined;
+
 export const holdsStandIn = (plan: MountPlan): boolean =>
   plan.standsInFor !== undefined || plan.children.values().some(holdsStandIn);

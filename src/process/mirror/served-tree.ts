@@ -57,6 +57,11 @@ export class ServedTree {
     this.pin(parentOf(path), true);
   }
 
+  /** Whether mounts are being made. */
+  get hasPins(): boolean {
+    return this.#pinned.size > 0;
+  }
+
   /** Returns the paths for which the kernel was given a placeholder, and which it must ask about again. */
   unpinAll(): string[] {
     const madeUp = [...this.#madeUp];

@@ -28,6 +28,7 @@ const READ_AND_SEARCH = 0o555;
 /** What passes between the FUSE driver and the mirror. */
 export interface FuseHooks {
   isReachable(directory: string): boolean;
+  mayHoldMounts?(directory: string): boolean;
   mayHaveProcesses(): boolean;
   shownNumber?(path: string, stat: Stat): number | undefined;
   /** Whether a served file's mode says all about what the user may do with it. */
@@ -107,6 +108,7 @@ export class StagingNamespace {
         background: true,
         isPrivate: true,
         isReachable: this.hooks.isReachable,
+        mayHoldMounts: (path) => this.served.hasPins || this.hooks.mayHoldMounts?.(path) !== false,
         shownNumber: (path, stat) => this.hooks.shownNumber?.(path, stat),
         enterMount: () => (this.#isOpen ? this.#enterFuseMount() : mountAgain(mount)),
       });

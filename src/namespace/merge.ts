@@ -48,7 +48,14 @@ export async function statOf(place: Place, path: string): Promise<Stat> {
   if (isLeaf(place)) return place.seen ?? place.branch.store.tree.stat(place.path);
   if (isMerged(place)) return statMerged(place, path);
   const [layer] = place.layers;
-  if (layer && !place.leadsToMount) return statOf(layer.place, path);
+  if (layer && !place.leadsToMount) {
+    const stat = await statOf(layer.place, path);
+    // A program would follow a link that has taken the source's place, to files that no layer covers.
+    const hasOtherKind =
+      stat.kind === "symlink" || (layer.root.kind === "directory" && stat.kind !== "directory");
+    if (hasOtherKind && !place.within) throw new FsError("ENOTDIR", "its source is now another kind of file");
+    return stat;
+  }
   const stat = await statInside(place, path);
   return stat ? { ...stat, links: UNCOUNTED } : madeUp(path);
 }

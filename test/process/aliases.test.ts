@@ -8,6 +8,19 @@ const FILES = { "a/": "", "b/f": "precious\n", "b/d/g": "deep\n", "c/": "", "u/"
 
 for (const { name, uid, missing, test, run } of USERS) {
   describe(`as ${name}`, () => {
+    test("under --cow over a union, a write changes the name that it used", async () => {
+      const script = `bind -b b a; bind --cow . .; /bin/cat b/f a/f >/dev/null
+        sh -c 'echo 1 >>a/f; sleep 0.1; echo 2 >>a/f'; changes; commit; host cat b/f`;
+      expect(await run(script, FILES)).toMatchObject(printed("M a/f", "precious", 1, 2));
+    });
+
+    for (const options of ["--cow", "--read-only"]) {
+      test(`a link in the place of a ${options} directory does not lead a program round it`, async () => {
+        const script = `bind ${options} b b; host sh -c 'mv b old; ln -s old b'; sh -c 'echo ran; echo >b/f'; cat old/f`;
+        expect((await run(script, FILES)).stdout).toBe("ran\nprecious\n");
+      });
+    }
+
     for (const line of ["/bin/cp -r b a/new", "/bin/mv b/d a/d/new", "/bin/mv a/d b/d/new"]) {
       test(`${line} in a recursive union stops at its own copy`, async () => {
         const script = `bind -bcr b a; timeout 5 ${line}; echo $status; find b -path '*new/new/new*'; cat b/d/g`;

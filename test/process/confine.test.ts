@@ -93,7 +93,7 @@ for (const user of USERS) {
       ["hide --name x a", "cat a/x $0/a/x; echo job > a/x"],
       ["bind --cow a a", "echo job > a/x"],
     ]) {
-      for (const away of ["rm -r a", "mv a old", "rm -r a; sleep 0.1"]) {
+      for (const away of ["rm -r a", "mv a old", "rm -r a; sleep 0.1", "rm -r a; echo >a; sleep 0.1; rm a"]) {
         test(`is held to ${guard} when the host does ${away} and makes it anew`, async () => {
           const change = `host sh -c '${away}; mkdir a; echo anew > a/x'; sleep 0.5`;
           expect((await runningThrough(guard, change, line)).stdout).toBe("anew\n");

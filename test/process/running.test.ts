@@ -56,6 +56,11 @@ for (const { name, test, run, start } of USERS) {
       expect(await run(script, FILES)).toMatchObject(printed("by"));
     });
 
+    test("a job sees a bind over one whose source has been removed", async () => {
+      const script = `${JOB} bind a t; start; rm -r a; bind b t; ask ls $PWD/t; finish`;
+      expect(await run(script, FILES)).toMatchObject(printed("y"));
+    });
+
     test("a daemon that a program left behind goes on seeing changes", async () => {
       const daemon = "{ read _ < u/go; ls t > u/seen; } > /dev/null 2>&1 &";
       const script = `mkfifo u/go u/seen; bind a t; sh -c $1

@@ -35,16 +35,18 @@ export class AnchorWatch {
 
   /**
    * Takes out of the plan each name that has another file now, which may well have the old one's id.
-   * False if there is none. A name that is only gone is left until it returns: a stand-in for its
-   * directory would not reach a program that is already in there.
+   * False if there is none. A directory that is gone is left until it returns: a stand-in for its
+   * parent would not reach a program that is already in there.
    */
   async forgetReplaced(): Promise<boolean> {
     let isAny = false;
     for (const { kind, path } of this.#heard.splice(0)) {
-      if (!(await host.stat(path).catch(() => undefined))) continue;
-      isAny = true;
-      if (kind === "lost") continue;
-      for (const { children } of this.#holders.get(parentOf(path)) ?? []) children.delete(nameOf(path));
+      const now = await host.stat(path).catch(() => undefined);
+      isAny ||= kind === "lost" && now !== undefined;
+      for (const { children } of kind === "lost" ? [] : (this.#holders.get(parentOf(path)) ?? [])) {
+        const isAway = !now || (now.kind === "file" && children.get(nameOf(path))?.shows.isDirectory);
+        if (!isAway && children.delete(nameOf(path))) isAny = true;
+      }
     }
     return isAny;
   }

@@ -162,6 +162,10 @@ export class MountNamespace {
     await this.#run((calls) => {
       const tree = this.#prepare(calls, plan, path);
       attach(calls, tree, this.#mounts, path, { optional: plan.isGraft === true });
+    }).catch(async (error: unknown) => {
+      // Nothing can go on top of a mount whose directory the host has removed.
+      const mayBeDead = hasCode(error, "ENOENT") && plan.under?.mounted && !hasMountsBeneath(plan.under);
+      if (!mayBeDead || !(await this.#swap(path, plan))) throw error;
     });
   }
 

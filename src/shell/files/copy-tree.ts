@@ -9,6 +9,7 @@ import type { Access, Handle, NewNode, Stat } from "../../fs/tree.ts";
 import type { Call } from "../framework/builtin.ts";
 import { inBytes } from "../sizes.ts";
 import { attemptEach, type Existing, examine, inside, type Named, type Operand } from "./operand.ts";
+import { shareNumber } from "./same-file.ts";
 import type { ScannedTree } from "./scan.ts";
 
 export interface CopierOptions {
@@ -103,13 +104,14 @@ export class Copier {
 
   /**
    * An existing file is written in place, so that it keeps its mode and its other names, unless the
-   * copy is to have the source's links. One of the source's own size is not emptied first: it may be
-   * the very file that the source shows, as through a copy-on-write layer, and no id gives that away.
+   * copy is to have the source's links. One of the source's own size or inode number is not emptied first:
+   * it may be the very file that the source shows, as through a copy-on-write layer or a host-wide mount.
    */
   async #copyFile(source: Existing, to: Operand): Promise<void> {
     const { view } = this.#call;
     const { stat } = source;
-    const overwrite = stat.size > 0 && stat.size === to.stat?.size;
+    const overwrite =
+      to.stat !== undefined && ((stat.size > 0 && stat.size === to.stat.size) || shareNumber(stat, to.stat));
     const isKept = to.stat?.kind === "file" && !(this.#options.keepLinks && to.stat.links > 1);
     const options = { stat, overwrite, onCopied: (count: number): void => this.#advance(source, count) };
     let from: Handle | undefined;

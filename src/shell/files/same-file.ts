@@ -21,22 +21,22 @@ export interface Identified {
  * the low half of the inode number, which with the size and the time is good evidence.
  */
 export const lookAlike = (a: Stat, b: Stat): boolean =>
-  a.id % ID_BLOCK === b.id % ID_BLOCK &&
+  shareNumber(a, b) &&
   a.kind === b.kind &&
   a.mtime / SECOND === b.mtime / SECOND &&
   (a.kind !== "file" || a.size === b.size);
 
+export const shareNumber = (a: Stat, b: Stat): boolean => a.id % ID_BLOCK === b.id % ID_BLOCK;
+
 export async function isSameFile(view: View, a: Identified, b: Identified): Promise<boolean> {
   if (a.stat.id === b.stat.id) return true;
-  if (a.stat.id % ID_BLOCK !== b.stat.id % ID_BLOCK) return false;
-  const places = [await view.current.locate(a.path), await view.current.locate(b.path)];
-  if (!places.flatMap(leavesOf).some(isServed)) return false;
-  return lookAlike(await freshStat(view, a), await freshStat(view, b));
+  if (!shareNumber(a.stat, b.stat)) return false;
+  const isServed = (await leavesAt(view, a, b)).some((leaf) => leaf.branch.store.kind === "remote");
+  return isServed && lookAlike(await freshStat(view, a), await freshStat(view, b));
 }
 
-/** By a 9P server, or by one behind a mount of the host, which may be another frg. */
-const isServed = ({ branch: { store }, path }: Leaf): boolean =>
-  store.kind === "remote" || (store.kind === "host" && isRemote(path));
+const leavesAt = async ({ current }: View, ...files: Identified[]): Promise<Leaf[]> =>
+  (await Promise.all(files.map(({ path }) => current.locate(path)))).flatMap(leavesOf);
 
 /** A cache may have answered before. To open a file makes it ask the server. */
 async function freshStat(view: View, { path, stat }: Identified): Promise<Stat> {
@@ -44,13 +44,20 @@ async function freshStat(view: View, { path, stat }: Identified): Promise<Stat> 
   return file ? closing(file, () => file.stat()) : stat;
 }
 
-/** Whether one of the two is a copy-on-write layer's view of the other. To copy between them is harmless. */
+/**
+ * Whether one of the two is a view of the other, by a copy-on-write layer or by a mount of the host,
+ * such as another frg's. To copy between them is harmless, and to move is not.
+ */
 export async function areTwins(view: View, a: Identified, b: Identified): Promise<boolean> {
   const shows = async (upper: Identified, lower: Identified): Promise<boolean> =>
-    leavesOf(await view.current.locate(upper.path)).some(
+    (await leavesAt(view, upper)).some(
       ({ branch: { store } }) => isCow(store) && store.cow.idOfSource(lower.stat.id) === upper.stat.id,
     );
-  return (await shows(a, b)) || shows(b, a);
+  if ((await shows(a, b)) || (await shows(b, a))) return true;
+  const isMounted = ({ branch, path }: Leaf): boolean => branch.store.kind === "host" && isRemote(path);
+  if (!shareNumber(a.stat, b.stat) || !(await leavesAt(view, a, b)).some(isMounted)) return false;
+  const [one, other] = [await freshStat(view, a), await freshStat(view, b)];
+  return lookAlike(one, other) && one.mtime === other.mtime;
 }
 
 /** The real directories that the directory at `path` merges. */

@@ -6,6 +6,7 @@ import { child } from "../fs/path.ts";
 import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
 import { mergedId, wasMade } from "./merged-ids.ts";
 import {
+  creatingLayer,
   isLeaf,
   type Layer,
   type Leaf,
@@ -85,12 +86,16 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
   if (!first) return madeUp(path);
   return {
     ...first,
-    id: parts.length === 1 && wasMade(first.id) ? first.id : mergedId(path),
+    id: parts.length === 1 && keepsOwnId(union, union.layers[0], first.id) ? first.id : mergedId(path),
     links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
     mtime: parts.reduce((latest, { mtime }) => later(latest, mtime), first.mtime),
     ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
   };
 }
+
+/** In any other layer it would lose that number at the first write, when the union copies it. */
+const keepsOwnId = (union: Union, layer: Layer | undefined, id: number): boolean =>
+  wasMade(id) && layer?.serial === creatingLayer((union.within?.top ?? union).layers)?.serial;
 
 const hasSubmounts = (place: Place): boolean =>
   !isLeaf(place) && (place.beneath.size > 0 || place.layers.some((layer) => hasSubmounts(layer.place)));
@@ -129,19 +134,20 @@ export const lister =
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
-  const shown = (entry: Entry): Entry =>
-    place.recursive && entry.kind === "directory" && !wasMade(entry.id)
+  const shown = (entry: Entry, layer: Layer | undefined): Entry =>
+    place.recursive && entry.kind === "directory" && !keepsOwnId(place, layer, entry.id)
       ? mergedEntry(path, entry.name)
       : entry;
   const [only = []] = listings;
-  if (listings.length <= 1 && place.beneath.size === 0) return place.recursive ? only.map(shown) : only;
+  if (listings.length <= 1 && place.beneath.size === 0)
+    return place.recursive ? only.map((entry) => shown(entry, place.layers[0])) : only;
 
   const entries = new Map<string, Entry>();
-  for (const listing of listings) {
+  for (const [index, listing] of listings.entries()) {
     if (listing.length > LONG_LISTING) await pace();
     for (const entry of listing) {
       const winner = entries.get(entry.name);
-      if (!winner) entries.set(entry.name, shown(entry));
+      if (!winner) entries.set(entry.name, shown(entry, place.layers[index]));
       else if (place.recursive && winner.kind === "directory" && entry.kind === "directory")
         entries.set(entry.name, mergedEntry(path, entry.name));
     }

@@ -21,6 +21,11 @@ for (const { name, uid, missing, test, run } of USERS) {
       });
     }
 
+    test("a directory that was made in a later layer keeps its number through a write", async () => {
+      const script = `bind -rc c a; bind -ra b a; mkdir b/n; before=\`{stat -c %i a/n}; echo >a/n/f; ls c; stat -c %i a/n | grep -cx $before`;
+      expect(await run(script, FILES)).toMatchObject(printed("n", 1));
+    });
+
     for (const line of ["/bin/cp -r b a/new", "/bin/mv b/d a/d/new", "/bin/mv a/d b/d/new"]) {
       test(`${line} in a recursive union stops at its own copy`, async () => {
         const script = `bind -bcr b a; timeout 5 ${line}; echo $status; find b -path '*new/new/new*'; cat b/d/g`;

@@ -6,19 +6,16 @@ import { parentOf } from "../fs/path.ts";
 import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
 import type { Exposure } from "../fuse/exposures.ts";
-import type { Namespace } from "../namespace/namespace.ts";
 import { isMounted, nodeAt } from "../namespace/table.ts";
 import { promptingAt } from "../ninep/prompt/relay.ts";
 import { syscallsIn } from "../process/syscall-list.ts";
 import { apply } from "../session/apply.ts";
-import { uncommittedChanges } from "../session/cow-stores.ts";
 import { RUNTIME } from "../session/registry/directories.ts";
 import { clearHost } from "../session/registry/kill.ts";
 import { findSession, stateOf } from "../session/registry/registry.ts";
 import { Session, type SessionOptions } from "../session/session.ts";
 import { jsonLine } from "../session/state/format.ts";
 import { recover } from "../session/state/recovery.ts";
-import { cowStoresOf } from "../session/stores.ts";
 import { requestOf } from "../shell/preview.ts";
 import { controllerOf } from "./controller.ts";
 import { print } from "./invocation.ts";
@@ -90,8 +87,8 @@ async function planRecovery(id: string, force: boolean): Promise<Plan> {
 /** Mounts the session's root on the host. `end` is called when either side's mount goes. */
 async function mountOnHost(session: Session, end: () => void): Promise<Exposure> {
   const { view, identity } = session;
-  const isShown = ({ table }: Namespace = view.current): boolean => {
-    const point = nodeAt(table, identity.root);
+  const isShown = (): boolean => {
+    const point = nodeAt(view.current.table, identity.root);
     return point !== undefined && isMounted(point);
   };
   if (!isShown()) throw new FsError("ENOENT", "nothing is mounted here", identity.root);
@@ -112,11 +109,6 @@ async function mountOnHost(session: Session, end: () => void): Promise<Exposure>
     spare: [RUNTIME],
     enter: syscallsIn,
   });
-  const { record } = view;
-  view.record = async (event) => {
-    if (!isShown(event.after)) refuseToStrand(event.after, identity.root);
-    await record?.(event);
-  };
   view.onChange(async ({ before, after }) => {
     if (!isShown()) return exposure.detach().then(end);
     await shown.change(() => after);
@@ -125,15 +117,6 @@ async function mountOnHost(session: Session, end: () => void): Promise<Exposure>
   session.onClose(() => isShown() && exposure.close());
   void exposure.ended.then(end, end);
   return exposure;
-}
-
-/** The session ends with the last layer at its root, and takes the mounts beneath it along. */
-function refuseToStrand(rest: Namespace, root: string): void {
-  const changed = cowStoresOf(rest).find(({ cow }) => cow.count > 0);
-  if (!changed) return;
-  const what = `${uncommittedChanges(changed.cow.count)} in ${changed.target}`;
-  const remedy = `commit or discard first, or use frg unmount --force ${root}`;
-  throw new FsError("EBUSY", `would end the session, which has ${what}: ${remedy}`);
 }
 
 /** Open files outlive an unmount, so the process stays until the last has closed, or a signal comes. */

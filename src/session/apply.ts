@@ -5,7 +5,7 @@ import { makeDirectories, writeFile } from "../fs/io/files.ts";
 import { MemoryTree } from "../fs/memory/index.ts";
 import { absolute, beneath, parentOf, relativeTo } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
-import type { Backing, Namespace } from "../namespace/namespace.ts";
+import { type Backing, Namespace } from "../namespace/namespace.ts";
 import { leavesOf, type Store } from "../namespace/place.ts";
 import { type Hide, type Step, wordsOf } from "../namespace/step.ts";
 import { storesOf } from "../namespace/stores.ts";
@@ -65,7 +65,12 @@ async function change(
       if (after === current) return after;
       if (isNew) refuseHiddenChanges(current, after);
       couldLose = dropsLayers(current, after);
-      if (couldLose) lost = cowStores.lostBy(view, after, request.force ?? false);
+      if (couldLose)
+        lost = cowStores.lostBy(
+          view,
+          endsSession(session, view, after) ? Namespace.HOST : after,
+          request.force ?? false,
+        );
       return after;
     });
   } catch (error) {
@@ -74,6 +79,11 @@ async function change(
   }
   for (const { cow } of lost) await cow.discard();
   if (couldLose) remotes.follow(before, [view.current, session.view.current]);
+}
+
+/** A background session ends with the last layer at its root, and takes the mounts beneath that along. */
+function endsSession({ options, view: own }: Session, view: View, { table }: Namespace): boolean {
+  return view === own && options.background === true && !nodeAt(table, options.root)?.layers.size;
 }
 
 /** Spares an ordinary bind the search for what went, which grows with the number of mounts. */

@@ -4,7 +4,7 @@ import { child, parentOf } from "../fs/path.ts";
 import type { Namespace, Scratch } from "../namespace/namespace.ts";
 import { storesOf } from "../namespace/stores.ts";
 import type { View } from "../namespace/view.ts";
-import type { CowStore } from "./stores.ts";
+import { type CowStore, shownIn } from "./stores.ts";
 
 export const uncommittedChanges = (count: number): string =>
   `${count} uncommitted ${count === 1 ? "change" : "changes"}`;
@@ -35,7 +35,7 @@ export class CowStores {
   supply(directory: string, view: View): Scratch {
     return async (lower, { source, target, cow: id = "" }, root) => {
       const { CowTree } = await import("../fs/cow/index.ts");
-      const cow = await CowTree.open(lower, child(directory, id), { root });
+      const cow = await CowTree.open(lower, child(directory, id), { shows: shownIn(view, root, target) });
       if (cow.rolledBack) this.#warn(`the layer on ${target}: ${ROLLED_BACK}`);
       const store: CowStore = {
         kind: "cow",

@@ -1,8 +1,10 @@
 /** What the layers of a namespace say about their stores: for the panel, `changes` and `ns --json`. */
 import type { CowTree } from "../fs/cow/index.ts";
+import { beneath, isWithin, relativeTo } from "../fs/path.ts";
 import type { Namespace } from "../namespace/namespace.ts";
 import { type Layer, leavesOf, type Store } from "../namespace/place.ts";
 import { storesOf } from "../namespace/stores.ts";
+import type { View } from "../namespace/view.ts";
 
 export interface CowStore extends Store {
   readonly kind: "cow";
@@ -41,3 +43,9 @@ export const isDown = (layer: Layer): boolean =>
   leavesOf(layer.place).some(({ branch: { store, lower } }) =>
     lower ? isDown({ ...layer, place: lower }) : isRemote(store) && !store.isUp(),
   );
+
+/** Which paths of a copy-on-write tree the view shows, once its `root` is bound on `target`. */
+export const shownIn =
+  (view: View, root: string, target: string) =>
+  (path: string): boolean =>
+    isWithin(root, path) && !view.current.mask.hides(beneath(target, relativeTo(root, path)));

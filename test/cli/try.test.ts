@@ -411,3 +411,11 @@ withFuse("a socket that it lets in keeps its mode", async () => {
   await attempt("chmod 0 socket", "--with", "../w.frg", "--discard");
   expect(statSync(`${root}/project/socket`).mode).toBe(before);
 });
+
+withFuse("a hidden hard link stays out of a draft, however often that is taken up", async () => {
+  const { root, run, attempt, read } = setUp();
+  linkSync(`${root}/project/a`, `${root}/project/link`);
+  for (const line of ["1", "2"]) await attempt(`echo ${line} >>link`, "--draft", "x", "--hide", "a");
+  expect(await run("commit", "--draft", "x")).toEqual(ok());
+  expect([read("project/a"), read("project/link")]).toEqual(["old\n", "old\n1\n2\n"]);
+});

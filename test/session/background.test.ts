@@ -164,7 +164,7 @@ test("the builtins of another shell know a file of the union in its layer", asyn
   await run("bind", "-a", "x", "y");
   const { stderr } = await run("-c", "cat y/onlyx; echo grown >x/onlyx; mv y/onlyx x; cp x/onlyx y");
   expect([stderr.match(/are the same file/g)?.length, readFileSync(`${root}/x/onlyx`, "utf8")]).toEqual([
-    2,
+    1,
     "grown\n",
   ]);
 });
@@ -174,9 +174,9 @@ test("the last layer at the root stays while a mount beneath it has changes", as
   await run("bind", "-a", "x", "y");
   await run("bind", "--cow", "y/s", "y/s");
   writeFileSync(`${root}/y/s/f`, "edit\n");
-  expect((await run("unmount", "x", "y")).stderr).toContain("which has 1 uncommitted change");
+  expect((await run("unmount", "x", "y")).stderr).toContain("would drop 1 uncommitted change");
   expect((await run("changes", "link")).stdout).toBe("M y/s/f\n");
-  expect((await run("unmount", "--force", "y")).code).toBe(0);
+  expect((await run("unmount", "--force", "x", "y")).code).toBe(0);
 });
 
 test("a dead session that was only looked at still comes back on the host", async () => {

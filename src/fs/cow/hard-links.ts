@@ -51,13 +51,13 @@ interface Search {
 
 export class HardLinks {
   readonly #source: Tree;
-  readonly #isOneFile: boolean;
+  readonly #shows: (path: string) => boolean;
   #shown = new Names();
   #shownEarlier = new Names();
   #search: Search | undefined;
 
-  constructor(source: Tree, isOneFile: boolean) {
-    this.#isOneFile = isOneFile;
+  constructor(source: Tree, shows: (path: string) => boolean = () => true) {
+    this.#shows = shows;
     this.#source = source;
   }
 
@@ -70,7 +70,7 @@ export class HardLinks {
 
   /** The paths, other than `path`, at which the source has the file that `stat` describes. */
   async othersOf(path: string, stat: Stat): Promise<string[]> {
-    if (stat.links < 2 || stat.kind !== "file" || this.#isOneFile) return [];
+    if (stat.links < 2 || stat.kind !== "file") return [];
     const known = await this.#known(path, stat);
     if (known.length + 1 >= stat.links) return known;
     // A new link moves the file's ctime.
@@ -95,7 +95,7 @@ export class HardLinks {
   async #known(path: string, { id }: Stat): Promise<string[]> {
     const tables = [this.#shown, this.#shownEarlier, this.#search?.names];
     const candidates = [...new Set(tables.flatMap((names) => names?.of(id) ?? []))];
-    const others = candidates.filter((other) => other !== path);
+    const others = candidates.filter((other) => other !== path && this.#shows(other));
     const stats = await concurrently(others, (other) => this.#source.stat(other).catch(passOver));
     return others.filter((_, index) => stats[index]?.id === id).sort();
   }

@@ -371,10 +371,7 @@ export class CowTree implements Tree {
       await state.exclusively(async () => {
         await tidy(state);
         const selection = this.#select(paths, exceptions);
-        const hiddenLinks = selection.hiddenLinks();
         await work(selection);
-        // Like a name outside the source, such a one keeps the old contents.
-        if (hiddenLinks.length > 0) await discard(state, this.#select(hiddenLinks, {}));
         for (const [path, { mtime }] of state.times) {
           if (!selection.includes(path)) continue;
           state.times.delete(path);

@@ -13,9 +13,12 @@ import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
 
 /** Makes each file forget such names. Those that the view has not changed show the source again. */
-export async function forgetPartedLinks(state: CowState): Promise<void> {
+export async function forgetPartedLinks(
+  state: CowState,
+  slots: Iterable<Slot> = state.overlay.all(),
+): Promise<void> {
   const linked = new Set<Inode>();
-  for (const { inode } of state.overlay.all()) if (inode?.attributes.aliases) linked.add(inode);
+  for (const { inode } of slots) if (inode?.attributes.aliases) linked.add(inode);
   const keptNames = new Map<Inode, string[]>();
   await concurrently([...linked], async (inode) => {
     // A name that may not be looked at is no reason to refuse the commit of another file.
@@ -48,7 +51,7 @@ export async function followSource(state: CowState, slots: readonly Slot[]): Pro
     (await state.source.stat(path).catch(ignoreAbsence))?.id !== inode?.sourceId;
   try {
     if ((await concurrently(slots, hasParted)).includes(true))
-      await state.exclusively(() => forgetPartedLinks(state));
+      await state.exclusively(() => forgetPartedLinks(state, slots));
   } catch {
     // A look must not fail for this. The next one, or the commit, tries again.
   }

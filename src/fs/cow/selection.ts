@@ -40,18 +40,6 @@ export class Selection {
     return hasAncestor(path, (at) => this.#paths.has(at)) && !this.isException(path);
   }
 
-  /** The hidden names of the source's files that are selected under another name. */
-  hiddenLinks(): string[] {
-    const isHidden = this.#isHidden;
-    if (!isHidden) return [];
-    const linked = new Set(
-      this.slots.values().flatMap(({ inode }) => (inode && inode.slots.size > 1 ? [inode] : [])),
-    );
-    return [...linked]
-      .flatMap(({ slots }) => [...slots])
-      .flatMap(({ path, base }) => (base?.kind === "file" && hasAncestor(path, isHidden) ? [path] : []));
-  }
-
   isException(path: string): boolean {
     return (
       (this.#except.size > 0 || this.#isHidden !== undefined) &&

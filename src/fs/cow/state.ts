@@ -21,8 +21,8 @@ export interface StateOptions {
   readonly readOnly?: boolean;
   /** The user has the rights that the files' real owners and modes give, and is not taken to own them. */
   readonly sourceRights?: boolean;
-  /** The path that is bound: `/`, or else one file, whose other names then count as outside the source. */
-  readonly root?: string;
+  /** Whether the user can see a path. A hard link that they cannot counts as one outside the source. */
+  readonly shows?: (path: string) => boolean;
 }
 
 /** The times that a path had in the view when it lost its slot. */
@@ -73,7 +73,7 @@ export class CowState {
     this.overlay = saved.overlay;
     this.contents = new Contents(source, storage);
     this.ids = ids;
-    this.hardLinks = new HardLinks(source, (options.root ?? "/") !== "/");
+    this.hardLinks = new HardLinks(source, options.shows);
     this.watchers = new Watchers(source, this.overlay, () => storage.intent?.prefix);
     this.rights = new Rights(!options.sourceRights);
     this.rolledBack = saved.rolledBack;

@@ -12,7 +12,7 @@ import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { fromBytes } from "../bytes.ts";
 import { cString } from "../io/syscall.ts";
-import { isWithin, nameOf, parentOf } from "../path.ts";
+import { isWithin, lineage, nameOf, parentOf } from "../path.ts";
 
 const MOUNTINFO = "/proc/self/mountinfo";
 
@@ -40,6 +40,8 @@ const covers = new Map<string, Cover>();
 
 export interface HostMount {
   readonly id: string;
+  /** The id of the mount in which its mount point lies. */
+  readonly base: string;
   readonly point: string;
   readonly device: string;
   /** The directory of the file system that shows at `point`. */
@@ -96,8 +98,10 @@ function readTable(): void {
   mounts = new Map();
   for (const line of text.split("\n").slice(0, -1)) {
     const fields = line.split(" ").map(unescaped);
-    const [id = "", , device = "", root = "", point = ""] = fields;
-    mounts.set(point, { id, point, device, root, type: fields[fields.indexOf("-") + 1] ?? "" });
+    const [id = "", parent = "", device = "", root = "", point = ""] = fields;
+    const under = mounts.get(point);
+    const base = under?.id === parent ? under.base : parent;
+    mounts.set(point, { id, base, point, device, root, type: fields[fields.indexOf("-") + 1] ?? "" });
   }
   // Were the root file system to hang, so would this program's own code.
   remotePoints = [...mounts].flatMap(([point, { type }]) =>
@@ -118,9 +122,15 @@ export function hostMounts(): HostMount[] {
 
 export const hostMountPoints = (): ReadonlySet<string> => new Set(hostMounts().map(({ point }) => point));
 
+/** A mount that a later one above it covers does not count. */
 export function isMountPoint(path: string): boolean {
   checkMounts();
-  return mounts.has(path);
+  const mount = mounts.get(path);
+  if (!mount || path === "/") return mount !== undefined;
+  const above = lineage(parentOf(path))
+    .map((point) => mounts.get(point))
+    .find(Boolean);
+  return mount.base === above?.id;
 }
 
 /** The mount point of a FUSE or network file system that a lookup of `path` would enter, if any. */

@@ -15,7 +15,7 @@ import type { Namespace, Scratch } from "../../namespace/namespace.ts";
 import { storesOf } from "../../namespace/stores.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Remotes } from "../remotes.ts";
-import type { CowStore } from "../stores.ts";
+import { type CowStore, shownIn } from "../stores.ts";
 import { Draft, findDraft, recordIn } from "./draft.ts";
 import type { DraftLayer, DraftSource, Temporary } from "./record.ts";
 import { type Lower, reopenSource, shownAt, sourceOf } from "./source.ts";
@@ -192,7 +192,10 @@ export class Drafts {
         { ...source, hidden: view.current.mask.rules },
         isNew ? notes : undefined,
       );
-      const cow = await draft.openLayer(layer, tree, { root, sourceRights: notes !== undefined });
+      const cow = await draft.openLayer(layer, tree, {
+        shows: shownIn(view, root, source.binding.target),
+        sourceRights: notes !== undefined,
+      });
       if (notes && !isNew) {
         // What an earlier run kept in a temporary directory was in its current directory, and stays.
         const { command, temporary } = notes;

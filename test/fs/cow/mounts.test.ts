@@ -57,3 +57,17 @@ test("a draft of --try that has filled its disk can be trimmed, and the rest com
     discard --draft x junk; commit --draft x; cat p/a/f; ls`;
   expect(await run(mounts, script)).toMatchObject({ stdout: "0\n1\np\nspare\n", stderr: "" });
 });
+
+test("the same change under both paths is no conflict", async () => {
+  const script =
+    "bind p/a p/b; bind --cow p p; sed -i s/0/1/ p/a/f p/b/f; commit; chmod 600 p/?/f; commit; host stat -c %a p/a/f; host cat p/a/f";
+  expect(await run(":", script)).toMatchObject({ stdout: "600\n1\n", stderr: "" });
+});
+
+test("a mount that another covers does not make a mount point", async () => {
+  const mounts = "mount -t tmpfs covered p/d/m; mount -t tmpfs above p/d; mkdir p/d/m";
+  expect(await run(mounts, "bind --cow p p; mv p/d/m p/d/n; commit; host ls p/d")).toMatchObject({
+    stdout: "n\n",
+    stderr: "",
+  });
+});

@@ -69,7 +69,7 @@ export class ConflictCheck {
     );
     const own = await concurrently(doubtful, (slot) => this.#findAt(slot, lost));
     return [
-      ...(await findMountConflicts(source, this.slots, (path) => this.sourceStat(path))),
+      ...(await findMountConflicts(source, this.#view, this.slots, (path) => this.sourceStat(path))),
       ...own.flat(),
     ];
   }

@@ -3,6 +3,7 @@ import { concurrently } from "../../async/concurrently.ts";
 import { nameOf, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { ownNumberOfId } from "../../volume.ts";
+import { digestOf } from "../baseline.ts";
 import type { Slot } from "../inode.ts";
 import type { Conflict } from "./conflict.ts";
 
@@ -10,13 +11,14 @@ type SourceStat = (path: string) => Promise<Stat | undefined>;
 
 export async function findMountConflicts(
   source: Tree,
+  view: Tree,
   slots: readonly Slot[],
   sourceStat: SourceStat,
 ): Promise<Conflict[]> {
   return [
     ...(await missingDisks(source, slots, sourceStat)),
     ...(await removedMountPoints(source, slots)),
-    ...(await changedTwice(slots, sourceStat)),
+    ...(await changedTwice(view, slots, sourceStat)),
   ];
 }
 
@@ -49,7 +51,7 @@ async function removedMountPoints(source: Tree, slots: readonly Slot[]): Promise
 }
 
 /** A bind can give a name of the source two paths, under which the view changes it separately. */
-async function changedTwice(slots: readonly Slot[], sourceStat: SourceStat): Promise<Conflict[]> {
+async function changedTwice(view: Tree, slots: readonly Slot[], sourceStat: SourceStat): Promise<Conflict[]> {
   const replacing = slots.filter(({ base, status }) => status && base && base.kind !== "directory");
   const keys = await concurrently(replacing, async ({ path }) => {
     const file = await sourceStat(path);
@@ -59,7 +61,21 @@ async function changedTwice(slots: readonly Slot[], sourceStat: SourceStat): Pro
     return witness ? `${witness.id} ${witness.ctime}/${nameOf(path)}` : path;
   });
   const first = new Map<string | undefined, Slot>();
-  return replacing
-    .filter((slot, index) => first.getOrInsert(keys[index], slot).inode !== slot.inode)
-    .map(({ path }) => ({ path, reason: "also changed under another path", forcible: false }));
+  const conflicts: Conflict[] = [];
+  for (const [index, slot] of replacing.entries()) {
+    if (!(await agree(view, first.getOrInsert(keys[index], slot), slot)))
+      conflicts.push({ path: slot.path, reason: "also changed under another path", forcible: false });
+  }
+  return conflicts;
+}
+
+async function agree(view: Tree, a: Slot, b: Slot): Promise<boolean> {
+  if (!a.inode || !b.inode || a.inode === b.inode) return a.inode === b.inode;
+  const [one, other] = [a.inode.attributes, b.inode.attributes];
+  const compared = ["kind", "mode", "uid", "gid", "rdev", "target", "xattrs"] as const;
+  if (!compared.every((name) => Bun.deepEquals(one[name], other[name]))) return false;
+  const borrowOwn = one.origin === a.path && other.origin === b.path;
+  if (one.kind !== "file" || borrowOwn) return true;
+  const digest = await digestOf(view, a.path);
+  return digest !== undefined && digest === (await digestOf(view, b.path));
 }

@@ -198,14 +198,11 @@ test("a watcher goes on hearing when the last layer is taken away and bound agai
   }
 });
 
-test("a directory that shadows another raises events for its entries, and one that is uncovered for itself", async () => {
-  const view = await viewOf({ "view/d/low": "", "spare/high": "" }, "bind -b layer view");
-  await view.inside("ls -l d");
-  const until = await watchIn(view, ". d", "create,delete,move");
-  await view.outside("mv ../spare d");
-  expect(await until("CREATE d/high")).toEqual(["DELETE d/low", "CREATE d/high"]);
-  await view.inside("rm -r d");
-  expect(await until("MOVED_TO,ISDIR d")).toEqual(["DELETE d/high", "DELETE,ISDIR d", "MOVED_TO,ISDIR d"]);
+test("a directory that a removal uncovers is told of", async () => {
+  const view = await viewOf({ "view/d/low": "", "layer/d/": "" }, "bind -b layer view");
+  const until = await watchIn(view, ".", "delete,move");
+  await view.inside("rmdir d");
+  expect(await until("MOVED_TO,ISDIR d")).toEqual(["DELETE,ISDIR d", "MOVED_TO,ISDIR d"]);
 });
 
 test("a rename tells of the file that it uncovers, and of a merged directory's new name", async () => {

@@ -18,29 +18,12 @@ export async function differencesAt(
   const directories = watched.map((directory) => directory.path);
   const inside = await concurrently(directories, async (directory) => {
     const [old, now] = await Promise.all([entriesOf(before, directory), entriesOf(tree, directory)]);
-    return compareAll(directory, old, now);
+    const names = old && now ? new Set([...old.keys(), ...now.keys()]) : [];
+    return [...names].flatMap((name) => compare(child(directory, name), old?.get(name), now?.get(name)));
   });
   if (!(above instanceof Directory && above.watch) || path === "/") return inside.flat();
   const [old, now] = await Promise.all([before, tree].map((side) => side.stat(path).catch(() => undefined)));
   return [...compare(path, old, now), ...inside.flat()];
-}
-
-/**
- * For a directory that another has taken the place of, where there is no `before` to ask. What the
- * kernel knew beneath it stands in, so this must be called before that is checked.
- */
-export function differencesFromKnown({ tree }: Connection, top: Directory): () => Promise<Notice[]> {
-  const known = top
-    .subtree()
-    .filter(({ watch }) => watch)
-    .map(({ path, children }) => {
-      const old = new Map(children.entries().map(([name, { kind, fileId }]) => [name, { kind, id: fileId }]));
-      return { path, old };
-    });
-  return async () =>
-    (
-      await concurrently(known, async ({ path, old }) => compareAll(path, old, await entriesOf(tree, path)))
-    ).flat();
 }
 
 async function entriesOf(tree: Tree, directory: string): Promise<Map<string, Entry> | undefined> {
@@ -49,13 +32,6 @@ async function entriesOf(tree: Tree, directory: string): Promise<Map<string, Ent
 }
 
 type Identity = Pick<Entry, "kind" | "id">;
-
-type Listing = ReadonlyMap<string, Identity> | undefined;
-
-function compareAll(directory: string, old: Listing, now: Listing): Notice[] {
-  const names = old && now ? new Set([...old.keys(), ...now.keys()]) : [];
-  return [...names].flatMap((name) => compare(child(directory, name), old?.get(name), now?.get(name)));
-}
 
 /** A directory that stays one is the same directory to a program, whatever is bound on it. */
 function compare(path: string, old: Identity | undefined, now: Identity | undefined): Notice[] {

@@ -8,7 +8,6 @@ import { uninterruptibly } from "../../fs/async/interrupt.ts";
 import { nameOf, namesOf, parentOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
-import { differencesFromKnown } from "./differences.ts";
 import { isReadOnly } from "./lookup.ts";
 import { Directory, type Node } from "./node.ts";
 import { changesNames } from "./operations.ts";
@@ -137,22 +136,11 @@ export class Notices {
       this.#arrive(departure, target);
     } else if (notice.silent || (node instanceof Directory && isDirectory)) {
       // It keeps its node if it can, and with that the programs that are in it, watch it or have it mounted.
-      const findDifferences =
-        !notice.silent && node instanceof Directory
-          ? differencesFromKnown(this.#connection, node)
-          : undefined;
       this.#lose(target, node);
-      if (findDifferences) void dentries.track(this.#takeLater(findDifferences));
     } else {
       if (node) void dentries.revoke(parent, name, node);
       this.#raise(notice, { kind: "move", to: target, isDirectory });
     }
-  }
-
-  /** Once the watches that have just ended are back. */
-  async #takeLater(findNotices: () => Promise<Notice[]>): Promise<void> {
-    await this.#connection.dentries.settled();
-    for (const notice of await findNotices()) this.take(notice);
   }
 
   #raise({ silent }: Notice, event: Event): void {

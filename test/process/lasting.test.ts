@@ -103,6 +103,14 @@ for (const { name, missing, test, run } of USERS) {
       ]);
     });
 
+    test("keeps a bind of a merged directory that has gained a layer", async () => {
+      const result = await outliving(
+        "mkdir t/d; bind -rbc a t; bind t/d b; echo > t/d/new; DAEMON",
+        "ls t/d",
+      );
+      expect(result).toMatchObject({ output: "new\n", stderr: "" });
+    });
+
     test("keeps what is in a ramfs", async () => {
       const early =
         "cd t; mkdir d; echo one > d/f; ln d/f g; ln -s d/f l; truncate -s 1M hole; touch -d @9 g; chmod 100 d";

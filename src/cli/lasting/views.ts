@@ -17,6 +17,8 @@ export interface SavedView {
   }[];
   /** What the steps must lead to. */
   readonly outline: string;
+  /** For each of its layers, the real directories or files behind it. */
+  readonly sources: readonly (readonly string[])[];
 }
 
 export class ViewSaver {
@@ -40,7 +42,7 @@ export class ViewSaver {
         { number: this.#numbers.get(change) as number, step, ramfs: this.#ramfsNumber(backing?.store) },
       ];
     });
-    return { steps, outline: outlineOf(current) };
+    return { steps, outline: outlineOf(current), sources: sourcesOf(current) };
   }
 
   #ramfsNumber(store: Store | undefined): number | undefined {
@@ -63,7 +65,7 @@ export class ViewRestorer {
    * Builds the view in `into`, which must be new, or else in a view of its own. It fails unless the
    * result is the same, since with a layer missing a program would write to what that had covered.
    */
-  async restore({ steps, outline }: SavedView, into?: View): Promise<View> {
+  async restore({ steps, outline, sources }: SavedView, into?: View): Promise<View> {
     const shared = steps.findLastIndex(({ number }) => this.#after.has(number));
     const view = into ?? new View(this.#after.get(steps[shared]?.number ?? -1) ?? Namespace.HOST);
     let failure: unknown;
@@ -79,13 +81,25 @@ export class ViewRestorer {
     }
     if (outlineOf(view.current) !== outline)
       throw failure ?? new FsError("ESTALE", "its mount points have changed");
+    // A source is resolved again, and leads elsewhere if an earlier layer of a union has gained its name.
+    if (
+      sourcesOf(view.current).some(
+        (paths, index) => paths.length > 0 && new Set(paths).isDisjointFrom(new Set(sources[index])),
+      )
+    )
+      throw new FsError("ESTALE", "a source now leads to other files");
     return view;
   }
 }
 
-/** A source that is resolved again can lead elsewhere, if a layer of a union has gained its name. */
+const sourcesOf = (namespace: Namespace): string[][] =>
+  namespace
+    .mounts()
+    .flatMap(({ layers }) => layers.filter(({ binding }) => binding.verb !== "base"))
+    .map(({ place }) => pathsOf(place));
+
 const pathsOf = (place: Place): string[] =>
-  leavesOf(place).flatMap(({ path, branch: { lower } }) => [path, ...(lower ? pathsOf(lower) : [])]);
+  leavesOf(place).flatMap(({ path, branch: { lower } }) => (lower ? pathsOf(lower) : [path]));
 
 const outlineOf = (namespace: Namespace): string =>
   JSON.stringify([
@@ -93,7 +107,7 @@ const outlineOf = (namespace: Namespace): string =>
       .mounts()
       .map(({ path, layers }) => [
         path,
-        layers.flatMap(({ binding, place }) => (binding.verb === "base" ? [] : [[binding, pathsOf(place)]])),
+        layers.filter(({ binding }) => binding.verb !== "base").map(({ binding }) => binding),
       ]),
     namespace.mask.rules.map(({ path, pattern }) => [path, pattern]),
   ]);

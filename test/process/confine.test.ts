@@ -84,6 +84,20 @@ for (const user of USERS) {
       });
     }
 
+    test("sees an unmount after the host has moved the directory away and back", async () => {
+      const change = "host sh -c 'mv p q; sleep 0.1; mv q p'; sleep 0.2; unmount p/t";
+      expect((await runningThrough("", change, "cat $0/p/t/secret")).stdout).toBe("secret\nax\n");
+    });
+
+    for (const bind of ["ramfs empty", "bind -a a empty"]) {
+      test(`links between directories after ${bind} is undone`, async () => {
+        const job =
+          "cd empty; mkdir d; echo >f; echo >$0/u/in; read _ <$0/u/go; ln f d/f 2>&1 | grep -c cross-device";
+        const script = `mkfifo u/in u/go; ${bind}; confine sh -c $1 $here & cat u/in >/dev/null; undo; echo >u/go; wait; true`;
+        expect((await run(script, { args: [job] })).stdout).toBe("0\n");
+      });
+    }
+
     test("cannot look into a directory of its root that is hidden later", async () => {
       expect((await runningThrough("", "hide /var", "ls /var")).stdout).toBe("ax\n");
     });

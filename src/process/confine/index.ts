@@ -23,7 +23,7 @@ import type { Confinement, JobPlacement, Program } from "../program.ts";
 import type { SyscallList } from "../syscall-list.ts";
 import { SafeDescriptors } from "./descriptors.ts";
 import { guardedTree } from "./guarded-tree.ts";
-import { type NativeBinds, nativeBindsOf } from "./landlock-domain.ts";
+import { type MountPoints, mountPointsOf } from "./landlock-domain.ts";
 import { ConfinedPolicy } from "./policy.ts";
 import { makePrivateMounts } from "./private-mounts.ts";
 import { restrict } from "./restrictions.ts";
@@ -43,20 +43,20 @@ export class Enclosure {
   readonly #sandbox: Sandbox;
   readonly #lease: Lease;
   readonly #descriptors: SafeDescriptors;
-  readonly #binds: NativeBinds;
+  readonly #mountPoints: MountPoints;
 
   private constructor(
     confinement: Confinement,
     sandbox: Sandbox,
     lease: Lease,
     descriptors: SafeDescriptors,
-    binds: NativeBinds,
+    mountPoints: MountPoints,
   ) {
     this.#confinement = confinement;
     this.#sandbox = sandbox;
     this.#lease = lease;
     this.#descriptors = descriptors;
-    this.#binds = binds;
+    this.#mountPoints = mountPoints;
   }
 
   static open(view: View, fds: Program["fds"], confinement: Confinement, warn: Warn): Promise<Enclosure> {
@@ -70,7 +70,7 @@ export class Enclosure {
         const lease = await openMirror(host, view, sandbox, confinement, descriptors.terminal, warn);
         void sandbox.ended.then(lease.release);
         warnOfAbstractSockets(confinement, warn);
-        return new Enclosure(confinement, sandbox, lease, descriptors, await nativeBindsOf(view.current));
+        return new Enclosure(confinement, sandbox, lease, descriptors, await mountPointsOf(view.current));
       } catch (error) {
         descriptors.close();
         await sandbox?.kill();
@@ -89,7 +89,7 @@ export class Enclosure {
     if (placement?.group === 0) joinJob(calls, placement);
     restrict(calls, this.#confinement, {
       descriptors: [...this.#descriptors.fds.values()],
-      ...this.#binds,
+      ...this.#mountPoints,
     });
     return calls;
   }

@@ -1,6 +1,8 @@
 /** The Landlock domain that keeps a confined program's signals and Unix connections among its own processes. */
 import { constants } from "node:fs";
+import { isWithin, parentOf } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
+import { leavesOf, needsServer } from "../../namespace/place.ts";
 import { O_PATH } from "../../sys/constants.ts";
 import {
   hasLandlockResolveUnix,
@@ -16,26 +18,35 @@ import {
 import { Aliases } from "../mirror/aliases.ts";
 import type { SyscallList } from "../syscall-list.ts";
 
-/** The paths of a view at which a directory or a socket of the host is bound by name. */
-export interface NativeBinds {
+/** The paths of a view at which a directory is mounted, or a socket of the host. */
+export interface MountPoints {
   readonly directories: readonly string[];
   readonly sockets: readonly string[];
 }
 
-export interface Grants extends NativeBinds {
+export interface Grants extends MountPoints {
   /** Our descriptors that the program gets copies of. */
   readonly descriptors: readonly number[];
 }
 
-export async function nativeBindsOf(namespace: Namespace): Promise<NativeBinds> {
-  const directories: string[] = [];
+export async function mountPointsOf(namespace: Namespace): Promise<MountPoints> {
+  const [mounts, { roots }] = [namespace.mounts(), Aliases.of(namespace)];
   const sockets: string[] = [];
-  for (const { path, isDirectory, within } of Aliases.of(namespace).roots) {
-    const file = isDirectory ? undefined : await namespace.stat(path).catch(() => undefined);
-    if (file?.kind === "socket") sockets.push(path);
-    if (isDirectory && !within) directories.push(path);
+  for (const { path, isDirectory } of roots) {
+    if (!isDirectory && (await namespace.stat(path).catch(() => undefined))?.kind === "socket")
+      sockets.push(path);
   }
-  return { directories, sockets };
+  const directories = new Set([
+    ...mounts.flatMap(({ path, layers }) => (layers[0]?.root.kind === "directory" ? [path] : [])),
+    ...roots.flatMap(({ path, isDirectory }) => (isDirectory ? [path] : [])),
+    ...namespace.mask.rules.map(({ path, pattern }) => (pattern === undefined ? parentOf(path) : path)),
+  ]);
+  // A program's start must not wait for a server.
+  const remote = mounts.filter(({ layers }) => layers.some(({ place }) => leavesOf(place).some(needsServer)));
+  return {
+    directories: [...directories].filter((path) => !remote.some((mount) => isWithin(mount.path, path))),
+    sockets,
+  };
 }
 
 /** Needs Landlock's scopes. The child is left with no other descriptors of ours than the granted ones. */

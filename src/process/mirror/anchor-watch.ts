@@ -34,18 +34,21 @@ export class AnchorWatch {
   }
 
   /**
-   * Takes out of the plan each name that has another file now, which may well have the old one's id.
-   * False if there is none. A directory that is gone is left until it returns: a stand-in for its
-   * parent would not reach a program that is already in there.
+   * Takes out of the plan each name that has another file now. False if there is none. A directory that
+   * is gone is left until it returns: a stand-in for its parent would not reach a program that is in there.
+   * Once the kernel has dropped a mount an id proves nothing, since a new file can have an old one's.
    */
-  async forgetReplaced(): Promise<boolean> {
+  async forgetReplaced(hasDroppedMounts: boolean): Promise<boolean> {
     let isAny = false;
     for (const { kind, path } of this.#heard.splice(0)) {
       const now = await host.stat(path).catch(() => undefined);
-      isAny ||= kind === "lost" && now !== undefined;
+      if (!now) continue;
+      isAny ||= kind === "lost";
       for (const { children } of kind === "lost" ? [] : (this.#holders.get(parentOf(path)) ?? [])) {
-        const isAway = !now || (now.kind === "file" && children.get(nameOf(path))?.shows.isDirectory);
-        if (!isAway && children.delete(nameOf(path))) isAny = true;
+        const planned = children.get(nameOf(path));
+        const isAway = now.kind === "file" && planned?.shows.isDirectory;
+        const hasMovedBack = now.id === planned?.anchor && !hasDroppedMounts;
+        if (!isAway && !hasMovedBack && children.delete(nameOf(path))) isAny = true;
       }
     }
     return isAny;

@@ -234,7 +234,11 @@ export class Mirror {
 
   /** A confined program must not come upon what a mount had covered, so it cannot wait for the next mirror. */
   async #restoreMounts(): Promise<void> {
-    if (this.#state === "closed" || !(await this.#anchors?.forgetReplaced())) return;
+    if (
+      this.#state === "closed" ||
+      !(await this.#anchors?.forgetReplaced(this.#kernel.hasEverChangedByItself()))
+    )
+      return;
     await this.#replanAround("/").catch((error: unknown) => this.#fallShort(unseenWarning("/", error)));
   }
 

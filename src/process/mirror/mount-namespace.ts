@@ -52,6 +52,7 @@ export class MountNamespace {
   readonly #mountinfo: number;
   readonly #coveredRoot: number;
   readonly #immovable = new Set<string>();
+  #hasEverChanged = false;
 
   private constructor(
     host: HostMounts,
@@ -87,7 +88,7 @@ export class MountNamespace {
         );
       }
       const kernel = new MountNamespace(host, staging, isConfined, await calls.runToOpen(...opened));
-      kernel.hasChangedByItself();
+      mountsHaveChanged(kernel.#mountinfo);
       return kernel;
     } catch (error) {
       staging.close();
@@ -123,7 +124,13 @@ export class MountNamespace {
 
   /** Since the last asking or the last edit. The kernel drops a mount when the host removes what it sits on. */
   hasChangedByItself(): boolean {
-    return mountsHaveChanged(this.#mountinfo);
+    const hasChanged = mountsHaveChanged(this.#mountinfo);
+    this.#hasEverChanged ||= hasChanged;
+    return hasChanged;
+  }
+
+  hasEverChangedByItself(): boolean {
+    return this.hasChangedByItself() || this.#hasEverChanged;
   }
 
   /** Whether any process is inside, such as a daemon that one of our programs left. It looks at them all. */

@@ -43,6 +43,8 @@ import { Replayer } from "./replay.ts";
 export interface KernelServer extends FuseServer {
   /** Stops serving, but leaves the descriptor open and the mount alive, for a successor to `resume`. */
   suspend(): Promise<MountHandover>;
+  /** Settles once a mount that was taken over is served and watched again. */
+  readonly resumed: Promise<void>;
 }
 
 /** Takes over `fd`, a /dev/fuse that has already been mounted with `mountOptions`. */
@@ -83,6 +85,7 @@ class Server implements KernelServer, DeviceListener {
   readonly #passedOn = new Set<Request>();
   readonly #end = Promise.withResolvers<void>();
   readonly ended = this.#end.promise;
+  readonly resumed: Promise<void> = Promise.resolve();
   #isSuspending = false;
 
   constructor(tree: Tree, fd: number, options: FuseOptions, handover: MountHandover | undefined) {
@@ -94,10 +97,11 @@ class Server implements KernelServer, DeviceListener {
     if (options.background) this.#device.unref();
     if (!handover) return;
     this.#device.pause();
-    void restoreMount(this.#connection, handover).finally(() => {
+    const restoring = restoreMount(this.#connection, handover).finally(() => {
       for (const saved of handover.saved.waiting) this.onRequest(Request.load(saved));
       this.#device.resume();
     });
+    this.resumed = restoring.then(() => this.#connection.dentries.settled());
   }
 
   async invalidate(path: string = "/", before?: Tree): Promise<void> {

@@ -1,4 +1,5 @@
 /** The mirror's side of passing its FUSE mount to another process; src/cli/lasting tells why. */
+import { atMost } from "../../fs/async/race.ts";
 import type { MountHandover } from "../../fuse/kernel/handover.ts";
 import type { KernelServer } from "../../fuse/kernel/server.ts";
 import type { View } from "../../namespace/view.ts";
@@ -14,6 +15,8 @@ export interface LiveMount extends FuseMount {
 export interface SuspendedMount extends FuseMount, MountHandover {
   readonly view: View;
 }
+
+const RESUME_MS = 500;
 
 const live = new Map<LiveMount, View>();
 
@@ -49,5 +52,7 @@ export async function resumeMount({
     resume: { saved, descriptors },
   });
   view.onChange(({ path }) => server.invalidate(path));
+  // What is changed after the shell has ended must raise its event, but a silent server must not keep it.
+  await atMost(RESUME_MS, server.resumed);
   return server;
 }

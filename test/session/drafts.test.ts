@@ -269,3 +269,13 @@ for (const [edit, path] of [
     },
   );
 }
+
+testUnless(missingPrograms("setfacl"))(
+  "a read-only directory with an ACL can be removed by a commit",
+  async () => {
+    const { root, run } = drafts({ "p/sub/f": "" });
+    execFileSync("setfacl", ["-m", "u:1234:r-x,u::r-x", `${root}/p/sub`]);
+    expect(await run("-c", "bind --draft d p p; chmod u+w p/sub; rm -r p/sub; commit")).toEqual(ok());
+    expect(readdirSync(`${root}/p`)).toEqual([]);
+  },
+);

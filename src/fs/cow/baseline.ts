@@ -24,6 +24,8 @@ export interface Baseline
   readonly digest?: string | undefined;
 }
 
+/** How an access ACL begins, in base64: its header and its owner's entry, which take 12 bytes. */
+const OWNER_ENTRY = /^[^:]{16}/;
 const KERNEL_TICK = SECOND / 50n;
 const LARGEST_FRESH_DIGESTED = 64 * 1024 * 1024;
 
@@ -72,10 +74,8 @@ export async function matchesBaseline(
   if (stat.kind !== base.kind || stat.mode !== base.mode) return false;
   if (stat.uid !== base.uid || stat.gid !== base.gid) return false;
   if (stat.kind === "symlink") return (await source.readlink(path)) === base.target;
-  if (base.acls !== undefined && stat.ctime !== base.ctime) {
-    const xattrs = (await readXattrs(source, path)).map(([name, value]) => [name, value.toBase64()] as const);
-    if (base.acls !== aclsOf(xattrs)) return false;
-  }
+  if (base.acls !== undefined && stat.ctime !== base.ctime && !(await hasAcls(source, path, base.acls)))
+    return false;
   if (stat.kind !== "file") return stat.rdev === base.rdev;
   // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.
   const ctimeCounts = stat.links === 1 && base.links === 1;
@@ -83,6 +83,12 @@ export async function matchesBaseline(
   // Where it cannot, the id at least gives away another file under this name.
   if (ctimeCounts ? stat.ctime !== base.ctime : isAnotherFile(stat, base)) return false;
   return base.digest === undefined || base.digest === (await digestOf(source, path));
+}
+
+/** The owner's entry is left to the mode, since a commit changes it to get into a directory. */
+async function hasAcls(source: Tree, path: string, acls: string): Promise<boolean> {
+  const xattrs = (await readXattrs(source, path)).map(([name, value]) => [name, value.toBase64()] as const);
+  return aclsOf(xattrs).replace(OWNER_ENTRY, "") === acls.replace(OWNER_ENTRY, "");
 }
 
 /** Some sources number their files anew in each session, so a number alone proves nothing. */

@@ -1,7 +1,7 @@
 export interface Conflict {
   readonly path: string;
   readonly reason: string;
-  /** False when the path can only be discarded. */
+  /** Whether `--force` overrides it. */
   readonly forcible: boolean;
 }
 

@@ -279,3 +279,13 @@ testUnless(missingPrograms("setfacl"))(
     expect(readdirSync(`${root}/p`)).toEqual([]);
   },
 );
+
+test("a draft of one file that an earlier release gave the file's other name goes too", async () => {
+  const { root, run, read, names, directory } = drafts();
+  linkSync(`${root}/p/a`, `${root}/p/link`);
+  await run("-c", "bind --draft d p p; echo new >>p/a");
+  const record = `${directory}/d/draft.json`;
+  writeFileSync(record, readFileSync(record, "utf8").replaceAll(`"${root}/p"`, `"${root}/p/a"`));
+  expect(await run("commit", "--draft", "d")).toEqual(ok());
+  expect([read("p/a"), read("p/link"), names()]).toEqual(["old\nnew\n", "old\n", []]);
+});

@@ -119,6 +119,8 @@ export class Drafts {
       const cow = await (draft?.openLayer(layer, tree) ??
         CowTree.open(tree, child(directory, layer.id), { readOnly: true }));
       cleanups.defer(() => (draft ? this.#exclusively(() => draft.closeLayer(layer)) : cow.close()));
+      // Earlier releases took the other hard links of one file into its layer, where no review reaches them.
+      if (draft && root !== "/") cleanups.defer(() => (cow.statusOf(root) ? undefined : cow.discard()));
       return { cow, root };
     };
     const opened: OpenLayer[] = [];

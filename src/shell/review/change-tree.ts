@@ -98,12 +98,13 @@ export class ChangeTree {
     }
   }
 
-  /** A conflict can be at a name that has no change: one that appeared in a deleted directory. */
+  /** Whether it holds these changes and no others, going by path and status. */
   hasJust(changes: readonly FileChange[]): boolean {
     const has = ({ path, status }: FileChange): boolean => this.get(path)?.change?.status === status;
     return changes.length === this.root.totals.count && changes.every(has);
   }
 
+  /** A conflict can be at a name that has no change: one that appeared in a deleted directory. */
   markConflicts(conflicts: ReadonlyMap<string, string>): void {
     for (const [path, reason] of conflicts) {
       const node = this.#nodeFor(path);

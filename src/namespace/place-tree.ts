@@ -27,6 +27,7 @@ import {
   creatingLayer,
   distinctLeaves,
   isLeaf,
+  isMountPoint,
   isSameFile,
   type Leaf,
   leavesOf,
@@ -211,7 +212,7 @@ export class PlaceTree implements Tree {
   async isMountPoint(path: string): Promise<boolean> {
     const place = this.#loneLeaf(path) ?? (await this.locate(path).catch(ignoreAbsence));
     if (!place) return false;
-    if (path !== "/" && !isLeaf(place) && !place.within && !place.leadsToMount) return true;
+    if (path !== "/" && isMountPoint(place)) return true;
     for (const leaf of leavesOf(place))
       if (await leaf.branch.store.tree.isMountPoint?.(leaf.path)) return true;
     return false;

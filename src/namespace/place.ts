@@ -71,6 +71,8 @@ export type Submounts = NameMap<MountNode>;
 
 export const isLeaf = (place: Place): place is Leaf => "branch" in place;
 
+export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.leadsToMount && !place.within;
+
 /** `place` as seen through a layer that may be read-only. */
 export const restrict = <P extends Place>(place: P, readOnly: boolean): P =>
   readOnly && !place.readOnly ? { ...place, readOnly } : place;

@@ -1,11 +1,9 @@
 /** What the planner asks about the namespace's places. None of it touches a file. */
 import { isWithin } from "../../fs/path.ts";
-import { isLeaf, type Leaf, leavesOf, type Place, placeOf } from "../../namespace/place.ts";
+import { isLeaf, isMountPoint, type Leaf, leavesOf, type Place, placeOf } from "../../namespace/place.ts";
 import { HOST_ROOT, kindOf } from "../../namespace/walk.ts";
 
 export const isDirectory = (place: Place): boolean => kindOf(place) === "directory";
-
-export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.leadsToMount && !place.within;
 
 /** Whether it is, or was bound from, a directory on the way to a mount point. Such a one needs no real file. */
 export const showsPassage = (place: Place): boolean =>

@@ -1,7 +1,7 @@
 /** Walks the paths that binds touch, and makes the plan of their mounts. */
 import { child, isWithin, namesOf } from "../../fs/path.ts";
 import { PathMap } from "../../namespace/collections/path-map.ts";
-import type { Place } from "../../namespace/place.ts";
+import { isMountPoint, type Place } from "../../namespace/place.ts";
 import { kindOf, lookup, walk } from "../../namespace/walk.ts";
 import { Aliases, MOST_MOUNTS, tooManyMounts } from "./aliases.ts";
 import type { Goal } from "./goal.ts";
@@ -10,7 +10,6 @@ import type { Override } from "./overrides.ts";
 import {
   holdsMounts,
   isDirectory,
-  isMountPoint,
   KERNEL_NAMES,
   leadsToMount,
   namesToMounts,

@@ -6,7 +6,7 @@ import { parentOf } from "../fs/path.ts";
 import { subtree } from "../fs/subtree.ts";
 import { expose } from "../fuse/expose.ts";
 import type { Exposure } from "../fuse/exposures.ts";
-import { isMounted, nodeAt } from "../namespace/table.ts";
+import { isMountedAt } from "../namespace/table.ts";
 import { promptingAt } from "../ninep/prompt/relay.ts";
 import { syscallsIn } from "../process/syscall-list.ts";
 import { apply } from "../session/apply.ts";
@@ -87,10 +87,7 @@ async function planRecovery(id: string, force: boolean): Promise<Plan> {
 /** Mounts the session's root on the host. `end` is called when either side's mount goes. */
 async function mountOnHost(session: Session, end: () => void): Promise<Exposure> {
   const { view, identity } = session;
-  const isShown = (): boolean => {
-    const point = nodeAt(view.current.table, identity.root);
-    return point !== undefined && isMounted(point);
-  };
+  const isShown = (): boolean => isMountedAt(view.current.table, identity.root);
   if (!isShown()) throw new FsError("ENOENT", "nothing is mounted here", identity.root);
   if ((await view.stat(identity.root)).kind !== "directory") {
     throw new FsError(

@@ -26,6 +26,11 @@ export function nodeAt(table: MountNode, path: string): MountNode | undefined {
   return node;
 }
 
+export function isMountedAt(table: MountNode, path: string): boolean {
+  const node = nodeAt(table, path);
+  return node !== undefined && isMounted(node);
+}
+
 /** The deepest mount point at or above `path`, given what is beneath the root; or else the root. */
 export function nearestMount(top: Submounts, path: string): string {
   let [beneath, reached, nearest] = [top, "/", "/"];

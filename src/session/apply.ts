@@ -9,7 +9,7 @@ import { type Backing, Namespace } from "../namespace/namespace.ts";
 import { leavesOf, type Store } from "../namespace/place.ts";
 import { type Hide, type Step, wordsOf } from "../namespace/step.ts";
 import { storesOf } from "../namespace/stores.ts";
-import { nodeAt } from "../namespace/table.ts";
+import { isMountedAt, nodeAt } from "../namespace/table.ts";
 import { undone, type View } from "../namespace/view.ts";
 import type { Session } from "./session.ts";
 import { cowChangesOf } from "./stores.ts";
@@ -83,7 +83,7 @@ async function change(
 
 /** A background session ends with the last layer at its root, and takes the mounts beneath that along. */
 function endsSession({ options, view: own }: Session, view: View, { table }: Namespace): boolean {
-  return view === own && options.background === true && !nodeAt(table, options.root)?.layers.size;
+  return view === own && options.background === true && !isMountedAt(table, options.root);
 }
 
 /** Spares an ordinary bind the search for what went, which grows with the number of mounts. */

@@ -43,8 +43,11 @@ export class AnchorWatch {
     for (const { kind, path } of this.#heard.splice(0)) {
       const now = await host.stat(path).catch(() => undefined);
       if (!now) continue;
-      isAny ||= kind === "lost";
-      for (const { children } of kind === "lost" ? [] : (this.#holders.get(parentOf(path)) ?? [])) {
+      if (kind === "lost") {
+        isAny = true;
+        continue;
+      }
+      for (const { children } of this.#holders.get(parentOf(path)) ?? []) {
         const planned = children.get(nameOf(path));
         const isAway = now.kind === "file" && planned?.shows.isDirectory;
         const hasMovedBack = now.id === planned?.anchor && !hasDroppedMounts;

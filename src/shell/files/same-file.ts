@@ -4,12 +4,11 @@ import { isRemote } from "../../fs/host/index.ts";
 import { closing } from "../../fs/io/files.ts";
 import { SECOND } from "../../fs/time.ts";
 import type { Stat } from "../../fs/tree.ts";
+import { ownNumberOfId } from "../../fs/volume.ts";
 import { statOf } from "../../namespace/merge.ts";
 import { creatingLayer, isLeaf, type Leaf, leavesOf } from "../../namespace/place.ts";
 import type { View } from "../../namespace/view.ts";
 import { isCow } from "../../session/stores.ts";
-
-const ID_BLOCK = 2 ** 32;
 
 export interface Identified {
   readonly path: string;
@@ -26,7 +25,7 @@ export const lookAlike = (a: Stat, b: Stat): boolean =>
   a.mtime / SECOND === b.mtime / SECOND &&
   (a.kind !== "file" || a.size === b.size);
 
-export const shareNumber = (a: Stat, b: Stat): boolean => a.id % ID_BLOCK === b.id % ID_BLOCK;
+export const shareNumber = (a: Stat, b: Stat): boolean => ownNumberOfId(a.id) === ownNumberOfId(b.id);
 
 export async function isSameFile(view: View, a: Identified, b: Identified): Promise<boolean> {
   if (a.stat.id === b.stat.id) return true;

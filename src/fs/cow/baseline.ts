@@ -9,6 +9,7 @@ import { now, SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { ownNumberOfId } from "../volume.ts";
 import { openWithoutAtime } from "./no-atime.ts";
+import { encodeXattrs } from "./xattr-encoding.ts";
 
 export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
@@ -87,7 +88,7 @@ export async function matchesBaseline(
 
 /** The owner's entry is left to the mode, since a commit changes it to get into a directory. */
 async function hasAcls(source: Tree, path: string, acls: string): Promise<boolean> {
-  const xattrs = (await readXattrs(source, path)).map(([name, value]) => [name, value.toBase64()] as const);
+  const xattrs = encodeXattrs(await readXattrs(source, path));
   return aclsOf(xattrs).replace(OWNER_ENTRY, "") === acls.replace(OWNER_ENTRY, "");
 }
 

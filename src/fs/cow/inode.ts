@@ -2,6 +2,7 @@
 import type { LockTable } from "../posix/index.ts";
 import type { Handle, Kind, Stat } from "../tree.ts";
 import type { Baseline } from "./baseline.ts";
+import type { EncodedXattrs } from "./xattr-encoding.ts";
 
 /** All that the journal keeps of one file. A time that is absent is that of the file's bytes. */
 export interface Attributes {
@@ -25,8 +26,7 @@ export interface Attributes {
   readonly movedFrom?: string | undefined;
   /** The number of the data file that has its bytes, if that is not the inode's own number. */
   readonly data?: number | undefined;
-  /** Names, and values in base64. */
-  readonly xattrs?: readonly (readonly [string, string])[] | undefined;
+  readonly xattrs?: EncodedXattrs | undefined;
   /** A time or an extended attribute was set on purpose, which is a change in itself. */
   readonly altered?: boolean | undefined;
 }

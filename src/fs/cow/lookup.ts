@@ -9,8 +9,9 @@ import { latest } from "../time.ts";
 import type { Entry, Kind, ListOptions, Stat } from "../tree.ts";
 import type { Attributes, Inode, Slot } from "./inode.ts";
 import { showsSource } from "./overlay.ts";
-import { encodeXattrs, otherUser } from "./permissions.ts";
+import { otherUser } from "./permissions.ts";
 import type { CowState } from "./state.ts";
+import { encodeXattrs } from "./xattr-encoding.ts";
 
 /** What ext4 shows of a small directory, and of a link whose target does not fit in its inode. */
 const BLOCK = { size: 4096, sectors: 8 } as const;

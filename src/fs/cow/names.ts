@@ -9,9 +9,10 @@ import type { Creation, NewNode, RenameOptions, Stat } from "../tree.ts";
 import { newMove } from "../watch.ts";
 import type { Attributes, Inode } from "./inode.ts";
 import { check, entriesOf, type Found, find } from "./lookup.ts";
-import { encodeXattrs, otherUser } from "./permissions.ts";
+import { otherUser } from "./permissions.ts";
 import type { CowState } from "./state.ts";
 import type { Transaction } from "./transaction.ts";
+import { encodeXattrs } from "./xattr-encoding.ts";
 
 type NewFile = (Exclude<NewNode, { kind: "hardlink" }> | { readonly kind: "file"; readonly mode: number }) &
   Creation;

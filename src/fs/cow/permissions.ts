@@ -7,8 +7,9 @@
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import { currentUser, onBehalfOf, processUser, type User, withOwnRights } from "../async/caller.ts";
-import { type Metadata, NO_XATTRS } from "../posix/index.ts";
+import type { Metadata } from "../posix/index.ts";
 import type { Attributes } from "./inode.ts";
+import { decodeXattrs, encodeXattrs } from "./xattr-encoding.ts";
 
 export const OWNER_BITS = 0o700;
 
@@ -72,9 +73,3 @@ function metadataOf({ kind, mode, uid, gid, xattrs }: Attributes, owner = uid): 
   const own = processUser();
   return { kind, mode, uid: owner ?? own.uid, gid: gid ?? own.gid, xattrs: decodeXattrs(xattrs) };
 }
-
-export const decodeXattrs = (xattrs: Attributes["xattrs"]): Metadata["xattrs"] =>
-  xattrs ? new Map(xattrs.map(([name, value]) => [name, Uint8Array.fromBase64(value)])) : NO_XATTRS;
-
-export const encodeXattrs = (xattrs: Iterable<readonly [string, Uint8Array]>): [string, string][] =>
-  Array.from(xattrs, ([name, value]) => [name, value.toBase64()]);

@@ -7,8 +7,8 @@ import { aclsOf, baselineOf } from "./baseline.ts";
 import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
 import { fromSource } from "./lookup.ts";
 import { NOTHING, type Pair, showsSource } from "./overlay.ts";
-import { encodeXattrs } from "./permissions.ts";
 import type { CowState, ViewEdit } from "./state.ts";
+import { encodeXattrs } from "./xattr-encoding.ts";
 
 /** An edit that is being put together. Nothing of it shows until all of it does. */
 export class Transaction {

@@ -7,8 +7,9 @@ import { ACCESS_ACL, DEFAULT_ACL } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
-import { decodeXattrs, OWNER_BITS } from "../permissions.ts";
+import { OWNER_BITS } from "../permissions.ts";
 import type { CowState } from "../state.ts";
+import { decodeXattrs } from "../xattr-encoding.ts";
 
 /** What a file of the source may have from its directory, and must lose if the view does not show it. */
 export interface Inherited {

@@ -9,7 +9,7 @@ import { now, SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { ownNumberOfId } from "../volume.ts";
 import { openWithoutAtime } from "./no-atime.ts";
-import { encodeXattrs } from "./xattr-encoding.ts";
+import { type EncodedXattrs, encodeXattrs } from "./xattr-encoding.ts";
 
 export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
@@ -20,6 +20,8 @@ export interface Baseline
   readonly target?: string | undefined;
   /** Those of a directory or a hard-linked file, as `aclsOf` gives them. Neither's ctime tells of a change. */
   readonly acls?: string | undefined;
+  /** Absent from a file that the view only removed, and from older journals. */
+  readonly xattrs?: EncodedXattrs | undefined;
   readonly isMountPoint?: true | undefined;
   /** Of a file whose times may not give a write away: one that is very fresh, or has hard links. */
   readonly digest?: string | undefined;
@@ -27,6 +29,8 @@ export interface Baseline
 
 /** How an access ACL begins, in base64: its header and its owner's entry, which take 12 bytes. */
 const OWNER_ENTRY = /^[^:]{16}/;
+/** The extended attributes that no file system gives a new file by itself, as one may a security label. */
+const SET_ON_PURPOSE = /^(user\.|trusted\.|system\.posix_acl_|security\.capability$)/;
 const KERNEL_TICK = SECOND / 50n;
 const LARGEST_FRESH_DIGESTED = 64 * 1024 * 1024;
 
@@ -75,8 +79,7 @@ export async function matchesBaseline(
   if (stat.kind !== base.kind || stat.mode !== base.mode) return false;
   if (stat.uid !== base.uid || stat.gid !== base.gid) return false;
   if (stat.kind === "symlink") return (await source.readlink(path)) === base.target;
-  if (base.acls !== undefined && stat.ctime !== base.ctime && !(await hasAcls(source, path, base.acls)))
-    return false;
+  if (stat.ctime !== base.ctime && !(await hasXattrsOf(source, path, base))) return false;
   if (stat.kind !== "file") return stat.rdev === base.rdev;
   // The ctime gives away an edit whose mtime was put back, but other names of the file move it too.
   const ctimeCounts = stat.links === 1 && base.links === 1;
@@ -86,10 +89,25 @@ export async function matchesBaseline(
   return base.digest === undefined || base.digest === (await digestOf(source, path));
 }
 
-/** The owner's entry is left to the mode, since a commit changes it to get into a directory. */
-async function hasAcls(source: Tree, path: string, acls: string): Promise<boolean> {
-  const xattrs = encodeXattrs(await readXattrs(source, path));
-  return aclsOf(xattrs).replace(OWNER_ENTRY, "") === acls.replace(OWNER_ENTRY, "");
+async function hasXattrsOf(source: Tree, path: string, { xattrs, acls }: Baseline): Promise<boolean> {
+  if (!xattrs && acls === undefined) return true;
+  const current = encodeXattrs(await readXattrs(source, path));
+  if (xattrs) return isMixOf(current, [xattrs]);
+  return aclsOf(current).replace(OWNER_ENTRY, "") === acls?.replace(OWNER_ENTRY, "");
+}
+
+/**
+ * Whether each extended attribute is as in one of `versions`. An ACL's entry for the owner is left
+ * to the mode, since a commit changes it to get into a directory.
+ */
+export function isMixOf(current: EncodedXattrs, versions: readonly EncodedXattrs[]): boolean {
+  const valueIn = (xattrs: EncodedXattrs, name: string): string | undefined => {
+    const value = xattrs.find(([other]) => other === name)?.[1];
+    return name === ACCESS_ACL ? value?.replace(OWNER_ENTRY, "") : value;
+  };
+  return [...current.filter(([name]) => SET_ON_PURPOSE.test(name)), ...versions.flat()].every(([name]) =>
+    versions.some((version) => valueIn(version, name) === valueIn(current, name)),
+  );
 }
 
 /** Some sources number their files anew in each session, so a number alone proves nothing. */

@@ -6,6 +6,7 @@
 import { concurrently } from "../async/concurrently.ts";
 import { ignoreAbsence } from "../error.ts";
 import { ignoreRefusal } from "../io/copy.ts";
+import { matchesBaseline } from "./baseline.ts";
 import { discard } from "./discard.ts";
 import { borrowing, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
 import { Selection } from "./selection.ts";
@@ -18,19 +19,27 @@ export async function forgetPartedLinks(
   slots: Iterable<Slot> = state.overlay.all(),
 ): Promise<void> {
   const linked = new Set<Inode>();
-  for (const { inode } of slots) if (inode?.attributes.aliases) linked.add(inode);
+  const nodes: Slot[] = [];
+  for (const slot of slots) {
+    if (slot.inode?.attributes.aliases) linked.add(slot.inode);
+    else if (isUnchangedLink(slot)) nodes.push(slot);
+  }
+  const partedNodes = await concurrently(nodes, async (slot) =>
+    (await hasParted(state, slot).catch(ignoreRefusal)) ? slot.path : [],
+  );
   const keptNames = new Map<Inode, string[]>();
   await concurrently([...linked], async (inode) => {
     // A name that may not be looked at is no reason to refuse the commit of another file.
     const kept = await state.contents.stillLinked(inode).catch(ignoreRefusal);
     if (kept && kept.length < sourcePathsOf(inode.attributes).length) keptNames.set(inode, kept);
   });
-  if (keptNames.size === 0) return;
 
   const unchanged = [...keptNames].flatMap(([inode, kept]) =>
     [...inode.slots].flatMap(({ path, status }) => (status || kept.includes(path) ? [] : path)),
   );
-  await discard(state, new Selection(state.overlay, unchanged, {}));
+  const parted = [...partedNodes.flat(), ...unchanged];
+  if (parted.length > 0) await discard(state, new Selection(state.overlay, parted, {}));
+  if (keptNames.size === 0) return;
   await Transaction.run(state, (edit) => {
     for (const [inode, kept] of keptNames) {
       // With no name left it has lost its contents, which a commit reports as a conflict.
@@ -40,17 +49,25 @@ export async function forgetPartedLinks(
 }
 
 /** Whether the slot is there only because another name of its file has changed. */
-export const isUnchangedLink = (slot: Slot | undefined): slot is Slot =>
-  slot?.inode?.attributes.aliases !== undefined && !slot.status;
+export function isUnchangedLink(slot: Slot | undefined): slot is Slot {
+  if (!slot?.inode || slot.status) return false;
+  const { kind, attributes, slots } = slot.inode;
+  return kind === "file" ? attributes.aliases !== undefined : slots.size > 1;
+}
+
+/** A symbolic link or a special file borrows nothing, and is known by its baseline alone. */
+async function hasParted({ source }: CowState, { path, base, inode }: Slot): Promise<boolean> {
+  const stat = await source.stat(path).catch(ignoreAbsence);
+  if (inode?.kind === "file") return stat?.id !== inode.sourceId;
+  return !stat || !base || !(await matchesBaseline(source, path, stat, base));
+}
 
 /** For a look at such slots: if the source no longer has their files there, they make way for it. */
 export async function followSource(state: CowState, slots: readonly Slot[]): Promise<void> {
   // A commit moves names about by itself.
   if (!state.storage.isWritable || state.storage.intent) return;
-  const hasParted = async ({ path, inode }: Slot): Promise<boolean> =>
-    (await state.source.stat(path).catch(ignoreAbsence))?.id !== inode?.sourceId;
   try {
-    if ((await concurrently(slots, hasParted)).includes(true))
+    if ((await concurrently(slots, (slot) => hasParted(state, slot))).includes(true))
       await state.exclusively(() => forgetPartedLinks(state, slots));
   } catch {
     // A look must not fail for this. The next one, or the commit, tries again.

@@ -71,7 +71,7 @@ export class Transaction {
     );
     const otherLinks = stat.kind === "file" ? Math.max(0, stat.links - 1 - aliases.length) : 0;
     const hasAllLinks = aliases.length > 0 && otherLinks === 0;
-    const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls, isMountPoint };
+    const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls, xattrs, isMountPoint };
     const ctimeAt = (name: string): bigint => fromSource(state, name, stat).ctime;
     this.set(path, { base, inode });
     this.#edit.attributes.set(inode, {

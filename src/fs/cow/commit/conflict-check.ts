@@ -3,14 +3,13 @@ import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import { digestOf, matchesBaseline } from "../baseline.ts";
-import { type Attributes, type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import { matchesBaseline } from "../baseline.ts";
+import type { Inode, Slot } from "../inode.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
+import { alreadyHolds } from "./already-holds.ts";
 import { type Conflict, holdsHiddenFile } from "./conflict.ts";
 import { findMountConflicts } from "./mounts.ts";
-
-const GROUP_AND_OTHERS = 0o077;
 
 export class ConflictCheck {
   /** The changes that were selected and can be committed alone, and the directories that they need. */
@@ -96,24 +95,11 @@ export class ConflictCheck {
     const conflict = (reason: string): Conflict => ({ path, reason, forcible: true });
     if (!current) return base && base.kind === inode?.kind ? conflict("removed from the source") : undefined;
     if (!status && current.kind === inode?.kind) return undefined;
-    if (base && (await matchesBaseline(this.#state.source, path, current, base))) return undefined;
-    if (inode && (await this.#alreadyHolds(path, current, inode.attributes))) return undefined;
-    return conflict(base ? "changed in the source" : "appeared in the source");
-  }
-
-  /** Whether the source is as the view wants it, as it is where an interrupted commit got to. */
-  async #alreadyHolds(path: string, current: Stat, wanted: Attributes): Promise<boolean> {
     const { source } = this.#state;
-    if (current.kind !== wanted.kind) return false;
-    if (current.kind === "symlink") return (await source.readlink(path)) === wanted.target;
-    // A commit makes a directory with all of the owner's bits, and gives it the rest of its mode last.
-    if (current.kind === "directory") return ((current.mode ^ wanted.mode) & GROUP_AND_OTHERS) === 0;
-    if (current.mode !== wanted.mode) return false;
-    if (current.kind !== "file") return current.rdev === (wanted.rdev ?? 0);
-    if (sourcePathsOf(wanted).includes(path)) return current.mtime === (wanted.mtime ?? current.mtime);
-    if (current.size !== (await this.#view.stat(path)).size) return false;
-    const digest = await digestOf(source, path);
-    return digest !== undefined && digest === (await digestOf(this.#view, path));
+    if (base && (await matchesBaseline(source, path, current, base))) return undefined;
+    if (inode && (await alreadyHolds(source, this.#view, { path, current, base, wanted: inode.attributes })))
+      return undefined;
+    return conflict(base ? "changed in the source" : "appeared in the source");
   }
 
   /** A layer over the home directory has its own directory in its source, and must not commit over it. */

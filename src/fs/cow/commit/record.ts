@@ -128,5 +128,5 @@ export class CommitRecord {
 
 function baselineFrom(stat: Stat, { attributes: { target, xattrs } }: Inode): Baseline {
   const acls = stat.kind === "directory" ? aclsOf(xattrs) : undefined;
-  return { ...baselineOfStat(stat), target, acls };
+  return { ...baselineOfStat(stat), target, acls, xattrs: xattrs ?? [] };
 }

@@ -222,3 +222,59 @@ test("a directory that is made anew is told of, though a program has already loo
   await view.outside("rm -r d; cp -r ../new d");
   expect(await until("CREATE,ISDIR d")).toEqual(["CREATE,ISDIR d"]);
 });
+
+describe("a directory that comes to mean another", () => {
+  const NAMES = "create,delete,move";
+  const NEXT = { "next/f": "new", "next/added": "", "next/d/g": "new" };
+
+  for (const [kind, bind] of Object.entries(LAYERED)) {
+    for (const [how, replace] of Object.entries({
+      "at once": "mv layer old; mv next layer",
+      "after a while": "mv layer old; sleep 0.3; mv next layer",
+    })) {
+      test(`the layer of ${kind} that is replaced ${how} is heard name by name, and from then on`, async () => {
+        const view = await viewOf({ ...FILES, ...NEXT, "layer/gone": "" }, bind);
+        await view.inside("ls -lR");
+        const until = await watchIn(view, ". d", `${NAMES},modify`);
+        await view.outside(`cd ..; ${replace}`);
+        const heard = await until("MOVED_TO d/g");
+        await view.outside("echo more >> d/g");
+        heard.push(...(await until("MODIFY d/g")));
+        const lastFor = (name) => heard.findLast((event) => event.endsWith(` ${name}`));
+        expect([lastFor("added"), lastFor("gone")]).toEqual(["CREATE added", "DELETE gone"]);
+        expect(["MOVED_TO f", "CREATE f"]).toContain(lastFor("f"));
+        expect(await view.inside("cat f d/g; ls")).toBe("newnewmore\nadded\nd\nf\n");
+      });
+    }
+  }
+
+  test("by shadowing or uncovering it raises an event for each name that differs", async () => {
+    const view = await viewOf(
+      { "view/d/low": "", "view/d/both": "", "new/both": "", "new/high": "" },
+      "bind -b layer view",
+    );
+    await view.inside("ls -l d");
+    const until = await watchIn(view, "d", NAMES);
+    await view.outside("mv ../new d");
+    expect((await until("CREATE d/high")).sort()).toEqual([
+      "CREATE d/high",
+      "DELETE d/low",
+      "MOVED_TO d/both",
+    ]);
+    await view.inside("ls -l d");
+    await view.outside("mv d ../new");
+    expect((await until("CREATE d/low")).sort()).toEqual([
+      "CREATE d/low",
+      "DELETE d/high",
+      "MOVED_TO d/both",
+    ]);
+  });
+
+  test("a merged directory that loses an empty part raises nothing for the names that stay", async () => {
+    const view = await viewOf({ "view/d/low": "", "layer/d/high": "" }, "bind -br layer view");
+    await view.outside("touch d");
+    const until = await watchIn(view, ". d", NAMES);
+    await view.outside("rm -r d; sleep 0.1; mkdir ../view/d/end");
+    expect(await until("CREATE,ISDIR d/end")).toEqual(["DELETE d/high", "CREATE,ISDIR d/end"]);
+  });
+});

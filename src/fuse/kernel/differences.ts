@@ -26,15 +26,15 @@ export async function differencesAt(
   return [...compare(path, old, now), ...inside.flat()];
 }
 
-async function entriesOf(tree: Tree, directory: string): Promise<Map<string, Entry> | undefined> {
+export async function entriesOf(tree: Tree, directory: string): Promise<Map<string, Entry> | undefined> {
   const entries = await tree.list(directory).catch(() => undefined);
   return entries && new Map(entries.map((entry) => [entry.name, entry]));
 }
 
-type Identity = Pick<Entry, "kind" | "id">;
+export type Identity = Pick<Entry, "kind" | "id">;
 
 /** A directory that stays one is the same directory to a program, whatever is bound on it. */
-function compare(path: string, old: Identity | undefined, now: Identity | undefined): Notice[] {
+export function compare(path: string, old: Identity | undefined, now: Identity | undefined): Notice[] {
   const notice = (kind: Notice["kind"], file: Identity | undefined): Notice[] =>
     file ? [{ kind, path, isDirectory: file.kind === "directory" }] : [];
   if (old?.kind !== now?.kind) return [...notice("removed", old), ...notice("created", now)];

@@ -12,11 +12,9 @@ import { isReadOnly } from "./lookup.ts";
 import { Directory, type Node } from "./node.ts";
 import { changesNames } from "./operations.ts";
 import { Origin } from "./origin.ts";
+import { Recovery } from "./recovery.ts";
 import type { Replayer } from "./replay.ts";
 import type { Event, Target } from "./replay-script.ts";
-import { RETRY_MS } from "./watches.ts";
-
-const MOST_LOSSES = 3;
 
 /** The first half of a rename. */
 interface Departure {
@@ -30,14 +28,14 @@ interface Departure {
 export class Notices {
   readonly #connection: Connection;
   readonly #replayer: Replayer;
-  /** How many times each directory has been lost since it was last fully checked. */
-  readonly #losses = new Map<Directory, number>();
+  readonly #recovery: Recovery;
   /** Of the latest rename, which shows once for each place where its directory is bound. */
   #departures: Departure[] = [];
 
   constructor(connection: Connection, replayer: Replayer) {
     this.#connection = connection;
     this.#replayer = replayer;
+    this.#recovery = new Recovery(connection, replayer);
   }
 
   take(notice: Notice): void {
@@ -69,32 +67,19 @@ export class Notices {
 
   #apply(notice: Notice, target: Target | undefined, node: Node | undefined): void {
     const { kind } = notice;
-    if (kind === "lost") this.#lose(target, node);
+    if (kind === "lost") this.#lose(notice, target, node);
     else if (!changesName(kind)) this.#changeFile(notice, target, node);
     else if (target?.parent.watch) this.#changeName(notice, target);
-    else this.#lose(target, node);
+    else this.#lose(notice, target, node);
   }
 
-  #lose(target: Target | undefined, node: Node | undefined): void {
+  #lose({ silent = false }: Notice, target: Target | undefined, node: Node | undefined): void {
     const { dentries } = this.#connection;
     if (target) dentries.dropMissing(target.parent, target.name);
     if (target) dentries.expire(target.parent);
     if (target && node) dentries.check(target.parent, target.name);
     if (node) dentries.expire(node);
-    if (node instanceof Directory) void this.#recover(node);
-  }
-
-  /** To look at a directory can be what loses it, if the tree is out of watches. It is then left unwatched for a while. */
-  async #recover(directory: Directory): Promise<void> {
-    const recheck = this.#connection.suspendWatches(directory);
-    const losses = (this.#losses.get(directory) ?? 0) + 1;
-    this.#losses.set(directory, losses);
-    if (losses > MOST_LOSSES) {
-      this.#connection.watches.refuse(directory);
-      setTimeout(recheck, 2 * RETRY_MS).unref();
-    }
-    await recheck();
-    if (this.#losses.get(directory) === losses) this.#losses.delete(directory);
+    if (node instanceof Directory) void this.#recovery.recover(node, silent);
   }
 
   #changeFile(notice: Notice, target: Target | undefined, node: Node | undefined): void {
@@ -128,7 +113,7 @@ export class Notices {
 
     if (kind === "created") {
       // If there is a node, a program was quicker than the notice, or the node was waiting for its name to return.
-      if (node) this.#lose(target, node);
+      if (node) this.#lose(notice, target, node);
       this.#raise(notice, { kind: "create", target, isDirectory });
     } else if (kind === "removed") {
       this.#depart(notice, target);
@@ -136,7 +121,7 @@ export class Notices {
       this.#arrive(departure, target);
     } else if (notice.silent || (node instanceof Directory && isDirectory)) {
       // It keeps its node if it can, and with that the programs that are in it, watch it or have it mounted.
-      this.#lose(target, node);
+      this.#lose(notice, target, node);
     } else {
       if (node) void dentries.revoke(parent, name, node);
       this.#raise(notice, { kind: "move", to: target, isDirectory });

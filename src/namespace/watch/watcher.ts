@@ -110,7 +110,7 @@ export class PlaceWatcher implements Watcher {
         const directory = this.#directories.get(above);
         above = child(above, name);
         if (!directory) continue;
-        if (!(await this.#refresh(directory))) this.#lose(directory.path);
+        if (!(await this.#refresh(directory))) this.#lose(directory.path, true);
         else if (above !== path) await this.#compare(last, above);
       }
       const isDirectory = !isMountedFile(followTable(next.root, path).place);
@@ -200,13 +200,13 @@ export class PlaceWatcher implements Watcher {
     }
   }
 
-  #lose(path: string): void {
-    this.#announce({ kind: "lost", path, isDirectory: true });
+  #lose(path: string, silent?: boolean): void {
+    this.#announce({ kind: "lost", path, isDirectory: true, ...(silent && { silent }) });
   }
 
   /** A consumer that does not watch the directory of what has gone only hears that it lost its watches. */
   #announce(notice: Notice): void {
-    const { kind, path } = notice;
+    const { kind, path, silent } = notice;
     const hearsEntry = path !== "/" && this.#isAdded(parentOf(path));
     if (hearsEntry || (kind === "attributes" && this.#isAdded(path))) this.#outbox.push(notice);
     if (!endsWatches(kind)) return;
@@ -214,7 +214,7 @@ export class PlaceWatcher implements Watcher {
     for (const { path: lost, isAdded } of this.#directories.within(path)) {
       if (!isAdded || told.some((above) => isWithin(above, lost))) continue;
       told.push(lost);
-      this.#outbox.push({ kind: "lost", path: lost, isDirectory: true });
+      this.#outbox.push({ kind: "lost", path: lost, isDirectory: true, ...(silent && { silent }) });
     }
     this.#end(path);
   }
@@ -274,8 +274,17 @@ export class PlaceWatcher implements Watcher {
     const kind = await effectOf(directory.place, layer, notice).catch(() => "lost" as const);
     if (kind === "joined") await this.#join(path, { ...layer, path: notice.path }, notice);
     if (kind === "joined" || kind === "shadowed") return false;
-    this.#announce(renamed(notice, kind, path));
+    const silent = kind === "replaced" && this.#losesEmptyPart(path, notice);
+    this.#announce({ ...renamed(notice, kind, path), ...(silent && { silent }) });
     return true;
+  }
+
+  /** A merged directory shows the same names after a part of it is removed, since that had to be empty. */
+  #losesEmptyPart(path: string, { kind, move }: Notice): boolean {
+    const place = this.#directories.get(path)?.place;
+    return (
+      kind === "removed" && move === undefined && place !== undefined && distinctLeaves(place).length > 1
+    );
   }
 
   /** A merged directory that gains a layer is still the same one, unless that took the place of another. */

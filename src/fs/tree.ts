@@ -176,6 +176,8 @@ export interface Stat {
   readonly atime: bigint;
   readonly mtime: bigint;
   readonly ctime: bigint;
+  /** When the file was made, if its file system keeps that. */
+  readonly btime?: bigint | undefined;
   /**
    * A copy-on-write layer's source can show one file at two paths, which the first change parts.
    * Until then they have one id, and differ in this.

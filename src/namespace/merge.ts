@@ -90,6 +90,11 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
     links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
     mtime: parts.reduce((latest, { mtime }) => later(latest, mtime), first.mtime),
     ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
+    // The oldest stays the same when the union copies the directory into another layer.
+    btime: parts.reduce(
+      (oldest, { btime }) => (btime && oldest && btime < oldest ? btime : oldest),
+      first.btime,
+    ),
   };
 }
 

@@ -44,10 +44,13 @@ export const XATTR_FLAGS = { create: 1, replace: 2 } as const;
 export const XATTR_SIZE_MAX = 64 * 1024;
 
 export const STATX_BASIC_STATS = 0x7ff;
+export const STATX_BTIME = 0x800;
 export const ST_RDONLY = 1;
 
 /** Byte offsets in struct statx, struct statfs and struct linux_dirent64. */
 export const STATX = {
+  mask: 0,
+  blockSize: 4,
   links: 16,
   uid: 20,
   gid: 24,
@@ -56,6 +59,7 @@ export const STATX = {
   size: 40,
   blocks: 48,
   atime: 64,
+  btime: 80,
   ctime: 96,
   mtime: 112,
   rdev: 128,

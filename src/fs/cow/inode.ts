@@ -14,6 +14,7 @@ export interface Attributes {
   readonly atime?: bigint | undefined;
   readonly mtime?: bigint | undefined;
   readonly ctime?: bigint | undefined;
+  readonly btime?: bigint | undefined;
   readonly rdev?: number | undefined;
   readonly target?: string | undefined;
   /** The path in the source from which a regular file borrows its bytes, until it is copied up. */
@@ -111,8 +112,8 @@ export const borrowing = ([origin, ...aliases]: readonly string[]): Partial<Attr
 
 /** The attributes of an inode that stands for the source's `path`, but for those that cost a call. */
 export function attributesOf(path: string, stat: Stat): Attributes {
-  const { kind, mode, uid, gid, rdev, atime, mtime, ctime } = stat;
+  const { kind, mode, uid, gid, rdev, atime, mtime, ctime, btime } = stat;
   return kind === "file"
     ? { kind, mode, uid, gid, ctime, origin: path }
-    : { kind, mode, uid, gid, ctime, rdev, atime, mtime };
+    : { kind, mode, uid, gid, ctime, rdev, atime, mtime, btime };
 }

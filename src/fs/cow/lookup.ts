@@ -133,8 +133,8 @@ function statOf(inode: Inode, bytes: Stat | undefined, links: number, size: numb
   const attributes: Attributes = inode.attributes;
   const { kind, mode, uid = processUser().uid, gid = processUser().gid, rdev = 0 } = attributes;
   const ctime = latest(latest(attributes.ctime ?? 0n, inode.writtenAt), bytes?.ctime);
-  const { atime = bytes?.atime ?? ctime, mtime = bytes?.mtime ?? ctime } = attributes;
-  return { kind, id: inode.id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime };
+  const { atime = bytes?.atime ?? ctime, mtime = bytes?.mtime ?? ctime, btime = bytes?.btime } = attributes;
+  return { kind, id: inode.id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime, btime };
 }
 
 /** A directory that the view shares with the source shows what has happened to it there since. */

@@ -73,7 +73,7 @@ function newAttributes({ rights }: CowState, node: NewFile, directory: Attribute
   const time = now();
   const target = "target" in node ? node.target : undefined;
   const rdev = node.kind === "block" || node.kind === "character" ? node.rdev : undefined;
-  return { ...attributes, atime: time, mtime: time, ctime: time, target, rdev };
+  return { ...attributes, atime: time, mtime: time, ctime: time, btime: time, target, rdev };
 }
 
 export async function remove(state: CowState, edit: Transaction, path: string): Promise<void> {

@@ -184,10 +184,12 @@ export class Transaction {
     this.#used.push(state.use(inode));
     const copy = { inode, data: state.newNumber(), size: 0 };
     this.#copies.push(copy);
+    const btime = attributes.btime ?? (await state.contents.stat(inode))?.btime;
     copy.size = await state.contents.copy(inode, attributes, copy.data, limit);
     this.update(inode, {
       ...borrowing([]),
       data: copy.data,
+      btime,
       atime: undefined,
       mtime: undefined,
       ctime: undefined,

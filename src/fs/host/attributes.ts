@@ -8,6 +8,7 @@ import {
   STATFS,
   STATX,
   STATX_BASIC_STATS,
+  STATX_BTIME,
   UTIME_NOW,
   UTIME_OMIT,
 } from "../../sys/files.ts";
@@ -21,6 +22,7 @@ import { pathOfDescriptor } from "./resolve.ts";
 
 export const EMPTY_PATH = cString("");
 const UNCHANGED_OWNER = -1;
+const WANTED = STATX_BASIC_STATS | STATX_BTIME;
 
 const reply = new DataView(new ArrayBuffer(STATX.length));
 const replyBytes = new Uint8Array(reply.buffer);
@@ -37,7 +39,7 @@ function deviceNumber(at: number): number {
 
 /** Leaves the whole of statx's answer in `reply`. */
 export function volumeOf(fd: number, flags: number = 0): Volume {
-  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | flags, STATX_BASIC_STATS, replyBytes));
+  checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | flags, WANTED, replyBytes));
   return deviceVolume(deviceNumber(STATX.device));
 }
 
@@ -57,7 +59,7 @@ export function kindOf(fd: number): Kind {
 
 /** Of one name in an open directory, if it can be had. `name` may be the address of a C string. */
 export function statIn(directory: number, name: CText | number): Stat | undefined {
-  if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, STATX_BASIC_STATS, replyBytes) < 0)
+  if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, WANTED, replyBytes) < 0)
     return undefined;
   return decode(deviceVolume(deviceNumber(STATX.device)));
 }
@@ -77,6 +79,7 @@ function decode(volume: Volume): Stat {
     atime: time(STATX.atime),
     mtime: time(STATX.mtime),
     ctime: time(STATX.ctime),
+    btime: u32(STATX.mask) & STATX_BTIME ? time(STATX.btime) : undefined,
   };
 }
 

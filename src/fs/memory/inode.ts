@@ -44,6 +44,7 @@ export class MemoryInode {
   atime: bigint = now();
   mtime: bigint = this.atime;
   ctime: bigint = this.atime;
+  readonly btime: bigint = this.atime;
 
   constructor(metadata: Metadata, announcer: Announcer) {
     this.metadata = metadata;
@@ -55,12 +56,12 @@ export class MemoryInode {
   }
 
   stat(): Stat {
-    const { id, rdev, atime, mtime, ctime } = this;
+    const { id, rdev, atime, mtime, ctime, btime } = this;
     const { kind, mode, uid, gid } = this.metadata;
     const links = kind === "directory" ? 2 + this.subdirectories : this.names.size;
     const size = kind === "symlink" ? toBytes(this.target).length : this.contents.size;
     const blocks = this.contents.blocks * SECTORS_IN_BLOCK;
-    return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime };
+    return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime, btime };
   }
 
   /** Call when a directory's entries have changed. */

@@ -17,10 +17,16 @@ import { AccessIn, Fattr, SetattrIn, StatfsOut } from "./protocol.ts";
 const LONGEST_NAME = 255;
 const GROUP_EXECUTE = 0o010;
 
+/** A program's first look at a directory starts the watch on it. */
+export function watchAndStat(connection: Connection, request: Request, node: Node): Promise<Stat> {
+  return node instanceof Directory && connection.watches.wants(node)
+    ? connection.watch(node, request).then(() => statNode(connection, node))
+    : statNode(connection, node);
+}
+
 export async function getattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
-  if (node instanceof Directory && connection.watches.wants(node)) await connection.watch(node, request);
-  return putAttributes(connection, request, node, await statNode(connection, node));
+  return putAttributes(connection, request, node, await watchAndStat(connection, request, node));
 }
 
 function changesOf(request: Request): Changes {

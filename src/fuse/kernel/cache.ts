@@ -75,6 +75,8 @@ export class KernelCache {
 
   /** The same for attributes. `parent` is the directory in which the node was found. */
   leaseAttributes(node: Node, parent: Directory | undefined, request: Request, now: number): number {
+    // Whoever asks next for the birth time must reach us. A directory stays the same one to a program.
+    if (node.birthOf !== undefined && node.birthOf !== node.fileId && node.kind !== "directory") return 0;
     const seconds = this.leaseName(node instanceof Directory ? node : parent, request);
     // The kernel takes the answer to a change as the truth, even if an expiry has overtaken it.
     if (seconds === 0 || (seconds === LONG_SECONDS && !request.isChange)) return seconds;

@@ -10,8 +10,14 @@ import { Attr, AttrOut, EntryOut } from "./protocol.ts";
 /** Programs size their buffers by it, and each transfer costs a round trip. */
 const PREFERRED_TRANSFER = 128 * 1024;
 
-function putAttr({ numbers, options, self }: Connection, reply: Reply, at: number, stat: Stat): void {
-  const owner = options.singleUser ? self : stat;
+export const blockSizeOf = ({ size }: Stat): number => (size > PREFERRED_TRANSFER ? PREFERRED_TRANSFER : 0);
+
+export const ownerOf = ({ options, self }: Connection, stat: Stat): Pick<Stat, "uid" | "gid"> =>
+  options.singleUser ? self : stat;
+
+function putAttr(connection: Connection, reply: Reply, at: number, stat: Stat): void {
+  const { numbers } = connection;
+  const owner = ownerOf(connection, stat);
   reply.u64(at + Attr.ino, numbers.of(stat.id));
   reply.u64(at + Attr.size, stat.size);
   reply.u64(at + Attr.blocks, stat.blocks);
@@ -23,7 +29,7 @@ function putAttr({ numbers, options, self }: Connection, reply: Reply, at: numbe
   reply.u32(at + Attr.uid, owner.uid);
   reply.u32(at + Attr.gid, owner.gid);
   reply.u32(at + Attr.rdev, stat.rdev);
-  reply.u32(at + Attr.blksize, stat.size > PREFERRED_TRANSFER ? PREFERRED_TRANSFER : 0);
+  reply.u32(at + Attr.blksize, blockSizeOf(stat));
   reply.u32(at + Attr.flags, 0);
 }
 
@@ -49,7 +55,7 @@ export function putUnleasedEntry(
   return EntryOut.length;
 }
 
-/** Replaces the inode number in the fuse_attr at `at`, and returns true, if the mount shows another. */
+/** Replaces the inode number at `at`, and returns true, if the mount shows another. */
 function putShownNumber(
   { numbers, options }: Connection,
   reply: Reply,
@@ -59,17 +65,28 @@ function putShownNumber(
 ): boolean {
   const number =
     node.kind === "directory" || node.isDisplaced ? undefined : options.shownNumber?.(node.path, stat);
-  if (number !== undefined) reply.u64(at + Attr.ino, numbers.of(number));
+  if (number !== undefined) reply.u64(at, numbers.of(number));
   return number !== undefined;
 }
 
-export function putAttributes(connection: Connection, request: Request, node: Node, stat: Stat): number {
+/** Completes a fuse_attr_out or a fuse_statx_out, whose inode number is at `numberAt`. */
+export function leaseAttributes(
+  connection: Connection,
+  request: Request,
+  numberAt: number,
+  node: Node,
+  stat: Stat,
+): void {
   const { cache, nodes } = connection;
   nodes.observe(node, stat);
-  const length = putUnleasedAttributes(connection, request.reply, stat);
-  if (putShownNumber(connection, request.reply, AttrOut.attr, node, stat)) return length;
+  if (putShownNumber(connection, request.reply, numberAt, node, stat)) return;
   const parent = node.isDisplaced ? undefined : node.parent;
   request.reply.u64(AttrOut.attrValid, cache.leaseAttributes(node, parent, request, performance.now()));
+}
+
+export function putAttributes(connection: Connection, request: Request, node: Node, stat: Stat): number {
+  const length = putUnleasedAttributes(connection, request.reply, stat);
+  leaseAttributes(connection, request, AttrOut.attr + Attr.ino, node, stat);
   return length;
 }
 
@@ -93,7 +110,7 @@ export function putEntry(
   if (!isCovered) dentries.noteUncovered(parent, now + leaseMs(seconds));
   // The kernel opens a special file without asking us, so we could not tell it that the name is stale.
   if (isCovered || !isSpecial(stat.kind)) reply.u64(at + EntryOut.entryValid, seconds);
-  if (putShownNumber(connection, reply, at + EntryOut.attr, node, stat)) return length;
+  if (putShownNumber(connection, reply, at + EntryOut.attr + Attr.ino, node, stat)) return length;
   reply.u64(at + EntryOut.attrValid, cache.leaseAttributes(node, parent, request, now));
   return length;
 }

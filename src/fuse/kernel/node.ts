@@ -60,6 +60,8 @@ export class Node {
   declare hasMovedOn: boolean;
   /** Its size has changed since it was last opened. Of two answers that crossed, the kernel may have kept the older. */
   declare hasNewSize: boolean;
+  /** The `Stat.id` of the file whose birth time the kernel has. Nothing but a STATX makes it take another. */
+  declare birthOf: number | undefined;
   /** The text of a symbolic link that was replaced through the mount, for a walk that had already reached it. */
   declare lastTarget: string | undefined;
   /** Of a directory or a special file, which a program can go on using, with no handle of ours, once it is removed. */

@@ -11,6 +11,7 @@ import type { Request } from "./message.ts";
 import { link, mkdir, mknod, readlink, rename, rmdir, symlink, unlink } from "./names.ts";
 import { create, flush, open, release, tmpfile } from "./open.ts";
 import { Opcode, OpenIn, ReleaseIn } from "./protocol.ts";
+import { statx } from "./statx.ts";
 import { despiteVanishing } from "./vanishing.ts";
 import { getxattr, listxattr, removexattr, setxattr } from "./xattrs.ts";
 
@@ -33,7 +34,7 @@ const CHANGING = new Map([
   ...onAttributes({ setattr, setxattr, removexattr }),
 ]);
 
-const ASKING = onAttributes({ getattr, access, statfs, getxattr, listxattr });
+const ASKING = onAttributes({ getattr, statx, access, statfs, getxattr, listxattr });
 
 const OTHERS = byOpcode(
   { init, lookup, readlink },

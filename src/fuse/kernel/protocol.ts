@@ -49,6 +49,7 @@ export const Opcode = {
   lseek: 46,
   copyFileRange: 47,
   tmpfile: 51,
+  statx: 52,
 } as const;
 
 export const Notify = { invalInode: 2, invalEntry: 3, store: 4 } as const;
@@ -154,6 +155,8 @@ export const Attr = {
 
 export const EntryOut = { nodeid: 0, entryValid: 16, attrValid: 24, attr: 40, length: 128 } as const;
 export const AttrOut = { attrValid: 0, attr: 16, length: 104 } as const;
+/** It begins as fuse_attr_out does, and its `stat` has the layout of statx(2). */
+export const StatxOut = { stat: 32, length: 288 } as const;
 export const Dirent = { ino: 0, off: 8, namelen: 16, type: 20, name: 24, alignment: 8 } as const;
 
 export const ForgetIn = { nlookup: 0 } as const;

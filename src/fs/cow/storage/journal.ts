@@ -64,7 +64,7 @@ const headerOf = (format: number): Buffer => Buffer.from(`frg copy-on-write laye
 const HEADER = headerOf(2);
 const FORMER_HEADER = headerOf(1);
 const NEWLINE = 0x0a;
-const TIMES = ["atime", "mtime", "ctime"] as const;
+const TIMES = ["atime", "mtime", "ctime", "btime"] as const;
 
 /** The offset of the first edit. */
 export const JOURNAL_START = HEADER.length;
@@ -78,6 +78,7 @@ const withTimesAsText = (record: Times): object => ({
   atime: record.atime?.toString(),
   mtime: record.mtime?.toString(),
   ctime: record.ctime?.toString(),
+  btime: record.btime?.toString(),
 });
 
 function parseTimes(record: Times | undefined): void {

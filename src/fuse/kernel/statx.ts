@@ -1,0 +1,41 @@
+/** Linux 6.6 and later send STATX in place of GETATTR when a program asks for a birth time. */
+import { unixMode } from "../../fs/mode.ts";
+import { STATX, STATX_BASIC_STATS, STATX_BTIME } from "../../sys/files.ts";
+import { watchAndStat } from "./attributes.ts";
+import type { Connection } from "./connection.ts";
+import { blockSizeOf, leaseAttributes, ownerOf } from "./encode.ts";
+import type { Request } from "./message.ts";
+import { StatxOut } from "./protocol.ts";
+
+const NANOSECONDS = 8;
+const MINOR = 4;
+
+export async function statx(connection: Connection, request: Request): Promise<number> {
+  const node = connection.nodes.get(request.nodeid);
+  const stat = await watchAndStat(connection, request, node);
+  const { reply } = request;
+  const at = StatxOut.stat;
+  const { uid, gid } = ownerOf(connection, stat);
+  const putTime = (field: number, time: bigint): void =>
+    reply.time(at + field, at + field + NANOSECONDS, time);
+  reply.clear(0, StatxOut.length);
+  reply.u32(at + STATX.mask, STATX_BASIC_STATS | (stat.btime === undefined ? 0 : STATX_BTIME));
+  reply.u32(at + STATX.blockSize, blockSizeOf(stat));
+  reply.u32(at + STATX.links, stat.links);
+  reply.u32(at + STATX.uid, uid);
+  reply.u32(at + STATX.gid, gid);
+  reply.u16(at + STATX.mode, unixMode(stat));
+  reply.u64(at + STATX.inode, connection.numbers.of(stat.id));
+  reply.u64(at + STATX.size, stat.size);
+  reply.u64(at + STATX.blocks, stat.blocks);
+  putTime(STATX.atime, stat.atime);
+  putTime(STATX.btime, stat.btime ?? 0n);
+  putTime(STATX.ctime, stat.ctime);
+  putTime(STATX.mtime, stat.mtime);
+  // The major and the minor number, as the kernel's new_decode_dev unpacks them.
+  reply.u32(at + STATX.rdev, (stat.rdev >>> 8) & 0xfff);
+  reply.u32(at + STATX.rdev + MINOR, (stat.rdev & 0xff) | ((stat.rdev >>> 12) & 0xfff00));
+  node.birthOf = stat.id;
+  leaseAttributes(connection, request, at + STATX.inode, node, stat);
+  return StatxOut.length;
+}

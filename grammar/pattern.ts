@@ -27,6 +27,15 @@ export function matcher(pattern: string): (subject: string) => boolean {
   return (subject) => matches(elements, [...subject]);
 }
 
+/**
+ * For a pattern that is given to a flag, as one is to `find -name`. It may negate a class as sh does,
+ * and it matches its own spelling too, so that `[id].tsx` needs no escape.
+ */
+export function nameMatcher(pattern: string): (name: string) => boolean {
+  const matches = matcher(pattern.replace(ELEMENT, (element) => element.replace(/^\[[!^](?=.+\])/su, "[~")));
+  return (name) => name === pattern || matches(name);
+}
+
 function compile(element: string): Element {
   if (element === "*") return element;
   if (element === "?") return () => true;

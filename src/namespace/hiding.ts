@@ -6,8 +6,10 @@
  * layer's source is repeated beneath its target, whether the bind came before the hide or after,
  * and that copy is in force for as long as the layer shows.
  */
-import { FsError } from "../fs/error.ts";
+import { FsError, hasCode } from "../fs/error.ts";
+import { secondPathsOf } from "../fs/host/second-paths.ts";
 import { beneath, isWithin, parentOf, relativeTo } from "../fs/path.ts";
+import type { Tree } from "../fs/tree.ts";
 import { Mask, type Rule } from "./mask.ts";
 import type { Layer, MountNode } from "./place.ts";
 import { nodeAt } from "./table.ts";
@@ -27,13 +29,28 @@ export interface HidingRule extends Rule {
 export const describeHiding = ({ path, pattern }: Hiding): string =>
   pattern === undefined ? `hide ${path}` : `hide --name ${pattern} ${path}`;
 
-/** Hiding a symbolic link alone would leave its contents in sight, so what it `leadsTo` goes too. */
-export function rulesOf(hiding: Hiding, leadsTo: string): HidingRule[] {
+/**
+ * The paths that would leave a hidden path's contents in sight: what it leads to if it is a symbolic
+ * link, and where the host has mounted its directory again. `tree` has nothing hidden.
+ */
+export async function aliasesOf(
+  tree: Pick<Tree, "stat"> & { resolve(path: string): Promise<string> },
+  path: string,
+): Promise<string[]> {
+  const leadsTo = await tree.resolve(path).catch(() => path);
+  const aliases = isWithin(leadsTo, path) ? [] : [leadsTo];
+  for (const other of [path, ...aliases].flatMap(secondPathsOf)) {
+    // What the user cannot reach needs no hiding, and could not be hidden from programs.
+    if (await tree.stat(other).catch((error: unknown) => hasCode(error, "ENOENT"))) aliases.push(other);
+  }
+  return aliases;
+}
+
+export function rulesOf(hiding: Hiding, aliases: readonly string[]): HidingRule[] {
   const { path, pattern } = hiding;
   if (pattern === "" || pattern?.includes("/"))
     throw new FsError("EINVAL", "a pattern matches one name, so it cannot be empty or have a slash");
-  const paths = isWithin(leadsTo, path) ? [path] : [path, leadsTo];
-  return paths.map((each) => ({ path: each, pattern, hiding }));
+  return [path, ...aliases].map((each) => ({ path: each, pattern, hiding }));
 }
 
 function isInForce({ layer }: HidingRule, table: MountNode): boolean {

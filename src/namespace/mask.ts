@@ -1,5 +1,5 @@
 /** Which paths of a namespace are hidden. hiding.ts says where the rules come from. */
-import { matcher } from "../../grammar/pattern.ts";
+import { nameMatcher } from "../../grammar/pattern.ts";
 import { namesOf } from "../fs/path.ts";
 
 /** Without a pattern, `path` is hidden. With one, every name that matches it beneath the directory `path`. */
@@ -43,7 +43,7 @@ export class Mask {
         node = next;
       }
       if (pattern === undefined) node.isHidden = true;
-      else node.patterns.push(matcher(pattern));
+      else node.patterns.push(nameMatcher(pattern));
     }
   }
 

@@ -12,6 +12,7 @@ import { child, nameOf, parentOf } from "../fs/path.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
 import { childLeaf, creationDirectory } from "./creation.ts";
 import {
+  aliasesOf,
   describeHiding,
   directoryAbove,
   type Hiding,
@@ -172,10 +173,11 @@ export class Namespace extends PlaceTree {
    * The paths in `request` are absolute, and may have links. They need not exist, so that a saved
    * hide still guards its name on a day when the file is missing.
    */
-  async hide({ paths, pattern }: Hide): Promise<Namespace> {
+  async hide({ paths, pattern, aliases: saved }: Hide): Promise<Namespace> {
     const unmasked = this.unmasked();
     const hidings: Hiding[] = [];
     const used: Used[] = [];
+    const aliases: Record<string, string[]> = {};
     let added: readonly HidingRule[] = [];
     for (const given of paths) {
       const path = await about(given, unmasked.resolve(given, { follow: pattern !== undefined }));
@@ -183,13 +185,20 @@ export class Namespace extends PlaceTree {
         throw new FsError("EINVAL", "the root cannot be hidden", given);
       const hiding = { path, pattern };
       hidings.push(hiding);
-      added = added.concat(rulesOf(hiding, await unmasked.resolve(path).catch(() => path)));
+      const others = [...new Set([...(saved?.[given] ?? []), ...(await aliasesOf(unmasked, path))])];
+      if (others.length > 0) aliases[path] = others;
+      added = added.concat(rulesOf(hiding, others));
       const stat = await unmasked.stat(path).catch(() => undefined);
       if (stat) used.push({ place: await unmasked.locate(path), isDirectory: stat.kind === "directory" });
     }
     for (const earlier of historyOf(this, ({ table }) => isEmpty(table))) added = rulesAfter(added, earlier);
 
-    const step: Hide = { verb: "hide", paths: hidings.map(({ path }) => path), pattern };
+    const step: Hide = {
+      verb: "hide",
+      paths: hidings.map(({ path }) => path),
+      pattern,
+      ...(Object.keys(aliases).length > 0 && { aliases }),
+    };
     const path = directoryAbove(maskOf(added, this.table).rules);
     return new Namespace(this.table, [...this.#rules, ...added], {
       previous: this,

@@ -5,6 +5,7 @@
  */
 import { FsError } from "../fs/error.ts";
 import { Fingerprints } from "./fingerprints.ts";
+import { aliasesOf } from "./hiding.ts";
 import { type Change, historyOf, Namespace } from "./namespace.ts";
 import { isLeaf, type Layer, leavesOf, type MountNode, type Place, type Store } from "./place.ts";
 import { joinNames, type Step, wordsOf } from "./step.ts";
@@ -20,12 +21,26 @@ export async function commandsToRebuild(namespace: Namespace, directory: string)
   );
   const seeds = [...changes.flatMap(seedsOf), ...(await seedsToEnter(namespace, changes, directory))];
   const seedsByStore = Map.groupBy(seeds, ({ store }) => store);
-  const commands = changes.flatMap(({ step, backing }) => {
+  const former = await Promise.all(changes.map(hideFormerAliases));
+  const commands = changes.flatMap(({ step, backing }, index) => {
     const names = new Set((backing?.store && seedsByStore.get(backing.store))?.map(({ name }) => name));
     const words = wordsOf(step, names.size > 0 ? ["--with", joinNames([...names])] : []);
-    return step.verb === "mount" && step.directory ? [["cd", step.directory], words] : [words];
+    return step.verb === "mount" && step.directory
+      ? [["cd", step.directory], words]
+      : [words, ...(former[index] ?? [])];
   });
   return [...commands, ["cd", directory]];
+}
+
+/** A hidden link may lead elsewhere by now, and its old target is hidden still. */
+async function hideFormerAliases({ step, previous }: Change): Promise<string[][]> {
+  if (step.verb !== "hide") return [];
+  const paths: string[] = [];
+  for (const [path, aliases] of Object.entries(step.aliases ?? {})) {
+    const current = await aliasesOf(previous.unmasked(), path);
+    paths.push(...aliases.filter((alias) => !current.includes(alias)));
+  }
+  return paths.map((path) => ["hide", "-q", ...wordsOf({ ...step, paths: [path] }).slice(1)]);
 }
 
 /** A name in a ramfs that a later step stands on, so that it must come back. A directory's ends in `/`. */

@@ -39,21 +39,26 @@ export interface Hide {
   readonly verb: "hide";
   readonly paths: readonly string[];
   readonly pattern?: string | undefined;
+  /** By path, what was hidden along with it. It stays hidden in a replay, wherever a link leads by then. */
+  readonly aliases?: Readonly<Record<string, readonly string[]>> | undefined;
 }
 
 export type Step = Binding | Unmounting | Hide;
 
 const isText = (value: unknown): value is string => typeof value === "string";
 const isPath = (value: unknown): value is string => isText(value) && value.startsWith("/");
+const arePaths = (value: unknown): boolean => Array.isArray(value) && value.every(isPath);
 
 /** Whether a value that was read from a file can be taken as a step. */
 export function isStep(value: unknown): value is Step {
-  const { verb, source, target, position, cow, draft, paths, pattern } = Object(value) as Record<
+  const { verb, source, target, position, cow, draft, paths, pattern, aliases } = Object(value) as Record<
     string,
     unknown
   >;
   if (verb === "hide")
-    return Array.isArray(paths) && paths.every(isPath) && (pattern === undefined || isText(pattern));
+    return (
+      [paths, ...Object.values(aliases ?? {})].every(arePaths) && (pattern === undefined || isText(pattern))
+    );
   if (verb === "unmount")
     return (target === undefined || isPath(target)) && (source === undefined || isText(source));
   return (

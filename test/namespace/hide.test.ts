@@ -3,7 +3,8 @@ import { readFileSync, renameSync } from "node:fs";
 import { connect, createNamespace, serve, subtree } from "../../src/index.ts";
 import { home } from "../session/support.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
-import { frg } from "../support/frg.ts";
+import { FRG, frg, isolatedEnv } from "../support/frg.ts";
+import { missingPrivateMounts, PRIVATE_MOUNTS, testUnless } from "../support/peers.ts";
 import { scratch } from "../support/scratch.ts";
 import { transcript } from "../support/transcript.ts";
 import { world } from "./support.ts";
@@ -110,3 +111,15 @@ test("ns --json lists what is hidden", async () => {
     { path: `${cwd}/p`, pattern: ".env" },
   ]);
 });
+
+testUnless(missingPrivateMounts())(
+  "a file is hidden under each of the host's mounts of its directory",
+  async () => {
+    const script = `mount --bind p q; mount -t tmpfs tmpfs q/d; echo other >q/d/secret
+    "$0" -c 'hide p/keep p/d/secret; hide --name .env q; ls -A p q; cat q/d/secret'`;
+    const cwd = scratch(files);
+    const env = isolatedEnv(scratch());
+    const child = Bun.spawn([...PRIVATE_MOUNTS, "sh", "-ec", script, FRG], { cwd, env });
+    expect(await child.stdout.text()).toBe("p:\nd\n\nq:\nd\nother\n");
+  },
+);

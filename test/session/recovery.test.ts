@@ -8,6 +8,7 @@ import {
   renameSync,
   rmSync,
   statSync,
+  symlinkSync,
   writeFileSync,
 } from "node:fs";
 import * as fc from "fast-check";
@@ -149,4 +150,13 @@ test("a signal keeps uncommitted changes, and --force drops them", async () => {
   await child.exited;
   expect((await run("session", "-k", id, "--force")).code).toBe(0);
   expect([await list(), readFileSync(`${root}/y/both`, "utf8")]).toEqual([[], "y\n"]);
+});
+
+test("what a hidden link led to stays hidden, though the link has been turned since", async () => {
+  const { root, run, shell } = home({ "d/key": "", "d/other": "", "d/plain": "", "d/link": { link: "key" } });
+  const { id, crash } = await shell("hide d/link");
+  await crash();
+  rmSync(`${root}/d/link`);
+  symlinkSync("other", `${root}/d/link`);
+  expect((await run("session", "--recover", id, "-c", "ls d")).stdout).toBe("plain\n");
 });

@@ -35,6 +35,8 @@ export interface Hide {
     readonly verb: "hide";
     readonly paths: readonly string[];
     readonly pattern?: string | undefined;
+    /** By path, what was hidden along with it. It stays hidden in a replay, wherever a link leads by then. */
+    readonly aliases?: Readonly<Record<string, readonly string[]>> | undefined;
 }
 export type Step = Binding | Unmounting | Hide;
 /** Whether a value that was read from a file can be taken as a step. */

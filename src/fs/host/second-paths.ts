@@ -1,0 +1,18 @@
+import { beneath, isWithin, lineage, relativeTo } from "../path.ts";
+import { type HostMount, hostMounts, isMountPoint } from "./mounts.ts";
+
+/** The other paths at which the host shows the canonical `path`, through further mounts of a directory above it. */
+export function secondPathsOf(path: string): string[] {
+  const mounts = new Map(hostMounts().map((mount) => [mount.point, mount]));
+  const mountOf = (at: string): HostMount | undefined =>
+    mounts.get(lineage(at).find((point) => mounts.has(point) && isMountPoint(point)) ?? "");
+  const own = mountOf(path);
+  if (!own) return [];
+  const inner = beneath(own.root, relativeTo(own.point, path));
+  return [...mounts.values()].flatMap((mount) => {
+    if (mount === own || mount.device !== own.device || mount.root === inner || !isWithin(mount.root, inner))
+      return [];
+    const other = beneath(mount.point, relativeTo(mount.root, inner));
+    return mountOf(other) === mount ? [other] : [];
+  });
+}

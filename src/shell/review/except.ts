@@ -1,6 +1,6 @@
 /** The patterns of `--except`. A directory that matches is left out with all that is beneath it. */
 
-import { hasWildcards, matcher } from "../../../grammar/pattern.ts";
+import { hasWildcards, nameMatcher } from "../../../grammar/pattern.ts";
 import { absolute, beneath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
 import { canonicalCwd, readingsOf } from "./readings.ts";
@@ -16,12 +16,7 @@ export interface Exception {
 
 type NameTest = "**" | ((name: string) => boolean);
 
-/** A name matches its own spelling too, so that `[id].tsx` needs no escape. */
-function nameTest(pattern: string): NameTest {
-  if (pattern === "**") return pattern;
-  const matches = matcher(pattern.replaceAll("[!", "[~"));
-  return (name) => name === pattern || matches(name);
-}
+const nameTest = (pattern: string): NameTest => (pattern === "**" ? pattern : nameMatcher(pattern));
 
 function matchesNames([test, ...rest]: readonly NameTest[], names: readonly string[]): boolean {
   if (test === undefined) return names.length === 0;
@@ -30,7 +25,20 @@ function matchesNames([test, ...rest]: readonly NameTest[], names: readonly stri
   return names[0] !== undefined && test(names[0]) && matchesNames(rest, names.slice(1));
 }
 
+/** As with an operand, `link/` also means the directory that the link leads to. */
 export async function exceptionOf(pattern: string, call: Pick<Call, "view" | "cwd">): Promise<Exception> {
+  const named = await exceptionByName(pattern, call);
+  if (!pattern.endsWith("/") || hasWildcards(pattern)) return named;
+  const directory = await call.view.resolve(named.fixed).catch(() => undefined);
+  const isLink =
+    directory !== (await call.view.resolve(named.fixed, { follow: false }).catch(() => undefined));
+  return {
+    ...named,
+    matches: (path, target) => (isLink && path === directory) || named.matches(path, target),
+  };
+}
+
+async function exceptionByName(pattern: string, call: Pick<Call, "view" | "cwd">): Promise<Exception> {
   if (pattern === "") throw new UsageError("--except needs a PATTERN that is not empty");
   const here = await canonicalCwd(call);
   const bare = pattern.replace(/(?<=.)\/+$/, "");

@@ -88,10 +88,20 @@ describe("a path through a link", () => {
     ["ln -s e l; changes l/", ["A e/", "A e/f", "A e/g"]],
     ["ln -s . l; changes l/d/f", ["D d/f"]],
     ["discard d/f; changes", LISTED],
+    ["ln -s e l; discard --except l/; changes", ["A e/", "A e/f", "A e/g", "A l"]],
     ["commit --except d/f; changes d", ["M d", "D d/f"]],
     ["commit --except 'd/*'; changes d", ["M d", "D d/f"]],
   ])("%s", async (line, listed) => {
     expect(await listAfter(line)).toEqual(listed);
+  });
+
+  test("discard refuses to spare only the link, when the changes lie behind it", async () => {
+    const cwd = scratch({ "real/": "", keep: { link: "real" } });
+    const script = "bind --cow . .; echo work >keep/f; discard --except keep; changes; discard";
+    expect(await frg(["-c", script], { cwd })).toMatchObject({
+      stdout: "A real/f\n",
+      stderr: expect.stringContaining("only keep/ spares what it leads to"),
+    });
   });
 
   test("does not follow the host's link where a closed draft has a directory", async () => {

@@ -1,4 +1,6 @@
+import { hasWildcards } from "../../../../grammar/pattern.ts";
 import { FsError, hasCode } from "../../../fs/error.ts";
+import { isWithin } from "../../../fs/path.ts";
 import { defineBuiltin } from "../../framework/builtin.ts";
 import { SELECTING_FLAGS } from "../../review/flags.ts";
 import type { ReviewCall, Selected } from "../../review/operands.ts";
@@ -42,9 +44,15 @@ async function removeWholeDraft(call: ReviewCall, error: unknown): Promise<undef
 }
 
 /** There is no undo, so a pattern that spares nothing, and leads to no file either, is taken for a mistake. */
-async function refuseMisspelling({ view }: ReviewCall, { unmatched }: Selected): Promise<void> {
+async function refuseMisspelling({ view }: ReviewCall, { selections, unmatched }: Selected): Promise<void> {
+  const { changesIn } = await import("../../review/actions.ts");
   for (const { pattern, fixed } of unmatched) {
-    if (await view.current.statFollowing(fixed).catch(() => false)) continue;
-    throw new FsError("ENOENT", "matches no change, so nothing was discarded", `--except ${pattern}`);
+    const refusal = (why: string): FsError =>
+      new FsError("ENOENT", `${why}, so nothing was discarded`, `--except ${pattern}`);
+    if (!(await view.current.statFollowing(fixed).catch(() => false))) throw refusal("matches no change");
+    const target = await view.resolve(fixed);
+    if (hasWildcards(pattern) || target === (await view.resolve(fixed, { follow: false }))) continue;
+    if (selections.flatMap(changesIn).some(({ path }) => isWithin(target, path)))
+      throw refusal(`is a link, and only ${pattern}/ spares what it leads to`);
   }
 }

@@ -58,8 +58,10 @@ export function isUnchangedLink(slot: Slot | undefined): slot is Slot {
 /** A symbolic link or a special file borrows nothing, and is known by its baseline alone. */
 async function hasParted({ source }: CowState, { path, base, inode }: Slot): Promise<boolean> {
   const stat = await source.stat(path).catch(ignoreAbsence);
-  if (inode?.kind === "file") return stat?.id !== inode.sourceId;
-  return !stat || !base || !(await matchesBaseline(source, path, stat, base));
+  if (!stat || !base) return true;
+  return inode?.kind === "file"
+    ? stat.id !== inode.sourceId
+    : !(await matchesBaseline(source, path, stat, base));
 }
 
 /** For a look at such slots: if the source no longer has their files there, they make way for it. */

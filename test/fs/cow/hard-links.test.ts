@@ -249,3 +249,12 @@ test("a name that the view has not changed follows the source, though another na
   for (const path of ["/c", "/d"]) await source.remove(path);
   expect((await cow.list("/")).map(({ name }) => name)).toEqual(["a"]);
 });
+
+test("an unchanged name goes when the source loses it while the layer is closed", async () => {
+  const { root, source, cow, reopen } = await layerOver({ a: "old" });
+  linkSync(`${root}/a`, `${root}/b`);
+  await cow.remove("/b");
+  await cow.close();
+  for (const path of ["/a", "/b"]) await source.remove(path);
+  expect(await (await reopen()).list("/")).toEqual([]);
+});

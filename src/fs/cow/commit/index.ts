@@ -130,7 +130,8 @@ export class Commit {
       await concurrently([...borrowers], async (inode) => {
         const remaining = (await this.#state.contents.stillLinked(inode)).filter((path) => !doomed.has(path));
         if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
-        else if (await this.#state.contents.stat(inode)) await edit.copyUp(inode);
+        else if (await this.#state.contents.stat(inode))
+          await about(inode.attributes.origin ?? "/", edit.copyUp(inode));
         edit.announceFile(inode, "attributes");
       });
     });

@@ -241,8 +241,55 @@ withFuse("Ctrl-C keeps the draft even if the command catches it and succeeds", a
   expect(read("project/a")).toBe("old\n");
 });
 
+withFuse("a real file that is moved aside for another is committed with it", async () => {
+  const { run, read } = setUp();
+  expect(await run("--try", "--commit", "mv", "--backup", "a", "../other/f")).toEqual(ok());
+  expect([read("other/f"), read("other/f~")]).toEqual(["old\n", "other\n"]);
+});
+
+for (const move of ["mv new ../other", "sed -i s/x/y/ new; mv new ../other"]) {
+  withFuse(`an earlier run's file stays in the draft after ${move}`, async () => {
+    const { run, attempt, read } = setUp();
+    await attempt("echo work >new", "--draft", "d");
+    await attempt(move, "--draft", "d");
+    expect(await run("commit", "--draft", "d")).toEqual(ok());
+    expect(read("other/new")).toBe("work\n");
+  });
+}
+
+withFuse("the flags read .. as the command does", async () => {
+  const files = { "other/sub/": "", "other/a": "secret\n", "project/link": { link: "../other/sub" } };
+  const { attempt } = setUp({ files });
+  expect((await attempt("cat link/../a a", "--hide", "link/../a")).stdout).toBe("old\n");
+});
+
+withFuse("--write does not follow a link that the draft has made", async () => {
+  const { root, attempt } = setUp({ files: { "project/out/": "", "project/kept/": "" } });
+  await attempt("rmdir out; ln -s kept out", "--draft", "d");
+  const { stderr, code } = await attempt("echo >kept/f", "--draft", "d", "--write", "out");
+  expect([stderr, code]).toEqual([expect.stringContaining("has put a link on the way"), 1]);
+  expect(readdirSync(`${root}/project/out`)).toEqual([]);
+});
+
 describe("configuration", () => {
   const CONFIGURATION = "home/.config/frg/try.frg";
+
+  for (const [how, configuration, flags] of [
+    ["try.frg", "hide ~/keys", []],
+    ["--hide", "", ["--hide", "../home/keys"]],
+  ]) {
+    withFuse(`what a link hid by ${how} stays hidden after the draft turns the link`, async () => {
+      const links = { "home/keys": { link: "current/.ssh" }, "home/current": { link: "." } };
+      const { attempt } = setUp({ files: { ...links, [CONFIGURATION]: configuration } });
+      await attempt("ln -sfn ../other ~/current", "--draft", "d", ...flags);
+      expect((await attempt("cat ~/.ssh/key ~/notes", "--draft", "d", ...flags)).stdout).toBe("notes\n");
+    });
+  }
+
+  withFuse("its cd does not move what --with means", async () => {
+    const { attempt } = setUp({ files: { [CONFIGURATION]: "cd", "project/with.frg": "hide --name a ." } });
+    expect(await attempt("ls", "--with", "with.frg")).toEqual(ok("with.frg\n"));
+  });
 
   withFuse(
     "try.frg and then --with shape the view, and writes through their binds are held back",

@@ -18,6 +18,7 @@ import { modesOf, setModes } from "../../sys/terminal.ts";
 import type { TRY_FLAGS } from "../commands.ts";
 import { warn, workingDirectory, write } from "../invocation.ts";
 import type { Options } from "../options.ts";
+import { type FlagPaths, pathsOf } from "./paths.ts";
 import { buildView } from "./view.ts";
 
 type TryFlags = FlagValues<typeof TRY_FLAGS>;
@@ -42,14 +43,17 @@ export async function runTry(
   const shell = new Shell({ ...shellOptions, args: command, stopOnFailure: true, quiet: options.quiet });
   shell.handleSignals();
   try {
-    for (const file of [await userConfiguration(), flags.with]) {
+    const paths = await pathsOf(flags, cwd);
+    for (const file of [await userConfiguration(), ...paths.with]) {
       if (file !== undefined) await shell.runFile(file);
+      if (!shell.exited && shell.cwd !== cwd) await shell.runWords(["builtin", "cd", cwd]);
       if (shell.exited) return await refuse(shell, `${file} did not run to its end`);
     }
-    const writable = flags.write.map((path) => absoluteOperand(cwd, "--write", path));
-    await buildView(session, shell.view, { draft, command, cwd, home: absolute(cwd, homedir()), writable });
-    if (shell.cwd !== cwd) await shell.runWords(["builtin", "cd", cwd]);
-    for (const path of flags.hide) await shell.runWords(["builtin", "hide", "--", path]);
+    const notReal = await hideRealFiles(shell, paths.hide);
+    const home = absolute(cwd, homedir());
+    if (!shell.exited)
+      await buildView(session, shell.view, { draft, command, cwd, home, writable: paths.write });
+    for (const path of notReal) await shell.runWords(["builtin", "hide", "--", path]);
     if (shell.exited) return await refuse(shell, "the view could not be made");
 
     if (operands.length === 0 && isTerminal(0) && !options.quiet)
@@ -62,10 +66,21 @@ export async function runTry(
     // An interactive shell's last status says nothing of how the shell itself ended.
     const wasStopped = ending === "stopped" || (code === INTERRUPTED && operands.length > 0);
     const builtin = wasStopped ? undefined : builtinFor(flags, code, ending === "undisturbed");
-    return (await settle(draft, builtin, viewFlags(flags, cwd), shellOptions)) || code;
+    return (await settle(draft, builtin, viewFlags(flags, paths), shellOptions)) || code;
   } finally {
     await session.close();
   }
+}
+
+/** Before the draft is bound, since it may have turned a link elsewhere. Gives the paths that are missing. */
+async function hideRealFiles(shell: Shell, paths: readonly string[]): Promise<string[]> {
+  const missing: string[] = [];
+  for (const path of paths) {
+    const before = shell.view.current;
+    await shell.runWords(["builtin", "hide", "-q", "--", path]);
+    if (shell.view.current === before) missing.push(path);
+  }
+  return missing;
 }
 
 /** A command can catch Ctrl-C and end as if all were well, which is "interrupted". */
@@ -95,10 +110,8 @@ function builtinFor({ commit, discard }: TryFlags, code: number, isUndisturbed: 
 }
 
 /** A draft does not remember these, so the command to go on with must repeat them. */
-const viewFlags = (flags: TryFlags, cwd: string): string[] => [
-  ...(["with", "hide", "write"] as const).flatMap((name) =>
-    [flags[name] ?? []].flat().flatMap((path) => [`--${name}`, absolute(cwd, path)]),
-  ),
+const viewFlags = (flags: TryFlags, paths: FlagPaths): string[] => [
+  ...Object.entries(paths).flatMap(([name, each]) => each.flatMap((path) => [`--${name}`, path])),
   ...(flags["no-net"] ? ["--no-net"] : []),
 ];
 
@@ -106,11 +119,6 @@ async function refuse(shell: Shell, reason: string): Promise<number> {
   const code = await shell.close();
   warn(`${reason}, so the command was not run`);
   return code || 1;
-}
-
-function absoluteOperand(cwd: string, flag: string, path: string): string {
-  if (path === "") throw new UsageError(`${flag} needs PATH`);
-  return absolute(cwd, path);
 }
 
 /** A relative `$XDG_CONFIG_HOME` or `$HOME` would lead into the current directory, and so does not count. */

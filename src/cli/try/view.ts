@@ -76,7 +76,15 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
   for (const path of await unwritableBeside("/", [...own, ...temporary]))
     await take(bindOnItself(path, { host: true, readOnly: true }));
   if (needsSharedMemory) await take(bindOnItself(SHARED_MEMORY, {}));
-  for (const path of writable) await take(bindOnItself(path, { host: true }));
+  for (const path of writable) {
+    if ((await view.resolve(path)) !== path)
+      throw new FsError(
+        "EINVAL",
+        `draft ${trial.draft} has put a link on the way, so it cannot be written`,
+        path,
+      );
+    await take(bindOnItself(path, { host: true }));
+  }
 
   const start = view.current;
   for (const change of historyOf(configured)) {

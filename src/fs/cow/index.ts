@@ -250,16 +250,15 @@ export class CowTree implements Tree {
     return changes;
   }
 
-  /** The files that have left a path of the source, each with the names that it has now. */
+  /** The files that have left a path of the source, or one that the layer was opened with, each with the names that it has now. */
   moves(): { from: string; to: string[] }[] {
     const { overlay } = this.#state;
     const slots = [...this.#select(EVERYTHING, {}).slots];
     return [...new Set(slots.flatMap(({ inode }) => inode ?? []))].flatMap((inode) => {
       // Older journals have only the origin.
       const { origin, movedFrom = origin } = inode.attributes;
-      const former = movedFrom === undefined ? undefined : overlay.get(movedFrom);
-      if (!former || former.inode === inode) return [];
-      return [{ from: former.path, to: Array.from(inode.slots, ({ path }) => path) }];
+      if (movedFrom === undefined || overlay.get(movedFrom)?.inode === inode) return [];
+      return [{ from: movedFrom, to: Array.from(inode.slots, ({ path }) => path) }];
     });
   }
 

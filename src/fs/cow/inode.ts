@@ -23,7 +23,10 @@ export interface Attributes {
   readonly aliases?: readonly string[] | undefined;
   /** How many of its hard links lie outside the source, or were not found in it. */
   readonly otherLinks?: number | undefined;
-  /** A path of the source from which it was renamed or linked. A file that is renamed over it inherits this. */
+  /**
+   * A path from which it was renamed or linked, and that the source has or the layer was opened with.
+   * A file that is renamed over it inherits this.
+   */
   readonly movedFrom?: string | undefined;
   /** The number of the data file that has its bytes, if that is not the inode's own number. */
   readonly data?: number | undefined;

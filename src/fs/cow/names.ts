@@ -112,7 +112,10 @@ export async function rename(
   }
   const detached = await detach(state, edit, from, moving.stat);
   attach(edit, to, detached);
-  edit.inheritMove(detached.inode, replaced?.inode?.attributes.movedFrom);
+  if (replaced?.inode) {
+    const { movedFrom = state.wasSaved(replaced.inode) ? to : undefined } = replaced.inode.attributes;
+    edit.inheritMove(detached.inode, movedFrom);
+  }
   const move = newMove();
   edit.announce({ kind: "removed", path: from, isDirectory, move });
   edit.announce({ kind: "replaced", path: to, isDirectory, move });

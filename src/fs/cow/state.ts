@@ -58,6 +58,7 @@ export class CowState {
   readonly #unchangedById = new Map<number | undefined, Inode>();
   /** By the id of a file of the source, the inode with a slot that borrows its bytes. */
   readonly #borrowers = new Map<number, Inode>();
+  readonly #lastSavedNumber: number;
   #lastNumber: number;
   readonly #mutex = new Mutex();
 
@@ -77,6 +78,7 @@ export class CowState {
     this.watchers = new Watchers(source, this.overlay, () => storage.intent?.prefix);
     this.rights = new Rights(!options.sourceRights);
     this.rolledBack = saved.rolledBack;
+    this.#lastSavedNumber = saved.lastNumber;
     this.#lastNumber = saved.lastNumber;
   }
 
@@ -129,6 +131,11 @@ export class CowState {
   /** A number that no inode or data file has had. */
   newNumber(): number {
     return ++this.#lastNumber;
+  }
+
+  /** Whether the layer had `inode` when it was opened. */
+  wasSaved(inode: Inode): boolean {
+    return inode.number <= this.#lastSavedNumber;
   }
 
   /** A new inode, with the caller as its user. */

@@ -115,7 +115,7 @@ export class Transaction {
   /** Notes that the file at `path`, which has been taken, is getting another name. */
   noteMove(path: string): void {
     const { base, inode } = this.#pair(path) ?? NOTHING;
-    if (base && inode) this.inheritMove(inode, path);
+    if (inode && (base || this.#state.wasSaved(inode))) this.inheritMove(inode, path);
   }
 
   /** Gives `inode` a `movedFrom` if it has none. */

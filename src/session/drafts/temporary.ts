@@ -6,7 +6,8 @@ import { isOverRoot } from "./source.ts";
 /**
  * The topmost changed paths that are only temporary files. `frg --try` keeps those in its layer
  * over `/`, so that a program can rename one into the project, and drops them at the end. A real
- * file that was moved there is not one of them: committing its deletion alone would lose it.
+ * file that was moved there is not one of them: committing its deletion alone would lose it. Nor is
+ * one that an earlier run had made.
  */
 export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Temporary | undefined): string[] {
   if (!temporary || !isOverRoot(layer)) return [];
@@ -19,10 +20,12 @@ export function temporaryPaths(layer: DraftLayer, cow: CowTree, temporary: Tempo
   if (paths.length === 0) return paths;
   const dropped = new Set(paths);
   const droppedWith = (path: string): string | undefined => lineage(path).find((above) => dropped.has(above));
-  const needed = new Set(
-    cow
-      .moves()
-      .flatMap(({ from, to }) => (!droppedWith(from) && to.every(droppedWith) ? to.map(droppedWith) : [])),
-  );
-  return paths.filter((path) => !needed.has(path));
+  const moves = cow.moves();
+  // To keep one path can lose the real file that was there, which may have been moved aside in turn.
+  for (let count = 0; count !== dropped.size; ) {
+    count = dropped.size;
+    const needed = moves.flatMap(({ from, to }) => (!droppedWith(from) && to.every(droppedWith) ? to : []));
+    for (const path of needed) dropped.delete(droppedWith(path) ?? path);
+  }
+  return [...dropped];
 }

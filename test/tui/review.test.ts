@@ -163,3 +163,34 @@ test("100,000 changes make few rows", () => {
   outline.show(new ChangeTree([...changes, { status: "M", kind: "file", path: "/p/a" }]));
   expect(outline.rows.map(({ node }) => node.path)).toEqual(["/p", "/p/modules", "/p/a"]);
 });
+
+test("a file that has replaced a directory shows its contents", async () => {
+  const shell = await interactive({ files: { "p/d/old": "" } });
+  await shell.run("cd p; bind --cow . .; rm -r d; echo contents >d");
+  await shell.start("changes -i");
+  await shell.sees("+contents");
+});
+
+test("the explorer discards the chosen change, and not the one that it shadows", async () => {
+  const shell = await interactive({ files: { "u/a": "", "v/a": "" } });
+  await shell.run("bind --cow v v; echo lower >v/a; bind -b --cow u v; echo upper >v/a; cd v");
+  shell.type(ctrl("x"));
+  await shell.sees("M a");
+  shell.type(" d");
+  await shell.sees("Discard 1 change?");
+  shell.type("y");
+  await shell.sees("discarded 1 change");
+  shell.type(ctrl("x"));
+  await shell.run("unmount ../u .; cat a a");
+  await shell.sees("lower\nlower");
+});
+
+test("the explorer commits a change that is chosen under a second bind", async () => {
+  const shell = await interactive({ files: { "p/a": "", "alias/": "" } });
+  await shell.run("bind --cow p p; bind p alias; echo new >alias/a; cd alias");
+  shell.type(ctrl("x"));
+  await shell.sees("M a");
+  shell.type(" cy");
+  await shell.sees("committed 1 change");
+  expect(readFileSync(`${shell.home}/p/a`, "utf8")).toBe("new\n");
+});

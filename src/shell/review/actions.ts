@@ -78,8 +78,24 @@ async function withOuterPaths({ outer }: SelectedChanges, work: Promise<void>): 
   }
 }
 
+/** A screen has one row for a path. Where two layers of a union have changed it, the later one's change waits its turn. */
+function withoutShadowed(selections: readonly SelectedChanges[]): readonly SelectedChanges[] {
+  if (selections.length < 2) return selections;
+  const shown = new Set<string>();
+  return selections.map((selection) => {
+    const { cow, paths, except, isHidden, outer } = selection;
+    const changes = cow.changes(paths, { except, isHidden });
+    const shadowed = changes.flatMap(({ path, kind }) =>
+      kind !== "directory" && shown.has(outer(path)) ? path : [],
+    );
+    for (const { path } of changes) shown.add(outer(path));
+    return { ...selection, except: [...except, ...shadowed] };
+  });
+}
+
 /** A review of trees that this process has open. */
-export function reviewOf(context: ReviewContext, selections: () => readonly SelectedChanges[]): Review {
+export function reviewOf(context: ReviewContext, all: () => readonly SelectedChanges[]): Review {
+  const selections = (): readonly SelectedChanges[] => withoutShadowed(all());
   const chosen = (choice: Choice): SelectedChanges[] =>
     selections()
       .map((selection) => narrowed(selection, choice))

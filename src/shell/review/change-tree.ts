@@ -48,7 +48,8 @@ export class ChangeNode {
   }
 
   get isDirectory(): boolean {
-    return this.children.length > 0 || this.change?.kind === "directory";
+    // A file that has replaced a directory has that directory's deleted entries beneath it.
+    return this.change ? this.change.kind === "directory" : this.children.length > 0;
   }
 
   /** It was added with all that is in it, or deleted so. */

@@ -58,11 +58,6 @@ export class Browser implements Disposable {
     return this.rows[this.selected];
   }
 
-  /** Canonical. */
-  pathOf({ name }: ExplorerEntry): string {
-    return child(this.shown?.path ?? this.directory, name);
-  }
-
   /** Lists the directory again soon. A listing that is under way may finish first, or a busy directory would never show. */
   readonly markStale = (): void => {
     this.#refreshTimer ??= setTimeout(() => {

@@ -81,7 +81,7 @@ function pressReviewKey(key: Key, browser: Browser, commands: ReviewCommands): b
     commands.marks.clear();
     return true;
   }
-  const path = browser.row?.pending && browser.pathOf(browser.row);
+  const path = browser.row?.pending?.listedAs;
   const { text: filter } = browser.filter;
   const spaceIsText = filter !== "" && browser.rows.some(({ name }) => name.includes(`${filter} `));
   if (isChoosing || (key.text === " " && !spaceIsText)) return commands.press(key, path);

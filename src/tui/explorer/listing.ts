@@ -1,10 +1,11 @@
 /** A directory as the explorer lists it: each name, and beneath it the copies that it shadows. */
 import type { FileChange } from "../../fs/cow/index.ts";
-import { child, namesOf, relativeTo } from "../../fs/path.ts";
+import { beneath, child, isWithin, namesOf, relativeTo } from "../../fs/path.ts";
 import type { Kind } from "../../fs/tree.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { copiesOf, layeredListing, type Provider } from "../../namespace/provenance.ts";
 import { type CowChanges, cowChangesOf } from "../../session/stores.ts";
+import { cowMountsOf } from "../../shell/review/selection.ts";
 import { forEachPaced, groupedByName } from "../paced.ts";
 
 export interface ExplorerEntry {
@@ -25,6 +26,8 @@ export interface PendingChange {
   readonly cow: CowChanges;
   readonly path: string;
   readonly origin: Provider;
+  /** Its path in the review, which lists a layer that is bound twice under the first of its mount points. */
+  readonly listedAs: string;
 }
 
 export interface ExplorerListing {
@@ -61,15 +64,18 @@ export async function listingOf(namespace: Namespace, directory: string): Promis
 
 async function draftsIn(namespace: Namespace, path: string): Promise<Map<string, PendingChange>> {
   const drafts = new Map<string, PendingChange>();
+  const mounts = cowMountsOf(namespace);
   for (const origin of await copiesOf(namespace, path)) {
     const { branch, path: directory } = origin.leaf;
     const cow = cowChangesOf(branch.store);
     if (!cow) continue;
+    const first = mounts.find((mount) => mount.cow === cow && isWithin(mount.root, directory));
+    const listed = first ? beneath(first.target, relativeTo(first.root, directory)) : path;
     for (const change of cow.changes([directory])) {
       const [name, deeper] = namesOf(relativeTo(directory, change.path));
       if (name === undefined || drafts.has(name) || namespace.mask.hides(child(path, name))) continue;
       const what = deeper === undefined ? change : ({ status: "*", kind: "directory" } as const);
-      drafts.set(name, { ...what, cow, path: child(directory, name), origin });
+      drafts.set(name, { ...what, cow, path: child(directory, name), origin, listedAs: child(listed, name) });
     }
   }
   return drafts;

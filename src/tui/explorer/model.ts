@@ -99,7 +99,7 @@ function rowLine(
   const name = (isSelected ? paint.inverse : String)(printable(row.name) + suffix);
   const start = `${isSelected ? "▸" : " "}${colour((origin?.layer ? String(origin.index + 1) : "").padStart(2))} `;
   if (isBeneath) return start + paint.grey(`└ ${name}  ${isMerged(row, browser) ? "merged" : "shadowed"}`);
-  const checkbox = commands.marks.isEmpty ? "" : `${commands.checkbox(browser.pathOf(row))} `;
+  const checkbox = commands.marks.isEmpty || !pending ? "" : `${commands.checkbox(pending.listedAs)} `;
   const status = pending ? `${checkbox}${paint.yellow(pending.status)} ` : "";
   const shown = pending?.status === "D" ? paint.struck(name) : name;
   return start + status + colour(shown) + (isMountPoint ? paint.grey("  mount point") : "");

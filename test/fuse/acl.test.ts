@@ -50,3 +50,12 @@ test("a directory that has been shut is shut, whatever the kernel remembers of i
   await outside("chmod 0 d");
   expect((await inside("stat d/f d/none; chmod 755 d")).match(/Permission denied/g)).toHaveLength(2);
 });
+
+for (const hide of ["hide view/secret", "hide --name secret view"]) {
+  test(`${hide} alone leaves ACLs on`, async () => {
+    const { inside } = await viewOf({ "view/f": "", "view/secret": "" }, hide, { asUser: true });
+    expect(await inside("setfacl -m g::-,m::rw f; cp -a f copy; getfacl -c copy | grep group")).toBe(
+      "group::---\n",
+    );
+  });
+}

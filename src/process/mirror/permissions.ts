@@ -1,4 +1,5 @@
 import { host } from "../../fs/host/index.ts";
+import { directoryAbove } from "../../namespace/hiding.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { leavesOf, type Place } from "../../namespace/place.ts";
 import { Aliases } from "./aliases.ts";
@@ -11,8 +12,13 @@ export async function modesTellAll(namespace: Namespace): Promise<boolean> {
   const layers = namespace.mounts().flatMap((mount) => mount.layers);
   if (layers.some(({ place }) => canRefuse(place))) return false;
   const served = Aliases.of(namespace).roots.filter(({ within }) => within);
-  const stats = await Promise.all(served.map(({ hostPath }) => host.stat(hostPath).catch(() => undefined)));
-  return layers.length > 0 && stats.every((stat) => stat?.uid === process.geteuid?.());
+  // Without a layer, only the directories that hold hidden names are served.
+  const paths =
+    layers.length > 0
+      ? served.map(({ hostPath }) => hostPath)
+      : namespace.mask.rules.map((rule) => directoryAbove([rule]));
+  const stats = await Promise.all(paths.map((path) => host.stat(path).catch(() => undefined)));
+  return !namespace.isHost && stats.every((stat) => stat?.uid === process.geteuid?.());
 }
 
 const canRefuse = (place: Place): boolean =>

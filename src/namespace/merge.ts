@@ -7,6 +7,7 @@ import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
 import { mergedId, wasMade } from "./merged-ids.ts";
 import {
   creatingLayer,
+  distinctLeaves,
   isLeaf,
   type Layer,
   type Leaf,
@@ -191,4 +192,9 @@ function mountEntry(
       ? { name, kind: "directory", id: covered.id }
       : mergedEntry(directory, name);
   return layers.size > 1 || first.binding.recursive ? mergedEntry(directory, name) : { name, ...first.root };
+}
+
+/** A directory that exists only on the way to a mount point has none. */
+export async function realLeaves(place: Place): Promise<Leaf[]> {
+  return !isLeaf(place) && place.leadsToMount && !(await statInside(place, "")) ? [] : distinctLeaves(place);
 }

@@ -17,10 +17,11 @@ import type {
   Watcher,
   Xattrs,
 } from "../fs/tree.ts";
+import { setAttributes, xattrsOf } from "./attributes.ts";
 import { childLeaf, creationDirectory, directoryInBranch, pathsToSync } from "./creation.ts";
 import { checkMove, wouldHide } from "./hidden-files.ts";
 import { Mask } from "./mask.ts";
-import { lister, listOf, statInside, statOf } from "./merge.ts";
+import { lister, listOf, realLeaves, statOf } from "./merge.ts";
 import { noteMade, swapMergedIds } from "./merged-ids.ts";
 import {
   type Branch,
@@ -34,6 +35,7 @@ import {
   type Place,
   type Store,
   treeOf,
+  winnerOf,
 } from "./place.ts";
 import { exchange, type RenameEnd, rename } from "./rename.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
@@ -162,18 +164,8 @@ export class PlaceTree implements Tree {
     this.#moveIds(one, other);
   }
 
-  /** A merged directory shows its layers' latest modification time, so each of them gets a new one. */
   async setattr(path: string, changes: Changes): Promise<void> {
-    const place = await this.locate(path);
-    const winner = winnerOf(place);
-    await treeOf(winner).setattr(winner.path, changes);
-    const { mtime } = changes;
-    if (typeof mtime !== "bigint") return;
-    for (const leaf of distinctLeaves(place).slice(1)) {
-      await treeOf(leaf)
-        .setattr(leaf.path, { mtime })
-        .catch(() => {});
-    }
+    return setAttributes(await this.locate(path), changes);
   }
 
   /** A union has the space of the layer that takes its new names. */
@@ -222,13 +214,7 @@ export class PlaceTree implements Tree {
     return new PlaceWatcher(this, listener);
   }
 
-  readonly xattrs: Xattrs = {
-    list: (path) => this.#withXattrs(path, (xattrs, own) => xattrs.list(own)),
-    get: (path, name) => this.#withXattrs(path, (xattrs, own) => xattrs.get(own, name)),
-    set: (path, name, value, only) =>
-      this.#withXattrs(path, (xattrs, own) => xattrs.set(own, name, value, only)),
-    remove: (path, name) => this.#withXattrs(path, (xattrs, own) => xattrs.remove(own, name)),
-  };
+  readonly xattrs: Xattrs = xattrsOf((path) => this.locate(path));
 
   /** Whether a file that exists is hidden beneath a directory, which can then be neither removed nor renamed. */
   async holdsHidden(directory: string): Promise<boolean> {
@@ -249,14 +235,6 @@ export class PlaceTree implements Tree {
     if (!directory || directory.readOnly || (branch && branch.store !== directory.branch.store))
       return undefined;
     return childLeaf(directory, nameOf(path));
-  }
-
-  async #withXattrs<T>(path: string, use: (xattrs: Xattrs, path: string) => Promise<T>): Promise<T> {
-    const place = await this.locate(path);
-    const [leaf] = !isLeaf(place) && place.leadsToMount ? await realLeaves(place) : leavesOf(place);
-    const xattrs = leaf && treeOf(leaf).xattrs;
-    if (!xattrs) throw new FsError("ENOTSUP");
-    return use(xattrs, leaf.path);
   }
 
   async #winner(path: string): Promise<Leaf> {
@@ -307,17 +285,6 @@ export class PlaceTree implements Tree {
 }
 
 const busy = (): FsError => new FsError("EBUSY", "is or holds a mount point");
-
-function winnerOf(place: Place): Leaf {
-  const [leaf] = leavesOf(place);
-  if (!leaf) throw new FsError("EROFS");
-  return leaf;
-}
-
-/** A directory that exists only on the way to a mount point has none. */
-async function realLeaves(place: Place): Promise<Leaf[]> {
-  return !isLeaf(place) && place.leadsToMount && !(await statInside(place, "")) ? [] : distinctLeaves(place);
-}
 
 const isOrHoldsMount = (place: Place): boolean =>
   !isLeaf(place) && (!place.within || place.layers.some((layer) => isOrHoldsMount(layer.place)));

@@ -3,6 +3,7 @@
  * layers, with mounts beneath it), and each layer shows another place. Places never change, so a
  * layer keeps meaning what its source meant on the day of the bind.
  */
+import { FsError } from "../fs/error.ts";
 import { host } from "../fs/host/index.ts";
 import { beneath } from "../fs/path.ts";
 import { readOnly } from "../fs/read-only.ts";
@@ -120,4 +121,10 @@ export const creatingLayer = (layers: readonly Layer[]): Layer | undefined =>
 export function describe({ branch: { store }, path }: Leaf): string {
   if (store.kind === "cow") return `${beneath(store.name, path)} (copy-on-write)`;
   return store.kind === "host" ? path : `${store.name}:${path}`;
+}
+
+export function winnerOf(place: Place): Leaf {
+  const [leaf] = leavesOf(place);
+  if (!leaf) throw new FsError("EROFS");
+  return leaf;
 }

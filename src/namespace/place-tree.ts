@@ -1,4 +1,5 @@
 import { pace } from "../fs/async/pace.ts";
+import { currentUncovered } from "../fs/async/uncovered.ts";
 import { FsError, ignoreAbsence, ignoreMissing, missing, unsupported } from "../fs/error.ts";
 import { beneath, checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
@@ -39,6 +40,7 @@ import {
 } from "./place.ts";
 import { exchange, type RenameEnd, rename } from "./rename.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
+import { noteUncovered, vacatedDirectory } from "./uncovering.ts";
 import { followTable, kindOf, lookup, walk } from "./walk.ts";
 import { PlaceWatcher } from "./watch/watcher.ts";
 import { WriteHandle } from "./writers.ts";
@@ -131,13 +133,17 @@ export class PlaceTree implements Tree {
 
   /** A merged directory goes only when all of it is empty, and then from every layer that allows it. */
   async remove(path: string): Promise<void> {
-    const place = this.#loneLeaf(checkPath(path)) ?? (await this.locate(path));
+    const lone = this.#loneLeaf(checkPath(path));
+    const place = lone ?? (await this.locate(path));
     if (path === "/" || isOrHoldsMount(place)) throw busy();
     const winner = winnerOf(place);
     const others = distinctLeaves(place).slice(1);
     if (others.length > 0 && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
     await treeOf(winner).remove(winner.path);
     for (const leaf of others) if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
+    const directory =
+      !lone && currentUncovered() && (await this.locate(parentOf(path)).catch(() => undefined));
+    if (directory) await noteUncovered(directory, nameOf(path), winner);
   }
 
   async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
@@ -145,12 +151,20 @@ export class PlaceTree implements Tree {
     const source = await this.#slot(from);
     if (!source.place) throw new FsError("ENOENT");
     const target = await this.#slot(to, true);
-    if (target.place && options?.noReplace) throw new FsError("EEXIST");
+    const vacated = vacatedDirectory(target.directory, target.place);
+    if (target.place && !vacated && options?.noReplace) throw new FsError("EEXIST");
     if (isWithin(from, to)) throw new FsError("EINVAL");
     await checkMove(this.mask, source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
-    await rename(source.place, target, nearestMount(mounts, from) === nearestMount(mounts, to), options);
+    const underOneMount = nearestMount(mounts, from) === nearestMount(mounts, to);
+    await rename(
+      source.place,
+      vacated ? { ...target, place: undefined, vacated } : target,
+      underOneMount,
+      options,
+    );
     this.#moveIds(source, target);
+    await noteUncovered(source.directory, source.name, winnerOf(source.place));
   }
 
   async exchange(first: string, second: string): Promise<void> {
@@ -254,8 +268,10 @@ export class PlaceTree implements Tree {
     const name = nameOf(path);
     // A lone tree that may be written does its own checking.
     const mustLook = !isLeaf(directory) || directory.readOnly;
-    if (path === "/" || (mustLook && (await lookup(directory, name)))) throw new FsError("EEXIST");
-    const own = branch && (await directoryInBranch(directory, branch));
+    const found = mustLook && path !== "/" ? await lookup(directory, name) : undefined;
+    const vacated = vacatedDirectory(directory, found);
+    if (path === "/" || (found && !vacated)) throw new FsError("EEXIST");
+    const own = vacated ?? (branch && (await directoryInBranch(directory, branch)));
     const leaf = childLeaf(own ?? (await creationDirectory(directory)), name);
     if (branch && leaf.branch.store !== branch.store) throw new FsError("EXDEV");
     return leaf;

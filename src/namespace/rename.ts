@@ -23,6 +23,8 @@ export interface RenameEnd<Found = Place | undefined> {
   readonly directory: Place;
   readonly name: string;
   readonly place: Found;
+  /** For a name that counts as free though a later layer has it: the real directory that it must be made in. */
+  readonly vacated?: Leaf;
 }
 
 export async function rename(
@@ -37,7 +39,7 @@ export async function rename(
   if (file.readOnly) throw new FsError("EROFS");
   if (others.length > 0) {
     // Only in a recursive union do the moved parts merge with what is left of the replaced directory.
-    if (to.place && isLeaf(to.place)) throw new FsError("EXDEV");
+    if (to.vacated || (to.place && isLeaf(to.place))) throw new FsError("EXDEV");
     return allOrNone(await movesOf([file, ...others], to));
   }
 
@@ -45,7 +47,9 @@ export async function rename(
   const target =
     winner ??
     childLeaf(
-      (await directoryInBranch(to.directory, file.branch)) ?? (await creationDirectory(to.directory)),
+      to.vacated ??
+        (await directoryInBranch(to.directory, file.branch)) ??
+        (await creationDirectory(to.directory)),
       to.name,
     );
   try {

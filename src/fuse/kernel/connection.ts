@@ -12,6 +12,7 @@ import type { Directory, Node, OpenFile } from "./node.ts";
 import { NodeTable } from "./node-table.ts";
 import type { Features, FuseOptions } from "./options.ts";
 import { ROOT_ID } from "./protocol.ts";
+import { UncoveredNames } from "./uncovered-names.ts";
 import { Watches } from "./watches.ts";
 
 /**
@@ -58,6 +59,7 @@ export class Connection {
   readonly watches: Watches;
   readonly dentries: Dentries;
   readonly locks: MountLocks;
+  readonly uncovered = new UncoveredNames();
   readonly files = new HandleTable<OpenFile>();
   readonly directories = new HandleTable<OpenDirectory>();
   readonly features: Features = {

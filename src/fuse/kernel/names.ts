@@ -46,7 +46,9 @@ async function make(
   node: NewNode & Creation,
 ): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
-  await connection.tree.make(parent.pathOf(name), node);
+  await connection.uncovered.creating(request, { parent, name }, () =>
+    connection.tree.make(parent.pathOf(name), node),
+  );
   return describeNew(connection, request, parent, name);
 }
 
@@ -79,7 +81,10 @@ export async function mknod(connection: Connection, request: Request): Promise<A
   if (kind !== "file")
     return make(connection, request, name, { kind, mode, unmaskedMode, rdev: request.u32(MknodIn.rdev) });
   const parent = connection.nodes.directory(request.nodeid);
-  await (await connection.tree.create(parent.pathOf(name), mode, { write: true, unmaskedMode })).close();
+  const file = await connection.uncovered.creating(request, { parent, name }, () =>
+    connection.tree.create(parent.pathOf(name), mode, { write: true, unmaskedMode }),
+  );
+  await file.close();
   return describeNew(connection, request, parent, name);
 }
 
@@ -101,7 +106,9 @@ export async function link(connection: Connection, request: Request): Promise<An
   const existing = nodes.get(request.u64(LinkIn.oldnodeid));
   const parent = nodes.directory(request.nodeid);
   const name = request.text(LinkIn.length);
-  await makeLink(connection, existing, parent.pathOf(name));
+  await connection.uncovered.creating(request, { parent, name }, () =>
+    makeLink(connection, existing, parent.pathOf(name)),
+  );
   cache.expire(existing);
   connection.expireTwins(existing);
   const stat = await tree.stat(parent.pathOf(name));
@@ -112,7 +119,9 @@ export async function link(connection: Connection, request: Request): Promise<An
 export async function unlink(connection: Connection, request: Request): Promise<number> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
-  await connection.tree.remove(parent.pathOf(name));
+  await connection.uncovered.removing(request, { parent, name }, () =>
+    connection.tree.remove(parent.pathOf(name)),
+  );
   connection.expireTwins(connection.nodes.unlink(parent, name));
   return 0;
 }
@@ -167,7 +176,8 @@ export async function rename(connection: Connection, request: Request): Promise<
       replaced.lastTarget = await tree.readlink(paths[1]).catch(() => undefined);
     const savesFile = replaced && from.parent.children.get(from.name)?.creator === request.pid;
     if (savesFile && connection.options.singleUser) await keepHiddenAcl(connection, ...paths);
-    await tree.rename(...paths, { noReplace: (flags & RenameFlag.noReplace) !== 0 });
+    const noReplace = (flags & RenameFlag.noReplace) !== 0;
+    await connection.uncovered.removing(request, from, () => tree.rename(...paths, { noReplace }), to);
     connection.expireTwins(nodes.unlink(to.parent, to.name));
     lift(connection, from)(to);
   }

@@ -60,10 +60,13 @@ async function reopen(connection: Connection, request: Request, node: Node, acce
 }
 
 export async function open(connection: Connection, request: Request): Promise<number> {
-  const { cache, nodes, tree } = connection;
+  const { cache, nodes, tree, uncovered } = connection;
   const node = nodes.get(request.nodeid);
   const access = accessOf(request.u32(OpenIn.flags));
   const isLastTry = connection.reopening.delete(request.pid);
+  // Another program has looked the name up, so the kernel did not ask us. ESTALE makes it ask.
+  if (!isLastTry && !uncovered.isEmpty && node.names.some((name) => uncovered.isFreeFor(request, name)))
+    throw new FsError("ESTALE");
   if (!node.hasName || (node.opens.length > 0 && node.isDisplaced))
     return reopen(connection, request, node, access);
   if (node.otherNames) await checkAllNames(connection, node);
@@ -99,8 +102,10 @@ export async function create(connection: Connection, request: Request): Promise<
   const flags = request.u32(CreateIn.flags);
   const { mode, unmaskedMode } = modesOf(request, CreateIn);
   const access = accessOf(flags);
-  const handle = await tree
-    .create(parent.pathOf(name), mode, { ...access, unmaskedMode })
+  const handle = await connection.uncovered
+    .creating(request, { parent, name }, () =>
+      tree.create(parent.pathOf(name), mode, { ...access, unmaskedMode }),
+    )
     .catch((error: unknown) => {
       // Someone has made it since the kernel looked, so let it look again.
       throw hasCode(error, "EEXIST") && !(flags & constants.O_EXCL) ? new FsError("ESTALE") : error;

@@ -1,0 +1,55 @@
+/** A program that takes a name away and makes it again must leave alone the file that this uncovers. */
+import { describe, expect } from "bun:test";
+import { privateTest, userTest, viewOf } from "./private.ts";
+
+const FILES = { "view/f": "upper\n", "layer/f": "lower\n", "elsewhere/f": "new\n" };
+
+const perl = (program) => `perl -MFcntl -e '${program} or die "$!\\n"'`;
+
+/** Each leaves "new" in f. `elsewhere` is another device. */
+const SAVES = {
+  vim: "vim.tiny --clean -es -c 'set backupskip= writebackup backupcopy=no' -c s/upper/new/ -c wq f",
+  "sed -i.bak": "sed -i.bak s/upper/new/ f",
+  "tar x": "tar c -C ../elsewhere f | tar x",
+  install: "install ../elsewhere/f f",
+  mv: "mv ../elsewhere/f f",
+  "mv -b": "mv -b ../elsewhere/f f",
+  "cp -b": "cp -b ../elsewhere/f f",
+  "cp --remove-destination": "cp --remove-destination ../elsewhere/f f",
+  "git checkout":
+    "git init -q ../elsewhere; git -C ../elsewhere add f; git --git-dir=../elsewhere/.git --work-tree=. checkout -q f",
+  "a hard link": `echo new >g; ${perl('unlink "f" and link "g", "f"')}`,
+  "a symbolic link": perl('unlink "f" and symlink "../elsewhere/f", "f"'),
+  "an append, after another program has looked": perl(
+    'rename "f", "f.1" and !system "cat f >/dev/null" and open F, ">>f" and print F "new\\n"',
+  ),
+  "two threads": `node -e 'fs.promises.unlink("f").then(() => fs.writeFileSync("f", "new\\n"))'`,
+};
+
+const TOOLS = ["vim.tiny", "git", "perl", "node"];
+
+async function saves(bind, options) {
+  const view = await viewOf(FILES, bind, options);
+  const outcomes = {};
+  for (const [name, save] of Object.entries(SAVES)) {
+    await view.outside(
+      "rm -f g ../view/*; echo upper >../view/f; echo lower >f; echo new >../elsewhere/f; chown -R --reference=. ..",
+    );
+    outcomes[name] =
+      (await view.inside(`${save}; cat f`)) + (await view.outside("cat ../view/f f 2>&1; true"));
+  }
+  expect(outcomes).toEqual(Object.fromEntries(Object.keys(SAVES).map((name) => [name, "new\nnew\nlower\n"])));
+}
+
+describe.each(["-a", "-ar", "-ac", "-a --read-only"])("bind %s", (flags) => {
+  privateTest(...TOOLS)("a save stays in its layer", () => saves(`bind ${flags} layer view`));
+});
+
+userTest(...TOOLS)("so does an ordinary user's", () => saves("bind -a layer view", { asUser: true }));
+
+privateTest("perl")("any other call finds the uncovered file, and so does any other program", async () => {
+  const view = await viewOf({ ...FILES, "view/g": "", "layer/g": "" }, "bind -a layer view");
+  const reads = perl('unlink "f" and -f "f" and open F, "+<f" and print scalar <F>');
+  expect(await view.inside(`${reads}; echo more >>f; rm g g; ls`)).toBe("lower\nf\n");
+  expect(await view.outside("cat f; ls")).toBe("lower\nmore\nf\n");
+});

@@ -53,3 +53,12 @@ privateTest("perl")("any other call finds the uncovered file, and so does any ot
   expect(await view.inside(`${reads}; echo more >>f; rm g g; ls`)).toBe("lower\nf\n");
   expect(await view.outside("cat f; ls")).toBe("lower\nmore\nf\n");
 });
+
+privateTest()("a commit leaves what its removals uncover", async () => {
+  const files = { ...FILES, "view/d/s/g": "upper\n", "layer/d/s/g": "lower\n", "layer/d/h": "" };
+  const view = await viewOf(files, "bind -ar layer view; bind --cow view view");
+  await view.inside("rm -r d f; mkdir f");
+  expect(await view.run("commit; changes")).toBe("");
+  expect(await view.inside("find . | sort; cat d/s/g")).toBe(".\n./d\n./d/s\n./d/s/g\n./f\nlower\n");
+  expect(await view.outside("cat f d/s/g")).toBe("lower\nlower\n");
+});

@@ -11,9 +11,10 @@
 import { concurrently } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { pace } from "../../async/pace.ts";
+import { notingUncovered } from "../../async/uncovered.ts";
 import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
-import { parentOf } from "../../path.ts";
+import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { borrowing, type Slot } from "../inode.ts";
 import { forgetPartedLinks } from "../parted-links.ts";
@@ -46,8 +47,8 @@ export class Commit {
   readonly #record: CommitRecord;
   readonly #staging: Staging;
   readonly #unlocked = new Map<string, number>();
-  /** In a union such a name can show the next layer's file now, which is not to be removed. */
-  readonly #renamedAway = new Set<string>();
+  /** The names that this commit has taken away. In a union they can show the next layer's files now, which stay. */
+  readonly #gone = new Set<string>();
   #syncing: Promise<void> | undefined;
   #done = 0;
 
@@ -180,7 +181,7 @@ export class Commit {
     const { from, path, inode } = rename;
     await this.#verify(from);
     await this.#putInPlace(from, path);
-    this.#renamedAway.add(from);
+    this.#gone.add(from);
     this.#record.unsynced.add(parentOf(from));
     await Transaction.run(this.#state, (edit) => noteRename(edit, inode, from, path));
     this.#placed(rename);
@@ -202,10 +203,11 @@ export class Commit {
 
   async #putInPlace(from: string, path: string): Promise<void> {
     const obstacles = this.#plan.obstacles.get(path);
-    if (obstacles) await this.#remove(obstacles);
     const isTaken = !obstacles && (await this.#verify(path)) !== undefined;
     const noReplace = !isTaken && !this.#options.force;
-    await this.#source.rename(from, path, { noReplace }).catch((error) => conflictIfInUse(path, error));
+    const put = (): Promise<void> =>
+      this.#source.rename(from, path, { noReplace }).catch((error) => conflictIfInUse(path, error));
+    await (obstacles ? notingUncovered(new Map(), () => this.#remove(obstacles).then(put)) : put());
   }
 
   #placed(named: NamedSlot): void {
@@ -218,7 +220,7 @@ export class Commit {
     await this.#record.save();
     await this.#rescueBorrowers(removals.map(({ path }) => path));
     await this.#state.storage.checkpoint();
-    await this.#remove(removals.filter(({ path }) => !this.#renamedAway.has(path)));
+    await this.#remove(removals.filter(({ path }) => !this.#gone.has(path)));
     for (const path of deleted) {
       this.#record.removed(path);
       const directory = parentOf(path);
@@ -233,12 +235,21 @@ export class Commit {
     for (const level of byDepth(removals).reverse()) {
       await forEachPath(level, async ({ path }) => {
         if (await this.#verify(path))
-          await this.#source.remove(path).catch((error) => conflictIfInUse(path, error));
+          await this.#source.remove(path).catch(async (error: unknown) => {
+            if (!hasCode(error, "ENOTEMPTY") || !(await this.#holdsOnlyUncovered(path)))
+              conflictIfInUse(path, error);
+          });
+        this.#gone.add(path);
         this.#record.unsynced.add(parentOf(path)).delete(path);
         this.#record.removed(path);
         this.#progress();
       });
     }
+  }
+
+  async #holdsOnlyUncovered(directory: string): Promise<boolean> {
+    const entries = await this.#source.list(directory);
+    return entries.length > 0 && entries.every(({ name }) => this.#gone.has(child(directory, name)));
   }
 
   /** What the source has at `path` now, unless that is a conflict. */

@@ -1,6 +1,5 @@
 /** Symbolic links resolve here, inside the namespace; no tree follows one. */
 import { FsError, hasCode } from "../fs/error.ts";
-import { namesOf } from "../fs/path.ts";
 import type { Mask } from "./mask.ts";
 import { isLeaf, type Place } from "./place.ts";
 import { kindOf, lookup, walk } from "./walk.ts";
@@ -13,6 +12,8 @@ export async function canonical(root: Place, mask: Mask, path: string, followLas
   const isCanonical = !mask.hides(path) && (await isPlain(root, path, followLast));
   return isCanonical ? path : followLinks(root, mask, path, followLast);
 }
+
+const stepsOf = (path: string): string[] => path.split("/").filter((name) => name !== "" && name !== ".");
 
 /** Since a tree stops at a link, one look at the end of a path shows whether it has any. */
 async function isPlain(root: Place, path: string, followLast: boolean): Promise<boolean> {
@@ -27,10 +28,16 @@ async function isPlain(root: Place, path: string, followLast: boolean): Promise<
   }
 }
 
-async function followLinks(root: Place, mask: Mask, path: string, followLast: boolean): Promise<string> {
+/** As `canonical`, for any absolute path. As to the kernel, `link/..` is the directory above the link's target. */
+export async function followLinks(
+  root: Place,
+  mask: Mask,
+  path: string,
+  followLast: boolean,
+): Promise<string> {
   const reached: { name: string; place: Place }[] = [];
   const pathWith = (rest: string[]): string => `/${[...reached.map(({ name }) => name), ...rest].join("/")}`;
-  const pending = namesOf(path);
+  const pending = stepsOf(path);
   let links = 0;
 
   for (let name = pending.shift(); name !== undefined; name = pending.shift()) {
@@ -49,7 +56,7 @@ async function followLinks(root: Place, mask: Mask, path: string, followLast: bo
       if (++links > MOST_LINKS) throw new FsError("ELOOP");
       const target = await place.branch.store.tree.readlink(place.path);
       if (target.startsWith("/")) reached.length = 0;
-      pending.unshift(...target.split("/").filter((part) => part !== "" && part !== "."));
+      pending.unshift(...stepsOf(target));
     } else {
       reached.push({ name, place });
     }

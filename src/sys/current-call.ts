@@ -1,5 +1,7 @@
 /** What /proc tells of a thread that is waiting for us. */
-import { constants, readFileSync } from "node:fs";
+import { constants, readFileSync, readlinkSync } from "node:fs";
+import { open } from "node:fs/promises";
+import { AT_FDCWD } from "./constants.ts";
 import { SYS_OPENAT2 } from "./fuse.ts";
 import { libc } from "./libc.ts";
 import { byArchitecture } from "./platform.ts";
@@ -9,15 +11,22 @@ interface Calls {
   readonly creating: readonly number[];
   /** By number, which argument of open or openat has the flags. */
   readonly opening: Readonly<Record<number, number>>;
+  /** By number, which argument of access, faccessat or faccessat2 has the path. The mode follows it. */
+  readonly testing: Readonly<Record<number, number>>;
 }
 
 const CALLS = byArchitecture<Calls>({
-  x64: { creating: [83, 85, 86, 88, 133, 258, 259, 265, 266], opening: { 2: 1, 257: 2 } },
-  arm64: { creating: [33, 34, 36, 37], opening: { 56: 2 } },
+  x64: {
+    creating: [83, 85, 86, 88, 133, 258, 259, 265, 266],
+    opening: { 2: 1, 257: 2 },
+    testing: { 21: 0, 269: 1, 439: 1 },
+  },
+  arm64: { creating: [33, 34, 36, 37], opening: { 56: 2 }, testing: { 48: 1, 439: 1 } },
 });
 
 /** A thread may be seen running for a moment after it has sent its request. */
 const PATIENCE_MS = 50;
+const PATH_MAX = 4096;
 
 function readProc(thread: number, file: string): string {
   try {
@@ -32,16 +41,50 @@ export function processOfThread(thread: number): number | undefined {
   return id === undefined ? undefined : Number(id);
 }
 
-/** Whether the call would make a missing name. Undefined if that cannot be told, as without the right to trace. */
-export function isCreating(thread: number): boolean | undefined {
+/** Undefined without the right to trace the thread. */
+function currentCall(thread: number): { number: number; args: string[] } | undefined {
   const deadline = performance.now() + PATIENCE_MS;
   let text = readProc(thread, "syscall");
   for (; text.startsWith("running") && performance.now() < deadline; text = readProc(thread, "syscall"))
     libc.sched_yield();
   const [first = "", ...args] = text.split(" ");
-  const call = /^\d+$/.test(first) ? Number(first) : undefined;
+  return /^\d+$/.test(first) ? { number: Number(first), args } : undefined;
+}
+
+const hasFlag = (argument: string | undefined, flag: number): boolean =>
+  (BigInt(argument ?? 0) & BigInt(flag)) !== 0n;
+
+/** Whether the call would make a missing name. Undefined if that cannot be told. */
+export function isCreating(thread: number): boolean | undefined {
+  const call = currentCall(thread);
   // The flags of openat2 lie in the caller's memory.
-  if (call === undefined || call === SYS_OPENAT2) return undefined;
-  const flags = args[CALLS.opening[call] ?? -1];
-  return flags ? (BigInt(flags) & BigInt(constants.O_CREAT)) !== 0n : CALLS.creating.includes(call);
+  if (!call || call.number === SYS_OPENAT2) return undefined;
+  const at = CALLS.opening[call.number];
+  return at === undefined ? CALLS.creating.includes(call.number) : hasFlag(call.args[at], constants.O_CREAT);
+}
+
+/** The path that a call was given, as the address of its text and the directory that it starts from. */
+export interface PathArgument {
+  readonly thread: number;
+  readonly directory: number;
+  readonly address: number;
+}
+
+/** If the call is an access(2) that asks for the right to write, its path. */
+export function writeTestOf(thread: number): PathArgument | undefined {
+  const call = currentCall(thread);
+  const at = call && CALLS.testing[call.number];
+  if (!call || at === undefined || !hasFlag(call.args[at + 1], constants.W_OK)) return undefined;
+  const directory = at === 0 ? AT_FDCWD : Number(BigInt.asIntN(32, BigInt(call.args[0] ?? 0)));
+  return { thread, directory, address: Number(call.args[at]) };
+}
+
+/** Absolute, but not clean. The memory is read on another thread, since it may be mapped from our own mount. */
+export async function pathOfCall({ thread, directory, address }: PathArgument): Promise<Buffer> {
+  await using memory = await open(`/proc/${thread}/mem`);
+  const { buffer } = await memory.read(Buffer.alloc(PATH_MAX), 0, PATH_MAX, address);
+  const path = buffer.subarray(0, buffer.indexOf(0));
+  const slash = Buffer.from("/");
+  const start = path[0] === slash[0] ? "root" : directory === AT_FDCWD ? "cwd" : `fd/${directory}`;
+  return Buffer.concat([readlinkSync(`/proc/${thread}/${start}`, "buffer"), slash, path]);
 }

@@ -28,11 +28,10 @@ test("a change to an ACL keeps its hidden entries, and a copy gains no rights", 
   );
 });
 
-test("access foresees a read-only layer", async () => {
-  const { inside } = await viewOf({ "layer/f": "", "more/g": "" }, BINDS["beside a read-only layer"], {
-    asUser: true,
-  });
-  expect(await inside("test -w f && echo f; test -w g && echo g; test -w . && echo .")).toBe("f\n.\n");
+test("a plain read-only bind elsewhere leaves ACLs on", async () => {
+  const binds = "bind --read-only more more; bind --cow layer view";
+  const { inside } = await viewOf({ "layer/f": "", "more/": "" }, binds, { asUser: true });
+  expect(await inside("setfacl -m g::-,m::rw f; getfacl -c f | grep group")).toBe("group::---\n");
 });
 
 test("a directory that has been shut is shut, whatever the kernel remembers of it", async () => {

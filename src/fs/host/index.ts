@@ -17,6 +17,7 @@ export {
   hostMountPoints,
   hostMounts,
   isBeneathOwnMount,
+  isMountedReadOnly,
   isRemote,
 } from "./mounts.ts";
 export { openRemoteSocket } from "./remote.ts";

@@ -47,6 +47,7 @@ export interface HostMount {
   /** The directory of the file system that shows at `point`. */
   readonly root: string;
   readonly type: string;
+  readonly isReadOnly: boolean;
 }
 
 /** The last mount on each mount point. */
@@ -98,10 +99,12 @@ function readTable(): void {
   mounts = new Map();
   for (const line of text.split("\n").slice(0, -1)) {
     const fields = line.split(" ").map(unescaped);
-    const [id = "", parent = "", device = "", root = "", point = ""] = fields;
+    const [id = "", parent = "", device = "", root = "", point = "", options = ""] = fields;
+    const [type = "", , sharedOptions = ""] = fields.slice(fields.indexOf("-") + 1);
+    const isReadOnly = [options, sharedOptions].some((list) => list.split(",").includes("ro"));
     const under = mounts.get(point);
     const base = under?.id === parent ? under.base : parent;
-    mounts.set(point, { id, base, point, device, root, type: fields[fields.indexOf("-") + 1] ?? "" });
+    mounts.set(point, { id, base, point, device, root, type, isReadOnly });
   }
   // Were the root file system to hang, so would this program's own code.
   remotePoints = [...mounts].flatMap(([point, { type }]) =>
@@ -160,6 +163,14 @@ function typeAt(path: string): string {
   for (let at = path; ; at = parentOf(at)) {
     const type = (covers.get(at) ?? mounts.get(at))?.type;
     if (type !== undefined || at === "/") return type ?? "";
+  }
+}
+
+/** As of the last look at the table. */
+export function isMountedReadOnly(path: string): boolean {
+  for (let at = path; ; at = parentOf(at)) {
+    const mount = mounts.get(at);
+    if (mount || at === "/") return mount?.isReadOnly ?? false;
   }
 }
 

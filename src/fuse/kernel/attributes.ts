@@ -8,25 +8,40 @@ import { now, requestedTime } from "../../fs/time.ts";
 import type { Changes, Handle, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
 import type { Connection } from "./connection.ts";
-import { putAttributes } from "./encode.ts";
-import { checkAllNames, hasLostName, statNode } from "./lookup.ts";
+import { type Attributes, putAttributes } from "./encode.ts";
+import { checkAllNames, hasLostName, isReadOnly, statNode } from "./lookup.ts";
 import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { AccessIn, Fattr, SetattrIn, StatfsOut } from "./protocol.ts";
+import { checkWriteAccess, mayBeReadOnly } from "./write-access.ts";
 
 const LONGEST_NAME = 255;
 const GROUP_EXECUTE = 0o010;
 
 /** A program's first look at a directory starts the watch on it. */
-export function watchAndStat(connection: Connection, request: Request, node: Node): Promise<Stat> {
+function watchAndStat(connection: Connection, request: Request, node: Node): Promise<Stat> {
   return node instanceof Directory && connection.watches.wants(node)
     ? connection.watch(node, request).then(() => statNode(connection, node))
     : statNode(connection, node);
 }
 
+/** What to answer a GETATTR or a STATX with. */
+export async function attributesFor(
+  connection: Connection,
+  request: Request,
+  node: Node,
+): Promise<Attributes> {
+  if (!mayBeReadOnly(connection, node)) return { stat: await watchAndStat(connection, request, node) };
+  await checkWriteAccess(connection, request, node);
+  if (node.withheld && node.withheld.until > performance.now())
+    return { stat: node.withheld.stat, isWithheld: true };
+  const stat = await watchAndStat(connection, request, node);
+  return { stat, isWithheld: node.hasName && (await isReadOnly(connection.tree, node.path)) };
+}
+
 export async function getattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
-  return putAttributes(connection, request, node, await watchAndStat(connection, request, node));
+  return putAttributes(connection, request, node, await attributesFor(connection, request, node));
 }
 
 function changesOf(request: Request): Changes {
@@ -98,7 +113,7 @@ export async function setattr(connection: Connection, request: Request): Promise
   const node = connection.nodes.get(request.nodeid);
   const changes = changesOf(request);
   if (node.removedStat?.links === 0)
-    return putAttributes(connection, request, node, withChanges(node.removedStat, changes));
+    return putAttributes(connection, request, node, { stat: withChanges(node.removedStat, changes) });
   const isEmpty = Object.keys(changes).length === 0;
   let handle = await handleToChange(connection, request, node);
   // The kernel repeats a call after ESTALE only if it was made by name, which fchmod(2) is not.
@@ -117,7 +132,7 @@ export async function setattr(connection: Connection, request: Request): Promise
   if (dropsSetId && node.kind === "file" && setIdBitsOf(node.mode)) await dropSetId(connection, node, handle);
   connection.expireTwins(node);
   if (node instanceof Directory && changes.mode !== undefined) connection.noteMode(node, changes.mode);
-  return putAttributes(connection, request, node, await statNode(connection, node));
+  return putAttributes(connection, request, node, { stat: await statNode(connection, node) });
 }
 
 export async function access(connection: Connection, request: Request): Promise<number> {

@@ -96,6 +96,7 @@ export class KernelCache {
 
   /** False if the kernel has no such inode: no longer, or not yet. */
   expire(node: Node): boolean {
+    node.withheld &&= undefined;
     this.#message.clear(0, InvalInodeOut.length);
     this.#message.u64(InvalInodeOut.ino, node.id);
     this.#message.u64(InvalInodeOut.off, ATTRIBUTES_ONLY);

@@ -1,11 +1,12 @@
 /** Tells the kernel about a file, and keeps account of what it has been told. */
 import { unixMode } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
-import { LONG_SECONDS, leaseMs } from "./cache.ts";
+import { LONG_SECONDS, leaseMs, SHORT_SECONDS } from "./cache.ts";
 import type { Connection } from "./connection.ts";
 import type { Reply, Request } from "./message.ts";
 import { type Directory, isSpecial, type Node } from "./node.ts";
 import { Attr, AttrOut, EntryOut } from "./protocol.ts";
+import { mayBeReadOnly } from "./write-access.ts";
 
 /** Programs size their buffers by it, and each transfer costs a round trip. */
 const PREFERRED_TRANSFER = 128 * 1024;
@@ -69,24 +70,43 @@ function putShownNumber(
   return number !== undefined;
 }
 
+/** The seconds for the kernel. A short lease that it must not have is kept here, or each use would wait for a server. */
+function grant(node: Node, stat: Stat, seconds: number, isWithheld: boolean): number {
+  if (!isWithheld || seconds !== SHORT_SECONDS) node.withheld &&= undefined;
+  else if (node.withheld?.stat !== stat) node.withheld = { stat, until: performance.now() + seconds * 1000 };
+  return isWithheld ? 0 : seconds;
+}
+
+/** Attributes for a reply. Without `isWithheld`, the kernel may keep them for as long as they are true. */
+export interface Attributes {
+  readonly stat: Stat;
+  readonly isWithheld?: boolean;
+}
+
 /** Completes a fuse_attr_out or a fuse_statx_out, whose inode number is at `numberAt`. */
 export function leaseAttributes(
   connection: Connection,
   request: Request,
   numberAt: number,
   node: Node,
-  stat: Stat,
+  { stat, isWithheld = false }: Attributes,
 ): void {
   const { cache, nodes } = connection;
   nodes.observe(node, stat);
   if (putShownNumber(connection, request.reply, numberAt, node, stat)) return;
   const parent = node.isDisplaced ? undefined : node.parent;
-  request.reply.u64(AttrOut.attrValid, cache.leaseAttributes(node, parent, request, performance.now()));
+  const seconds = cache.leaseAttributes(node, parent, request, performance.now());
+  request.reply.u64(AttrOut.attrValid, grant(node, stat, seconds, isWithheld));
 }
 
-export function putAttributes(connection: Connection, request: Request, node: Node, stat: Stat): number {
-  const length = putUnleasedAttributes(connection, request.reply, stat);
-  leaseAttributes(connection, request, AttrOut.attr + Attr.ino, node, stat);
+export function putAttributes(
+  connection: Connection,
+  request: Request,
+  node: Node,
+  attributes: Attributes,
+): number {
+  const length = putUnleasedAttributes(connection, request.reply, attributes.stat);
+  leaseAttributes(connection, request, AttrOut.attr + Attr.ino, node, attributes);
   return length;
 }
 
@@ -111,6 +131,10 @@ export function putEntry(
   // The kernel opens a special file without asking us, so we could not tell it that the name is stale.
   if (isCovered || !isSpecial(stat.kind)) reply.u64(at + EntryOut.entryValid, seconds);
   if (putShownNumber(connection, reply, at + EntryOut.attr + Attr.ino, node, stat)) return length;
-  reply.u64(at + EntryOut.attrValid, cache.leaseAttributes(node, parent, request, now));
+  const lease = cache.leaseAttributes(node, parent, request, now);
+  reply.u64(
+    at + EntryOut.attrValid,
+    grant(node, stat, lease, !request.isChange && mayBeReadOnly(connection, node)),
+  );
   return length;
 }

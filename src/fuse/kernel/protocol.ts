@@ -170,6 +170,10 @@ export const LinkIn = { oldnodeid: 0, length: 8 } as const;
 export const RenameIn = { newdir: 0, length: 8 } as const;
 export const Rename2In = { newdir: 0, flags: 8, length: 16 } as const;
 
+export const GetattrIn = { flags: 0 } as const;
+/** The attributes are wanted for a call on an open file. */
+export const GETATTR_FH = 1;
+
 export const SetattrIn = {
   valid: 0,
   fh: 8,

@@ -10,6 +10,7 @@ import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
 import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
 import type { ReplayState, Target } from "./replay-script.ts";
+import { mayBeReadOnly } from "./write-access.ts";
 import { getxattr } from "./xattrs.ts";
 
 /** `isLate` says that mounts may have been made since the change. */
@@ -80,7 +81,8 @@ async function pretendGetattr(connection: Connection, request: Request): Promise
   // A program's first look at a directory must still reach us.
   const mayLease = node instanceof Directory && node.isAttached && !connection.watches.wants(node);
   const stat = mayLease ? await statNode(connection, node).catch(() => undefined) : undefined;
-  if (stat) return putAttributes(connection, request, node, stat);
+  if (stat)
+    return putAttributes(connection, request, node, { stat, isWithheld: mayBeReadOnly(connection, node) });
   return putUnleasedAttributes(connection, request.reply, await statOf(connection, node));
 }
 

@@ -1,7 +1,7 @@
 /** Linux 6.6 and later send STATX in place of GETATTR when a program asks for a birth time. */
 import { unixMode } from "../../fs/mode.ts";
 import { STATX, STATX_BASIC_STATS, STATX_BTIME } from "../../sys/files.ts";
-import { watchAndStat } from "./attributes.ts";
+import { attributesFor } from "./attributes.ts";
 import type { Connection } from "./connection.ts";
 import { blockSizeOf, leaseAttributes, ownerOf } from "./encode.ts";
 import type { Request } from "./message.ts";
@@ -12,7 +12,8 @@ const MINOR = 4;
 
 export async function statx(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
-  const stat = await watchAndStat(connection, request, node);
+  const attributes = await attributesFor(connection, request, node);
+  const { stat } = attributes;
   const { reply } = request;
   const at = StatxOut.stat;
   const { uid, gid } = ownerOf(connection, stat);
@@ -36,6 +37,6 @@ export async function statx(connection: Connection, request: Request): Promise<n
   reply.u32(at + STATX.rdev, (stat.rdev >>> 8) & 0xfff);
   reply.u32(at + STATX.rdev + MINOR, (stat.rdev & 0xff) | ((stat.rdev >>> 12) & 0xfff00));
   node.birthOf = stat.id;
-  leaseAttributes(connection, request, at + STATX.inode, node, stat);
+  leaseAttributes(connection, request, at + STATX.inode, node, attributes);
   return StatxOut.length;
 }

@@ -84,7 +84,7 @@ export function isAllNative(namespace: Namespace): boolean {
   return isPlain;
 }
 
-const isPlainBind = ({ place, binding }: Layer): boolean =>
+export const isPlainBind = ({ place, binding }: Layer): boolean =>
   isLeaf(place) &&
   place.branch.store.kind === "host" &&
   binding.position === "replace" &&

@@ -5,6 +5,7 @@ import type { KernelServer } from "../../fuse/kernel/server.ts";
 import type { View } from "../../namespace/view.ts";
 import { isHungUp } from "../../sys/process.ts";
 import type { FuseMount } from "./mount-again.ts";
+import { readOnlyFilesOf } from "./read-only-files.ts";
 import { ServedTree } from "./served-tree.ts";
 import { SourceNumbers } from "./source-numbers.ts";
 
@@ -48,6 +49,7 @@ export async function resumeMount({
   const server = serveFuse(new ServedTree(view).tree, mount.device, {
     ...mount.settings,
     shownNumber: (path, stat) => numbers.at(path, stat),
+    readOnlyFiles: readOnlyFilesOf(view),
     enterMount: () => mountAgain(mount),
     resume: { saved, descriptors },
   });

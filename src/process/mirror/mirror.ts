@@ -25,6 +25,7 @@ import { differences, type MirrorPolicy } from "./overrides.ts";
 import { modesTellAll } from "./permissions.ts";
 import { isPlanned, isSame, type MountPlan, sourceAt } from "./plan.ts";
 import { Planner, type Revision } from "./planner.ts";
+import { readOnlyFilesOf } from "./read-only-files.ts";
 
 export type Warn = (message: string) => void;
 
@@ -76,6 +77,7 @@ export class Mirror {
       mayHoldMounts: (directory) => !this.#plan || isPlanned(this.#plan, directory),
       mayHaveProcesses: () => this.#mayHaveProcesses(),
       shownNumber: (path, stat) => this.#goal?.sourceNumbers.at(path, stat),
+      readOnlyFiles: readOnlyFilesOf(view),
       modesTellAll: () => modesTellAll(this.#namespace),
       onStart: (mount) => void (policy || trackMount(mount, view)),
     };

@@ -2,6 +2,7 @@
 
 import { withOwnRights } from "../../fs/async/caller.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { ignoreRefusal } from "../../fs/io/copy.ts";
 import { closing } from "../../fs/io/files.ts";
 import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
 import { now, requestedTime } from "../../fs/time.ts";
@@ -109,6 +110,12 @@ async function changeWithoutHandle({ tree }: Connection, node: Node, changes: Ch
   await closing(await node.reopenRemoved({ write: true }), (handle) => handle.setattr(changes));
 }
 
+/** A chown(2) that names nobody still moves the ctime. A tree is told that the group is to be what it is. */
+async function markChanged(connection: Connection, node: Node, handle: Handle | undefined): Promise<void> {
+  const changes = { gid: (await statNode(connection, node)).gid };
+  await (handle ? handle.setattr(changes) : changeWithoutHandle(connection, node, changes));
+}
+
 export async function setattr(connection: Connection, request: Request): Promise<number> {
   const node = connection.nodes.get(request.nodeid);
   const changes = changesOf(request);
@@ -127,6 +134,7 @@ export async function setattr(connection: Connection, request: Request): Promise
     handle = undefined;
     await connection.tree.setattr(node.path, changes);
   }
+  if (isEmpty) await markChanged(connection, node, handle).catch(ignoreRefusal);
   // Before a write to a set-id file, the kernel asks for a change of nothing.
   const dropsSetId = isEmpty || request.u32(SetattrIn.valid) & Fattr.killSuidgid;
   if (dropsSetId && node.kind === "file" && setIdBitsOf(node.mode)) await dropSetId(connection, node, handle);

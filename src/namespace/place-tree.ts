@@ -157,12 +157,7 @@ export class PlaceTree implements Tree {
     await checkMove(this.mask, source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
     const underOneMount = nearestMount(mounts, from) === nearestMount(mounts, to);
-    await rename(
-      source.place,
-      vacated ? { ...target, place: undefined, vacated } : target,
-      underOneMount,
-      options,
-    );
+    await rename(source.place, { ...target, vacated }, underOneMount, options);
     this.#moveIds(source, target);
     await noteUncovered(source.directory, source.name, winnerOf(source.place));
   }

@@ -24,7 +24,7 @@ export interface RenameEnd<Found = Place | undefined> {
   readonly name: string;
   readonly place: Found;
   /** For a name that counts as free though a later layer has it: the real directory that it must be made in. */
-  readonly vacated?: Leaf;
+  readonly vacated?: Leaf | undefined;
 }
 
 export async function rename(
@@ -33,23 +33,21 @@ export async function rename(
   underOneMount: boolean,
   options?: RenameOptions,
 ): Promise<void> {
-  if (to.place) await checkReplaceable(to.place, source);
+  if (to.place && !to.vacated) await checkReplaceable(to.place, source);
   const [file, ...others] = distinctLeaves(source);
   if (!file) throw new FsError("EBUSY");
   if (file.readOnly) throw new FsError("EROFS");
   if (others.length > 0) {
     // Only in a recursive union do the moved parts merge with what is left of the replaced directory.
-    if (to.vacated || (to.place && isLeaf(to.place))) throw new FsError("EXDEV");
+    if (to.place && isLeaf(to.place)) throw new FsError("EXDEV");
     return allOrNone(await movesOf([file, ...others], to));
   }
 
   const [winner] = to.place ? leavesOf(to.place) : [];
   const target =
-    winner ??
+    (to.vacated ? childLeaf(to.vacated, to.name) : winner) ??
     childLeaf(
-      to.vacated ??
-        (await directoryInBranch(to.directory, file.branch)) ??
-        (await creationDirectory(to.directory)),
+      (await directoryInBranch(to.directory, file.branch)) ?? (await creationDirectory(to.directory)),
       to.name,
     );
   try {

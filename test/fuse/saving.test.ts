@@ -54,6 +54,40 @@ privateTest("perl")("any other call finds the uncovered file, and so does any ot
   expect(await view.outside("cat f; ls")).toBe("lower\nmore\nf\n");
 });
 
+privateTest("perl")(
+  "a look between the two steps does not matter, however many files are saved",
+  async () => {
+    const names = ["a", "b", "c", "d"];
+    const files = Object.fromEntries(
+      names.flatMap((name) => [
+        [`view/${name}`, ""],
+        [`layer/${name}`, "lower\n"],
+      ]),
+    );
+    const view = await viewOf(files, "bind -a layer view");
+    await view.inside(
+      `perl -e 'for (@ARGV) { rename $_, "$_~"; stat; open F, ">$_"; print F "new\n"; close F }' a b c d`,
+    );
+    expect(await view.outside("cat * ../view/?")).toBe("lower\n".repeat(4) + "new\n".repeat(4));
+  },
+);
+
+privateTest("perl")("a file that comes in the uncovered one's place is like any other", async () => {
+  const view = await viewOf(FILES, "bind -a layer view");
+  const replace = 'sub { system "echo other >../layer/new; mv ../layer/new ../layer/f"; 1 }->()';
+  const append = 'open F, ">>f" and print F "more\n" and close F and !system "cat f"';
+  expect(await view.inside(perl(`rename "f", "g" and ${replace} and ${append} and unlink "f"`))).toBe(
+    "other\nmore\n",
+  );
+});
+
+privateTest("perl")("a save by rename needs no copy where the new file's own layer comes first", async () => {
+  const view = await viewOf(FILES, "bind -a layer view; ramfs -bc view");
+  const save = 'open F, ">new" and link "new", "other" and rename "f", "f~" and rename "new", "f"';
+  expect(await view.inside(`${perl(save)}; stat -c '%s %h' f`)).toBe("0 2\n");
+  expect(await view.outside("cat f")).toBe("lower\n");
+});
+
 privateTest()("a commit leaves what its removals uncover", async () => {
   const files = { ...FILES, "view/d/s/g": "upper\n", "layer/d/s/g": "lower\n", "layer/d/h": "" };
   const view = await viewOf(files, "bind -ar layer view; bind --cow view view");

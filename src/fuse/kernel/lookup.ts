@@ -18,7 +18,6 @@ import { EntryOut } from "./protocol.ts";
 export function lookup(connection: Connection, request: Request): Promise<Answer> {
   const parent = connection.nodes.directory(request.nodeid);
   const name = request.text(0);
-  if (connection.uncovered.isFreeFor(request, { parent, name })) return Promise.resolve("ENOENT");
   // What is found where no program can be is about to be mounted. The kernel asks again before it lets anyone in.
   const { isReachable, kernelChecksPermissions } = connection.options;
   const isMounting = !parent.watch && kernelChecksPermissions && isReachable?.(parent.path) === false;
@@ -53,6 +52,8 @@ export function describe(
         ? watchFirst(stat)
         : answer(stat);
     }
+    if (!request.isChange && connection.uncovered.isFreeFor(request, { parent, name }, stat.id))
+      return "ENOENT";
     return mayShare(connection, parent, name, stat)
       ? shareNode(connection, parent, name, stat).then(() => answer(stat))
       : answer(stat);

@@ -65,7 +65,7 @@ export async function open(connection: Connection, request: Request): Promise<nu
   const access = accessOf(request.u32(OpenIn.flags));
   const isLastTry = connection.reopening.delete(request.pid);
   // Another program has looked the name up, so the kernel did not ask us. ESTALE makes it ask.
-  if (!isLastTry && !uncovered.isEmpty && node.names.some((name) => uncovered.isFreeFor(request, name)))
+  if (!uncovered.isEmpty && node.names.some((name) => uncovered.isFreeFor(request, name, node.fileId)))
     throw new FsError("ESTALE");
   if (!node.hasName || (node.opens.length > 0 && node.isDisplaced))
     return reopen(connection, request, node, access);
@@ -102,6 +102,7 @@ export async function create(connection: Connection, request: Request): Promise<
   const flags = request.u32(CreateIn.flags);
   const { mode, unmaskedMode } = modesOf(request, CreateIn);
   const access = accessOf(flags);
+  connection.reopening.delete(request.pid);
   const handle = await connection.uncovered
     .creating(request, { parent, name }, () =>
       tree.create(parent.pathOf(name), mode, { ...access, unmaskedMode }),

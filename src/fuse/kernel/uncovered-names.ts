@@ -32,8 +32,11 @@ export class UncoveredNames {
     return this.#removals.size === 0;
   }
 
-  isFreeFor(request: Request, name: Dentry): boolean {
-    return this.#removalBy(request, name) !== undefined && isCreating(request.pid) !== false;
+  /** `fileId` is the file that has the name now. One that has taken the uncovered file's place is like any other. */
+  isFreeFor(request: Request, name: Dentry, fileId: number): boolean {
+    return (
+      this.#removalBy(request, name)?.uncovered.has(fileId) === true && isCreating(request.pid) !== false
+    );
   }
 
   /** Runs `work`, which makes `name`. */
@@ -50,7 +53,9 @@ export class UncoveredNames {
   /** Runs `work`, which takes `name` away, and may give its file the name `to`. */
   async removing(request: Request, name: Dentry, work: () => Promise<void>, to?: Dentry): Promise<void> {
     // `mv -b` goes on to remove the name that it has moved aside, as do programs that tidy up after a rename.
-    if (!to && this.#removalBy(request, name)?.wasRenamed) throw new FsError("ENOENT");
+    const last = to ? undefined : this.#removalBy(request, name);
+    const fileId = name.parent.children.get(name.name)?.fileId ?? 0;
+    if (last?.wasRenamed && last.uncovered.has(fileId)) throw new FsError("ENOENT");
     const earlier = to && this.#removalBy(request, to)?.uncovered;
     const uncovered: Uncovered = new Map(earlier);
     await notingUncovered(uncovered, work);

@@ -27,12 +27,13 @@ export function matcher(pattern: string): (subject: string) => boolean {
   return (subject) => matches(elements, [...subject]);
 }
 
-/**
- * For a pattern that is given to a flag, as one is to `find -name`. It may negate a class as sh does,
- * and it matches its own spelling too, so that `[id].tsx` needs no escape.
- */
+/** A pattern that is given to a flag, as one is to `find -name`, may negate a class as sh does. */
+export const withRcNegation = (pattern: string): string =>
+  pattern.replace(ELEMENT, (element) => element.replace(/^\[[!^](?=.+\])/su, "[~"));
+
+/** For a flag's pattern. It matches its own spelling too, so that `[id].tsx` needs no escape. */
 export function nameMatcher(pattern: string): (name: string) => boolean {
-  const matches = matcher(pattern.replace(ELEMENT, (element) => element.replace(/^\[[!^](?=.+\])/su, "[~")));
+  const matches = matcher(pattern);
   return (name) => name === pattern || matches(name);
 }
 

@@ -11,7 +11,7 @@ import { secondPathsOf } from "../fs/host/second-paths.ts";
 import { beneath, isWithin, parentOf, relativeTo } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
 import { Mask, type Rule } from "./mask.ts";
-import type { Layer, MountNode } from "./place.ts";
+import { type Layer, type Leaf, leavesOf, type MountNode, type Place } from "./place.ts";
 import { nodeAt } from "./table.ts";
 
 /** Each bind of a directory that holds earlier targets can double the rules. */
@@ -33,17 +33,32 @@ export const describeHiding = ({ path, pattern }: Hiding): string =>
  * The paths that would leave a hidden path's contents in sight: what it leads to if it is a symbolic
  * link, and where the host has mounted its directory again. `tree` has nothing hidden.
  */
-export async function aliasesOf(
-  tree: Pick<Tree, "stat"> & { resolve(path: string): Promise<string> },
-  path: string,
-): Promise<string[]> {
+export async function aliasesOf(tree: Resolver, { path, pattern }: Hiding): Promise<string[]> {
   const leadsTo = await tree.resolve(path).catch(() => path);
   const aliases = isWithin(leadsTo, path) ? [] : [leadsTo];
-  for (const other of [path, ...aliases].flatMap(secondPathsOf)) {
-    // What the user cannot reach needs no hiding, and could not be hidden from programs.
-    if (await tree.stat(other).catch((error: unknown) => hasCode(error, "ENOENT"))) aliases.push(other);
+  for (const own of [path, ...aliases]) {
+    for (const other of secondPathsOf(own, pattern !== undefined))
+      if ((await showsHostFile(tree, own)) && (await showsHostFile(tree, other))) aliases.push(other);
   }
   return aliases;
+}
+
+interface Resolver extends Pick<Tree, "stat"> {
+  resolve(path: string): Promise<string>;
+  locate(path: string): Promise<Place>;
+}
+
+/** Whether the host's own file at `path` shows there, or would. One that the user cannot reach needs no hiding. */
+async function showsHostFile(tree: Resolver, path: string): Promise<boolean> {
+  const isOwn = ({ branch: { store }, path: inner }: Leaf): boolean =>
+    (store.kind === "host" || store.kind === "cow") && beneath(store.name || "/", inner) === path;
+  try {
+    if (!leavesOf(await tree.locate(path)).some(isOwn)) return false;
+    await tree.stat(path);
+    return true;
+  } catch (error) {
+    return hasCode(error, "ENOENT");
+  }
 }
 
 export function rulesOf(hiding: Hiding, aliases: readonly string[]): HidingRule[] {

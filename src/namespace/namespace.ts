@@ -185,7 +185,7 @@ export class Namespace extends PlaceTree {
         throw new FsError("EINVAL", "the root cannot be hidden", given);
       const hiding = { path, pattern };
       hidings.push(hiding);
-      const others = [...new Set([...(saved?.[given] ?? []), ...(await aliasesOf(unmasked, path))])];
+      const others = [...new Set([...(saved?.[given] ?? []), ...(await aliasesOf(unmasked, hiding))])];
       if (others.length > 0) aliases[path] = others;
       added = added.concat(rulesOf(hiding, others));
       const stat = await unmasked.stat(path).catch(() => undefined);

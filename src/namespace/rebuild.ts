@@ -37,7 +37,7 @@ async function hideFormerAliases({ step, previous }: Change): Promise<string[][]
   if (step.verb !== "hide") return [];
   const paths: string[] = [];
   for (const [path, aliases] of Object.entries(step.aliases ?? {})) {
-    const current = await aliasesOf(previous.unmasked(), path);
+    const current = await aliasesOf(previous.unmasked(), { path, pattern: step.pattern });
     paths.push(...aliases.filter((alias) => !current.includes(alias)));
   }
   return paths.map((path) => ["hide", "-q", ...wordsOf({ ...step, paths: [path] }).slice(1)]);

@@ -1,4 +1,5 @@
 /** Carries out `bind`, `mount`, `ramfs`, `hide`, `unmount` and `undo`, for the shell, `ctl` and recovery alike. */
+import { withRcNegation } from "../../grammar/pattern.ts";
 import { quoteAll } from "../../grammar/quote.ts";
 import { about, FsError, hasCode } from "../fs/error.ts";
 import { makeDirectories, writeFile } from "../fs/io/files.ts";
@@ -115,7 +116,7 @@ export async function outcome(
     ...current.hidings.flatMap(({ path, pattern }) => (path === target ? [pattern] : [])),
   ]);
   const source =
-    [step.source, sourcePath].find((name) => known.has(name)) ??
+    [step.source, sourcePath, step.source && withRcNegation(step.source)].find((name) => known.has(name)) ??
     (await current.resolve(sourcePath).catch(() => sourcePath));
   return current.unmount({ ...step, source });
 }

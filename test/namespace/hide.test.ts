@@ -123,3 +123,23 @@ testUnless(missingPrivateMounts())(
     expect(await child.stdout.text()).toBe("p:\nd\n\nq:\nd\nother\n");
   },
 );
+
+testUnless(missingPrivateMounts())("but another file that is bound in its place is not", async () => {
+  const script = `mount --bind a b
+    "$0" -c 'bind x a; hide a/f; cat b/f'
+    "$0" -c 'bind x b; hide a/f; cat b/f'
+    "$0" -c 'bind --cow b b; hide a/f; ls b'
+    "$0" -c 'hide --name f a; ls b'`;
+  const cwd = scratch({ "a/f": "real\n", "b/": "", "x/f": "other\n" });
+  const child = Bun.spawn([...PRIVATE_MOUNTS, "sh", "-ec", script, FRG], {
+    cwd,
+    env: isolatedEnv(scratch()),
+  });
+  expect(await child.stdout.text()).toBe("real\nother\n");
+});
+
+test("a step that is replayed keeps rc's meaning of a class", async () => {
+  const { hide, tree } = world({ "p/!": "", "p/x": "", "p/y": "" });
+  await hide("/p", "[!x]");
+  expect(await names(tree, "/p")).toEqual(["y"]);
+});

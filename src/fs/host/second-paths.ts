@@ -1,8 +1,11 @@
 import { beneath, isWithin, lineage, relativeTo } from "../path.ts";
 import { type HostMount, hostMounts, isMountPoint } from "./mounts.ts";
 
-/** The other paths at which the host shows the canonical `path`, through further mounts of a directory above it. */
-export function secondPathsOf(path: string): string[] {
+/**
+ * The other paths at which the host shows the canonical `path`, through further mounts of a directory
+ * above it or, with `orItself`, of `path`.
+ */
+export function secondPathsOf(path: string, orItself: boolean): string[] {
   const mounts = new Map(hostMounts().map((mount) => [mount.point, mount]));
   const mountOf = (at: string): HostMount | undefined =>
     mounts.get(lineage(at).find((point) => mounts.has(point) && isMountPoint(point)) ?? "");
@@ -10,8 +13,8 @@ export function secondPathsOf(path: string): string[] {
   if (!own) return [];
   const inner = beneath(own.root, relativeTo(own.point, path));
   return [...mounts.values()].flatMap((mount) => {
-    if (mount === own || mount.device !== own.device || mount.root === inner || !isWithin(mount.root, inner))
-      return [];
+    if (mount === own || mount.device !== own.device || !isWithin(mount.root, inner)) return [];
+    if (mount.root === inner && !orItself) return [];
     const other = beneath(mount.point, relativeTo(mount.root, inner));
     return mountOf(other) === mount ? [other] : [];
   });

@@ -1,6 +1,6 @@
 /** The patterns of `--except`. A directory that matches is left out with all that is beneath it. */
 
-import { hasWildcards, nameMatcher } from "../../../grammar/pattern.ts";
+import { hasWildcards, nameMatcher, withRcNegation } from "../../../grammar/pattern.ts";
 import { absolute, beneath, isWithin, nameOf, namesOf, parentOf, relativeTo } from "../../fs/path.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
 import { canonicalCwd, readingsOf } from "./readings.ts";
@@ -16,7 +16,8 @@ export interface Exception {
 
 type NameTest = "**" | ((name: string) => boolean);
 
-const nameTest = (pattern: string): NameTest => (pattern === "**" ? pattern : nameMatcher(pattern));
+const nameTest = (pattern: string): NameTest =>
+  pattern === "**" ? pattern : nameMatcher(withRcNegation(pattern));
 
 function matchesNames([test, ...rest]: readonly NameTest[], names: readonly string[]): boolean {
   if (test === undefined) return names.length === 0;

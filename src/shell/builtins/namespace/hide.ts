@@ -1,3 +1,4 @@
+import { withRcNegation } from "../../../../grammar/pattern.ts";
 import { UsageError } from "../../framework/builtin.ts";
 import { defineNamespaceBuiltin } from "../../framework/namespace-builtin.ts";
 
@@ -26,6 +27,9 @@ export const hide = defineNamespaceBuiltin({
       throw new UsageError("--name matches one name, so it cannot be empty or have a slash");
     if (pattern !== undefined && operands.length > 1)
       throw new UsageError("--name takes one directory; quote the pattern, so that it is not expanded");
-    return { step: { verb: "hide", paths: operands.map(path), pattern }, ifMissing: quiet ? "skip" : "fail" };
+    return {
+      step: { verb: "hide", paths: operands.map(path), pattern: pattern && withRcNegation(pattern) },
+      ifMissing: quiet ? "skip" : "fail",
+    };
   },
 });

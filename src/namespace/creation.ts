@@ -20,7 +20,7 @@ import {
 import { walk } from "./walk.ts";
 
 const OWNER_WRITE = 0o200;
-export const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
+const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 
 type Choice = (layers: readonly Layer[]) => Layer | undefined;
 

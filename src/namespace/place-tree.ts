@@ -21,6 +21,7 @@ import type {
 import { setAttributes, xattrsOf } from "./attributes.ts";
 import { childLeaf, creationDirectory, directoryInBranch, pathsToSync } from "./creation.ts";
 import { checkMove, wouldHide } from "./hidden-files.ts";
+import { creatorIn } from "./inheritance.ts";
 import { Mask } from "./mask.ts";
 import { lister, listOf, realLeaves, statOf } from "./merge.ts";
 import { noteMade, swapMergedIds } from "./merged-ids.ts";
@@ -55,6 +56,9 @@ const NO_SPACE: Usage = {
   files: 0,
   freeFiles: 0,
 };
+
+/** Where a file is to be made. With layers to choose from, it comes with the directory in which it will show. */
+type NewLeaf = Leaf & { readonly directory?: Place };
 
 /** The file interface over a place: each operation finds the real file, and hands over to its tree. */
 export class PlaceTree implements Tree {
@@ -98,19 +102,23 @@ export class PlaceTree implements Tree {
 
   async create(path: string, mode: number, access: Access & Creation): Promise<Handle> {
     const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
-    return new WriteHandle(await treeOf(leaf).create(leaf.path, mode, access), leaf.branch);
+    return new WriteHandle(
+      await creatorIn(leaf.directory, leaf).create(leaf.path, mode, access),
+      leaf.branch,
+    );
   }
 
   async createUnnamed(directory: string, mode: number, access: Access & Creation): Promise<Handle> {
-    const leaf = await creationDirectory(await this.locate(directory));
-    const handle = await (treeOf(leaf).createUnnamed?.(leaf.path, mode, access) ?? unsupported());
+    const place = await this.locate(directory);
+    const leaf = await creationDirectory(place);
+    const handle = await (creatorIn(place, leaf).createUnnamed?.(leaf.path, mode, access) ?? unsupported());
     return new WriteHandle(handle, leaf.branch);
   }
 
   async make(path: string, node: NewNode & Creation): Promise<void> {
     if (node.kind !== "hardlink") {
       const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
-      await treeOf(leaf).make(leaf.path, node);
+      await creatorIn(leaf.directory, leaf).make(leaf.path, node);
       if (node.kind === "directory") await noteMade(leaf);
       return;
     }
@@ -238,7 +246,7 @@ export class PlaceTree implements Tree {
   }
 
   /** The same for `#newLeaf`. */
-  #loneNewLeaf(path: string, branch?: Branch): Leaf | undefined {
+  #loneNewLeaf(path: string, branch?: Branch): NewLeaf | undefined {
     const directory =
       path === "/" || this.mask.hides(checkPath(path)) ? undefined : this.#loneLeaf(parentOf(path));
     if (!directory || directory.readOnly || (branch && branch.store !== directory.branch.store))
@@ -258,7 +266,7 @@ export class PlaceTree implements Tree {
   }
 
   /** Where a new file goes: with `branch`, a new name for a file of that layer. */
-  async #newLeaf(path: string, branch?: Branch): Promise<Leaf> {
+  async #newLeaf(path: string, branch?: Branch): Promise<NewLeaf> {
     const directory = await this.directoryForNew(path);
     const name = nameOf(path);
     // A lone tree that may be written does its own checking.
@@ -269,7 +277,7 @@ export class PlaceTree implements Tree {
     const own = vacated ?? (branch && (await directoryInBranch(directory, branch)));
     const leaf = childLeaf(own ?? (await creationDirectory(directory)), name);
     if (branch && leaf.branch.store !== branch.store) throw new FsError("EXDEV");
-    return leaf;
+    return { ...leaf, directory };
   }
 
   /** A name that a rename will take away or, if `isTarget`, give. */

@@ -60,10 +60,10 @@ for (const hide of ["hide view/secret", "hide --name secret view"]) {
 }
 
 test("new files inherit what a merged directory is given, when a later layer takes them", async () => {
-  const files = { "view/d/": "", "view/apart/": "", "layer/apart/": "" };
-  const { inside, outside } = await viewOf(files, "bind -acr layer view", { asUser: true });
-  await outside("chmod 700 apart");
-  const script = "touch d/first; setfacl -dm g::rwx,o::- d; chmod g+s d apart; touch d/f; mkdir d/sub";
-  expect(await inside(`${script}; stat -c %a d/f d/sub`)).toBe("660\n2770\n");
-  expect(await outside("stat -c %a apart")).toBe("700\n");
+  const { inside, outside } = await viewOf({ "view/d/": "" }, "bind -acr layer view", { asUser: true });
+  const script = `umask 22; touch d/first; setfacl -dm g::rwx,o::-,m::rwx d; chmod g+s d; cd d
+    touch f; mkdir sub; mkfifo pipe; ln -s f link; touch sub/g; stat -c '%n %a' * sub/g; getfacl f sub | grep -v '^#'`;
+  const plain = await outside(`mkdir -p ../reference/d; cd ../reference; ${script}`);
+  expect(await inside(script)).toBe(plain);
+  expect(await outside("stat -c %a d; getfacl -dc d")).toBe("755\n");
 });

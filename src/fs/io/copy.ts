@@ -112,6 +112,8 @@ export async function readXattrs({ xattrs }: Tree, path: string): Promise<Extend
   return found;
 }
 
+export type AttributeStore = Pick<Tree, "stat" | "setattr" | "xattrs">;
+
 /** What a copy takes over from its original. Without an owner it stays its maker's. */
 export interface CopiedAttributes extends Pick<Stat, "kind" | "mode"> {
   readonly uid?: number | undefined;
@@ -126,7 +128,7 @@ export interface CopiedAttributes extends Pick<Stat, "kind" | "mode"> {
  * bits do not pass to a different owner, and without its ACL the group does not get the ACL's mask.
  */
 export async function copyAttributes(
-  tree: Tree,
+  tree: AttributeStore,
   path: string,
   like: CopiedAttributes,
   xattrs: readonly ExtendedAttribute[],
@@ -149,7 +151,7 @@ export async function copyAttributes(
 }
 
 /** Whether `path` now has the owner and group of `like`. */
-async function copyOwner(tree: Tree, path: string, like: CopiedAttributes): Promise<boolean> {
+async function copyOwner(tree: AttributeStore, path: string, like: CopiedAttributes): Promise<boolean> {
   if ((like.uid ?? like.gid) === undefined) return true;
   const current = await tree.stat(path);
   const { uid = current.uid, gid = current.gid } = like;

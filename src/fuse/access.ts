@@ -3,6 +3,7 @@
 import { constants } from "node:fs";
 import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
+import { ACCESS_ACL, permits } from "../fs/posix/index.ts";
 import type { Access, Stat, Tree } from "../fs/tree.ts";
 import { XATTR_CREATE, XATTR_REPLACE } from "../sys/xattr-flags.ts";
 
@@ -40,8 +41,8 @@ function grantedByMode({ kind, mode, uid, gid }: Stat): number {
 }
 
 /**
- * As access(2). Where the mode of another user's file says no, an access control list or a remote
- * server may still say yes, so whatever can be tried without harm is tried.
+ * As access(2). Where the mode of another user's file says no, its access control list may still
+ * say yes. So may a remote server, so whatever can be tried without harm is tried.
  */
 export async function checkAccess(tree: Tree, path: () => string, stat: Stat, mask: number): Promise<void> {
   const denied = mask & ~grantedByMode(stat);
@@ -50,6 +51,9 @@ export async function checkAccess(tree: Tree, path: () => string, stat: Stat, ma
   const isReadOnly = async (): Promise<boolean | undefined> => tree.isReadOnly?.(path());
   if (mask & W_OK && isStored && (await isReadOnly().catch(ignoreMissing))) throw new FsError("EROFS");
   if (denied === 0) return;
+  const acl = await tree.xattrs?.get(path(), ACCESS_ACL).catch(() => undefined);
+  if (acl && process.geteuid?.() !== 0 && permits({ ...stat, xattrs: new Map([[ACCESS_ACL, acl]]) }, mask))
+    return;
   const canTry = stat.kind === "directory" ? R_OK | X_OK : stat.kind === "file" ? R_OK : 0;
   if (stat.uid === process.geteuid?.() || denied & ~canTry) throw new FsError("EACCES");
   if (stat.kind === "file") await (await tree.open(path(), { read: true })).close();

@@ -51,8 +51,7 @@ function currentCall(thread: number): { number: number; args: string[] } | undef
   return /^\d+$/.test(first) ? { number: Number(first), args } : undefined;
 }
 
-const hasFlag = (argument: string | undefined, flag: number): boolean =>
-  (BigInt(argument ?? 0) & BigInt(flag)) !== 0n;
+const intOf = (register: string | undefined): number => Number(BigInt.asIntN(32, BigInt(register ?? 0)));
 
 /** Whether the call would make a missing name. Undefined if that cannot be told. */
 export function isCreating(thread: number): boolean | undefined {
@@ -60,27 +59,29 @@ export function isCreating(thread: number): boolean | undefined {
   // The flags of openat2 lie in the caller's memory.
   if (!call || call.number === SYS_OPENAT2) return undefined;
   const at = CALLS.opening[call.number];
-  return at === undefined ? CALLS.creating.includes(call.number) : hasFlag(call.args[at], constants.O_CREAT);
+  return at === undefined
+    ? CALLS.creating.includes(call.number)
+    : (intOf(call.args[at]) & constants.O_CREAT) !== 0;
 }
 
-/** The path that a call was given, as the address of its text and the directory that it starts from. */
-export interface PathArgument {
+/** An access(2). Its path is the text at `address`, and starts from the descriptor `directory`. */
+export interface AccessCall {
   readonly thread: number;
+  readonly mode: number;
   readonly directory: number;
   readonly address: number;
 }
 
-/** If the call is an access(2) that asks for the right to write, its path. */
-export function writeTestOf(thread: number): PathArgument | undefined {
+export function accessCallOf(thread: number): AccessCall | undefined {
   const call = currentCall(thread);
   const at = call && CALLS.testing[call.number];
-  if (!call || at === undefined || !hasFlag(call.args[at + 1], constants.W_OK)) return undefined;
-  const directory = at === 0 ? AT_FDCWD : Number(BigInt.asIntN(32, BigInt(call.args[0] ?? 0)));
-  return { thread, directory, address: Number(call.args[at]) };
+  if (!call || at === undefined) return undefined;
+  const directory = at === 0 ? AT_FDCWD : intOf(call.args[0]);
+  return { thread, mode: intOf(call.args[at + 1]), directory, address: Number(call.args[at]) };
 }
 
 /** Absolute, but not clean. The memory is read on another thread, since it may be mapped from our own mount. */
-export async function pathOfCall({ thread, directory, address }: PathArgument): Promise<Buffer> {
+export async function pathOfCall({ thread, directory, address }: AccessCall): Promise<Buffer> {
   await using memory = await open(`/proc/${thread}/mem`);
   const { buffer } = await memory.read(Buffer.alloc(PATH_MAX), 0, PATH_MAX, address);
   const path = buffer.subarray(0, buffer.indexOf(0));

@@ -8,13 +8,13 @@ import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
 import { now, requestedTime } from "../../fs/time.ts";
 import type { Changes, Handle, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
+import { checkAccessCall, isShownAsOwn, mayMislead } from "./access-calls.ts";
 import type { Connection } from "./connection.ts";
 import { type Attributes, putAttributes } from "./encode.ts";
 import { checkAllNames, hasLostName, isReadOnly, statNode } from "./lookup.ts";
 import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { AccessIn, Fattr, SetattrIn, StatfsOut } from "./protocol.ts";
-import { checkWriteAccess, mayBeReadOnly } from "./write-access.ts";
 
 const LONGEST_NAME = 255;
 const GROUP_EXECUTE = 0o010;
@@ -32,12 +32,13 @@ export async function attributesFor(
   request: Request,
   node: Node,
 ): Promise<Attributes> {
-  if (!mayBeReadOnly(connection, node)) return { stat: await watchAndStat(connection, request, node) };
-  await checkWriteAccess(connection, request, node);
-  if (node.withheld && node.withheld.until > performance.now())
-    return { stat: node.withheld.stat, isWithheld: true };
-  const stat = await watchAndStat(connection, request, node);
-  return { stat, isWithheld: node.hasName && (await isReadOnly(connection.tree, node.path)) };
+  const held = node.withheld && node.withheld.until > performance.now() ? node.withheld.stat : undefined;
+  const stat = held ?? (await watchAndStat(connection, request, node));
+  if (!mayMislead(connection, node, stat)) return { stat, isWithheld: held !== undefined };
+  await checkAccessCall(connection, request, node, stat);
+  const isWithheld =
+    held !== undefined || isShownAsOwn(connection, stat) || (await isReadOnly(connection.tree, node.path));
+  return { stat, isWithheld };
 }
 
 export async function getattr(connection: Connection, request: Request): Promise<number> {

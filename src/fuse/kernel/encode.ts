@@ -1,12 +1,12 @@
 /** Tells the kernel about a file, and keeps account of what it has been told. */
 import { unixMode } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
+import { mayMislead } from "./access-calls.ts";
 import { LONG_SECONDS, leaseMs, SHORT_SECONDS } from "./cache.ts";
 import type { Connection } from "./connection.ts";
 import type { Reply, Request } from "./message.ts";
 import { type Directory, isSpecial, type Node } from "./node.ts";
 import { Attr, AttrOut, EntryOut } from "./protocol.ts";
-import { mayBeReadOnly } from "./write-access.ts";
 
 /** Programs size their buffers by it, and each transfer costs a round trip. */
 const PREFERRED_TRANSFER = 128 * 1024;
@@ -134,7 +134,7 @@ export function putEntry(
   const lease = cache.leaseAttributes(node, parent, request, now);
   reply.u64(
     at + EntryOut.attrValid,
-    grant(node, stat, lease, !request.isChange && mayBeReadOnly(connection, node)),
+    grant(node, stat, lease, !request.isChange && mayMislead(connection, node, stat)),
   );
   return length;
 }

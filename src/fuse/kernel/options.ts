@@ -15,10 +15,10 @@ export interface FuseOptions {
   readonly isPrivate?: boolean;
   /**
    * The kernel checks modes and ACLs itself. A mount that other users can enter needs this, and so
-   * do ACLs in a user namespace. Without `readOnlyFiles`, access(2) then goes by the mode alone.
+   * do ACLs in a user namespace. Without `accessPaths`, access(2) then goes by the mode alone.
    */
   readonly kernelChecksPermissions?: boolean;
-  readonly readOnlyFiles?: ReadOnlyFiles | undefined;
+  readonly accessPaths?: AccessPaths | undefined;
   /**
    * The inode number to show for a file, where that is not its id. It can change at any time, so
    * attributes that carry one are never cached.
@@ -36,10 +36,10 @@ export interface FuseOptions {
   readonly enterMount?: (() => ChildCalls | undefined) | undefined;
 }
 
-/** What write-access.ts needs, of a tree whose paths are also those of the programs that use it. */
-export interface ReadOnlyFiles {
+/** What access-calls.ts needs, of a tree whose paths are also those of the programs that use it. */
+export interface AccessPaths {
   /** False if `Tree.isReadOnly` is sure to be. */
-  mayInclude(path: string): boolean;
+  mayBeReadOnly(path: string): boolean;
   /** Where the kernel would end up, given an absolute path that may have links and dots. */
   resolve(path: string): Promise<string>;
 }

@@ -2,6 +2,7 @@
 import { ignoreAbsence } from "../../fs/error.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
 import type { Stat } from "../../fs/tree.ts";
+import { mayMislead } from "./access-calls.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { putAttributes, putUnleasedAttributes, putUnleasedEntry } from "./encode.ts";
 import { describe, statNode } from "./lookup.ts";
@@ -10,7 +11,6 @@ import { Directory, type Node } from "./node.ts";
 import { NO_HANDLE } from "./open.ts";
 import { EntryOut, Fopen, MkdirIn, Opcode, OpenOut } from "./protocol.ts";
 import type { ReplayState, Target } from "./replay-script.ts";
-import { mayBeReadOnly } from "./write-access.ts";
 import { getxattr } from "./xattrs.ts";
 
 /** `isLate` says that mounts may have been made since the change. */
@@ -82,7 +82,7 @@ async function pretendGetattr(connection: Connection, request: Request): Promise
   const mayLease = node instanceof Directory && node.isAttached && !connection.watches.wants(node);
   const stat = mayLease ? await statNode(connection, node).catch(() => undefined) : undefined;
   if (stat)
-    return putAttributes(connection, request, node, { stat, isWithheld: mayBeReadOnly(connection, node) });
+    return putAttributes(connection, request, node, { stat, isWithheld: mayMislead(connection, node, stat) });
   return putUnleasedAttributes(connection, request.reply, await statOf(connection, node));
 }
 

@@ -4,8 +4,8 @@ import type { MountHandover } from "../../fuse/kernel/handover.ts";
 import type { KernelServer } from "../../fuse/kernel/server.ts";
 import type { View } from "../../namespace/view.ts";
 import { isHungUp } from "../../sys/process.ts";
+import { accessPathsOf } from "./access-paths.ts";
 import type { FuseMount } from "./mount-again.ts";
-import { readOnlyFilesOf } from "./read-only-files.ts";
 import { ServedTree } from "./served-tree.ts";
 import { SourceNumbers } from "./source-numbers.ts";
 
@@ -49,7 +49,7 @@ export async function resumeMount({
   const server = serveFuse(new ServedTree(view).tree, mount.device, {
     ...mount.settings,
     shownNumber: (path, stat) => numbers.at(path, stat),
-    readOnlyFiles: readOnlyFilesOf(view),
+    accessPaths: accessPathsOf(view),
     enterMount: () => mountAgain(mount),
     resume: { saved, descriptors },
   });

@@ -16,6 +16,7 @@ import { PathMap } from "../../namespace/collections/path-map.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import type { View, ViewEvent } from "../../namespace/view.ts";
 import type { SyscallList } from "../syscall-list.ts";
+import { accessPathsOf } from "./access-paths.ts";
 import { AnchorWatch } from "./anchor-watch.ts";
 import { editsFor, type MountEdit } from "./edits.ts";
 import { type Goal, goalFor, immovableDirectories } from "./goal.ts";
@@ -25,7 +26,6 @@ import { differences, type MirrorPolicy } from "./overrides.ts";
 import { modesTellAll } from "./permissions.ts";
 import { isPlanned, isSame, type MountPlan, sourceAt } from "./plan.ts";
 import { Planner, type Revision } from "./planner.ts";
-import { readOnlyFilesOf } from "./read-only-files.ts";
 
 export type Warn = (message: string) => void;
 
@@ -77,7 +77,7 @@ export class Mirror {
       mayHoldMounts: (directory) => !this.#plan || isPlanned(this.#plan, directory),
       mayHaveProcesses: () => this.#mayHaveProcesses(),
       shownNumber: (path, stat) => this.#goal?.sourceNumbers.at(path, stat),
-      readOnlyFiles: readOnlyFilesOf(view),
+      accessPaths: accessPathsOf(view),
       modesTellAll: () => modesTellAll(this.#namespace),
       onStart: (mount) => void (policy || trackMount(mount, view)),
     };

@@ -8,7 +8,7 @@ import { Aliases, isPlainBind } from "./aliases.ts";
 /**
  * Whether the kernel may judge the user's rights to served files by their modes. In a user namespace
  * they all look like the user's own, so that is right only for layers that are. It is slow for
- * those that are read-only: see src/fuse/kernel/write-access.ts.
+ * those that are read-only: see src/fuse/kernel/access-calls.ts.
  */
 export async function modesTellAll(namespace: Namespace): Promise<boolean> {
   const mounts = namespace.mounts();

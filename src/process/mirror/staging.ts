@@ -3,7 +3,7 @@ import type { FsError } from "../../fs/error.ts";
 import { beneath, nameOf } from "../../fs/path.ts";
 import type { Stat, Tree } from "../../fs/tree.ts";
 import type { FuseServer } from "../../fuse/exposures.ts";
-import type { ReadOnlyFiles } from "../../fuse/kernel/options.ts";
+import type { AccessPaths } from "../../fuse/kernel/options.ts";
 import { AT_FDCWD, MS_NODEV, MS_NOSUID } from "../../sys/constants.ts";
 import { libc } from "../../sys/libc.ts";
 import { SYS_MKNODAT } from "../../sys/mount-api.ts";
@@ -31,7 +31,7 @@ export interface FuseHooks {
   isReachable(directory: string): boolean;
   mayHoldMounts?(directory: string): boolean;
   mayHaveProcesses(): boolean;
-  readonly readOnlyFiles?: ReadOnlyFiles;
+  readonly accessPaths?: AccessPaths;
   shownNumber?(path: string, stat: Stat): number | undefined;
   /** Whether a served file's mode says all about what the user may do with it. */
   modesTellAll(): Promise<boolean>;
@@ -110,7 +110,7 @@ export class StagingNamespace {
         background: true,
         isPrivate: true,
         isReachable: this.hooks.isReachable,
-        readOnlyFiles: this.hooks.readOnlyFiles,
+        accessPaths: this.hooks.accessPaths,
         mayHoldMounts: (path) => this.served.hasPins || this.hooks.mayHoldMounts?.(path) !== false,
         shownNumber: (path, stat) => this.hooks.shownNumber?.(path, stat),
         enterMount: () => (this.#isOpen ? this.#enterFuseMount() : mountAgain(mount)),

@@ -1,13 +1,13 @@
 import { isMountedReadOnly } from "../../fs/host/index.ts";
 import { beneath, relativeTo } from "../../fs/path.ts";
-import type { ReadOnlyFiles } from "../../fuse/kernel/options.ts";
+import type { AccessPaths } from "../../fuse/kernel/options.ts";
 import { followLinks } from "../../namespace/links.ts";
 import { isLeaf, type Place } from "../../namespace/place.ts";
 import { EMPTY_TABLE, nearestMount, nodeAt } from "../../namespace/table.ts";
 import type { View } from "../../namespace/view.ts";
 
-export const readOnlyFilesOf = (view: View): ReadOnlyFiles => ({
-  mayInclude: (path) => mayBeReadOnly(view.current.root, path),
+export const accessPathsOf = (view: View): AccessPaths => ({
+  mayBeReadOnly: (path) => mayBeReadOnly(view.current.root, path),
   resolve: (path) => followLinks(view.current.root, view.current.mask, path, true),
 });
 

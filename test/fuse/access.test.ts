@@ -7,7 +7,7 @@ import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
 import { privateTest, userTest, viewOf } from "./private.ts";
 import { missingFuse, sh } from "./support.ts";
 
-const rootTest = testUnless(missingFuse() ?? missingRoot() ?? missingPrograms("perl", "setpriv"));
+const rootTest = testUnless(missingFuse() ?? missingRoot() ?? missingPrograms("perl", "setpriv", "setfacl"));
 
 const FILES = {
   ...{ "view/own": "", "view/both/own": "", "layer/f": "", "layer/d/d/f": "", "layer/both/f": "" },
@@ -62,6 +62,19 @@ rootTest("and where the host has mounted the layer read-only", async () => {
   await sh("mount --bind -o ro layer layer", root);
   await run("bind -a layer view");
   expectForeseen(await inside(PROBE));
+});
+
+describe.each(["bind -ar layer view", "bind --cow view view", "hide view/own"])("%s", (binds) => {
+  rootTest("access knows which files only look like an ordinary user's own", async () => {
+    const { root, inside } = await viewOf({ "view/own": "", "view/d/": "" }, binds, { asUser: true });
+    await sh(
+      "cd view; touch f private open d/f; chmod 600 private; chmod 666 open; touch named; setfacl -m u:$(stat -c %u .):rw named; chown 0:0 d; chown --reference=. d/f",
+      root,
+    );
+    const ask =
+      "for p in f private open named d d/f; do for t in r w x; do test -$t $p && printf $t; done; echo .; done";
+    expect(await inside(`${ask}; ${ask}`)).toBe("r.\n.\nrw.\nrw.\nrx.\nrw.\n".repeat(2));
+  });
 });
 
 privateTest()("a running program finds a file read-only once a bind has made it so", async () => {

@@ -40,6 +40,7 @@ import {
   winnerOf,
 } from "./place.ts";
 import { exchange, type RenameEnd, rename } from "./rename.ts";
+import { checkJournal, directoryOfDatabase, isJournalName } from "./sqlite-journals.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
 import { noteUncovered, vacatedDirectory } from "./uncovering.ts";
 import { followTable, kindOf, lookup, walk } from "./walk.ts";
@@ -93,9 +94,12 @@ export class PlaceTree implements Tree {
   }
 
   async open(path: string, access: Access): Promise<Handle> {
-    const place = this.#loneLeaf(path) ?? (await this.locate(path));
+    const lone = this.#loneLeaf(path);
+    const place = lone ?? (await this.locate(path));
     if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
     const leaf = winnerOf(place);
+    if (!lone && isLeaf(place) && isJournalName(path))
+      await checkJournal(await this.locate(parentOf(path)), nameOf(path), leaf);
     const handle = await treeOf(leaf).open(leaf.path, access);
     return access.write ? new WriteHandle(handle, leaf.branch) : handle;
   }
@@ -274,7 +278,9 @@ export class PlaceTree implements Tree {
     const found = mustLook && path !== "/" ? await lookup(directory, name) : undefined;
     const vacated = vacatedDirectory(directory, found);
     if (path === "/" || (found && !vacated)) throw new FsError("EEXIST");
-    const own = vacated ?? (branch && (await directoryInBranch(directory, branch)));
+    const own =
+      vacated ??
+      (await (branch ? directoryInBranch(directory, branch) : directoryOfDatabase(directory, name)));
     const leaf = childLeaf(own ?? (await creationDirectory(directory)), name);
     if (branch && leaf.branch.store !== branch.store) throw new FsError("EXDEV");
     return { ...leaf, directory };

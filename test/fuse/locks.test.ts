@@ -51,6 +51,30 @@ for (const [who, declare, asUser] of [
   });
 }
 
+for (const bind of ["bind -a layer view", "bind -ar layer view"]) {
+  privateTest("sqlite3")(`a database's journals are made in its own layer under ${bind}`, async () => {
+    const view = await viewOf({ "layer/notes": "text" }, bind);
+    await view.outside(
+      "sqlite3 wal 'pragma journal_mode=wal; create table t(a)'; sqlite3 db 'create table t(a)'",
+    );
+    const crash = (db, begin) => `sqlite3 ${db} '${begin}insert into t values(1)' '.shell kill -9 $PPID'`;
+    await view.inside(`${crash("wal", "")}; ${crash("db", "begin; ")}; touch notes-journal`);
+    expect(await view.outside("echo * / ../view/*; sqlite3 wal 'select * from t'")).toBe(
+      "db db-journal notes wal wal-shm wal-wal / ../view/notes-journal\n1\n",
+    );
+  });
+}
+
+privateTest("sqlite3")("the log of a shadowed database is not played into the one that shows", async () => {
+  const view = await viewOf({}, "bind -a layer view");
+  await view.outside(`for db in db ../view/db; do sqlite3 $db 'pragma journal_mode=wal; create table t(a)'; done
+    sqlite3 db 'insert into t values(1)' '.shell kill -9 $PPID' || true`);
+  expect(await view.inside("sqlite3 db 'select count(*) from t'")).toContain("unable to open");
+  expect(await view.outside("for db in db ../view/db; do sqlite3 $db 'select count(*) from t'; done")).toBe(
+    "1\n0\n",
+  );
+});
+
 userTest("sqlite3")(
   "without passthrough, a write-ahead log that is in use outside is refused, not corrupted",
   async () => {
@@ -58,8 +82,8 @@ userTest("sqlite3")(
     await view.inside("sqlite3 db 'pragma journal_mode=wal; create table t(a)'");
     // SQLite would retry for ten seconds.
     const insert = "timeout 0.5 sqlite3 db 'insert into t values(2)'; echo $?";
-    expect(await whileHeld(view, ["sqlite3", "db"], "insert into t values(1); select 1;\n", insert)).not.toBe(
-      "0\n",
+    expect(await whileHeld(view, ["sqlite3", "db"], "insert into t values(1); select 1;\n", insert)).toBe(
+      "124\n",
     );
     expect(await view.inside("sqlite3 db 'select * from t; pragma integrity_check'")).toBe("1\nok\n");
   },

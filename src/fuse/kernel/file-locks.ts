@@ -69,6 +69,10 @@ export class FileLocks {
       const [inside] = this.#table.rivals(owner, lock);
       const rival = inside?.lock ?? (await this.#ranges?.test(lock));
       return rival && { ...rival, pid: inside?.owner.pid ?? 0 };
+    }).catch((error: unknown) => {
+      // A guard could not be had, so the whole file is someone's outside.
+      if (hasCode(error, "EAGAIN")) return { type: "write", range: WHOLE_RANGE, pid: 0 };
+      throw error;
     });
   }
 

@@ -118,6 +118,12 @@ for (const { name, uid, missing, test, run } of USERS) {
       },
     );
 
+    withSockets("a socket that was bound under a temporary name answers, as ssh's does", async () => {
+      const script = `host ./socket serve \`{pwd}^/b/d/s.tmp u/up & while (! test -s u/up) sleep 0.02
+        mv b/d/s.tmp b/d/s; bind --cow b a; ./socket call a/d/s; kill $apid`;
+      expect(await run(script, FILES)).toMatchObject(printed("answered"));
+    });
+
     withSockets("a socket that a program makes in a union answers later programs", async () => {
       const script = `bind -a a b; ./socket serve \`{pwd}^/b/d/s & while (! test -S b/d/s) sleep 0.02
         ./socket call b/d/s; ./socket call b/d/s; kill $apid`;

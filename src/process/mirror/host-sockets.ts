@@ -9,7 +9,7 @@ import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { fromBytes } from "../../fs/bytes.ts";
 import { hasCode } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
-import { absolute, child, parentOf } from "../../fs/path.ts";
+import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
 import { Namespace } from "../../namespace/namespace.ts";
 
 export interface BoundSocket {
@@ -42,14 +42,13 @@ export async function liveSocketPaths(): Promise<string[]> {
   const earlier = found;
   recentDirectories = undefined;
   const sockets = boundSockets().filter((socket) => !isAbstract(socket));
-  found = new Map(sockets.map(({ inode, name }) => [inode, earlier.get(inode) ?? locate(name)]));
+  found = new Map(sockets.map(({ inode, name }) => [inode, earlier.get(inode) ?? locateOrRenamed(name)]));
   return [...new Set((await Promise.all(found.values())).flat())].sort();
 }
 
 /**
  * The same, looked for afresh, and erring towards too many: for a name that is gone it gives every
- * socket of that directory, since servers such as ssh bind one name and then rename it. It also
- * gives those that we cannot reach now.
+ * socket of that directory. It also gives those that we cannot reach now.
  */
 export async function possibleSocketPaths(): Promise<string[]> {
   recentDirectories = undefined;
@@ -59,6 +58,13 @@ export async function possibleSocketPaths(): Promise<string[]> {
     return paths.length > 0 ? paths : (await Promise.all(candidates(name).map(socketsBeside))).flat();
   };
   return [...new Set((await Promise.all([...names].map(lookFor))).flat())];
+}
+
+/** Servers such as ssh bind a temporary name that has the real one in it, and then rename it. */
+async function locateOrRenamed(name: string): Promise<string[]> {
+  const paths = await locate(name);
+  if (paths.length > 0 || !name.startsWith("/")) return paths;
+  return (await socketsBeside(absolute("/", name))).filter((path) => nameOf(name).includes(nameOf(path)));
 }
 
 async function locate(name: string, { keepsUnreachable = false } = {}): Promise<string[]> {

@@ -89,7 +89,7 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
     ...first,
     id: parts.length === 1 && keepsOwnId(union, union.layers[0], first.id) ? first.id : mergedId(path),
     links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
-    mtime: parts.reduce((latest, { mtime }) => later(latest, mtime), first.mtime),
+    mtime: parts.reduce((latest, part) => (modifiedAt(part) > modifiedAt(latest) ? part : latest)).mtime,
     ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
     // The oldest stays the same when the union copies the directory into another layer.
     btime: parts.reduce(
@@ -98,6 +98,9 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
     ),
   };
 }
+
+/** An mtime that was set in the future must not outweigh a later change in another layer. */
+const modifiedAt = ({ mtime, ctime }: Stat): bigint => (mtime < ctime ? mtime : ctime);
 
 /** In any other layer it would lose that number at the first write, when the union copies it. */
 const keepsOwnId = (union: Union, layer: Layer | undefined, id: number): boolean =>

@@ -79,7 +79,8 @@ export class KernelCache {
     if (node.birthOf !== undefined && node.birthOf !== node.fileId && node.kind !== "directory") return 0;
     const seconds = this.leaseName(node instanceof Directory ? node : parent, request);
     // The kernel takes the answer to a change as the truth, even if an expiry has overtaken it.
-    if (seconds === 0 || (seconds === LONG_SECONDS && !request.isChange)) return seconds;
+    // And nothing announces a write through a mapping.
+    if (seconds === 0 || (seconds === LONG_SECONDS && !request.isChange && !node.mayBeMapped)) return seconds;
     if (now - this.#recentSince > leaseMs(SHORT_SECONDS)) {
       this.#older = this.#recent;
       this.#recent = new Set();

@@ -91,8 +91,10 @@ export async function write(connection: Connection, request: Request): Promise<n
   return putWritten(connection, request, node, offset, written);
 }
 
-export async function fsync({ files }: Connection, request: Request): Promise<number> {
-  await syncWithSpare(files.get(request.u64(HandleIn.fh)));
+export async function fsync({ cache, files }: Connection, request: Request): Promise<number> {
+  const file = files.get(request.u64(HandleIn.fh));
+  await syncWithSpare(file);
+  if (file.node.mayBeMapped) cache.expire(file.node);
   return 0;
 }
 
@@ -111,8 +113,11 @@ export async function fallocate(connection: Connection, request: Request): Promi
 }
 
 /** Only for data and holes. A file whose tree cannot tell them apart is all data. */
-export async function lseek({ files }: Connection, request: Request): Promise<Answer> {
-  const { handle } = files.get(request.u64(LseekIn.fh));
+export async function lseek({ dentries, files }: Connection, request: Request): Promise<Answer> {
+  const { handle, node } = files.get(request.u64(LseekIn.fh));
+  // What was written through a mapping may be only in the kernel's pages, which it writes back before it drops them.
+  if (node.backingId === 0 && node.opens.some(({ access }) => access.read && access.write))
+    await dentries.dropPages(node);
   const offset = request.u64(LseekIn.offset);
   const to = request.u32(LseekIn.whence) === Whence.data ? "data" : "hole";
   if (!Number.isSafeInteger(offset)) return "ENXIO";

@@ -3,6 +3,7 @@
  * to us; or by passthrough, from the kernel to the host's file without us. The kernel demands that
  * all who have an inode open use passthrough or none does, so the first to open it decides.
  */
+import { constants } from "node:fs";
 import { errnoOf } from "../../fs/error.ts";
 import type { Handle, Stat } from "../../fs/tree.ts";
 import { isOpenForWriting } from "../../sys/fuse.ts";
@@ -51,14 +52,19 @@ function preparePages({ cache }: Connection, file: OpenFile, stat: Stat): boolea
   return wereCurrent;
 }
 
-function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
+function dataFlags(connection: Connection, file: OpenFile, stat: Stat, flags: number): number {
   const { node, access } = file;
+  const appends = (flags & constants.O_APPEND) !== 0;
   const alone = node.opens.length === 0;
-  // By passthrough, a file that was opened to append would go on appending after fcntl(2) has cleared O_APPEND.
-  if (alone && !appends) startPassthrough(connection, file, stat);
+  // By passthrough, a file would keep O_APPEND or O_DIRECT after fcntl(2) has cleared it.
+  const mayClearFlag = appends || (flags & constants.O_DIRECT) !== 0;
+  if (alone && !mayClearFlag) startPassthrough(connection, file, stat);
   if (node.backingId !== 0) {
-    if (access.read && access.write) node.mayBeMapped = true;
-    return Fopen.passthrough | (appends ? Fopen.directIo : 0);
+    if (access.read && access.write && !node.mayBeMapped) {
+      node.mayBeMapped = true;
+      connection.cache.expire(node);
+    }
+    return Fopen.passthrough | (mayClearFlag ? Fopen.directIo : 0);
   }
   // Through its pages the kernel would read nothing from a synthetic file of size 0.
   if (!access.write && stat.size === 0) return Fopen.directIo;
@@ -70,14 +76,15 @@ function dataFlags(connection: Connection, file: OpenFile, stat: Stat, appends: 
 }
 
 /**
- * The open flags for `file`, which is not yet among its node's opens. May set the node's `backingId`.
+ * The reply's flags for `file`, which is not yet among its node's opens. `flags` are open(2)'s. May set the node's `backingId`.
  * A FLUSH makes each close(2) wait for us, so it is asked for only where locks are likely, which a
  * close must release. A writer's FLUSH also tells the file's other nodes of its writes.
  */
-export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat, appends: boolean): number {
+export function chooseIoMode(connection: Connection, file: OpenFile, stat: Stat, flags: number): number {
   const { access, node } = file;
-  const flushes = access.write || connection.locks.of(node) !== undefined;
-  return dataFlags(connection, file, stat, appends) | (flushes ? 0 : Fopen.noFlush);
+  const flushes =
+    access.write || connection.locks.of(node) !== undefined || node.opens.some((other) => other.access.write);
+  return dataFlags(connection, file, stat, flags) | (flushes ? 0 : Fopen.noFlush);
 }
 
 /** For a node that nobody has open any more. */

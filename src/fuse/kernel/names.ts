@@ -93,7 +93,7 @@ async function makeLink(connection: Connection, existing: Node, path: string): P
   const [open] = existing.opens;
   if (open && (await hasLostName(connection, existing))) {
     if (existing.hasName) throw new FsError("ESTALE");
-    if (!tree.linkOpen) throw new FsError("ENOENT");
+    if (!tree.linkOpen || existing.staysUnnamed) throw new FsError("ENOENT");
     return tree.linkOpen(open.handle, path);
   }
   if (existing.otherNames) await checkAllNames(connection, existing);

@@ -54,6 +54,8 @@ export class Node {
   declare mayBeMapped: boolean;
   /** The thread that made the file through the mount, or 0. */
   declare creator: number;
+  /** It was made with O_TMPFILE and O_EXCL. */
+  declare staysUnnamed: boolean | undefined;
   /** The thread that was last sent to walk afresh because the file is missing. */
   declare missingFor: number | undefined;
   /** It has come to stand for another file than its first. */

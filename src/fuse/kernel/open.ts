@@ -21,8 +21,7 @@ function putOpen(connection: Connection, request: Request, at: number, file: Ope
   const { reply } = request;
   const { node } = file;
   // The requests to open and to create both begin with the flags.
-  const appends = (request.u32(OpenIn.flags) & constants.O_APPEND) !== 0;
-  reply.u32(at + OpenOut.openFlags, chooseIoMode(connection, file, stat, appends));
+  reply.u32(at + OpenOut.openFlags, chooseIoMode(connection, file, stat, request.u32(OpenIn.flags)));
   reply.u32(at + OpenOut.backingId, node.backingId);
   reply.u64(at + OpenOut.fh, connection.files.add(file));
   node.opens = [...node.opens, file];
@@ -139,6 +138,7 @@ export async function tmpfile(connection: Connection, request: Request): Promise
     if (stat.uid !== (currentUser() ?? stat).uid) throw new FsError("EACCES");
     const node = nodes.create("file");
     node.creator = request.pid;
+    node.staysUnnamed = (request.u32(CreateIn.flags) & constants.O_EXCL) !== 0;
     nodes.observe(node, stat);
     // The kernel takes one link away.
     putUnleasedEntry(connection, request.reply, 0, node, { ...stat, links: 1 });

@@ -118,7 +118,12 @@ export interface Allocation {
 export interface Lock {
   readonly type: "read" | "write" | "unlock";
   /** A lock of fcntl(2), where a length of 0 has no end. Without a range it is one of flock(2). */
-  readonly range?: { readonly start: number; readonly length: number };
+  readonly range?: {
+    readonly start: number;
+    readonly length: number;
+    /** Of a range that numbers cannot hold. They then give one that is a little wider. */
+    readonly exact?: { readonly start: bigint; readonly length: bigint };
+  };
 }
 
 export interface Watcher {

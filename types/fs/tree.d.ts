@@ -117,6 +117,11 @@ export interface Lock {
     readonly range?: {
         readonly start: number;
         readonly length: number;
+        /** Of a range that numbers cannot hold. They then give one that is a little wider. */
+        readonly exact?: {
+            readonly start: bigint;
+            readonly length: bigint;
+        };
     };
 }
 export interface Watcher {

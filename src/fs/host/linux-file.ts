@@ -15,6 +15,7 @@ import {
 import { type CText, libc } from "../../sys/libc.ts";
 import { FsError } from "../error.ts";
 import { checked } from "../io/syscall.ts";
+import { extentOf, NO_END, rangeOf } from "../posix/index.ts";
 import type { Access, Allocation, Changes, Handle, Lock, Stat, Xattrs } from "../tree.ts";
 import { changeAttributes, statOf } from "./attributes.ts";
 import { checkOffset, HostFile, openFlags } from "./file.ts";
@@ -25,7 +26,6 @@ import { changing } from "./watch.ts";
 import { xattrsReachedBy } from "./xattrs.ts";
 
 const CLEAR_FLAGS = { "punch-hole": FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, zero: FALLOC_FL_ZERO_RANGE };
-const LAST_OFFSET = 2n ** 63n - 1n;
 
 export class LinuxFile extends HostFile {
   /** The names by which it was opened or linked. They serve only to know its events for our own. */
@@ -86,15 +86,15 @@ export class LinuxFile extends HostFile {
 
   async testLock(lock: Lock): Promise<Lock | undefined> {
     const { type, start, length } = this.#recordLock(F_OFD_GETLK, lock);
-    return type === "unlock" ? undefined : { type, range: { start: Number(start), length: Number(length) } };
+    return type === "unlock"
+      ? undefined
+      : { type, range: rangeOf({ start, end: length === 0n ? NO_END : start + length }) };
   }
 
-  #recordLock(command: number, { type, range }: Lock): RecordLock {
-    if (!range) throw new FsError("EINVAL");
-    // Near the last offset a number is rounded, and may come out beyond it.
-    const start = range.start < LAST_OFFSET ? BigInt(range.start) : LAST_OFFSET;
-    const length = start + BigInt(range.length) > LAST_OFFSET ? 0n : BigInt(range.length);
-    const record = { type, start, length };
+  #recordLock(command: number, lock: Lock): RecordLock {
+    if (!lock.range) throw new FsError("EINVAL");
+    const { start, end } = extentOf(lock);
+    const record = { type: lock.type, start, length: end === NO_END ? 0n : end - start };
     this.use((fd) => checked(recordLock(fd, command, record)));
     return record;
   }

@@ -14,7 +14,7 @@ import { isRoot } from "./permissions.ts";
 
 export { ACCESS_ACL, DEFAULT_ACL } from "./acl.ts";
 export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
-export { LockTable } from "./locks.ts";
+export { extentOf, LockTable, NO_END, rangeOf } from "./locks.ts";
 export {
   checkCreation,
   checkOpen,

@@ -8,22 +8,39 @@ interface Held<Owner> extends Extent {
   readonly type: "read" | "write";
 }
 
-interface Extent {
-  readonly start: number;
-  /** Infinite for a lock that has no end. */
-  readonly end: number;
+export interface Extent {
+  readonly start: bigint;
+  /** The offset after its last byte. */
+  readonly end: bigint;
 }
+
+/** The end of a lock that has none. */
+export const NO_END = 2n ** 63n;
+/** Every multiple of this, up to there, is exact as a number. */
+const FAR_STEP = 1024n;
 
 /** Locks of flock(2) and of fcntl(2) never meet, so the first kind is kept as a range before the file. */
-const WHOLE_FILE = { start: -1, end: 0 };
+const WHOLE_FILE = { start: -1n, end: 0n };
 
-function extentOf({ range }: Lock): Extent {
+export function extentOf({ range }: Lock): Extent {
   if (!range) return WHOLE_FILE;
   if (range.start < 0 || range.length < 0) throw new FsError("EINVAL");
-  return { start: range.start, end: range.length === 0 ? Infinity : range.start + range.length };
+  const { start, length } = range.exact ?? { start: BigInt(range.start), length: BigInt(range.length) };
+  return { start: least(start, NO_END - 1n), end: length === 0n ? NO_END : least(start + length, NO_END) };
 }
 
-const rangeOf = ({ start, end }: Extent): Range => ({ start, length: end === Infinity ? 0 : end - start });
+export function rangeOf(extent: Extent): Range {
+  const lengthOf = ({ start, end }: Extent): bigint => (end >= NO_END ? 0n : end - start);
+  const exact = { start: extent.start, length: lengthOf(extent) };
+  if (exact.start + exact.length <= Number.MAX_SAFE_INTEGER)
+    return { start: Number(exact.start), length: Number(exact.length) };
+  const roundDown = (offset: bigint): bigint => offset - (offset % FAR_STEP);
+  const wider = { start: roundDown(extent.start), end: roundDown(extent.end - 1n) + FAR_STEP };
+  return { start: Number(wider.start), length: Number(lengthOf(wider)), exact };
+}
+
+const least = (first: bigint, second: bigint): bigint => (first < second ? first : second);
+const greatest = (first: bigint, second: bigint): bigint => (first > second ? first : second);
 
 const lockOf = (held: Held<unknown>): Lock =>
   held.start < 0 ? { type: held.type } : { type: held.type, range: rangeOf(held) };
@@ -59,9 +76,11 @@ export class LockTable<Owner = object> {
     const wanted = extentOf(lock);
     const gaps: Extent[] = [];
     let { start } = wanted;
-    for (const held of this.#held.filter((each) => overlap(each, wanted)).sort((a, b) => a.start - b.start)) {
+    for (const held of this.#held
+      .filter((each) => overlap(each, wanted))
+      .sort((a, b) => Number(a.start - b.start))) {
       gaps.push({ start, end: held.start });
-      start = Math.max(start, held.end);
+      start = greatest(start, held.end);
     }
     return [...gaps, { start, end: wanted.end }].filter((gap) => gap.start < gap.end).map(rangeOf);
   }
@@ -74,7 +93,7 @@ export class LockTable<Owner = object> {
     for (const held of this.#held) {
       const isSameKind = held.start >= 0 === (lock.range !== undefined);
       if (held.owner !== owner || !isSameKind || held.end < start || end < held.start) kept.push(held);
-      else if (held.type === lock.type) [start, end] = [Math.min(start, held.start), Math.max(end, held.end)];
+      else if (held.type === lock.type) [start, end] = [least(start, held.start), greatest(end, held.end)];
       else {
         if (held.start < start) kept.push({ ...held, end: start });
         if (end < held.end) kept.push({ ...held, start: end });

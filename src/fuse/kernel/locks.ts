@@ -1,17 +1,13 @@
 /** The operations behind flock(2) and the locks of fcntl(2). */
 import { unlessInterrupted } from "../../fs/async/race.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { extentOf, rangeOf } from "../../fs/posix/index.ts";
 import type { Lock } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import type { OwnerKey } from "./file-locks.ts";
 import type { Request } from "./message.ts";
 import type { OpenFile } from "./node.ts";
 import { FileLock, LkFlag, LkIn, LOCK_TYPES, Opcode } from "./protocol.ts";
-
-/** As the last byte of a range, this means that it has no end. */
-const NO_END = 2n ** 63n - 1n;
-/** Every multiple of this, up to there, is exact as a number. */
-const FAR_STEP = 1024n;
 
 /** A tree never waits for a lock, and cannot say when a process outside lets go. */
 const FIRST_RETRY_MS = 1;
@@ -22,25 +18,24 @@ function parse({ files }: Connection, request: Request): { file: OpenFile; owner
   const type = LOCK_TYPES[request.u32(LkIn.lock + FileLock.type)];
   if (!type) throw new FsError("EINVAL");
   if (request.u32(LkIn.lkFlags) & LkFlag.flock) return { file, owner: file, lock: { type } };
-  const [start, end] = [request.bigint(LkIn.lock + FileLock.start), request.bigint(LkIn.lock + FileLock.end)];
-  return { file, owner: request.bigint(LkIn.owner), lock: { type, range: rangeOf(start, end) } };
-}
-
-/** A range that numbers cannot hold exactly is widened, so that it keeps out at least those that it should. */
-function rangeOf(first: bigint, last: bigint): Lock["range"] {
-  const widen = (offset: bigint): bigint => offset - (offset % FAR_STEP);
-  const start = first < Number.MAX_SAFE_INTEGER ? first : widen(first);
-  const end = last < Number.MAX_SAFE_INTEGER ? last + 1n : widen(last) + FAR_STEP;
-  return { start: Number(start), length: end > NO_END ? 0 : Number(end - start) };
+  const [start, last] = [
+    request.bigint(LkIn.lock + FileLock.start),
+    request.bigint(LkIn.lock + FileLock.end),
+  ];
+  return {
+    file,
+    owner: request.bigint(LkIn.owner),
+    lock: { type, range: rangeOf({ start, end: last + 1n }) },
+  };
 }
 
 export async function getlk(connection: Connection, request: Request): Promise<number> {
   const { file, owner, lock } = parse(connection, request);
   const rival = await connection.locks.use(file.node).test(file, owner, lock);
-  const { start = 0, length = 0 } = rival?.range ?? {};
+  const { start, end } = extentOf(rival ?? lock);
   const { reply } = request;
-  reply.u64(FileLock.start, start);
-  reply.bigint(FileLock.end, length === 0 ? NO_END : BigInt(start) + BigInt(length) - 1n);
+  reply.bigint(FileLock.start, start);
+  reply.bigint(FileLock.end, end - 1n);
   reply.u32(FileLock.type, LOCK_TYPES.indexOf(rival?.type ?? "unlock"));
   reply.u32(FileLock.pid, rival?.pid ?? 0);
   return FileLock.length;

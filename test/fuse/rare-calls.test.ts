@@ -22,4 +22,10 @@ describe.each(Object.entries(VIEWS))("in %s", (_, bind) => {
       for $at (9007199254740993, 9223372036854775805) { print take(*A, $at), take(*B, $at + 1), take(*B, $at), "\\n" }`;
     expect(await expectAsPlain(bind, `perl -e '${program}'`)).toBe("okokheld\nokokheld\n");
   });
+
+  privateTest("setfattr")("an open directory that is removed keeps its extended attributes", async () => {
+    const script =
+      "mkdir d; setfattr -n user.a -v 1 d; exec 7<d; rmdir d; setfattr -n user.b -v 2 /dev/fd/7; getfattr -d /dev/fd/7";
+    expect(await expectAsPlain(bind, script)).toContain('user.a="1"\nuser.b="2"');
+  });
 });

@@ -26,7 +26,7 @@ export {
   type Metadata,
   permits,
 } from "./permissions.ts";
-export { afterRemoveXattr, afterSetXattr, getXattr, listXattrs } from "./xattrs.ts";
+export { afterRemoveXattr, afterSetXattr, getXattr, listXattrs, xattrsKeptIn } from "./xattrs.ts";
 
 const LONGEST_NAME = 255;
 const LONGEST_LINK_TARGET = 4095;

@@ -3,6 +3,7 @@ import { isLinux } from "../../sys/platform.ts";
 import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
 import { RWX_BITS, STICKY } from "../mode.ts";
+import type { Xattrs } from "../tree.ts";
 import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import { allowedMode, CAPABILITIES, withXattr } from "./changes.ts";
 import { checkPermission, isOwnerOrRoot, isRoot, MAY_READ, MAY_WRITE, type Metadata } from "./permissions.ts";
@@ -83,4 +84,17 @@ function checkUse(file: Metadata, name: string, wanted: number): void {
       if (isLinux) throw new FsError("ENOTSUP");
   }
   if (name === prefix) throw new FsError("EINVAL");
+}
+
+/** The extended attributes of files whose metadata is at hand. */
+export function xattrsKeptIn(
+  metadataAt: (path: string) => Metadata,
+  store: (path: string, changed: Metadata) => void,
+): Xattrs {
+  return {
+    list: async (path) => listXattrs(metadataAt(path)),
+    get: async (path, name) => getXattr(metadataAt(path), name),
+    set: async (path, name, value, only) => store(path, afterSetXattr(metadataAt(path), name, value, only)),
+    remove: async (path, name) => store(path, afterRemoveXattr(metadataAt(path), name)),
+  };
 }

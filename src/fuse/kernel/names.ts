@@ -2,6 +2,7 @@
 import { currentUser, withOwnRights } from "../../fs/async/caller.ts";
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { readXattrs } from "../../fs/io/copy.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
 import type { Creation, NewNode } from "../../fs/tree.ts";
 import { keepHiddenAcl } from "./acl.ts";
@@ -133,7 +134,10 @@ export async function rmdir(connection: Connection, request: Request): Promise<n
   const stat = await connection.tree.stat(parent.pathOf(name));
   if (stat.kind !== "directory") throw new FsError("ESTALE");
   const node = parent.children.get(name);
-  if (node instanceof Directory) node.lastStat = stat;
+  if (node instanceof Directory) {
+    node.lastStat = stat;
+    if (node.readers > 0) node.lastXattrs = new Map(await readXattrs(connection.tree, node.path));
+  }
   return unlink(connection, request);
 }
 

@@ -68,6 +68,8 @@ export class Node {
   declare lastTarget: string | undefined;
   /** Of a directory or a special file, which a program can go on using, with no handle of ours, once it is removed. */
   declare lastStat: Stat | undefined;
+  /** The same for the extended attributes of a directory that was open. */
+  declare lastXattrs: ReadonlyMap<string, Uint8Array> | undefined;
   /** Attributes whose short lease we hold in the kernel's place, until that `performance.now()`: see access-calls.ts. */
   declare withheld: { readonly stat: Stat; readonly until: number } | undefined;
 

@@ -1,6 +1,7 @@
 /** The operations on extended attributes. */
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
+import { type Metadata, NO_XATTRS, xattrsKeptIn } from "../../fs/posix/index.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import { xattrCondition } from "../access.ts";
 import { isAcl, withHiddenEntries, withoutHiddenEntries } from "./acl.ts";
@@ -15,9 +16,14 @@ const FILE_CAPABILITIES = "security.capability";
 /** A file is reached by its path, and by a handle once it has none. */
 async function locate(connection: Connection, request: Request): Promise<[Xattrs, string]> {
   const node = connection.nodes.get(request.nodeid);
+  const { removedStat } = node;
+  if (removedStat) {
+    const metadata = (): Metadata => ({ ...removedStat, xattrs: node.lastXattrs ?? NO_XATTRS });
+    return [xattrsKeptIn(metadata, (_, { xattrs }) => (node.lastXattrs = xattrs)), "/"];
+  }
   const isNameless = node.opens.length > 0 && (await hasLostName(connection, node));
   const xattrs = isNameless ? node.opens[0]?.handle.xattrs : connection.tree.xattrs;
-  if (!xattrs || node.removedStat) throw new FsError("ENOTSUP");
+  if (!xattrs) throw new FsError("ENOTSUP");
   if (request.isChange && node.otherNames && node.opens.length === 0) await checkAllNames(connection, node);
   return [xattrs, isNameless ? "/" : node.path];
 }

@@ -1,6 +1,7 @@
 /** What /proc tells of a thread that is waiting for us. */
 import { constants, readFileSync, readlinkSync } from "node:fs";
 import { open } from "node:fs/promises";
+import { FileCapability } from "./capabilities.ts";
 import { AT_FDCWD } from "./constants.ts";
 import { SYS_OPENAT2 } from "./fuse.ts";
 import { libc } from "./libc.ts";
@@ -27,6 +28,7 @@ const CALLS = byArchitecture<Calls>({
 /** A thread may be seen running for a moment after it has sent its request. */
 const PATIENCE_MS = 50;
 const PATH_MAX = 4096;
+const EVERY_CAPABILITY = Object.values(FileCapability).reduce((all, bit) => all | bit);
 
 function readProc(thread: number, file: string): string {
   try {
@@ -39,6 +41,23 @@ function readProc(thread: number, file: string): string {
 export function processOfThread(thread: number): number | undefined {
   const id = readProc(thread, "status").match(/^Tgid:\s*(\d+)/m)?.[1];
   return id === undefined ? undefined : Number(id);
+}
+
+/** Its supplementary groups, and those of `FileCapability` that it holds over our files. */
+export function credentialsOf(thread: number): { groups: number[]; capabilities: number } {
+  const status = readProc(thread, "status");
+  const groups = (status.match(/^Groups:(.*)$/m)?.[1]?.match(/\d+/g) ?? []).map(Number);
+  const held = Number.parseInt(status.match(/^CapEff:\s*\w{8}(\w{8})/m)?.[1] ?? "0", 16) & EVERY_CAPABILITY;
+  return { groups, capabilities: held !== 0 && sharesUserNamespace(thread) ? held : 0 };
+}
+
+/** Anyone can have every capability in a user namespace of their own. */
+function sharesUserNamespace(thread: number): boolean {
+  try {
+    return readlinkSync(`/proc/${thread}/ns/user`) === readlinkSync("/proc/self/ns/user");
+  } catch {
+    return false;
+  }
 }
 
 /** Undefined without the right to trace the thread. */

@@ -23,6 +23,16 @@ describe.each(Object.entries(VIEWS))("in %s", (_, bind) => {
     expect(await expectAsPlain(bind, `perl -e '${program}'`)).toBe("okokheld\nokokheld\n");
   });
 
+  rootTest("setpriv", "unshare")("a program that has changed user keeps its capabilities", async () => {
+    const script = `chmod 777 .; echo secret >f; chmod 600 f; mkdir d
+      as() { caps=$1; shift; setpriv --reuid 4242 --regid 4242 --clear-groups --inh-caps $caps --ambient-caps $caps "$@" 2>/dev/null; echo $?; }
+      for cap in -all +dac_read_search +dac_override +fowner; do
+        echo $cap $(as $cap cat f; as $cap tee -a f </dev/null; as $cap mkdir d/$cap; as $cap chmod 600 f)
+      done
+      as -all unshare -r cat f; stat -c %u d/*`;
+    expect(await expectAsPlain(bind, script)).toContain("+dac_override secret 0 0 0 1\n");
+  });
+
   privateTest("setfattr")("an open directory that is removed keeps its extended attributes", async () => {
     const script =
       "mkdir d; setfattr -n user.a -v 1 d; exec 7<d; rmdir d; setfattr -n user.b -v 2 /dev/fd/7; getfattr -d /dev/fd/7";

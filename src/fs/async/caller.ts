@@ -9,6 +9,8 @@ export interface User {
   readonly gid: number;
   /** Supplementary groups. */
   readonly groups: readonly number[];
+  /** Those of `FileCapability` that a user other than root holds. */
+  readonly capabilities?: number | undefined;
 }
 
 /** Either member may be a getter, which is read only by a tree that needs it. */

@@ -117,7 +117,7 @@ export class Helper {
       this.#process.send({
         ...request,
         id,
-        user: user && { uid: user.uid, gid: user.gid, groups: user.groups },
+        user: user && { uid: user.uid, gid: user.gid, groups: user.groups, capabilities: user.capabilities },
       });
       this.#pending.set(id, pending);
     }

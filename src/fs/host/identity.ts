@@ -8,7 +8,7 @@
 import { constants } from "node:fs";
 import { AT_FDCWD, O_CLOEXEC } from "../../sys/constants.ts";
 import { files } from "../../sys/files.ts";
-import { setFsIdentity } from "../../sys/fs-identity.ts";
+import { raiseCapabilities, setFsIdentity } from "../../sys/fs-identity.ts";
 import { type CText, libc } from "../../sys/libc.ts";
 import { currentUser, processUser, type User } from "../async/caller.ts";
 import { FsError } from "../error.ts";
@@ -31,6 +31,7 @@ export function asCaller<T>(work: () => T): T {
   try {
     if (!setFsIdentity(user.uid, user.gid, user.groups))
       throw new FsError("EPERM", "cannot act as another user");
+    if (user.capabilities) raiseCapabilities(user.capabilities);
     return work();
   } finally {
     setFsIdentity(own.uid, own.gid, own.groups);

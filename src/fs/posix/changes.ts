@@ -6,9 +6,9 @@ import type { Changes, Creation, Kind } from "../tree.ts";
 import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import {
   checkPermission,
+  isCapable,
   isInGroup,
-  isOwnerOrRoot,
-  isRoot,
+  isOwnerOrCapable,
   MAY_WRITE,
   type Metadata,
 } from "./permissions.ts";
@@ -26,7 +26,7 @@ export function withXattr(file: Metadata, name: string, value: Uint8Array | unde
   return { ...file, xattrs };
 }
 
-const maySetGroupId = (gid: number): boolean => isRoot() || isInGroup(gid);
+const maySetGroupId = (gid: number): boolean => isCapable("setId") || isInGroup(gid);
 
 /** `mode`, less a set-group-id bit that the caller may not give to a file of the group `gid`. */
 export const allowedMode = (mode: number, gid: number): number =>
@@ -72,7 +72,7 @@ function withoutSetId(file: Metadata): Metadata {
 /** After a write, a truncation or an allocation. Gives `file` itself if nothing changes. */
 export function afterWrite(file: Metadata): Metadata {
   const hasSetId = (file.mode & (SET_USER_ID | SET_GROUP_ID)) !== 0;
-  return withXattr(hasSetId && !isRoot() ? withoutSetId(file) : file, CAPABILITIES, undefined);
+  return withXattr(hasSetId && !isCapable("setId") ? withoutSetId(file) : file, CAPABILITIES, undefined);
 }
 
 /**
@@ -83,7 +83,7 @@ export function afterSetattr(before: Metadata, { size, uid, gid, mode, atime, mt
   let file = size === undefined ? before : afterWrite(before);
   if (uid !== undefined || gid !== undefined) file = afterChown(file, uid ?? file.uid, gid ?? file.gid);
   if (mode !== undefined) file = afterChmod(file, mode);
-  if ((atime ?? mtime) !== undefined && !isOwnerOrRoot(file)) {
+  if ((atime ?? mtime) !== undefined && !isOwnerOrCapable(file)) {
     if (typeof atime === "bigint" || typeof mtime === "bigint") throw new FsError("EPERM");
     if (size === undefined) checkPermission(file, MAY_WRITE);
   }
@@ -91,15 +91,16 @@ export function afterSetattr(before: Metadata, { size, uid, gid, mode, atime, mt
 }
 
 function afterChown(file: Metadata, uid: number, gid: number): Metadata {
-  const isOwnersRight = isOwnerOrRoot(file) && uid === file.uid && (gid === file.gid || isInGroup(gid));
-  if (!isRoot() && !isOwnersRight) throw new FsError("EPERM");
+  const isOwnersRight =
+    effectiveUser().uid === file.uid && uid === file.uid && (gid === file.gid || isInGroup(gid));
+  if (!isCapable("chown") && !isOwnersRight) throw new FsError("EPERM");
   const stripped = file.kind === "directory" ? file : withXattr(withoutSetId(file), CAPABILITIES, undefined);
   return { ...stripped, uid, gid };
 }
 
 function afterChmod(file: Metadata, mode: number): Metadata {
   if (file.kind === "symlink") throw new FsError("ENOTSUP");
-  if (!isOwnerOrRoot(file)) throw new FsError("EPERM");
+  if (!isOwnerOrCapable(file)) throw new FsError("EPERM");
   const acl = file.xattrs.get(ACCESS_ACL);
   const masked = acl ? withXattr(file, ACCESS_ACL, formatAcl(aclWithMode(parseAcl(acl), mode))) : file;
   return { ...masked, mode: allowedMode(mode & PERMISSION_BITS, file.gid) };

@@ -10,7 +10,7 @@
  */
 import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
-import { isRoot } from "./permissions.ts";
+import { isCapable } from "./permissions.ts";
 
 export { ACCESS_ACL, DEFAULT_ACL } from "./acl.ts";
 export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
@@ -43,5 +43,5 @@ export function checkLinkTarget(target: string): void {
 
 /** Only root may make a device, except the one numbered 0, which overlayfs uses as a whiteout. */
 export function checkDevice(kind: "character" | "block", rdev: number): void {
-  if (!isRoot() && (kind === "block" || rdev !== 0)) throw new FsError("EPERM");
+  if (!isCapable("mknod") && (kind === "block" || rdev !== 0)) throw new FsError("EPERM");
 }

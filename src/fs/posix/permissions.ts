@@ -1,4 +1,5 @@
 /** Who may do what with a file. Each check is made for `effectiveUser()`. */
+import { FileCapability } from "../../sys/capabilities.ts";
 import { effectiveUser } from "../async/caller.ts";
 import { FsError } from "../error.ts";
 import { STICKY } from "../mode.ts";
@@ -22,8 +23,11 @@ const GROUP_BITS = 0o070;
 
 export const isRoot = (): boolean => effectiveUser().uid === 0;
 
-export const isOwnerOrRoot = (file: Pick<Metadata, "uid">): boolean =>
-  isRoot() || effectiveUser().uid === file.uid;
+export const isCapable = (name: keyof typeof FileCapability): boolean =>
+  isRoot() || ((effectiveUser().capabilities ?? 0) & FileCapability[name]) !== 0;
+
+export const isOwnerOrCapable = (file: Pick<Metadata, "uid">): boolean =>
+  isCapable("owner") || effectiveUser().uid === file.uid;
 
 export function isInGroup(gid: number): boolean {
   const user = effectiveUser();
@@ -32,7 +36,7 @@ export function isInGroup(gid: number): boolean {
 
 export function permits({ mode, uid, gid, xattrs }: Metadata, wanted: number): boolean {
   const user = effectiveUser();
-  if (user.uid === 0) return true;
+  if (isCapable("override") || (!(wanted & MAY_WRITE) && isCapable("readSearch"))) return true;
   if (user.uid === uid) return ((mode >> 6) & wanted) === wanted;
   // Linux does not consult a list whose mask is empty.
   const acl = mode & GROUP_BITS ? xattrs.get(ACCESS_ACL) : undefined;
@@ -56,6 +60,6 @@ export function checkCreation(directory: Metadata): void {
 /** Before a name of `file` in `directory` is removed, renamed or replaced. */
 export function checkRemoval(directory: Metadata, file: Pick<Metadata, "uid">): void {
   checkCreation(directory);
-  if (directory.mode & STICKY && !isOwnerOrRoot(file) && !isOwnerOrRoot(directory))
+  if (directory.mode & STICKY && !isOwnerOrCapable(file) && !isOwnerOrCapable(directory))
     throw new FsError("EPERM");
 }

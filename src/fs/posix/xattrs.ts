@@ -6,7 +6,14 @@ import { RWX_BITS, STICKY } from "../mode.ts";
 import type { Xattrs } from "../tree.ts";
 import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import { allowedMode, CAPABILITIES, withXattr } from "./changes.ts";
-import { checkPermission, isOwnerOrRoot, isRoot, MAY_READ, MAY_WRITE, type Metadata } from "./permissions.ts";
+import {
+  checkPermission,
+  isOwnerOrCapable,
+  isRoot,
+  MAY_READ,
+  MAY_WRITE,
+  type Metadata,
+} from "./permissions.ts";
 
 const LONGEST_NAME = 255;
 const LARGEST_VALUE = 64 * 1024;
@@ -53,7 +60,7 @@ function afterSetAcl(file: Metadata, name: string, value: Uint8Array): Metadata 
     if (acl.length > 0) throw new FsError("EACCES");
     return file;
   }
-  if (!isOwnerOrRoot(file)) throw new FsError("EPERM");
+  if (!isOwnerOrCapable(file)) throw new FsError("EPERM");
   if (acl.length === 0) return withXattr(file, name, undefined);
   if (name === DEFAULT_ACL) return withXattr(file, name, formatAcl(acl));
   const mode = allowedMode((file.mode & ~RWX_BITS) | modeOfAcl(acl), file.gid);
@@ -74,7 +81,7 @@ function checkUse(file: Metadata, name: string, wanted: number): void {
       break;
     case "user.":
       if (file.kind !== "file" && file.kind !== "directory") throw new FsError(refusal);
-      if (writes && file.kind === "directory" && file.mode & STICKY && !isOwnerOrRoot(file))
+      if (writes && file.kind === "directory" && file.mode & STICKY && !isOwnerOrCapable(file))
         throw new FsError(refusal);
       checkPermission(file, wanted);
       break;

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
 import type { Caller, User } from "../../fs/async/caller.ts";
+import { credentialsOf } from "../../sys/current-call.ts";
 import type { Connection } from "./connection.ts";
 import type { Request } from "./message.ts";
 import { needsRights } from "./operations.ts";
@@ -57,12 +57,5 @@ function otherNodeidOf(request: Request): number {
   return request.opcode === Opcode.copyFileRange ? request.u64(CopyFileRangeIn.nodeidOut) : 0;
 }
 
-/** A request does not carry the supplementary groups, but its thread is waiting for the answer. */
-function userOf({ uid, gid, pid }: Request): User {
-  try {
-    const groups = readFileSync(`/proc/${pid}/status`, "latin1").match(/^Groups:(.*)$/m)?.[1] ?? "";
-    return { uid, gid, groups: (groups.match(/\d+/g) ?? []).map(Number) };
-  } catch {
-    return { uid, gid, groups: [] };
-  }
-}
+/** A request carries neither groups nor capabilities, but its thread is waiting for the answer. */
+const userOf = ({ uid, gid, pid }: Request): User => ({ uid, gid, ...credentialsOf(pid) });

@@ -4,7 +4,7 @@ import { FsError } from "../error.ts";
 import * as posix from "../posix/index.ts";
 import { now, requestedTime } from "../time.ts";
 import type { Changes } from "../tree.ts";
-import type { Attributes, Inode } from "./inode.ts";
+import type { Attributes, Inode, Slot } from "./inode.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
 
@@ -31,7 +31,7 @@ export async function setattr(
       }
     }
     // A directory with changes in it has its mtime committed along with them.
-    const isAncestor = inode.slots.values().some((slot) => slot.children.size > 0);
+    const isAncestor = inode.kind === "directory" && inode.slots.values().some(holdsChange);
     edit.update(inode, { ...metadata, ...changedTimes(edit.attributes(inode), changes, isAncestor) });
     return inode;
   });
@@ -47,6 +47,9 @@ export async function setattr(
     watchers.announceFile(inode, size === undefined ? "attributes" : "modified", via);
   }
 }
+
+const holdsChange = ({ children }: Slot): boolean =>
+  children.values().some((entry) => entry.status !== undefined || holdsChange(entry));
 
 function changedMetadata({ rights }: CowState, current: Attributes, changes: Changes): Partial<Attributes> {
   if (changes.size !== undefined && current.kind !== "file")

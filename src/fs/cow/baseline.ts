@@ -20,7 +20,7 @@ export interface Baseline
   readonly target?: string | undefined;
   /** Those of a directory or a hard-linked file, as `aclsOf` gives them. Neither's ctime tells of a change. */
   readonly acls?: string | undefined;
-  /** Absent from a file that the view only removed, and from older journals. */
+  /** Absent from a regular file that the view only removed, and from older journals. */
   readonly xattrs?: EncodedXattrs | undefined;
   readonly isMountPoint?: true | undefined;
   /** Of a file whose times may not give a write away: one that is very fresh, or has hard links. */
@@ -108,6 +108,11 @@ export function isMixOf(current: EncodedXattrs, versions: readonly EncodedXattrs
   return [...current.filter(([name]) => SET_ON_PURPOSE.test(name)), ...versions.flat()].every(([name]) =>
     versions.some((version) => valueIn(version, name) === valueIn(current, name)),
   );
+}
+
+/** Whether two files have the same extended attributes, of those that someone must have given them. */
+export function haveSameXattrs(first: EncodedXattrs, second: EncodedXattrs = []): boolean {
+  return isMixOf(first, [second.filter(([name]) => SET_ON_PURPOSE.test(name))]);
 }
 
 /** Some sources number their files anew in each session, so a number alone proves nothing. */

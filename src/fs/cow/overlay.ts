@@ -1,6 +1,6 @@
 /** The paths at which the view differs from its source, in memory. Nothing here touches a file. */
 import { nameOf, parentOf } from "../path.ts";
-import { aclsOf, type Baseline } from "./baseline.ts";
+import { aclsOf, type Baseline, haveSameXattrs } from "./baseline.ts";
 import { type Attributes, type Inode, type Slot, type Status, sourcePathsOf } from "./inode.ts";
 
 /** What the source had at a path, and what the view has. Either may be nothing. */
@@ -187,7 +187,8 @@ export function looksLike(attributes: Attributes, base: Baseline): boolean {
   const sameOwner = uid === base.uid && gid === base.gid;
   const sameNode = kind === base.kind && target === base.target && rdev === base.rdev;
   const sameAcls = base.acls === undefined || base.acls === aclsOf(attributes.xattrs);
-  return !altered && sameAcls && mode === base.mode && sameOwner && sameNode;
+  const sameXattrs = base.xattrs === undefined || haveSameXattrs(base.xattrs, attributes.xattrs);
+  return !altered && sameAcls && sameXattrs && mode === base.mode && sameOwner && sameNode;
 }
 
 /** Whether the source's entries show in this directory. None do in one that the view made. */

@@ -98,9 +98,10 @@ export class Transaction {
 
   /** Takes away a name for good. A file that has others, or is open, shows that in its ctime. */
   async unlink(path: string, stat?: Stat): Promise<void> {
-    // The baseline of a directory has its ACLs, and a file's other names and its handles must learn of this.
-    const isShared = stat?.kind === "file" && (stat.links > 1 || this.#state.isOpenUnchanged(path));
-    if (isShared || stat?.kind === "directory") await this.take(path, stat);
+    // A file's other names and its handles must learn of this. Any kind but a regular file can be made
+    // again and be no change, which takes a baseline with extended attributes to tell.
+    const isPlain = stat?.kind === "file" && stat.links < 2 && !this.#state.isOpenUnchanged(path);
+    if (stat && !isPlain) await this.take(path, stat);
     const inode = this.#pair(path)?.inode;
     await this.clear(path, stat);
     if (!inode) return;

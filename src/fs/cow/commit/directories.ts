@@ -61,9 +61,10 @@ export async function finishDirectories(
     await forEachPath(level, async ({ path, shown, inode, isNew }) => {
       if (!inode) return source.setattr(path, { mtime: shown.mtime }).catch(ignoreTimeRefusal);
       const { acls, group } = isNew ? await staging.inheritedBy(path) : {};
-      const before = overlay.get(path)?.base?.acls;
-      const hadOthers = before !== undefined && before !== aclsOf(inode.attributes.xattrs);
-      await applyAttributes(source, path, inode, shown, { acls: acls || hadOthers, group });
+      const base = overlay.get(path)?.base;
+      const hadOthers = base?.acls !== undefined && base.acls !== aclsOf(inode.attributes.xattrs);
+      const xattrs = base?.kind === "directory" ? base.xattrs?.map(([name]) => name) : [];
+      await applyAttributes(source, path, inode, shown, { acls: acls || hadOthers, group, xattrs });
       await record.finished({ path, inode });
     });
   }

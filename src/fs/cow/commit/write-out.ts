@@ -3,18 +3,20 @@ import { processUser } from "../../async/caller.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
 import { PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
-import { ACCESS_ACL, DEFAULT_ACL } from "../../posix/index.ts";
+import { DEFAULT_ACL } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
 import { OWNER_BITS } from "../permissions.ts";
 import type { CowState } from "../state.ts";
-import { decodeXattrs } from "../xattr-encoding.ts";
+import { decodeXattrs, isAcl } from "../xattr-encoding.ts";
 
-/** What a file of the source may have from its directory, and must lose if the view does not show it. */
+/** What a file of the source may have from its directory or its past, and must lose if the view does not show it. */
 export interface Inherited {
   readonly acls?: boolean;
   readonly group?: boolean;
+  /** The names of the extended attributes in its baseline, if those are known. */
+  readonly xattrs?: readonly string[] | undefined;
 }
 
 /**
@@ -65,11 +67,12 @@ export async function applyAttributes(
   const { xattrs, altered, gid = inherited.group ? processUser().gid : undefined } = attributes;
   const wanted = decodeXattrs(xattrs);
   const mayHaveLostSome = xattrs !== undefined && altered;
-  const present =
-    mayHaveLostSome || inherited.acls ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
+  const mayBeStale = (name: string): boolean | undefined =>
+    mayHaveLostSome || (isAcl(name) ? inherited.acls : inherited.xattrs?.includes(name));
+  const mayHaveStale = mayHaveLostSome || inherited.acls || inherited.xattrs?.length;
+  const present = mayHaveStale ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
   for (const name of present ?? []) {
-    const isUnwanted = !wanted.has(name) && (mayHaveLostSome || name === ACCESS_ACL || name === DEFAULT_ACL);
-    if (isUnwanted) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
+    if (!wanted.has(name) && mayBeStale(name)) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
   }
   await copyAttributes(source, path, { ...attributes, gid, atime, mtime }, [...wanted]);
 }

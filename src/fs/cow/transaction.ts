@@ -1,9 +1,10 @@
+import { processUser } from "../async/caller.ts";
 import { FsError, ignoreAbsence } from "../error.ts";
 import { readXattrs } from "../io/copy.ts";
 import { parentOf } from "../path.ts";
 import { latest, now } from "../time.ts";
 import type { Notice, Stat } from "../tree.ts";
-import { aclsOf, baselineOf } from "./baseline.ts";
+import { aclsOf, type Baseline, baselineOf } from "./baseline.ts";
 import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
 import { fromSource } from "./lookup.ts";
 import { NOTHING, type Pair, showsSource } from "./overlay.ts";
@@ -128,7 +129,9 @@ export class Transaction {
 
   /** Puts `inode` at a path where nothing shows. */
   put(path: string, inode: Inode): void {
-    this.set(path, { base: (this.#pair(path) ?? NOTHING).base, inode });
+    const { base } = this.#pair(path) ?? NOTHING;
+    this.set(path, { base, inode });
+    if (base?.kind === inode.kind && base.kind !== "file") this.#nameOwner(base, inode);
   }
 
   /** With undefined, `path` and all beneath it show the source again. */
@@ -216,6 +219,14 @@ export class Transaction {
       if (stat && (await this.take(path, stat)) === inode) break;
     }
     return inode;
+  }
+
+  /** A new file names no owner, and would pass for the one it replaces. It names one if a commit can set it. */
+  #nameOwner(base: Baseline, inode: Inode): void {
+    const [own, attributes] = [processUser(), this.attributes(inode)];
+    const { uid = own.uid, gid = own.gid } = attributes;
+    if ((uid !== base.uid || gid !== base.gid) && (own.uid === 0 || own.uid === base.uid))
+      this.replace(inode, { ...attributes, uid, gid });
   }
 
   #pair(path: string): Pair | undefined {

@@ -1,6 +1,7 @@
 /** The view has put another file at a name that the source has, however like the first it may be. */
 import { expect, test } from "bun:test";
 import { mkdir, put } from "../../support/conformance.ts";
+import { missingRoot, testUnless } from "../../support/peers.ts";
 import { ACCESS_ACL, acl } from "../../support/posix-conformance.ts";
 import { changesOf, layerOver, removeAll } from "./support.ts";
 
@@ -64,3 +65,20 @@ test("a FIFO that is made again does not have the old one's ACL", async () => {
   await mkfifo(layer.cow, "/p");
   await expectToLast(layer, (tree) => tree.xattrs.list("/p"), []);
 });
+
+const MAKERS = {
+  directory: mkdir,
+  FIFO: mkfifo,
+  "symbolic link": (tree, path) => tree.make(path, { kind: "symlink", target: "x" }),
+};
+
+for (const [kind, make] of Object.entries(MAKERS)) {
+  testUnless(missingRoot())(`a ${kind} that is made again belongs to its maker`, async () => {
+    const layer = await layerOver();
+    await make(layer.source, "/f");
+    await layer.source.setattr("/f", { uid: 4301, gid: 4400 });
+    await layer.cow.remove("/f");
+    await make(layer.cow, "/f");
+    await expectToLast(layer, (tree) => tree.stat("/f").then(({ uid, gid }) => [uid, gid]), [0, 0]);
+  });
+}

@@ -117,3 +117,29 @@ test.each([false, true])("a link to a symbolic link keeps its target (looked at:
   expect(await snapshot(source)).toMatchObject(expected);
   expect(await snapshot(cow)).toMatchObject(expected);
 });
+
+describe("an outside change that a commit leaves alone is no conflict:", () => {
+  test.each([
+    ["both sides made", {}, (cow) => mkdir(cow, "/f")],
+    ["the view changed", { "f/": "" }, (cow) => cow.setattr("/f", { mode: 0o700 })],
+  ])("a new xattr of a directory that %s", async (_, files, change) => {
+    for (const names of [[], ["view"]]) {
+      const { cow, source } = await layerOver(files);
+      await change(cow);
+      for (const name of names) await tag(cow, name, "1");
+      if (!("f/" in files)) await mkdir(source, "/f");
+      await tag(source, "new", "1");
+      await cow.commit();
+      const expected = ["new", ...names].map((name) => `user.${name}`);
+      expect([(await source.xattrs.list("/f")).sort(), cow.count]).toEqual([expected, 0]);
+    }
+  });
+});
+
+test("two values for one xattr of a directory that both sides made are a conflict", async () => {
+  const { cow, source } = await layerOver();
+  for (const tree of [cow, source]) await mkdir(tree, "/f");
+  await tag(cow, "new", "ours");
+  await tag(source, "new", "theirs");
+  expect(await commitUnlessConflict(cow)).toBe(false);
+});

@@ -4,11 +4,10 @@
  */
 import { processUser } from "../../async/caller.ts";
 import { readXattrs } from "../../io/copy.ts";
-import { ACCESS_ACL, DEFAULT_ACL } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { type Baseline, digestOf, isMixOf } from "../baseline.ts";
 import { type Attributes, sourcePathsOf } from "../inode.ts";
-import { encodeXattrs } from "../xattr-encoding.ts";
+import { encodeXattrs, isAcl } from "../xattr-encoding.ts";
 
 const GROUP_AND_OTHERS = 0o077;
 
@@ -36,6 +35,7 @@ export async function alreadyHolds(source: Tree, view: Tree, versions: Versions)
 function keepsMode({ current, base, wanted }: Versions): boolean {
   const unwanted = current.mode ^ wanted.mode;
   if (current.kind !== "directory") return current.kind === "symlink" || unwanted === 0;
+  if (current.mode === base?.mode) return true;
   // A commit makes a directory with all of the owner's bits, and gives it the rest of its mode last.
   const changed = base ? current.mode ^ base.mode : 0;
   return (unwanted & (GROUP_AND_OTHERS | changed)) === 0;
@@ -53,11 +53,16 @@ function keepsOwner({ current, base, wanted }: Versions): boolean {
 }
 
 async function keepsXattrs(source: Tree, { path, current, base, wanted }: Versions): Promise<boolean> {
+  const versions = [base?.xattrs ?? [], wanted.xattrs ?? []];
+  const xattrs = encodeXattrs(await readXattrs(source, path));
+  if (current.kind !== "directory") return isMixOf(xattrs, versions);
   // A directory that a commit makes has inherited ACLs until it is finished.
-  const isInherited = (name: string): boolean =>
-    !base && current.kind === "directory" && (name === ACCESS_ACL || name === DEFAULT_ACL);
-  const xattrs = encodeXattrs(await readXattrs(source, path)).filter(([name]) => !isInherited(name));
-  return isMixOf(xattrs, [base?.xattrs ?? [], wanted.xattrs ?? []]);
+  const isInherited = (name: string): boolean => !base && isAcl(name);
+  // A directory is changed where it is, and keeps what the layer has never seen on it.
+  const isLeftAlone = (name: string): boolean =>
+    !isAcl(name) && (!base || base.xattrs !== undefined) && !versions.flat().some(([seen]) => seen === name);
+  const atStake = xattrs.filter(([name]) => !isInherited(name) && !isLeftAlone(name));
+  return isMixOf(atStake, versions);
 }
 
 async function keepsContents(

@@ -15,7 +15,7 @@ import { decodeXattrs, isAcl } from "../xattr-encoding.ts";
 export interface Inherited {
   readonly acls?: boolean;
   readonly group?: boolean;
-  /** The names of the extended attributes in its baseline, if those are known. */
+  /** The names of the extended attributes in its baseline, if those are known. Any others stay. */
   readonly xattrs?: readonly string[] | undefined;
 }
 
@@ -68,7 +68,7 @@ export async function applyAttributes(
   const wanted = decodeXattrs(xattrs);
   const mayHaveLostSome = xattrs !== undefined && altered;
   const mayBeStale = (name: string): boolean | undefined =>
-    mayHaveLostSome || (isAcl(name) ? inherited.acls : inherited.xattrs?.includes(name));
+    isAcl(name) ? mayHaveLostSome || inherited.acls : (inherited.xattrs?.includes(name) ?? mayHaveLostSome);
   const mayHaveStale = mayHaveLostSome || inherited.acls || inherited.xattrs?.length;
   const present = mayHaveStale ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
   for (const name of present ?? []) {

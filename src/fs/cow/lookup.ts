@@ -29,11 +29,7 @@ export function resolve(state: CowState, path: string): Inode | "source" | undef
   const slot = state.overlay.nearest(checkPath(path));
   if (!slot) return "source";
   const directory = slot.path === path ? slot.parent : slot;
-  checkAncestors(
-    state,
-    directory,
-    !state.rights.isRoot && (!otherUser() || directory?.path === parentOf(path)),
-  );
+  checkAncestors(state, directory, !state.rights.isRoot && !otherUser());
   if (slot.path === path) return slot.inode;
   if (showsSource(slot)) return "source";
   posix.checkNameLength(nameOf(path));
@@ -42,11 +38,11 @@ export function resolve(state: CowState, path: string): Inode | "source" | undef
 
 /**
  * Fails as a walk from the root down to the directory of `slot` would. Another user comes through
- * the kernel, which walks name by name, so only the last directory is checked for their rights.
+ * the kernel, which has checked their walk, and that may have begun at a directory that they have open.
  */
 function checkAncestors(state: CowState, slot: Slot | undefined, checksRights: boolean): void {
   if (!slot) return;
-  checkAncestors(state, slot.parent, checksRights && !otherUser());
+  checkAncestors(state, slot.parent, checksRights);
   if (slot.inode?.kind !== "directory") throw new FsError(slot.inode ? "ENOTDIR" : "ENOENT");
   if (checksRights) state.rights.apply(slot.inode.attributes, maySearch);
 }
@@ -61,19 +57,10 @@ export function find(state: CowState, path: string): Promise<Found> {
 
 /** For a path that `resolve` leaves to the source. */
 export function statInSource(state: CowState, path: string): Promise<Stat> {
-  const directory = parentOf(path);
-  if (state.overlay.get(directory)) {
-    // The view still has this directory, even if the source has put a file in its place.
-    return state.source
-      .stat(path)
-      .catch((error) => (hasCode(error, "ENOTDIR") ? missing() : Promise.reject(error)));
-  }
-  if (!otherUser() || path === "/") return state.source.stat(path);
-  // The source is asked with our own rights.
-  return state.source.stat(directory).then(async (stat) => {
-    if (stat.kind === "directory") await check(state, { path: directory, kind: stat.kind, stat }, maySearch);
-    return state.source.stat(path);
-  });
+  const stat = state.source.stat(path);
+  if (!state.overlay.get(parentOf(path))) return stat;
+  // The view still has this directory, even if the source has put a file in its place.
+  return stat.catch((error) => (hasCode(error, "ENOTDIR") ? missing() : Promise.reject(error)));
 }
 
 /** Applies a rule of src/fs/posix that only looks at the file. */

@@ -15,7 +15,7 @@ export interface Baseline
   extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
   /** Means nothing to another process, so the journal leaves it out. */
   readonly id?: number;
-  /** The part of a regular file's or a directory's id that lasts. Older journals have none. */
+  /** The part of the id that lasts. Older journals have none. */
   readonly ino?: number | undefined;
   readonly target?: string | undefined;
   /** Those of a directory or a hard-linked file, as `aclsOf` gives them. Neither's ctime tells of a change. */
@@ -61,8 +61,7 @@ export function baselineOfStat({
   mtime,
   ctime,
 }: Stat): Baseline {
-  const ino = kind === "file" || kind === "directory" ? ownNumberOfId(id) : undefined;
-  return { id, ino, kind, mode, uid, gid, links, size, rdev, mtime, ctime };
+  return { id, ino: ownNumberOfId(id), kind, mode, uid, gid, links, size, rdev, mtime, ctime };
 }
 
 /** The ACLs among a file's extended attributes, in a form that can be compared. */

@@ -108,10 +108,20 @@ export class Contents {
   }
 
   /** The paths that `inode` borrows from, without those that were removed or given to another file. */
-  async stillLinked({ attributes, sourceId }: Inode): Promise<string[]> {
-    const paths = sourcePathsOf(attributes);
-    const stats = await concurrently(paths, (path) => this.#source.stat(path).catch(ignoreAbsence));
-    return paths.filter((_, index) => stats[index] && stats[index].id === sourceId);
+  async stillLinked(inode: Inode): Promise<string[]> {
+    const paths = sourcePathsOf(inode.attributes);
+    const linked = await concurrently(paths, (path) => this.isLinkedAt(inode, path));
+    return paths.filter((_, index) => linked[index]);
+  }
+
+  /** Whether the source's `path` is the file that `inode` stands for. */
+  async isLinkedAt({ attributes, sourceId }: Inode, path: string): Promise<boolean> {
+    const stat = await this.#source.stat(path).catch(ignoreAbsence);
+    if (!stat || stat.id !== sourceId) return false;
+    if (attributes.kind === "file") return true;
+    // Its id may have passed to another file, which the view would not show in its place.
+    if (stat.kind !== attributes.kind || stat.rdev !== attributes.rdev) return false;
+    return stat.kind !== "symlink" || (await this.#source.readlink(path)) === attributes.target;
   }
 
   /** A file with several names keeps its bytes for as long as one of them does. */

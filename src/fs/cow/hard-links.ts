@@ -63,14 +63,14 @@ export class HardLinks {
 
   /** Call for each file of the source that the view shows. */
   note(path: string, { kind, links, id }: Stat): void {
-    if (links < 2 || kind !== "file") return;
+    if (links < 2 || kind === "directory") return;
     if (this.#shown.size >= MOST_FILES) [this.#shownEarlier, this.#shown] = [this.#shown, new Names()];
     this.#shown.add(id, path);
   }
 
   /** The paths, other than `path`, at which the source has the file that `stat` describes. */
   async othersOf(path: string, stat: Stat): Promise<string[]> {
-    if (stat.links < 2 || stat.kind !== "file") return [];
+    if (stat.links < 2 || stat.kind === "directory") return [];
     const known = await this.#known(path, stat);
     if (known.length + 1 >= stat.links) return known;
     // A new link moves the file's ctime.
@@ -141,8 +141,8 @@ export class HardLinks {
     const entries: Entry[] = (await this.#source.list(directory).catch(passOver)) ?? [];
     const subdirectories: string[] = [];
     for (const { name, kind, id } of entries) {
-      if (kind === "file") search.names.add(id, child(directory, name));
       if (kind === "directory") subdirectories.push(child(directory, name));
+      else search.names.add(id, child(directory, name));
     }
     search.read.set(directory, subdirectories);
     return subdirectories;

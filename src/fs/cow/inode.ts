@@ -17,7 +17,10 @@ export interface Attributes {
   readonly btime?: bigint | undefined;
   readonly rdev?: number | undefined;
   readonly target?: string | undefined;
-  /** The path in the source from which a regular file borrows its bytes, until it is copied up. */
+  /**
+   * The path in the source from which a regular file borrows its bytes, until it is copied up. A symbolic
+   * link or a special file has no bytes, but has this to tell which of the source's files it is.
+   */
   readonly origin?: string | undefined;
   /** The paths in the source that are hard links to `origin`. */
   readonly aliases?: readonly string[] | undefined;
@@ -58,7 +61,7 @@ export class Inode {
   readonly number: number;
   /** What `stat` shows. */
   id: number;
-  /** The source's id of the regular file from which it last borrowed its bytes. */
+  /** The source's id of the file that it last had as its `origin`. */
   sourceId: number | undefined;
   attributes: Attributes;
   readonly slots = new Set<Slot>();
@@ -98,12 +101,16 @@ export class Inode {
   }
 }
 
+/** Whether it is a symbolic link or a special file, of which the attributes say all. */
+export const isSpecial = ({ kind }: { readonly kind: Kind }): boolean =>
+  kind !== "file" && kind !== "directory";
+
 export const dataOf = (number: number, { kind, origin, data }: Attributes): number | undefined =>
   kind === "file" && origin === undefined ? (data ?? number) : undefined;
 
 const NO_PATHS: readonly string[] = [];
 
-/** Every path at which the source has the bytes that a file borrows. */
+/** Every path at which the source has the file that these attributes stand for. */
 export const sourcePathsOf = ({ origin, aliases }: Attributes): readonly string[] =>
   origin === undefined ? NO_PATHS : [origin, ...(aliases ?? NO_PATHS)];
 
@@ -116,7 +123,7 @@ export const borrowing = ([origin, ...aliases]: readonly string[]): Partial<Attr
 /** The attributes of an inode that stands for the source's `path`, but for those that cost a call. */
 export function attributesOf(path: string, stat: Stat): Attributes {
   const { kind, mode, uid, gid, rdev, atime, mtime, ctime, btime } = stat;
-  return kind === "file"
-    ? { kind, mode, uid, gid, ctime, origin: path }
-    : { kind, mode, uid, gid, ctime, rdev, atime, mtime, btime };
+  if (kind === "file") return { kind, mode, uid, gid, ctime, origin: path };
+  const origin = kind === "directory" ? undefined : path;
+  return { kind, mode, uid, gid, ctime, rdev, atime, mtime, btime, origin };
 }

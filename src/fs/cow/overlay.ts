@@ -176,9 +176,16 @@ const addedDirectories = ({ base, inode }: Pair): number =>
 function statusOf({ path, base, inode }: Slot): Status | undefined {
   if (!inode) return base && "D";
   if (!base) return "A";
-  const { attributes } = inode;
-  const hasSameBytes = attributes.kind !== "file" || sourcePathsOf(attributes).includes(path);
-  return hasSameBytes && looksLike(attributes, base) ? undefined : "M";
+  return mayStandFor(inode, path, base) && looksLike(inode.attributes, base) ? undefined : "M";
+}
+
+/** Whether the source's file at `path` would do for `inode`, attributes aside. */
+function mayStandFor({ kind, attributes, slots }: Inode, path: string, base: Baseline): boolean {
+  if (kind === "directory") return true;
+  if (kind === "file" || attributes.origin !== undefined) return sourcePathsOf(attributes).includes(path);
+  // A new symbolic link or special file is as good as one like it, unless hard links tell them apart.
+  // Older journals, whose baselines have no `ino`, give no origin even to the source's own.
+  return (base.links < 2 && slots.size < 2) || base.ino === undefined;
 }
 
 /** Whether, bytes aside, `attributes` hold nothing that `base` lacks. */

@@ -8,7 +8,7 @@ import { ignoreAbsence } from "../error.ts";
 import { ignoreRefusal } from "../io/copy.ts";
 import { matchesBaseline } from "./baseline.ts";
 import { discard } from "./discard.ts";
-import { borrowing, type Inode, type Slot, sourcePathsOf } from "./inode.ts";
+import { type Attributes, borrowing, type Inode, isSpecial, type Slot, sourcePathsOf } from "./inode.ts";
 import { Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
@@ -21,7 +21,8 @@ export async function forgetPartedLinks(
   const linked = new Set<Inode>();
   const nodes: Slot[] = [];
   for (const slot of slots) {
-    if (slot.inode?.attributes.aliases) linked.add(slot.inode);
+    const { inode } = slot;
+    if (inode && mayBeParted(inode.attributes)) linked.add(inode);
     else if (isUnchangedLink(slot)) nodes.push(slot);
   }
   const partedNodes = await concurrently(nodes, async (slot) =>
@@ -42,26 +43,29 @@ export async function forgetPartedLinks(
   if (keptNames.size === 0) return;
   await Transaction.run(state, (edit) => {
     for (const [inode, kept] of keptNames) {
-      // With no name left it has lost its contents, which a commit reports as a conflict.
+      // A regular file with no name left has lost its contents, which a commit reports as a conflict.
       if (kept.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(kept) });
+      else if (isSpecial(inode)) edit.cutLoose(inode);
     }
   });
 }
 
+/** A regular file needs another name to do without one. Any other kind is whole without the source. */
+const mayBeParted = (attributes: Attributes): boolean =>
+  (isSpecial(attributes) ? attributes.origin : attributes.aliases) !== undefined;
+
 /** Whether the slot is there only because another name of its file has changed. */
 export function isUnchangedLink(slot: Slot | undefined): slot is Slot {
   if (!slot?.inode || slot.status) return false;
-  const { kind, attributes, slots } = slot.inode;
-  return kind === "file" ? attributes.aliases !== undefined : slots.size > 1;
+  const { attributes, slots } = slot.inode;
+  return attributes.aliases !== undefined || (isSpecial(attributes) && slots.size > 1);
 }
 
-/** A symbolic link or a special file borrows nothing, and is known by its baseline alone. */
-async function hasParted({ source }: CowState, { path, base, inode }: Slot): Promise<boolean> {
+async function hasParted({ source, contents }: CowState, { path, base, inode }: Slot): Promise<boolean> {
+  if (inode?.attributes.origin !== undefined) return !(await contents.isLinkedAt(inode, path));
+  // In an older journal, a symbolic link or a special file is known by its baseline alone.
   const stat = await source.stat(path).catch(ignoreAbsence);
-  if (!stat || !base) return true;
-  return inode?.kind === "file"
-    ? stat.id !== inode.sourceId
-    : !(await matchesBaseline(source, path, stat, base));
+  return !stat || !base || !(await matchesBaseline(source, path, stat, base));
 }
 
 /** For a look at such slots: if the source no longer has their files there, they make way for it. */

@@ -155,7 +155,7 @@ export class CowState {
       return this.use(known);
     }
     const inode = this.newInode(attributesOf(path, stat), id);
-    if (stat.kind !== "file") return inode;
+    if (stat.kind === "directory") return inode;
     inode.sourceId = stat.id;
     this.#unmarkUnchanged(path);
     this.#markUnchanged(inode, path);

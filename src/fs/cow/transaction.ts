@@ -70,7 +70,7 @@ export class Transaction {
     const aliases = (await state.hardLinks.othersOf(path, stat)).filter(
       (other) => this.#showsSource(other) && !state.isOpenApart(inode, other),
     );
-    const otherLinks = stat.kind === "file" ? Math.max(0, stat.links - 1 - aliases.length) : 0;
+    const otherLinks = isDirectory ? 0 : Math.max(0, stat.links - 1 - aliases.length);
     const hasAllLinks = aliases.length > 0 && otherLinks === 0;
     const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls, xattrs, isMountPoint };
     const ctimeAt = (name: string): bigint => fromSource(state, name, stat).ctime;
@@ -167,6 +167,11 @@ export class Transaction {
 
   replace(inode: Inode, attributes: Attributes): void {
     this.#edit.attributes.set(inode, attributes);
+  }
+
+  /** For a symbolic link or a special file that the source will not have: a commit must make it anew. */
+  cutLoose(inode: Inode): void {
+    this.replace(inode, { ...this.attributes(inode), ...borrowing([]), altered: true });
   }
 
   /** Notes that an entry of `directory` changed. */

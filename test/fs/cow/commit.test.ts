@@ -178,6 +178,10 @@ describe("a commit that stops at any step can be run again:", () => {
     const layer = await layerOver(FILES, (tree) => watched(tree, hook, isSameDisk));
     const { cow, source } = layer;
     await source.setattr("/locked", { mode: 0o555 });
+    for (const name of ["first", "second", "third"]) await symlink(source, `/${name}`, name);
+    await source.make("/linked", { kind: "hardlink", existing: "/third" });
+    await cow.exchange("/first", "/second");
+    await cow.rename("/third", "/renamed");
     await put(cow, "/locked/f", "new");
     await put(cow, "/edited", "new");
     await cow.make("/twin", { kind: "hardlink", existing: "/edited" });

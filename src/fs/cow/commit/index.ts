@@ -16,7 +16,7 @@ import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import { borrowing, type Slot } from "../inode.ts";
+import { borrowing, isSpecial, type Slot } from "../inode.ts";
 import { forgetPartedLinks } from "../parted-links.ts";
 import type { Exceptions, Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
@@ -131,6 +131,7 @@ export class Commit {
       await concurrently([...borrowers], async (inode) => {
         const remaining = (await this.#state.contents.stillLinked(inode)).filter((path) => !doomed.has(path));
         if (remaining.length > 0) edit.replace(inode, { ...inode.attributes, ...borrowing(remaining) });
+        else if (isSpecial(inode)) edit.cutLoose(inode);
         else if (await this.#state.contents.stat(inode))
           await about(inode.attributes.origin ?? "/", edit.copyUp(inode));
         edit.announceFile(inode, "attributes");

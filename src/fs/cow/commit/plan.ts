@@ -2,7 +2,7 @@
 import { concurrently } from "../../async/concurrently.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Kind, Stat } from "../../tree.ts";
-import { type Inode, type Slot, sourcePathsOf } from "../inode.ts";
+import { type Inode, isSpecial, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
@@ -100,7 +100,9 @@ export class CommitPlan {
   /** The directories of the source whose entries will change. */
   changedDirectories(): string[] {
     const removed = [...this.obstacles.values(), this.removals].flat();
-    const changed = [...this.copies, ...this.renames, ...this.links, ...removed].map(({ path }) => path);
+    // A special file is synced through its directory, and a file system may pass over one that is clean.
+    const special = this.inPlace.filter(({ inode }) => isSpecial(inode));
+    const changed = [this.copies, this.renames, this.links, removed, special].flat().map(({ path }) => path);
     // An earlier attempt may have removed a name without syncing its directory.
     return [...new Set([...changed, ...this.deleted].map(parentOf))];
   }

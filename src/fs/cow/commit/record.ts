@@ -54,7 +54,7 @@ export class CommitRecord {
     const paths = Array.from(this.#directories.values(), ({ path }) => path);
     for (const [inode, placed] of this.#files) {
       for (const path of placed) paths.push(path);
-      for (const path of sourcePathsOf(inode.attributes)) paths.push(path);
+      for (const path of namesInSource(inode)) paths.push(path);
     }
     const unknown = paths.filter((path) => !this.#stats.has(path));
     const stats = await inBatches(unknown, (path) => this.#state.source.stat(path).catch(ignoreAbsence));
@@ -112,7 +112,7 @@ export class CommitRecord {
     for (const name of placed) edit.set(name, isSameFile(name) ? { base, inode } : undefined);
     const { target, xattrs } = inode.attributes;
     this.#state.rebase(inode, stat.id);
-    const names = [...new Set([...placed, ...sourcePathsOf(inode.attributes)])].filter(isSameFile);
+    const names = [...new Set([...placed, ...namesInSource(inode)])].filter(isSameFile);
     for (const name of names) {
       // Our own link has moved the ctime under the names that wait for a later commit. That is no conflict.
       const waiting = placed.includes(name) ? undefined : this.#state.overlay.get(name);
@@ -120,10 +120,15 @@ export class CommitRecord {
         edit.set(name, { base: { ...waiting.base, links: stat.links }, inode: waiting.inode });
     }
     const otherLinks = Math.max(0, stat.links - names.length) || undefined;
-    const links = stat.kind === "file" && { ...borrowing(names), otherLinks };
-    edit.replace(inode, { ...attributesOf(path, stat), ...links, target, xattrs });
+    edit.replace(inode, { ...attributesOf(path, stat), ...borrowing(names), otherLinks, target, xattrs });
     edit.announceFile(inode, "attributes");
   }
+}
+
+/** In an older journal, only its unchanged slots tell where the source has a symbolic link or a special file. */
+function namesInSource({ attributes, slots }: Inode): readonly string[] {
+  if (attributes.origin !== undefined) return sourcePathsOf(attributes);
+  return [...slots].flatMap(({ path, status }) => (status ? [] : path));
 }
 
 function baselineFrom(stat: Stat, { attributes: { target, xattrs } }: Inode): Baseline {

@@ -134,6 +134,25 @@ describe("an outside change that a commit leaves alone is no conflict:", () => {
       expect([(await source.xattrs.list("/f")).sort(), cow.count]).toEqual([expected, 0]);
     }
   });
+
+  test.each(Object.entries(OUTSIDE).filter(([, [kinds]]) => kinds.includes("a hard-linked file")))(
+    "%s of a file that loses one name and keeps another",
+    async (_, [, changeOutside, look]) => {
+      const { source, cow } = await changedInView("a hard-linked file", (tree) => tree.remove("/other"));
+      await changeOutside(source);
+      const before = await look(source, "/f");
+      await cow.commit();
+      expect([await look(source, "/f"), (await source.stat("/f")).links, cow.count]).toEqual([before, 1, 0]);
+    },
+  );
+});
+
+test("a new xattr of a file that loses all its names is a conflict", async () => {
+  const removeBoth = (tree) => tree.remove("/other").then(() => tree.remove("/f"));
+  const { source, cow } = await changedInView("a hard-linked file", removeBoth);
+  await Bun.sleep(20);
+  await tag(source, "new", "1");
+  expect(await commitUnlessConflict(cow)).toBe(false);
 });
 
 test("two values for one xattr of a directory that both sides made are a conflict", async () => {

@@ -3,7 +3,7 @@ import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import { matchesBaseline } from "../baseline.ts";
+import { type Baseline, matchesBaseline } from "../baseline.ts";
 import type { Inode, Slot } from "../inode.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
@@ -99,7 +99,17 @@ export class ConflictCheck {
     if (base && (await matchesBaseline(source, path, current, base))) return undefined;
     if (inode && (await alreadyHolds(source, this.#view, { path, current, base, wanted: inode.attributes })))
       return undefined;
+    if (base && !inode && (await this.#keepsAttributesElsewhere(path, current, base))) return undefined;
     return conflict(base ? "changed in the source" : "appeared in the source");
+  }
+
+  /** Whether only the attributes of a removed name have changed, and the file keeps them under another. */
+  async #keepsAttributesElsewhere(path: string, current: Stat, base: Baseline): Promise<boolean> {
+    const { source, overlay, hardLinks } = this.#state;
+    const { mode, uid, gid } = current;
+    const contents = { ...base, mode, uid, gid, acls: undefined, xattrs: undefined };
+    if (base.links < 2 || !(await matchesBaseline(source, path, current, contents))) return false;
+    return (await hardLinks.othersOf(path, current)).some((other) => !overlay.get(other)?.status);
   }
 
   /** A layer over the home directory has its own directory in its source, and must not commit over it. */

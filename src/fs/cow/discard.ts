@@ -1,6 +1,8 @@
+import { uninterruptibly } from "../async/interrupt.ts";
 import { FsError, ignoreAbsence } from "../error.ts";
 import type { Notice, Stat } from "../tree.ts";
 import type { Slot } from "./inode.ts";
+import { linksAmong, rejoinLinks } from "./rejoined-links.ts";
 import type { Selection } from "./selection.ts";
 import type { CowState } from "./state.ts";
 import { Transaction } from "./transaction.ts";
@@ -22,6 +24,7 @@ export async function discard(state: CowState, { slots, partial }: Selection): P
     if (watchers.concerns(path))
       shown.push({ path, status, id: inode?.id, isDirectory: inode?.kind === "directory" });
   };
+  const links = linksAmong(slots.values().filter((slot) => !partial.has(slot)));
   await Transaction.run(state, async (edit) => {
     const restored = new Set<Slot>();
     const restore = async (directory: Slot, stat?: Stat): Promise<void> => {
@@ -50,10 +53,14 @@ export async function discard(state: CowState, { slots, partial }: Selection): P
       }
     }
   });
-  // Entries before their directory, whose going ends the watch on them.
-  for (const before of shown.reverse()) {
-    const notice = await noticeOf(state, before);
-    if (notice) watchers.announce(notice);
+  try {
+    await uninterruptibly(() => rejoinLinks(state, links));
+  } finally {
+    // Entries before their directory, whose going ends the watch on them.
+    for (const before of shown.reverse()) {
+      const notice = await noticeOf(state, before);
+      if (notice) watchers.announce(notice);
+    }
   }
 }
 

@@ -7,7 +7,7 @@ import type { Notice, Stat } from "../tree.ts";
 import { aclsOf, type Baseline, baselineOf } from "./baseline.ts";
 import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
 import { fromSource } from "./lookup.ts";
-import { NOTHING, type Pair, showsSource } from "./overlay.ts";
+import { looksLike, NOTHING, type Pair, showsSource } from "./overlay.ts";
 import type { CowState, ViewEdit } from "./state.ts";
 import { encodeXattrs } from "./xattr-encoding.ts";
 
@@ -63,16 +63,11 @@ export class Transaction {
     const stat = known ?? (await state.source.stat(path));
     const inode = state.sourceInode(path, stat);
     this.#used.push(inode);
-    const xattrs = encodeXattrs(await readXattrs(state.source, path));
-    const isDirectory = stat.kind === "directory";
-    const acls = isDirectory || stat.links > 1 ? aclsOf(xattrs) : undefined;
-    const isMountPoint = (isDirectory && (await state.source.isMountPoint?.(path))) || undefined;
     const aliases = (await state.hardLinks.othersOf(path, stat)).filter(
       (other) => this.#showsSource(other) && !state.isOpenApart(inode, other),
     );
-    const otherLinks = isDirectory ? 0 : Math.max(0, stat.links - 1 - aliases.length);
-    const hasAllLinks = aliases.length > 0 && otherLinks === 0;
-    const base = { ...(await baselineOf(state.source, path, stat, hasAllLinks)), acls, xattrs, isMountPoint };
+    const otherLinks = stat.kind === "directory" ? 0 : Math.max(0, stat.links - 1 - aliases.length);
+    const base = await this.#wholeBaseline(path, stat, aliases.length > 0 && otherLinks === 0);
     const ctimeAt = (name: string): bigint => fromSource(state, name, stat).ctime;
     this.set(path, { base, inode });
     this.#edit.attributes.set(inode, {
@@ -80,13 +75,27 @@ export class Transaction {
       ...(aliases.length > 0 && { aliases, ctime: [path, ...aliases].map(ctimeAt).reduce(latest) }),
       otherLinks: otherLinks || undefined,
       target: base.target,
-      xattrs: xattrs.length > 0 ? xattrs : undefined,
+      xattrs: base.xattrs?.length ? base.xattrs : undefined,
     });
     for (const alias of aliases) {
       await this.take(parentOf(alias));
       this.set(alias, { base, inode });
     }
     return inode;
+  }
+
+  /** Makes `path`, where the source shows the file of `inode`, a name of it again, unless that would be a change. */
+  async rejoin(path: string, inode: Inode, stat: Stat): Promise<void> {
+    if (!this.#showsSource(path) || this.#state.isOpenApart(inode, path)) return;
+    const attributes = this.attributes(inode);
+    const paths = new Set([...sourcePathsOf(attributes), path]);
+    const otherLinks = Math.max(0, stat.links - paths.size) || undefined;
+    const base = await this.#wholeBaseline(path, stat, paths.size > 1 && !otherLinks);
+    if (!looksLike(attributes, base)) return;
+    await this.take(parentOf(path));
+    this.set(path, { base, inode });
+    this.replace(inode, { ...attributes, ...borrowing([...paths]), otherLinks });
+    this.announceFile(inode, "attributes");
   }
 
   /** Takes away what shows at `path`, whose directory has been taken. */
@@ -224,6 +233,16 @@ export class Transaction {
       if (stat && (await this.take(path, stat)) === inode) break;
     }
     return inode;
+  }
+
+  /** With extended attributes, as a file needs that has an inode in the layer. */
+  async #wholeBaseline(path: string, stat: Stat, hasAllLinks: boolean): Promise<Baseline> {
+    const { source } = this.#state;
+    const xattrs = encodeXattrs(await readXattrs(source, path));
+    const isDirectory = stat.kind === "directory";
+    const acls = isDirectory || stat.links > 1 ? aclsOf(xattrs) : undefined;
+    const isMountPoint = (isDirectory && (await source.isMountPoint?.(path))) || undefined;
+    return { ...(await baselineOf(source, path, stat, hasAllLinks)), acls, xattrs, isMountPoint };
   }
 
   /** A new file names no owner, and would pass for the one it replaces. It names one if a commit can set it. */

@@ -12,7 +12,7 @@ import {
 import { CowTree } from "../../../src/fs/cow/index.ts";
 import { get, mkdir, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
-import { changesOf, layerOver } from "./support.ts";
+import { changesOf, layerOver, snapshot } from "./support.ts";
 
 async function linked(...names) {
   const layer = await layerOver({ "d/a": "shared", "far/away/": "" });
@@ -257,4 +257,47 @@ test("an unchanged name goes when the source loses it while the layer is closed"
   await cow.close();
   for (const path of ["/a", "/b"]) await source.remove(path);
   expect(await (await reopen()).list("/")).toEqual([]);
+});
+
+const link = (cow, existing, path) => cow.make(path, { kind: "hardlink", existing });
+
+/** What is done with /d/a and /b, which are one file, and which names are then one file with /c. */
+const DISCARDS = {
+  "an old name rejoins its file": [
+    ["/b", "/c", "/d/a"],
+    (cow) => cow.rename("/d/a", "/c"),
+    (cow) => cow.discard(["/d/a"]),
+  ],
+  "an unchanged name stays with its file": [
+    ["/b", "/c", "/d/a"],
+    (cow) => link(cow, "/b", "/c"),
+    (cow) => cow.discard(["/d"]),
+  ],
+  "names that come back one by one are one file": [
+    ["/b", "/c"],
+    (cow) => cow.remove("/b").then(() => cow.remove("/d/a")),
+    (cow) => cow.discard(["/d/a"]),
+    (cow) => cow.rename("/d/a", "/c"),
+    (cow) => cow.discard(["/b"]),
+  ],
+  "a name that has left a changed file stays apart": [
+    ["/b", "/c"],
+    (cow) => link(cow, "/b", "/c").then(() => cow.setattr("/c", { mode: 0o600 })),
+    (cow) => cow.discard(["/d/a"]),
+    (cow) => cow.setattr("/c", { mode: 0o644 }),
+  ],
+};
+
+test.each(Object.entries(DISCARDS))("after a partial discard, %s", async (_, [expected, ...steps]) => {
+  const { cow, source } = await linked("b");
+  for (const step of steps) await step(cow);
+  const namesOfC = async (tree) => {
+    const all = await snapshot(tree, ["id"]);
+    return Object.keys(all)
+      .filter((path) => all[path] === all["/c"])
+      .sort();
+  };
+  expect([await namesOfC(cow), (await cow.stat("/c")).links]).toEqual([expected, expected.length]);
+  await cow.commit();
+  expect(await namesOfC(source)).toEqual(expected);
 });

@@ -301,3 +301,12 @@ test.each(Object.entries(DISCARDS))("after a partial discard, %s", async (_, [ex
   await cow.commit();
   expect(await namesOfC(source)).toEqual(expected);
 });
+
+test("a name that is renamed over what the source has as the same file goes", async () => {
+  const { cow, source } = await linked("b");
+  await put(cow, "/b", "new");
+  await cow.discard(["/d/a"]);
+  await cow.rename("/d/a", "/b");
+  await cow.commit();
+  expect([await source.list("/d"), await get(source, "/b"), cow.count]).toEqual([[], "shared", 0]);
+});

@@ -89,7 +89,9 @@ export class CommitPlan {
       let existing = changedInPlace.get(inode) ?? this.#unchangedNameOf(inode);
       for (const path of paths) {
         const from = leaving.shift();
-        if (from !== undefined) this.renames.push({ path, inode, from });
+        // A rename between two names of one file would leave both.
+        if (from !== undefined && this.#isOneFile(from, path)) this.links.push({ path, inode, from });
+        else if (from !== undefined) this.renames.push({ path, inode, from });
         else if (existing !== undefined) this.links.push({ path, inode, from: existing });
         else this.copies.push({ path, inode });
         existing ??= path;
@@ -139,6 +141,10 @@ export class CommitPlan {
     const isAsItWas =
       current.links > 1 ? current.mode === base.mode : base.links > 1 || current.ctime === base.ctime;
     return isAsItWas && looksLike(inode.attributes, base);
+  }
+
+  #isOneFile(first: string, second: string): boolean {
+    return this.current.get(first)?.id === this.current.get(second)?.id;
   }
 
   #unchangedNameOf(inode: Inode): string | undefined {

@@ -84,6 +84,22 @@ for (const [name, user] of Object.entries(USERS)) {
   });
 }
 
+testUnless(missingOrdinaryUser())(
+  "what its owner may not read is refused until a chmod is committed",
+  async () => {
+    const cwd = giveToOrdinaryUser(scratch({ f: "old\n", g: "old\n", "d/": "" }));
+    for (const [path, mode] of Object.entries({ f: 0o200, g: 0o200, d: 0o300 }))
+      chmodSync(`${cwd}/${path}`, mode);
+    const tries = "echo new >>f || echo no; mv d e || echo no";
+    const script = `bind --cow . .; sh -c $1 >[2]/dev/null; changes
+    echo new >g; chmod u+r f g d; commit; sh -c $1; commit; cat f g`;
+    const env = isolatedEnv(giveToOrdinaryUser(scratch()));
+    const child = Bun.spawn(asOrdinaryUser([FRG, "-e", "-c", script, tries]), { cwd, env });
+    expect([await child.stdout.text(), await child.exited]).toEqual(["no\nno\nold\nnew\nnew\n", 0]);
+    expect(readdirSync(cwd).sort()).toEqual(["e", "f", "g"]);
+  },
+);
+
 testUnless(missingOrdinaryUser())("a program loses no write to the commits that run beside it", async () => {
   const cwd = scratch({ log: "" });
   const writer =

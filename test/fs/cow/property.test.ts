@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { linkSync, readdirSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import * as fc from "fast-check";
 import { host } from "../../../src/fs/host/index.ts";
 import { closing, writeAll } from "../../../src/fs/io/files.ts";
@@ -10,6 +10,7 @@ import { scratch } from "../../support/scratch.ts";
 import { layerOver, removeAll, snapshot, withLinks } from "./support.ts";
 
 const RUNS = Number(process.env.FRG_TEST_RUNS ?? 40);
+const SEED = Number(process.env.FRG_TEST_SEED ?? 0);
 const START = {
   "a/a/a": "deep",
   "a/a/b": "",
@@ -20,13 +21,24 @@ const START = {
 };
 const UNTOUCHED = ["id", "mtime", "ctime"];
 
-/** Gives two files of START more names, one of them in another directory. */
-function withHardLinks(root) {
-  for (const [name, existing] of Object.entries({ "a/a/c": "a/a/a", "c/b": "a/a/a", "c/c": "b" })) {
-    linkSync(`${root}/${existing}`, `${root}/${name}`);
-  }
-  return root;
+const LINKS = { "/a/a/c": "/a/a/a", "/c/b": "/a/a/a", "/c/c": "/b", "/a/d": "/c/a", "/c/d": "/d" };
+
+const mkfifo = (tree, at) => tree.make(at, { kind: "fifo", mode: 0o644, rdev: 0 });
+const tag = (tree, at, name) => tree.xattrs.set(at, `user.${name}`, Buffer.from("1"));
+
+/** Gives a copy of START a FIFO and extended attributes, and each kind of file more names. */
+async function withHardLinks(tree) {
+  await mkfifo(tree, "/d");
+  for (const at of ["/a/c", "/a/a", "/b"]) await tag(tree, at, "old");
+  for (const [at, existing] of Object.entries(LINKS)) await tree.make(at, { kind: "hardlink", existing });
+  return tree;
 }
+
+/** To open a FIFO would wait for its other end. */
+const unlessFifo =
+  (run) =>
+  async (tree, at, ...args) =>
+    (await tree.stat(at).catch(() => undefined))?.kind === "fifo" || run(tree, at, ...args);
 
 /** One of the paths that exist at the time, or a name in it: most other paths would only fail. */
 const path = fc.record({ pick: fc.nat(999), name: fc.constantFrom("", "", "a", "b", "c") });
@@ -42,19 +54,23 @@ const text = fc.string({ maxLength: 8 });
 
 /** Each takes a tree, then its random arguments. */
 const OPERATIONS = {
-  put: [put, path, text],
+  put: [unlessFifo(put), path, text],
   append: [
-    async (tree, at, data) =>
+    unlessFifo(async (tree, at, data) =>
       closing(await tree.open(at, { write: true, append: true }), (file) =>
         writeAll(file, Buffer.from(data), 0),
       ),
+    ),
     path,
     text,
   ],
   truncate: [(tree, at, size) => tree.setattr(at, { size }), path, fc.nat(9)],
   chmod: [(tree, at, mode) => tree.setattr(at, { mode }), path, fc.constantFrom(0o700, 0o755, 0o750)],
   touch: [(tree, at) => tree.setattr(at, { mtime: 10n ** 18n }), path],
+  tag: [tag, path, fc.constantFrom("old", "new")],
   mkdir: [mkdir, path],
+  mkfifo: [mkfifo, path],
+  remake: [(tree, at) => removeAll(tree, at).then(() => mkdir(tree, at)), path],
   symlink: [symlink, path, fc.constantFrom("a", "../b", "/nowhere")],
   remove: [(tree, at) => tree.remove(at), path],
   removeAll: [removeAll, path],
@@ -97,8 +113,8 @@ test("a view agrees with a plain copy, leaves its source alone, and commits to e
   const property = fc.asyncProperty(steps(operation(), step("reopen")), async (sequence) => {
     const layer = await layerOver(START);
     const { source, state } = layer;
-    withHardLinks(layer.root);
-    const copy = subtree(host, withHardLinks(scratch(START)));
+    await withHardLinks(source);
+    const copy = await withHardLinks(subtree(host, scratch(START)));
     const original = await snapshot(source, UNTOUCHED);
     let { cow } = layer;
     let expected = original;
@@ -123,7 +139,7 @@ test("a view agrees with a plain copy, leaves its source alone, and commits to e
     expect([cow.count, readdirSync(`${state}/data`)]).toEqual([0, []]);
     await cow.close();
   });
-  await fc.assert(property, { seed: 7, numRuns: RUNS });
+  await fc.assert(property, { seed: SEED + 7, numRuns: RUNS });
 });
 
 test("committing or discarding a path affects that path and no other", async () => {
@@ -158,7 +174,7 @@ test("committing or discarding a path affects that path and no other", async () 
     expect(await snapshot(source)).toEqual(shown);
     await cow.close();
   });
-  await fc.assert(property, { seed: 11, numRuns: RUNS });
+  await fc.assert(property, { seed: SEED + 11, numRuns: RUNS });
 });
 
 test("what is left out of a commit or a discard stays as it is, hard links and all", async () => {
@@ -171,7 +187,7 @@ test("what is left out of a commit or a discard stays as it is, hard links and a
   const property = fc.asyncProperty(steps(operation(), ...others), async (sequence) => {
     const layer = await layerOver(START);
     const { source } = layer;
-    withHardLinks(layer.root);
+    await withHardLinks(source);
     let { cow } = layer;
     for (const next of sequence) {
       const [shown, below] = [await snapshot(cow), await snapshot(source)];
@@ -197,5 +213,28 @@ test("what is left out of a commit or a discard stays as it is, hard links and a
     expect([await snapshot(source), cow.count]).toEqual([shown, 0]);
     await cow.close();
   });
-  await fc.assert(property, { seed: 13, numRuns: RUNS });
+  await fc.assert(property, { seed: SEED + 13, numRuns: RUNS });
+});
+
+test("after partial commits and discards, a commit links just the names that the view shows as one file", async () => {
+  const others = [step("reopen"), step("commit", path), step("discard", path), step("discard", path)];
+  const property = fc.asyncProperty(steps(operation(), ...others), async (sequence) => {
+    const layer = await layerOver(START);
+    const source = await withHardLinks(layer.source);
+    let { cow } = layer;
+    const log = [];
+    for (const next of sequence) {
+      const existing = { ...(await snapshot(cow)), ...(await snapshot(source)) };
+      const [name, ...args] = next.map((argument) => concrete(argument, existing));
+      log.push([name, ...args].join(" "));
+      if (name === "reopen") cow = await cow.close().then(() => layer.reopen());
+      else if (name === "commit") await cow.commit(args);
+      else await codeOf(name === "discard" ? cow.discard(args) : OPERATIONS[name][0](cow, ...args));
+    }
+    const shown = await withLinks(cow, []);
+    await cow.commit();
+    expect(await withLinks(source, []), log.join("; ")).toEqual(shown);
+    await cow.close();
+  });
+  await fc.assert(property, { seed: SEED + 17, numRuns: RUNS });
 });

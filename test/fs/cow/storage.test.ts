@@ -40,7 +40,7 @@ test("a layer of format 1 opens whole, carries on in format 2, and commits", asy
   const { "/": _, ...shown } = await snapshot(cow, ["links"]);
   expect(shown).toEqual({
     "/caf\udce9": "file 644 1 latin-1\n",
-    "/edited": "file 644 1 new\n",
+    "/edited": "file 644 1 new\n user.note",
     "/fifo": "fifo 600 1",
     "/link": "symlink 777 1 edited",
     "/made": "directory 750 2",

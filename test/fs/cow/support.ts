@@ -13,12 +13,13 @@ export async function layerOver(files = {}, wrap = (tree) => tree) {
   return { root, state, source, reopen, cow: await CowTree.open(wrap(source), state) };
 }
 
-/** Every path of a tree, with its kind, mode, contents and whichever further attributes are named. */
+/** Every path of a tree, with its kind, mode, contents, `user` xattr names and whichever further attributes are named. */
 export async function snapshot(tree, attributes = [], path = "/", found = {}) {
   const stat = await tree.stat(path);
   const parts = [stat.kind, stat.mode.toString(8), ...attributes.map((name) => stat[name])];
   if (stat.kind === "file") parts.push((await readFile(tree, path)).toString("latin1"));
   if (stat.kind === "symlink") parts.push(await tree.readlink(path));
+  parts.push(...((await tree.xattrs?.list(path)) ?? []).filter((name) => name.startsWith("user.")).sort());
   found[path] = parts.join(" ");
   if (stat.kind !== "directory") return found;
   for (const { name } of await tree.list(path)) await snapshot(tree, attributes, child(path, name), found);
@@ -26,9 +27,9 @@ export async function snapshot(tree, attributes = [], path = "/", found = {}) {
 }
 
 /** A snapshot with link counts, in which each file is known by its first path instead of its id. */
-export async function withLinks(tree) {
+export async function withLinks(tree, attributes = ["links"]) {
   const first = new Map();
-  const entries = Object.entries(await snapshot(tree, ["id", "links"])).sort();
+  const entries = Object.entries(await snapshot(tree, ["id", ...attributes])).sort();
   const named = (at) => (_, kindAndMode, id) => `${kindAndMode} ${first.getOrInsert(id, at)}`;
   return Object.fromEntries(entries.map(([at, text]) => [at, text.replace(/^(\w+ \d+) (\d+)/, named(at))]));
 }

@@ -5,14 +5,18 @@ import { testUnless } from "../../support/peers.ts";
 import { firstDifferences, missingFor, PLAIN, preludeFor, runIn, USERS, VIEWS } from "./views.ts";
 
 const SEQUENCES = Number(process.env.FRG_TEST_CASES ?? 8);
-const SEED = Number(process.env.FRG_TEST_SEED ?? 15);
+const SEED = Number(process.env.FRG_TEST_SEED ?? 16);
 const LENGTH = 60;
 
-const PATHS = ["a", "b", "c", "d", "d/a", "d/b", "d/d", "d/d/a", "b/a", "b/d"];
-const FILES = "echo one >a; mkdir -p d/d; echo two >d/a; echo three >d/d/a; ln d/a c";
+const PATHS = ["a", "b", "c", "d", "d/a", "d/b", "d/d", "d/d/a", "b/a", "b/d", "d/e", "l", "d/l"];
+/** Whether a FIFO can be opened depends on who else has, so these are only given to calls that take a name. */
+const FIFOS = ["p", "q", "d/p"];
+const FILES = `echo one >a; mkdir -p d/d d/e; echo two >d/a; echo three >d/d/a; ln d/a c
+  ln -s a l; ln -P l d/l; mkfifo p; ln p d/p; echo setxattr d/e 1 | syscalls >/dev/null`;
 
 const oneOf = (...values) => fc.constantFrom(...values);
 const [path, slot, size] = [oneOf(...PATHS), oneOf(0, 1, 2), oneOf(0, 2, 5000)];
+const fifo = oneOf(...FIFOS);
 const mode = oneOf("0755", "0700", "0644", "0555", "06755");
 const calling = (...words) =>
   fc.tuple(...words.map((word) => (typeof word === "string" ? oneOf(word) : word)));
@@ -32,6 +36,9 @@ const call = fc.oneof(
   calling("fchmod", slot, mode),
   calling("chmod", path, mode),
   calling("utime", path, oneOf(1, 2)),
+  calling("chmod", fifo, mode),
+  calling(oneOf("unlink", "mkfifo"), fifo),
+  calling(oneOf("rename", "link", "exchange"), fifo, fifo),
   // ext4 leaves the ctime alone if the value is the same, which few other file systems do.
   calling("setxattr", path, fc.noBias(fc.integer({ min: 0, max: 1e9 }))),
   calling("fsetxattr", slot, fc.noBias(fc.integer({ min: 0, max: 1e9 }))),
@@ -48,7 +55,7 @@ const sequences = await fc.sample(fc.array(call, { minLength: LENGTH, maxLength:
 const SET_UP = sequences.map((_, index) => `mkdir ${index}; (cd ${index}; ${FILES})`).join("\n");
 const SCRIPT = `${sequences
   .map((calls, index) => {
-    const lines = [["track", ".", ...PATHS], ...calls].map((words) => words.join(" "));
+    const lines = [["track", ".", ...PATHS, ...FIFOS], ...calls].map((words) => words.join(" "));
     return `(cd ${index}; syscalls >"$HOME/${index}") <<END &\n${lines.join("\n")}\nEND`;
   })
   .join("\n")}

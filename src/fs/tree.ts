@@ -183,11 +183,15 @@ export interface Stat {
   readonly ctime: bigint;
   /** When the file was made, if its file system keeps that. */
   readonly btime?: bigint | undefined;
+  /** Of the flags of chattr(1): 0x10 immutable, 0x20 append-only and 0x40 no-dump. Absent if it has none. */
+  readonly flags?: number | undefined;
   /**
    * A copy-on-write layer's source can show one file at two paths, which the first change parts.
    * Until then they have one id, and differ in this.
    */
   readonly copiedAs?: string | undefined;
+  /** Though the file is someone else's, its owner's bit says whether the user may write it, as it would of a copy. */
+  readonly isAdopted?: true | undefined;
 }
 
 export interface RenameOptions {
@@ -226,6 +230,8 @@ export interface Changes {
   size?: number;
   atime?: bigint | "now";
   mtime?: bigint | "now";
+  /** As `Stat.flags`, and never along with another change. A tree that keeps no flags ignores it. */
+  flags?: number;
 }
 
 export interface Usage {

@@ -3,7 +3,7 @@
 import { constants } from "node:fs";
 import { FsError, hasCode, ignoreMissing } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
-import { ACCESS_ACL, permits } from "../fs/posix/index.ts";
+import { ACCESS_ACL, checkFlags, InodeFlag, permits } from "../fs/posix/index.ts";
 import type { Access, Stat, Tree } from "../fs/tree.ts";
 import { XATTR_CREATE, XATTR_REPLACE } from "../sys/xattr-flags.ts";
 
@@ -45,11 +45,13 @@ function grantedByMode({ kind, mode, uid, gid }: Stat): number {
  * say yes. So may a remote server, so whatever can be tried without harm is tried.
  */
 export async function checkAccess(tree: Tree, path: () => string, stat: Stat, mask: number): Promise<void> {
-  const denied = mask & ~grantedByMode(stat);
+  const granted = grantedByMode(stat);
+  const denied = mask & ~(stat.isAdopted ? (granted & ~W_OK) | ((stat.mode >> OWNER_SHIFT) & W_OK) : granted);
   const isStored = stat.kind === "file" || stat.kind === "directory";
   // A file that has lost its name is in no layer.
   const isReadOnly = async (): Promise<boolean | undefined> => tree.isReadOnly?.(path());
   if (mask & W_OK && isStored && (await isReadOnly().catch(ignoreMissing))) throw new FsError("EROFS");
+  if (mask & W_OK) checkFlags(stat, InodeFlag.immutable);
   if (denied === 0) return;
   const acl = await tree.xattrs?.get(path(), ACCESS_ACL).catch(() => undefined);
   if (acl && process.geteuid?.() !== 0 && permits({ ...stat, xattrs: new Map([[ACCESS_ACL, acl]]) }, mask))

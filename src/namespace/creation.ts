@@ -3,6 +3,7 @@ import { withOwnRights } from "../fs/async/caller.ts";
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError, hasCode } from "../fs/error.ts";
 import { copyAttributes, ignoreRefusal, readXattrs } from "../fs/io/copy.ts";
+import { OWNER_WRITE } from "../fs/mode.ts";
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
 import { statInside, statOf } from "./merge.ts";
 import {
@@ -19,7 +20,6 @@ import {
 } from "./place.ts";
 import { walk } from "./walk.ts";
 
-const OWNER_WRITE = 0o200;
 const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 
 type Choice = (layers: readonly Layer[]) => Layer | undefined;

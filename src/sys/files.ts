@@ -51,6 +51,7 @@ export const ST_RDONLY = 1;
 export const STATX = {
   mask: 0,
   blockSize: 4,
+  attributes: 8,
   links: 16,
   uid: 20,
   gid: 24,
@@ -66,6 +67,12 @@ export const STATX = {
   device: 136,
   length: 256,
 } as const;
+export const FS_IOC_GETFLAGS = 0x80086601;
+export const FS_IOC_SETFLAGS = 0x40086602;
+export const FS_IOC_FSGETXATTR = 0x801c581f;
+/** struct fsxattr begins with these flags. */
+export const XFlag = { immutable: 0x08, appendOnly: 0x10, noDump: 0x80 } as const;
+export const FSXATTR_LENGTH = 28;
 export const STATFS = {
   blockSize: 8,
   blocks: 16,

@@ -64,7 +64,15 @@ rootTest("and where the host has mounted the layer read-only", async () => {
   expectForeseen(await inside(PROBE));
 });
 
-describe.each(["bind -ar layer view", "bind --cow view view", "hide view/own"])("%s", (binds) => {
+rootTest("in --cow, other people's files are writable if their owner could write them", async () => {
+  const { root, inside, run } = await viewOf({ "layer/d/": "" }, "bind --cow layer view", { asUser: true });
+  await sh("cd layer; touch f fixed; chmod 444 fixed; chown 0:0 d", root);
+  const ask = "for p in f fixed d; do test -w $p; echo $?; done";
+  expect(await inside(`${ask}; echo >>f; touch d/new; ${ask}`)).toBe("0\n1\n0\n".repeat(2));
+  expect(await run("test -w view/f && ! test -w view/fixed && echo right")).toBe("right\n");
+});
+
+describe.each(["bind -ar layer view", "hide view/own"])("%s", (binds) => {
   rootTest("access knows which files only look like an ordinary user's own", async () => {
     const { root, inside } = await viewOf({ "view/own": "", "view/d/": "" }, binds, { asUser: true });
     await sh(

@@ -33,9 +33,75 @@ describe.each(Object.entries(VIEWS))("in %s", (_, bind) => {
     expect(await expectAsPlain(bind, script)).toContain("+dac_override secret 0 0 0 1\n");
   });
 
+  for (const flag of ["i", "a"]) {
+    rootTest("chattr", "setfattr")(`chattr +${flag} protects a file and a directory`, async () => {
+      const script = `mkdir d; echo text | tee f g d/e; chattr +${flag} f d; lsattr -d f d | tr -d e-
+        for try in 'echo >f' 'echo >>f' ': <>f' 'truncate -s 1 f' 'touch f' 'touch -d @1 f' 'chmod 600 f' 'chown 1 f' \\
+          'setfattr -n user.a f' 'ln f h' 'mv f h' 'mv g f' 'rm -f f' 'test -w f' 'test -w d' ': >d/new' 'rm d/e' \\
+          'mv d/e h' 'mv g d' 'mv d h' 'echo >d/e' 'chattr +d f' 'fallocate -p -l 1 f'; do
+          sh -c "$try" 2>/dev/null; echo "$try $?"
+        done
+        chattr -${flag} f d; cat f; rm -r f d && echo removed`;
+      expect(await expectAsPlain(bind, script)).toMatch(/rm -f f 1\n.*removed\n$/s);
+    });
+  }
+
+  privateTest("chattr")("new files inherit chattr +d", async () => {
+    const script =
+      "mkdir d; chattr +d d; mkdir d/s; touch d/s/f; chattr -d d/s; lsattr -d d d/s d/s/f | tr -d e-";
+    expect(await expectAsPlain(bind, script)).toBe("d d\n d/s\nd d/s/f\n");
+  });
+
   privateTest("setfattr")("an open directory that is removed keeps its extended attributes", async () => {
     const script =
       "mkdir d; setfattr -n user.a -v 1 d; exec 7<d; rmdir d; setfattr -n user.b -v 2 /dev/fd/7; getfattr -d /dev/fd/7";
     expect(await expectAsPlain(bind, script)).toContain('user.a="1"\nuser.b="2"');
   });
 });
+
+const FLAGGED = `mkdir fixed log skip moved; for f in i a d fixed/f log/f skip/f moved/i twice; do echo old >$f; done; ln twice link
+  chattr +i i fixed moved/i twice; chattr +a a log; chattr +d d skip`;
+const CHANGES = `chattr -i i twice; echo new | tee i twice >/dev/null; chattr +i i twice; echo more | tee -a a d fixed/f log/new skip/new skip/plain
+  chattr -d skip/plain; mv moved elsewhere; mkdir made; echo new >made/f; chattr +i made/f made; chattr -a log`;
+const STATE = "for f in $(find * | sort); do lsattr -d $f | tr -d e-; test -d $f || cat $f; done";
+
+for (const [how, commit] of Object.entries({
+  whole: "commit",
+  "in parts": "commit view/fixed/f view/log/new view/link; commit",
+})) {
+  rootTest("chattr")(`a commit, ${how}, leaves files with the view's flags`, async () => {
+    const view = await viewOf({ "plain/": "" }, "true");
+    try {
+      const plain = await view.outside(`${FLAGGED}; cd ../plain; ${FLAGGED}; ${CHANGES}; ${STATE}`);
+      await view.run("bind --cow layer view");
+      expect(await view.inside(`${CHANGES}; ${STATE}`)).toBe(plain);
+      expect(await view.run(`${commit}; changes`)).toBe("");
+      expect([await view.outside(`echo more; ${STATE}`), await view.inside(`echo more; ${STATE}`)]).toEqual([
+        plain,
+        plain,
+      ]);
+    } finally {
+      await view.outside("chattr -R -ia . ../plain");
+    }
+  });
+}
+
+rootTest("chattr")(
+  "a commit lifts no flag that was set since, and puts back those that it has lifted",
+  async () => {
+    const view = await viewOf({ "layer/d/f": "old\n", "layer/d/late": "old\n" }, "true");
+    try {
+      await view.outside("chattr +i d");
+      await view.run("bind --cow layer view; echo new >view/d/f; echo new >view/d/late");
+      await view.outside("chattr +i d/late");
+      expect(await view.run("commit --force >[2=1] || changes")).toMatch(
+        /late: operation not permitted\nM view.d.late\n$/,
+      );
+      expect(await view.outside("cat d/*; ls -A d; lsattr -d d d/late | cut -c5")).toBe(
+        "new\nold\nf\nlate\ni\ni\n",
+      );
+    } finally {
+      await view.outside("chattr -R -i .");
+    }
+  },
+);

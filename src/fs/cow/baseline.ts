@@ -12,7 +12,10 @@ import { openWithoutAtime } from "./no-atime.ts";
 import { type EncodedXattrs, encodeXattrs } from "./xattr-encoding.ts";
 
 export interface Baseline
-  extends Pick<Stat, "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime"> {
+  extends Pick<
+    Stat,
+    "kind" | "mode" | "uid" | "gid" | "links" | "size" | "rdev" | "mtime" | "ctime" | "flags"
+  > {
   /** Means nothing to another process, so the journal leaves it out. */
   readonly id?: number;
   /** The part of the id that lasts. Older journals have none. */
@@ -60,8 +63,9 @@ export function baselineOfStat({
   rdev,
   mtime,
   ctime,
+  flags,
 }: Stat): Baseline {
-  return { id, ino: ownNumberOfId(id), kind, mode, uid, gid, links, size, rdev, mtime, ctime };
+  return { id, ino: ownNumberOfId(id), kind, mode, uid, gid, links, size, rdev, mtime, ctime, flags };
 }
 
 /** The ACLs among a file's extended attributes, in a form that can be compared. */

@@ -146,6 +146,7 @@ export class CowHandle implements Handle {
 
   allocate(offset: number, length: number, mode: Allocation): Promise<void> {
     return this.#modify(async (bytes) => {
+      if (mode.clear) posix.checkFlags(this.#inode.attributes);
       await (bytes.allocate?.(offset, length, mode) ?? unsupported());
       return 0;
     });
@@ -265,6 +266,7 @@ export class CowHandle implements Handle {
     const { contents, storage, rights } = state;
     return state.exclusively(async () => {
       this.#allow(this.#access.write);
+      posix.checkFlags(inode.attributes, posix.InodeFlag.immutable);
       const { mode, xattrs } = inode.attributes;
       const hasPrivileges = (mode & (SET_USER_ID | SET_GROUP_ID)) !== 0 || xattrs !== undefined;
       const isOwn = inode.data !== undefined && inode.isGivenAway === false;

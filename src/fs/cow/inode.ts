@@ -15,6 +15,7 @@ export interface Attributes {
   readonly mtime?: bigint | undefined;
   readonly ctime?: bigint | undefined;
   readonly btime?: bigint | undefined;
+  readonly flags?: number | undefined;
   readonly rdev?: number | undefined;
   readonly target?: string | undefined;
   /**
@@ -122,8 +123,8 @@ export const borrowing = ([origin, ...aliases]: readonly string[]): Partial<Attr
 
 /** The attributes of an inode that stands for the source's `path`, but for those that cost a call. */
 export function attributesOf(path: string, stat: Stat): Attributes {
-  const { kind, mode, uid, gid, rdev, atime, mtime, ctime, btime } = stat;
-  if (kind === "file") return { kind, mode, uid, gid, ctime, origin: path };
+  const { kind, mode, uid, gid, rdev, atime, mtime, ctime, btime, flags } = stat;
+  if (kind === "file") return { kind, mode, uid, gid, ctime, flags, origin: path };
   const origin = kind === "directory" ? undefined : path;
-  return { kind, mode, uid, gid, ctime, rdev, atime, mtime, btime, origin };
+  return { kind, mode, uid, gid, ctime, rdev, atime, mtime, btime, flags, origin };
 }

@@ -94,9 +94,14 @@ export async function entriesOf(state: CowState, path: string, options?: ListOpt
 }
 
 /** How the view shows the source's file at a path that has no slot. */
-export function fromSource({ ids, times, hardLinks }: CowState, path: string, stat: Stat): Stat {
+export function fromSource({ ids, times, hardLinks, rights }: CowState, path: string, stat: Stat): Stat {
   hardLinks.note(path, stat);
-  const shown = { ...stat, id: ids.of(stat.id), copiedAs: stat.links === 1 ? path : undefined };
+  const shown = {
+    ...stat,
+    id: ids.of(stat.id),
+    copiedAs: stat.links === 1 ? path : undefined,
+    isAdopted: rights.adopts(stat.uid),
+  };
   const own = times.size > 0 ? times.get(path) : undefined;
   if (!own) return shown;
   const isAsLeft = stat.ctime === own.sourceCtime;
@@ -113,15 +118,38 @@ export async function describe(state: CowState, inode: Inode): Promise<Stat> {
   const { target, otherLinks = 0 } = inode.attributes;
   const length = target === undefined ? 0 : toBytes(target).length;
   const blocks = bytes?.blocks ?? (length > LONGEST_INLINE_TARGET ? BLOCK.sectors : 0);
-  return statOf(inode, bytes, inode.slots.size + otherLinks, bytes?.size ?? length, blocks);
+  return statOf(state, inode, bytes, inode.slots.size + otherLinks, bytes?.size ?? length, blocks);
 }
 
-function statOf(inode: Inode, bytes: Stat | undefined, links: number, size: number, blocks: number): Stat {
+function statOf(
+  { rights }: CowState,
+  inode: Inode,
+  bytes: Stat | undefined,
+  links: number,
+  size: number,
+  blocks: number,
+): Stat {
   const attributes: Attributes = inode.attributes;
-  const { kind, mode, uid = processUser().uid, gid = processUser().gid, rdev = 0 } = attributes;
+  const { kind, mode, uid = processUser().uid, gid = processUser().gid, rdev = 0, flags } = attributes;
   const ctime = latest(latest(attributes.ctime ?? 0n, inode.writtenAt), bytes?.ctime);
   const { atime = bytes?.atime ?? ctime, mtime = bytes?.mtime ?? ctime, btime = bytes?.btime } = attributes;
-  return { kind, id: inode.id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime, btime };
+  return {
+    kind,
+    id: inode.id,
+    mode,
+    links,
+    uid,
+    gid,
+    size,
+    blocks,
+    rdev,
+    atime,
+    mtime,
+    ctime,
+    btime,
+    flags,
+    isAdopted: rights.adopts(uid),
+  };
 }
 
 /** A directory that the view shares with the source shows what has happened to it there since. */
@@ -131,11 +159,11 @@ async function describeDirectory(state: CowState, inode: Inode): Promise<Stat> {
   const live = slot && base && (await state.source.stat(slot.path).catch(ignoreAbsence));
   const added = slot?.subdirectories ?? 0;
   if (!base || live?.kind !== "directory") {
-    return statOf(inode, undefined, Math.max(2, 2 + added), BLOCK.size, BLOCK.sectors);
+    return statOf(state, inode, undefined, Math.max(2, 2 + added), BLOCK.size, BLOCK.sectors);
   }
   // A file system that does not count subdirectories says 1.
   const links = live.links < 2 ? live.links : Math.max(2, live.links + added);
-  const own = statOf(inode, undefined, links, live.size, live.blocks);
+  const own = statOf(state, inode, undefined, links, live.size, live.blocks);
   const isBeingCommitted = state.storage.intent !== undefined;
   const keepsMtime = live.mtime === base.mtime || inode.attributes.altered || isBeingCommitted;
   return {

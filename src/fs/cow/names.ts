@@ -49,6 +49,7 @@ export async function link(
   await directoryOfNew(state, edit, path);
   const inode = await take();
   if (inode.kind === "directory") throw new FsError("EPERM");
+  posix.checkFlags(edit.attributes(inode));
   edit.update(inode, {});
   edit.put(path, inode);
   edit.announceFile(inode, "attributes");
@@ -58,13 +59,14 @@ export async function link(
 
 function newAttributes({ rights }: CowState, node: NewFile, directory: Attributes): Attributes {
   const { kind } = node;
-  const { mode, uid, gid, xattrs } = rights.apply(directory, (parent) => {
+  const { mode, uid, gid, xattrs, flags } = rights.apply(directory, (parent) => {
     if (node.kind === "block" || node.kind === "character") posix.checkDevice(node.kind, node.rdev);
     return posix.newMetadata(parent, kind, "mode" in node ? node.mode : 0, node);
   });
   const attributes = {
     kind,
     mode,
+    flags,
     uid: otherUser() && uid,
     gid: directory.mode & SET_GROUP_ID ? directory.gid : otherUser() && gid,
     xattrs: xattrs.size > 0 ? encodeXattrs(xattrs) : undefined,
@@ -198,13 +200,15 @@ async function changeDirectoryOf(
 async function writableDirectory(state: CowState, path: string, removed?: Found): Promise<Found> {
   const directory = await find(state, path);
   if (directory.kind !== "directory") throw new FsError("ENOTDIR");
-  if (state.rights.isRoot) return directory;
+  if (state.rights.isRoot && !hasFlags(directory) && !hasFlags(removed)) return directory;
   const file = removed && (await check(state, removed, (metadata) => metadata));
   await check(state, directory, (parent) =>
     file ? posix.checkRemoval(parent, file) : posix.checkCreation(parent),
   );
   return directory;
 }
+
+const hasFlags = (found: Found | undefined): boolean => !!(found?.inode?.attributes ?? found?.stat)?.flags;
 
 /** A directory that gets another parent has its `..` rewritten, which takes the right to write it. */
 async function checkMove(state: CowState, moving: Found, to: string): Promise<void> {

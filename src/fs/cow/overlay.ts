@@ -195,7 +195,15 @@ export function looksLike(attributes: Attributes, base: Baseline): boolean {
   const sameNode = kind === base.kind && target === base.target && rdev === base.rdev;
   const sameAcls = base.acls === undefined || base.acls === aclsOf(attributes.xattrs);
   const sameXattrs = base.xattrs === undefined || haveSameXattrs(base.xattrs, attributes.xattrs);
-  return !altered && sameAcls && sameXattrs && mode === base.mode && sameOwner && sameNode;
+  return (
+    !altered &&
+    sameAcls &&
+    sameXattrs &&
+    mode === base.mode &&
+    attributes.flags === base.flags &&
+    sameOwner &&
+    sameNode
+  );
 }
 
 /** Whether the source's entries show in this directory. None do in one that the view made. */

@@ -31,9 +31,15 @@ export class Rights {
     this.#ownsEverything = ownsEverything;
   }
 
-  /** Whether no rule can refuse the caller. */
+  /** Whether no mode can refuse the caller. */
   get isRoot(): boolean {
     return (otherUser() ?? processUser()).uid === 0;
+  }
+
+  /** As `Stat.isAdopted`. */
+  adopts(uid: number): true | undefined {
+    const own = processUser().uid;
+    return (this.#ownsEverything && own !== 0 && uid !== own) || undefined;
   }
 
   /** Whether a file's ACL can matter to the caller. */
@@ -56,6 +62,7 @@ export class Rights {
       if (after === before) return undefined;
       return {
         mode: after.mode,
+        flags: after.flags,
         uid: after.uid === before.uid ? file.uid : after.uid,
         gid: after.gid === before.gid ? file.gid : after.gid,
         // An empty list, unlike none, tells a commit to remove the attributes that the source has.
@@ -69,7 +76,7 @@ export class Rights {
   }
 }
 
-function metadataOf({ kind, mode, uid, gid, xattrs }: Attributes, owner = uid): Metadata {
+function metadataOf({ kind, mode, uid, gid, xattrs, flags }: Attributes, owner = uid): Metadata {
   const own = processUser();
-  return { kind, mode, uid: owner ?? own.uid, gid: gid ?? own.gid, xattrs: decodeXattrs(xattrs) };
+  return { kind, mode, uid: owner ?? own.uid, gid: gid ?? own.gid, xattrs: decodeXattrs(xattrs), flags };
 }

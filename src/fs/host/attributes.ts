@@ -1,8 +1,11 @@
 /** Reading and changing the attributes of a Linux descriptor, whether it is open or only names its file. */
-import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW } from "../../sys/constants.ts";
+import { constants } from "node:fs";
+import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, O_CLOEXEC } from "../../sys/constants.ts";
 import {
   AT_NO_AUTOMOUNT,
   AT_STATX_DONT_SYNC,
+  FS_IOC_GETFLAGS,
+  FS_IOC_SETFLAGS,
   files,
   ST_RDONLY,
   STATFS,
@@ -13,8 +16,10 @@ import {
   UTIME_OMIT,
 } from "../../sys/files.ts";
 import { type CText, libc } from "../../sys/libc.ts";
+import { FsError } from "../error.ts";
 import { checked, cString } from "../io/syscall.ts";
 import { kindOfMode, PERMISSION_BITS } from "../mode.ts";
+import { EVERY_FLAG } from "../posix/flags.ts";
 import { joinTime, splitTime } from "../time.ts";
 import type { Changes, Kind, Stat, Usage } from "../tree.ts";
 import { deviceVolume, type Volume } from "../volume.ts";
@@ -80,6 +85,7 @@ function decode(volume: Volume): Stat {
     mtime: time(STATX.mtime),
     ctime: time(STATX.ctime),
     btime: u32(STATX.mask) & STATX_BTIME ? time(STATX.btime) : undefined,
+    flags: u32(STATX.attributes) & EVERY_FLAG || undefined,
   };
 }
 
@@ -106,9 +112,10 @@ export function isOnReadOnlyMount(fd: number): boolean {
  */
 export function changeAttributes(
   fd: number,
-  { uid, gid, mode, atime, mtime }: Changes,
+  { uid, gid, mode, atime, mtime, flags }: Changes,
   isOpen: boolean,
 ): void {
+  if (flags !== undefined) changeFlags(fd, flags);
   if (uid !== undefined || gid !== undefined) {
     checked(libc.fchownat(fd, EMPTY_PATH, uid ?? UNCHANGED_OWNER, gid ?? UNCHANGED_OWNER, AT_EMPTY_PATH));
   }
@@ -118,6 +125,19 @@ export function changeAttributes(
   if (atime !== undefined || mtime !== undefined) {
     const times = BigInt64Array.of(...timespec(atime), ...timespec(mtime));
     checked(isOpen ? files.futimens(fd, times) : libc.utimensat(AT_FDCWD, pathOfDescriptor(fd), times, 0));
+  }
+}
+
+/** The file's other flags stay. The ioctl needs an open descriptor, and a special file's driver would get it. */
+function changeFlags(fd: number, flags: number): void {
+  if (kindOf(fd) !== "file" && kindOf(fd) !== "directory") throw new FsError("ENOTSUP");
+  const open = checked(libc.openat(AT_FDCWD, pathOfDescriptor(fd), constants.O_RDONLY | O_CLOEXEC, 0));
+  try {
+    const all = new Uint32Array(2);
+    checked(libc.ioctl(open, FS_IOC_GETFLAGS, all));
+    checked(libc.ioctl(open, FS_IOC_SETFLAGS, Uint32Array.of(((all[0] ?? 0) & ~EVERY_FLAG) | flags, 0)));
+  } finally {
+    libc.close(open);
   }
 }
 

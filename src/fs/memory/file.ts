@@ -1,5 +1,5 @@
 import { FsError } from "../error.ts";
-import { checkOpen } from "../posix/index.ts";
+import { checkFlags, checkOpen, InodeFlag, PROTECTING_FLAGS } from "../posix/index.ts";
 import type { Access, Allocation, Changes, Handle, Lock, Stat, Xattrs } from "../tree.ts";
 import type { MemoryDentry, MemoryInode } from "./inode.ts";
 import { xattrsReachedBy } from "./xattrs.ts";
@@ -28,6 +28,7 @@ export class MemoryFile implements Handle {
 
   async write(data: Uint8Array, offset: number): Promise<number> {
     checkOpenFor(this.#writes);
+    checkFlags(this.inode.metadata, InodeFlag.immutable);
     if (data.length === 0) return 0;
     const { contents } = this.inode;
     try {
@@ -41,6 +42,7 @@ export class MemoryFile implements Handle {
 
   async allocate(offset: number, length: number, mode: Allocation): Promise<void> {
     checkOpenFor(this.#writes);
+    checkFlags(this.inode.metadata, mode.clear ? PROTECTING_FLAGS : InodeFlag.immutable);
     this.inode.contents.allocate(offset, length, mode);
     this.inode.written(this.#via);
   }

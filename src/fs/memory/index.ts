@@ -222,6 +222,7 @@ export class MemoryTree implements Tree {
   #link(inode: MemoryInode, path: string): void {
     const parent = this.#parentOfNew(path);
     if (inode.kind === "directory") throw new FsError("EPERM");
+    posix.checkFlags(inode.metadata);
     if (inode.names.size === 0 && !inode.awaitsName) throw new FsError("ENOENT");
     inode.awaitsName = false;
     inode.relinked();

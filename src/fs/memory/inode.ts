@@ -57,11 +57,11 @@ export class MemoryInode {
 
   stat(): Stat {
     const { id, rdev, atime, mtime, ctime, btime } = this;
-    const { kind, mode, uid, gid } = this.metadata;
+    const { kind, mode, uid, gid, flags } = this.metadata;
     const links = kind === "directory" ? 2 + this.subdirectories : this.names.size;
     const size = kind === "symlink" ? toBytes(this.target).length : this.contents.size;
     const blocks = this.contents.blocks * SECTORS_IN_BLOCK;
-    return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime, btime };
+    return { kind, id, mode, links, uid, gid, size, blocks, rdev, atime, mtime, ctime, btime, flags };
   }
 
   /** Call when a directory's entries have changed. */

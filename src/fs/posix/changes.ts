@@ -4,6 +4,7 @@ import { FsError } from "../error.ts";
 import { PERMISSION_BITS, RWX_BITS, SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
 import type { Changes, Creation, Kind } from "../tree.ts";
 import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
+import { checkFlags, EVERY_FLAG, InodeFlag, PROTECTING_FLAGS } from "./flags.ts";
 import {
   checkPermission,
   isCapable,
@@ -44,7 +45,8 @@ export function newMetadata(
 ): Metadata {
   const user = effectiveUser();
   const gid = directory.mode & SET_GROUP_ID ? directory.gid : user.gid;
-  const file = { kind, mode: RWX_BITS, uid: user.uid, gid, xattrs: NO_XATTRS };
+  const flags = kind === "symlink" ? undefined : (directory.flags ?? 0) & InodeFlag.noDump || undefined;
+  const file = { kind, mode: RWX_BITS, uid: user.uid, gid, xattrs: NO_XATTRS, flags };
   if (kind === "symlink") return file;
 
   const defaults = directory.xattrs.get(DEFAULT_ACL);
@@ -79,7 +81,11 @@ export function afterWrite(file: Metadata): Metadata {
  * After `changes`, or fails if the caller may not make them. The right to change the size is for
  * the tree to check, since an open file has it already.
  */
-export function afterSetattr(before: Metadata, { size, uid, gid, mode, atime, mtime }: Changes): Metadata {
+export function afterSetattr(before: Metadata, changes: Changes): Metadata {
+  const { size, uid, gid, mode, atime, mtime, flags } = changes;
+  if (flags !== undefined) return afterChattr(before, flags);
+  const isTouch = (size ?? uid ?? gid ?? mode) === undefined && atime === "now" && mtime === "now";
+  checkFlags(before, isTouch ? InodeFlag.immutable : PROTECTING_FLAGS);
   let file = size === undefined ? before : afterWrite(before);
   if (uid !== undefined || gid !== undefined) file = afterChown(file, uid ?? file.uid, gid ?? file.gid);
   if (mode !== undefined) file = afterChmod(file, mode);
@@ -88,6 +94,16 @@ export function afterSetattr(before: Metadata, { size, uid, gid, mode, atime, mt
     if (size === undefined) checkPermission(file, MAY_WRITE);
   }
   return file;
+}
+
+function afterChattr(file: Metadata, flags: number): Metadata {
+  if (flags & ~EVERY_FLAG || (file.kind !== "file" && file.kind !== "directory"))
+    throw new FsError("ENOTSUP");
+  const isProtection = ((file.flags ?? 0) ^ flags) & PROTECTING_FLAGS;
+  if (!isOwnerOrCapable(file) || (isProtection && !isCapable("immutable"))) throw new FsError("EPERM");
+  // Nor can an immutable file's other flags change.
+  if (flags & InodeFlag.immutable && flags !== file.flags) checkFlags(file, InodeFlag.immutable);
+  return { ...file, flags: flags || undefined };
 }
 
 function afterChown(file: Metadata, uid: number, gid: number): Metadata {

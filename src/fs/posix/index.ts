@@ -14,6 +14,7 @@ import { isCapable } from "./permissions.ts";
 
 export { ACCESS_ACL, DEFAULT_ACL } from "./acl.ts";
 export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
+export { checkFlags, EVERY_FLAG, InodeFlag, PROTECTING_FLAGS } from "./flags.ts";
 export { extentOf, LockTable, NO_END, rangeOf } from "./locks.ts";
 export {
   checkCreation,

@@ -5,6 +5,7 @@ import { FsError } from "../error.ts";
 import { STICKY } from "../mode.ts";
 import type { Access, Kind } from "../tree.ts";
 import { ACCESS_ACL, aclGrants, parseAcl } from "./acl.ts";
+import { checkFlags, InodeFlag } from "./flags.ts";
 
 /** All of a file that decides its permissions. It is a value: a change gives a new one. */
 export interface Metadata {
@@ -13,6 +14,7 @@ export interface Metadata {
   readonly uid: number;
   readonly gid: number;
   readonly xattrs: ReadonlyMap<string, Uint8Array>;
+  readonly flags?: number | undefined;
 }
 
 export const MAY_READ = 4;
@@ -45,11 +47,13 @@ export function permits({ mode, uid, gid, xattrs }: Metadata, wanted: number): b
 }
 
 export function checkPermission(file: Metadata, wanted: number): void {
+  if (wanted & MAY_WRITE) checkFlags(file, InodeFlag.immutable);
   if (!permits(file, wanted)) throw new FsError("EACCES");
 }
 
-export function checkOpen(file: Metadata, { read, write, truncate }: Access): void {
+export function checkOpen(file: Metadata, { read, write, append, truncate }: Access): void {
   checkPermission(file, (read || !write ? MAY_READ : 0) | (write || truncate ? MAY_WRITE : 0));
+  if (truncate || (write && !append)) checkFlags(file);
 }
 
 /** Before a name is added to `directory`. */
@@ -58,8 +62,10 @@ export function checkCreation(directory: Metadata): void {
 }
 
 /** Before a name of `file` in `directory` is removed, renamed or replaced. */
-export function checkRemoval(directory: Metadata, file: Pick<Metadata, "uid">): void {
+export function checkRemoval(directory: Metadata, file: Pick<Metadata, "uid" | "flags">): void {
   checkCreation(directory);
+  checkFlags(directory);
+  checkFlags(file);
   if (directory.mode & STICKY && !isOwnerOrCapable(file) && !isOwnerOrCapable(directory))
     throw new FsError("EPERM");
 }

@@ -6,6 +6,7 @@ import { RWX_BITS, STICKY } from "../mode.ts";
 import type { Xattrs } from "../tree.ts";
 import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import { allowedMode, CAPABILITIES, withXattr } from "./changes.ts";
+import { checkFlags } from "./flags.ts";
 import {
   checkPermission,
   isOwnerOrCapable,
@@ -37,6 +38,7 @@ export function afterSetXattr(
   only?: "create" | "replace",
 ): Metadata {
   if (value.length > LARGEST_VALUE) throw new FsError("E2BIG");
+  checkFlags(file);
   if (isAcl(name)) return afterSetAcl(file, name, value);
   checkUse(file, name, MAY_WRITE);
   if (only === "create" && file.xattrs.has(name)) throw new FsError("EEXIST");
@@ -45,6 +47,7 @@ export function afterSetXattr(
 }
 
 export function afterRemoveXattr(file: Metadata, name: string): Metadata {
+  checkFlags(file);
   if (isAcl(name)) return afterSetAcl(file, name, new Uint8Array(0));
   // Before a write, the kernel removes a file's capabilities in the writer's name.
   if (name === CAPABILITIES) checkPermission(file, MAY_WRITE);

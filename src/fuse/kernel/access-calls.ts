@@ -1,6 +1,6 @@
 /**
  * Makes access(2) true in a mount whose permissions the kernel checks. The kernel cannot know that a
- * file is read-only, or that it is only shown as the user's own.
+ * file is read-only or immutable, or that it is only shown as the user's own.
  *
  * Such a mount gets no ACCESS requests. But before each check the kernel renews attributes that have
  * lapsed, and passes an error on. So the lease on such a file's attributes is withheld, and /proc is
@@ -8,6 +8,7 @@
  * stop to ask whether a file is read-only, so one that is not gets its lease with its first GETATTR.
  */
 import { fromBytes } from "../../fs/bytes.ts";
+import { InodeFlag } from "../../fs/posix/index.ts";
 import type { Stat } from "../../fs/tree.ts";
 import { accessCallOf, pathOfCall } from "../../sys/current-call.ts";
 import { checkAccess } from "../access.ts";
@@ -16,15 +17,16 @@ import type { Request } from "./message.ts";
 import { Directory, type Node } from "./node.ts";
 import { GETATTR_FH, GetattrIn, Opcode } from "./protocol.ts";
 
-export const isShownAsOwn = ({ options, self }: Connection, stat: Stat): boolean =>
-  options.singleUser === true && stat.uid !== self.uid;
+/** Whether the attributes that the kernel is shown promise more than the real ones. */
+export const looksMoreOpen = ({ options, self }: Connection, { uid, flags = 0 }: Stat): boolean =>
+  (options.singleUser === true && uid !== self.uid) || (flags & InodeFlag.immutable) !== 0;
 
 /** Whether the kernel might grant more than the tree would. It opens a special file without us. */
 export function mayMislead(connection: Connection, node: Node, stat: Stat): boolean {
   const { kernelChecksPermissions, accessPaths } = connection.options;
   if (!kernelChecksPermissions || !accessPaths || !node.hasName) return false;
   if (node.kind !== "file" && node.kind !== "directory") return false;
-  return isShownAsOwn(connection, stat) || accessPaths.mayBeReadOnly(node.path);
+  return looksMoreOpen(connection, stat) || accessPaths.mayBeReadOnly(node.path);
 }
 
 /** Fails if `request` is made for an access(2) that asks more of `node` than the tree would grant. */

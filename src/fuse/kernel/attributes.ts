@@ -8,7 +8,7 @@ import { PERMISSION_BITS, SET_GROUP_ID, SET_USER_ID } from "../../fs/mode.ts";
 import { now, requestedTime } from "../../fs/time.ts";
 import type { Changes, Handle, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
-import { checkAccessCall, isShownAsOwn, mayMislead } from "./access-calls.ts";
+import { checkAccessCall, looksMoreOpen, mayMislead } from "./access-calls.ts";
 import type { Connection } from "./connection.ts";
 import { type Attributes, putAttributes } from "./encode.ts";
 import { checkAllNames, hasLostName, isReadOnly, statNode } from "./lookup.ts";
@@ -37,7 +37,7 @@ export async function attributesFor(
   if (!mayMislead(connection, node, stat)) return { stat, isWithheld: held !== undefined };
   await checkAccessCall(connection, request, node, stat);
   const isWithheld =
-    held !== undefined || isShownAsOwn(connection, stat) || (await isReadOnly(connection.tree, node.path));
+    held !== undefined || looksMoreOpen(connection, stat) || (await isReadOnly(connection.tree, node.path));
   return { stat, isWithheld };
 }
 

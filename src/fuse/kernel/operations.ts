@@ -5,6 +5,7 @@ import type { Operation } from "./connection.ts";
 import { copyFileRange, fallocate, fsync, lseek, read, write } from "./data.ts";
 import { fsyncdir, opendir, readdir, readdirplus, releasedir } from "./directories.ts";
 import { init } from "./init.ts";
+import { ioctl, setsFlags } from "./ioctl.ts";
 import { getlk, setlk } from "./locks.ts";
 import { lookup } from "./lookup.ts";
 import type { Request } from "./message.ts";
@@ -37,7 +38,7 @@ const CHANGING = new Map([
 const ASKING = onAttributes({ getattr, statx, access, statfs, getxattr, listxattr });
 
 const OTHERS = byOpcode(
-  { init, lookup, readlink },
+  { init, lookup, readlink, ioctl },
   { open, read, lseek, fsync, flush, release, getlk, setlk, setlkw: setlk },
   { opendir, readdir, readdirplus, fsyncdir, releasedir },
 );
@@ -56,11 +57,12 @@ export function makesChange(request: Request): boolean {
   const { opcode } = request;
   if (opcode === Opcode.open) return (request.u32(OpenIn.flags) & WRITE_FLAGS) !== 0;
   if (opcode === Opcode.release) return (request.u32(ReleaseIn.flags) & WRITE_FLAGS) !== 0;
-  return CHANGING.has(opcode) || WRITING.has(opcode);
+  return CHANGING.has(opcode) || WRITING.has(opcode) || setsFlags(request);
 }
 
 /** Whether a change depends on who asks for it. */
-export const needsRights = ({ opcode }: Request): boolean => opcode === Opcode.open || CHANGING.has(opcode);
+export const needsRights = ({ opcode }: Request): boolean =>
+  opcode === Opcode.open || opcode === Opcode.ioctl || CHANGING.has(opcode);
 
 export const changesNames = ({ opcode }: Pick<Request, "opcode">): boolean => NAMING.has(opcode);
 

@@ -67,7 +67,8 @@ export async function giveAway<File extends NewFile>(
 async function openIfFit({ contents, storage }: CowState, inode: Inode): Promise<Handle | undefined> {
   const { data, users, slots, attributes } = inode;
   if (data === undefined || users > 0 || slots.size !== 1) return undefined;
-  if (attributes.xattrs !== undefined || !(attributes.mode & OWNER_MAY_READ)) return undefined;
+  if (attributes.xattrs !== undefined || attributes.flags || !(attributes.mode & OWNER_MAY_READ))
+    return undefined;
   try {
     if (inode.isGivenAway ?? (await contents.isGivenAway(inode))) return undefined;
     return await storage.openData(data, false);

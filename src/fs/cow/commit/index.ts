@@ -6,12 +6,13 @@
  * 2. New files and new directory trees are made under temporary names, and synced.
  * 3. They are renamed into place. Renames and hard links follow.
  * 4. If anything is to be removed, all that is synced and saved in the journal first.
- * 5. Directories get their modes and times, the source is synced, and the layer lets go.
+ * 5. Directories get their modes and times, the source is synced, and the layer lets go. Flags come last.
  */
 import { concurrently } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { pace } from "../../async/pace.ts";
 import { notingUncovered } from "../../async/uncovered.ts";
+import { syncFiles } from "../../durability.ts";
 import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { child, parentOf } from "../../path.ts";
@@ -25,6 +26,7 @@ import { Transaction } from "../transaction.ts";
 import { ConflictError } from "./conflict.ts";
 import { ConflictCheck } from "./conflict-check.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
+import { liftFlags, planFlags, setFlags } from "./flags.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
 import { CommitPlan, type Derived, type NamedSlot, type PlannedRemoval } from "./plan.ts";
@@ -82,11 +84,14 @@ export class Commit {
     const times = await directoryTimes(this.#state, this.#plan, directories);
     const finish = (): Promise<void> => finishDirectories(this.#state, this.#record, this.#staging, times);
     if (this.#check.slots.length === 0) return finish();
-    const intent = await this.#intentOf(directories);
+    const { lifted, final } = await planFlags(this.#state, this.#plan, directories);
+    const intent = { ...(await this.#intentOf(directories)), flags: final.length > 0 ? final : undefined };
+    this.#record.finalFlags = new Map(final);
     await this.#syncing;
     await storage.intend(intent);
     try {
       await storage.checkpoint();
+      await liftFlags(this.#state, lifted);
       await unlock(this.#source, intent);
       await this.#placeAll();
       if (this.#plan.deleted.size > 0) await this.#deleteAll();
@@ -94,18 +99,20 @@ export class Commit {
       for (const path of await relock(this.#source, intent)) this.#record.unsynced.add(path);
       await finish();
       await this.#record.save();
+      await syncFiles(this.#source, await setFlags(this.#state, final));
     } catch (error) {
       // What cannot be done now stays in the journal, for the next commit, discard or recovery.
-      await uninterruptibly(() => this.#saveProgress()).catch(() => {});
+      await uninterruptibly(() => this.#saveProgress(intent)).catch(() => {});
       throw error;
     }
     await storage.intend(undefined);
     await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
   }
 
-  async #saveProgress(): Promise<void> {
+  async #saveProgress({ flags }: Intent): Promise<void> {
     await tidy(this.#state);
     await this.#record.save();
+    await setFlags(this.#state, flags);
     await this.#state.storage.checkpoint();
   }
 

@@ -11,6 +11,7 @@ import type { CowState } from "../state.ts";
 import { removeTree } from "../storage/index.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
+import { setFlags } from "./flags.ts";
 
 /** The owner's rights to change a directory's entries. The view must have had them when it did. */
 export const UNLOCKED = 0o300;
@@ -55,6 +56,7 @@ export function tidy(state: CowState): Promise<void> {
     const directories = intent.directories.filter((_, index) => exists[index]);
     await syncFiles(source, directories);
     await syncFiles(source, await relock(source, intent));
+    await syncFiles(source, await setFlags(state, intent.flags));
     await storage.intend(undefined);
   });
 }

@@ -23,6 +23,9 @@ export class CommitRecord {
   readonly #directories = new Map<Inode, { readonly path: string; readonly isFinished: boolean }>();
   readonly #stats = new Map<string, Stat | undefined>();
 
+  /** The flags that files have yet to get. */
+  finalFlags: ReadonlyMap<string, number> = new Map();
+
   constructor(state: CowState) {
     this.#state = state;
   }
@@ -92,13 +95,17 @@ export class CommitRecord {
       done.clear();
   }
 
+  #asItWillBe(path: string, stat: Stat): Stat {
+    return { ...stat, flags: (this.finalFlags.get(path) ?? stat.flags) || undefined };
+  }
+
   #saveDirectory(edit: Transaction, path: string, inode: Inode, isFinished: boolean): void {
     const stat = this.#stats.get(path);
     if (stat?.kind !== "directory") return;
     const { xattrs } = inode.attributes;
     const isMountPoint = this.#state.overlay.get(path)?.base?.isMountPoint;
     edit.set(path, { base: { ...baselineFrom(stat, inode), isMountPoint }, inode });
-    if (isFinished) edit.replace(inode, { ...attributesOf(path, stat), xattrs });
+    if (isFinished) edit.replace(inode, { ...attributesOf(path, this.#asItWillBe(path, stat)), xattrs });
     else edit.replace(inode, { ...inode.attributes, altered: true });
     edit.announce({ kind: "attributes", path, isDirectory: true, silent: true });
   }
@@ -120,7 +127,13 @@ export class CommitRecord {
         edit.set(name, { base: { ...waiting.base, links: stat.links }, inode: waiting.inode });
     }
     const otherLinks = Math.max(0, stat.links - names.length) || undefined;
-    edit.replace(inode, { ...attributesOf(path, stat), ...borrowing(names), otherLinks, target, xattrs });
+    edit.replace(inode, {
+      ...attributesOf(path, this.#asItWillBe(path, stat)),
+      ...borrowing(names),
+      otherLinks,
+      target,
+      xattrs,
+    });
     edit.announceFile(inode, "attributes");
   }
 }

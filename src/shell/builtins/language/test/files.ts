@@ -3,9 +3,10 @@ import { effectiveUser } from "../../../../fs/async/caller.ts";
 import { unlessInterrupted } from "../../../../fs/async/race.ts";
 import { toBytes } from "../../../../fs/bytes.ts";
 import { FsError, hasCode } from "../../../../fs/error.ts";
-import { SET_GROUP_ID, SET_USER_ID, STICKY } from "../../../../fs/mode.ts";
+import { OWNER_WRITE, SET_GROUP_ID, SET_USER_ID, STICKY } from "../../../../fs/mode.ts";
 import { child, parentOf } from "../../../../fs/path.ts";
 import { ACCESS_ACL } from "../../../../fs/posix/acl.ts";
+import { InodeFlag } from "../../../../fs/posix/flags.ts";
 import { MAY_READ, MAY_SEARCH, MAY_WRITE, permits } from "../../../../fs/posix/permissions.ts";
 import type { Kind, Stat, Tree } from "../../../../fs/tree.ts";
 import type { Call } from "../../../framework/builtin.ts";
@@ -76,6 +77,8 @@ const may =
       );
     }
     if (wanted === MAY_SEARCH && stat.kind !== "directory" && !(stat.mode & ANY_EXECUTE)) return false;
+    if (wanted === MAY_WRITE && (stat.flags ?? 0) & InodeFlag.immutable) return false;
+    if (wanted === MAY_WRITE && stat.isAdopted) return (stat.mode & OWNER_WRITE) !== 0;
     const acl = await tree.xattrs?.get(path, ACCESS_ACL).catch(() => undefined);
     return permits({ ...stat, xattrs: new Map(acl ? [[ACCESS_ACL, acl]] : []) }, wanted);
   };

@@ -105,3 +105,9 @@ rootTest("chattr")(
     }
   },
 );
+
+privateTest()("a new name moves the mtime of a merged directory that is dated in the future", async () => {
+  const view = await viewOf({ "layer/d/": "" }, "bind -ar layer view");
+  await view.outside("touch -d 2090-01-01 d; sleep 0.02");
+  expect(await view.inside("touch d/new; find d -maxdepth 0 ! -newermt tomorrow")).toBe("d\n");
+});

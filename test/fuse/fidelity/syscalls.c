@@ -30,9 +30,9 @@ static char *word[MOST_TRACKED];
 
 static int open_flags(const char *letters) {
   int flags = O_NONBLOCK | (!strchr(letters, 'w') ? O_RDONLY : strchr(letters, 'r') ? O_RDWR : O_WRONLY);
-  const int values[] = {O_CREAT, O_EXCL, O_TRUNC, O_APPEND, O_TMPFILE, O_SYNC};
-  for (int i = 0; i < 6; i++)
-    if (strchr(letters, "cxtaTs"[i])) flags |= values[i];
+  const int values[] = {O_CREAT, O_EXCL, O_TRUNC, O_APPEND, O_TMPFILE, O_SYNC, O_DIRECT};
+  for (int i = 0; i < 7; i++)
+    if (strchr(letters, "cxtaTsd"[i])) flags |= values[i];
   return flags;
 }
 
@@ -65,6 +65,18 @@ static long write_mapped(int fd, const char *text) {
   return munmap(page, strlen(text));
 }
 
+/* The mapping stays, and is not synced. */
+static long store_mapped(int fd, off_t at) {
+  char *bytes = mmap(NULL, at + 1, PROT_WRITE, MAP_SHARED, fd, 0);
+  return bytes == MAP_FAILED ? -1 : (bytes[at] = 1);
+}
+
+static long mtime_moves(int fd) {
+  struct stat old, new;
+  if (fstat(fd, &old) || usleep(4 * LONGER_THAN_A_TICK_US) || store_mapped(fd, 0) < 0) return -1;
+  return fsync(fd) ?: fstat(fd, &new) ?: memcmp(&old.st_mtim, &new.st_mtim, sizeof old.st_mtim) != 0;
+}
+
 static long link_open(int fd, const char *name) {
   char path[40];
   sprintf(path, "/proc/self/fd/%d", fd);
@@ -90,6 +102,8 @@ static long call(void) {
   if (IS("close")) return close(FD(1)) ?: (FD(1) = -1, 0);
   if (IS("write")) return pwrite(FD(1), word[3], strlen(word[3]), NUMBER(2));
   if (IS("mapped")) return write_mapped(FD(1), word[2]);
+  if (IS("store")) return store_mapped(FD(1), NUMBER(2));
+  if (IS("mtime-moves")) return mtime_moves(FD(1));
   if (IS("read")) return checksum(FD(1));
   if (IS("ftruncate")) return ftruncate(FD(1), NUMBER(2));
   if (IS("fchmod")) return fchmod(FD(1), NUMBER(2));

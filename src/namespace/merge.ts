@@ -4,7 +4,7 @@ import { pace } from "../fs/async/pace.ts";
 import { FsError, hasCode, ignoreAbsence } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Entry, ListOptions, Stat } from "../fs/tree.ts";
-import { mergedId, wasMade } from "./merged-ids.ts";
+import { mergedId, wasMade, wasMadeThrough } from "./merged-ids.ts";
 import {
   creatingLayer,
   distinctLeaves,
@@ -74,6 +74,7 @@ export async function statInside({ layers: [layer] }: Union, path: string): Prom
  */
 async function statMerged(union: Union, path: string): Promise<Stat> {
   const parts: Stat[] = [];
+  let made: Stat | undefined;
   let isCountable = !hasSubmounts(union);
   for (const leaf of leavesOf(union)) {
     const isRemote = needsServer(leaf);
@@ -81,15 +82,21 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
     if (parts.length > 0 && isRemote && !leaf.seen) continue;
     const stat =
       leaf.seen ?? (await statOf(leaf, path).catch(parts.length > 0 ? () => undefined : ignoreAbsence));
-    if (stat?.kind === "directory") parts.push(stat);
+    if (stat?.kind !== "directory") continue;
+    parts.push(stat);
+    if (union.within && wasMadeThrough(leaf, stat)) made ??= stat;
   }
   const [first] = parts;
   if (!first) return madeUp(path);
   return {
     ...first,
-    id: parts.length === 1 && keepsOwnId(union, union.layers[0], first.id) ? first.id : mergedId(path),
+    id:
+      made?.id ??
+      (parts.length === 1 && keepsOwnId(union, union.layers[0], first) ? first.id : mergedId(path)),
+    // `diff -r` passes over two directories that agree in all their attributes.
+    size: made && parts.length > 1 ? made.size + 1 : first.size,
     links: isCountable ? (linksOfFirst(parts) ?? (await countLinks(union, parts))) : UNCOUNTED,
-    mtime: parts.reduce((latest, part) => (modifiedAt(part) > modifiedAt(latest) ? part : latest)).mtime,
+    mtime: parts.reduce((latest, part) => (isModifiedAfter(part, latest) ? part : latest)).mtime,
     ctime: parts.reduce((latest, { ctime }) => later(latest, ctime), first.ctime),
     // The oldest stays the same when the union copies the directory into another layer.
     btime: parts.reduce(
@@ -100,11 +107,14 @@ async function statMerged(union: Union, path: string): Promise<Stat> {
 }
 
 /** An mtime that was set in the future must not outweigh a later change in another layer. */
-const modifiedAt = ({ mtime, ctime }: Stat): bigint => (mtime < ctime ? mtime : ctime);
+function isModifiedAfter(part: Stat, other: Stat): boolean {
+  const when = ({ mtime, ctime }: Stat): bigint => (mtime < ctime ? mtime : ctime);
+  return when(part) === when(other) ? part.mtime > other.mtime : when(part) > when(other);
+}
 
 /** In any other layer it would lose that number at the first write, when the union copies it. */
-const keepsOwnId = (union: Union, layer: Layer | undefined, id: number): boolean =>
-  wasMade(id) && layer?.serial === creatingLayer((union.within?.top ?? union).layers)?.serial;
+const keepsOwnId = (union: Union, layer: Layer | undefined, directory: Pick<Stat, "id">): boolean =>
+  wasMade(directory) && layer?.serial === creatingLayer((union.within?.top ?? union).layers)?.serial;
 
 const hasSubmounts = (place: Place): boolean =>
   !isLeaf(place) && (place.beneath.size > 0 || place.layers.some((layer) => hasSubmounts(layer.place)));
@@ -143,10 +153,12 @@ export const lister =
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
-  const shown = (entry: Entry, layer: Layer | undefined): Entry =>
-    place.recursive && entry.kind === "directory" && !keepsOwnId(place, layer, entry.id)
-      ? mergedEntry(path, entry.name)
-      : entry;
+  // A part's attributes are not those of the whole.
+  const shown = (entry: Entry, layer: Layer | undefined): Entry => {
+    if (!place.recursive || entry.kind !== "directory") return entry;
+    const hasOwnId = wasMadeThrough(place, entry) || keepsOwnId(place, layer, entry);
+    return hasOwnId ? { name: entry.name, kind: entry.kind, id: entry.id } : mergedEntry(path, entry.name);
+  };
   const [only = []] = listings;
   if (listings.length <= 1 && place.beneath.size === 0)
     return place.recursive ? only.map((entry) => shown(entry, place.layers[0])) : only;
@@ -157,8 +169,14 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
     for (const entry of listing) {
       const winner = entries.get(entry.name);
       if (!winner) entries.set(entry.name, shown(entry, place.layers[index]));
-      else if (place.recursive && winner.kind === "directory" && entry.kind === "directory")
-        entries.set(entry.name, mergedEntry(path, entry.name));
+      else if (place.recursive && winner.kind === "directory" && entry.kind === "directory") {
+        if (wasMadeThrough(place, winner)) continue;
+        const layer = place.layers[index];
+        entries.set(
+          entry.name,
+          wasMadeThrough(place, entry) ? shown(entry, layer) : mergedEntry(path, entry.name),
+        );
+      }
     }
   }
   for (const [name, node] of place.beneath)

@@ -4,8 +4,9 @@
  * gain and lose the directory. So it is a hash of the path that the directory had before any rename.
  */
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
+import type { Stat } from "../fs/tree.ts";
 import { FIRST_HASHED_ID } from "../fs/volume.ts";
-import { type Leaf, needsServer } from "./place.ts";
+import { isLeaf, type Leaf, leavesOf, needsServer, type Place, type Union } from "./place.ts";
 
 /** A directory that was renamed, or is above one. */
 interface Renamed {
@@ -13,24 +14,42 @@ interface Renamed {
   readonly children: Map<string, Renamed>;
 }
 
+type Identity = Pick<Stat, "id" | "btime">;
+
 const root: Renamed = { original: "/", children: new Map() };
 
-/** The real ids of the directories that this process has made. */
-const made = new Set<number>();
+/** By real id, the directories that this process has made. The birth time tells a later one with that id. */
+const made = new Map<number, { readonly union: Union | undefined; readonly btime: bigint | undefined }>();
 
 /**
- * Such a directory has its layer's number for as long as no other layer has it. That is how `cp -r`
- * knows the copy that it is making, when it comes upon it in the layer.
+ * Such a directory has its layer's number. That is how `cp -r` knows the copy that it is making, when
+ * it comes upon it in the layer. One that was made by the layer's own name may have been in the union
+ * already, and has that number only while no other layer has the directory.
  */
-export async function noteMade(leaf: Leaf): Promise<void> {
+export async function noteMade(leaf: Leaf, parent: Place | undefined): Promise<void> {
   // It is not worth a round trip.
   const stat = needsServer(leaf)
     ? undefined
     : await leaf.branch.store.tree.stat(leaf.path).catch(() => undefined);
-  if (stat) made.add(stat.id);
+  const union = parent && !isLeaf(parent) ? (parent.within?.top ?? parent) : undefined;
+  if (stat) made.set(stat.id, { union, btime: stat.btime });
 }
 
-export const wasMade = (id: number): boolean => made.has(id);
+export const noteRemoved = ({ seen }: Leaf): void => void (seen && made.delete(seen.id));
+
+/** A listing gives no birth time. */
+export function wasMade({ id, btime }: Identity): boolean {
+  if (btime !== undefined && made.get(id)?.btime !== btime) made.delete(id);
+  return made.has(id);
+}
+
+/** Whether it was made through the union of which `place` is a part. A rename can take it to another layer. */
+export function wasMadeThrough(place: Place, directory: Identity): boolean {
+  const union = wasMade(directory) && made.get(directory.id)?.union;
+  if (!union) return false;
+  const branches = new Set(leavesOf(union).map(({ branch }) => branch));
+  return leavesOf(place).some(({ branch }) => branches.has(branch));
+}
 
 export function mergedId(path: string): number {
   const original = root.children.size === 0 ? path : originalOf(path);

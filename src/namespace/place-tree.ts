@@ -24,7 +24,7 @@ import { checkMove, wouldHide } from "./hidden-files.ts";
 import { creatorIn } from "./inheritance.ts";
 import { Mask } from "./mask.ts";
 import { lister, listOf, realLeaves, statOf } from "./merge.ts";
-import { noteMade, swapMergedIds } from "./merged-ids.ts";
+import { noteMade, noteRemoved, swapMergedIds } from "./merged-ids.ts";
 import {
   type Branch,
   creatingLayer,
@@ -123,7 +123,7 @@ export class PlaceTree implements Tree {
     if (node.kind !== "hardlink") {
       const leaf = this.#loneNewLeaf(path) ?? (await this.#newLeaf(path));
       await creatorIn(leaf.directory, leaf).make(leaf.path, node);
-      if (node.kind === "directory") await noteMade(leaf);
+      if (node.kind === "directory") await noteMade(leaf, leaf.directory);
       return;
     }
     const existing = await this.#winner(node.existing);
@@ -152,6 +152,7 @@ export class PlaceTree implements Tree {
     const others = distinctLeaves(place).slice(1);
     if (others.length > 0 && (await listOf(place, path)).length > 0) throw new FsError("ENOTEMPTY");
     await treeOf(winner).remove(winner.path);
+    for (const leaf of [winner, ...others]) noteRemoved(leaf);
     for (const leaf of others) if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
     const directory =
       !lone && currentUncovered() && (await this.locate(parentOf(path)).catch(() => undefined));

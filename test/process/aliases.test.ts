@@ -26,6 +26,12 @@ for (const { name, uid, missing, test, run } of USERS) {
       expect(await run(script, FILES)).toMatchObject(printed("n", 1));
     });
 
+    test("a directory that was made in the union keeps its number when another layer gains it", async () => {
+      const script = `bind -rc c a; bind -ra b a; mkdir a/n; before=\`{stat -c %i a/n}; /bin/mv a/d/g a/n
+        ls b/n; stat -c %i a/n | grep -cx $before; diff -r a/n c/n; true`;
+      expect(await run(script, FILES)).toMatchObject(printed("g", 1, "Only in a/n: g"));
+    });
+
     for (const line of ["/bin/cp -r b a/new", "/bin/mv b/d a/d/new", "/bin/mv a/d b/d/new"]) {
       test(`${line} in a recursive union stops at its own copy`, async () => {
         const script = `bind -bcr b a; timeout 5 ${line}; echo $status; find b -path '*new/new/new*'; cat b/d/g`;

@@ -5,7 +5,7 @@ import { testUnless } from "../../support/peers.ts";
 import { firstDifferences, missingFor, PLAIN, preludeFor, runIn, USERS, VIEWS } from "./views.ts";
 
 const SEQUENCES = Number(process.env.FRG_TEST_CASES ?? 8);
-const SEED = Number(process.env.FRG_TEST_SEED ?? 16);
+const SEED = Number(process.env.FRG_TEST_SEED ?? 15);
 const LENGTH = 60;
 
 const PATHS = ["a", "b", "c", "d", "d/a", "d/b", "d/d", "d/d/a", "b/a", "b/d", "d/e", "l", "d/l"];

@@ -158,6 +158,11 @@ export interface Notice {
   readonly silent?: boolean;
   /** Equal on the "removed" and the "replaced" of one rename. */
   readonly move?: number;
+  /**
+   * A tree that shows one directory in several places announces a rename in each. The two halves
+   * that belong to one place have the same values here.
+   */
+  readonly route?: readonly unknown[];
 }
 
 export type Kind = "file" | "directory" | "symlink" | SpecialKind;

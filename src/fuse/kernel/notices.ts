@@ -5,10 +5,10 @@
  */
 import { onBehalfOf } from "../../fs/async/caller.ts";
 import { uninterruptibly } from "../../fs/async/interrupt.ts";
-import { nameOf, namesOf, parentOf } from "../../fs/path.ts";
+import { nameOf, parentOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
-import { isReadOnly } from "./lookup.ts";
+import { Moves } from "./moves.ts";
 import { Directory, type Node } from "./node.ts";
 import { changesNames } from "./operations.ts";
 import { Origin } from "./origin.ts";
@@ -16,26 +16,17 @@ import { Recovery } from "./recovery.ts";
 import type { Replayer } from "./replay.ts";
 import type { Event, Target } from "./replay-script.ts";
 
-/** The first half of a rename. */
-interface Departure {
-  readonly move: number;
-  readonly path: string;
-  readonly event: Event & { kind: "move" };
-  readonly dropped: Promise<void> | undefined;
-  readonly recheck: (() => Promise<void>) | undefined;
-}
-
 export class Notices {
   readonly #connection: Connection;
   readonly #replayer: Replayer;
   readonly #recovery: Recovery;
-  /** Of the latest rename, which shows once for each place where its directory is bound. */
-  #departures: Departure[] = [];
+  readonly #moves: Moves;
 
   constructor(connection: Connection, replayer: Replayer) {
     this.#connection = connection;
     this.#replayer = replayer;
     this.#recovery = new Recovery(connection, replayer);
+    this.#moves = new Moves(connection, replayer);
   }
 
   take(notice: Notice): void {
@@ -107,18 +98,16 @@ export class Notices {
     const { dentries } = this.#connection;
     const { parent, name, node } = target;
     const { kind, isDirectory } = notice;
-    const departure = kind === "replaced" ? this.#takeDeparture(notice) : undefined;
     dentries.expire(parent);
     dentries.dropMissing(parent, name);
+    if (kind === "replaced" && this.#moves.arrive(notice, target)) return;
 
     if (kind === "created") {
       // If there is a node, a program was quicker than the notice, or the node was waiting for its name to return.
       if (node) this.#lose(notice, target, node);
       this.#raise(notice, { kind: "create", target, isDirectory });
     } else if (kind === "removed") {
-      this.#depart(notice, target);
-    } else if (departure) {
-      this.#arrive(departure, target);
+      this.#moves.depart(notice, target);
     } else if (notice.silent || (node instanceof Directory && isDirectory)) {
       // It keeps its node if it can, and with that the programs that are in it, watch it or have it mounted.
       this.#lose(notice, target, node);
@@ -131,69 +120,11 @@ export class Notices {
   #raise({ silent }: Notice, event: Event): void {
     if (!silent) this.#replayer.add(event);
   }
-
-  #depart(notice: Notice, target: Target): void {
-    const { isDirectory, move } = notice;
-    const { parent, name, node } = target;
-    const recheck =
-      node instanceof Directory && move !== undefined ? this.#connection.suspendWatches(node) : undefined;
-    const dropped = node && this.#connection.dentries.revoke(parent, name, node);
-    if (move === undefined) {
-      this.#raise(notice, { kind: "delete", target, isDirectory });
-    } else {
-      const event = { kind: "move", from: target, isDirectory } as const;
-      this.#departures = this.#departures.filter((earlier) => earlier.move === move);
-      this.#departures.push({ move, path: notice.path, dropped, recheck, event });
-      this.#raise(notice, event);
-    }
-  }
-
-  /** The first half of the rename that `notice` ends: of several, the nearest. */
-  #takeDeparture({ move, path }: Notice): Departure | undefined {
-    const candidates = this.#departures.filter((departure) => departure.move === move);
-    const [nearest] = candidates.sort((a, b) => sharedDepth(b.path, path) - sharedDepth(a.path, path));
-    if (nearest) this.#departures = candidates.slice(1);
-    return nearest;
-  }
-
-  #arrive(departure: Departure, to: Target): void {
-    const { dentries } = this.#connection;
-    const { event } = departure;
-    if (to.node) void dentries.revoke(to.parent, to.name, to.node);
-    if (!this.#replayer.complete(event, to))
-      this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
-    if (event.from?.node) void dentries.track(this.#follow(departure, event.from.node, to));
-  }
-
-  /** A node goes along to its new name, and with it the programs that are within it or watch it. */
-  async #follow({ path, dropped, recheck }: Departure, moved: Node, { parent, name }: Target): Promise<void> {
-    const { dentries, nodes, tree } = this.#connection;
-    // Not before the old name is dropped, or a program could still reach the moved files by it.
-    await dropped;
-    const [stat, wasReadOnly, readOnly] = await Promise.all([
-      tree.stat(parent.pathOf(name)),
-      isReadOnly(tree, parentOf(path)),
-      isReadOnly(tree, parent.path),
-    ]);
-    // The two halves may be those of different binds, and a program must not be carried from one to the other.
-    const mayDiffer = parent !== moved.parent || moved.kind !== "directory";
-    if (mayDiffer && (stat.id !== moved.fileId || readOnly !== wasReadOnly)) return;
-    if (parent.children.has(name) || !parent.isAttached || moved.lookups === 0) return;
-    nodes.moveTo(moved, parent, name);
-    nodes.doubts.add(moved);
-    dentries.expire(moved);
-    await recheck?.();
-  }
 }
 
 /** The kernel tells only the watchers of the name that was used, and we cannot know which that was. So all are told. */
 const isBoundTwice = (node: Node): boolean =>
   node.otherNames?.some(({ name }) => name === node.name) ?? false;
-
-function sharedDepth(first: string, second: string): number {
-  const others = namesOf(second);
-  return namesOf(first).findIndex((name, depth) => name !== others[depth]);
-}
 
 const changesName = (kind: Notice["kind"]): boolean =>
   kind === "created" || kind === "removed" || kind === "replaced";

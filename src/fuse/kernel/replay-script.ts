@@ -146,3 +146,5 @@ export function canReplay(event: Event, root: Directory): boolean {
 
 export const targetsOf = (event: Event): Target[] =>
   event.kind === "move" ? [event.from, event.to].filter((target) => target !== undefined) : [event.target];
+
+export const keyOf = ({ parent, name }: Dentry): string => `${parent.id}/${name}`;

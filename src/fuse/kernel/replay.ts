@@ -13,7 +13,7 @@ import type { Connection, Operation } from "./connection.ts";
 import type { Request } from "./message.ts";
 import { Opcode } from "./protocol.ts";
 import { pretend } from "./replay-answers.ts";
-import { canReplay, type Event, ReplayScript, type Target, targetsOf } from "./replay-script.ts";
+import { canReplay, type Event, keyOf, ReplayScript, type Target, targetsOf } from "./replay-script.ts";
 
 /** Changes come in bursts, and one child takes a whole burst. */
 const GATHER_MS = 10;
@@ -129,5 +129,3 @@ export class Replayer {
     }
   }
 }
-
-const keyOf = ({ parent, name }: Target): string => `${parent.id}/${name}`;

@@ -19,6 +19,7 @@ import type { Notice, Stat, Watcher } from "../../fs/tree.ts";
 import { PathMap } from "../collections/path-map.ts";
 import type { Mask } from "../mask.ts";
 import { distinctLeaves, isLeaf, isSameFile, type Leaf, type Place, type Store } from "../place.ts";
+import { nearestMount } from "../table.ts";
 import { followTable, walk } from "../walk.ts";
 import { changesName, effectOf } from "./shadowing.ts";
 import { StoreWatches } from "./store-watches.ts";
@@ -275,8 +276,16 @@ export class PlaceWatcher implements Watcher {
     if (kind === "joined") await this.#join(path, { ...layer, path: notice.path }, notice);
     if (kind === "joined" || kind === "shadowed") return false;
     const silent = kind === "replaced" && this.#losesEmptyPart(path, notice);
-    this.#announce({ ...renamed(notice, kind, path), ...(silent && { silent }) });
+    const shown = renamed(notice, kind, path);
+    const route = shown.move === undefined ? undefined : this.#routeTo(directory, layer, notice);
+    this.#announce({ ...shown, ...(silent && { silent }), ...(route && { route }) });
     return true;
+  }
+
+  /** The mount point and the layer through which a notice shows, after those within its store. */
+  #routeTo({ path }: Directory, { branch }: Leaf, { route = [] }: Notice): unknown[] {
+    const { root } = this.#subject;
+    return [...route, branch, isLeaf(root) ? "/" : nearestMount(root.beneath, path)];
   }
 
   /** A merged directory shows the same names after a part of it is removed, since that had to be empty. */

@@ -39,6 +39,8 @@ export class KernelCache {
   clock = 0;
   /** Off while changes are replayed, since the kernel would not ask for a name that it knows to be missing. */
   leasesMissingNames = true;
+  /** Those in which a removal is being replayed. The kernel would not ask for a name that it has found since. */
+  readonly unleased = new Set<Directory | undefined>();
   readonly #device: Device;
   readonly #isPrivate: boolean;
   readonly #message = new Reply(StoreOut.length + MAX_PRELOAD);
@@ -62,6 +64,7 @@ export class KernelCache {
 
   /** The seconds for which the kernel may keep a name in `directory` that `request` is about to learn. */
   leaseName(directory: Directory | undefined, { epoch }: Request): number {
+    if (this.unleased.size > 0 && this.unleased.has(directory)) return 0;
     if (this.covers(directory, epoch)) return epoch >= this.#noticeAt ? LONG_SECONDS : 0;
     return epoch >= this.#expiryAt ? SHORT_SECONDS : 0;
   }

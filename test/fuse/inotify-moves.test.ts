@@ -1,10 +1,12 @@
 /** Watchers of directories that are renamed, or made anew, in their layer. */
 import { describe, expect } from "bun:test";
 import { LAYERED, privateTest, viewOf, watchIn } from "./private.ts";
+import { sh } from "./support.ts";
 
 const test = privateTest("inotifywait");
 const FILES = { "layer/d/f": "in d", "layer/e/f": "in e" };
 const VIEWS = { ...LAYERED, "a layer over a union": "bind -acr layer view; bind --cow view view" };
+const LOOKS_OFTEN = "until test -e stop; do test -e view/d -a -e view/f -a -e view/g; sleep 0.002; done";
 
 /** frg hears of all the changes together, when the layer is already as the last one leaves it. */
 async function atOnce(view, changes) {
@@ -32,6 +34,29 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       await view.outside("echo >> e/k/f; echo >> z");
       expect((await until("MODIFY x")).slice(-2)).toEqual(["MODIFY d/f", "MODIFY x"]);
     });
+
+    test("a directory that takes another's name is heard after the one that left it", async () => {
+      const view = await viewOf(FILES, bind);
+      await view.inside("cat d/f e/f");
+      const until = await watchIn(view, ". d e", "move,modify");
+      await atOnce(view, "mv d old; mv e d");
+      expect((await until("MOVED_TO,ISDIR d")).join("; ")).toBe(
+        "MOVED_FROM,ISDIR d; MOVED_TO,ISDIR old; MOVED_FROM,ISDIR e; MOVED_TO,ISDIR d",
+      );
+      await view.outside("echo >> old/f; echo >> d/f");
+      expect(await until("MODIFY e/f")).toEqual(["MODIFY d/f", "MODIFY e/f"]);
+      expect(await view.inside("cat old/f d/f")).toBe("in d\nin e\n");
+    });
+
+    test("a name's removal is heard, though a program has found its successor", async () => {
+      const view = await viewOf({ "layer/d/": "", "layer/f": "", "layer/g": "" }, bind);
+      const until = await watchIn(view, ".", "create,delete,move");
+      await view.run(`sh -c '${LOOKS_OFTEN}' &`);
+      await atOnce(view, "rmdir d; mkdir d; rm f; : > f; mv g old; : > g");
+      expect((await until("CREATE g")).join("; ")).toBe(
+        "DELETE,ISDIR d; CREATE,ISDIR d; DELETE f; CREATE f; MOVED_FROM g; MOVED_TO old; CREATE g",
+      );
+    });
   });
 }
 
@@ -45,4 +70,17 @@ test("a watch is not carried into another bind of its layer", async () => {
   await until("MOVED_TO,ISDIR two/k");
   await view.inside(": > two/k/new; : > two/end");
   expect(await until("CREATE two/end")).toEqual(["CREATE two/end"]);
+});
+
+test("a watcher of a host-wide mount hears two directories trade names", async () => {
+  const view = await viewOf(
+    { ...FILES, "mount/": "" },
+    "bind -acr layer view; expose view mount &\nhost mountpoint -q mount",
+  );
+  const script = `cat mount/d/f mount/e/f > /dev/null
+    inotifywait -m -t 1 -e moved_to --format %f mount 2>&1 | {
+      read x; read x; kill -STOP ${view.pid}; (cd layer; mv d t; mv e d; mv t e); kill -CONT ${view.pid}; cat
+    }
+    cat mount/d/f mount/e/f; fusermount3 -uz mount`;
+  expect(await sh(script, view.root)).toBe("t\nd\ne\nin ein d");
 });

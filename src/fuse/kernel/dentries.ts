@@ -274,7 +274,7 @@ export class Dentries {
     if (stat || !canWait || node.kind === "symlink") return this.revoke(parent, name, node);
     // Nor does it ask before it refuses to make a file where it remembers a directory.
     if (node instanceof Directory && this.#features.expireOnly) {
-      node.namedUntil = 0;
+      node.namedUntil = performance.now();
       await this.drop(parent, name, InvalEntryFlag.expireOnly);
     }
   }

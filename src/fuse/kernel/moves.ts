@@ -105,6 +105,7 @@ export class Moves {
     this.#arriving.delete(keyOf(to));
     if (!mayFollow || parent.children.has(name) || !parent.isAttached || node.lookups === 0) return;
     nodes.moveTo(node, parent, name);
+    if (node instanceof Directory) node.namedUntil = 0;
     nodes.doubts.add(node);
     dentries.expire(node);
     await moving.recheck?.();

@@ -37,8 +37,7 @@ export function pretend(
     case Opcode.unlink:
     case Opcode.rmdir:
     case Opcode.rename:
-      // If the kernel did not ask for the name, it has found a newer file there.
-      return scene.unasked || replacesLiveDirectory(scene) ? "EBUSY" : 0;
+      return wouldHitNewer(scene) ? "EBUSY" : 0;
     case Opcode.open:
       return pretendOpen(connection, request);
     case Opcode.access:
@@ -49,11 +48,15 @@ export function pretend(
   }
 }
 
-/** Whether one of the scene's names now means a directory that the scene would make the kernel drop. */
-const replacesLiveDirectory = ({ names }: ReplayState): boolean =>
-  names.some(({ parent, name }) => {
-    const live = parent.children.get(name);
-    return live instanceof Directory && !names.some(({ node }) => node === live);
+/**
+ * Where the kernel has not taken the pretence, it holds what has the name now. That must not be
+ * removed or moved, nor be replaced if it is a directory, which would be dead to the programs in it.
+ */
+const wouldHitNewer = ({ names, source, believed }: ReplayState): boolean =>
+  names.some((target) => {
+    if (believed.has(target)) return false;
+    const live = target.parent.children.get(target.name);
+    return target === source || (live instanceof Directory && !names.some(({ node }) => node === live));
   });
 
 const targetOf = (lookup: Request, targets: Target[]): Target | undefined =>
@@ -69,6 +72,9 @@ async function lookUpQuietly(
   const name = request.text(0);
   const exists = parent.isAttached && (await connection.tree.stat(parent.pathOf(name)).catch(ignoreAbsence));
   if (!exists) return putPretended(connection, request, targetOf(request, fallbacks)?.node);
+  const known = parent.children.get(name);
+  if (exists.kind === "directory" && known instanceof Directory && !hasBeenNamed(known))
+    return putPretended(connection, request, known);
   const answer = await describe(connection, request, parent, name, false);
   const node = parent.children.get(name);
   if (node instanceof Directory && connection.watches.wants(node))
@@ -95,21 +101,26 @@ function pretendLookup(
   const name = request.text(0);
   const target = targetOf(request, scene.names);
   if (!target) return lookUpQuietly(connection, request, scene);
-  const { node, parent } = target;
-  const live = parent.children.get(name);
-  // Whatever is mounted on a name would go with its dentry.
-  const mayHoldMount =
-    isLate ||
-    live?.kind === "socket" ||
-    (live instanceof Directory && (node !== undefined || mayHaveMountsBeneath(connection, live)));
-  if (live && live !== node && mayHoldMount && !scene.names.some((other) => other.node === live))
+  const live = target.parent.children.get(name);
+  const isOusted = live !== undefined && !scene.names.some(({ node }) => node === live);
+  if (isOusted && mayHoldMount(connection, live, target, isLate)) {
+    scene.believed.delete(target);
     return lookUpQuietly(connection, request, scene);
-  if (target === scene.unasked) scene.unasked = undefined;
-  return putPretended(connection, request, node);
+  }
+  scene.believed.add(target);
+  return putPretended(connection, request, target.node);
 }
 
-const mayHaveMountsBeneath = ({ options }: Connection, directory: Directory): boolean =>
-  directory.children.size > 0 && options.mayHoldMounts?.(directory.path) !== false;
+/** Whatever is mounted at or beneath `live` would go with its dentry, if the kernel were told of `pretended`. */
+function mayHoldMount({ options }: Connection, live: Node, pretended: Target, isLate: boolean): boolean {
+  if (!(live instanceof Directory)) return isLate || live.kind === "socket";
+  if (!hasBeenNamed(live)) return false;
+  const isNewAndEmpty = pretended.node === undefined && live.children.size === 0;
+  return isLate || (!isNewAndEmpty && options.mayHoldMounts?.(live.path) !== false);
+}
+
+/** False of a directory that has moved in its layer, until a program looks up its new name. */
+const hasBeenNamed = ({ namedUntil }: Directory): boolean => namedUntil > 0;
 
 async function putPretended(
   connection: Connection,

@@ -2,7 +2,7 @@
 import { AT_EMPTY_PATH, AT_FDCWD } from "../../sys/constants.ts";
 import { AT_REMOVEDIR } from "../../sys/files.ts";
 import { SYS_OPENAT2, TOUCH, WITHIN_MOUNT } from "../../sys/fuse.ts";
-import type { Dentry, Directory, Node } from "./node.ts";
+import { type Dentry, Directory, type Node } from "./node.ts";
 import type { NodeTable } from "./node-table.ts";
 import type { ChildCalls, ChildResult } from "./options.ts";
 
@@ -20,11 +20,15 @@ export type Event =
 /** While one event's calls run, what lookups of these names find. No node means that the name is missing. */
 export interface ReplayState {
   readonly names: Target[];
-  /** The name that is about to be removed or moved, until the kernel has asked for it. */
-  unasked?: Target | undefined;
+  /** The one of them that is about to be removed or moved. */
+  source?: Target;
+  /** Those for which the kernel has asked, and has been given the pretence. */
+  readonly believed: Set<Target>;
   /** What lookups of these find if the tree no longer has them. */
   readonly fallbacks: Target[];
 }
+
+const sceneWith = (names: Target[] = []): ReplayState => ({ names, believed: new Set(), fallbacks: [] });
 
 export class ReplayScript {
   readonly calls: ChildCalls;
@@ -34,6 +38,8 @@ export class ReplayScript {
   /** A directory that only the child can see, and that nobody watches. */
   readonly #elsewhere: Target & { readonly node: Directory };
   readonly #elsewhereFd: ChildResult;
+  /** The directories whose dentries have to make way for what had their names before. */
+  readonly #ousted = new Set<Directory>();
 
   constructor(calls: ChildCalls, nodes: NodeTable) {
     this.calls = calls;
@@ -45,17 +51,17 @@ export class ReplayScript {
     };
     // Only our mount has this name. If the child is anywhere else, it stops here, before it can do harm.
     this.#elsewhereFd = calls.call("syscall", ...openArguments(this.#elsewhere.name, WITHIN_MOUNT.path));
-    this.#endScene(this.#elsewhereFd, { names: [this.#elsewhere], fallbacks: [] });
+    this.#endScene(this.#elsewhereFd, sceneWith([this.#elsewhere]));
   }
 
   /** That of the call which the child is making. */
   get scene(): ReplayState {
-    return this.#scenes[this.calls.callsDone] ?? { names: [], fallbacks: [] };
+    return this.#scenes[this.calls.callsDone] ?? sceneWith();
   }
 
   add(event: Event): void {
     const { calls } = this;
-    const scene: ReplayState = { names: [], fallbacks: [] };
+    const scene = sceneWith();
     const opened: ChildResult[] = [];
     const open = (
       directory: Directory,
@@ -74,26 +80,25 @@ export class ReplayScript {
       const hasArrived =
         event.from?.node !== undefined && to.parent.children.get(to.name) === event.from.node;
       const from = hasArrived ? event.from : this.#present(event.from ?? elsewhere, event.isDirectory);
-      scene.names.push(
-        from,
-        to.node?.isDisplaced && to.node.kind === from.node?.kind ? to : { ...to, node: undefined },
-      );
-      scene.unasked = from;
-      calls.attempt("renameat", open(from.parent, "."), from.name, open(to.parent, "."), to.name);
+      const over = to.node?.isDisplaced && to.node.kind === from.node?.kind ? to : { ...to, node: undefined };
+      scene.names.push(from, over);
+      scene.source = from;
+      const [fromFd, toFd] = [open(from.parent, "."), open(to.parent, ".")];
+      this.#oustNewer(from, fromFd, scene);
+      this.#oustNewer(over, toFd, scene);
+      calls.attempt("renameat", fromFd, from.name, toFd, to.name);
     } else if (event.kind === "create") {
       const { parent, name } = event.target;
       scene.names.push({ parent, name, node: undefined });
       if (event.isDirectory) calls.attempt("mkdirat", open(parent, "."), name, 0);
       else calls.attempt("mkfifoat", open(parent, "."), name, 0);
     } else if (event.kind === "delete") {
-      scene.unasked = this.#present(event.target, event.isDirectory);
-      scene.names.push(scene.unasked);
-      calls.attempt(
-        "unlinkat",
-        open(event.target.parent, "."),
-        event.target.name,
-        event.isDirectory ? AT_REMOVEDIR : 0,
-      );
+      const source = this.#present(event.target, event.isDirectory);
+      scene.source = source;
+      scene.names.push(source);
+      const fd = open(source.parent, ".");
+      this.#oustNewer(source, fd, scene);
+      calls.attempt("unlinkat", fd, source.name, event.isDirectory ? AT_REMOVEDIR : 0);
     } else if (event.kind === "close") {
       scene.fallbacks.push(this.#present(event.target, false));
       open(event.target.parent, event.target.name, WITHIN_MOUNT.write);
@@ -104,6 +109,30 @@ export class ReplayScript {
       calls.attempt("utimensat", open(event.target.parent, event.target.name), "", times, AT_EMPTY_PATH);
     }
     for (const fd of opened) this.#endScene(calls.attempt("close", fd), scene);
+  }
+
+  /** Call last. A program that is in an ousted directory has no path until the name is looked up again. */
+  finish(): void {
+    for (const { parent, name, isAttached } of this.#ousted) {
+      if (!parent || !isAttached) continue;
+      const scene = sceneWith();
+      const fd = this.calls.attempt(
+        "syscall",
+        ...openArguments(pathTo(parent, name, scene), WITHIN_MOUNT.path),
+      );
+      this.#endScene(this.calls.attempt("close", fd), scene);
+    }
+  }
+
+  /**
+   * The kernel does not ask for a name that a program has found since, unless a call would create it.
+   * So the child tries that first, with a call that is always refused.
+   */
+  #oustNewer({ parent, name }: Target, directory: ChildResult, scene: ReplayState): void {
+    const newer = parent.children.get(name);
+    if (!newer || scene.names.some(({ node }) => node === newer)) return;
+    if (newer instanceof Directory) this.#ousted.add(newer);
+    this.#endScene(this.calls.attempt("symlinkat", "-", directory, name), { ...scene, believed: new Set() });
   }
 
   /** The name as it was. A stand-in does for a file that the kernel never knew, or that lives on under another name. */

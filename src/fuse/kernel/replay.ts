@@ -114,16 +114,22 @@ export class Replayer {
       if (!calls) return;
       cache.leasesMissingNames = false;
       for (const { parent, name } of events.flatMap(targetsOf)) dentries.dropMissing(parent, name);
+      for (const event of events) {
+        const source = event.kind === "move" ? event.from : event.kind === "delete" && event.target;
+        if (source) cache.unleased.add(source.parent);
+      }
       await dentries.settled();
       // The child may need the device, whose number is given up when the connection closes.
       if (this.#connection.closed) return;
       this.#script = new ReplayScript(calls, nodes);
       for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
+      this.#script.finish();
       await calls.run();
     } catch {
       if (events.length === 0) events = this.#waiting.splice(0);
     } finally {
       cache.leasesMissingNames = true;
+      cache.unleased.clear();
       this.#script = undefined;
       this.#done += events.length;
     }

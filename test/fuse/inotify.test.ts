@@ -278,3 +278,14 @@ describe("a directory that comes to mean another", () => {
     expect(await until("CREATE,ISDIR d/end")).toEqual(["DELETE d/high", "CREATE,ISDIR d/end"]);
   });
 });
+
+test("an edit is heard before the end of an earlier burst in another directory", async () => {
+  const view = await viewOf({ ...FILES, "layer/busy/": "" }, LAYERED["a union"]);
+  const until = await watchIn(view, "busy d", "create");
+  process.kill(view.pid, "SIGSTOP");
+  await view
+    .outside("for name in $(seq 1000); do : > busy/$name; done; : > d/new")
+    .finally(() => process.kill(view.pid, "SIGCONT"));
+  const heard = await until("CREATE busy/1000");
+  expect([heard.length, heard.includes("CREATE d/new")]).toEqual([1001, true]);
+});

@@ -19,6 +19,8 @@ export type Event =
 
 /** While one event's calls run, what lookups of these names find. No node means that the name is missing. */
 export interface ReplayState {
+  /** The event's place in the queue, or 0 if the calls are for none. */
+  readonly serial: number;
   readonly names: Target[];
   /** The one of them that is about to be removed or moved. */
   source?: Target;
@@ -28,7 +30,12 @@ export interface ReplayState {
   readonly fallbacks: Target[];
 }
 
-const sceneWith = (names: Target[] = []): ReplayState => ({ names, believed: new Set(), fallbacks: [] });
+const sceneWith = (names: Target[] = [], serial: number = 0): ReplayState => ({
+  serial,
+  names,
+  believed: new Set(),
+  fallbacks: [],
+});
 
 export class ReplayScript {
   readonly calls: ChildCalls;
@@ -59,9 +66,9 @@ export class ReplayScript {
     return this.#scenes[this.calls.callsDone] ?? sceneWith();
   }
 
-  add(event: Event): void {
+  add(event: Event, serial: number): void {
     const { calls } = this;
-    const scene = sceneWith();
+    const scene = sceneWith([], serial);
     const opened: ChildResult[] = [];
     const open = (
       directory: Directory,
@@ -175,5 +182,9 @@ export function canReplay(event: Event, root: Directory): boolean {
 
 export const targetsOf = (event: Event): Target[] =>
   event.kind === "move" ? [event.from, event.to].filter((target) => target !== undefined) : [event.target];
+
+/** The name that the event takes away. */
+export const sourceOf = (event: Event): Target | undefined =>
+  event.kind === "move" ? event.from : event.kind === "delete" ? event.target : undefined;
 
 export const keyOf = ({ parent, name }: Dentry): string => `${parent.id}/${name}`;

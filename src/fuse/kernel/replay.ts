@@ -13,27 +13,23 @@ import type { Connection, Operation } from "./connection.ts";
 import type { Request } from "./message.ts";
 import { Opcode } from "./protocol.ts";
 import { pretend } from "./replay-answers.ts";
-import { canReplay, type Event, keyOf, ReplayScript, type Target, targetsOf } from "./replay-script.ts";
+import { ReplayQueue, type Waiting } from "./replay-queue.ts";
+import { canReplay, type Event, ReplayScript, sourceOf, type Target, targetsOf } from "./replay-script.ts";
 
 /** Changes come in bursts, and one child takes a whole burst. */
 const GATHER_MS = 10;
-const EVENTS_PER_CHILD = 512;
-/** As many as inotify's own queue holds by default. Later events are lost, as they would be there. */
-const MOST_WAITING = 16384;
 /** The mount is true without the events, so a command does not wait long for them. */
 const PATIENCE_MS = 250;
 
 export class Replayer {
   readonly #connection: Connection;
-  #waiting: Event[] = [];
-  /** What is waiting for each name since it last changed hands. To say the same again would tell a watcher nothing. */
-  readonly #said = new Map<string, Set<Event["kind"]>>();
+  readonly #queue = new ReplayQueue();
+  /** The events that the child is raising. */
+  #batch: Waiting[] = [];
   #timer: Timer | undefined;
   #running: Promise<void> | undefined;
   #script: ReplayScript | undefined;
-  #added = 0;
-  #done = 0;
-  /** The events up to this count have been overtaken by a command. */
+  /** The events up to this serial have been overtaken by a command. */
   #overtaken = 0;
 
   constructor(connection: Connection) {
@@ -41,30 +37,28 @@ export class Replayer {
   }
 
   add(event: Event): void {
-    if (!this.#connection.options.enterMount || this.#waiting.length >= MOST_WAITING || this.#repeats(event))
-      return;
-    this.#waiting.push(event);
-    this.#added++;
+    if (!this.#connection.options.enterMount) return;
+    this.#queue.add(event);
     this.#schedule();
   }
 
   /** Gives a move its destination, unless it is too late. */
   complete(event: Event & { kind: "move" }, to: Target): boolean {
-    if (!this.#waiting.includes(event, -EVENTS_PER_CHILD)) return false;
-    event.to = to;
-    this.#said.delete(keyOf(to));
-    return true;
+    return this.#queue.complete(event, to);
   }
 
   /** Waits a little for the events so far, so that a new program does not hear of what came before it. */
   async settled(): Promise<void> {
-    const count = this.#added;
-    if (this.#done >= count) return;
+    const last = this.#queue.lastSerial;
+    const isAwaited = (waiting: Waiting | undefined): boolean =>
+      waiting !== undefined && waiting.serial <= last;
+    const isDone = (): boolean => !isAwaited(this.#queue.oldest) && !this.#batch.some(isAwaited);
+    if (isDone()) return;
     const raise = async (): Promise<void> => {
-      while (this.#done < count) await this.#start();
+      while (!isDone()) await this.#start();
     };
     await atMost(PATIENCE_MS, raise());
-    this.#overtaken = Math.max(this.#overtaken, count);
+    this.#overtaken = Math.max(this.#overtaken, last);
   }
 
   /** The operation that answers `request`, if it is the child's. */
@@ -75,22 +69,13 @@ export class Replayer {
     if (opcode === Opcode.write || opcode === Opcode.release) return undefined;
     const scene = pid !== 0 && pid === this.#script?.calls.pid ? this.#script.scene : undefined;
     return (
-      scene && ((connection, request) => pretend(connection, request, scene, this.#done < this.#overtaken))
+      scene && ((connection, request) => pretend(connection, request, scene, scene.serial <= this.#overtaken))
     );
   }
 
-  #repeats(event: Event): boolean {
-    if (event.kind === "move" || event.kind === "create" || event.kind === "delete") {
-      for (const target of targetsOf(event)) this.#said.delete(keyOf(target));
-      return false;
-    }
-    const said = this.#said.getOrInsertComputed(keyOf(event.target), () => new Set());
-    return said.size === said.add(event.kind).size;
-  }
-
   #schedule(): void {
-    if (this.#waiting.length > 0 && !this.#running)
-      this.#timer ??= setTimeout(() => this.#start(), GATHER_MS).unref();
+    if (!this.#queue.oldest || this.#running) return;
+    this.#timer ??= setTimeout(() => this.#start(), this.#queue.hasBacklog ? 0 : GATHER_MS).unref();
   }
 
   #start(): Promise<void> {
@@ -106,32 +91,31 @@ export class Replayer {
   /** A failure is passed over: it costs only the events. */
   async #runBatch(): Promise<void> {
     const { cache, closed, dentries, nodes, options } = this.#connection;
-    let events: Event[] = [];
-    this.#said.clear();
     try {
       const calls = closed ? undefined : options.enterMount?.();
-      events = this.#waiting.splice(0, calls ? EVENTS_PER_CHILD : this.#waiting.length);
-      if (!calls) return;
+      if (!calls) return this.#queue.clear();
+      this.#batch = this.#queue.take();
       cache.leasesMissingNames = false;
-      for (const { parent, name } of events.flatMap(targetsOf)) dentries.dropMissing(parent, name);
-      for (const event of events) {
-        const source = event.kind === "move" ? event.from : event.kind === "delete" && event.target;
+      for (const { event } of this.#batch) {
+        for (const { parent, name } of targetsOf(event)) dentries.dropMissing(parent, name);
+        const source = sourceOf(event);
         if (source) cache.unleased.add(source.parent);
       }
       await dentries.settled();
       // The child may need the device, whose number is given up when the connection closes.
       if (this.#connection.closed) return;
       this.#script = new ReplayScript(calls, nodes);
-      for (const event of events) if (canReplay(event, nodes.root)) this.#script.add(event);
+      for (const { event, serial } of this.#batch)
+        if (canReplay(event, nodes.root)) this.#script.add(event, serial);
       this.#script.finish();
       await calls.run();
     } catch {
-      if (events.length === 0) events = this.#waiting.splice(0);
+      if (this.#batch.length === 0) this.#queue.clear();
     } finally {
       cache.leasesMissingNames = true;
       cache.unleased.clear();
       this.#script = undefined;
-      this.#done += events.length;
+      this.#batch = [];
     }
   }
 }

@@ -153,6 +153,8 @@ export interface Notice {
      * the change came through another hard link, or lies inside a subdirectory.
      */
     readonly silent?: boolean;
+    /** Of a silent notice: a watcher of the file itself would hear, as when it gains or loses a hard link. */
+    readonly reachesFile?: boolean;
     /** Equal on the "removed" and the "replaced" of one rename. */
     readonly move?: number;
     /**

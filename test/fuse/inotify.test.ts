@@ -54,6 +54,35 @@ for (const [kind, bind] of Object.entries(LAYERED)) {
       expect(await until("DELETE_SELF f")).toEqual(["DELETE_SELF f"]);
     });
 
+    test("a watch on one file hears of its other links, and its directory's does not", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, ". f");
+      for (const [change, ...events] of [
+        ["ln f ../link", "ATTRIB f"],
+        ["echo more >> ../link", "MODIFY f", "CLOSE_WRITE,CLOSE f"],
+        ["mv ../link ../moved; mkdir one", "CREATE,ISDIR one"],
+        ["rm ../moved", "ATTRIB f"],
+        ["mkdir two", "CREATE,ISDIR two"],
+      ]) {
+        await view.outside(change);
+        expect(await until(events.at(-1)), change).toEqual(events);
+      }
+      expect(await view.outside("cat f")).toBe("onemore\n");
+    });
+
+    test("a program's change to a file's links is heard once", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, "f d", "attrib,modify,create");
+      for (const change of ["ln f link", "echo more >> link", "rm link", "mkdir d/end"])
+        await view.inside(change);
+      expect(await until("CREATE,ISDIR d/end")).toEqual([
+        "ATTRIB f",
+        "MODIFY f",
+        "ATTRIB f",
+        "CREATE,ISDIR d/end",
+      ]);
+    });
+
     test("a builtin's change raises its event, and a program's raises it once", async () => {
       const view = await viewOf(FILES, bind);
       const until = await watchIn(view, ".", "create,delete,modify,close_write");

@@ -56,13 +56,18 @@ export function noticesOf(
     const previous = latest.get(path);
     // An exchange is told as two renames, of which the second seems to remove the first one's target.
     if (mask & IN_MOVED_FROM && previous?.kind === "replaced" && exists(path)) kind = "replaced";
-    const origin = own && mask & own.raises && own.paths.includes(path) ? own.origin : undefined;
+    const isDirectory = (mask & IN_ISDIR) !== 0;
+    const reachesFile = isSelf && !isDirectory && (mask & (Raises.change | Raises.close)) !== 0;
+    // An operation does not name the file's other links.
+    const isOwn = own && mask & own.raises && (reachesFile || own.paths.includes(path));
+    const origin = isOwn ? own.origin : undefined;
     // A watched file's events come twice, and a long write's many times.
-    const isRepeat = previous?.kind === kind && previous.origin === origin && (isSelf || !previous.silent);
+    const wasHeard = !previous?.silent || (isSelf && (previous.reachesFile || !reachesFile));
+    const isRepeat = previous?.kind === kind && previous.origin === origin && wasHeard;
     if (isRepeat && kind !== "replaced") continue;
     // Negative, to differ from the moves of other trees.
     const move = cookie === 0 ? undefined : -cookie;
-    const notice = { kind, path, isDirectory: (mask & IN_ISDIR) !== 0, origin, silent: isSelf, move };
+    const notice = { kind, path, isDirectory, origin, silent: isSelf, reachesFile, move };
     latest.set(path, notice);
     notices.push(notice);
   }

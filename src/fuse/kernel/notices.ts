@@ -81,7 +81,9 @@ export class Notices {
     }
     if (!target || this.#isSideEffect(notice, target)) return;
     const kind = notice.kind === "attributes" ? "attrib" : notice.kind === "modified" ? "modify" : "close";
-    this.#raise(notice, { kind, target });
+    if (!notice.silent) this.#replayer.add({ kind, target });
+    else if (notice.reachesFile && node && !this.#isOurs(notice.origin))
+      this.#replayer.add({ kind, target, isForFile: true });
   }
 
   /** Whether a file's notice comes of a call on the mount, which has raised its own event. */

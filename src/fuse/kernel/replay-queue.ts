@@ -103,11 +103,12 @@ export class ReplayQueue {
   }
 
   #repeats(event: Event): boolean {
-    if (event.kind === "move" || event.kind === "create" || event.kind === "delete") {
+    if ("isDirectory" in event) {
       for (const target of targetsOf(event)) this.#said.delete(keyOf(target));
       return false;
     }
-    const said = this.#said.getOrInsertComputed(keyOf(event.target), () => new Set());
+    const key = event.isForFile ? `${event.target.node?.id}` : keyOf(event.target);
+    const said = this.#said.getOrInsertComputed(key, () => new Set());
     return said.size === said.add(event.kind).size;
   }
 }

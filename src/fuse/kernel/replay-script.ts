@@ -12,8 +12,10 @@ export interface Target extends Dentry {
 }
 
 export type Event =
-  | { readonly kind: "modify" | "attrib" | "close"; readonly target: Target }
-  | { readonly kind: "create" | "delete"; readonly target: Target; readonly isDirectory: boolean }
+  /** With `isForFile`, only the watchers of the file itself hear it, and not those of its directory. */
+  | { readonly kind: "modify" | "attrib" | "close"; readonly target: Target; readonly isForFile?: true }
+  | { readonly kind: "create"; readonly target: Target; readonly isDirectory: boolean }
+  | { readonly kind: "delete"; readonly target: Target; readonly isDirectory: boolean }
   /** A file that comes from or goes to where nobody watches has only one of the two names. */
   | { readonly kind: "move"; readonly from?: Target; to?: Target; readonly isDirectory: boolean };
 
@@ -75,14 +77,16 @@ export class ReplayScript {
       name: string,
       how: BigInt64Array = WITHIN_MOUNT.path,
     ): ChildResult => {
-      if (directory === this.#elsewhere.node) return this.#elsewhereFd;
-      const fd = calls.attempt("syscall", ...openArguments(pathTo(directory, name, scene), how));
+      const isElsewhere = directory === this.#elsewhere.node;
+      if (isElsewhere && name === ".") return this.#elsewhereFd;
+      const from = isElsewhere ? this.#elsewhereFd : AT_FDCWD;
+      const fd = calls.attempt("syscall", ...openArguments(pathTo(directory, name, scene), how, from));
       opened.push(fd);
       return fd;
     };
 
     if (event.kind === "move") {
-      const elsewhere = { parent: this.#elsewhere.node, name: String(this.#scenes.length), node: undefined };
+      const elsewhere = this.#nameElsewhere(undefined);
       const to = event.to ?? elsewhere;
       const hasArrived =
         event.from?.node !== undefined && to.parent.children.get(to.name) === event.from.node;
@@ -106,14 +110,17 @@ export class ReplayScript {
       const fd = open(source.parent, ".");
       this.#oustNewer(source, fd, scene);
       calls.attempt("unlinkat", fd, source.name, event.isDirectory ? AT_REMOVEDIR : 0);
-    } else if (event.kind === "close") {
-      scene.fallbacks.push(this.#present(event.target, false));
-      open(event.target.parent, event.target.name, WITHIN_MOUNT.write);
     } else {
-      scene.fallbacks.push(this.#present(event.target, event.target.node?.kind === "directory"));
+      const target = event.isForFile ? this.#nameElsewhere(event.target.node) : event.target;
+      if (event.isForFile) scene.names.push(target);
+      else
+        scene.fallbacks.push(
+          this.#present(target, event.kind !== "close" && target.node?.kind === "directory"),
+        );
       // To inotify, a change of the modification time alone is a write.
       const times = event.kind === "modify" ? TOUCH.modification : TOUCH.both;
-      calls.attempt("utimensat", open(event.target.parent, event.target.name), "", times, AT_EMPTY_PATH);
+      if (event.kind === "close") open(target.parent, target.name, WITHIN_MOUNT.write);
+      else calls.attempt("utimensat", open(target.parent, target.name), "", times, AT_EMPTY_PATH);
     }
     for (const fd of opened) this.#endScene(calls.attempt("close", fd), scene);
   }
@@ -142,6 +149,10 @@ export class ReplayScript {
     this.#endScene(this.calls.attempt("symlinkat", "-", directory, name), { ...scene, believed: new Set() });
   }
 
+  #nameElsewhere(node: Node | undefined): Target {
+    return { parent: this.#elsewhere.node, name: String(this.#scenes.length), node };
+  }
+
   /** The name as it was. A stand-in does for a file that the kernel never knew, or that lives on under another name. */
   #present(target: Target, isDirectory: boolean): Target {
     const { node } = target;
@@ -154,13 +165,11 @@ export class ReplayScript {
   }
 }
 
-const openArguments = (path: string, how: BigInt64Array): (number | string | BigInt64Array)[] => [
-  SYS_OPENAT2,
-  AT_FDCWD,
-  path,
-  how,
-  how.byteLength,
-];
+const openArguments = (
+  path: string,
+  how: BigInt64Array,
+  from: ChildResult | number = AT_FDCWD,
+): (number | string | BigInt64Array | ChildResult)[] => [SYS_OPENAT2, from, path, how, how.byteLength];
 
 /** The path from the mount's root. The directories on the way are put in the scene, since they may be gone. */
 function pathTo(directory: Directory, name: string, scene: ReplayState): string {
@@ -176,6 +185,11 @@ function pathTo(directory: Directory, name: string, scene: ReplayState): string 
 
 /** A directory that was removed through the mount has no path left to replay anything in. */
 export function canReplay(event: Event, root: Directory): boolean {
+  // A file that has lost the name is told so by that event, and one that the kernel has forgotten has no watcher.
+  if ("isForFile" in event) {
+    const { parent, name, node } = event.target;
+    return node !== undefined && node.lookups > 0 && parent.children.get(name) === node;
+  }
   const isRooted = (node: Node): boolean => (node.parent ? isRooted(node.parent) : node === root);
   return targetsOf(event).every(({ parent }) => isRooted(parent));
 }

@@ -19,7 +19,9 @@ import { canReplay, type Event, ReplayScript, sourceOf, type Target, targetsOf }
 /** Changes come in bursts, and one child takes a whole burst. */
 const GATHER_MS = 10;
 /** The mount is true without the events, so a command does not wait long for them. */
-const PATIENCE_MS = 250;
+const PATIENCE_MS = 200;
+/** But it lets the child end, which holds the mount and could be taken for a program. */
+const LAST_BATCH_MS = 150;
 
 export class Replayer {
   readonly #connection: Connection;
@@ -54,10 +56,11 @@ export class Replayer {
       waiting !== undefined && waiting.serial <= last;
     const isDone = (): boolean => !isAwaited(this.#queue.oldest) && !this.#batch.some(isAwaited);
     if (isDone()) return;
+    const deadline = performance.now() + PATIENCE_MS;
     const raise = async (): Promise<void> => {
-      while (!isDone()) await this.#start();
+      while (!isDone() && performance.now() < deadline) await this.#start();
     };
-    await atMost(PATIENCE_MS, raise());
+    await atMost(PATIENCE_MS + LAST_BATCH_MS, raise());
     this.#overtaken = Math.max(this.#overtaken, last);
   }
 

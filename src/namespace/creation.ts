@@ -19,6 +19,7 @@ import {
   type Union,
 } from "./place.ts";
 import { walk } from "./walk.ts";
+import { asUpkeep } from "./watch/upkeep.ts";
 
 const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 
@@ -70,21 +71,24 @@ async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
   const parent = parentOf(copy.path);
   const { mode, mtime } = await tree.stat(parent);
   const make = (): Promise<void> => tree.make(copy.path, { kind: "directory", mode: stat.mode });
+  const setParentMode = (mode: number): Promise<void> => asUpkeep(() => tree.setattr(parent, { mode }));
   try {
     await make().catch(async (error: unknown) => {
       // In the view nothing is added to the parent, so its owner's lack of write permission is no obstacle.
       if (!hasCode(error, "EACCES") || mode & OWNER_WRITE) throw error;
-      await tree.setattr(parent, { mode: mode | OWNER_WRITE }).catch(() => Promise.reject(error));
-      await make().finally(() => uninterruptibly(() => tree.setattr(parent, { mode })));
+      await setParentMode(mode | OWNER_WRITE).catch(() => Promise.reject(error));
+      await make().finally(() => uninterruptibly(() => setParentMode(mode)));
     });
   } catch (error) {
     if (hasCode(error, "EEXIST")) return copy;
     throw error;
   }
-  // The ACLs that it has inherited in this layer could open it to more users than the view did.
-  for (const name of ACLS) await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
-  await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
-  await tree.setattr(parent, { mtime }).catch(ignoreRefusal);
+  await asUpkeep(async () => {
+    // The ACLs that it has inherited in this layer could open it to more users than the view did.
+    for (const name of ACLS) await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
+    await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
+    await tree.setattr(parent, { mtime }).catch(ignoreRefusal);
+  });
   return copy;
 }
 

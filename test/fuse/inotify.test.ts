@@ -132,6 +132,20 @@ test("a program's write to a layer by its own name is heard in the view", async 
   expect(await until("MODIFY f")).toEqual(["MODIFY f"]);
 });
 
+test("the directories that a union copies to take a new name raise nothing", async () => {
+  const files = { "view/a/b/c/": "", "view/d/e/": "", "view/f/g/": "" };
+  const view = await viewOf(files, "bind -bcr layer view");
+  const until = await watchIn(view, ". a a/b a/b/c d d/e f f/g", "create,attrib,move");
+  await view.run("echo x > view/a/b/c/new; mkdir view/d/e/new");
+  await view.inside(": > f/g/new; mkdir end");
+  expect(await until("CREATE,ISDIR end")).toEqual([
+    "CREATE a/b/c/new",
+    "CREATE,ISDIR d/e/new",
+    "CREATE f/g/new",
+    "CREATE,ISDIR end",
+  ]);
+});
+
 test("a change that is shadowed raises nothing", async () => {
   const view = await viewOf({ ...FILES, "view/f": "on top" }, "bind -ar layer view");
   const until = await watchIn(view, ".");

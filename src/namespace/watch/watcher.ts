@@ -23,6 +23,7 @@ import { nearestMount } from "../table.ts";
 import { followTable, walk } from "../walk.ts";
 import { changesName, effectOf } from "./shadowing.ts";
 import { StoreWatches } from "./store-watches.ts";
+import { isUpkeep } from "./upkeep.ts";
 
 interface Subject {
   readonly root: Place;
@@ -221,7 +222,7 @@ export class PlaceWatcher implements Watcher {
   }
 
   #receive(store: Store, notice: Notice): void {
-    if (this.#inbox.push([store, notice]) > 1) return;
+    if (this.#inbox.push([store, isUpkeep(notice) ? { ...notice, silent: true } : notice]) > 1) return;
     void this.#enqueue(async () => {
       for (const [from, each] of this.#inbox.splice(0)) await this.#translate(from, each);
     });
@@ -315,7 +316,9 @@ export class PlaceWatcher implements Watcher {
     const entries = isWatched && (await tree.list(layer.path).catch(() => undefined));
     if (!entries || (cause === "replaced" && !isNew))
       return this.#announce({ kind: "replaced", path, isDirectory: true });
+    const toCome = await this.#creationsToCome(layer.branch.store);
     for (const { name, kind } of entries) {
+      if (toCome.has(child(layer.path, name))) continue;
       const created: Notice = {
         kind: "created",
         path: child(layer.path, name),
@@ -324,6 +327,13 @@ export class PlaceWatcher implements Watcher {
       };
       if (!this.#subject.mask.hides(child(path, name))) await this.#tellInLayer(directory, layer, created);
     }
+  }
+
+  /** What is made between a new watch and a listing is in both, and must be announced once. */
+  async #creationsToCome(store: Store): Promise<Set<string>> {
+    await this.#watches.flush();
+    const creations = this.#inbox.filter(([from, { kind }]) => from === store && kind === "created");
+    return new Set(creations.map(([, { path }]) => path));
   }
 }
 

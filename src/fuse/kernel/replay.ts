@@ -29,6 +29,8 @@ export class Replayer {
   /** The events that the child is raising. */
   #batch: Waiting[] = [];
   #timer: Timer | undefined;
+  /** The next batch does not wait for more events. */
+  #isUrgent = false;
   #running: Promise<void> | undefined;
   #script: ReplayScript | undefined;
   /** The events up to this serial have been overtaken by a command. */
@@ -41,6 +43,8 @@ export class Replayer {
   add(event: Event): void {
     if (!this.#connection.options.enterMount) return;
     this.#queue.add(event);
+    // A watcher that goes by paths learns that its watch is on the wrong directory only if it finds the name missing.
+    if ("isDirectory" in event && event.isDirectory && sourceOf(event)) this.#hurry();
     this.#schedule();
   }
 
@@ -76,9 +80,17 @@ export class Replayer {
     );
   }
 
+  #hurry(): void {
+    if (this.#isUrgent) return;
+    this.#isUrgent = true;
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+  }
+
   #schedule(): void {
     if (!this.#queue.oldest || this.#running) return;
-    this.#timer ??= setTimeout(() => this.#start(), this.#queue.hasBacklog ? 0 : GATHER_MS).unref();
+    const pause = this.#isUrgent || this.#queue.hasBacklog ? 0 : GATHER_MS;
+    this.#timer ??= setTimeout(() => this.#start(), pause).unref();
   }
 
   #start(): Promise<void> {
@@ -94,6 +106,7 @@ export class Replayer {
   /** A failure is passed over: it costs only the events. */
   async #runBatch(): Promise<void> {
     const { cache, closed, dentries, nodes, options } = this.#connection;
+    this.#isUrgent = false;
     try {
       const calls = closed ? undefined : options.enterMount?.();
       if (!calls) return this.#queue.clear();

@@ -48,6 +48,15 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       expect(await view.inside("cat old/f d/f")).toBe("in d\nin e\n");
     });
 
+    test("a file's watcher is told to look again when another directory takes the name of its own", async () => {
+      const view = await viewOf({ ...FILES, "layer/d/sub/g": "", "layer/c/f": "", "new/": "" }, bind);
+      const until = await watchIn(view, ". d d/f d/sub/g e/f c/f", "attrib,create");
+      await atOnce(view, "mv e gone; mv d old; mkdir d; mv c ../away; mv ../new c; mkdir end");
+      expect((await until("CREATE,ISDIR end")).join("; ")).toBe(
+        "CREATE,ISDIR d; ATTRIB d/f; ATTRIB d/sub/g; ATTRIB c/f; CREATE,ISDIR end",
+      );
+    });
+
     test("a name's removal is heard, though a program has found its successor", async () => {
       const view = await viewOf({ "layer/d/": "", "layer/f": "", "layer/g": "" }, bind);
       const until = await watchIn(view, ".", "create,delete,move");

@@ -11,6 +11,7 @@ import { isReadOnly } from "./lookup.ts";
 import { type Dentry, Directory, type Node } from "./node.ts";
 import type { Replayer } from "./replay.ts";
 import { type Event, keyOf, type Target } from "./replay-script.ts";
+import { VacatedNames } from "./vacated-names.ts";
 
 /** A node between two names. */
 interface Moving {
@@ -37,6 +38,7 @@ export class Moves {
   #departures: Departure[] = [];
   /** By the name that each is to have. */
   readonly #arriving = new Map<string, Moving>();
+  readonly #vacated = new VacatedNames();
 
   constructor(connection: Connection, replayer: Replayer) {
     this.#connection = connection;
@@ -56,18 +58,25 @@ export class Moves {
     this.#departures = this.#departures.filter((earlier) => earlier.notice.move === move);
     this.#departures.push({ notice, event, moving });
     if (!silent) this.#replayer.add(event);
+    if (from.node instanceof Directory) this.#vacated.add(from, from.node);
   }
 
-  /** For a name that has been replaced. False if that is not the second half of a rename. */
-  arrive(notice: Notice, target: Target): boolean {
-    const departure = this.#takeDeparture(notice);
-    if (!departure) return false;
-    const { event, moving } = departure;
+  /** Call after the event of a name that has come to mean a directory. */
+  noteDirectory(name: Dentry): void {
+    for (const event of this.#vacated.refill(name)) this.#replayer.add(event);
+  }
+
+  /** Whether a name has been replaced by the second half of a rename. */
+  isArrival({ move }: Notice): boolean {
+    return this.#departures.some(({ notice }) => notice.move === move);
+  }
+
+  arrive(notice: Notice, target: Target): void {
+    const { event, moving } = this.#takeDeparture(notice);
     const to = { ...target, node: this.#vacate(notice, target)?.node };
     if (!this.#replayer.complete(event, to))
       this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
     if (moving) void this.#connection.dentries.track(this.#follow(moving, notice, to));
-    return true;
   }
 
   /** Takes a name from the node that has it, or is about to. */
@@ -81,12 +90,11 @@ export class Moves {
   }
 
   /** The first half of the rename that `notice` ends: of several, the nearest. */
-  #takeDeparture({ move, path }: Notice): Departure | undefined {
+  #takeDeparture({ move, path }: Notice): Departure {
     const nearness = ({ notice }: Departure): number => sharedDepth(notice.path, path);
     const candidates = this.#departures.filter(({ notice }) => notice.move === move);
-    const [nearest] = candidates.sort((a, b) => nearness(b) - nearness(a));
-    if (nearest) this.#departures = candidates.slice(1);
-    return nearest;
+    this.#departures = candidates.sort((a, b) => nearness(b) - nearness(a));
+    return this.#departures.shift() as Departure;
   }
 
   async #follow(departed: Moving, arrived: Notice, to: Dentry): Promise<void> {

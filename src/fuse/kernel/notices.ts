@@ -102,7 +102,6 @@ export class Notices {
     const { kind, isDirectory } = notice;
     dentries.expire(parent);
     dentries.dropMissing(parent, name);
-    if (kind === "replaced" && this.#moves.arrive(notice, target)) return;
 
     if (kind === "created") {
       // If there is a node, a program was quicker than the notice, or the node was waiting for its name to return.
@@ -110,6 +109,8 @@ export class Notices {
       this.#raise(notice, { kind: "create", target, isDirectory });
     } else if (kind === "removed") {
       this.#moves.depart(notice, target);
+    } else if (this.#moves.isArrival(notice)) {
+      this.#moves.arrive(notice, target);
     } else if (notice.silent || (node instanceof Directory && isDirectory)) {
       // It keeps its node if it can, and with that the programs that are in it, watch it or have it mounted.
       this.#lose(notice, target, node);
@@ -117,6 +118,7 @@ export class Notices {
       if (node) void dentries.revoke(parent, name, node);
       this.#raise(notice, { kind: "move", to: target, isDirectory });
     }
+    if (isDirectory && kind !== "removed" && !notice.silent) this.#moves.noteDirectory(target);
   }
 
   #raise({ silent }: Notice, event: Event): void {

@@ -35,6 +35,17 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       expect((await until("MODIFY x")).slice(-2)).toEqual(["MODIFY d/f", "MODIFY x"]);
     });
 
+    test("what changes in a directory straight after its rename is heard, and nothing else", async () => {
+      const view = await viewOf({ ...FILES, "layer/d/gone": "", "layer/d/unseen": "old" }, bind);
+      await view.inside("cat d/f d/gone; ls -d e");
+      const until = await watchIn(view, "d", "create,delete,move,modify");
+      await atOnce(view, "mv d e/k; echo >> e/k/f; rm e/k/gone; mkdir e/k/new");
+      await view.inside("mkdir e/k/end");
+      expect((await until("CREATE,ISDIR d/end")).sort().join("; ")).toBe(
+        "CREATE,ISDIR d/end; CREATE,ISDIR d/new; DELETE d/gone; MODIFY d/f",
+      );
+    });
+
     test("a directory that takes another's name is heard after the one that left it", async () => {
       const view = await viewOf(FILES, bind);
       await view.inside("cat d/f e/f");

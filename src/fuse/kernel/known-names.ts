@@ -1,4 +1,5 @@
 import { concurrently } from "../../fs/async/concurrently.ts";
+import type { Stat } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import { compare, entriesOf, type Identity } from "./differences.ts";
 import { Directory, type Node } from "./node.ts";
@@ -33,6 +34,39 @@ export class KnownNames {
   /** The events for what has changed since the last call. */
   async update(): Promise<Event[]> {
     return (await concurrently([...this.#directories], (each) => this.#update(...each))).flat();
+  }
+
+  /**
+   * The same after a rename at `movedAt`, which moves a directory's ctime whether or not its names change.
+   * The files' own times tell what came after it, writes included.
+   */
+  async updateAfterMove(movedAt: bigint): Promise<Event[]> {
+    const found = await concurrently([...this.#directories], async ([parent, known]) => {
+      const changed = await this.#changedSince(parent, movedAt);
+      const isNew = (stat: Stat | undefined): boolean =>
+        stat !== undefined && (stat.btime ?? stat.ctime) >= movedAt;
+      const events = (await this.#update(parent, known)).filter(
+        (event) => event.kind !== "create" || isNew(changed.get(event.target.name)),
+      );
+      for (const [name, { kind, mtime, size }] of changed) {
+        const target = { parent, name, node: parent.children.get(name) };
+        if (kind === "file" && mtime >= movedAt && (size > 0 || target.node))
+          events.push({ kind: "modify", target }, { kind: "close", target });
+      }
+      return events;
+    });
+    return found.flat();
+  }
+
+  async #changedSince(parent: Directory, time: bigint): Promise<Map<string, Stat>> {
+    const { tree } = this.#connection;
+    const changed = new Map<string, Stat>();
+    const entries = parent.isAttached ? await tree.list(parent.path, { stats: true }).catch(() => []) : [];
+    await concurrently(entries, async ({ name, stat: listed }) => {
+      const stat = listed ?? (await tree.stat(parent.pathOf(name)).catch(() => undefined));
+      if (stat && stat.ctime >= time) changed.set(name, stat);
+    });
+    return changed;
   }
 
   async #update(parent: Directory, { names, fileId, changedAt }: Known): Promise<Event[]> {

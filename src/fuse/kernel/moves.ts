@@ -7,6 +7,7 @@
 import { namesOf, parentOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
+import { KnownNames } from "./known-names.ts";
 import { isReadOnly } from "./lookup.ts";
 import { type Dentry, Directory, type Node } from "./node.ts";
 import type { Replayer } from "./replay.ts";
@@ -20,8 +21,8 @@ interface Moving {
   readonly left: Notice;
   /** Settles when the kernel has dropped that name. */
   readonly dropped: Promise<void>;
-  /** Of a directory: renews the watches at and beneath it. */
-  readonly recheck: (() => Promise<void>) | undefined;
+  /** Of a directory: what `#suspend` gave. */
+  readonly resume: (() => Promise<void>) | undefined;
 }
 
 /** The first half of a rename. */
@@ -85,8 +86,28 @@ export class Moves {
     const awaited = this.#arriving.get(keyOf(target));
     this.#arriving.delete(keyOf(target));
     if (!node) return awaited;
-    const recheck = node instanceof Directory ? this.#connection.suspendWatches(node) : undefined;
-    return { node, left, recheck, dropped: this.#connection.dentries.revoke(parent, name, node) };
+    const isMoving = node instanceof Directory && left.kind === "removed" && left.move !== undefined;
+    const resume = isMoving ? this.#suspend(node) : undefined;
+    return { node, left, resume, dropped: this.#connection.dentries.revoke(parent, name, node) };
+  }
+
+  /** Ends the watches at and beneath a directory. Gives the step that renews them, and raises what they missed. */
+  #suspend(directory: Directory): () => Promise<void> {
+    const connection = this.#connection;
+    const known = connection.options.enterMount && directory.watch && new KnownNames(connection, directory);
+    const recheck = connection.suspendWatches(directory);
+    return async () => {
+      await recheck();
+      if (!known) return;
+      // The rename has set the ctime of both, and either may have changed again.
+      const { path } = directory;
+      const [own, above] = await Promise.all([
+        connection.tree.stat(path),
+        connection.tree.stat(parentOf(path)),
+      ]);
+      const { ctime: movedAt } = own.ctime < above.ctime ? own : above;
+      for (const event of await known.updateAfterMove(movedAt)) this.#replayer.add(event);
+    };
   }
 
   /** The first half of the rename that `notice` ends: of several, the nearest. */
@@ -116,7 +137,7 @@ export class Moves {
     if (node instanceof Directory) node.namedUntil = 0;
     nodes.doubts.add(node);
     dentries.expire(node);
-    await moving.recheck?.();
+    await moving.resume?.();
   }
 
   /** The two halves may be those of different binds, and a program must not be carried from one to the other. */

@@ -56,6 +56,8 @@ export class Dentries {
   readonly #drops = new Mutex();
   readonly #unfinished = new Set<Promise<unknown>>();
   readonly #revoking = new Set<Node>();
+  /** Directories whose watches have yet to be renewed. One that moves again meanwhile is left to the next recheck. */
+  readonly #toWatch = new WeakSet<Directory>();
   readonly #dropsDue = new Set<Node>();
   #steps = 0;
   #sweptAt = 0;
@@ -163,11 +165,12 @@ export class Dentries {
 
   /** For a directory beneath which anything may have changed, and whose watches have ended. */
   recheck(top: Directory, wasWatched: ReadonlySet<Directory>): Promise<void> {
+    for (const directory of wasWatched) this.#toWatch.add(directory);
     const work = async (): Promise<void> => {
       // The notices of a move would end the new watches.
       await this.#watches.flush();
       for (const directory of top.subtree()) {
-        await this.#recheck(directory, wasWatched.has(directory)).catch(() => {});
+        await this.#recheck(directory, this.#toWatch.has(directory)).catch(() => {});
       }
     };
     return this.track(work());
@@ -233,6 +236,7 @@ export class Dentries {
   async #recheck(directory: Directory, wasWatched: boolean): Promise<void> {
     // A program may be watching it still, even while no path leads there.
     if (wasWatched && this.#watches.canAdd(directory)) await this.#watches.add(directory);
+    if (directory.watch) this.#toWatch.delete(directory);
     if (!directory.isAttached) return;
     if (wasWatched && !directory.watch)
       this.noteUncovered(directory, performance.now() + leaseMs(LONG_SECONDS));

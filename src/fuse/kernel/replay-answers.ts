@@ -103,7 +103,10 @@ function pretendLookup(
   if (!target) return lookUpQuietly(connection, request, scene);
   const live = target.parent.children.get(name);
   const isOusted = live !== undefined && !scene.names.some(({ node }) => node === live);
-  if (isOusted && mayHoldMount(connection, live, target, isLate)) {
+  const risksMount =
+    (isOusted && mayHoldMount(connection, live, target, isLate)) ||
+    (isLate && target.node !== live && mayBeMountedAtNewName(connection, target.node));
+  if (risksMount) {
     scene.believed.delete(target);
     return lookUpQuietly(connection, request, scene);
   }
@@ -118,6 +121,13 @@ function mayHoldMount({ options }: Connection, live: Node, pretended: Target, is
   const isNewAndEmpty = pretended.node === undefined && live.children.size === 0;
   return isLate || (!isNewAndEmpty && options.mayHoldMounts?.(live.path) !== false);
 }
+
+/** Its dentry would be taken back to the old name, with whatever is mounted there. */
+const mayBeMountedAtNewName = ({ options }: Connection, node: Node | undefined): boolean =>
+  node instanceof Directory &&
+  node.isAttached &&
+  hasBeenNamed(node) &&
+  options.mayHoldMounts?.(node.path) !== false;
 
 /** False of a directory that has moved in its layer, until a program looks up its new name. */
 const hasBeenNamed = ({ namedUntil }: Directory): boolean => namedUntil > 0;

@@ -95,8 +95,8 @@ export class ReplayScript {
       scene.names.push(from, over);
       scene.source = from;
       const [fromFd, toFd] = [open(from.parent, "."), open(to.parent, ".")];
-      this.#oustNewer(from, fromFd, scene);
-      this.#oustNewer(over, toFd, scene);
+      this.#prepare(over, toFd, scene);
+      this.#prepare(from, fromFd, scene);
       calls.attempt("renameat", fromFd, from.name, toFd, to.name);
     } else if (event.kind === "create") {
       const { parent, name } = event.target;
@@ -108,7 +108,7 @@ export class ReplayScript {
       scene.source = source;
       scene.names.push(source);
       const fd = open(source.parent, ".");
-      this.#oustNewer(source, fd, scene);
+      this.#prepare(source, fd, scene);
       calls.attempt("unlinkat", fd, source.name, event.isDirectory ? AT_REMOVEDIR : 0);
     } else {
       const target = event.isForFile ? this.#nameElsewhere(event.target.node) : event.target;
@@ -139,13 +139,15 @@ export class ReplayScript {
   }
 
   /**
-   * The kernel does not ask for a name that a program has found since, unless a call would create it.
-   * So the child tries that first, with a call that is always refused.
+   * Has the kernel take the pretence for a name ahead of the call that needs it, in which it could not.
+   * It does not ask for a name that a program has found since, unless to create it. Nor can it fetch a
+   * directory's dentry from another parent during a rename. The symlink is always refused.
    */
-  #oustNewer({ parent, name }: Target, directory: ChildResult, scene: ReplayState): void {
-    const newer = parent.children.get(name);
-    if (!newer || scene.names.some(({ node }) => node === newer)) return;
-    if (newer instanceof Directory) this.#ousted.add(newer);
+  #prepare({ parent, name, node }: Target, directory: ChildResult, scene: ReplayState): void {
+    const live = parent.children.get(name);
+    const isOusted = live !== undefined && !scene.names.some((other) => other.node === live);
+    if (isOusted && live instanceof Directory) this.#ousted.add(live);
+    if (!isOusted && !(node instanceof Directory && node.lookups > 0)) return;
     this.#endScene(this.calls.attempt("symlinkat", "-", directory, name), { ...scene, believed: new Set() });
   }
 

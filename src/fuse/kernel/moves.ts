@@ -32,18 +32,31 @@ interface Departure {
   readonly moving: Moving | undefined;
 }
 
+/** The second half, until the node has the name. */
+interface Arrival {
+  readonly moving: Moving;
+  readonly notice: Notice;
+  readonly to: Dentry;
+  landing?: Promise<boolean>;
+}
+
 export class Moves {
   readonly #connection: Connection;
   readonly #replayer: Replayer;
   /** Of the latest rename, which shows once for each place where its directory is bound. */
   #departures: Departure[] = [];
   /** By the name that each is to have. */
-  readonly #arriving = new Map<string, Moving>();
+  readonly #arriving = new Map<string, Arrival>();
   readonly #vacated = new VacatedNames();
 
   constructor(connection: Connection, replayer: Replayer) {
     this.#connection = connection;
     this.#replayer = replayer;
+    // The lookup holds a lock that the drop may need, and its answer takes the dentry from the old name too.
+    connection.watches.onLookup = (name) => {
+      const arrival = this.#arriving.get(keyOf(name));
+      return arrival?.moving.node instanceof Directory ? this.#land(arrival) : undefined;
+    };
   }
 
   /** For a name that has gone, by a rename or for good. */
@@ -77,7 +90,7 @@ export class Moves {
     const to = { ...target, node: this.#vacate(notice, target)?.node };
     if (!this.#replayer.complete(event, to))
       this.#replayer.add({ kind: "move", to, isDirectory: event.isDirectory });
-    if (moving) void this.#connection.dentries.track(this.#follow(moving, notice, to));
+    if (moving) void this.#connection.dentries.track(this.#follow({ moving, notice, to }));
   }
 
   /** Takes a name from the node that has it, or is about to. */
@@ -85,7 +98,7 @@ export class Moves {
     const { parent, name, node } = target;
     const awaited = this.#arriving.get(keyOf(target));
     this.#arriving.delete(keyOf(target));
-    if (!node) return awaited;
+    if (!node) return awaited?.moving;
     const isMoving = node instanceof Directory && left.kind === "removed" && left.move !== undefined;
     const resume = isMoving ? this.#suspend(node) : undefined;
     return { node, left, resume, dropped: this.#connection.dentries.revoke(parent, name, node) };
@@ -97,6 +110,8 @@ export class Moves {
     const known = connection.options.enterMount && directory.watch && new KnownNames(connection, directory);
     const recheck = connection.suspendWatches(directory);
     return async () => {
+      // A refusal was for a path that had gone.
+      for (const below of directory.subtree()) below.unwatchableUntil = 0;
       await recheck();
       if (!known) return;
       // The rename has set the ctime of both, and either may have changed again.
@@ -118,30 +133,50 @@ export class Moves {
     return this.#departures.shift() as Departure;
   }
 
-  async #follow(departed: Moving, arrived: Notice, to: Dentry): Promise<void> {
-    const { dentries, nodes, watches } = this.#connection;
-    const { parent, name } = to;
-    // A copy, since the node may come by this name twice.
-    const moving = { ...departed };
-    const { node } = moving;
-    this.#arriving.set(keyOf(to), moving);
+  async #follow(arrival: Arrival): Promise<void> {
+    this.#arriving.set(keyOf(arrival.to), arrival);
     // Not before the old name is dropped, or a program could still reach the moved files by it.
-    await moving.dropped;
-    const mayFollow = await this.#mayFollow(moving, arrived, to).catch(() => false);
+    await arrival.moving.dropped;
+    // The directory that it has moved into may be between two names itself.
+    for (let carrier = this.#carrierOf(arrival); carrier; carrier = this.#carrierOf(arrival)) {
+      await carrier.moving.dropped;
+      await this.#land(carrier);
+    }
+    if (await this.#land(arrival)) await arrival.moving.resume?.();
+  }
+
+  #carrierOf({ to: { parent } }: Arrival): Arrival | undefined {
+    let top: Node = parent;
+    while (!top.isDisplaced && top.parent) top = top.parent;
+    return top.isDisplaced ? this.#arriving.values().find(({ moving }) => moving.node === top) : undefined;
+  }
+
+  #land(arrival: Arrival): Promise<boolean> {
+    arrival.landing ??= this.#giveName(arrival);
+    return arrival.landing;
+  }
+
+  async #giveName(arrival: Arrival): Promise<boolean> {
+    const { dentries, nodes, watches } = this.#connection;
+    const { to } = arrival;
+    const { node } = arrival.moving;
+    const mayFollow = await this.#mayFollow(arrival).catch(() => false);
     // The name may have gone again, in a change that has yet to be announced.
     if (!mayFollow) await watches.flush().catch(() => {});
-    if (this.#arriving.get(keyOf(to)) !== moving) return;
+    if (this.#arriving.get(keyOf(to)) !== arrival) return false;
     this.#arriving.delete(keyOf(to));
-    if (!mayFollow || parent.children.has(name) || !parent.isAttached || node.lookups === 0) return;
-    nodes.moveTo(node, parent, name);
+    const rival = to.parent.children.get(to.name);
+    if (!mayFollow || (rival && !isUnused(rival)) || !to.parent.isAttached || isForgotten(node)) return false;
+    if (rival) void dentries.revoke(to.parent, to.name, rival);
+    nodes.moveTo(node, to.parent, to.name);
     if (node instanceof Directory) node.namedUntil = 0;
     nodes.doubts.add(node);
     dentries.expire(node);
-    await moving.resume?.();
+    return true;
   }
 
   /** The two halves may be those of different binds, and a program must not be carried from one to the other. */
-  async #mayFollow({ node, left }: Moving, arrived: Notice, { parent, name }: Dentry): Promise<boolean> {
+  async #mayFollow({ moving: { node, left }, notice, to: { parent, name } }: Arrival): Promise<boolean> {
     const { tree } = this.#connection;
     const [stat, wasReadOnly, readOnly] = await Promise.all([
       tree.stat(parent.pathOf(name)),
@@ -151,10 +186,18 @@ export class Moves {
     if (stat.kind !== node.kind) return false;
     if (node instanceof Directory && parent === node.parent) return true;
     // A merged directory's id comes of its path, and so proves nothing.
-    const isSame = stat.id === node.fileId || (node instanceof Directory && haveOneRoute(left, arrived));
+    const isSame = stat.id === node.fileId || (node instanceof Directory && haveOneRoute(left, notice));
     return isSame && readOnly === wasReadOnly;
   }
 }
+
+/** The kernel can forget a directory, and keep a watched inode beneath it. */
+const isForgotten = (node: Node): boolean =>
+  node.lookups === 0 && !(node instanceof Directory && node.children.size > 0);
+
+/** A directory that has only been listed, or found by the replay. No program has been in it. */
+const isUnused = (node: Node): boolean =>
+  node instanceof Directory && !node.watch && node.children.size === 0;
 
 const haveOneRoute = ({ route }: Notice, { route: other }: Notice): boolean =>
   route !== undefined && route.length === other?.length && route.every((step, at) => step === other[at]);

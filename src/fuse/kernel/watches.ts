@@ -1,13 +1,15 @@
 import type { Notice, Tree, Watcher } from "../../fs/tree.ts";
 import { watchTree } from "../../fs/watch.ts";
 import type { KernelCache } from "./cache.ts";
-import type { Directory } from "./node.ts";
+import type { Dentry, Directory } from "./node.ts";
 
 export const RETRY_MS = 2000;
 
 /** The directories that the tree watches for us: each that the kernel knows and a program has reached. */
 export class Watches {
   onNotice: (notice: Notice) => void = () => {};
+  /** Settles once a node that is on its way to this name has it. */
+  onLookup: (name: Dentry) => Promise<unknown> | undefined = () => undefined;
   readonly #watcher: Watcher;
   readonly #cache: KernelCache;
   readonly #isReachable: (directory: string) => boolean;
@@ -55,6 +57,12 @@ export class Watches {
 
   flush(): Promise<void> {
     return this.#watcher.flush();
+  }
+
+  /** Call before a name that has no node is given one. */
+  async catchUpOn(name: Dentry): Promise<void> {
+    await this.flush();
+    await this.onLookup(name);
   }
 
   close(): void {

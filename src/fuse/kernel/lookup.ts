@@ -39,7 +39,7 @@ export function describe(
 
   const watchFirst = async (stat: Stat): Promise<Answer> => {
     // The notice that an earlier directory of this name was removed must not find the new node.
-    if (parent.watch && !parent.children.has(name)) await watches.flush();
+    if (parent.watch && !parent.children.has(name)) await watches.catchUpOn({ parent, name });
     const node = nodes.lookUp(parent, name, stat) as Directory;
     if (!watches.wants(node) || !(await connection.watch(node, request))) return answer(stat);
     return describe(connection, request, parent, name, false).finally(() => nodes.abandon(node));

@@ -35,6 +35,36 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       expect((await until("MODIFY x")).slice(-2)).toEqual(["MODIFY d/f", "MODIFY x"]);
     });
 
+    test("a watch follows its directory through a name that is then taken again", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, ". d e", "moved_to,modify");
+      await atOnce(view, "mv d t; mv t k; mv e t; mkdir ../end; mv ../end end");
+      await until("MOVED_TO,ISDIR end");
+      await view.outside("echo >> k/f; echo >> t/f");
+      expect(await until("MODIFY e/f")).toEqual(["MODIFY d/f", "MODIFY e/f"]);
+    });
+
+    test("a watch follows its directory through quick renames, while a program looks for it", async () => {
+      const view = await viewOf({ "layer/0/sub/": "" }, bind);
+      const until = await watchIn(view, "0/sub", "create");
+      await view.run(
+        "sh -c 'n=1; until test -e stop; do test -e view/$n/sub && n=$((n + 1)); test $n -gt 20 && n=1; done' &",
+      );
+      await view.outside("for n in $(seq 20); do mv $((n - 1)) $n; sleep 0.00$((n % 5)); done");
+      await view.inside("mkdir 20/sub/inside");
+      await view.outside("mkdir 20/sub/outside");
+      expect(await until("CREATE,ISDIR 0/sub/outside")).toContain("CREATE,ISDIR 0/sub/inside");
+    });
+
+    test("a watch on a file follows its directory into one that is renamed too", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, "d/f e/f", "modify");
+      await atOnce(view, "mv d e/k; mv e x");
+      await view.inside("true");
+      await view.outside("echo >> x/k/f; echo >> x/f");
+      expect(await until("MODIFY e/f")).toEqual(["MODIFY d/f", "MODIFY e/f"]);
+    });
+
     test("what changes in a directory straight after its rename is heard, and nothing else", async () => {
       const view = await viewOf({ ...FILES, "layer/d/gone": "", "layer/d/unseen": "old" }, bind);
       await view.inside("cat d/f d/gone; ls -d e");

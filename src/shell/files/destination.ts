@@ -1,7 +1,7 @@
 /** What `cp` and `mv` share: where each source goes, and what must be true before anything is written. */
 import { FsError } from "../../fs/error.ts";
 import { parentOf } from "../../fs/path.ts";
-import { volumeOfId } from "../../fs/volume.ts";
+import { isLeaf } from "../../namespace/place.ts";
 import { type Call, UsageError } from "../framework/builtin.ts";
 import { confirm, quoted } from "./messages.ts";
 import {
@@ -130,7 +130,7 @@ export async function checkNotIntoItself(
   const receives = async (directory: Identified): Promise<boolean> => {
     if (directory.path === parentOf(to.path)) return true;
     if (!receiver) return false;
-    const isMerged = volumeOfId(directory.stat.id) === undefined;
+    const isMerged = !isLeaf(await call.view.current.locate(directory.path));
     for (const part of isMerged ? await partsOf(call.view, directory.path) : [directory]) {
       if (await isSameFile(call.view, part, receiver)) return true;
     }

@@ -49,6 +49,12 @@ test("a union is not copied into one of its own layers", async () => {
   expect([stderr, list("later")]).toEqual([expect.stringContaining("into itself"), ["g"]]);
 });
 
+test("nor is a directory that was made in it, and that a second layer has gained", async () => {
+  const script = "bind -ar later u; mkdir u/n; mv u/g u/n; cp -r u/n later/n/x";
+  const { stderr, list } = await run({ "u/": "", "later/g": "" }, script);
+  expect([stderr, list("later/n")]).toEqual([expect.stringContaining("into itself"), ["g"]]);
+});
+
 test("cp from a copy-on-write view onto its own source loses nothing", async () => {
   const files = { "d/same": "kept", "d/edited": "old", "view/": "" };
   const { read } = await run(files, "bind --cow d view; echo new >view/edited; cp -r view/. d; discard");

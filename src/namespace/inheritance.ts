@@ -12,6 +12,7 @@ import { isLeaf, isSameFile, type Leaf, leavesOf, needsServer, type Place, treeO
 
 /** Until it has its group and its ACL, a file is its owner's alone. */
 const OWNER_BITS = 0o700;
+const OTHERS_MAY_SEARCH = 0o011;
 
 type Creator = Pick<Tree, "create" | "createUnnamed" | "make">;
 
@@ -64,7 +65,9 @@ async function combined(shown: Leaf, real: Leaf): Promise<Metadata | undefined> 
   if (!promised || !(promised.mode & SET_GROUP_ID || promised.xattrs.size > 0)) return undefined;
   const own = await metadataOf(real);
   const grouping = promised.mode & ~own.mode & SET_GROUP_ID ? promised : own;
-  const { xattrs } = promised.xattrs.size > own.xattrs.size ? promised : own;
+  // An ACL may count on its directory's mode to keep others out.
+  const isAsClosed = (own.mode & ~promised.mode & OTHERS_MAY_SEARCH) === 0;
+  const { xattrs } = isAsClosed && promised.xattrs.size > own.xattrs.size ? promised : own;
   return grouping === own && xattrs === own.xattrs ? undefined : { ...grouping, xattrs };
 }
 

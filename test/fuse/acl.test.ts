@@ -67,3 +67,9 @@ test("new files inherit what a merged directory is given, when a later layer tak
   expect(await inside(script)).toBe(plain);
   expect(await outside("stat -c %a d; getfacl -dc d")).toBe("755\n");
 });
+
+test("but not an ACL that only a closed directory makes safe", async () => {
+  const { inside, outside } = await viewOf({}, "bind -ac layer view", { asUser: true });
+  await inside("chmod 700 .; setfacl -dm o::rwx .; umask 77; touch f");
+  expect(await outside("stat -c %a f")).toBe("600\n");
+});

@@ -40,7 +40,7 @@ import {
   winnerOf,
 } from "./place.ts";
 import { exchange, type RenameEnd, rename } from "./rename.ts";
-import { checkJournal, directoryOfDatabase, isJournalName } from "./sqlite-journals.ts";
+import { directoryOfDatabase, isJournalName, journalToOpen } from "./sqlite-journals.ts";
 import { NO_SUBMOUNTS, nearestMount } from "./table.ts";
 import { noteUncovered, vacatedDirectory } from "./uncovering.ts";
 import { followTable, kindOf, lookup, walk } from "./walk.ts";
@@ -97,9 +97,10 @@ export class PlaceTree implements Tree {
     const lone = this.#loneLeaf(path);
     const place = lone ?? (await this.locate(path));
     if (!isLeaf(place) && kindOf(place) === "directory") throw new FsError("EISDIR");
-    const leaf = winnerOf(place);
-    if (!lone && isLeaf(place) && isJournalName(path))
-      await checkJournal(await this.locate(parentOf(path)), nameOf(path), leaf);
+    const leaf =
+      !lone && isLeaf(place) && isJournalName(path)
+        ? await journalToOpen(await this.locate(parentOf(path)), place, access)
+        : winnerOf(place);
     const handle = await treeOf(leaf).open(leaf.path, access);
     return access.write ? new WriteHandle(handle, leaf.branch) : handle;
   }
@@ -170,7 +171,9 @@ export class PlaceTree implements Tree {
     await checkMove(this.mask, source.place, from, to);
     const mounts = isLeaf(this.root) ? NO_SUBMOUNTS : this.root.beneath;
     const underOneMount = nearestMount(mounts, from) === nearestMount(mounts, to);
-    await rename(source.place, { ...target, vacated }, underOneMount, options);
+    const required =
+      vacated ?? (target.place ? undefined : await directoryOfDatabase(target.directory, target.name));
+    await rename(source.place, { ...target, required }, underOneMount, options);
     this.#moveIds(source, target);
     await noteUncovered(source.directory, source.name, winnerOf(source.place));
   }

@@ -23,8 +23,8 @@ export interface RenameEnd<Found = Place | undefined> {
   readonly directory: Place;
   readonly name: string;
   readonly place: Found;
-  /** For a name that counts as free though a later layer has it: the real directory that it must be made in. */
-  readonly vacated?: Leaf | undefined;
+  /** The real directory that the name must be made in. It then counts as free, even if a later layer has it. */
+  readonly required?: Leaf | undefined;
 }
 
 export async function rename(
@@ -33,7 +33,7 @@ export async function rename(
   underOneMount: boolean,
   options?: RenameOptions,
 ): Promise<void> {
-  if (to.place && !to.vacated) await checkReplaceable(to.place, source);
+  if (to.place && !to.required) await checkReplaceable(to.place, source);
   const [file, ...others] = distinctLeaves(source);
   if (!file) throw new FsError("EBUSY");
   if (file.readOnly) throw new FsError("EROFS");
@@ -45,7 +45,7 @@ export async function rename(
 
   const [winner] = to.place ? leavesOf(to.place) : [];
   const target =
-    (to.vacated ? childLeaf(to.vacated, to.name) : winner) ??
+    (to.required ? childLeaf(to.required, to.name) : winner) ??
     childLeaf(
       (await directoryInBranch(to.directory, file.branch)) ?? (await creationDirectory(to.directory)),
       to.name,

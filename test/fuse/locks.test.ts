@@ -69,10 +69,35 @@ privateTest("sqlite3")("the log of a shadowed database is not played into the on
   const view = await viewOf({}, "bind -a layer view");
   await view.outside(`for db in db ../view/db; do sqlite3 $db 'pragma journal_mode=wal; create table t(a)'; done
     sqlite3 db 'insert into t values(1)' '.shell kill -9 $PPID' || true`);
-  expect(await view.inside("sqlite3 db 'select count(*) from t'")).toContain("unable to open");
+  expect(await view.inside("cat db-wal")).toContain("busy");
+  expect(await view.inside("sqlite3 db 'insert into t values(2), (3); select count(*) from t'")).toBe("2\n");
   expect(await view.outside("for db in db ../view/db; do sqlite3 $db 'select count(*) from t'; done")).toBe(
-    "1\n0\n",
+    "1\n2\n",
   );
+});
+
+privateTest("sqlite3")("nor is its idle journal written", async () => {
+  const view = await viewOf({}, "bind -a layer view");
+  const sql = (text) => `sqlite3 db 'pragma journal_mode=persist; ${text}'`;
+  const before = await view.outside(`${sql("create table t(a)")} >/dev/null; cp db ../view; cksum db*`);
+  expect(await view.inside(`cp -r . ../copy; ${sql("insert into t values(1); select * from t")}`)).toBe(
+    "persist\n1\n",
+  );
+  expect(await view.outside("cksum db*")).toBe(before);
+});
+
+userTest("sqlite3")("a database that the user cannot write has its log where new names go", async () => {
+  const view = await viewOf({}, "bind -a layer view", { asUser: true });
+  await view.outside("sqlite3 db 'pragma journal_mode=wal; create table t(a)'; chmod a-w db .");
+  expect(await view.inside("sqlite3 db 'select count(*) from t'; chmod u+w ../layer")).toBe("0\n");
+});
+
+privateTest("sqlite3")("a commit over a union puts a log beside its database", async () => {
+  const view = await viewOf({}, "bind -a layer view; bind --cow view view");
+  await view.outside("sqlite3 db 'pragma journal_mode=wal; create table t(a)'");
+  await view.inside("sqlite3 db 'insert into t values(1)' '.shell kill -9 $PPID'");
+  await view.run("commit");
+  expect(await view.outside("sqlite3 db 'select * from t'")).toBe("1\n");
 });
 
 userTest("sqlite3")(

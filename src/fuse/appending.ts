@@ -3,6 +3,7 @@
  * and a mapping is written back in place. To find the end and then write there would overwrite what
  * someone outside the mount has appended in between. So such a file gets a spare handle of the other kind.
  */
+import { FsError } from "../fs/error.ts";
 import type { Access, Handle } from "../fs/tree.ts";
 
 export interface Writer {
@@ -23,6 +24,8 @@ export async function placeOfWrite(
   file.spare ??= openAgain({ write: true, append: appends });
   const spare = await file.spare;
   if (spare) return [spare, offset];
+  // Only an append-only file has such a handle, which would put a mapped page at its end.
+  if (file.access.append && file.access.read) throw new FsError("EPERM");
   // The kernel's idea of where the file ends may be old.
   return [file.handle, appends ? (await file.handle.stat()).size : offset];
 }

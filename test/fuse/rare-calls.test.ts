@@ -36,7 +36,7 @@ describe.each(Object.entries(VIEWS))("in %s", (_, bind) => {
   for (const flag of ["i", "a"]) {
     rootTest("chattr", "setfattr")(`chattr +${flag} protects a file and a directory`, async () => {
       const script = `mkdir d; echo text | tee f g d/e; chattr +${flag} f d; lsattr -d f d | tr -d e-
-        for try in 'echo >f' 'echo >>f' ': <>f' 'truncate -s 1 f' 'touch f' 'touch -d @1 f' 'chmod 600 f' 'chown 1 f' \\
+        for try in 'echo >f' 'echo >>f' ': <>f' 'perl -e "open F, q(+>>f) or exit 1; print F 1"' 'truncate -s 1 f' 'touch f' 'touch -d @1 f' 'chmod 600 f' 'chown 1 f' \\
           'setfattr -n user.a f' 'ln f h' 'mv f h' 'mv g f' 'rm -f f' 'test -w f' 'test -w d' ': >d/new' 'rm d/e' \\
           'mv d/e h' 'mv g d' 'mv d h' 'echo >d/e' 'chattr +d f' 'fallocate -p -l 1 f'; do
           sh -c "$try" 2>/dev/null; echo "$try $?"
@@ -59,51 +59,63 @@ describe.each(Object.entries(VIEWS))("in %s", (_, bind) => {
   });
 });
 
-const FLAGGED = `mkdir fixed log skip moved; for f in i a d fixed/f log/f skip/f moved/i twice; do echo old >$f; done; ln twice link
-  chattr +i i fixed moved/i twice; chattr +a a log; chattr +d d skip`;
-const CHANGES = `chattr -i i twice; echo new | tee i twice >/dev/null; chattr +i i twice; echo more | tee -a a d fixed/f log/new skip/new skip/plain
-  chattr -d skip/plain; mv moved elsewhere; mkdir made; echo new >made/f; chattr +i made/f made; chattr -a log`;
+const FLAGGED = `mkdir fixed log skip; for f in i gone d fixed/f log/f skip/f; do echo old >$f; done
+  chattr +i i gone fixed; chattr +a log; chattr +d d skip`;
+const CHANGES = `chattr -i i gone fixed; rm gone; echo more | tee -a i d fixed/f skip/new skip/plain; chattr +i i fixed
+  chattr -d skip/plain; mkdir made; echo new >made/f; chattr +i made/f made; chattr -a log`;
 const STATE = "for f in $(find * | sort); do lsattr -d $f | tr -d e-; test -d $f || cat $f; done";
 
-for (const [how, commit] of Object.entries({
-  whole: "commit",
-  "in parts": "commit view/fixed/f view/log/new view/link; commit",
-})) {
-  rootTest("chattr")(`a commit, ${how}, leaves files with the view's flags`, async () => {
-    const view = await viewOf({ "plain/": "" }, "true");
-    try {
-      const plain = await view.outside(`${FLAGGED}; cd ../plain; ${FLAGGED}; ${CHANGES}; ${STATE}`);
-      await view.run("bind --cow layer view");
-      expect(await view.inside(`${CHANGES}; ${STATE}`)).toBe(plain);
-      expect(await view.run(`${commit}; changes`)).toBe("");
-      expect([await view.outside(`echo more; ${STATE}`), await view.inside(`echo more; ${STATE}`)]).toEqual([
+/** A view whose files are left without flags, so that they can be removed. */
+async function withFlags(files, use) {
+  const view = await viewOf(files, "true");
+  try {
+    await use(view);
+  } finally {
+    await view.outside("find .. -type d -o -type f | xargs chattr -f -ia; true");
+  }
+}
+
+for (const commit of ["commit", "commit view/fixed view/made/f view/i; commit"]) {
+  rootTest("chattr")(`${commit} repeats what chattr did in the view`, () =>
+    withFlags({ "plain/": "" }, async ({ inside, outside, run }) => {
+      const plain = await outside(`${FLAGGED}; cd ../plain; ${FLAGGED}; ${CHANGES}; ${STATE}`);
+      await run("bind --cow layer view");
+      expect(await inside(`${CHANGES}; ${STATE}`)).toBe(plain);
+      expect(await run(`${commit}; changes`)).toBe("");
+      expect([await outside(`echo more; ${STATE}`), await inside(`echo more; ${STATE}`)]).toEqual([
         plain,
         plain,
       ]);
-    } finally {
-      await view.outside("chattr -R -ia . ../plain");
-    }
-  });
+    }),
+  );
 }
 
-rootTest("chattr")(
-  "a commit lifts no flag that was set since, and puts back those that it has lifted",
-  async () => {
-    const view = await viewOf({ "layer/d/f": "old\n", "layer/d/late": "old\n" }, "true");
-    try {
-      await view.outside("chattr +i d");
-      await view.run("bind --cow layer view; echo new >view/d/f; echo new >view/d/late");
-      await view.outside("chattr +i d/late");
-      expect(await view.run("commit --force >[2=1] || changes")).toMatch(
-        /late: operation not permitted\nM view.d.late\n$/,
+for (const change of [
+  "echo >>a",
+  "echo >>d/f",
+  "mv e moved",
+  "chattr -i twice; echo >twice; chattr +i twice",
+]) {
+  rootTest("chattr")(`after ${change}, a commit lifts no flag, and the layer can still be discarded`, () =>
+    withFlags({ "layer/a": "", "layer/d/f": "", "layer/e/i": "", "layer/twice": "" }, async (view) => {
+      const flags = "lsattr -d a d e/i twice";
+      const before = await view.outside(`ln twice ../other; chattr +a a; chattr +i d e/i twice; ${flags}`);
+      await view.run("bind --cow layer view");
+      expect(await view.inside(change)).toBe("");
+      expect(await view.run("commit >[2=1] || discard; changes")).toMatch(
+        /^frg: .*operation not permitted\n$/,
       );
-      expect(await view.outside("cat d/*; ls -A d; lsattr -d d d/late | cut -c5")).toBe(
-        "new\nold\nf\nlate\ni\ni\n",
-      );
-    } finally {
-      await view.outside("chattr -R -i .");
-    }
-  },
+      expect(await view.outside(flags)).toBe(before);
+    }),
+  );
+}
+
+rootTest("chattr")("nor does it put back one that was lifted outside", () =>
+  withFlags({ "layer/d/f": "" }, async ({ outside, run }) => {
+    await outside("chattr +i d");
+    await run("bind --cow layer view; echo new >view/d/f; chattr -i layer/d; commit");
+    expect(await outside("cat d/f; touch d/g")).toBe("new\n");
+  }),
 );
 
 privateTest()("a new name moves the mtime of a merged directory that is dated in the future", async () => {

@@ -20,6 +20,7 @@ export async function setattr(
   const inode = await Transaction.run(state, async (edit) => {
     const inode = await take(edit);
     const metadata = changedMetadata(state, edit.attributes(inode), changes);
+    if (changes.flags !== undefined) edit.noteFlags(inode, changes.flags);
     if (size === undefined && inode.data !== undefined && (atime ?? mtime) !== undefined)
       await edit.copyUp(inode);
     if (size !== undefined) {

@@ -25,6 +25,8 @@ export interface Baseline
   readonly acls?: string | undefined;
   /** Absent from a regular file that the view only removed, and from older journals. */
   readonly xattrs?: EncodedXattrs | undefined;
+  /** As in `Attributes`. It outlasts the file's removal from the view. */
+  readonly changedFlags?: number | undefined;
   readonly isMountPoint?: true | undefined;
   /** Of a file whose times may not give a write away: one that is very fresh, or has hard links. */
   readonly digest?: string | undefined;

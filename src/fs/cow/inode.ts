@@ -16,6 +16,8 @@ export interface Attributes {
   readonly ctime?: bigint | undefined;
   readonly btime?: bigint | undefined;
   readonly flags?: number | undefined;
+  /** The flags that have been set or lifted in the view, even if they are as they were by now. */
+  readonly changedFlags?: number | undefined;
   readonly rdev?: number | undefined;
   readonly target?: string | undefined;
   /**

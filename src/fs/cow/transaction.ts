@@ -183,6 +183,21 @@ export class Transaction {
     this.replace(inode, { ...this.attributes(inode), ...borrowing([]), altered: true });
   }
 
+  /** Call before `inode` is given these flags, which entitles a commit to do the same. */
+  noteFlags(inode: Inode, flags: number): void {
+    const attributes = this.attributes(inode);
+    const changedFlags = (attributes.changedFlags ?? 0) | ((attributes.flags ?? 0) ^ flags);
+    this.replace(inode, { ...attributes, changedFlags });
+    for (const path of new Set([
+      ...this.#edit.slots.keys(),
+      ...Array.from(inode.slots, (slot) => slot.path),
+    ])) {
+      const { base, inode: shown } = this.#pair(path) ?? NOTHING;
+      if (base && shown === inode)
+        this.set(path, { base: { ...base, changedFlags: changedFlags | (base.changedFlags ?? 0) }, inode });
+    }
+  }
+
   /** Notes that an entry of `directory` changed. */
   touch(directory: Inode): void {
     const time = now();

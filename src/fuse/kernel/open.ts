@@ -61,7 +61,8 @@ async function reopen(connection: Connection, request: Request, node: Node, acce
 export async function open(connection: Connection, request: Request): Promise<number> {
   const { cache, nodes, tree, uncovered } = connection;
   const node = nodes.get(request.nodeid);
-  const access = accessOf(request.u32(OpenIn.flags));
+  const flags = request.u32(OpenIn.flags);
+  let access = accessOf(flags);
   const isLastTry = connection.reopening.delete(request.pid);
   // Another program has looked the name up, so the kernel did not ask us. ESTALE makes it ask.
   if (!uncovered.isEmpty && node.names.some((name) => uncovered.isFreeFor(request, name, node.fileId)))
@@ -73,7 +74,13 @@ export async function open(connection: Connection, request: Request): Promise<nu
   if (access.truncate && node.opens.length > 0 && (await hasLostName(connection, node))) {
     throw new FsError("ESTALE");
   }
-  const handle = await tree.open(node.path, access).catch(staleIfMissing);
+  const handle = await tree.open(node.path, access).catch((error: unknown) => {
+    // An append-only file takes a reader that also writes only with a handle that appends.
+    if (!hasCode(error, "EPERM") || access.append || !(flags & constants.O_APPEND))
+      return staleIfMissing(error);
+    access = { ...access, append: true };
+    return tree.open(node.path, access);
+  });
   const length = await adopt(connection, handle, (stat) => {
     if (!node.canBe(stat) || (!isLastTry && node.risksWrongSize(stat))) throw new FsError("ESTALE");
     if (node.backingId !== 0 && handle.fd === undefined) {

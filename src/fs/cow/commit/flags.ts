@@ -1,10 +1,11 @@
 /**
- * An immutable or append-only file can be neither replaced nor renamed, so a commit lifts those flags
- * first, and gives files the view's flags last. It lifts none that the view has not seen: the view
- * has obeyed the others, as the real file system would have.
+ * An immutable or append-only file can be neither replaced nor renamed. A commit lifts such a flag
+ * first, and gives files their flags last, but it repeats only what chattr(1) did in the view: any
+ * other flag stops it, as it would any program.
  */
-import { about, ignoreAbsence } from "../../error.ts";
-import { PROTECTING_FLAGS } from "../../posix/index.ts";
+import { about, hasCode, ignoreAbsence } from "../../error.ts";
+import { ignoreRefusal } from "../../io/copy.ts";
+import { InodeFlag, PROTECTING_FLAGS } from "../../posix/index.ts";
 import type { Stat } from "../../tree.ts";
 import type { CowState } from "../state.ts";
 import type { Intent } from "../storage/journal.ts";
@@ -13,25 +14,29 @@ import type { CommitPlan } from "./plan.ts";
 
 type FlagsByPath = NonNullable<Intent["flags"]>;
 
-/** `directories` are those whose entries will change. One that is not committed itself gets its own flags back. */
+/** `directories` are those whose entries will change. */
 export async function planFlags(
-  { overlay }: CowState,
-  { check, selection, links }: CommitPlan,
+  { check, selection }: CommitPlan,
   directories: readonly string[],
 ): Promise<{ lifted: FlagsByPath; final: FlagsByPath }> {
   const [lifted, final]: [[string, number][], [string, number][]] = [[], []];
-  const changes = check.slots.filter(({ status }) => status);
-  const involved = [...directories, ...links.map(({ from }) => from)];
-  for (const slot of new Set([...changes, ...involved.flatMap((path) => overlay.get(path) ?? [])])) {
-    const { path, base, inode, parent } = slot;
-    // A new file may inherit a flag that it has lost in the view.
-    if (!(base?.flags || inode?.attributes.flags || parent?.base?.flags)) continue;
-    const current = (await check.sourceStat(path))?.flags ?? 0;
-    const seen = base?.flags ?? 0;
-    if (current & seen & PROTECTING_FLAGS) lifted.push([path, current & ~(seen & PROTECTING_FLAGS)]);
-    if (inode?.kind !== "file" && inode?.kind !== "directory") continue;
-    const isCommitted = selection.slots.has(slot) || base?.kind !== inode.kind;
-    final.push([path, isCommitted ? (inode.attributes.flags ?? 0) | (current & ~seen) : current]);
+  const changed = new Set(directories);
+  for (const slot of check.slots) {
+    const { path, base, inode, status } = slot;
+    const { flags = 0, changedFlags = 0 } = inode?.attributes ?? {};
+    const isChosen = selection.slots.has(slot) || status === "A";
+    if (!(flags || changedFlags || base?.changedFlags) || !isChosen || !(status || changed.has(path)))
+      continue;
+    const stat = await check.sourceStat(path);
+    const current = stat?.flags ?? 0;
+    // A file that is replaced would stay unprotected under its other names.
+    const mayLift = stat?.kind === "directory" || stat?.links === 1;
+    const lifting = mayLift ? current & (base?.changedFlags ?? 0) & PROTECTING_FLAGS : 0;
+    if (lifting) lifted.push([path, current & ~lifting]);
+    // A file that is written anew has only what it inherits.
+    const copied = changedFlags | (inode?.kind === "file" || !base ? InodeFlag.noDump : 0);
+    if ((copied || lifting) && (inode?.kind === "file" || inode?.kind === "directory"))
+      final.push([path, (current & ~lifting & ~copied) | (flags & copied)]);
   }
   return { lifted, final };
 }
@@ -57,7 +62,11 @@ export async function setFlags(state: CowState, wanted: FlagsByPath = []): Promi
     const before = await source.stat(path).catch(ignoreAbsence);
     // What a commit has not got to may be another file altogether.
     if (!before || (before.flags ?? 0) === flags || (slot && slot.base?.kind !== before.kind)) continue;
-    await about(path, source.setattr(path, { flags }));
+    await about(path, source.setattr(path, { flags })).catch((error: unknown) => {
+      // As with a time or an owner, it is not worth failing for a flag that protects nothing.
+      if (slot?.status || ((before.flags ?? 0) ^ flags) & PROTECTING_FLAGS) throw error;
+      if (!hasCode(error, "ENOTTY")) ignoreRefusal(error);
+    });
     await noteFlags(state, path, before, await source.stat(path));
     changed.push(path);
   }

@@ -84,7 +84,7 @@ export class Commit {
     const times = await directoryTimes(this.#state, this.#plan, directories);
     const finish = (): Promise<void> => finishDirectories(this.#state, this.#record, this.#staging, times);
     if (this.#check.slots.length === 0) return finish();
-    const { lifted, final } = await planFlags(this.#state, this.#plan, directories);
+    const { lifted, final } = await planFlags(this.#plan, directories);
     const intent = { ...(await this.#intentOf(directories)), flags: final.length > 0 ? final : undefined };
     this.#record.finalFlags = new Map(final);
     await this.#syncing;
@@ -112,7 +112,7 @@ export class Commit {
   async #saveProgress({ flags }: Intent): Promise<void> {
     await tidy(this.#state);
     await this.#record.save();
-    await setFlags(this.#state, flags);
+    await setFlags(this.#state, flags).catch(() => {});
     await this.#state.storage.checkpoint();
   }
 

@@ -56,7 +56,8 @@ export function tidy(state: CowState): Promise<void> {
     const directories = intent.directories.filter((_, index) => exists[index]);
     await syncFiles(source, directories);
     await syncFiles(source, await relock(source, intent));
-    await syncFiles(source, await setFlags(state, intent.flags));
+    // A flag that cannot be set must not stand in the way of every later commit and discard.
+    await syncFiles(source, await setFlags(state, intent.flags).catch(() => []));
     await storage.intend(undefined);
   });
 }

@@ -1,5 +1,4 @@
 import { pace } from "../fs/async/pace.ts";
-import { currentUncovered } from "../fs/async/uncovered.ts";
 import { FsError, ignoreAbsence, ignoreMissing, missing, unsupported } from "../fs/error.ts";
 import { beneath, checkPath, isWithin, nameOf, parentOf } from "../fs/path.ts";
 import type {
@@ -155,9 +154,7 @@ export class PlaceTree implements Tree {
     await treeOf(winner).remove(winner.path);
     for (const leaf of [winner, ...others]) noteRemoved(leaf);
     for (const leaf of others) if (!leaf.readOnly) await treeOf(leaf).remove(leaf.path).catch(ignoreMissing);
-    const directory =
-      !lone && currentUncovered() && (await this.locate(parentOf(path)).catch(() => undefined));
-    if (directory) await noteUncovered(directory, nameOf(path), winner);
+    if (!lone) await noteUncovered(this.root, path, winner);
   }
 
   async rename(from: string, to: string, options?: RenameOptions): Promise<void> {
@@ -175,7 +172,7 @@ export class PlaceTree implements Tree {
       vacated ?? (target.place ? undefined : await directoryOfDatabase(target.directory, target.name));
     await rename(source.place, { ...target, required }, underOneMount, options);
     this.#moveIds(source, target);
-    await noteUncovered(source.directory, source.name, winnerOf(source.place));
+    await noteUncovered(this.root, from, winnerOf(source.place));
   }
 
   async exchange(first: string, second: string): Promise<void> {

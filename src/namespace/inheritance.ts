@@ -4,19 +4,17 @@
  */
 import { ignoreAbsence, unsupported } from "../fs/error.ts";
 import { type AttributeStore, copyAttributes, ignoreRefusal } from "../fs/io/copy.ts";
-import { SET_GROUP_ID } from "../fs/mode.ts";
+import { OWNER_BITS, SET_GROUP_ID } from "../fs/mode.ts";
 import { parentOf } from "../fs/path.ts";
 import { DEFAULT_ACL, type Metadata, newMetadata } from "../fs/posix/index.ts";
 import type { Access, Creation, Handle, Tree } from "../fs/tree.ts";
 import { isLeaf, isSameFile, type Leaf, leavesOf, needsServer, type Place, treeOf } from "./place.ts";
 
-/** Until it has its group and its ACL, a file is its owner's alone. */
-const OWNER_BITS = 0o700;
 const OTHERS_MAY_SEARCH = 0o011;
 
 type Creator = Pick<Tree, "create" | "createUnnamed" | "make">;
 
-/** The tree of `leaf`, for making files that will show in `directory`. */
+/** The tree of `leaf`, for making files that will show in `directory`. Each is its owner's alone until it has inherited. */
 export function creatorIn(directory: Place | undefined, leaf: Leaf): Creator {
   const tree = treeOf(leaf);
   const [shown] = !directory || isLeaf(directory) ? [] : leavesOf(directory);

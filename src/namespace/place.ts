@@ -128,3 +128,9 @@ export function winnerOf(place: Place): Leaf {
   if (!leaf) throw new FsError("EROFS");
   return leaf;
 }
+
+/** The real directory of `directory` in `own`, if that is searched before the one that has `winner`. */
+export function layerAhead(directory: Place, own: Branch, winner: Leaf): Leaf | undefined {
+  const first = leavesOf(directory).find(({ branch }) => branch === own || branch === winner.branch);
+  return first?.branch === winner.branch ? undefined : first;
+}

@@ -14,7 +14,7 @@ import type { RenameOptions } from "../fs/tree.ts";
 import { childLeaf, creationDirectory, directoryInBranch } from "./creation.ts";
 import { listOf } from "./merge.ts";
 import { moveByCopy } from "./move-by-copy.ts";
-import { distinctLeaves, isLeaf, type Leaf, leavesOf, type Place, treeOf } from "./place.ts";
+import { distinctLeaves, isLeaf, type Leaf, layerAhead, leavesOf, type Place, treeOf } from "./place.ts";
 import { kindOf, lookup } from "./walk.ts";
 
 /** A name that is neither a mount point nor on the way to one, and what `lookup` found there. */
@@ -54,7 +54,7 @@ export async function rename(
     await renameLeaf(file, target, options);
   } catch (error) {
     if (!hasCode(error, "EXDEV", "EROFS")) throw error;
-    const own = winner && ownLayerAhead(to.directory, file, winner);
+    const own = winner && layerAhead(to.directory, file.branch, winner);
     const keepsLinks = own && (file.seen?.links ?? 1) > 1;
     const mayCopy = error.code === "EXDEV" && underOneMount && file.branch !== target.branch && !keepsLinks;
     if (mayCopy && (await moveByCopy(file, target, to.directory, options))) return;
@@ -136,9 +136,4 @@ async function checkReplaceable(replaced: Place, source: Place): Promise<void> {
   const isDirectory = kindOf(replaced) === "directory";
   if (isDirectory !== (kindOf(source) === "directory")) throw new FsError(isDirectory ? "EISDIR" : "ENOTDIR");
   if (!isLeaf(replaced) && (await listOf(replaced, "")).length > 0) throw new FsError("ENOTEMPTY");
-}
-
-function ownLayerAhead(directory: Place, file: Leaf, winner: Leaf): Leaf | undefined {
-  const first = leavesOf(directory).find(({ branch }) => branch === file.branch || branch === winner.branch);
-  return first?.branch === winner.branch ? undefined : first;
 }

@@ -3,7 +3,16 @@ import { atMost } from "../fs/async/race.ts";
 import { currentUncovered } from "../fs/async/uncovered.ts";
 import type { Stat } from "../fs/tree.ts";
 import { statOf } from "./merge.ts";
-import { isLeaf, type Leaf, leavesOf, needsServer, type Place, type Union } from "./place.ts";
+import {
+  type Branch,
+  isLeaf,
+  type Leaf,
+  layerAhead,
+  leavesOf,
+  needsServer,
+  type Place,
+  type Union,
+} from "./place.ts";
 import { followTable, walk } from "./walk.ts";
 
 /** A silent server must not hold up a removal from the layers before it. */
@@ -31,9 +40,6 @@ async function fileBehind(union: Union, path: string, gone: Leaf): Promise<Stat 
 /** If the caller has uncovered `found` in `directory`, the real directory from which it took the name. */
 export function vacatedDirectory(directory: Place, found: Place | undefined): Leaf | undefined {
   if (!found || !isLeaf(found) || !found.seen) return undefined;
-  const vacated = currentUncovered()?.get(found.seen.id);
-  const first = vacated
-    ? leavesOf(directory).find(({ branch }) => branch === vacated || branch === found.branch)
-    : undefined;
-  return first?.branch === found.branch ? undefined : first;
+  const vacated = currentUncovered()?.get(found.seen.id) as Branch | undefined;
+  return vacated && layerAhead(directory, vacated, found);
 }

@@ -3,6 +3,7 @@ import { constants, readFileSync, readlinkSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { FileCapability } from "./capabilities.ts";
 import { AT_FDCWD } from "./constants.ts";
+import { PATH_MAX } from "./files.ts";
 import { SYS_OPENAT2 } from "./fuse.ts";
 import { libc } from "./libc.ts";
 import { byArchitecture } from "./platform.ts";
@@ -27,7 +28,6 @@ const CALLS = byArchitecture<Calls>({
 
 /** A thread may be seen running for a moment after it has sent its request. */
 const PATIENCE_MS = 50;
-const PATH_MAX = 4096;
 const EVERY_CAPABILITY = Object.values(FileCapability).reduce((all, bit) => all | bit);
 
 function readProc(thread: number, file: string): string {

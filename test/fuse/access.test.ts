@@ -3,11 +3,10 @@ import { describe, expect, onTestFinished } from "bun:test";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { MemoryTree, serve } from "../../src/index.ts";
 import { eventually } from "../support/frg.ts";
-import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
-import { privateTest, userTest, viewOf } from "./private.ts";
-import { missingFuse, sh } from "./support.ts";
+import { privateTest, rootTest, userTest, viewOf } from "./private.ts";
+import { sh } from "./support.ts";
 
-const rootTest = testUnless(missingFuse() ?? missingRoot() ?? missingPrograms("perl", "setpriv", "setfacl"));
+const asRoot = rootTest("perl", "setpriv", "setfacl");
 
 const FILES = {
   ...{ "view/own": "", "view/both/own": "", "layer/f": "", "layer/d/d/f": "", "layer/both/f": "" },
@@ -51,20 +50,20 @@ describe.each(BINDS)("%s", (binds) => {
   }
 });
 
-rootTest("and for a program that has changed user", async () => {
+asRoot("and for a program that has changed user", async () => {
   const { root, inside } = await viewOf(FILES, "bind -ar --read-only layer view");
   await sh("chmod -R a+rwX .", root);
   expectForeseen(await inside(`setpriv --reuid 4242 --regid 4242 --clear-groups ${PROBE}`));
 });
 
-rootTest("and where the host has mounted the layer read-only", async () => {
+asRoot("and where the host has mounted the layer read-only", async () => {
   const { root, run, inside } = await viewOf(FILES, "true");
   await sh("mount --bind -o ro layer layer", root);
   await run("bind -a layer view");
   expectForeseen(await inside(PROBE));
 });
 
-rootTest("in --cow, other people's files are writable if their owner could write them", async () => {
+asRoot("in --cow, other people's files are writable if their owner could write them", async () => {
   const { root, inside, run } = await viewOf({ "layer/d/": "" }, "bind --cow layer view", { asUser: true });
   await sh("cd layer; touch f fixed; chmod 444 fixed; chown 0:0 d", root);
   const ask = "for p in f fixed d; do test -w $p; echo $?; done";
@@ -73,7 +72,7 @@ rootTest("in --cow, other people's files are writable if their owner could write
 });
 
 describe.each(["bind -ar layer view", "hide view/own"])("%s", (binds) => {
-  rootTest("access knows which files only look like an ordinary user's own", async () => {
+  asRoot("access knows which files only look like an ordinary user's own", async () => {
     const { root, inside } = await viewOf({ "view/own": "", "view/d/": "" }, binds, { asUser: true });
     await sh(
       "cd view; touch f private open d/f; chmod 600 private; chmod 666 open; touch named; setfacl -m u:$(stat -c %u .):rw named; chown 0:0 d; chown --reference=. d/f",

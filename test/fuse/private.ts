@@ -3,7 +3,7 @@ import { onTestFinished } from "bun:test";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { eventually, FRG, isolatedEnv } from "../support/frg.ts";
 import { asOrdinaryUser, giveToOrdinaryUser, missingOrdinaryUser } from "../support/ordinary-user.ts";
-import { missingPrograms, testUnless } from "../support/peers.ts";
+import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
 import { missingFuse, mountScratch, sh, startShell } from "./support.ts";
 
 /** Each shows `layer` at `view`. */
@@ -13,6 +13,9 @@ export const LAYERED = {
 };
 
 export const privateTest = (...programs) => testUnless(missingFuse() ?? missingPrograms(...programs));
+
+export const rootTest = (...programs) =>
+  testUnless(missingFuse() ?? missingRoot() ?? missingPrograms(...programs));
 
 export const userTest = (...programs) =>
   testUnless(missingFuse() ?? missingPrograms(...programs) ?? missingOrdinaryUser());

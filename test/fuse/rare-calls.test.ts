@@ -1,11 +1,8 @@
 /** Calls that few programs make, each compared with a plain directory. */
 import { describe, expect } from "bun:test";
-import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
-import { LAYERED, privateTest, viewOf } from "./private.ts";
-import { missingFuse } from "./support.ts";
+import { LAYERED, privateTest, rootTest, viewOf } from "./private.ts";
 
 const VIEWS = { ...LAYERED, "a ramfs": "ramfs view" };
-const rootTest = (...programs) => testUnless(missingFuse() ?? missingRoot() ?? missingPrograms(...programs));
 
 /** Gives what `script` prints, in the view as in a plain directory. */
 async function expectAsPlain(bind, script) {

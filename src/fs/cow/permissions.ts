@@ -11,8 +11,6 @@ import type { Metadata } from "../posix/index.ts";
 import type { Attributes } from "./inode.ts";
 import { decodeXattrs, encodeXattrs } from "./xattr-encoding.ts";
 
-export const OWNER_BITS = 0o700;
-
 const callers = new AsyncLocalStorage<User>();
 
 /** Every operation begins here. It sets the caller aside, for `Rights` alone to see. */

@@ -1,5 +1,5 @@
 /** Extended attributes in the form that the journal keeps. */
-import { ACCESS_ACL, DEFAULT_ACL, type Metadata, NO_XATTRS } from "../posix/index.ts";
+import { type Metadata, NO_XATTRS } from "../posix/index.ts";
 
 /** Names, and values in base64. */
 export type EncodedXattrs = readonly (readonly [string, string])[];
@@ -9,5 +9,3 @@ export const decodeXattrs = (xattrs: EncodedXattrs | undefined): Metadata["xattr
 
 export const encodeXattrs = (xattrs: Iterable<readonly [string, Uint8Array]>): EncodedXattrs =>
   Array.from(xattrs, ([name, value]) => [name, value.toBase64()]);
-
-export const isAcl = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;

@@ -8,6 +8,8 @@ import { FsError } from "../error.ts";
 export const ACCESS_ACL = "system.posix_acl_access";
 export const DEFAULT_ACL = "system.posix_acl_default";
 
+export const isAcl = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
+
 const VERSION = 2;
 const HEADER_SIZE = 4;
 const ENTRY_SIZE = 8;

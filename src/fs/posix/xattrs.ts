@@ -4,7 +4,7 @@ import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
 import { RWX_BITS, STICKY } from "../mode.ts";
 import type { Xattrs } from "../tree.ts";
-import { ACCESS_ACL, DEFAULT_ACL, formatAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
+import { DEFAULT_ACL, formatAcl, isAcl, isExtended, modeOfAcl, parseAcl } from "./acl.ts";
 import { allowedMode, CAPABILITIES, withXattr } from "./changes.ts";
 import { checkFlags } from "./flags.ts";
 import {
@@ -18,8 +18,6 @@ import {
 
 const LONGEST_NAME = 255;
 const LARGEST_VALUE = 64 * 1024;
-
-const isAcl = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
 
 export const listXattrs = (file: Metadata): string[] =>
   [...file.xattrs.keys()].filter((name) => isRoot() || !name.startsWith("trusted."));

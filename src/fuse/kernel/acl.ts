@@ -4,14 +4,12 @@
  * permissions would then fall back on the mode, and so give the owning group what only the mask
  * allowed. So programs see a list without those hidden entries, and the driver keeps them.
  */
-import { ACCESS_ACL, type Acl, DEFAULT_ACL, formatAcl, isExtended, parseAcl } from "../../fs/posix/acl.ts";
+import { ACCESS_ACL, type Acl, formatAcl, isExtended, parseAcl } from "../../fs/posix/acl.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 
 const NAMED_USER = 2;
 const NAMED_GROUP = 8;
-
-export const isAcl = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
 
 const isHidden = ({ self }: Connection, { tag, id }: Acl[number]): boolean =>
   (tag === NAMED_USER && id !== self.uid) || (tag === NAMED_GROUP && id !== self.gid);

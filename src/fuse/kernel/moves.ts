@@ -9,9 +9,9 @@ import type { Notice } from "../../fs/tree.ts";
 import type { Connection } from "./connection.ts";
 import { KnownNames } from "./known-names.ts";
 import { isReadOnly } from "./lookup.ts";
-import { type Dentry, Directory, type Node } from "./node.ts";
+import { type Dentry, Directory, keyOf, type Node } from "./node.ts";
 import type { Replayer } from "./replay.ts";
-import { type Event, keyOf, type Target } from "./replay-script.ts";
+import type { Event, Target } from "./replay-script.ts";
 import { VacatedNames } from "./vacated-names.ts";
 
 /** A node between two names. */

@@ -13,6 +13,8 @@ export interface Dentry {
   readonly name: string;
 }
 
+export const keyOf = ({ parent, name }: Dentry): string => `${parent.id}/${name}`;
+
 /**
  * A request names an inode and a tree wants a path, so a node remembers its names. A file has one
  * node under all of them. A closed file with one name moves on to whatever file of the same kind

@@ -192,10 +192,10 @@ export const OpenIn = { flags: 0, openFlags: 4 } as const;
 export const CreateIn = { flags: 0, mode: 4, umask: 8, length: 16 } as const;
 export const OpenOut = { fh: 0, openFlags: 8, backingId: 12, length: 16 } as const;
 
-/** How the arguments of flush, fsync, release and releasedir all begin. */
 export const IoctlIn = { fh: 0, cmd: 12, inSize: 24, length: 32 } as const;
 export const IoctlOut = { length: 16 } as const;
 
+/** How the arguments of flush, fsync, release and releasedir all begin. */
 export const HandleIn = { fh: 0 } as const;
 export const ReadIn = { fh: 0, offset: 8, size: 16, readFlags: 20 } as const;
 export const WriteIn = { fh: 0, offset: 8, size: 16, writeFlags: 20, flags: 32, length: 40 } as const;

@@ -5,8 +5,8 @@
  * a program watches, so a burst that nobody listens to would hold up an edit that somebody does.
  * Then the directories with the fewest events go first, as far as `HeldEvents` lets them.
  */
-import type { Directory, Node } from "./node.ts";
-import { type Event, keyOf, type Target, targetsOf } from "./replay-script.ts";
+import { type Directory, keyOf, type Node } from "./node.ts";
+import { type Event, type Target, targetsOf } from "./replay-script.ts";
 
 /** A new event waits for the batch that is under way, so that must be short. */
 export const BATCH = 128;

@@ -202,5 +202,3 @@ export const targetsOf = (event: Event): Target[] =>
 /** The name that the event takes away. */
 export const sourceOf = (event: Event): Target | undefined =>
   event.kind === "move" ? event.from : event.kind === "delete" ? event.target : undefined;
-
-export const keyOf = ({ parent, name }: Dentry): string => `${parent.id}/${name}`;

@@ -10,7 +10,7 @@ import { notingUncovered, type Uncovered } from "../../fs/async/uncovered.ts";
 import { FsError } from "../../fs/error.ts";
 import { isCreating, processOfThread } from "../../sys/current-call.ts";
 import type { Request } from "./message.ts";
-import type { Dentry } from "./node.ts";
+import { type Dentry, keyOf } from "./node.ts";
 
 /** Long enough for `git checkout`, which removes all its files before it makes any. */
 const LIFETIME_MS = 300_000;
@@ -21,8 +21,6 @@ interface Removal {
   readonly wasRenamed: boolean;
   readonly until: number;
 }
-
-const keyOf = ({ parent, name }: Dentry): string => `${parent.id}/${name}`;
 
 export class UncoveredNames {
   /** Oldest first. */

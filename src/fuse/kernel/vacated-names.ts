@@ -5,8 +5,8 @@
  * find the name missing, and start afresh. Our events come later, when it may be back already. So the
  * watchers of each moved file are sent an IN_ATTRIB, on which they look at its path and find the new one.
  */
-import { type Dentry, Directory } from "./node.ts";
-import { type Event, keyOf } from "./replay-script.ts";
+import { type Dentry, Directory, keyOf } from "./node.ts";
+import type { Event } from "./replay-script.ts";
 
 /** A name that was missing for longer has been seen to be. */
 const UNSEEN_MS = 100;

@@ -1,10 +1,10 @@
 /** The operations on extended attributes. */
 import { toBytes } from "../../fs/bytes.ts";
 import { FsError, hasCode } from "../../fs/error.ts";
-import { type Metadata, NO_XATTRS, xattrsKeptIn } from "../../fs/posix/index.ts";
+import { isAcl, type Metadata, NO_XATTRS, xattrsKeptIn } from "../../fs/posix/index.ts";
 import type { Xattrs } from "../../fs/tree.ts";
 import { xattrCondition } from "../access.ts";
-import { isAcl, withHiddenEntries, withoutHiddenEntries } from "./acl.ts";
+import { withHiddenEntries, withoutHiddenEntries } from "./acl.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { checkAllNames, hasLostName } from "./lookup.ts";
 import type { Request } from "./message.ts";

@@ -4,10 +4,11 @@
  */
 import { processUser } from "../../async/caller.ts";
 import { readXattrs } from "../../io/copy.ts";
+import { isAcl } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { type Baseline, digestOf, isMixOf } from "../baseline.ts";
 import { type Attributes, sourcePathsOf } from "../inode.ts";
-import { encodeXattrs, isAcl } from "../xattr-encoding.ts";
+import { encodeXattrs } from "../xattr-encoding.ts";
 
 const GROUP_AND_OTHERS = 0o077;
 

@@ -2,14 +2,13 @@
 import { processUser } from "../../async/caller.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
-import { PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
-import { DEFAULT_ACL } from "../../posix/index.ts";
+import { OWNER_BITS, PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
+import { DEFAULT_ACL, isAcl } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
-import { OWNER_BITS } from "../permissions.ts";
 import type { CowState } from "../state.ts";
-import { decodeXattrs, isAcl } from "../xattr-encoding.ts";
+import { decodeXattrs } from "../xattr-encoding.ts";
 
 /** What a file of the source may have from its directory or its past, and must lose if the view does not show it. */
 export interface Inherited {

@@ -53,9 +53,9 @@ export async function checkAccess(tree: Tree, path: () => string, stat: Stat, ma
   if (mask & W_OK && isStored && (await isReadOnly().catch(ignoreMissing))) throw new FsError("EROFS");
   if (mask & W_OK) checkFlags(stat, InodeFlag.immutable);
   if (denied === 0) return;
-  const acl = await tree.xattrs?.get(path(), ACCESS_ACL).catch(() => undefined);
-  if (acl && process.geteuid?.() !== 0 && permits({ ...stat, xattrs: new Map([[ACCESS_ACL, acl]]) }, mask))
-    return;
+  const acl =
+    process.geteuid?.() !== 0 && (await tree.xattrs?.get(path(), ACCESS_ACL).catch(() => undefined));
+  if (acl && permits({ ...stat, xattrs: new Map([[ACCESS_ACL, acl]]) }, mask)) return;
   const canTry = stat.kind === "directory" ? R_OK | X_OK : stat.kind === "file" ? R_OK : 0;
   if (stat.uid === process.geteuid?.() || denied & ~canTry) throw new FsError("EACCES");
   if (stat.kind === "file") await (await tree.open(path(), { read: true })).close();

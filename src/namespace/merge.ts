@@ -153,11 +153,10 @@ export const lister =
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
   const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
-  // A part's attributes are not those of the whole.
   const shown = (entry: Entry, layer: Layer | undefined): Entry => {
     if (!place.recursive || entry.kind !== "directory") return entry;
     const hasOwnId = wasMadeThrough(place, entry) || keepsOwnId(place, layer, entry);
-    return hasOwnId ? { name: entry.name, kind: entry.kind, id: entry.id } : mergedEntry(path, entry.name);
+    return hasOwnId ? withoutStat(entry) : mergedEntry(path, entry.name);
   };
   const [only = []] = listings;
   if (listings.length <= 1 && place.beneath.size === 0)
@@ -171,10 +170,9 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
       if (!winner) entries.set(entry.name, shown(entry, place.layers[index]));
       else if (place.recursive && winner.kind === "directory" && entry.kind === "directory") {
         if (wasMadeThrough(place, winner)) continue;
-        const layer = place.layers[index];
         entries.set(
           entry.name,
-          wasMadeThrough(place, entry) ? shown(entry, layer) : mergedEntry(path, entry.name),
+          wasMadeThrough(place, entry) ? withoutStat(entry) : mergedEntry(path, entry.name),
         );
       }
     }
@@ -194,6 +192,9 @@ async function listLayer(union: Union, layer: Layer, path: string, list: Lister)
     throw new FsError("ENOENT", `layer ${layer.binding.source}: ${error.reason}`);
   }
 }
+
+/** A part's attributes are not those of the whole. */
+const withoutStat = ({ name, kind, id }: Entry): Entry => ({ name, kind, id });
 
 const mergedEntry = (directory: string, name: string): Entry => ({
   name,

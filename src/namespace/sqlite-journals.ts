@@ -22,7 +22,11 @@ export const isJournalName = (name: string): boolean => SUFFIX.test(name);
 /** The real directory in which the journal `name` must be made, if `directory` shows a writable database for it. */
 export async function directoryOfDatabase(directory: Place, name: string): Promise<Leaf | undefined> {
   const database = await databaseOf(directory, name);
-  if (!database || (await treeOf(database).isReadOnly?.(database.path))) return undefined;
+  return database && directoryIfWritable(database);
+}
+
+async function directoryIfWritable(database: Leaf): Promise<Leaf | undefined> {
+  if (await treeOf(database).isReadOnly?.(database.path)) return undefined;
   const stat = await statOf(database, "");
   if (!stat.isAdopted && !permits({ ...stat, xattrs: NO_XATTRS }, MAY_WRITE)) return undefined;
   return { branch: database.branch, path: parentOf(database.path), readOnly: false };
@@ -36,7 +40,7 @@ export async function journalToOpen(directory: Place, journal: Leaf, access: Acc
   if (!shown || isSameFile(shown, own) || (await startOf(own)) !== HEADER) return journal;
   // SQLite opens a rollback journal for writing before it plays it, and a log need not be.
   if (!access.write && !(name.endsWith("-wal") && (await startOf(journal)))) return journal;
-  const beside = access.write ? await directoryOfDatabase(directory, name) : undefined;
+  const beside = access.write ? await directoryIfWritable(shown) : undefined;
   if (!beside) throw new FsError("EBUSY", "belongs to a database that another layer shadows");
   return createEmpty(childLeaf(beside, name), await statOf(shown, ""));
 }

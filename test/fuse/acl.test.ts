@@ -7,7 +7,7 @@ const ACL = "user::rw-\nuser:4243:rw-\ngroup::r--\nmask::rw-\nother::---\n\n";
 
 const BINDS = {
   "where the kernel checks permissions": "bind -acr layer view",
-  "beside a read-only layer": "bind -acr layer view; bind -ar --read-only more view",
+  "beside someone else's layer": "bind -acr layer view; bind -a /usr/bin more",
 };
 
 for (const [where, binds] of Object.entries(BINDS)) {
@@ -34,10 +34,18 @@ test("a plain read-only bind elsewhere leaves ACLs on", async () => {
   expect(await inside("setfacl -m g::-,m::rw f; getfacl -c f | grep group")).toBe("group::---\n");
 });
 
+test("a read-only layer leaves ACLs on, and access foresees it", async () => {
+  const binds = "bind -acr layer view; bind -ar --read-only more view";
+  const { inside } = await viewOf({ "layer/f": "", "more/kept": "" }, binds, { asUser: true });
+  const script = `chmod 640 f; setfacl -m m::rw f; cp -p f copy; getfacl -c copy | grep group
+    for f in f kept; do test -w $f && echo $f; done`;
+  expect(await inside(script)).toBe("group::r--\nf\n");
+});
+
 test("a directory that has been shut is shut, whatever the kernel remembers of it", async () => {
   const { inside, outside } = await viewOf(
     { "layer/d/f": "", "more/": "" },
-    BINDS["beside a read-only layer"],
+    BINDS["beside someone else's layer"],
     {
       asUser: true,
     },

@@ -17,11 +17,19 @@ test("a read-only layer is foreseen when it is bound after a program has run", a
   expect(await run(script, FILES)).toMatchObject(printed("t/y", "t/z"));
 });
 
-test("programs that overlap such a bind share a FIFO, and it is foreseen once they have ended", async () => {
+test("a read-only layer is foreseen by a program that was running before the bind", async () => {
+  const script = `bind -ac b t
+    sh -c ': >up; until test -e t/x; do sleep 0.02; done; test -w t/x || echo foreseen' &
+    while (! test -e up) sleep 0.02
+    bind -a --read-only a t; wait`;
+  expect(await run(script, FILES)).toMatchObject(printed("foreseen"));
+});
+
+test("programs that overlap the bind of someone else's layer share a FIFO, and see who may write", async () => {
   const script = `${WRITABLE} bind -ac b t; mkfifo t/pipe
     sh -c ': >up; timeout 5 cat t/pipe' &
     while (! test -e up) sleep 0.02
-    bind -a --read-only a t; timeout 5 sh -c 'echo joined >t/pipe'; wait
-    writable t/x t/z`;
+    bind -a /usr/bin t; timeout 5 sh -c 'echo joined >t/pipe'; wait
+    writable t/env t/z`;
   expect(await run(script, FILES)).toMatchObject(printed("joined", "t/z"));
 });

@@ -2,19 +2,16 @@ import { host } from "../../fs/host/index.ts";
 import { directoryAbove } from "../../namespace/hiding.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { leavesOf, type Place } from "../../namespace/place.ts";
-import type { Mount } from "../../namespace/table.ts";
-import { Aliases, isPlainBind } from "./aliases.ts";
+import { Aliases } from "./aliases.ts";
 
 /**
  * Whether the kernel may judge the user's rights to served files by their modes. In a user namespace
- * they all look like the user's own, so that is right only for layers that are. It is slow for
- * those that are read-only: see src/fuse/kernel/access-calls.ts.
+ * they all look like the user's own, so that is right only for layers that are. Programs get ACLs
+ * only if it does.
  */
 export async function modesTellAll(namespace: Namespace): Promise<boolean> {
-  const mounts = namespace.mounts();
-  const layers = mounts.flatMap((mount) => mount.layers);
-  if (mounts.some((mount) => !isNative(mount) && mount.layers.some(({ place }) => canRefuse(place))))
-    return false;
+  const layers = namespace.mounts().flatMap((mount) => mount.layers);
+  if (layers.some(({ place }) => isRemote(place))) return false;
   const served = Aliases.of(namespace).roots.filter(({ within }) => within);
   // Without a layer, only the directories that hold hidden names are served.
   const paths =
@@ -25,7 +22,5 @@ export async function modesTellAll(namespace: Namespace): Promise<boolean> {
   return !namespace.isHost && stats.every((stat) => stat?.uid === process.geteuid?.());
 }
 
-const isNative = ({ layers }: Mount): boolean => layers.length === 1 && layers.every(isPlainBind);
-
-const canRefuse = (place: Place): boolean =>
-  leavesOf(place).some(({ readOnly, branch }) => readOnly || branch.store.kind === "remote");
+const isRemote = (place: Place): boolean =>
+  leavesOf(place).some(({ branch }) => branch.store.kind === "remote");

@@ -8,6 +8,7 @@ export const SET_GROUP_ID = 0o2000;
 export const STICKY = 0o1000;
 export const OWNER_BITS = 0o700;
 export const OWNER_WRITE = 0o200;
+export const ANY_EXECUTE = 0o111;
 export const PRIVATE_DIRECTORY = 0o700;
 export const PRIVATE_FILE = 0o600;
 

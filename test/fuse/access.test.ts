@@ -84,6 +84,13 @@ describe.each(["bind -ar layer view", "hide view/own"])("%s", (binds) => {
   });
 });
 
+asRoot("access obeys an ACL that gives the user less than it gives others", async () => {
+  const { root, inside, run } = await viewOf({}, "bind -a layer view", { asUser: true });
+  await sh("cd layer; touch f; chmod 666 f; setfacl -m u:$(stat -c %u .):r f", root);
+  expect(await inside("test -r f && ! test -w f && echo right")).toBe("right\n");
+  expect(await run("test -r view/f && ! test -w view/f && echo right")).toBe("right\n");
+});
+
 privateTest()("a running program finds a file read-only once a bind has made it so", async () => {
   const { root, run } = await viewOf(FILES, "bind -a layer view");
   const look = (step) => `test -w view/f; echo $? >>said; until test -e ${step}; do sleep 0.01; done`;

@@ -12,6 +12,7 @@ import { toBytes } from "../bytes.ts";
 import { FsError } from "../error.ts";
 import { isCapable } from "./permissions.ts";
 
+export { accessRefusal } from "./access.ts";
 export { ACCESS_ACL, DEFAULT_ACL, isAcl } from "./acl.ts";
 export { afterSetattr, afterWrite, NO_XATTRS, newMetadata } from "./changes.ts";
 export { checkFlags, EVERY_FLAG, InodeFlag, PROTECTING_FLAGS } from "./flags.ts";

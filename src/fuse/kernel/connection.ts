@@ -1,6 +1,6 @@
 import type { ErrorCode } from "../../fs/error.ts";
+import { ANY_EXECUTE } from "../../fs/mode.ts";
 import type { Entry, Tree } from "../../fs/tree.ts";
-import { ANY_EXECUTE } from "../access.ts";
 import { HandleTable } from "../handles.ts";
 import { KernelCache } from "./cache.ts";
 import { Dentries } from "./dentries.ts";

@@ -6,11 +6,11 @@
  * with an offset from someone else's listing. Where it is used, an offset is a hash of the name.
  */
 
-import { constants } from "node:fs";
 import { together } from "../../fs/async/batch.ts";
 import { atMost } from "../../fs/async/race.ts";
 import { writeBytes } from "../../fs/bytes.ts";
 import { direntType } from "../../fs/mode.ts";
+import { MAY_READ, NO_XATTRS, permits } from "../../fs/posix/index.ts";
 import type { Entry, Stat } from "../../fs/tree.ts";
 import { checkAccess } from "../access.ts";
 import type { Answer, Connection, DirectorySnapshot, OpenDirectory } from "./connection.ts";
@@ -53,7 +53,9 @@ async function checkReadable(connection: Connection, request: Request, node: Dir
   if (connection.watches.wants(node)) await connection.watch(node, request);
   const stat = await statNode(connection, node);
   if (connection.nodes.observe(node, stat)) connection.cache.expire(node);
-  await checkAccess(connection.tree, () => node.path, stat, constants.R_OK);
+  // An ACL may cost a round trip to read, and the listing obeys it anyway.
+  if (!permits({ ...stat, xattrs: NO_XATTRS }, MAY_READ))
+    await checkAccess(connection.tree, () => node.path, stat, MAY_READ);
 }
 
 export function opendir(connection: Connection, request: Request): Answer | Promise<Answer> {

@@ -4,7 +4,7 @@
  * Linux makes a mount's root inode before INIT has turned ACLs on, and never caches that inode's ACL.
  * Were it a program's `/`, each absolute path would cost a request, for any user but the root's owner.
  */
-import { ANY_EXECUTE } from "../access.ts";
+import { ANY_EXECUTE } from "../../fs/mode.ts";
 import { LONG_SECONDS } from "./cache.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { putUnleasedAttributes, putUnleasedEntry } from "./encode.ts";

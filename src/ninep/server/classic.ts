@@ -1,5 +1,7 @@
 /** 9P2000 and 9P2000.u. */
+
 import { FsError } from "../../fs/error.ts";
+import { ANY_EXECUTE } from "../../fs/mode.ts";
 import type { NewNode, Stat } from "../../fs/tree.ts";
 import { accessOf } from "../wire/access.ts";
 import { DirMode, OpenMode } from "../wire/constants.ts";
@@ -13,7 +15,6 @@ import { dirOf } from "./stat.ts";
 import { wstat } from "./wstat.ts";
 
 const UNIX_KINDS = DirMode.SYMLINK | DirMode.LINK | DirMode.DEVICE | DirMode.NAMEDPIPE | DirMode.SOCKET;
-const ANY_EXECUTE = 0o111;
 
 export const classic: Handlers = {
   ...core,

@@ -5,7 +5,9 @@
  * are free with `eval`, and some run a command's name with `--help`. So they get no word that a shell
  * would act on, and no path of an executable.
  */
+
 import { currentSignal, interruptibly } from "../../fs/async/interrupt.ts";
+import { ANY_EXECUTE } from "../../fs/mode.ts";
 import { absolute } from "../../fs/path.ts";
 import type { Shell } from "../../shell/shell.ts";
 import { clipEnd } from "../text.ts";
@@ -17,7 +19,6 @@ export const INERT = /^[\p{L}\p{M}\p{N}_./:,+%@=-]*$/u;
 const PLACEHOLDER = "_";
 const PATIENCE_MS = 3000;
 const WIDEST_NOTE = 40;
-const ANY_EXECUTE = 0o111;
 
 /** Both print a line for each candidate, and fish adds a tab and a description. */
 const FISH = "complete --do-complete $argv[1]";

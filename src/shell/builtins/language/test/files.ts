@@ -3,12 +3,11 @@ import { effectiveUser } from "../../../../fs/async/caller.ts";
 import { unlessInterrupted } from "../../../../fs/async/race.ts";
 import { toBytes } from "../../../../fs/bytes.ts";
 import { FsError, hasCode } from "../../../../fs/error.ts";
-import { OWNER_WRITE, SET_GROUP_ID, SET_USER_ID, STICKY } from "../../../../fs/mode.ts";
+import { SET_GROUP_ID, SET_USER_ID, STICKY } from "../../../../fs/mode.ts";
 import { child, parentOf } from "../../../../fs/path.ts";
-import { ACCESS_ACL } from "../../../../fs/posix/acl.ts";
-import { InodeFlag } from "../../../../fs/posix/flags.ts";
-import { MAY_READ, MAY_SEARCH, MAY_WRITE, permits } from "../../../../fs/posix/permissions.ts";
-import type { Kind, Stat, Tree } from "../../../../fs/tree.ts";
+import { accessRefusal } from "../../../../fs/posix/access.ts";
+import { MAY_READ, MAY_SEARCH, MAY_WRITE } from "../../../../fs/posix/permissions.ts";
+import type { Kind, Stat } from "../../../../fs/tree.ts";
 import type { Call } from "../../../framework/builtin.ts";
 
 type FileTest = (call: Call, name: string) => Promise<boolean>;
@@ -19,8 +18,6 @@ interface Found {
   readonly path: string;
   readonly stat: Stat;
 }
-
-const ANY_EXECUTE = 0o111;
 
 /** These paths mean the process that asks, so only a program with the command's descriptors gets the right answer. */
 export const isOwnToProcess = (name: string): boolean =>
@@ -62,25 +59,17 @@ const may =
     const found = await find(call, name);
     if (!found) return false;
     const { path, stat } = found;
-    const tree: Tree = call.view.current;
-    const isStored = stat.kind === "file" || stat.kind === "directory";
-    if (wanted === MAY_WRITE && isStored && (await tree.isReadOnly?.(path))) return false;
-    const hostPath = await call.view.current.hostPath(path);
-    if (hostPath !== undefined) {
-      const { access } = await import("node:fs/promises");
-      const asked = access(Buffer.from(toBytes(hostPath)), wanted);
-      return unlessInterrupted(
-        asked.then(
-          () => true,
-          () => false,
-        ),
-      );
-    }
-    if (wanted === MAY_SEARCH && stat.kind !== "directory" && !(stat.mode & ANY_EXECUTE)) return false;
-    if (wanted === MAY_WRITE && (stat.flags ?? 0) & InodeFlag.immutable) return false;
-    if (wanted === MAY_WRITE && stat.isAdopted) return (stat.mode & OWNER_WRITE) !== 0;
-    const acl = await tree.xattrs?.get(path, ACCESS_ACL).catch(() => undefined);
-    return permits({ ...stat, xattrs: new Map(acl ? [[ACCESS_ACL, acl]] : []) }, wanted);
+    const namespace = call.view.current;
+    const refusal = await accessRefusal(namespace, () => path, stat, wanted);
+    const hostPath = refusal === "EROFS" ? undefined : await namespace.hostPath(path);
+    if (hostPath === undefined) return !refusal;
+    const { access } = await import("node:fs/promises");
+    return unlessInterrupted(
+      access(Buffer.from(toBytes(hostPath)), wanted).then(
+        () => true,
+        () => false,
+      ),
+    );
   };
 
 export const FILE_TESTS: ReadonlyMap<string, FileTest> = new Map([

@@ -10,6 +10,7 @@
 import { about, FsError, ignoreAbsence, ignoreMissing } from "../fs/error.ts";
 import { child, nameOf, parentOf } from "../fs/path.ts";
 import type { Stat, Tree } from "../fs/tree.ts";
+import { CowSource } from "./cow-source.ts";
 import { childLeaf, creationDirectory } from "./creation.ts";
 import {
   aliasesOf,
@@ -22,7 +23,6 @@ import {
   rulesOf,
 } from "./hiding.ts";
 import { canonical } from "./links.ts";
-import { Mask } from "./mask.ts";
 import { statOf } from "./merge.ts";
 import { isLeaf, type Layer, leavesOf, type MountNode, type Place, restrict, type Store } from "./place.ts";
 import { PlaceTree } from "./place-tree.ts";
@@ -312,7 +312,7 @@ async function underScratch(
   const lower = isFile ? { ...source, path: parentOf(source.path) } : source;
   const path = isFile ? child("/", nameOf(source.path)) : "/";
   // No path has a NUL, so these ids differ from those of every namespace.
-  const tree = new PlaceTree(lower, Mask.EMPTY, `/\0${++layersMade}`);
+  const tree = new CowSource(lower, `/\0${++layersMade}`);
   return { branch: { store: await scratch(tree, binding, path), lower }, path, readOnly: false };
 }
 

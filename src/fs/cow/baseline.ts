@@ -8,6 +8,7 @@ import { ACCESS_ACL, DEFAULT_ACL } from "../posix/index.ts";
 import { now, SECOND } from "../time.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { ownNumberOfId } from "../volume.ts";
+import type { LayeredSource } from "./layered-source.ts";
 import { openWithoutAtime } from "./no-atime.ts";
 import { type EncodedXattrs, encodeXattrs } from "./xattr-encoding.ts";
 
@@ -28,6 +29,8 @@ export interface Baseline
   /** As in `Attributes`. It outlasts the file's removal from the view. */
   readonly changedFlags?: number | undefined;
   readonly isMountPoint?: true | undefined;
+  /** In a source that has layers, the one that held the file. Older journals have none. */
+  readonly layer?: number | undefined;
   /** Of a file whose times may not give a write away: one that is very fresh, or has hard links. */
   readonly digest?: string | undefined;
 }
@@ -41,7 +44,7 @@ const LARGEST_FRESH_DIGESTED = 64 * 1024 * 1024;
 
 /** `hasAllLinks` is for a file with several names, all of which the view could take from it. */
 export async function baselineOf(
-  source: Tree,
+  source: LayeredSource,
   path: string,
   stat: Stat,
   hasAllLinks: boolean = false,
@@ -50,7 +53,8 @@ export async function baselineOf(
   const isInDoubt = hasAllLinks || (isFresh(stat) && stat.size <= LARGEST_FRESH_DIGESTED);
   const digest =
     stat.kind === "file" && stat.size > 0 && isInDoubt ? await digestOf(source, path) : undefined;
-  return { ...baselineOfStat(stat), target, digest };
+  const layer = source.layers && (await source.layers.winnerAt(path))?.layer;
+  return { ...baselineOfStat(stat), target, digest, layer };
 }
 
 /** As much of a baseline as takes no further look at the source. */

@@ -10,6 +10,7 @@ import { Contents } from "./contents.ts";
 import { HardLinks } from "./hard-links.ts";
 import { type Attributes, attributesOf, dataOf, Inode, type Slot, sourcePathsOf } from "./inode.ts";
 import { InodeNumbers } from "./inode-numbers.ts";
+import type { LayeredSource } from "./layered-source.ts";
 import { type Edit, type Overlay, showsSource } from "./overlay.ts";
 import { entering, Rights } from "./permissions.ts";
 import { Storage } from "./storage/index.ts";
@@ -39,7 +40,7 @@ export interface ViewEdit extends Edit {
 }
 
 export class CowState {
-  readonly source: Tree;
+  readonly source: LayeredSource;
   readonly storage: Storage;
   readonly overlay: Overlay;
   readonly contents: Contents;

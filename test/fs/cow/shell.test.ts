@@ -59,11 +59,9 @@ test("a layer whose source holds its scratch directory never commits over that",
 });
 
 test("a script whose commit stops halfway keeps the rest", async () => {
-  const { stderr, read } = await run(
-    "bind --read-only p/d p/d; bind --cow p p; echo new >p/a >p/d/f; commit",
-  );
+  const { stderr, read } = await run("bind p/d/f p/d/f; bind --cow p p; echo new >p/a >p/d/f; commit");
   expect([read("p/a"), read("p/d/f")]).toEqual(["", "inner\n"]);
-  expect(stderr).toMatch(/read-only file system\nfrg: kept 1 uncommitted change .* --recover /);
+  expect(stderr).toMatch(/a mount point\nfrg: kept 1 uncommitted change .* --recover /);
 });
 
 test("a mistaken path stops the whole command", async () => {

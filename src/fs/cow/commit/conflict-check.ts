@@ -1,6 +1,5 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
 import { concurrently, inBatches } from "../../async/concurrently.ts";
-import { ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { type Baseline, matchesBaseline } from "../baseline.ts";
@@ -10,6 +9,7 @@ import type { CowState } from "../state.ts";
 import { alreadyHolds } from "./already-holds.ts";
 import { type Conflict, holdsHiddenFile } from "./conflict.ts";
 import { findMountConflicts } from "./mounts.ts";
+import { findUnionConflicts, isLeftOver, statUnlessUncovered } from "./unions.ts";
 
 export class ConflictCheck {
   /** The changes that were selected and can be committed alone, and the directories that they need. */
@@ -44,7 +44,7 @@ export class ConflictCheck {
   sourceStat(path: string): Promise<Stat | undefined> {
     return this.#stats.getOrInsertComputed(path, async () => {
       if (path !== "/" && (await this.sourceStat(parentOf(path)))?.kind !== "directory") return undefined;
-      return this.#state.source.stat(path).catch(ignoreAbsence);
+      return statUnlessUncovered(this.#state, path);
     });
   }
 
@@ -67,9 +67,11 @@ export class ConflictCheck {
       (slot) => !absent.has(slot.parent) || (slot.inode && lost.has(slot.inode)),
     );
     const own = await concurrently(doubtful, (slot) => this.#findAt(slot, lost));
+    const sourceStat = (path: string): Promise<Stat | undefined> => this.sourceStat(path);
     return [
-      ...(await findMountConflicts(source, this.#view, this.slots, (path) => this.sourceStat(path))),
+      ...(await findMountConflicts(source, this.#view, this.slots, sourceStat)),
       ...own.flat(),
+      ...(source.layers ? await findUnionConflicts(source.layers, this.slots, sourceStat) : []),
     ];
   }
 
@@ -86,7 +88,10 @@ export class ConflictCheck {
     const inside = (await source.list(path)).map(({ name }) => child(path, name)).sort();
     const newcomers = inside.filter((entry) => !overlay.get(entry));
     if (newcomers.some((entry) => this.#selection.isException(entry))) return [holdsHiddenFile(path)];
-    return newcomers.map((entry) => ({ path: entry, reason: "appeared in the source", forcible: true }));
+    const areLeftOver = await concurrently(newcomers, (entry) => isLeftOver(this.#state, entry));
+    return newcomers
+      .filter((_, index) => !areLeftOver[index])
+      .map((entry) => ({ path: entry, reason: "appeared in the source", forcible: true }));
   }
 
   /** `current` is what the source has at `path` now. */
@@ -100,6 +105,7 @@ export class ConflictCheck {
     if (inode && (await alreadyHolds(source, this.#view, { path, current, base, wanted: inode.attributes })))
       return undefined;
     if (base && !inode && (await this.#keepsAttributesElsewhere(path, current, base))) return undefined;
+    if (!base && !inode && (await isLeftOver(this.#state, path))) return undefined;
     return conflict(base ? "changed in the source" : "appeared in the source");
   }
 

@@ -11,13 +11,13 @@
 import { concurrently } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { pace } from "../../async/pace.ts";
-import { notingUncovered } from "../../async/uncovered.ts";
 import { syncFiles } from "../../durability.ts";
 import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { borrowing, isSpecial, type Slot } from "../inode.ts";
+import type { LayeredSource } from "../layered-source.ts";
 import { forgetPartedLinks } from "../parted-links.ts";
 import type { Exceptions, Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
@@ -32,6 +32,7 @@ import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
 import { CommitPlan, type Derived, type NamedSlot, type PlannedRemoval } from "./plan.ts";
 import { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
+import { isLeftOver, statUnlessUncovered } from "./unions.ts";
 import { applyAttributes } from "./write-out.ts";
 
 export interface CommitOptions extends Exceptions {
@@ -42,7 +43,7 @@ export interface CommitOptions extends Exceptions {
 
 export class Commit {
   readonly #state: CowState;
-  readonly #source: Tree;
+  readonly #source: LayeredSource;
   readonly #options: CommitOptions;
   readonly #check: ConflictCheck;
   readonly #plan: CommitPlan;
@@ -60,7 +61,7 @@ export class Commit {
     this.#options = options;
     this.#check = new ConflictCheck(state, view, selection);
     this.#plan = new CommitPlan(state, this.#check, selection);
-    this.#record = new CommitRecord(state);
+    this.#record = new CommitRecord(state, selection);
     this.#staging = new Staging(state, this.#plan, () => this.#progress());
   }
 
@@ -202,8 +203,9 @@ export class Commit {
     try {
       await this.#putInPlace(temporary, link.path);
     } finally {
-      // A rename between two names of one file does nothing, and leaves both.
-      await this.#source.remove(temporary).catch(ignoreAbsence);
+      // A rename between two names of one file does nothing, and leaves both. A read-only layer of
+      // a union would refuse to remove even a name that it lacks.
+      if (await this.#source.stat(temporary).catch(ignoreAbsence)) await this.#source.remove(temporary);
     }
     this.#placed(link);
     this.#progress();
@@ -213,9 +215,23 @@ export class Commit {
     const obstacles = this.#plan.obstacles.get(path);
     const isTaken = !obstacles && (await this.#verify(path)) !== undefined;
     const noReplace = !isTaken && !this.#options.force;
-    const put = (): Promise<void> =>
-      this.#source.rename(from, path, { noReplace }).catch((error) => conflictIfInUse(path, error));
-    await (obstacles ? notingUncovered(new Map(), () => this.#remove(obstacles).then(put)) : put());
+    const { layers } = this.#source;
+    const former = layers && !isTaken ? await this.#formerLayer(path) : undefined;
+    if (obstacles) await this.#remove(obstacles, true);
+    const put =
+      layers && former !== undefined
+        ? layers.renameInto(former, from, path)
+        : this.#source.rename(from, path, { noReplace });
+    await put.catch((error) => conflictIfInUse(path, error));
+    // Not before: a later attempt needs their baselines to tell them from what they have uncovered.
+    if (obstacles) this.#record.removed(path);
+  }
+
+  /** The layer of a union that has the file which the commit replaces, or had it. */
+  async #formerLayer(path: string): Promise<number | undefined> {
+    const hasFile = this.#plan.current.get(path) !== undefined && !this.#gone.has(path);
+    const winner = hasFile ? await this.#source.layers?.winnerAt(path) : undefined;
+    return winner?.layer ?? this.#state.overlay.get(path)?.base?.layer;
   }
 
   #placed(named: NamedSlot): void {
@@ -228,7 +244,7 @@ export class Commit {
     await this.#record.save();
     await this.#rescueBorrowers(removals.map(({ path }) => path));
     await this.#state.storage.checkpoint();
-    await this.#remove(removals.filter(({ path }) => !this.#gone.has(path)));
+    await this.#remove(removals);
     for (const path of deleted) {
       this.#record.removed(path);
       const directory = parentOf(path);
@@ -238,31 +254,34 @@ export class Commit {
     }
   }
 
-  /** Each name is checked just before it goes. */
-  async #remove(removals: readonly PlannedRemoval[]): Promise<void> {
-    for (const level of byDepth(removals).reverse()) {
+  /** Each name is checked just before it goes. `isInTheWay` is for what a new file will replace, or else shadow. */
+  async #remove(removals: readonly PlannedRemoval[], isInTheWay: boolean = false): Promise<void> {
+    const layers = isInTheWay ? this.#source.layers : undefined;
+    for (const level of byDepth(removals.filter(({ path }) => !this.#gone.has(path))).reverse()) {
       await forEachPath(level, async ({ path }) => {
         if (await this.#verify(path))
-          await this.#source.remove(path).catch(async (error: unknown) => {
+          await (layers?.vacate(path) ?? this.#source.remove(path)).catch(async (error: unknown) => {
             if (!hasCode(error, "ENOTEMPTY") || !(await this.#holdsOnlyUncovered(path)))
               conflictIfInUse(path, error);
           });
         this.#gone.add(path);
         this.#record.unsynced.add(parentOf(path)).delete(path);
-        this.#record.removed(path);
+        if (!isInTheWay) this.#record.removed(path);
         this.#progress();
       });
     }
   }
 
   async #holdsOnlyUncovered(directory: string): Promise<boolean> {
-    const entries = await this.#source.list(directory);
-    return entries.length > 0 && entries.every(({ name }) => this.#gone.has(child(directory, name)));
+    const paths = (await this.#source.list(directory)).map(({ name }) => child(directory, name));
+    for (const path of paths)
+      if (!this.#gone.has(path) && !(await isLeftOver(this.#state, path))) return false;
+    return paths.length > 0;
   }
 
   /** What the source has at `path` now, unless that is a conflict. */
   async #verify(path: string): Promise<Stat | undefined> {
-    const stat = await this.#source.stat(path).catch(ignoreAbsence);
+    const stat = await statUnlessUncovered(this.#state, path);
     const mode = this.#unlocked.get(path);
     const current = mode !== undefined && stat?.mode === (mode | UNLOCKED) ? { ...stat, mode } : stat;
     const conflict = this.#options.force ? undefined : await this.#check.check(path, current);
@@ -287,7 +306,7 @@ async function succeeds(attempt: Promise<void>): Promise<boolean> {
     await attempt;
     return true;
   } catch (error) {
-    if (!hasCode(error, "EXDEV", "EMLINK", "ENOENT")) ignoreRefusal(error);
+    if (!hasCode(error, "EXDEV", "EMLINK", "ENOENT", "ENOTDIR", "EROFS")) ignoreRefusal(error);
     return false;
   }
 }

@@ -12,6 +12,7 @@ import { removeTree } from "../storage/index.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
 import { setFlags } from "./flags.ts";
+import { statUnlessUncovered } from "./unions.ts";
 
 /** The owner's rights to change a directory's entries. The view must have had them when it did. */
 export const UNLOCKED = 0o300;
@@ -75,10 +76,10 @@ async function removeTemporaries(source: Tree, directory: string, prefix: string
 
 /** Either the rename or the journal's line about it may have been lost, so the source decides. */
 async function followRename(state: CowState, edit: Transaction, from: string, to: string): Promise<void> {
-  const { source, overlay } = state;
+  const { overlay } = state;
   const [base, inode] = [overlay.get(from)?.base, overlay.get(to)?.inode];
   if (!base || !inode) return;
-  const look = (path: string): Promise<Stat | undefined> => source.stat(path).catch(ignoreAbsence);
+  const look = (path: string): Promise<Stat | undefined> => statUnlessUncovered(state, path);
   const [old, paths] = [await look(from), sourcePathsOf(edit.attributes(inode))];
   if (paths.includes(from) && !old && (await look(to))) noteRename(edit, inode, from, to);
   const isUndone = old?.size === base.size && old.mtime === base.mtime;

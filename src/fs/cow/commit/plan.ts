@@ -8,6 +8,7 @@ import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { ConflictError, holdsHiddenFile } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
+import { isUncovered } from "./unions.ts";
 
 /** A name that the view has for a file. */
 export interface NamedSlot {
@@ -76,7 +77,7 @@ export class CommitPlan {
       else if (inode.kind === "directory") this.#planDirectory(slot, inode, current);
       else this.#undecided.getOrInsertComputed(inode, () => []).push(path);
     }
-    this.#planInPlace();
+    await this.#planInPlace();
     const overwritten = [...this.#undecided.values()].flat().filter((path) => this.current.get(path));
     return [...overwritten, ...[...this.obstacles.values()].flat().map(({ path }) => path)];
   }
@@ -118,11 +119,13 @@ export class CommitPlan {
   }
 
   /** A file is changed where it is only if every name of it is meant: others must not change with it. */
-  #planInPlace(): void {
+  async #planInPlace(): Promise<void> {
+    const { layers } = this.#state.source;
     for (const [inode, paths] of this.#undecided) {
       const sourcePaths = sourcePathsOf(inode.attributes);
       const own = paths.filter((path) => sourcePaths.includes(path));
       if (own.length === 0 || own.some((path) => this.current.get(path)?.links !== own.length)) continue;
+      if (layers && (await layers.winnerAt(own[0] as string))?.isReadOnly) continue;
       for (const path of own) this.inPlace.push({ path, inode });
       this.#undecided.set(
         inode,
@@ -160,10 +163,16 @@ export class CommitPlan {
       const listings = await concurrently(directories, async ({ path }) =>
         (await this.#state.source.list(path)).map(({ name, kind }) => ({ path: child(path, name), kind })),
       );
-      level = listings.flat();
+      level = await this.#withoutUncovered(listings.flat());
       if (level.some(({ path }) => this.selection.isException(path)))
         throw new ConflictError([holdsHiddenFile(top)]);
     }
     return found.flat();
+  }
+
+  async #withoutUncovered(all: PlannedRemoval[]): Promise<PlannedRemoval[]> {
+    if (!this.#state.source.layers) return all;
+    const areUncovered = await concurrently(all, ({ path }) => isUncovered(this.#state, path));
+    return all.filter((_, index) => !areUncovered[index]);
   }
 }

@@ -8,6 +8,7 @@ import { ignoreAbsence } from "../../error.ts";
 import type { Stat } from "../../tree.ts";
 import { aclsOf, type Baseline, baselineOfStat } from "../baseline.ts";
 import { attributesOf, borrowing, type Inode, sourcePathsOf } from "../inode.ts";
+import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
 import type { NamedSlot } from "./plan.ts";
@@ -16,18 +17,22 @@ export class CommitRecord {
   /** Files whose attributes, and directories whose entries, have changed since the last sync. */
   readonly unsynced = new Set<string>();
   readonly #state: CowState;
+  readonly #selection: Selection;
   readonly #absent = new Set<string>();
   readonly #merged = new Set<string>();
   readonly #files = new Map<Inode, string[]>();
   /** With whether each has been given its attributes. */
   readonly #directories = new Map<Inode, { readonly path: string; readonly isFinished: boolean }>();
   readonly #stats = new Map<string, Stat | undefined>();
+  /** For a source that has layers, the one that each of those paths is in. */
+  readonly #layers = new Map<string, number | undefined>();
 
   /** The flags that files have yet to get. */
   finalFlags: ReadonlyMap<string, number> = new Map();
 
-  constructor(state: CowState) {
+  constructor(state: CowState, selection: Selection) {
     this.#state = state;
+    this.#selection = selection;
   }
 
   /** The source has none of what it had at and beneath `path`. */
@@ -62,6 +67,9 @@ export class CommitRecord {
     const unknown = paths.filter((path) => !this.#stats.has(path));
     const stats = await inBatches(unknown, (path) => this.#state.source.stat(path).catch(ignoreAbsence));
     for (const [index, path] of unknown.entries()) this.#stats.set(path, stats[index]);
+    const { layers } = this.#state.source;
+    for (const path of layers ? paths : [])
+      if (!this.#layers.has(path)) this.#layers.set(path, (await layers?.winnerAt(path))?.layer);
   }
 
   async sync(): Promise<void> {
@@ -91,7 +99,14 @@ export class CommitRecord {
       }
       for (const path of this.#merged) edit.announce({ kind: "lost", path, isDirectory: true });
     });
-    for (const done of [this.#absent, this.#merged, this.#files, this.#directories, this.#stats])
+    for (const done of [
+      this.#absent,
+      this.#merged,
+      this.#files,
+      this.#directories,
+      this.#stats,
+      this.#layers,
+    ])
       done.clear();
   }
 
@@ -104,7 +119,10 @@ export class CommitRecord {
     if (stat?.kind !== "directory") return;
     const { xattrs } = inode.attributes;
     const isMountPoint = this.#state.overlay.get(path)?.base?.isMountPoint;
-    edit.set(path, { base: { ...baselineFrom(stat, inode), isMountPoint }, inode });
+    edit.set(path, {
+      base: { ...baselineFrom(stat, inode), isMountPoint, layer: this.#layers.get(path) },
+      inode,
+    });
     if (isFinished) edit.replace(inode, { ...attributesOf(path, this.#asItWillBe(path, stat)), xattrs });
     else edit.replace(inode, { ...inode.attributes, altered: true });
     edit.announce({ kind: "attributes", path, isDirectory: true, silent: true });
@@ -116,7 +134,13 @@ export class CommitRecord {
     const isSameFile = (other: string): boolean => this.#stats.get(other)?.id === stat.id;
     const base = baselineFrom(stat, inode);
     // A source without hard links has been given a copy for each name.
-    for (const name of placed) edit.set(name, isSameFile(name) ? { base, inode } : undefined);
+    for (const name of placed) {
+      const pair = { base: { ...base, layer: this.#layers.get(name) }, inode };
+      edit.set(name, isSameFile(name) ? pair : undefined);
+    }
+    // Nor can a link be made between two file systems. The name that it was to be made from is still no change.
+    for (const { path: name, status } of inode.slots)
+      if (!status && !isSameFile(name) && !this.#selection.isException(name)) edit.set(name, undefined);
     const { target, xattrs } = inode.attributes;
     this.#state.rebase(inode, stat.id);
     const names = [...new Set([...placed, ...namesInSource(inode)])].filter(isSameFile);

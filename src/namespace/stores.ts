@@ -1,11 +1,13 @@
 import type { Namespace } from "./namespace.ts";
-import type { Layer, Place, Store, Submounts } from "./place.ts";
+import type { Layer, MountNode, Place, Store, Submounts } from "./place.ts";
 
 /** Every store that a namespace can still reach, through covered mounts and bound sources too. */
-export function storesOf({ table }: Namespace): Set<Store> {
+export const storesOf = ({ table }: Namespace): Set<Store> => storesBehind(table);
+
+export function storesBehind(top: Place | MountNode): Set<Store> {
   const stores = new Set<Store>();
   const visited = new Set<object>();
-  const pending: (Place | { layers: Iterable<Layer>; beneath: Submounts })[] = [table];
+  const pending: (Place | { layers: Iterable<Layer>; beneath: Submounts })[] = [top];
   for (let next = pending.pop(); next; next = pending.pop()) {
     if (visited.has(next)) continue;
     visited.add(next);

@@ -45,6 +45,7 @@ import type { Conflict } from "./commit/conflict.ts";
 import { ConflictCheck } from "./commit/conflict-check.ts";
 import { Commit, type CommitOptions } from "./commit/index.ts";
 import { tidy } from "./commit/intent.ts";
+import { type Footprint, footprintOf } from "./commit/overlaps.ts";
 import { discard } from "./discard.ts";
 import { CowHandle, open } from "./handle.ts";
 import type { Inode, Slot, Status } from "./inode.ts";
@@ -61,6 +62,7 @@ import { Transaction } from "./transaction.ts";
 import { xattrsOf } from "./xattrs.ts";
 
 export { type Conflict, ConflictError } from "./commit/conflict.ts";
+export { type Footprint, findOverlaps } from "./commit/overlaps.ts";
 export type { Exceptions } from "./selection.ts";
 
 export interface FileChange {
@@ -290,6 +292,12 @@ export class CowTree implements Tree {
   /** What would stop a commit of `paths`. */
   conflicts(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Promise<Conflict[]> {
     return new ConflictCheck(this.#state, this, this.#select(paths, exceptions)).findAll();
+  }
+
+  /** What a commit of `paths` would touch, to be compared with another layer's. */
+  footprint(paths: readonly string[], exceptions: Exceptions): Promise<Footprint> {
+    const check = new ConflictCheck(this.#state, this, this.#select(paths, exceptions));
+    return footprintOf(this.#state.source, this, check);
   }
 
   /** With a conflict among `paths`, it fails with a ConflictError before it changes anything. */

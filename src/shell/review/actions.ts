@@ -1,11 +1,19 @@
 /** Commits, discards and lists selections. Whatever comes out names paths as the namespace has them. */
-import { type Conflict, ConflictError, type Exceptions, type FileChange } from "../../fs/cow/index.ts";
+import {
+  type Conflict,
+  ConflictError,
+  type Exceptions,
+  type FileChange,
+  type Footprint,
+  findOverlaps,
+} from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
 import type { Remotes } from "../../session/remotes.ts";
 import type { Choice, Review } from "./screen.ts";
 import {
   cowMountsOf,
+  inCommitOrder,
   innerPaths,
   narrowed,
   partsAt,
@@ -34,25 +42,43 @@ const exceptionsOf = ({ except, isHidden, wasHidden }: SelectedChanges): Excepti
 });
 
 /** It costs a look at the source for each change. */
-export async function conflictsIn(context: ReviewContext, selection: SelectedChanges): Promise<Conflict[]> {
-  const { cow, paths, target, outer } = selection;
+export async function conflictsIn(
+  context: ReviewContext,
+  selections: readonly SelectedChanges[],
+): Promise<Map<SelectedChanges, Conflict[]>> {
   await context.session.remotes.refresh();
-  const conflicts = await about(target, cow.conflicts(paths, exceptionsOf(selection)));
-  return conflicts.map((conflict) => ({ ...conflict, path: outer(conflict.path) }));
+  const changed = inCommitOrder(context.view, selections).filter(({ cow }) => cow.count > 0);
+  const found = new Map<SelectedChanges, Conflict[]>();
+  const earlier: Footprint[] = [];
+  for (const selection of changed) {
+    const { cow, paths, target, outer } = selection;
+    let conflicts = await about(target, cow.conflicts(paths, exceptionsOf(selection)));
+    if (changed.length > 1) {
+      const footprint = await about(target, cow.footprint(paths, exceptionsOf(selection)));
+      for (const other of earlier) conflicts = conflicts.concat(await findOverlaps(other, footprint));
+      earlier.push(footprint);
+    }
+    found.set(
+      selection,
+      conflicts.map((conflict) => ({ ...conflict, path: outer(conflict.path) })),
+    );
+  }
+  return found;
 }
 
-/** With a conflict in any of them, it fails with a ConflictError before it writes. */
+/** With a conflict in any of them, or between them, it fails with a ConflictError before it writes. */
 export async function commitAll(
   context: ReviewContext,
   selections: readonly SelectedChanges[],
   { force, onProgress }: CommitFlags,
 ): Promise<void> {
-  // Each tree checks itself before it writes, so only the later ones need a look ahead.
-  for (const selection of force ? [] : selections.slice(1)) {
-    const conflicts = await conflictsIn(context, selection);
+  // A tree checks itself before it writes, so one alone needs no look ahead.
+  if (selections.filter(({ cow }) => cow.count > 0).length > 1) {
+    const found = [...(await conflictsIn(context, selections)).values()].flat();
+    const conflicts = found.filter(({ forcible }) => !forcible || !force);
     if (conflicts.length > 0) throw new ConflictError(conflicts);
   }
-  for (const selection of selections) {
+  for (const selection of inCommitOrder(context.view, selections)) {
     await context.session.remotes.refresh();
     const options = { ...exceptionsOf(selection), force, onProgress };
     await withOuterPaths(selection, selection.cow.commit(selection.paths, options));
@@ -117,9 +143,7 @@ export function reviewOf(context: ReviewContext, all: () => readonly SelectedCha
       return files.map(({ path, mode = 0 }) => ({ size: sizes.get(path) ?? 0, mode }));
     },
     async conflicts() {
-      const conflicts = (
-        await Promise.all(selections().map((selection) => conflictsIn(context, selection)))
-      ).flat();
+      const conflicts = [...(await conflictsIn(context, selections())).values()].flat();
       return new Map(conflicts.map(({ path, reason }) => [path, reason]));
     },
     async diff(path) {

@@ -31,10 +31,10 @@ async function listed(
   withConflicts: boolean,
 ): Promise<Listed[]> {
   const all: Listed[] = [];
+  const conflicts = withConflicts ? await conflictsIn(call, selections) : undefined;
   for (const selection of selections) {
-    const conflicts = withConflicts ? await conflictsIn(call, selection) : [];
     const changes = changesIn(selection);
-    const reasons = reasonsByChange(changes, conflicts);
+    const reasons = reasonsByChange(changes, conflicts?.get(selection) ?? []);
     for (const { status, path, kind } of changes)
       all.push({ status, path, kind, layer: selection.target, conflict: reasons.get(path) ?? null });
   }

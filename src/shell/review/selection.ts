@@ -6,6 +6,7 @@ import type { CowTree } from "../../fs/cow/index.ts";
 import { beneath, isWithin, relativeTo } from "../../fs/path.ts";
 import type { Namespace } from "../../namespace/namespace.ts";
 import { leavesOf } from "../../namespace/place.ts";
+import { storesBehind } from "../../namespace/stores.ts";
 import type { View } from "../../namespace/view.ts";
 import { isCow } from "../../session/stores.ts";
 import type { Choice } from "./screen.ts";
@@ -82,6 +83,21 @@ export const selectionsOf = (view: View, parts: readonly Part[]): SelectedChange
       };
     },
   );
+
+/** A layer comes before one that it lies over, whose commit would look to it like a change in its source. */
+export function inCommitOrder(
+  view: View,
+  selections: readonly SelectedChanges[],
+): readonly SelectedChanges[] {
+  if (selections.length < 2) return selections;
+  const layersBelow = new Map<unknown, number>();
+  for (const { place } of view.current.mounts().flatMap(({ layers }) => layers)) {
+    for (const { store, lower } of leavesOf(place).map(({ branch }) => branch))
+      if (lower) layersBelow.set(store.tree, [...storesBehind(lower)].filter(isCow).length);
+  }
+  const heightOf = ({ cow }: SelectedChanges): number => layersBelow.get(cow) ?? 0;
+  return selections.toSorted((a, b) => heightOf(b) - heightOf(a));
+}
 
 /** The tree's paths that lie in `selection`, at or beneath the namespace's `paths`. */
 export function innerPaths(

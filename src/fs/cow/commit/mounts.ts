@@ -3,8 +3,8 @@ import { concurrently } from "../../async/concurrently.ts";
 import { nameOf, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { ownNumberOfId } from "../../volume.ts";
-import { digestOf } from "../baseline.ts";
 import type { Slot } from "../inode.ts";
+import { agree } from "./agree.ts";
 import type { Conflict } from "./conflict.ts";
 
 type SourceStat = (path: string) => Promise<Stat | undefined>;
@@ -63,19 +63,8 @@ async function changedTwice(view: Tree, slots: readonly Slot[], sourceStat: Sour
   const first = new Map<string | undefined, Slot>();
   const conflicts: Conflict[] = [];
   for (const [index, slot] of replacing.entries()) {
-    if (!(await agree(view, first.getOrInsert(keys[index], slot), slot)))
+    if (!(await agree({ view, slot: first.getOrInsert(keys[index], slot) }, { view, slot })))
       conflicts.push({ path: slot.path, reason: "also changed under another path", forcible: false });
   }
   return conflicts;
-}
-
-async function agree(view: Tree, a: Slot, b: Slot): Promise<boolean> {
-  if (!a.inode || !b.inode || a.inode === b.inode) return a.inode === b.inode;
-  const [one, other] = [a.inode.attributes, b.inode.attributes];
-  const compared = ["kind", "mode", "uid", "gid", "rdev", "target", "xattrs"] as const;
-  if (!compared.every((name) => Bun.deepEquals(one[name], other[name]))) return false;
-  const borrowOwn = one.origin === a.path && other.origin === b.path;
-  if (one.kind !== "file" || borrowOwn) return true;
-  const digest = await digestOf(view, a.path);
-  return digest !== undefined && digest === (await digestOf(view, b.path));
 }

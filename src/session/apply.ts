@@ -63,6 +63,7 @@ async function change(
   try {
     await view.change(async (current) => {
       const after = await outcome(current, request, backing);
+      if (view === session.view) await reportSkipped(session, current, request);
       if (after === current) return after;
       if (isNew) refuseHiddenChanges(current, after);
       couldLose = dropsLayers(current, after);
@@ -144,6 +145,17 @@ async function pathsToHide(
     }
   }
   return paths;
+}
+
+async function reportSkipped(
+  { options: { onSkippedHide } }: Session,
+  current: Namespace,
+  { step, ifMissing }: ChangeRequest,
+): Promise<void> {
+  if (!onSkippedHide || step.verb !== "hide" || ifMissing !== "skip") return;
+  const found = await pathsToHide(current, step, ifMissing);
+  const paths = step.paths.filter((path) => !found.includes(path));
+  if (paths.length > 0) onSkippedHide({ ...step, paths });
 }
 
 /** A commit must never touch a hidden file, so no uncommitted change may come to lie at a hidden path. */

@@ -9,7 +9,7 @@ import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { FsError } from "../fs/error.ts";
 import { child } from "../fs/path.ts";
 import type { Scratch } from "../namespace/namespace.ts";
-import type { Binding } from "../namespace/step.ts";
+import type { Binding, Hide } from "../namespace/step.ts";
 import { View } from "../namespace/view.ts";
 import { type Counters, newCounters } from "../ninep/counters.ts";
 import type { Controller } from "./control/controlled.ts";
@@ -29,6 +29,8 @@ export interface SessionOptions extends Partial<Pick<Identity, "id" | "created" 
   readonly verbose?: boolean | undefined;
   /** Says something on standard error that belongs to no command. */
   readonly warn: (message: string) => void;
+  /** Told the part of a `hide -q` in the session's own view that was passed over. */
+  readonly onSkippedHide?: (step: Hide) => void;
   /** Asked for when a client first sends a command. Without it the session has no socket, and is not listed. */
   readonly controller?: (session: Session) => Promise<Controller>;
 }

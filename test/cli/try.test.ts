@@ -286,6 +286,27 @@ describe("configuration", () => {
     });
   }
 
+  for (const [line, made] of [
+    ["hide -q ~/.ssh ~/token", "echo secret >~/token"],
+    ["hide -q --name token ~/new", "mkdir ~/new; echo secret >~/new/token"],
+  ]) {
+    withFuse(`${line} does not pass over what only the draft has`, async () => {
+      const { attempt } = setUp({ files: { [CONFIGURATION]: line } });
+      expect((await attempt(made, "--draft", "d")).code).toBe(0);
+      const { stdout, stderr } = await attempt("cat ~/token ~/new/token", "--draft", "d");
+      expect([stdout, stderr]).toEqual([
+        "",
+        expect.stringContaining("token: would hide an uncommitted change"),
+      ]);
+    });
+  }
+
+  withFuse("hide -q hides a real file to which only the draft's link leads", async () => {
+    const { attempt } = setUp({ files: { [CONFIGURATION]: "hide -q ~/keys/key" } });
+    await attempt("ln -s .ssh ~/keys", "--draft", "d");
+    expect((await attempt("cat ~/keys/key ~/notes", "--draft", "d")).stdout).toBe("notes\n");
+  });
+
   withFuse("its cd does not move what --with means", async () => {
     const { attempt } = setUp({ files: { [CONFIGURATION]: "cd", "project/with.frg": "hide --name a ." } });
     expect(await attempt("ls", "--with", "with.frg")).toEqual(ok("with.frg\n"));

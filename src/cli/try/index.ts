@@ -8,6 +8,7 @@ import { about, FsError, ignoreAbsence, ignoreMissing } from "../../fs/error.ts"
 import { host } from "../../fs/host/index.ts";
 import { absolute, child, nameOf, parentOf } from "../../fs/path.ts";
 import { Namespace } from "../../namespace/namespace.ts";
+import type { Hide } from "../../namespace/step.ts";
 import { endConfinedPrograms } from "../../process/spawn.ts";
 import { checkDraftName } from "../../session/drafts/name.ts";
 import { Session } from "../../session/session.ts";
@@ -38,7 +39,9 @@ export async function runTry(
   checkDraftName(draft);
   const cwd = workingDirectory();
   const command = operands.length > 0 ? operands : [process.env.SHELL || "/bin/sh"];
-  const session = new Session({ root: cwd, verbose: options.verbose, warn });
+  const skipped: Hide[] = [];
+  const onSkippedHide = (step: Hide): void => void skipped.push(step);
+  const session = new Session({ root: cwd, verbose: options.verbose, warn, onSkippedHide });
   const shellOptions = { session, cwd, trace: options.trace, reviewScreen: options.reviewScreen };
   const shell = new Shell({ ...shellOptions, args: command, stopOnFailure: true, quiet: options.quiet });
   shell.handleSignals();
@@ -49,10 +52,18 @@ export async function runTry(
       if (!shell.exited && shell.cwd !== cwd) await shell.runWords(["builtin", "cd", cwd]);
       if (shell.exited) return await refuse(shell, `${file} did not run to its end`);
     }
+    const skippedHides = [...skipped];
     const notReal = await hideRealFiles(shell, paths.hide);
     const home = absolute(cwd, homedir());
     if (!shell.exited)
-      await buildView(session, shell.view, { draft, command, cwd, home, writable: paths.write });
+      await buildView(session, shell.view, {
+        draft,
+        command,
+        cwd,
+        home,
+        writable: paths.write,
+        skippedHides,
+      });
     for (const path of notReal) await shell.runWords(["builtin", "hide", "--", path]);
     if (shell.exited) return await refuse(shell, "the view could not be made");
 

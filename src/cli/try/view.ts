@@ -19,9 +19,9 @@ import { host } from "../../fs/host/index.ts";
 import { child, isWithin } from "../../fs/path.ts";
 import { type Backing, type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
 import { HOST, leavesOf } from "../../namespace/place.ts";
-import { type Binding, baseBinding, type Step, wordsOf } from "../../namespace/step.ts";
+import { type Binding, baseBinding, type Hide, type Step, wordsOf } from "../../namespace/step.ts";
 import type { View } from "../../namespace/view.ts";
-import { refuseHiddenChanges } from "../../session/apply.ts";
+import { apply, refuseHiddenChanges } from "../../session/apply.ts";
 import type { Session } from "../../session/session.ts";
 
 export interface Trial {
@@ -31,6 +31,8 @@ export interface Trial {
   readonly cwd: string;
   readonly home: string;
   readonly writable: readonly string[];
+  /** What `hide -q` did not find among the real files. A draft that is taken up again may have it. */
+  readonly skippedHides: readonly Hide[];
 }
 
 const TEMPORARY = ["/tmp", "/var/tmp", "/run"];
@@ -99,6 +101,7 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
         `${quoteAll(wordsOf(step))} would take the draft away, so the command was not run`,
       );
   }
+  for (const step of trial.skippedHides) await apply(session, view, { step, ifMissing: "skip" });
 }
 
 const isRootReal = async (namespace: Namespace): Promise<boolean> =>

@@ -26,7 +26,8 @@ export async function setattr(
     if (size !== undefined) {
       await edit.copyUp(inode, size);
       // The journal must stop vouching for the old size before the file loses it.
-      if (edit.attributes(inode).data === inode.attributes.data && size < inode.leastSize) {
+      const vouched = Math.max(inode.leastSize, state.storage.vouchedSize(inode.data ?? 0));
+      if (edit.attributes(inode).data === inode.attributes.data && size < vouched) {
         contents.noteWrite(inode, size);
         await state.storage.recordSizes();
       }

@@ -333,7 +333,7 @@ export class CowTree implements Tree {
   close(): Promise<void> {
     const { storage, overlay } = this.#state;
     return this.#state.close(() =>
-      overlay.size === 0 && !storage.intent ? storage.clear() : storage.checkpoint(),
+      overlay.size === 0 && !storage.intent ? storage.clear() : storage.seal(),
     );
   }
 

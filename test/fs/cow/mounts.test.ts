@@ -58,6 +58,21 @@ test("a draft of --try that has filled its disk can be trimmed, and the rest com
   expect(await run(mounts, script)).toMatchObject({ stdout: "0\n1\np\nspare\n", stderr: "" });
 });
 
+for (const [how, trim] of [
+  ["discard", "discard p/junk"],
+  ["rm", "/bin/rm p/junk"],
+  ["a later session's discard", "unmount p; discard --draft x p/junk; bind --draft x p p"],
+]) {
+  test(`${how} makes room in a layer that has used up its disk, journal and all`, async () => {
+    const mounts = "mkdir -p $HOME/.local/state; mount -t tmpfs -o size=1m state $HOME/.local/state";
+    const fill =
+      "head -c 3M /dev/zero >p/junk; for i in $(seq 1000); do mkdir p/b/$i || exit; done; echo room";
+    const script = `bind --draft x p p; echo 1 >>p/a/f; sh -c '${fill}' >[2]/dev/null
+      ${trim}; commit p/a; host cat p/a/f; ls p`;
+    expect(await run(mounts, script)).toMatchObject({ stdout: "0\n1\na\nb\nd\n", stderr: "" });
+  });
+}
+
 test("the same change under both paths is no conflict", async () => {
   const script =
     "bind p/a p/b; bind --cow p p; sed -i s/0/1/ p/a/f p/b/f; commit; chmod 600 p/?/f; commit; host stat -c %a p/a/f; host cat p/a/f";

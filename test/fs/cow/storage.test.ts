@@ -6,6 +6,7 @@ import {
   readdirSync,
   readFileSync,
   rmSync,
+  truncateSync,
   utimesSync,
   writeFileSync,
 } from "node:fs";
@@ -91,6 +92,43 @@ test("a data file that someone has removed is a conflict, and replaces nothing",
     "removed from the layer's storage",
   );
   expect(await get(source, "/f")).toBe("old");
+});
+
+test.each([0, 4])("a data file that is cut to %d bytes is a conflict, until --force", async (size) => {
+  const { cow, source, state, reopen } = await layerOver({ f: "old" });
+  await put(cow, "/f", "new text");
+  await cow.close();
+  for (const name of readdirSync(`${state}/data`)) truncateSync(`${state}/data/${name}`, size);
+  const damaged = await reopen();
+  await expect(damaged.commit()).rejects.toThrow("cut short in the layer's storage");
+  expect(await get(source, "/f")).toBe("old");
+  await damaged.commit(["/"], { force: true });
+  expect(await get(source, "/f")).toBe("new text".slice(0, size));
+});
+
+test("one that a later writer has shortened is not, even if that writer is killed", async () => {
+  const { cow, source, reopen } = await layerOver({ f: "old" });
+  await put(cow, "/f", "new text");
+  await cow.close();
+  await (await reopen()).setattr("/f", { size: 3 });
+  await (await reopen()).commit();
+  expect(await get(source, "/f")).toBe("new");
+});
+
+test.each([
+  ["is removed", (journal) => rmSync(journal)],
+  ["is emptied", (journal) => truncateSync(journal, 0)],
+  ["loses its end", (journal) => truncateSync(journal, readFileSync(journal).indexOf("/second"))],
+])("a closed layer whose journal %s is refused, and keeps its data", async (_, damage) => {
+  const { cow, state, reopen } = await layerOver();
+  for (const name of ["/first", "/second"]) await put(cow, name, "text");
+  await cow.close();
+  damage(`${state}/journal`);
+  for (const use of [reopen, () => countSavedChanges(state)])
+    await expect(use()).rejects.toThrow(/the journal has only \d+ of its \d+ bytes/);
+  expect(readdirSync(`${state}/data`)).toHaveLength(2);
+  rmSync(`${state}/closed`);
+  expect(changesOf(await reopen())).not.toContain("A /second");
 });
 
 test("a layer that is opened to be read shows another's changes, and writes nothing", async () => {

@@ -11,6 +11,17 @@ import { type Conflict, holdsHiddenFile } from "./conflict.ts";
 import { findMountConflicts } from "./mounts.ts";
 import { findUnionConflicts, isLeftOver, statUnlessUncovered } from "./unions.ts";
 
+/** What has become of a file's bytes. */
+type Loss = Omit<Conflict, "path">;
+
+const GONE_FROM_SOURCE: Loss = { reason: "its contents were removed from the source", forcible: false };
+const GONE_FROM_STORAGE: Loss = {
+  reason: "its contents were removed from the layer's storage",
+  forcible: false,
+};
+/** A power cut can also keep a program's truncation, and lose the journal's line about it. */
+const CUT_SHORT: Loss = { reason: "was cut short in the layer's storage", forcible: true };
+
 export class ConflictCheck {
   /** The changes that were selected and can be committed alone, and the directories that they need. */
   readonly slots: readonly Slot[];
@@ -50,13 +61,19 @@ export class ConflictCheck {
 
   /** The conflicts at the slots, and at the names that would go with the directories among them. */
   async findAll(): Promise<Conflict[]> {
-    const { contents, source } = this.#state;
+    const { contents, source, storage } = this.#state;
     // A data file that this process has made or used is known to be there.
     const files = this.slots.flatMap(({ inode }) =>
       inode?.kind === "file" && inode.isGivenAway === undefined ? inode : [],
     );
     const stats = await inBatches(files, (inode) => contents.stat(inode));
-    const lost = new Set(files.filter((_, index) => !stats[index]));
+    const lost = new Map<Inode, Loss>();
+    for (const [index, inode] of files.entries()) {
+      const size = stats[index]?.size;
+      if (size === undefined)
+        lost.set(inode, inode.data === undefined ? GONE_FROM_SOURCE : GONE_FROM_STORAGE);
+      else if (inode.data !== undefined && size < storage.vouchedSize(inode.data)) lost.set(inode, CUT_SHORT);
+    }
     // Nothing in a new directory can conflict if the source has no directory there.
     const absent = new Set<Slot | undefined>();
     await concurrently(
@@ -75,13 +92,14 @@ export class ConflictCheck {
     ];
   }
 
-  async #findAt(slot: Slot, lost: ReadonlySet<Inode>): Promise<Conflict[]> {
+  async #findAt(slot: Slot, lost: ReadonlyMap<Inode, Loss>): Promise<Conflict[]> {
     const { path, inode } = slot;
     const { source, overlay } = this.#state;
     const current = await this.sourceStat(path);
+    const loss = inode && lost.get(inode);
     const conflict =
       (await this.#ownStorage(path, current)) ??
-      (inode && lost.has(inode) ? lostBytes(path, inode) : undefined) ??
+      (loss && { path, ...loss }) ??
       (await this.check(path, current));
     if (conflict) return [conflict];
     if (current?.kind !== "directory" || inode?.kind === "directory") return [];
@@ -131,9 +149,4 @@ export class ConflictCheck {
       return (await this.#storageId) === (await this.sourceStat(directory))?.id;
     });
   }
-}
-
-function lostBytes(path: string, { data }: Inode): Conflict {
-  const where = data === undefined ? "the source" : "the layer's storage";
-  return { path, reason: `its contents were removed from ${where}`, forcible: false };
 }

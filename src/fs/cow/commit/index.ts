@@ -106,7 +106,7 @@ export class Commit {
       await uninterruptibly(() => this.#saveProgress(intent)).catch(() => {});
       throw error;
     }
-    await storage.intend(undefined);
+    await storage.endIntent();
     await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
   }
 

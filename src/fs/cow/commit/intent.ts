@@ -59,7 +59,7 @@ export function tidy(state: CowState): Promise<void> {
     await syncFiles(source, await relock(source, intent));
     // A flag that cannot be set must not stand in the way of every later commit and discard.
     await syncFiles(source, await setFlags(state, intent.flags).catch(() => []));
-    await storage.intend(undefined);
+    await storage.endIntent();
   });
 }
 

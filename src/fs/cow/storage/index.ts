@@ -11,7 +11,7 @@ import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { Mutex } from "../../async/mutex.ts";
 import { syncFiles } from "../../durability.ts";
-import { ignoreMissing } from "../../error.ts";
+import { hasCode, ignoreMissing } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { makeDirectories } from "../../io/files.ts";
 import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../../mode.ts";
@@ -20,6 +20,7 @@ import { subtree } from "../../subtree.ts";
 import type { Handle, Stat, Tree } from "../../tree.ts";
 import type { Attributes, Inode } from "../inode.ts";
 import type { Edit, Overlay, Pair } from "../overlay.ts";
+import { CLOSED_LENGTH, forgetClosedLength, noteClosedLength } from "./closed-length.ts";
 import { type Intent, JOURNAL, JOURNAL_START, Journal, type Line } from "./journal.ts";
 import { DATA, dataFilesOf, dataPath, type Saved } from "./recovery.ts";
 
@@ -51,8 +52,11 @@ export class Storage {
   #young = new Set<number>();
   /** Data files that only the last checkpoint still needs. */
   #obsolete: number[] = [];
-  /** The sizes that the next line will vouch for. */
+  /** The sizes that the journal vouches for, and those that its next line will. */
+  readonly #vouched: Map<number, number>;
   readonly #sizes = new Map<number, number>();
+  /** Whether the next line must also say that the last commit is over. */
+  #owesEndOfCommit = false;
 
   constructor(disk: Tree, directory: string, saved: Saved) {
     this.files = subtree(disk, directory);
@@ -60,11 +64,13 @@ export class Storage {
     this.#directory = directory;
     this.#overlay = saved.overlay;
     this.#intent = saved.intent;
+    this.#vouched = saved.sizes;
     this.#hasCheckpoint = saved.isSynced && saved.end > JOURNAL_START;
   }
 
   /** Takes over from the last writer, and clears away what it left if it crashed. */
   async openForWriting({ end, length, isSynced, isFormerFormat }: Saved): Promise<void> {
+    await forgetClosedLength(this.files);
     await makeDirectories(this.files, DATA, PRIVATE_DIRECTORY);
     const journal = await Journal.open(this.files, end);
     this.#journal = journal;
@@ -98,10 +104,17 @@ export class Storage {
     return this.#obsolete.length > 0;
   }
 
-  /** Records a commit before it starts, or with undefined that it is over. */
-  async intend(intent: Intent | undefined): Promise<void> {
-    await this.#append({ commit: intent ?? null });
+  /** Records a commit before it starts. */
+  async intend(intent: Intent): Promise<void> {
+    await this.#append({ commit: intent });
     this.#intent = intent;
+  }
+
+  /** It needs no free space, since to tidy up after a commit once more does no harm. */
+  async endIntent(): Promise<void> {
+    this.#intent = undefined;
+    this.#owesEndOfCommit = true;
+    await this.#append({}).catch(ignoreFullDisk);
   }
 
   /** Writes `edit` to the journal. The caller then applies it to the overlay. */
@@ -114,7 +127,9 @@ export class Storage {
     // A file without a name lasts only while it is open.
     const named = [...attributes].filter(([inode]) => inode.slots.size > 0 || placed.has(inode));
     const isWorthALine = named.some(([inode, next]) => differs(inode.attributes, next));
-    if (slots.size > 0 || isWorthALine) await this.#append(lineOf(named, [...slots]));
+    if (slots.size === 0 && !isWorthALine) return;
+    if (!this.#mayFreeSpace(slots)) await this.#journal?.reserveSpace();
+    await this.#append(lineOf(named, [...slots]));
   }
 
   /** Writes the sizes that are waiting for a line, in one of their own. */
@@ -160,6 +175,11 @@ export class Storage {
     this.#schedule();
   }
 
+  /** A data file that is shorter than this has been damaged. */
+  vouchedSize(data: number): number {
+    return this.#vouched.get(data) ?? 0;
+  }
+
   /** Whether the last checkpoint may rest on this data file. */
   isInCheckpoint(data: number): boolean {
     return !this.#young.has(data);
@@ -174,6 +194,7 @@ export class Storage {
   async removeData(files: Iterable<number>): Promise<void> {
     for (const data of files) {
       this.#sizes.delete(data);
+      this.#vouched.delete(data);
       this.#dirty.delete(data);
       if (this.#young.delete(data)) await this.#remove(data);
       else this.#obsolete.push(data);
@@ -189,6 +210,13 @@ export class Storage {
     });
   }
 
+  /** For a layer that is about to be closed with changes in it. */
+  async seal(): Promise<void> {
+    await this.recordSizes().catch(ignoreFullDisk);
+    await this.checkpoint();
+    if (this.#journal) await noteClosedLength(this.files, this.#journal.size);
+  }
+
   async close(): Promise<void> {
     await this.#checkpoints.runExclusive(async () => {
       clearTimeout(this.#timer);
@@ -199,10 +227,17 @@ export class Storage {
 
   async #append(line: Line): Promise<void> {
     const sizes = this.#sizes.size > 0 ? [...this.#sizes] : undefined;
-    await this.#journal?.append({ ...line, sizes });
+    await this.#journal?.append({ commit: this.#owesEndOfCommit ? null : undefined, ...line, sizes });
+    for (const [data, size] of sizes ?? []) this.#vouched.set(data, size);
     this.#sizes.clear();
+    this.#owesEndOfCommit = false;
     this.#hasUnsyncedLines = true;
     this.#schedule();
+  }
+
+  /** Whether an edit forgets a change, or takes a name from a file of the layer. */
+  #mayFreeSpace(slots: Edit["slots"]): boolean {
+    return slots.entries().some(([path, pair]) => !pair || (!pair.inode && this.#overlay.get(path)?.inode));
   }
 
   #schedule(): void {
@@ -273,8 +308,12 @@ export class Storage {
         slots.map((slot) => [slot.path, slot]),
       );
     }
-    if (this.#intent) yield { commit: this.#intent };
+    yield { sizes: [...this.#vouched], commit: this.#intent };
   }
+}
+
+function ignoreFullDisk(error: unknown): void {
+  if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
 }
 
 /** A ctime alone is not worth a line: unpacking an archive sets what is already so on every file. */
@@ -297,7 +336,8 @@ function lineOf(
 
 /** Removes a layer's directory. The journal goes first, so a crash never leaves it naming what is gone. */
 export async function removeStorage(disk: Tree, directory: string): Promise<void> {
-  await disk.remove(beneath(directory, JOURNAL)).catch(ignoreMissing);
+  for (const name of [CLOSED_LENGTH, JOURNAL])
+    await disk.remove(beneath(directory, name)).catch(ignoreMissing);
   await uninterruptibly(() => removeTree(disk, directory).catch(ignoreMissing));
 }
 

@@ -7,7 +7,7 @@
  */
 import { Mutex } from "../../async/mutex.ts";
 import { renameDurably, syncHandle } from "../../durability.ts";
-import { FsError, ignoreMissing } from "../../error.ts";
+import { FsError, hasCode, ignoreMissing } from "../../error.ts";
 import { closing, openOrCreate, readFile, writeAll } from "../../io/files.ts";
 import { PRIVATE_FILE } from "../../mode.ts";
 import { parentOf } from "../../path.ts";
@@ -66,6 +66,7 @@ const headerOf = (format: number): Buffer => Buffer.from(`frg copy-on-write laye
 const HEADER = headerOf(2);
 const FORMER_HEADER = headerOf(1);
 const NEWLINE = 0x0a;
+const RESERVE = 64 * 1024;
 const TIMES = ["atime", "mtime", "ctime", "btime"] as const;
 
 /** The offset of the first edit. */
@@ -154,6 +155,8 @@ export class Journal {
   readonly #appending = new Mutex();
   #file: Handle;
   #end: number;
+  /** The file has its space up to this offset, which may lie beyond its end. */
+  #allocated = 0;
 
   private constructor(directory: Tree, file: Handle, end: number) {
     this.#directory = directory;
@@ -178,10 +181,24 @@ export class Journal {
     return this.#appending.runExclusive(() => this.#write(encode(line)));
   }
 
+  /**
+   * Fails unless the disk has set some space aside beyond the journal's end. Lines that are written
+   * without this check use that up, so a layer that has filled its disk can still be trimmed and synced.
+   */
+  async reserveSpace(): Promise<void> {
+    if (this.#allocated >= this.#end + RESERVE) return;
+    // When it fails, tmpfs gives up all that was set aside in the range.
+    const start = Math.max(this.#allocated, this.#end);
+    await this.#file.allocate?.(start, RESERVE, { keepSize: true }).catch((error: unknown) => {
+      if (hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+    });
+    this.#allocated = start + RESERVE;
+  }
+
   /** Forgets all from `end` on. It needs no free space. */
   async truncate(end: number): Promise<void> {
     await this.#file.setattr({ size: end });
-    this.#end = end;
+    this.#end = this.#allocated = end;
   }
 
   /** Marks a journal of the former format as one of this. */
@@ -204,7 +221,7 @@ export class Journal {
       // Even a failure may have come after the rename, and the file with the name is the journal.
       if (await this.#directory.stat(NEXT_JOURNAL).catch(ignoreMissing)) {
         await this.#directory.remove(NEXT_JOURNAL);
-      } else [unused, this.#file, this.#end] = [this.#file, file, next.#end];
+      } else [unused, this.#file, this.#end, this.#allocated] = [this.#file, file, next.#end, 0];
       await unused.close();
     }
   }

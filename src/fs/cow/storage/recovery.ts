@@ -12,6 +12,7 @@ import type { Tree } from "../../tree.ts";
 import { type Attributes, Inode } from "../inode.ts";
 import type { InodeNumbers } from "../inode-numbers.ts";
 import { type Edit, Overlay } from "../overlay.ts";
+import { unlessCutShort } from "./closed-length.ts";
 import { damagedAt, type Intent, JOURNAL, JOURNAL_START, type Recorded, readJournal } from "./journal.ts";
 
 export const DATA = "/data";
@@ -21,6 +22,8 @@ export const dataPath = (data: number): string => `${DATA}/${data}`;
 export interface Saved extends Pick<Recorded, "end" | "length" | "isFormerFormat"> {
   readonly overlay: Overlay;
   readonly intent: Intent | undefined;
+  /** By data file, the size that the journal vouches for. */
+  readonly sizes: Map<number, number>;
   /** The highest number of any inode or data file so far. */
   readonly lastNumber: number;
   /** Whether the journal ends with a checkpoint of all that it says, or says nothing. */
@@ -33,7 +36,7 @@ const READS_BESIDE_A_WRITER = 3;
 
 export async function load(directory: Tree, ids: InodeNumbers): Promise<Saved> {
   for (let reads = 1; ; reads++) {
-    const recorded = await readJournal(directory);
+    const recorded = await unlessCutShort(directory, () => readJournal(directory));
     const { lines, length } = recorded;
     const checkpoint = lines.findLast(([line]) => line.checkpoint !== undefined)?.[0].checkpoint;
     const split = lines.findLastIndex(([, end]) => end <= (checkpoint ?? JOURNAL_START)) + 1;
@@ -65,7 +68,7 @@ export const dataFilesOf = (overlay: Overlay): number[] =>
 function replay(
   lines: Recorded["lines"],
   ids: InodeNumbers,
-): Pick<Saved, "overlay" | "intent" | "lastNumber"> {
+): Pick<Saved, "overlay" | "intent" | "sizes" | "lastNumber"> {
   const overlay = new Overlay();
   const inodes = new Map<number, Inode>();
   let intent: Intent | undefined;
@@ -89,5 +92,7 @@ function replay(
     start = end;
   }
   overlay.prune();
-  return { overlay, intent, lastNumber };
+  const named = new Set(dataFilesOf(overlay));
+  const sizes = lines.flatMap(([line]) => line.sizes ?? []).filter(([data]) => named.has(data));
+  return { overlay, intent, sizes: new Map(sizes), lastNumber };
 }

@@ -7,6 +7,7 @@
  * and that copy is in force for as long as the layer shows.
  */
 import { FsError, hasCode } from "../fs/error.ts";
+import { isMountPoint } from "../fs/host/mounts.ts";
 import { secondPathsOf } from "../fs/host/second-paths.ts";
 import { beneath, isWithin, parentOf, relativeTo } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";
@@ -31,14 +32,18 @@ export const describeHiding = ({ path, pattern }: Hiding): string =>
 
 /**
  * The paths that would leave a hidden path's contents in sight: what it leads to if it is a symbolic
- * link, and where the host has mounted its directory again. `tree` has nothing hidden.
+ * link, and where the host has mounted any of it again. `tree` has nothing hidden.
  */
 export async function aliasesOf(tree: Resolver, { path, pattern }: Hiding): Promise<string[]> {
   const leadsTo = await tree.resolve(path).catch(() => path);
   const aliases = isWithin(leadsTo, path) ? [] : [leadsTo];
   for (const own of [path, ...aliases]) {
-    for (const other of secondPathsOf(own, pattern !== undefined))
-      if ((await showsHostFile(tree, own)) && (await showsHostFile(tree, other))) aliases.push(other);
+    // To hide a mount point is to hide one showing of a disk, whose parts may be the root and the home directory.
+    for (const other of secondPathsOf(own, pattern !== undefined || !isMountPoint(own))) {
+      const takesMore = pattern === undefined && isWithin(other, own);
+      if (!takesMore && (await showsHostFile(tree, own)) && (await showsHostFile(tree, other)))
+        aliases.push(other);
+    }
   }
   return aliases;
 }

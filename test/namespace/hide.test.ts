@@ -124,6 +124,18 @@ testUnless(missingPrivateMounts())(
   },
 );
 
+testUnless(missingPrivateMounts())(
+  "and so are the host's mounts of a hidden directory or its parts",
+  async () => {
+    const script = `mount --bind a whole; mount --bind a/d part; mount --bind a/d/f file
+    for hide in a '--name f a' whole; do "$0" -c "hide $hide; echo * part/*"; done`;
+    const cwd = scratch({ "a/d/f": "", "whole/": "", "part/": "", file: "" });
+    const env = isolatedEnv(scratch());
+    const child = Bun.spawn([...PRIVATE_MOUNTS, "sh", "-ec", script, FRG], { cwd, env });
+    expect(await child.stdout.text()).toBe("* part/*\na file part whole part/*\nfile part part/f\n");
+  },
+);
+
 testUnless(missingPrivateMounts())("but another file that is bound in its place is not", async () => {
   const script = `mount --bind a b
     "$0" -c 'bind x a; hide a/f; cat b/f'

@@ -3,9 +3,9 @@ import { type HostMount, hostMounts, isMountPoint } from "./mounts.ts";
 
 /**
  * The other paths at which the host shows the canonical `path`, through further mounts of a directory
- * above it or, with `orItself`, of `path`.
+ * above it or, with `orParts`, of `path` or anything beneath it.
  */
-export function secondPathsOf(path: string, orItself: boolean): string[] {
+export function secondPathsOf(path: string, orParts: boolean): string[] {
   const mounts = new Map(hostMounts().map((mount) => [mount.point, mount]));
   const mountOf = (at: string): HostMount | undefined =>
     mounts.get(lineage(at).find((point) => mounts.has(point) && isMountPoint(point)) ?? "");
@@ -13,9 +13,10 @@ export function secondPathsOf(path: string, orItself: boolean): string[] {
   if (!own) return [];
   const inner = beneath(own.root, relativeTo(own.point, path));
   return [...mounts.values()].flatMap((mount) => {
-    if (mount === own || mount.device !== own.device || !isWithin(mount.root, inner)) return [];
-    if (mount.root === inner && !orItself) return [];
-    const other = beneath(mount.point, relativeTo(mount.root, inner));
-    return mountOf(other) === mount ? [other] : [];
+    const isPart = isWithin(inner, mount.root);
+    if (mount === own || mount.device !== own.device || !(isPart ? orParts : isWithin(mount.root, inner)))
+      return [];
+    const other = isPart ? mount.point : beneath(mount.point, relativeTo(mount.root, inner));
+    return mountOf(other) === mount && !isWithin(path, other) ? [other] : [];
   });
 }

@@ -93,6 +93,24 @@ for (const isOrdinary of [false, true]) {
       ]);
     });
 
+    check("a change to a linked dotfile is marked where it lies", async () => {
+      const files = {
+        "home/dotfiles/rc": "",
+        "home/dotfiles/fish/": "",
+        "home/.bashrc": { link: "dotfiles/rc" },
+      };
+      const { attempt } = setUp({
+        isOrdinary,
+        files: { ...files, "home/.config/fish": { link: "../dotfiles/fish" } },
+      });
+      const { stderr } = await attempt(
+        "echo x >>~/.bashrc; cd ~/.config/fish; echo >config.fish; echo >notes",
+      );
+      expect(stderr.match(/\S+(?= .*\(shell start-up file\))/g).filter((word) => word.includes("/"))).toEqual(
+        ["ROOT/home/dotfiles/fish/config.fish", "ROOT/home/dotfiles/rc"],
+      );
+    });
+
     check("the home directory and the project are one device, as they are outside", async () => {
       const { root, attempt } = setUp({ isOrdinary });
       const { ino } = statSync(`${root}/home/notes`);

@@ -3,6 +3,7 @@ import { pace } from "../../fs/async/pace.ts";
 import type { FileChange } from "../../fs/cow/index.ts";
 import { parentOf } from "../../fs/path.ts";
 import { inBytes } from "../sizes.ts";
+import { findLinkedDotfiles } from "./linked-dotfiles.ts";
 import type { Review } from "./screen.ts";
 import { warningFor } from "./warnings.ts";
 
@@ -81,11 +82,12 @@ export class ChangeTree {
     return this.#nodes.get(path);
   }
 
-  /** Adds the sizes, at the cost of a look at each file. Another session's changes get their modes only now. */
+  /** Adds the sizes and the last warnings, at the cost of a look at each file. Another session's changes get their modes only now. */
   async measure(review: Pick<Review, "measure">): Promise<void> {
     const files = [...this.#nodes.values()].flatMap(({ change }) =>
       change?.kind === "file" && change.status !== "D" ? [change] : [],
     );
+    const dotfilesAt = await findLinkedDotfiles();
     for (let start = 0; start < files.length; start += FILES_AT_A_TIME) {
       await pace();
       const batch = files.slice(start, start + FILES_AT_A_TIME);
@@ -95,6 +97,7 @@ export class ChangeTree {
         const node = this.#nodeFor(change.path);
         node.count("bytes", size);
         if (mode !== change.mode) this.#warn(node, warningFor({ ...change, mode }));
+        for (const path of dotfilesAt(change.path)) this.#warn(node, warningFor({ ...change, path }));
       }
     }
   }

@@ -11,18 +11,17 @@
  * again may have changed try.frg, or a program that it runs. So the configuration runs first, on
  * the host's own files, and only the steps that it took are repeated on top of the draft.
  */
-import { accessSync, constants } from "node:fs";
 import { quoteAll } from "../../../grammar/quote.ts";
-import { toBytes } from "../../fs/bytes.ts";
 import { about, FsError } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
-import { child, isWithin } from "../../fs/path.ts";
+import { isWithin } from "../../fs/path.ts";
 import { type Backing, type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
 import { HOST, leavesOf } from "../../namespace/place.ts";
 import { type Binding, baseBinding, type Hide, type Step, wordsOf } from "../../namespace/step.ts";
 import type { View } from "../../namespace/view.ts";
 import { apply, refuseHiddenChanges } from "../../session/apply.ts";
 import type { Session } from "../../session/session.ts";
+import { unwritablePaths } from "./unwritable.ts";
 
 export interface Trial {
   readonly draft: string;
@@ -38,11 +37,7 @@ export interface Trial {
 const TEMPORARY = ["/tmp", "/var/tmp", "/run"];
 /** Beneath a temporary directory, and yet where people's disks are. */
 const REMOVABLE_MEDIA = "/run/media";
-/** `confine` gives a command its own. */
-const KERNEL_DIRECTORIES = ["/dev", "/proc", "/sys"];
 const SHARED_MEMORY = "/dev/shm";
-/** In a larger directory, such as a server's /home, the mounts would cost more time than they save. */
-const MOST_NATIVE_ENTRIES = 100;
 
 const bindOnItself = (path: string, options: Partial<Binding>): Binding => ({
   ...baseBinding(path),
@@ -75,7 +70,7 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
     temporary: { directories: temporary, except: [...own, REMOVABLE_MEDIA, ...hostSourcesOf(configured)] },
   });
   await take(bindOnItself("/", { host: true, cow: newCowId(), draft: trial.draft }), { scratch });
-  for (const path of await unwritableBeside("/", [...own, ...temporary]))
+  for (const path of await unwritablePaths([...own, ...temporary]))
     await take(bindOnItself(path, { host: true, readOnly: true }));
   if (needsSharedMemory) await take(bindOnItself(SHARED_MEMORY, {}));
   for (const path of writable) {
@@ -140,26 +135,4 @@ async function existingDirectories(paths: readonly (string | undefined)[]): Prom
     paths.map((path) => (path?.startsWith("/") ? existing(path).catch(() => "/") : "/")),
   );
   return [...new Set(found)].filter((path) => path !== "/");
-}
-
-/** The directories beside the way from `directory` to `needed` that the user can enter, but not write. */
-async function unwritableBeside(directory: string, needed: readonly string[]): Promise<string[]> {
-  const entries = await host.list(directory).catch(() => []);
-  const found: string[] = [];
-  for (const { name, kind } of entries.length > MOST_NATIVE_ENTRIES ? [] : entries) {
-    const path = child(directory, name);
-    if (kind !== "directory" || KERNEL_DIRECTORIES.includes(path) || needed.includes(path)) continue;
-    if (needed.some((inner) => isWithin(path, inner))) found.push(...(await unwritableBeside(path, needed)));
-    else if (!may(path, constants.W_OK) && may(path, constants.X_OK)) found.push(path);
-  }
-  return found;
-}
-
-function may(path: string, right: number): boolean {
-  try {
-    accessSync(toBytes(path), right);
-    return true;
-  } catch {
-    return false;
-  }
 }

@@ -86,3 +86,10 @@ test("a mount that another covers does not make a mount point", async () => {
     stderr: "",
   });
 });
+
+test("under --try, a write to a read-only mount fails as it does outside", async () => {
+  const mounts =
+    "mount --bind -o ro p/b p/b; mount --bind -o ro p/a/f p/a/f; mount --bind -o ro p/d p/d; mount -t tmpfs disk p/d/m";
+  const script = `frg --try --discard sh -c 'for f in b/new a/f a/new d/m/new; do touch p/$f 2>/dev/null && echo $f; done'`;
+  expect(await run(mounts, script)).toMatchObject({ stdout: "a/new\nd/m/new\n", stderr: "" });
+});

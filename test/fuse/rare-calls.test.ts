@@ -87,21 +87,14 @@ for (const commit of ["commit", "commit view/fixed view/made/f view/i; commit"])
   );
 }
 
-for (const change of [
-  "echo >>a",
-  "echo >>d/f",
-  "mv e moved",
-  "chattr -i twice; echo >twice; chattr +i twice",
-]) {
+for (const change of ["echo >>d/f", "mv e moved", "chattr -i twice; echo >twice; chattr +i twice"]) {
   rootTest("chattr")(`after ${change}, a commit lifts no flag, and the layer can still be discarded`, () =>
     withFlags({ "layer/a": "", "layer/d/f": "", "layer/e/i": "", "layer/twice": "" }, async (view) => {
       const flags = "lsattr -d a d e/i twice";
       const before = await view.outside(`ln twice ../other; chattr +a a; chattr +i d e/i twice; ${flags}`);
       await view.run("bind --cow layer view");
       expect(await view.inside(change)).toBe("");
-      expect(await view.run("commit >[2=1] || discard; changes")).toMatch(
-        /^frg: .*operation not permitted\n$/,
-      );
+      expect(await view.run("commit >[2=1] || discard; changes")).toMatch(/^frg: .*immutable or append-only/);
       expect(await view.outside(flags)).toBe(before);
     }),
   );

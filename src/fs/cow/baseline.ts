@@ -136,13 +136,20 @@ function isFresh({ mtime }: Stat): boolean {
   return age < grain && age > -grain;
 }
 
-/** Undefined for a file that the user may not read. */
-export async function digestOf(tree: Tree, path: string): Promise<string | undefined> {
+/** Of no more than `limit` bytes. Undefined for a file that the user may not read. */
+export async function digestOf(
+  tree: Tree,
+  path: string,
+  limit: number = Number.POSITIVE_INFINITY,
+): Promise<string | undefined> {
   try {
     return await closing(await openWithoutAtime(tree, path), async (handle) => {
       const hash = new Bun.CryptoHasher("sha256");
+      let left = limit;
       for await (const chunk of chunksOf(handle)) {
-        hash.update(chunk);
+        hash.update(chunk.subarray(0, left));
+        left -= chunk.length;
+        if (left <= 0) break;
         await pace();
       }
       return hash.digest("base64");

@@ -23,9 +23,9 @@ export async function closing<T>(handle: Handle, use: (handle: Handle) => Promis
 }
 
 /** A file's bytes from the start. Each chunk is overwritten by the next. */
-export async function* chunksOf(handle: Handle): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(handle: Handle, start: number = 0): AsyncGenerator<Uint8Array> {
   let buffer = Buffer.allocUnsafe(FIRST_CHUNK);
-  for (let offset = 0; ; ) {
+  for (let offset = start; ; ) {
     throwIfInterrupted();
     const count = await handle.read(buffer, offset);
     if (count === 0) return;

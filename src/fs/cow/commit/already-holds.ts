@@ -9,6 +9,7 @@ import type { Stat, Tree } from "../../tree.ts";
 import { type Baseline, digestOf, isMixOf } from "../baseline.ts";
 import { type Attributes, sourcePathsOf } from "../inode.ts";
 import { encodeXattrs } from "../xattr-encoding.ts";
+import { beginsWithSource, isAppendOnly } from "./append.ts";
 
 const GROUP_AND_OTHERS = 0o077;
 
@@ -69,12 +70,14 @@ async function keepsXattrs(source: Tree, { path, current, base, wanted }: Versio
 async function keepsContents(
   source: Tree,
   view: Tree,
-  { path, current, wanted }: Versions,
+  { path, current, base, wanted }: Versions,
 ): Promise<boolean> {
   if (current.kind === "directory") return true;
   if (current.kind === "symlink") return (await source.readlink(path)) === wanted.target;
   if (current.kind !== "file") return current.rdev === (wanted.rdev ?? 0);
   if (sourcePathsOf(wanted).includes(path)) return current.mtime === (wanted.mtime ?? current.mtime);
+  if (base && isAppendOnly(current, wanted))
+    return current.size >= base.size && beginsWithSource(source, view, path, current.size);
   if (current.size !== (await view.stat(path)).size) return false;
   const digest = await digestOf(source, path);
   return digest !== undefined && digest === (await digestOf(view, path));

@@ -1,13 +1,16 @@
 /** Whether committing a path would undo something that was done to the source meanwhile. */
 import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { child, parentOf } from "../../path.ts";
+import { PROTECTING_FLAGS } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import { type Baseline, matchesBaseline } from "../baseline.ts";
-import type { Inode, Slot } from "../inode.ts";
+import { type Inode, type Slot, sourcePathsOf } from "../inode.ts";
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { alreadyHolds } from "./already-holds.ts";
+import { isAppend } from "./append.ts";
 import { type Conflict, holdsHiddenFile } from "./conflict.ts";
+import { liftable } from "./liftable.ts";
 import { findMountConflicts } from "./mounts.ts";
 import { findUnionConflicts, isLeftOver, statUnlessUncovered } from "./unions.ts";
 
@@ -100,6 +103,7 @@ export class ConflictCheck {
     const conflict =
       (await this.#ownStorage(path, current)) ??
       (loss && { path, ...loss }) ??
+      (await this.#findProtection(slot, current)) ??
       (await this.check(path, current));
     if (conflict) return [conflict];
     if (current?.kind !== "directory" || inode?.kind === "directory") return [];
@@ -110,6 +114,40 @@ export class ConflictCheck {
     return newcomers
       .filter((_, index) => !areLeftOver[index])
       .map((entry) => ({ path: entry, reason: "appeared in the source", forcible: true }));
+  }
+
+  /** Whether the change will be appended to the source's file. */
+  async isAppend(slot: Slot, current: Stat | undefined): Promise<boolean> {
+    return isAppend(slot, current) && (await this.#isProtected(slot, current));
+  }
+
+  /** As `check`, before an append. Nothing could take back what someone else has appended. */
+  async checkAppend(path: string, current: Stat): Promise<Conflict | undefined> {
+    const conflict = await this.check(path, current);
+    return conflict && { path, reason: "is append-only, and changed in the source", forcible: false };
+  }
+
+  /** A flag of chattr(1) that would stop the commit. Attributes are set in place, which no directory can forbid. */
+  async #findProtection(slot: Slot, current: Stat | undefined): Promise<Conflict | undefined> {
+    const { path, parent, inode } = slot;
+    const directory = await this.sourceStat(parentOf(path));
+    if (!current?.flags && !directory?.flags) return undefined;
+    if (current && (await this.isAppend(slot, current))) return this.checkAppend(path, current);
+    const staysInPlace =
+      inode?.kind === "directory"
+        ? current?.kind === "directory"
+        : inode && sourcePathsOf(inode.attributes).includes(path);
+    if (staysInPlace || (!inode && !current)) return undefined;
+    if (await this.#isProtected(slot, current))
+      return { path, reason: "is immutable or append-only", forcible: false };
+    if (!parent || !(await this.#isProtected(parent, directory))) return undefined;
+    return { path, reason: "is in an immutable or append-only directory", forcible: false };
+  }
+
+  /** A read-only layer's file is shadowed and not changed, whatever its flags. */
+  async #isProtected(slot: Slot, current: Stat | undefined): Promise<boolean> {
+    const flags = (current?.flags ?? 0) & PROTECTING_FLAGS & ~liftable(this.#selection, slot, current);
+    return flags !== 0 && !(await this.#state.source.layers?.winnerAt(slot.path))?.isReadOnly;
   }
 
   /** `current` is what the source has at `path` now. */

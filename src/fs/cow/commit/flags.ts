@@ -1,7 +1,7 @@
 /**
  * An immutable or append-only file can be neither replaced nor renamed. A commit lifts such a flag
  * first, and gives files their flags last, but it repeats only what chattr(1) did in the view: any
- * other flag stops it, as it would any program.
+ * other flag that is in its way is a conflict.
  */
 import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
@@ -10,6 +10,7 @@ import type { Stat } from "../../tree.ts";
 import type { CowState } from "../state.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
+import { isChosen, liftable } from "./liftable.ts";
 import type { CommitPlan } from "./plan.ts";
 
 type FlagsByPath = NonNullable<Intent["flags"]>;
@@ -21,17 +22,20 @@ export async function planFlags(
 ): Promise<{ lifted: FlagsByPath; final: FlagsByPath }> {
   const [lifted, final]: [[string, number][], [string, number][]] = [[], []];
   const changed = new Set(directories);
-  for (const slot of check.slots) {
+  // A directory that only loses entries is not among the slots to be committed.
+  const unchanged = selection.slots.values().filter(({ status }) => !status);
+  for (const slot of new Set([...check.slots, ...unchanged])) {
     const { path, base, inode, status } = slot;
     const { flags = 0, changedFlags = 0 } = inode?.attributes ?? {};
-    const isChosen = selection.slots.has(slot) || status === "A";
-    if (!(flags || changedFlags || base?.changedFlags) || !isChosen || !(status || changed.has(path)))
+    if (
+      !(flags || changedFlags || base?.changedFlags) ||
+      !isChosen(selection, slot) ||
+      !(status || changed.has(path))
+    )
       continue;
     const stat = await check.sourceStat(path);
     const current = stat?.flags ?? 0;
-    // A file that is replaced would stay unprotected under its other names.
-    const mayLift = stat?.kind === "directory" || stat?.links === 1;
-    const lifting = mayLift ? current & (base?.changedFlags ?? 0) & PROTECTING_FLAGS : 0;
+    const lifting = liftable(selection, slot, stat);
     if (lifting) lifted.push([path, current & ~lifting]);
     // A file that is written anew has only what it inherits.
     const copied = changedFlags | (inode?.kind === "file" || !base ? InodeFlag.noDump : 0);

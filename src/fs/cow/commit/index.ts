@@ -4,7 +4,7 @@
  *
  * 1. The layer is synced, with a note of what the commit is about to do.
  * 2. New files and new directory trees are made under temporary names, and synced.
- * 3. They are renamed into place. Renames and hard links follow.
+ * 3. They are renamed into place. Appends, renames and hard links follow.
  * 4. If anything is to be removed, all that is synced and saved in the journal first.
  * 5. Directories get their modes and times, the source is synced, and the layer lets go. Flags come last.
  */
@@ -23,6 +23,7 @@ import type { Exceptions, Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
+import { appendRest } from "./append.ts";
 import { ConflictError } from "./conflict.ts";
 import { ConflictCheck } from "./conflict-check.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
@@ -44,6 +45,7 @@ export interface CommitOptions extends Exceptions {
 export class Commit {
   readonly #state: CowState;
   readonly #source: LayeredSource;
+  readonly #view: Tree;
   readonly #options: CommitOptions;
   readonly #check: ConflictCheck;
   readonly #plan: CommitPlan;
@@ -58,6 +60,7 @@ export class Commit {
   constructor(state: CowState, view: Tree, selection: Selection, options: CommitOptions) {
     this.#state = state;
     this.#source = state.source;
+    this.#view = view;
     this.#options = options;
     this.#check = new ConflictCheck(state, view, selection);
     this.#plan = new CommitPlan(state, this.#check, selection);
@@ -148,7 +151,7 @@ export class Commit {
   }
 
   async #placeAll(): Promise<void> {
-    const { copies, inPlace, renames, links, directories, newDirectories, current } = this.#plan;
+    const { copies, inPlace, appends, renames, links, directories, newDirectories, current } = this.#plan;
     for (const directory of directories) {
       if (!newDirectories.has(directory.path) || current.get(directory.path)?.kind !== "directory") continue;
       this.#record.merged(directory);
@@ -159,6 +162,7 @@ export class Commit {
     // All the names of a file are checked before the file changes.
     await forEachPath(inPlace, ({ path }) => this.#verify(path));
     await forEachPath(inPlace, (named) => this.#changeInPlace(named));
+    await forEachPath(appends, (named) => this.#append(named));
 
     const refused: NamedSlot[] = [];
     for (const rename of renames) {
@@ -181,6 +185,17 @@ export class Commit {
   async #changeInPlace(named: NamedSlot): Promise<void> {
     const { path, inode } = named;
     await applyAttributes(this.#source, path, inode, inode.attributes);
+    this.#record.unsynced.add(path);
+    this.#placed(named);
+    this.#progress();
+  }
+
+  async #append(named: NamedSlot): Promise<void> {
+    const { path } = named;
+    const current = await this.#source.stat(path);
+    const conflict = await this.#check.checkAppend(path, current);
+    if (conflict) throw new ConflictError([conflict]);
+    await appendRest(this.#source, this.#view, path, current.size);
     this.#record.unsynced.add(path);
     this.#placed(named);
     this.#progress();

@@ -32,6 +32,8 @@ export class CommitPlan {
   readonly copies: NamedSlot[] = [];
   /** Files whose attributes are set where they are. */
   readonly inPlace: NamedSlot[] = [];
+  /** Append-only files, which get their new bytes where they are. */
+  readonly appends: NamedSlot[] = [];
   readonly renames: Derived[] = [];
   readonly links: Derived[] = [];
   /** By the path that needs their place, the files that must go first, since no rename replaces them. */
@@ -75,6 +77,8 @@ export class CommitPlan {
       }
       if (!inode) this.deleted.add(path);
       else if (inode.kind === "directory") this.#planDirectory(slot, inode, current);
+      else if (current?.flags && (await this.check.isAppend(slot, current)))
+        this.appends.push({ path, inode });
       else this.#undecided.getOrInsertComputed(inode, () => []).push(path);
     }
     await this.#planInPlace();

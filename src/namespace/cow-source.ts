@@ -1,6 +1,6 @@
 /** The tree that a copy-on-write layer lies over: a namespace's side of src/fs/cow/layered-source.ts. */
 
-import type { LayeredSource, Layers } from "../fs/cow/layered-source.ts";
+import type { Holder, LayeredSource, Layers } from "../fs/cow/layered-source.ts";
 import { hasCode, ignoreAbsence } from "../fs/error.ts";
 import { nameOf, parentOf } from "../fs/path.ts";
 import type { Stat } from "../fs/tree.ts";
@@ -59,14 +59,21 @@ class PlaceLayers implements Layers {
     return Promise.all(leaves.map((leaf) => statOf(leaf, directory)));
   }
 
-  async holdersOf(path: string): ReturnType<Layers["holdersOf"]> {
+  async holdersOf(path: string): Promise<Holder[]> {
     const directory = await walk(this.#root, parentOf(path));
-    const holders = [];
-    for (const part of isRecursive(directory) ? leavesOf(directory) : []) {
+    const holders: Holder[] = [];
+    for (const part of leavesOf(directory)) {
       const leaf = childLeaf(part, nameOf(path));
       const stat = await statOf(leaf, path).catch(ignoreAbsence);
-      const entries = stat?.kind === "directory" ? (await listOf(leaf, path)).length : undefined;
-      if (stat) holders.push({ layer: this.#branches.indexOf(leaf.branch), entries });
+      if (!stat) continue;
+      const merges = stat.kind === "directory" && isRecursive(directory);
+      const addsEntries = merges && (await listOf(leaf, path)).length > 0;
+      holders.push({
+        layer: this.#branches.indexOf(leaf.branch),
+        stat,
+        isRecursive: isRecursive(directory),
+        addsEntries,
+      });
     }
     return holders;
   }

@@ -14,10 +14,19 @@ export interface Layers {
   creatorIn(directory: string): Promise<number | undefined>;
   /** The real directories that show as `directory`. */
   partsOf(directory: string): Promise<Stat[]>;
-  /** In a recursive union, what each layer has at `path`. Only a directory has `entries`, which is their number. */
-  holdersOf(path: string): Promise<{ readonly layer: number; readonly entries: number | undefined }[]>;
+  /** What each layer has at `path`, shadowed or not, in search order. */
+  holdersOf(path: string): Promise<Holder[]>;
   /** Removes what shows at `path`, but for what is read-only, and the later directories that are not empty. */
   vacate(path: string): Promise<void>;
   /** Renames `from` into `layer` if it can, and so that it shadows whatever a later layer has at `to`. */
   renameInto(layer: number, from: string, to: string): Promise<void>;
+}
+
+export interface Holder {
+  readonly layer: number;
+  readonly stat: Stat;
+  /** Whether it lies in a recursive union. */
+  readonly isRecursive: boolean;
+  /** Whether it is a directory whose entries would show in an earlier layer's directory of this name. */
+  readonly addsEntries: boolean;
 }

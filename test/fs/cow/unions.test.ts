@@ -67,6 +67,14 @@ describe.each(["commit", "commit --force"])("%s", (commit) => {
   });
 });
 
+test("a directory that could not leave the ramfs in which it is made is refused", async () => {
+  const cwd = scratch({ "up/f": "old", "ram/": "" });
+  const script =
+    "ramfs ram; touch ram/f; bind -ac ram up; bind --cow up up; rm up/f; mkdir up/f; commit; host cat up/f";
+  const { stdout, stderr } = await frg(["-c", script], { cwd });
+  expect([stdout, stderr]).toEqual(["old", expect.stringContaining("up/f: conflict: no layer can take it")]);
+});
+
 test("a forced edit of a file that has left the source spares the one that it shadowed", async () => {
   const script = "printf new >f; rm ../up/f; commit --force";
   const { files } = await run("-a", { "up/f": "upper", "low/f": "lower" }, script);

@@ -7,8 +7,9 @@ import { concurrently } from "../../async/concurrently.ts";
 import { ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat } from "../../tree.ts";
+import { volumeOfId } from "../../volume.ts";
 import type { Slot } from "../inode.ts";
-import type { Layers } from "../layered-source.ts";
+import type { Holder, Layers } from "../layered-source.ts";
 import { showsSource } from "../overlay.ts";
 import type { CowState } from "../state.ts";
 import type { Conflict } from "./conflict.ts";
@@ -71,12 +72,18 @@ async function obstacleTo(layers: Layers, slot: Slot, sourceStat: SourceStat): P
   if (!inode || (isDirectory && current?.kind === "directory"))
     return status && winner?.isReadOnly ? READ_ONLY : undefined;
   const holders = isDirectory && (base || current) ? await layers.holdersOf(path) : [];
-  const shadowed = holders.filter(({ layer }) => layer !== winner?.layer);
-  if (shadowed.some(({ entries }) => entries)) return "would merge with a shadowed directory";
+  if (holders.some(({ addsEntries }) => addsEntries)) return "would merge with a shadowed directory";
   const creator = await layers.creatorIn(parentOf(path));
   if (winner?.isReadOnly) return creator !== undefined && creator < winner.layer ? undefined : READ_ONLY;
   if (creator === undefined && (await layers.winnerAt(parentOf(path)))?.isReadOnly) return READ_ONLY;
-  // The directory's own new names would have to go where a file is.
-  const isBlocked = shadowed.some(({ layer, entries }) => layer === creator && entries === undefined);
-  return creator === undefined || isBlocked ? "no layer can take it" : undefined;
+  return creator === undefined || isBlocked(holders, creator) ? "no layer can take it" : undefined;
+}
+
+/** Whether a shadowed file in the layer that takes new names keeps a directory from the winner's place. */
+function isBlocked([winner, ...shadowed]: readonly Holder[], creator: number): boolean {
+  const own = shadowed.find(({ layer }) => layer === creator);
+  if (!winner || !own) return false;
+  // The directory is made in that layer and renamed out of it. In a recursive union its new names stay behind.
+  const cannotLeave = volumeOfId(own.stat.id) !== volumeOfId(winner.stat.id);
+  return cannotLeave || (own.isRecursive && own.stat.kind !== "directory");
 }

@@ -26,6 +26,7 @@ export async function open(state: CowState, path: string, access: Access): Promi
   if (changes && found.kind === "file" && !state.storage.isWritable) throw new FsError("EROFS");
   await check(state, found, (file) => posix.checkOpen(file, access));
   if (found.kind !== "file") return openSpecial(state, found, access);
+  if (found.stat) await state.followRename(path, found.stat);
   // An edit may have come between, and all handles of a file must share one inode.
   if ((found.inode ?? "source") !== resolve(state, path)) return open(state, path, access);
   if (found.stat) state.hardLinks.note(path, found.stat);
@@ -52,6 +53,7 @@ async function openForReading(state: CowState, path: string): Promise<Handle> {
   let isKept = false;
   try {
     const stat = await file.stat();
+    await state.followRename(path, stat);
     if (resolve(state, path) !== "source") return await open(state, path, READ_ONLY);
     if (stat.kind !== "file") {
       isKept = true;
@@ -115,9 +117,10 @@ export class CowHandle implements Handle {
   /** The file that `handle` has open, with a slot for each of its names, for linking it. */
   static async take(state: CowState, handle: Handle, edit: Transaction): Promise<Inode> {
     if (!(handle instanceof CowHandle) || handle.#state !== state) throw new FsError("EXDEV");
-    const wasNamed = handle.#inode.slots.size > 0 || state.unchangedPath(handle.#inode) !== undefined;
-    if (!wasNamed && !handle.#inode.awaitsName) throw new FsError("ENOENT");
-    return handle.#take(edit);
+    const inode = await handle.#take(edit);
+    const hasName = inode.slots.size > 0 || state.unchangedPath(inode) !== undefined;
+    if (!hasName && !inode.awaitsName) throw new FsError("ENOENT");
+    return inode;
   }
 
   get readFd(): number | undefined {

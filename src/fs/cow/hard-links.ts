@@ -1,5 +1,6 @@
 /**
- * Finds the other names of a source's file, so that they can all be changed together.
+ * Finds the other names of a source's file, so that they can all be changed together, and the new
+ * name of an open file that the source has renamed.
  *
  * No file system can say what they are. The names that the view has already shown are remembered,
  * and the rest are searched for, starting beside the known one. They may lie outside the source, as
@@ -75,14 +76,23 @@ export class HardLinks {
     if (known.length + 1 >= stat.links) return known;
     // A new link moves the file's ctime.
     const isOutdated = !this.#search || stat.ctime > this.#search.startedAt - TICK;
-    const search = isOutdated || !this.#search ? this.#startSearch() : this.#search;
+    return this.#searchFrom(path, stat, isOutdated || !this.#search ? this.#startSearch() : this.#search);
+  }
+
+  /** The paths of a file that the source once had at `path`. */
+  async findMoved(path: string, stat: Stat): Promise<string[]> {
+    return stat.links === 0 ? [] : this.#searchFrom(path, stat, this.#startSearch());
+  }
+
+  async #searchFrom(path: string, stat: Stat, search: Search): Promise<string[]> {
     const started = performance.now();
     const isOver = (): boolean =>
       search.names.of(stat.id).length >= stat.links ||
       search.names.size >= MOST_FILES ||
       search.spentMs + performance.now() - started > LONGEST_SEARCH_MS;
     // In a union, and on overlayfs, a file and its directory may seem to be on two file systems.
-    const volumes = [stat, await this.#source.stat(parentOf(path))].flatMap(({ id }) => volumeOfId(id) ?? []);
+    const directory = await this.#source.stat(parentOf(path)).catch(passOver);
+    const volumes = [stat, directory ?? stat].flatMap(({ id }) => volumeOfId(id) ?? []);
     await this.#read(search, parentOf(path), volumes);
     for (let top = path; top !== "/" && !isOver(); ) {
       top = parentOf(top);

@@ -2,7 +2,8 @@
 import { concurrently } from "../async/concurrently.ts";
 import { throwIfInterrupted, uninterruptibly } from "../async/interrupt.ts";
 import { Mutex } from "../async/mutex.ts";
-import { FsError } from "../error.ts";
+import { FsError, ignoreAbsence } from "../error.ts";
+import { ignoreRefusal } from "../io/copy.ts";
 import { subtree } from "../subtree.ts";
 import type { Stat, Tree } from "../tree.ts";
 import { matchesBaseline } from "./baseline.ts";
@@ -15,6 +16,7 @@ import { type Edit, type Overlay, showsSource } from "./overlay.ts";
 import { entering, Rights } from "./permissions.ts";
 import { Storage } from "./storage/index.ts";
 import { load, type Saved } from "./storage/recovery.ts";
+import { UnchangedFiles } from "./unchanged-files.ts";
 import { Watchers } from "./watchers.ts";
 
 export interface StateOptions {
@@ -53,10 +55,9 @@ export class CowState {
   /** A change that is taken back leaves no slot, but must not take the times back with it. */
   readonly times = new Map<string, Times>();
   isClosed = false;
-  /** By path, the open files that are just as in the source, and so have no slot. */
-  readonly #unchanged = new Map<string, Inode>();
-  /** The same, by their id in the source. */
-  readonly #unchangedById = new Map<number | undefined, Inode>();
+  readonly #unchanged = new UnchangedFiles();
+  /** The open files that have lost their names. Each keeps its id from the source's file, which may show again. */
+  readonly #removed = new Set<Inode>();
   /** By the id of a file of the source, the inode with a slot that borrows its bytes. */
   readonly #borrowers = new Map<number, Inode>();
   readonly #lastSavedNumber: number;
@@ -147,10 +148,10 @@ export class CowState {
   /** The inode of the source's file at `path`, which has no slot, with the caller as a user. */
   sourceInode(path: string, stat: Stat): Inode {
     const id = this.ids.of(stat.id);
-    const atPath = this.#unchanged.get(path);
-    const underOtherName = stat.links > 1 ? this.#unchangedWithId(stat.id) : undefined;
+    const atPath = this.#unchanged.at(path);
+    const underOtherName = stat.links > 1 ? this.#unchanged.withId(stat.id) : undefined;
     const known = atPath?.sourceId === stat.id ? atPath : underOtherName;
-    if (known && this.unchangedPath(known) !== undefined) {
+    if (known) {
       // A name of the file that was not found with the others may have taken its id meanwhile.
       known.id = id;
       return this.use(known);
@@ -158,9 +159,26 @@ export class CowState {
     const inode = this.newInode(attributesOf(path, stat), id);
     if (stat.kind === "directory") return inode;
     inode.sourceId = stat.id;
-    this.#unmarkUnchanged(path);
-    this.#markUnchanged(inode, path);
+    this.#unchanged.add(inode);
     return inode;
+  }
+
+  /** Call before `sourceInode`. The file may be open under a name that the source has since changed to `path`. */
+  async followRename(path: string, { id }: Stat): Promise<void> {
+    const inode = this.#unchanged.withId(id);
+    const former = inode && this.unchangedPath(inode);
+    if (!inode || former === undefined || former === path) return;
+    // Hard links and binds can show one file at both.
+    const there = await this.source.stat(former).catch(ignoreAbsence).catch(ignoreRefusal);
+    if (there?.id !== id && this.unchangedPath(inode) === former) this.#unchanged.move(inode, path);
+  }
+
+  /** For an unchanged file that the view no longer shows under any name. */
+  noteRemoval(inode: Inode): void {
+    if (this.unchangedPath(inode) === undefined) return;
+    this.#unchanged.delete(inode);
+    inode.id = this.ids.hold(inode.id);
+    this.#removed.add(inode);
   }
 
   /** For a commit, which has written `inode` to the source as the file `sourceId`. */
@@ -170,17 +188,16 @@ export class CowState {
   }
 
   idOfSource(sourceId: number): number {
-    return (this.#borrowers.get(sourceId) ?? this.#unchangedWithId(sourceId))?.id ?? this.ids.of(sourceId);
+    return (this.#borrowers.get(sourceId) ?? this.#unchanged.withId(sourceId))?.id ?? this.ids.of(sourceId);
   }
 
   /** The path of an open file that has a name but no slot. */
   unchangedPath(inode: Inode): string | undefined {
-    const { origin } = inode.attributes;
-    return origin !== undefined && this.#unchanged.get(origin) === inode ? origin : undefined;
+    return this.#unchanged.pathOf(inode);
   }
 
-  isOpenUnchanged(path: string): boolean {
-    return this.#unchanged.has(path);
+  isOpenUnchanged(path: string, { id }: Stat): boolean {
+    return (this.#unchanged.at(path) ?? this.#unchanged.withId(id)) !== undefined;
   }
 
   /**
@@ -188,7 +205,7 @@ export class CowState {
    * name alone. To take the name from it would leave its programs writing to a removed file.
    */
   isOpenApart(inode: Inode, path: string): boolean {
-    const other = this.#unchanged.get(path);
+    const other = this.#unchanged.at(path);
     return other !== undefined && other !== inode && other.sourceId === inode.sourceId;
   }
 
@@ -199,7 +216,8 @@ export class CowState {
 
   async release(inode: Inode): Promise<void> {
     if (--inode.users > 0) return;
-    this.#unmarkUnchanged(this.unchangedPath(inode));
+    this.#unchanged.delete(inode);
+    if (this.#removed.delete(inode)) this.ids.release(inode.id);
     if (inode.bytes || inode.earlierBytes) await uninterruptibly(() => this.contents.close(inode));
     if (inode.slots.size === 0 && inode.data !== undefined) await this.storage.removeData([inode.data]);
   }
@@ -227,26 +245,31 @@ export class CowState {
       unneeded.add(inode.data);
     }
     const newcomers = new Set<Inode>();
+    for (const pair of edit.slots.values()) if (pair?.inode?.slots.size === 0) newcomers.add(pair.inode);
+    for (const inode of newcomers) this.#unchanged.delete(inode);
     for (const [path, pair] of edit.slots) {
-      if (pair) this.#unmarkUnchanged(path);
-      if (pair?.inode?.slots.size === 0) newcomers.add(pair.inode);
+      const open = pair && this.#unchanged.at(path);
+      if (open && open.sourceId === pair.base?.id) this.noteRemoval(open);
+      else if (open) this.#unchanged.vacate(path);
     }
-    for (const inode of newcomers) this.#unmarkUnchanged(this.unchangedPath(inode));
 
     const orphans = this.overlay.apply(edit).filter((inode) => inode.slots.size === 0);
     for (const inode of orphans) {
-      // An open file with bytes of its own is no longer the source's file, and keeps the id from it.
-      if (inode.users === 0 || inode.data === undefined) this.ids.release(inode.id);
-      if (inode.users === 0) unneeded.add(inode.data);
+      if (inode.users > 0) this.#removed.add(inode);
+      else {
+        this.ids.release(inode.id);
+        unneeded.add(inode.data);
+      }
       this.#forgetBorrower(inode);
     }
     for (const inode of newcomers) inode.id = this.ids.hold(inode.id);
     for (const inode of edit.attributes.keys()) this.#noteBorrower(inode);
     const pruned = this.overlay.prune();
     for (const slot of pruned) this.#showSource(slot);
-    for (const [inode, { path, stat }] of edit.successors) {
+    for (const [inode, { stat }] of edit.successors) {
+      this.#removed.delete(inode);
       this.ids.release(inode.id, stat.id);
-      if (inode.users > 0) this.#markUnchanged(inode, path);
+      if (inode.users > 0) this.#unchanged.add(inode);
     }
 
     // An open file must reach its new bytes before the old ones go.
@@ -268,7 +291,7 @@ export class CowState {
     this.ids.release(inode.id, base.id ?? inode.sourceId);
     this.#forgetBorrower(inode);
     const { kind, origin, mtime, ctime = base.ctime } = inode.attributes;
-    if (origin === path && inode.users > 0) this.#markUnchanged(inode, path);
+    if (origin === path && inode.users > 0) this.#unchanged.add(inode);
     if (ctime === base.ctime) this.times.delete(path);
     else
       this.times.set(path, {
@@ -276,23 +299,6 @@ export class CowState {
         ctime,
         sourceCtime: base.ctime,
       });
-  }
-
-  #unchangedWithId(sourceId: number): Inode | undefined {
-    const inode = this.#unchangedById.get(sourceId);
-    return inode && this.unchangedPath(inode) !== undefined ? inode : undefined;
-  }
-
-  #markUnchanged(inode: Inode, path: string): void {
-    this.#unchanged.set(path, inode);
-    this.#unchangedById.set(inode.sourceId, inode);
-  }
-
-  #unmarkUnchanged(path: string | undefined): void {
-    const inode = path === undefined ? undefined : this.#unchanged.get(path);
-    if (path === undefined || !inode) return;
-    this.#unchanged.delete(path);
-    if (this.#unchangedById.get(inode.sourceId) === inode) this.#unchangedById.delete(inode.sourceId);
   }
 
   #noteBorrower(inode: Inode): void {

@@ -61,6 +61,7 @@ export class Transaction {
   async restore(path: string, known?: Stat): Promise<Inode> {
     const state = this.#state;
     const stat = known ?? (await state.source.stat(path));
+    await state.followRename(path, stat);
     const inode = state.sourceInode(path, stat);
     this.#used.push(inode);
     const aliases = (await state.hardLinks.othersOf(path, stat)).filter(
@@ -110,7 +111,7 @@ export class Transaction {
   async unlink(path: string, stat?: Stat): Promise<void> {
     // A file's other names and its handles must learn of this. Any kind but a regular file can be made
     // again and be no change, which takes a baseline with extended attributes to tell.
-    const isPlain = stat?.kind === "file" && stat.links < 2 && !this.#state.isOpenUnchanged(path);
+    const isPlain = stat?.kind === "file" && stat.links < 2 && !this.#state.isOpenUnchanged(path, stat);
     if (stat && !isPlain) await this.take(path, stat);
     const inode = this.#pair(path)?.inode;
     await this.clear(path, stat);
@@ -238,16 +239,25 @@ export class Transaction {
     this.#announcements.push(() => this.#state.watchers.announceFile(inode, kind, via));
   }
 
-  /** Gives an open file a slot if it has none. If the source has removed or replaced it, it has no name. */
+  /** Gives an open file a slot if it has none, wherever the source has moved it. If it has left the source, it has no name. */
   async takeOpen(inode: Inode, openedAs: string | undefined): Promise<Inode> {
     const state = this.#state;
     const origin = state.unchangedPath(inode);
     if (origin === undefined) return inode;
-    for (const path of new Set([openedAs ?? origin, origin])) {
-      const stat = this.#showsSource(path) && (await state.source.stat(path).catch(ignoreAbsence));
-      if (stat && (await this.take(path, stat)) === inode) break;
-    }
+    if (await this.#takeAtAny([openedAs ?? origin, origin], inode)) return inode;
+    const stat = await state.contents.stat(inode);
+    const names = stat?.id === inode.sourceId && stat ? await state.hardLinks.findMoved(origin, stat) : [];
+    if (!(await this.#takeAtAny(names, inode))) state.noteRemoval(inode);
     return inode;
+  }
+
+  /** Whether one of `paths` showed the source's file that `inode` stands for. */
+  async #takeAtAny(paths: readonly string[], inode: Inode): Promise<boolean> {
+    for (const path of new Set(paths)) {
+      const stat = this.#showsSource(path) && (await this.#state.source.stat(path).catch(ignoreAbsence));
+      if (stat && (await this.take(path, stat)) === inode) return true;
+    }
+    return false;
   }
 
   /** With extended attributes, as a file needs that has an inode in the layer. */

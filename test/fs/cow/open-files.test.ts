@@ -6,9 +6,9 @@ import { CowTree } from "../../../src/fs/cow/index.ts";
 import { host } from "../../../src/fs/host/index.ts";
 import { subtree } from "../../../src/fs/subtree.ts";
 import { world } from "../../namespace/support.ts";
-import { codeOf, put } from "../../support/conformance.ts";
+import { codeOf, get, put } from "../../support/conformance.ts";
 import { scratch } from "../../support/scratch.ts";
-import { withLinks } from "./support.ts";
+import { changesOf, layerOver, withLinks } from "./support.ts";
 
 const RUNS = Number(process.env.FRG_TEST_RUNS ?? 80);
 const START = { "v/a": "linked", "v/d/a": "alone", "up/": "" };
@@ -111,6 +111,8 @@ const steps = fc.array(
     step(2, "remove", name),
     step(2, "rename", name, name),
     step(3, "commit", fc.constantFrom("/", "/", "/", "/", "/d", "/e", ...NAMES)),
+    step(1, "renameInSource", name, name),
+    step(1, "renameInSource", directory, directory),
     step(1, "compare"),
   ),
   { maxLength: 60, size: "max" },
@@ -135,7 +137,10 @@ async function agreesWithPlainCopy(sequence, makeSource) {
   try {
     for (const [call, ...args] of [...sequence, ["compare"], ["commit", "/"], ["compare"]]) {
       if (call === "commit") await cow.commit(args);
-      else if (call === "compare") expect(await view.sees()).toEqual(await plain.sees());
+      else if (call === "renameInSource") {
+        await cow.commit();
+        expect(await succeeds(source.rename(...args))).toBe(await succeeds(plain.rename(...args)));
+      } else if (call === "compare") expect(await view.sees()).toEqual(await plain.sees());
       else expect(await succeeds(view[call](...args))).toBe(await succeeds(plain[call](...args)));
     }
     expect(await withLinks(source)).toEqual(await withLinks(plain.tree));
@@ -153,3 +158,38 @@ test.each(Object.keys(SOURCES))(
     await fc.assert(property, { seed: 17, numRuns: RUNS });
   },
 );
+
+test.each([
+  ["removed", (cow) => cow.remove("/f")],
+  ["replaced", (cow) => put(cow, "/g", "other").then(() => cow.rename("/g", "/f"))],
+  ["renamed", (cow) => cow.rename("/f", "/g")],
+  ["given another mode", (cow) => cow.setattr("/f", { mode: 0o600 })],
+])("an open file that was %s is not the one that a discard brings back", async (_, change) => {
+  const { cow } = await layerOver({ f: "old" });
+  const file = await cow.open("/f", { read: true });
+  await change(cow);
+  await cow.discard();
+  await put(cow, "/f", "much longer");
+  const [open, named] = [await file.stat(), await cow.stat("/f")];
+  expect([open.links, open.size, named.links, named.size]).toEqual([0, 3, 1, 11]);
+  expect(open.id).not.toBe(named.id);
+  await file.close();
+});
+
+test.each([
+  ["nothing else happens", async () => {}],
+  ["the source makes the old name again", ({ source }) => put(source, "/log", "")],
+  ["the view opens that", ({ source, cow }) => put(source, "/log", "").then(() => get(cow, "/log"))],
+  ["the view makes the old name", ({ cow }) => put(cow, "/log", "")],
+])("a write follows its file when the source renames it, and %s", async (_, then) => {
+  const layer = await layerOver({ log: "1", "old/": "" });
+  const { cow, source } = layer;
+  const file = await cow.open("/log", { write: true, append: true });
+  await source.rename("/log", "/old/log.1");
+  await then(layer);
+  await file.write(Buffer.from("2"), 0);
+  await file.close();
+  expect(changesOf(cow)).toContain("M /old/log.1");
+  await cow.commit();
+  expect(await get(source, "/old/log.1")).toBe("12");
+});

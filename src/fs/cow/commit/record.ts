@@ -67,9 +67,13 @@ export class CommitRecord {
     const unknown = paths.filter((path) => !this.#stats.has(path));
     const stats = await inBatches(unknown, (path) => this.#state.source.stat(path).catch(ignoreAbsence));
     for (const [index, path] of unknown.entries()) this.#stats.set(path, stats[index]);
-    const { layers } = this.#state.source;
-    for (const path of layers ? paths : [])
-      if (!this.#layers.has(path)) this.#layers.set(path, (await layers?.winnerAt(path))?.layer);
+    const { source, overlay } = this.#state;
+    for (const path of source.layers ? paths : []) {
+      // The slot of a file that has one name goes, and needs no baseline.
+      const inode = overlay.get(path)?.inode;
+      if (this.#layers.has(path) || (inode?.kind !== "directory" && inode?.slots.size === 1)) continue;
+      this.#layers.set(path, (await source.layers?.winnerAt(path))?.layer);
+    }
   }
 
   async sync(): Promise<void> {

@@ -46,6 +46,9 @@ export async function findUnionConflicts(
   sourceStat: SourceStat,
 ): Promise<Conflict[]> {
   const chosen = new Set(slots);
+  const creators = new Map<string, Promise<number | undefined>>();
+  const creatorIn = (directory: string): Promise<number | undefined> =>
+    creators.getOrInsertComputed(directory, () => layers.creatorIn(directory));
   const isUnderFile = ({ parent }: Slot): boolean =>
     !!parent &&
     chosen.has(parent) &&
@@ -54,7 +57,7 @@ export async function findUnionConflicts(
   const conflicts = await concurrently(
     slots.filter((slot) => !isUnderFile(slot)),
     async (slot) => {
-      const reason = await obstacleTo(layers, slot, sourceStat);
+      const reason = await obstacleTo(layers, slot, sourceStat, creatorIn);
       return reason ? [{ path: slot.path, reason, forcible: false }] : [];
     },
   );
@@ -63,7 +66,12 @@ export async function findUnionConflicts(
 
 const READ_ONLY = "is in a read-only layer";
 
-async function obstacleTo(layers: Layers, slot: Slot, sourceStat: SourceStat): Promise<string | undefined> {
+async function obstacleTo(
+  layers: Layers,
+  slot: Slot,
+  sourceStat: SourceStat,
+  creatorIn: Layers["creatorIn"],
+): Promise<string | undefined> {
   const { path, base, inode, status } = slot;
   if ((await sourceStat(parentOf(path)))?.kind !== "directory") return undefined;
   const current = await sourceStat(path);
@@ -73,7 +81,7 @@ async function obstacleTo(layers: Layers, slot: Slot, sourceStat: SourceStat): P
     return status && winner?.isReadOnly ? READ_ONLY : undefined;
   const holders = isDirectory && (base || current) ? await layers.holdersOf(path) : [];
   if (holders.some(({ addsEntries }) => addsEntries)) return "would merge with a shadowed directory";
-  const creator = await layers.creatorIn(parentOf(path));
+  const creator = await creatorIn(parentOf(path));
   if (winner?.isReadOnly) return creator !== undefined && creator < winner.layer ? undefined : READ_ONLY;
   if (creator === undefined && (await layers.winnerAt(parentOf(path)))?.isReadOnly) return READ_ONLY;
   return creator === undefined || isBlocked(holders, creator) ? "no layer can take it" : undefined;

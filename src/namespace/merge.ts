@@ -152,7 +152,10 @@ export const lister =
 
 export async function listOf(place: Place, path: string, list: Lister = lister()): Promise<Entry[]> {
   if (isLeaf(place)) return list(place);
-  const listings = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
+  const found = await Promise.all(place.layers.map((layer) => listLayer(place, layer, path, list)));
+  // It has gone since the walk found it. To call it empty would tell a watcher that its files were removed.
+  if (place.within && !found.some(Boolean)) throw new FsError("ENOENT");
+  const listings = found.map((listing) => listing ?? []);
   const shown = (entry: Entry, layer: Layer | undefined): Entry => {
     if (!place.recursive || entry.kind !== "directory") return entry;
     const hasOwnId = wasMadeThrough(place, entry) || keepsOwnId(place, layer, entry);
@@ -183,11 +186,16 @@ export async function listOf(place: Place, path: string, list: Lister = lister()
 }
 
 /** One layer's listing. A layer whose directory has gone is named, not passed over. */
-async function listLayer(union: Union, layer: Layer, path: string, list: Lister): Promise<Entry[]> {
+async function listLayer(
+  union: Union,
+  layer: Layer,
+  path: string,
+  list: Lister,
+): Promise<Entry[] | undefined> {
   try {
     return await listOf(layer.place, path, list);
   } catch (error) {
-    if (union.leadsToMount || union.within) return ignoreAbsence(error) ?? [];
+    if (union.leadsToMount || union.within) return ignoreAbsence(error);
     if (!hasCode(error, "ENOENT")) throw error;
     throw new FsError("ENOENT", `layer ${layer.binding.source}: ${error.reason}`);
   }

@@ -1,7 +1,7 @@
 /** Files and directories deep in a recursive union. */
 import { expect, test } from "bun:test";
-import { chmodSync, existsSync, mkdirSync, statSync, utimesSync } from "node:fs";
-import { statOf } from "../../src/namespace/merge.ts";
+import { chmodSync, existsSync, mkdirSync, renameSync, statSync, utimesSync } from "node:fs";
+import { listOf, statOf } from "../../src/namespace/merge.ts";
 import { Namespace } from "../../src/namespace/namespace.ts";
 import { baseBinding } from "../../src/namespace/step.ts";
 import { codeOf, get, mkdir, names, put } from "../support/conformance.ts";
@@ -93,6 +93,15 @@ test("a directory keeps its number through a rename, and a new one at its old na
   expect((await namespace.list(`${top}/x`))[0].id).toBe(before[0]);
   await namespace.exchange(`${top}/d`, `${top}/x/moved`);
   expect(await ids("d", "d/e")).toEqual(before.slice(0, 2));
+});
+
+test("a directory that is renamed between the walk and the listing is missing, not empty", async () => {
+  const { namespace, top, bottom } = await union({ "top/d/high": "", "bottom/d/low": "" });
+  const place = await namespace.locate(`${top}/d`);
+  renameSync(`${top}/d`, `${top}/e`);
+  expect(await listOf(place, "")).toMatchObject([{ name: "low" }]);
+  renameSync(`${bottom}/d`, `${bottom}/e`);
+  await expect(listOf(place, "")).rejects.toMatchObject({ code: "ENOENT" });
 });
 
 test("a merged directory has a link for each subdirectory that shows", async () => {

@@ -89,6 +89,15 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       expect(await view.inside("cat old/f d/f")).toBe("in d\nin e\n");
     });
 
+    test("watches follow two directories that keep trading names", async () => {
+      const view = await viewOf(FILES, bind);
+      const until = await watchIn(view, "d e", "modify");
+      await view.outside("for n in $(seq 100); do mv d t; mv e d; mv t e; done");
+      await view.inside("true");
+      await view.outside("echo >> d/f; echo >> e/f");
+      expect(await until("MODIFY e/f")).toEqual(["MODIFY d/f", "MODIFY e/f"]);
+    });
+
     test("a file's watcher is told to look again when another directory takes the name of its own", async () => {
       const view = await viewOf({ ...FILES, "layer/d/sub/g": "", "layer/c/f": "", "new/": "" }, bind);
       const until = await watchIn(view, ". d d/f d/sub/g e/f c/f", "attrib,create");

@@ -95,13 +95,16 @@ export class Moves {
 
   /** Takes a name from the node that has it, or is about to. */
   #vacate(left: Notice, target: Target): Moving | undefined {
+    const { dentries } = this.#connection;
     const { parent, name, node } = target;
     const awaited = this.#arriving.get(keyOf(target));
     this.#arriving.delete(keyOf(target));
     if (!node) return awaited?.moving;
+    // The replay of an earlier event may have looked the name up meanwhile.
+    if (awaited && isUnused(node)) return { ...awaited.moving, dropped: dentries.revoke(parent, name, node) };
     const isMoving = node instanceof Directory && left.kind === "removed" && left.move !== undefined;
     const resume = isMoving ? this.#suspend(node) : undefined;
-    return { node, left, resume, dropped: this.#connection.dentries.revoke(parent, name, node) };
+    return { node, left, resume, dropped: dentries.revoke(parent, name, node) };
   }
 
   /** Ends the watches at and beneath a directory. Gives the step that renews them, and raises what they missed. */

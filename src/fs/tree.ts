@@ -158,7 +158,7 @@ export interface Notice {
   readonly silent?: boolean;
   /** Of a silent notice: a watcher of the file itself would hear, as when it gains or loses a hard link. */
   readonly reachesFile?: boolean;
-  /** Equal on the "removed" and the "replaced" of one rename. */
+  /** Equal on the "removed" and the "replaced" of one rename. An exchange may be two, with both "removed" first. */
   readonly move?: number;
   /**
    * A tree that shows one directory in several places announces a rename in each. The two halves

@@ -90,15 +90,32 @@ test("a notice comes without being asked for, also after a quiet spell", async (
   expect(notices).toMatchObject([{ kind: "created", isDirectory: true }, { kind: "created" }]);
 });
 
-test("the halves of a rename are paired, and an exchange removes neither name", async () => {
+function expectExchange(notices, first, second) {
+  const [there, back] = new Set(notices.map(({ move }) => move));
+  expect(notices).toMatchObject([
+    { kind: "removed", path: first, move: there },
+    { kind: "removed", path: second, move: back },
+    { kind: "replaced", path: second, move: there },
+    { kind: "replaced", path: first, move: back },
+  ]);
+}
+
+test("the halves of a rename are paired, and an exchange is two whose files both leave first", async () => {
   const root = scratch({ a: "", c: "" });
   const { take } = await watching(subtree(host, root), "/");
   renameSync(`${root}/a`, `${root}/b`);
   const [removed, replaced] = await take();
   expect([removed.move, removed.path, replaced.path]).toEqual([replaced.move ?? "a number", "/a", "/b"]);
   await host.exchange(`${root}/b`, `${root}/c`);
-  const last = Object.fromEntries((await take()).map(({ path, kind }) => [path, kind]));
-  expect(last).toEqual({ "/b": "replaced", "/c": "replaced" });
+  expectExchange(await take(), "/b", "/c");
+});
+
+test("a tree in memory announces an exchange in the same way", async () => {
+  const tree = new MemoryTree();
+  for (const path of ["/a", "/b"]) await tree.make(path, { kind: "directory", mode: 0o755 });
+  const { take } = await watching(tree, "/");
+  await tree.exchange("/a", "/b");
+  expectExchange(await take(), "/a", "/b");
 });
 
 test("another's change to the same file, just before or after ours, is not taken for ours", async () => {

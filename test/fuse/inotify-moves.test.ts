@@ -1,5 +1,6 @@
 /** Watchers of directories that are renamed, or made anew, in their layer. */
 import { describe, expect } from "bun:test";
+import { host } from "../../src/fs/host/index.ts";
 import { LAYERED, privateTest, viewOf, watchIn } from "./private.ts";
 import { sh } from "./support.ts";
 
@@ -9,10 +10,15 @@ const VIEWS = { ...LAYERED, "a layer over a union": "bind -acr layer view; bind 
 const LOOKS_OFTEN = "until test -e stop; do test -e view/d -a -e view/f -a -e view/g; sleep 0.002; done";
 
 /** frg hears of all the changes together, when the layer is already as the last one leaves it. */
-async function atOnce(view, changes) {
+async function whileStopped(view, change) {
   process.kill(view.pid, "SIGSTOP");
-  await view.outside(changes).finally(() => process.kill(view.pid, "SIGCONT"));
+  await change().finally(() => process.kill(view.pid, "SIGCONT"));
 }
+
+const atOnce = (view, script) => whileStopped(view, () => view.outside(script));
+
+const exchange = (view, ...names) =>
+  whileStopped(view, () => host.exchange(...names.map((name) => `${view.root}/layer/${name}`)));
 
 for (const [kind, bind] of Object.entries(VIEWS)) {
   describe(kind, () => {
@@ -96,6 +102,33 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       await view.inside("true");
       await view.outside("echo >> d/f; echo >> e/f");
       expect(await until("MODIFY e/f")).toEqual(["MODIFY d/f", "MODIFY e/f"]);
+    });
+
+    test("an exchange is heard as two renames, and the watches go along", async () => {
+      const view = await viewOf({ ...FILES, "layer/x": "" }, bind);
+      const until = await watchIn(view, ". d e x", "move,move_self,delete_self,modify");
+      await exchange(view, "d", "e");
+      expect((await until("MOVE_SELF e/")).join("; ")).toBe(
+        "MOVED_FROM,ISDIR d; MOVED_TO,ISDIR e; MOVE_SELF d/; MOVED_FROM,ISDIR e; MOVED_TO,ISDIR d; MOVE_SELF e/",
+      );
+      await exchange(view, "d/f", "x");
+      expect((await until("MOVE_SELF x")).join("; ")).toBe(
+        "MOVED_FROM e/f; MOVED_TO x; MOVED_FROM x; MOVED_TO e/f; MOVE_SELF x",
+      );
+      await view.outside("echo >> e/f; echo >> d/f");
+      expect(await until("MODIFY x")).toEqual(["MODIFY d/f", "MODIFY e/f", "MODIFY x"]);
+      expect(await view.inside("cat d/f e/f x")).toBe("\nin d\nin e");
+    });
+
+    test("a rename that is taken back is not taken for an exchange", async () => {
+      const view = await viewOf({ "layer/x": "" }, bind);
+      const until = await watchIn(view, ". x", "move,create,modify");
+      await atOnce(view, "mv x y; mv y x; : > y");
+      expect((await until("CREATE y")).join("; ")).toBe(
+        "MOVED_FROM x; MOVED_TO y; MOVED_FROM y; MOVED_TO x; CREATE y",
+      );
+      await view.outside("echo >> x; mkdir end");
+      expect(await until("CREATE,ISDIR end")).toEqual(["MODIFY x", "MODIFY x", "CREATE,ISDIR end"]);
     });
 
     test("a file's watcher is told to look again when another directory takes the name of its own", async () => {

@@ -13,6 +13,7 @@ import {
   IN_UNMOUNT,
 } from "../../sys/inotify.ts";
 import type { Notice } from "../tree.ts";
+import { untangleExchanges } from "./exchanges.ts";
 import type { InotifyEvent } from "./inotify.ts";
 
 /** The events that each sort of operation raises on the paths that it names. */
@@ -42,9 +43,6 @@ function kindOf(mask: number): Notice["kind"] | undefined {
   return mask & (IN_Q_OVERFLOW | IN_UNMOUNT) ? "lost" : undefined;
 }
 
-const pathsByCookie = (events: readonly InotifyEvent[], half: number): Map<number, string> =>
-  new Map(events.filter(({ mask }) => mask & half).map(({ cookie, path }) => [cookie, path]));
-
 export function noticesOf(
   events: readonly InotifyEvent[],
   exists: (path: string) => boolean,
@@ -53,17 +51,10 @@ export function noticesOf(
   const notices: Notice[] = [];
   /** The latest notice of each path. */
   const latest = new Map<string, Notice>();
-  const [sources, targets] = [pathsByCookie(events, IN_MOVED_FROM), pathsByCookie(events, IN_MOVED_TO)];
-  /** Whether a rename may lead to where an earlier one came from. */
-  const mayGoBack = (cookie: number, { move = 0 }: Notice): boolean =>
-    !targets.has(cookie) || !sources.has(-move) || targets.get(cookie) === sources.get(-move);
-  for (const { path, mask, cookie, isSelf } of events) {
-    let kind = kindOf(mask);
+  for (const { path, mask, cookie, isSelf } of untangleExchanges(events, exists)) {
+    const kind = kindOf(mask);
     if (!kind) continue;
     const previous = latest.get(path);
-    // An exchange is told as two renames, of which the second seems to remove the first one's target.
-    if (mask & IN_MOVED_FROM && previous?.kind === "replaced" && mayGoBack(cookie, previous) && exists(path))
-      kind = "replaced";
     const isDirectory = (mask & IN_ISDIR) !== 0;
     const reachesFile = isSelf && !isDirectory && (mask & (Raises.change | Raises.close)) !== 0;
     // An operation does not name the file's other links.

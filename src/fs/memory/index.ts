@@ -148,8 +148,11 @@ export class MemoryTree implements Tree {
     for (const { inode } of [first, second]) inode.relinked();
     attach(secondParent, nameOf(secondPath), first);
     attach(firstParent, nameOf(firstPath), second);
-    this.#announce("replaced", secondPath, first);
-    this.#announce("replaced", firstPath, second);
+    const [there, back] = [newMove(), newMove()];
+    this.#announce("removed", firstPath, first, there);
+    this.#announce("removed", secondPath, second, back);
+    this.#announce("replaced", secondPath, first, there);
+    this.#announce("replaced", firstPath, second, back);
   }
 
   async setattr(path: string, changes: Changes): Promise<void> {

@@ -43,7 +43,7 @@ interface Arrival {
 export class Moves {
   readonly #connection: Connection;
   readonly #replayer: Replayer;
-  /** Of the latest rename, which shows once for each place where its directory is bound. */
+  /** Of the latest two renames, which overlap in an exchange. Each shows once for each bind of its directory. */
   #departures: Departure[] = [];
   /** By the name that each is to have. */
   readonly #arriving = new Map<string, Arrival>();
@@ -69,7 +69,8 @@ export class Moves {
       return;
     }
     const event = { kind: "move", from, isDirectory } as const;
-    this.#departures = this.#departures.filter((earlier) => earlier.notice.move === move);
+    const previous = this.#departures.findLast((earlier) => earlier.notice.move !== move)?.notice.move;
+    this.#departures = this.#departures.filter((earlier) => [previous, move].includes(earlier.notice.move));
     this.#departures.push({ notice, event, moving });
     if (!silent) this.#replayer.add(event);
     if (from.node instanceof Directory) this.#vacated.add(from, from.node);
@@ -132,8 +133,9 @@ export class Moves {
   #takeDeparture({ move, path }: Notice): Departure {
     const nearness = ({ notice }: Departure): number => sharedDepth(notice.path, path);
     const candidates = this.#departures.filter(({ notice }) => notice.move === move);
-    this.#departures = candidates.sort((a, b) => nearness(b) - nearness(a));
-    return this.#departures.shift() as Departure;
+    const nearest = candidates.reduce((best, each) => (nearness(each) > nearness(best) ? each : best));
+    this.#departures = this.#departures.filter((each) => each !== nearest);
+    return nearest;
   }
 
   async #follow(arrival: Arrival): Promise<void> {

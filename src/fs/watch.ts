@@ -164,3 +164,7 @@ let moves = 0;
 
 /** A value for `Notice.move` that no other rename has, in any tree. */
 export const newMove = (): number => ++moves;
+
+/** Whether two halves of a rename show through the same bind. */
+export const haveOneRoute = ({ route }: Notice, { route: other }: Notice): boolean =>
+  route !== undefined && route.length === other?.length && route.every((step, at) => step === other[at]);

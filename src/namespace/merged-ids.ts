@@ -18,6 +18,10 @@ type Identity = Pick<Stat, "id" | "btime">;
 
 const root: Renamed = { original: "/", children: new Map() };
 
+/** Those that the union is making, by their two paths, and those that have been followed, by `Notice.move` and path. */
+const recentRenames = new Set<string>();
+const MOST_RECENT_RENAMES = 16384;
+
 /** By real id, the directories that this process has made. The birth time tells a later one with that id. */
 const made = new Map<number, { readonly union: Union | undefined; readonly btime: bigint | undefined }>();
 
@@ -54,6 +58,22 @@ export function wasMadeThrough(place: Place, directory: Identity): boolean {
 export function mergedId(path: string): number {
   const original = root.children.size === 0 ? path : originalOf(path);
   return FIRST_HASHED_ID + Number(BigInt.asUintN(52, BigInt(Bun.hash(original))));
+}
+
+/** Call before the union itself renames a merged directory, so that `followRename` leaves the swap to it. */
+export const expectRename = (from: string, to: string): void => remember(`${from}\0${to}`);
+
+/** For a rename that a layer has announced. Each watcher of the view may tell of it. */
+export function followRename(move: number, from: string, to: string): void {
+  if (recentRenames.has(`${move}\0${from}`)) return;
+  remember(`${move}\0${from}`);
+  if (!recentRenames.delete(`${from}\0${to}`)) swapMergedIds(from, to);
+}
+
+function remember(rename: string): void {
+  recentRenames.add(rename);
+  if (recentRenames.size > MOST_RECENT_RENAMES)
+    recentRenames.delete(recentRenames.values().next().value as string);
 }
 
 /**

@@ -23,7 +23,7 @@ import { checkMove, wouldHide } from "./hidden-files.ts";
 import { creatorIn } from "./inheritance.ts";
 import { Mask } from "./mask.ts";
 import { lister, listOf, realLeaves, statOf } from "./merge.ts";
-import { noteMade, noteRemoved, swapMergedIds } from "./merged-ids.ts";
+import { expectRename, noteMade, noteRemoved, swapMergedIds } from "./merged-ids.ts";
 import {
   type Branch,
   creatingLayer,
@@ -65,12 +65,12 @@ export class PlaceTree implements Tree {
   readonly root: Place;
   readonly mask: Mask;
   /** Put before a path to make a merged directory's id, so that two trees do not give out the same. */
-  readonly #idPrefix: string;
+  readonly idPrefix: string;
 
   constructor(root: Place, mask: Mask = Mask.EMPTY, idPrefix: string = "/") {
     this.root = root;
     this.mask = mask;
-    this.#idPrefix = idPrefix;
+    this.idPrefix = idPrefix;
   }
 
   /** The place at a canonical path. A leaf may name a file that does not exist. */
@@ -170,9 +170,11 @@ export class PlaceTree implements Tree {
     const underOneMount = nearestMount(mounts, from) === nearestMount(mounts, to);
     const required =
       vacated ?? (target.place ? undefined : await directoryOfDatabase(target.directory, target.name));
-    await rename(source.place, { ...target, required }, underOneMount, options);
-    this.#moveIds(source, target);
-    await noteUncovered(this.root, from, winnerOf(source.place));
+    const { place } = source;
+    await this.#movingIds(source, target, () =>
+      rename(place, { ...target, required }, underOneMount, options),
+    );
+    await noteUncovered(this.root, from, winnerOf(place));
   }
 
   async exchange(first: string, second: string): Promise<void> {
@@ -182,8 +184,11 @@ export class PlaceTree implements Tree {
     if (isWithin(first, second) || isWithin(second, first)) throw new FsError("EINVAL");
     await checkMove(this.mask, one.place, first, second);
     await checkMove(this.mask, other.place, second, first);
-    await exchange({ ...one, place: one.place }, { ...other, place: other.place });
-    this.#moveIds(one, other);
+    const ends = [
+      { ...one, place: one.place },
+      { ...other, place: other.place },
+    ] as const;
+    await this.#movingIds(...ends, () => exchange(...ends));
   }
 
   async setattr(path: string, changes: Changes): Promise<void> {
@@ -297,16 +302,21 @@ export class PlaceTree implements Tree {
     return { path, directory, name: nameOf(path), place };
   }
 
-  /** Two names of one real directory have moved nothing. */
-  #moveIds(first: RenameEnd, second: RenameEnd): void {
-    if ([first, second].every(({ place }) => !place || isLeaf(place))) return;
+  /** Runs a rename or an exchange, and has the numbers of merged directories go along. */
+  async #movingIds(first: RenameEnd, second: RenameEnd, move: () => Promise<void>): Promise<void> {
+    const merged = [first, second].find(({ place }) => place && !isLeaf(place));
+    if (!merged) return move();
+    // Two names of one real directory move nothing.
     const [ones = [], others = []] = [first, second].map(({ place }) => (place ? leavesOf(place) : []));
-    if (ones.some((one) => others.some((other) => isSameFile(one, other)))) return;
-    swapMergedIds(this.#idPath(first.path), this.#idPath(second.path));
+    if (ones.some((one) => others.some((other) => isSameFile(one, other)))) return move();
+    const [from, to] = [this.#idPath(merged.path), this.#idPath((merged === first ? second : first).path)];
+    expectRename(from, to);
+    await move();
+    swapMergedIds(from, to);
   }
 
   #idPath(path: string): string {
-    return beneath(this.#idPrefix, path);
+    return beneath(this.idPrefix, path);
   }
 }
 

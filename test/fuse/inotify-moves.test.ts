@@ -131,6 +131,17 @@ for (const [kind, bind] of Object.entries(VIEWS)) {
       expect(await until("CREATE,ISDIR end")).toEqual(["MODIFY x", "MODIFY x", "CREATE,ISDIR end"]);
     });
 
+    test("a directory keeps its inode number, and so do those beneath it", async () => {
+      const view = await viewOf({ ...FILES, "layer/d/sub/": "" }, bind);
+      const numbers = (paths) => view.inside(`stat -c %i ${paths}`);
+      const before = await numbers("d d/sub e");
+      await view.outside("mv d t");
+      await view.inside("true");
+      await view.outside("mv t e/k; mkdir d");
+      expect(await numbers("e/k e/k/sub e")).toBe(before);
+      expect(before).not.toContain(await numbers("d"));
+    });
+
     test("a file's watcher is told to look again when another directory takes the name of its own", async () => {
       const view = await viewOf({ ...FILES, "layer/d/sub/g": "", "layer/c/f": "", "new/": "" }, bind);
       const until = await watchIn(view, ". d d/f d/sub/g e/f c/f", "attrib,create");

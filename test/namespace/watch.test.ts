@@ -46,6 +46,38 @@ test("a merged directory that gains a layer stays watched, and its new names are
   expect(await events(watch)).toEqual(["modified /low/d/new"]);
 });
 
+test("a directory's number follows each rename once, whoever makes it and however many watch", async () => {
+  const { root, tree, bind } = world({ "layer/d/sub/": "", "layer/e/": "", "u/": "", "v/": "" });
+  await bind("br", "/layer", "/u");
+  await bind("br", "/layer", "/v");
+  const watches = [await watching(tree, "/u", "/v"), await watching(tree, "/u", "/v")];
+  const numbersOf = async (d, e) => {
+    for (const { take } of watches) await take();
+    const paths = ["/u", "/v"].flatMap((top) => [`${top}/${d}`, `${top}/${d}/sub`, `${top}/${e}`]);
+    return Promise.all(paths.map(async (path) => (await tree.stat(path)).id));
+  };
+  const before = await numbersOf("d", "e");
+  renameSync(`${root}/layer/d`, `${root}/layer/x`);
+  expect(await numbersOf("x", "e")).toEqual(before);
+  await tree.rename("/u/x", "/u/y");
+  expect(await numbersOf("y", "e")).toEqual(before);
+  await host.exchange(`${root}/layer/y`, `${root}/layer/e`);
+  expect(await numbersOf("e", "y")).toEqual(before);
+  await tree.exchange("/v/e", "/v/y");
+  expect(await numbersOf("y", "e")).toEqual(before);
+});
+
+test("a merged directory keeps its number when one of its parts is renamed", async () => {
+  const { root, tree, bind } = world({ "up/d/": "", "low/d/": "" });
+  await bind("br", "/up", "/low");
+  const { take } = await watching(tree, "/low");
+  const { id } = await tree.stat("/low/d");
+  renameSync(`${root}/up/d`, `${root}/up/e`);
+  await take();
+  expect((await tree.stat("/low/d")).id).toBe(id);
+  expect((await tree.stat("/low/e")).id).not.toBe(id);
+});
+
 test("a watch is lost when its directory is shadowed, or its source moves, with no parent watched", async () => {
   const { root, tree, bind } = world({ "up/": "", "low/d/": "", "far/source/": "", "m/": "" });
   await bind("b", "/up", "/low");

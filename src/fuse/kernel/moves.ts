@@ -6,6 +6,7 @@
  */
 import { namesOf, parentOf } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
+import { haveOneRoute } from "../../fs/watch.ts";
 import type { Connection } from "./connection.ts";
 import { KnownNames } from "./known-names.ts";
 import { isReadOnly } from "./lookup.ts";
@@ -190,7 +191,7 @@ export class Moves {
     ]);
     if (stat.kind !== node.kind) return false;
     if (node instanceof Directory && parent === node.parent) return true;
-    // A merged directory's id comes of its path, and so proves nothing.
+    // A merged directory's id does not always go along, so another id proves nothing.
     const isSame = stat.id === node.fileId || (node instanceof Directory && haveOneRoute(left, notice));
     return isSame && readOnly === wasReadOnly;
   }
@@ -203,9 +204,6 @@ const isForgotten = (node: Node): boolean =>
 /** A directory that has only been listed, or found by the replay. No program has been in it. */
 const isUnused = (node: Node): boolean =>
   node instanceof Directory && !node.watch && node.children.size === 0;
-
-const haveOneRoute = ({ route }: Notice, { route: other }: Notice): boolean =>
-  route !== undefined && route.length === other?.length && route.every((step, at) => step === other[at]);
 
 function sharedDepth(first: string, second: string): number {
   const others = namesOf(second);

@@ -21,6 +21,7 @@ import type { Mask } from "../mask.ts";
 import { distinctLeaves, isLeaf, isSameFile, type Leaf, type Place, type Store } from "../place.ts";
 import { nearestMount } from "../table.ts";
 import { followTable, walk } from "../walk.ts";
+import { LayerRenames } from "./layer-renames.ts";
 import { changesName, effectOf } from "./shadowing.ts";
 import { StoreWatches } from "./store-watches.ts";
 import { isUpkeep } from "./upkeep.ts";
@@ -28,6 +29,7 @@ import { isUpkeep } from "./upkeep.ts";
 interface Subject {
   readonly root: Place;
   readonly mask: Mask;
+  readonly idPrefix: string;
   stat(path: string): Promise<Stat>;
 }
 
@@ -63,6 +65,7 @@ export class PlaceWatcher implements Watcher {
   readonly #mutex = new Mutex();
   readonly #directories = new PathMap<Directory>();
   readonly #watches = new StoreWatches<Feed>((store, notice) => this.#receive(store, notice));
+  readonly #renames = new LayerRenames();
   readonly #inbox: [Store, Notice][] = [];
   /** Delivered together when a piece of work ends, so that the halves of a rename stay in one tick. */
   readonly #outbox: Notice[] = [];
@@ -279,7 +282,9 @@ export class PlaceWatcher implements Watcher {
     const silent = kind === "replaced" && this.#losesEmptyPart(path, notice);
     const shown = renamed(notice, kind, path);
     const route = shown.move === undefined ? undefined : this.#routeTo(directory, layer, notice);
-    this.#announce({ ...shown, ...(silent && { silent }), ...(route && { route }) });
+    const told = { ...shown, ...(silent && { silent }), ...(route && { route }) };
+    this.#renames.take(told, directory.place, this.#subject.idPrefix);
+    this.#announce(told);
     return true;
   }
 

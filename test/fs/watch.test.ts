@@ -23,6 +23,7 @@ import { eventually, ROOT } from "../support/frg.ts";
 import { missingPrograms, missingRoot, testUnless } from "../support/peers.ts";
 import { watching } from "../support/posix-conformance.ts";
 import { scratch } from "../support/scratch.ts";
+import { layerOver } from "./cow/support.ts";
 import { operation, perform, settings } from "./random-operations.ts";
 
 const look = (tree, path) =>
@@ -110,8 +111,11 @@ test("the halves of a rename are paired, and an exchange is two whose files both
   expectExchange(await take(), "/b", "/c");
 });
 
-test("a tree in memory announces an exchange in the same way", async () => {
-  const tree = new MemoryTree();
+test.each([
+  ["a tree in memory", () => new MemoryTree()],
+  ["a copy-on-write layer", async () => (await layerOver()).cow],
+])("%s announces an exchange in the same way", async (_, make) => {
+  const tree = await make();
   for (const path of ["/a", "/b"]) await tree.make(path, { kind: "directory", mode: 0o755 });
   const { take } = await watching(tree, "/");
   await tree.exchange("/a", "/b");

@@ -136,8 +136,12 @@ export async function exchange(state: CowState, edit: Transaction, a: string, b:
   const fromSecond = await detach(state, edit, b, second.stat);
   attach(edit, a, fromSecond);
   attach(edit, b, fromFirst);
-  edit.announce({ kind: "replaced", path: b, isDirectory: first.kind === "directory" });
-  edit.announce({ kind: "replaced", path: a, isDirectory: second.kind === "directory" });
+  const there = { isDirectory: first.kind === "directory", move: newMove() };
+  const back = { isDirectory: second.kind === "directory", move: newMove() };
+  edit.announce({ ...there, kind: "removed", path: a });
+  edit.announce({ ...back, kind: "removed", path: b });
+  edit.announce({ ...there, kind: "replaced", path: b });
+  edit.announce({ ...back, kind: "replaced", path: a });
   for (const detached of [fromFirst, fromSecond]) announceOtherNames(edit, detached);
 }
 

@@ -55,6 +55,7 @@ import { exchange, link, make, makeUnnamed, remove, rename } from "./names.ts";
 import { followSource, isUnchangedLink } from "./parted-links.ts";
 import { entering, otherUser } from "./permissions.ts";
 import { type Exceptions, Selection } from "./selection.ts";
+import { adoptAttributes, followAttributes, isUnchangedFile } from "./source-attributes.ts";
 import { CowState, type StateOptions } from "./state.ts";
 import { removeStorage } from "./storage/index.ts";
 import { load } from "./storage/recovery.ts";
@@ -112,6 +113,7 @@ export class CowTree implements Tree {
     return entering(async () => {
       const slot = state.overlay.get(path);
       if (isUnchangedLink(slot)) await followSource(state, [slot]);
+      if (slot?.inode && slot.inode.data === undefined) await followAttributes(state, slot);
       const inode = resolve(state, path);
       if (inode === "source")
         return await statInSource(state, path).then((stat) => fromSource(state, path, stat));
@@ -303,6 +305,7 @@ export class CowTree implements Tree {
   /** With a conflict among `paths`, it fails with a ConflictError before it changes anything. */
   commit(paths: readonly string[] = EVERYTHING, options: CommitOptions = {}): Promise<void> {
     return this.#reset(paths, options, async (selection) => {
+      await adoptAttributes(this.#state, [...this.#state.overlay.all()].filter(isUnchangedFile));
       const commit = new Commit(this.#state, this, selection, options);
       this.#begun = this.#begun.concat(await commit.prepare());
       await commit.write();
@@ -376,6 +379,11 @@ export class CowTree implements Tree {
     const state = this.#state;
     try {
       await state.exclusively(async () => {
+        using stack = new DisposableStack();
+        state.isResetting = true;
+        stack.defer(() => {
+          state.isResetting = false;
+        });
         await tidy(state);
         const selection = this.#select(paths, exceptions);
         await work(selection);

@@ -70,8 +70,7 @@ async function hasParted({ source, contents }: CowState, { path, base, inode }: 
 
 /** For a look at such slots: if the source no longer has their files there, they make way for it. */
 export async function followSource(state: CowState, slots: readonly Slot[]): Promise<void> {
-  // A commit moves names about by itself.
-  if (!state.storage.isWritable || state.storage.intent) return;
+  if (!state.mayFollowSource) return;
   try {
     if ((await concurrently(slots, (slot) => hasParted(state, slot))).includes(true))
       await state.exclusively(() => forgetPartedLinks(state, slots));

@@ -55,6 +55,8 @@ export class CowState {
   /** A change that is taken back leaves no slot, but must not take the times back with it. */
   readonly times = new Map<string, Times>();
   isClosed = false;
+  /** Whether a commit or a discard is under way. */
+  isResetting = false;
   readonly #unchanged = new UnchangedFiles();
   /** The open files that have lost their names. Each keeps its id from the source's file, which may show again. */
   readonly #removed = new Set<Inode>();
@@ -97,6 +99,11 @@ export class CowState {
     const state = new CowState(source, storage, saved, ids, options);
     await state.#identify();
     return state;
+  }
+
+  /** Whether a look may make an edit. A commit looks at the view itself, and moves names and modes about. */
+  get mayFollowSource(): boolean {
+    return this.storage.isWritable && !this.storage.intent && !this.isResetting;
   }
 
   checkOpen(): void {

@@ -5,7 +5,15 @@ import { parentOf } from "../path.ts";
 import { latest, now } from "../time.ts";
 import type { Notice, Stat } from "../tree.ts";
 import { aclsOf, type Baseline, baselineOf } from "./baseline.ts";
-import { type Attributes, attributesOf, borrowing, dataOf, type Inode, sourcePathsOf } from "./inode.ts";
+import {
+  type Attributes,
+  attributesOf,
+  borrowing,
+  dataOf,
+  type Inode,
+  type Slot,
+  sourcePathsOf,
+} from "./inode.ts";
 import { fromSource } from "./lookup.ts";
 import { looksLike, NOTHING, type Pair, showsSource } from "./overlay.ts";
 import type { CowState, ViewEdit } from "./state.ts";
@@ -97,6 +105,22 @@ export class Transaction {
     this.set(path, { base, inode });
     this.replace(inode, { ...attributes, ...borrowing([...paths]), otherLinks });
     this.announceFile(inode, "attributes");
+  }
+
+  /** Gives a slot that is no change, and its file, the attributes that the source has there now. */
+  async adopt({ path, base, inode }: Slot, stat: Stat): Promise<void> {
+    if (!base || !inode) return;
+    const attributes = this.attributes(inode);
+    const fresh = await this.#wholeBaseline(
+      path,
+      stat,
+      attributes.aliases !== undefined && !attributes.otherLinks,
+    );
+    // A directory's baseline tells whether its entries have changed in the source.
+    this.set(path, { base: inode.kind === "directory" ? { ...fresh, mtime: base.mtime } : fresh, inode });
+    const { mode, uid, gid, flags, xattrs } = fresh;
+    const ctime = latest(stat.ctime, attributes.ctime);
+    this.update(inode, { mode, uid, gid, flags, ctime, xattrs: xattrs?.length ? xattrs : undefined });
   }
 
   /** Takes away what shows at `path`, whose directory has been taken. */

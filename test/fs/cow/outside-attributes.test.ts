@@ -107,6 +107,34 @@ describe.each(ALL)("%s", (kind) => {
   });
 });
 
+describe.each([
+  ["a directory", "a new entry"],
+  ["a file", "ln"],
+  ["a hard-linked file", "ln"],
+  ["a FIFO", "ln"],
+])("%s that is no change, after %s,", (kind, change) => {
+  const changes = [{ mode: 0o700 }, ...(isRoot ? [{ uid: 4301, gid: 4302 }] : [])];
+
+  test.each(changes)("shows the source's %j, and can be changed further", async (outside) => {
+    const { source, cow } = await changedInView(kind, IN_VIEW[change][1]);
+    await source.setattr("/f", outside);
+    expect(await cow.stat(change === "ln" ? "/g" : "/f")).toMatchObject(outside);
+    await cow.setattr("/f", { mtime: 5_000_000_000n });
+    await cow.commit();
+    expect(await source.stat("/f")).toMatchObject({ ...outside, mtime: 5_000_000_000n });
+  });
+
+  test.each(changes)(
+    "is committed whole after the source's %j, though nobody has looked",
+    async (outside) => {
+      const { source, cow } = await changedInView(kind, IN_VIEW[change][1]);
+      await source.setattr("/f", outside);
+      await cow.commit();
+      expect([await source.stat("/f"), cow.count]).toMatchObject([outside, 0]);
+    },
+  );
+});
+
 test.each([false, true])("a link to a symbolic link keeps its target (looked at: %p)", async (looks) => {
   const { source, cow } = await changedInView("a symbolic link", (tree) => link(tree, "/f", "/g"));
   await source.remove("/f");

@@ -3,8 +3,8 @@ import { libc } from "../../sys/libc.ts";
 import { isLinux } from "../../sys/platform.ts";
 import { pace } from "../async/pace.ts";
 import { hasCode } from "../error.ts";
-import { SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
-import { ACCESS_ACL, aclGrants, parseAcl } from "../posix/acl.ts";
+import { RWX_BITS, SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
+import { ACCESS_ACL, modeWithoutAcl, parseAcl } from "../posix/acl.ts";
 import type { Handle, Stat, Tree } from "../tree.ts";
 import { writeAll } from "./files.ts";
 
@@ -12,7 +12,6 @@ const SMALLEST_PIECE = 16 * 1024;
 const LARGEST_PIECE = 4 * 1024 * 1024;
 const BLOCK_SIZE = 512;
 const HOLE = Buffer.alloc(64 * 1024);
-const GROUP_BITS = 0o070;
 
 export type ExtendedAttribute = readonly [name: string, value: Uint8Array];
 
@@ -125,7 +124,7 @@ export interface CopiedAttributes extends Pick<Stat, "kind" | "mode"> {
 /**
  * Gives `path` the attributes of `like`, as `cp -p` does: the mode for certain, and the rest as far
  * as the tree and the user's rights allow. What cannot be kept never widens anyone's rights: set-id
- * bits do not pass to a different owner, and without its ACL the group does not get the ACL's mask.
+ * bits do not pass to a different owner, and without its ACL the mode lets in nobody whom that kept out.
  */
 export async function copyAttributes(
   tree: AttributeStore,
@@ -141,7 +140,7 @@ export async function copyAttributes(
   for (const [name, value] of xattrs)
     if (name !== ACCESS_ACL) await isGranted(tree.xattrs?.set(path, name, value));
   if (acl && !(await isGranted(tree.xattrs?.set(path, ACCESS_ACL, acl))))
-    mode &= ~GROUP_BITS | groupBitsOf(acl);
+    mode &= ~RWX_BITS | modeWithoutAcl(parseAcl(acl));
 
   const isLink = kind === "symlink";
   if ((await isGranted(tree.setattr(path, isLink ? { atime, mtime } : { mode, atime, mtime }))) || isLink)
@@ -159,11 +158,4 @@ async function copyOwner(tree: AttributeStore, path: string, like: CopiedAttribu
   if (await isGranted(tree.setattr(path, { uid, gid }))) return true;
   await isGranted(tree.setattr(path, { gid }));
   return false;
-}
-
-/** What an access ACL grants to the owning group, as the group's bits of a mode. */
-function groupBitsOf(bytes: Uint8Array): number {
-  const [acl, nobody] = [parseAcl(bytes), -1];
-  const granted = [4, 2, 1].filter((bit) => aclGrants(acl, bit, nobody, nobody, (gid) => gid === nobody));
-  return granted.reduce((bits, bit) => bits | (bit << 3), 0);
 }

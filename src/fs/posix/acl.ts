@@ -90,6 +90,16 @@ export function modeOfAcl(acl: Acl): number {
   }, 0);
 }
 
+/** The nine permission bits that, without the list, would give nobody more than it does. */
+export function modeWithoutAcl(acl: Acl): number {
+  const mask = entryOf(acl, Tag.mask)?.bits ?? RWX;
+  const common = (...tags: number[]): number =>
+    acl.reduce((all, { tag, bits }) => (tags.includes(tag) ? all & bits & mask : all), RWX);
+  return (
+    modeOfAcl(acl) & ((RWX << 6) | (common(Tag.owningGroup, Tag.user) << 3) | common(Tag.user, Tag.group))
+  );
+}
+
 /** The list after a chmod. */
 export function aclWithMode(acl: Acl, mode: number): Acl {
   return acl.map((entry) => {

@@ -1,6 +1,6 @@
 /** An ordinary user's programs cannot be shown the entries of an ACL that name other users. None may be lost. */
 import { expect } from "bun:test";
-import { userTest, viewOf } from "./private.ts";
+import { rootTest, userTest, viewOf } from "./private.ts";
 
 const test = userTest("setfacl", "getfacl");
 const ACL = "user::rw-\nuser:4243:rw-\ngroup::r--\nmask::rw-\nother::---\n\n";
@@ -18,6 +18,15 @@ for (const [where, binds] of Object.entries(BINDS)) {
     expect(await outside("getfacl -cn f")).toBe(ACL);
   });
 }
+
+rootTest("setpriv")("sed -i keeps a group of the user's that the view cannot show", async () => {
+  const wrap = (argv) => argv.map((word) => word.replace("--clear-groups", "--groups 55"));
+  const files = { "layer/f": "a\n", "layer/g": "a\n" };
+  const { inside, outside } = await viewOf(files, "bind -acr layer view", { asUser: true, wrap });
+  await outside("chgrp 55 f; chgrp 56 g; chmod 660 f g");
+  expect(await inside("sed -i s/a/b/ f g; cat f g")).toBe("b\nb\n");
+  expect(await outside("stat -c %g:%a f g")).toBe("55:660\n4242:660\n");
+});
 
 test("a change to an ACL keeps its hidden entries, and a copy gains no rights", async () => {
   const { inside, outside } = await viewOf({ "layer/f": "" }, "bind -acr layer view", { asUser: true });

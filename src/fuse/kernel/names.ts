@@ -5,7 +5,7 @@ import { FsError, hasCode } from "../../fs/error.ts";
 import { readXattrs } from "../../fs/io/copy.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
 import type { Creation, NewNode } from "../../fs/tree.ts";
-import { keepHiddenAcl } from "./acl.ts";
+import { keepHiddenPermissions } from "./acl.ts";
 import type { Answer, Connection } from "./connection.ts";
 import { putEntry } from "./encode.ts";
 import { checkAllNames, describe, hasLostName, statNode } from "./lookup.ts";
@@ -179,7 +179,7 @@ export async function rename(connection: Connection, request: Request): Promise<
     if (replaced?.kind === "symlink")
       replaced.lastTarget = await tree.readlink(paths[1]).catch(() => undefined);
     const savesFile = replaced && from.parent.children.get(from.name)?.creator === request.pid;
-    if (savesFile && connection.options.singleUser) await keepHiddenAcl(connection, ...paths);
+    if (savesFile && connection.options.singleUser) await keepHiddenPermissions(connection, ...paths);
     const noReplace = (flags & RenameFlag.noReplace) !== 0;
     await connection.uncovered.removing(request, from, () => tree.rename(...paths, { noReplace }), to);
     connection.expireTwins(nodes.unlink(to.parent, to.name));

@@ -138,7 +138,8 @@ export class Device {
   readonly #wake = (): void => {
     sleepers.delete(this.#wake);
     libc.fcntl(this.#fd, F_SETFL, constants.O_NONBLOCK);
-    this.#beginSlice();
+    // The signal wakes every connection, so one that finds no request does not poll.
+    this.#beginSlice(0);
   };
 
   #awaitTurn(): void {
@@ -146,14 +147,13 @@ export class Device {
     this.#turnAhead = true;
     setImmediate(() => {
       this.#turnAhead = false;
-      if (!sleepers.has(this.#wake)) this.#beginSlice();
+      // A request that is still unanswered now is waiting for the event loop, so we must not poll.
+      if (!sleepers.has(this.#wake)) this.#beginSlice(this.#latest ? 0 : POLL_MS);
     });
   }
 
-  /** A request that is still unanswered now is waiting for the event loop, so we must not poll. */
-  #beginSlice(): void {
+  #beginSlice(patience: number): void {
     const now = performance.now();
-    const patience = this.#latest ? 0 : POLL_MS;
     this.#latest = undefined;
     this.#sliceEnd = now + SLICE_MS;
     this.#serveNext(now + patience);

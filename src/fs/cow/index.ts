@@ -293,7 +293,7 @@ export class CowTree implements Tree {
 
   /** What would stop a commit of `paths`. */
   conflicts(paths: readonly string[] = EVERYTHING, exceptions: Exceptions = {}): Promise<Conflict[]> {
-    return new ConflictCheck(this.#state, this, this.#select(paths, exceptions)).findAll();
+    return new Commit(this.#state, this, this.#select(paths, exceptions), exceptions).findConflicts();
   }
 
   /** What a commit of `paths` would touch, to be compared with another layer's. */

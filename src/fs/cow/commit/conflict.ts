@@ -20,3 +20,9 @@ export const holdsHiddenFile = (path: string): Conflict => ({
   reason: "holds a hidden file",
   forcible: false,
 });
+
+export const wouldChangeHands = (path: string, lost: "owner" | "group"): Conflict => ({
+  path,
+  reason: `would get another ${lost}`,
+  forcible: true,
+});

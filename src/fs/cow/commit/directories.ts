@@ -11,7 +11,7 @@ import { byDepth, forEachPath } from "./for-each.ts";
 import type { CommitPlan } from "./plan.ts";
 import type { CommitRecord } from "./record.ts";
 import type { Staging } from "./staging.ts";
-import { applyAttributes } from "./write-out.ts";
+import { applyAttributes, repeatTouch } from "./write-out.ts";
 
 const OWNER_MAY_SEARCH = 0o100;
 
@@ -51,11 +51,12 @@ export async function directoryTimes(
 
 /** The deepest come first, since a mode can shut us out of what lies beneath. */
 export async function finishDirectories(
-  { source, overlay }: CowState,
+  state: CowState,
   record: CommitRecord,
   staging: Staging,
   directories: readonly Directory[],
 ): Promise<void> {
+  const { source, overlay } = state;
   for (const level of byDepth(directories).reverse()) {
     if (level.some(({ shown, inode }) => inode && !(shown.mode & OWNER_MAY_SEARCH))) await record.sync();
     await forEachPath(level, async ({ path, shown, inode, isNew }) => {
@@ -65,6 +66,7 @@ export async function finishDirectories(
       const hadOthers = base?.acls !== undefined && base.acls !== aclsOf(inode.attributes.xattrs);
       const xattrs = base?.kind === "directory" ? base.xattrs?.map(([name]) => name) : [];
       await applyAttributes(source, path, inode, shown, { acls: acls || hadOthers, group, xattrs });
+      await repeatTouch(state, path, inode);
       await record.finished({ path, inode });
     });
   }

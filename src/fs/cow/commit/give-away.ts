@@ -8,6 +8,7 @@ import type { Handle } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import type { CowState } from "../state.ts";
 import type { NamedSlot } from "./plan.ts";
+import { maySetGroup } from "./source-rights.ts";
 
 const OWNER_MAY_READ = 0o400;
 
@@ -69,6 +70,8 @@ async function openIfFit({ contents, storage }: CowState, inode: Inode): Promise
   if (data === undefined || users > 0 || slots.size !== 1) return undefined;
   if (attributes.xattrs !== undefined || attributes.flags || !(attributes.mode & OWNER_MAY_READ))
     return undefined;
+  // Only a file that is made in a set-group-id directory gets a group that the user is not in.
+  if (!maySetGroup(attributes.gid)) return undefined;
   try {
     if (inode.isGivenAway ?? (await contents.isGivenAway(inode))) return undefined;
     return await storage.openData(data, false);

@@ -4,7 +4,7 @@
  *
  * 1. The layer is synced, with a note of what the commit is about to do.
  * 2. New files and new directory trees are made under temporary names, and synced.
- * 3. They are renamed into place. Appends, renames and hard links follow.
+ * 3. They are renamed into place. Writes in place, renames and hard links follow.
  * 4. If anything is to be removed, all that is synced and saved in the journal first.
  * 5. Directories get their modes and times, the source is synced, and the layer lets go. Flags come last.
  */
@@ -16,25 +16,28 @@ import { about, hasCode, ignoreAbsence } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import { borrowing, isSpecial, type Slot } from "../inode.ts";
+import { borrowing, type Inode, isSpecial, type Slot } from "../inode.ts";
 import type { LayeredSource } from "../layered-source.ts";
+import { describe } from "../lookup.ts";
 import { forgetPartedLinks } from "../parted-links.ts";
 import type { Exceptions, Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
 import { appendRest } from "./append.ts";
-import { ConflictError } from "./conflict.ts";
+import { type Conflict, ConflictError } from "./conflict.ts";
 import { ConflictCheck } from "./conflict-check.ts";
+import { findDenied } from "./denied.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
 import { liftFlags, planFlags, setFlags } from "./flags.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
+import { overwrite } from "./overwrite.ts";
 import { CommitPlan, type Derived, type NamedSlot, type PlannedRemoval } from "./plan.ts";
 import { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
 import { isLeftOver, statUnlessUncovered } from "./unions.ts";
-import { applyAttributes } from "./write-out.ts";
+import { applyAttributes, repeatTouch } from "./write-out.ts";
 
 export interface CommitOptions extends Exceptions {
   /** Overwrite whatever has happened to the source. */
@@ -65,7 +68,20 @@ export class Commit {
     this.#check = new ConflictCheck(state, view, selection);
     this.#plan = new CommitPlan(state, this.#check, selection);
     this.#record = new CommitRecord(state, selection);
-    this.#staging = new Staging(state, this.#plan, () => this.#progress());
+    this.#staging = new Staging(state, this.#plan, !options.force, () => this.#progress());
+  }
+
+  /** It changes nothing. The user's rights are looked at only if the rest could be forced. */
+  async findConflicts(): Promise<Conflict[]> {
+    const found = await this.#check.findAll();
+    if (found.some(({ forcible }) => !forcible)) return found;
+    try {
+      await this.#plan.make();
+    } catch (error) {
+      if (error instanceof ConflictError) return [...found, ...error.conflicts];
+      throw error;
+    }
+    return [...found, ...(await findDenied(this.#state, this.#plan))];
   }
 
   /** Fails if there is a conflict, and otherwise gives the changes that `write` will commit. */
@@ -74,11 +90,8 @@ export class Commit {
     // The layer can go to the disk meanwhile. A failure is reported by `write`.
     this.#syncing = this.#state.storage.checkpoint();
     this.#syncing.catch(() => {});
-    const found = await this.#check.findAll();
-    const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
-    if (conflicts.length > 0) throw new ConflictError(conflicts);
-    await this.#rescueBorrowers(await this.#plan.findReplaced());
-    this.#plan.planFiles();
+    this.#refuse(await this.findConflicts());
+    await this.#rescueBorrowers([...this.#plan.replaced]);
     return this.#check.slots;
   }
 
@@ -113,6 +126,11 @@ export class Commit {
     await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
   }
 
+  #refuse(found: readonly Conflict[]): void {
+    const conflicts = found.filter(({ forcible }) => !forcible || !this.#options.force);
+    if (conflicts.length > 0) throw new ConflictError(conflicts);
+  }
+
   async #saveProgress({ flags }: Intent): Promise<void> {
     await tidy(this.#state);
     await this.#record.save();
@@ -130,7 +148,9 @@ export class Commit {
     });
     for (const { path, mode } of byDepth(locked).flat()) this.#unlocked.set(path, mode);
     const renames = this.#plan.renames.map(({ from, path }) => [from, path] as const);
-    return { prefix: this.#staging.prefix, directories, unlocked: [...this.#unlocked], renames };
+    const overwrites =
+      this.#plan.overwrites.size > 0 ? [...this.#plan.overwrites.values()].flat() : undefined;
+    return { prefix: this.#staging.prefix, directories, unlocked: [...this.#unlocked], renames, overwrites };
   }
 
   /** Copies up the files that borrow from `paths`, which are about to lose their bytes, and from no other. */
@@ -163,6 +183,9 @@ export class Commit {
     await forEachPath(inPlace, ({ path }) => this.#verify(path));
     await forEachPath(inPlace, (named) => this.#changeInPlace(named));
     await forEachPath(appends, (named) => this.#append(named));
+    // One at a time, so that each knows how much room is left.
+    for (const [inode, paths] of this.#plan.overwrites)
+      await about(paths[0] as string, this.#overwrite(inode, paths));
 
     const refused: NamedSlot[] = [];
     for (const rename of renames) {
@@ -185,9 +208,24 @@ export class Commit {
   async #changeInPlace(named: NamedSlot): Promise<void> {
     const { path, inode } = named;
     await applyAttributes(this.#source, path, inode, inode.attributes);
+    await repeatTouch(this.#state, path, inode);
     this.#record.unsynced.add(path);
     this.#placed(named);
     this.#progress();
+  }
+
+  async #overwrite(inode: Inode, paths: readonly string[]): Promise<void> {
+    const [path = ""] = paths;
+    for (const name of paths) await this.#verify(name);
+    const shown = await describe(this.#state, inode);
+    const { xattrs = [] } = this.#state.overlay.get(path)?.base ?? {};
+    await overwrite(this.#state, path, inode);
+    await applyAttributes(this.#source, path, inode, shown, { xattrs: xattrs.map(([name]) => name) });
+    this.#record.unsynced.add(path);
+    for (const name of paths) {
+      this.#record.placed({ path: name, inode });
+      this.#progress();
+    }
   }
 
   async #append(named: NamedSlot): Promise<void> {

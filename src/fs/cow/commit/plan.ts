@@ -1,6 +1,7 @@
 /** Decides how each change will reach the source. It only looks at the source. */
 import { concurrently } from "../../async/concurrently.ts";
 import { child, parentOf } from "../../path.ts";
+import { PROTECTING_FLAGS } from "../../posix/index.ts";
 import type { Kind, Stat } from "../../tree.ts";
 import { type Inode, isSpecial, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
@@ -8,6 +9,7 @@ import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { ConflictError, holdsHiddenFile } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
+import { isRoot, maySetGroup, needsOwner, owns, SourceRights } from "./source-rights.ts";
 import { isUncovered } from "./unions.ts";
 
 /** A name that the view has for a file. */
@@ -34,6 +36,8 @@ export class CommitPlan {
   readonly inPlace: NamedSlot[] = [];
   /** Append-only files, which get their new bytes where they are. */
   readonly appends: NamedSlot[] = [];
+  /** Files that get new contents where they are, each with the names that the source has for it. */
+  readonly overwrites = new Map<Inode, string[]>();
   readonly renames: Derived[] = [];
   readonly links: Derived[] = [];
   /** By the path that needs their place, the files that must go first, since no rename replaces them. */
@@ -47,7 +51,11 @@ export class CommitPlan {
   /** What the source had at each path when the plan was made. */
   readonly current = new Map<string, Stat | undefined>();
 
+  /** The paths that will lose their bytes before the view's files are in place. */
+  readonly replaced = new Set<string>();
+
   readonly check: ConflictCheck;
+  readonly rights: SourceRights;
   readonly selection: Selection;
   readonly #state: CowState;
   /** The names, by file, that are still to be decided. */
@@ -56,11 +64,22 @@ export class CommitPlan {
   constructor(state: CowState, check: ConflictCheck, selection: Selection) {
     this.#state = state;
     this.check = check;
+    this.rights = new SourceRights(state.source, (path) => check.sourceStat(path));
     this.selection = selection;
   }
 
-  /** The first step. Returns the paths that will lose their bytes before the view's files are in place. */
-  async findReplaced(): Promise<string[]> {
+  /** Fills the lists. Before they are followed, no file may borrow from a path that is `replaced`. */
+  async make(): Promise<void> {
+    await this.#sortSlots();
+    await this.#planInPlace();
+    for (const paths of this.#undecided.values())
+      for (const path of paths) if (this.current.get(path)) this.replaced.add(path);
+    for (const { path } of [...this.obstacles.values()].flat()) this.replaced.add(path);
+    if (!isRoot()) await this.#planOverwrites();
+    this.#planFiles();
+  }
+
+  async #sortSlots(): Promise<void> {
     const { slots } = this.check;
     const doomed = new Set<string>();
     for (const slot of slots) {
@@ -81,17 +100,14 @@ export class CommitPlan {
         this.appends.push({ path, inode });
       else this.#undecided.getOrInsertComputed(inode, () => []).push(path);
     }
-    await this.#planInPlace();
-    const overwritten = [...this.#undecided.values()].flat().filter((path) => this.current.get(path));
-    return [...overwritten, ...[...this.obstacles.values()].flat().map(({ path }) => path)];
   }
 
-  /** The second step, for when no file borrows from those paths any more. */
-  planFiles(): void {
+  #planFiles(): void {
     const changedInPlace = new Map(this.inPlace.map(({ path, inode }) => [inode, path]));
     for (const [inode, paths] of this.#undecided) {
       const leaving = sourcePathsOf(inode.attributes).filter((from) => this.#canRename(from, inode));
-      let existing = changedInPlace.get(inode) ?? this.#unchangedNameOf(inode);
+      let existing =
+        changedInPlace.get(inode) ?? this.overwrites.get(inode)?.[0] ?? this.#unchangedNameOf(inode);
       for (const path of paths) {
         const from = leaving.shift();
         // A rename between two names of one file would leave both.
@@ -138,12 +154,40 @@ export class CommitPlan {
     }
   }
 
+  /** As in place, every name of the file must be meant. */
+  async #planOverwrites(): Promise<void> {
+    for (const [inode, paths] of this.#undecided) {
+      if (inode.data === undefined || inode.attributes.uid === undefined) continue;
+      const [first] = paths.filter((path) => this.current.get(path)?.kind === "file");
+      const current = first === undefined ? undefined : this.current.get(first);
+      if (first === undefined || !current) continue;
+      const own = paths.filter((path) => this.current.get(path)?.id === current.id);
+      if (own.length !== current.links || !(await this.#needsOverwrite(own, inode, current))) continue;
+      this.overwrites.set(inode, own);
+      this.#undecided.set(
+        inode,
+        paths.filter((path) => !own.includes(path)),
+      );
+    }
+  }
+
+  /** Whether `current` can become `inode` by being written, and not by being replaced. */
+  async #needsOverwrite(paths: readonly string[], { attributes }: Inode, current: Stat): Promise<boolean> {
+    const [path = ""] = paths;
+    if (attributes.uid !== current.uid || (current.flags ?? 0) & PROTECTING_FLAGS) return false;
+    if (!owns(current) && needsOwner(attributes, current, this.#state.overlay.get(path)?.base)) return false;
+    let isNeeded = (await this.rights.unattainable(path, attributes)) !== undefined;
+    for (const name of paths) isNeeded ||= await this.rights.isClosed(parentOf(name));
+    const keepsGroup = attributes.gid === current.gid || maySetGroup(attributes.gid);
+    return isNeeded && keepsGroup && (await this.rights.mayWrite(path, current));
+  }
+
   /** Whether all that the view did with the source's `from` was to give it another name. */
   #canRename(from: string, inode: Inode): boolean {
     const { overlay } = this.#state;
     const base = this.deleted.has(from) ? overlay.get(from)?.base : undefined;
     const current = this.current.get(from);
-    if (!base || !current || overlay.borrowersOf(from).length > 1) return false;
+    if (!base || !current || this.replaced.has(from) || overlay.borrowersOf(from).length > 1) return false;
     // A forced commit gives the file the view's attributes, whatever the source has done to its own.
     const isAsItWas =
       current.links > 1 ? current.mode === base.mode : base.links > 1 || current.ctime === base.ctime;

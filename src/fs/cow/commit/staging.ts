@@ -1,9 +1,14 @@
 /** Makes new versions under temporary names in the source, where one rename each puts them in place. */
+
+import { processUser } from "../../async/caller.ts";
+import { inBatches } from "../../async/concurrently.ts";
 import { throwIfInterrupted } from "../../async/interrupt.ts";
 import { syncFiles } from "../../durability.ts";
 import { child, nameOf, parentOf } from "../../path.ts";
+import type { Stat } from "../../tree.ts";
 import type { CowState } from "../state.ts";
 import { TEMPORARY_PREFIX } from "../storage/journal.ts";
+import { ConflictError, wouldChangeHands } from "./conflict.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { giveAway, type NewFile } from "./give-away.ts";
 import type { CommitPlan, NamedSlot } from "./plan.ts";
@@ -30,13 +35,16 @@ export class Staging {
   readonly prefix = `${TEMPORARY_PREFIX}${crypto.randomUUID()}-`;
   readonly #state: CowState;
   readonly #plan: CommitPlan;
+  readonly #keepsOwners: boolean;
   readonly #onMade: () => void;
   readonly #inheritances = new Map<string, Promise<Inherited>>();
   #temporaries = 0;
 
-  constructor(state: CowState, plan: CommitPlan, onMade: () => void) {
+  /** With `keepsOwners`, a file that does not get its owner and group is a conflict. */
+  constructor(state: CowState, plan: CommitPlan, keepsOwners: boolean, onMade: () => void) {
     this.#state = state;
     this.#plan = plan;
+    this.#keepsOwners = keepsOwners;
     this.#onMade = onMade;
   }
 
@@ -65,11 +73,33 @@ export class Staging {
       } finally {
         throwIfInterrupted();
         const whole = batch.filter(({ missing }) => missing === 0);
-        const temporaries = whole.flatMap(({ files }) => files.map(({ temporary }) => temporary));
+        const made = whole.flatMap(({ files }) => files);
+        if (this.#keepsOwners) await this.#checkOwners(made);
+        const temporaries = made.map(({ temporary }) => temporary);
         await syncFiles(this.#state.source, temporaries);
         await forEachPath(whole, putInPlace);
       }
     }
+  }
+
+  /** What the plan could not foresee, as on a server. A directory gets its owner later. */
+  async #checkOwners(made: readonly Staged[]): Promise<void> {
+    const own = processUser();
+    const doubtful = made.filter(({ path, inode: { kind, attributes } }) => {
+      const { uid, gid } = attributes;
+      if (kind === "directory" || (uid ?? gid) === undefined) return false;
+      // A new file of the user's own belongs to whoever the source gives new files to.
+      return this.#plan.current.get(path) || (uid ?? own.uid) !== own.uid || (gid ?? own.gid) !== own.gid;
+    });
+    const stats = await inBatches(doubtful, ({ temporary }) => this.#state.source.stat(temporary));
+    const conflicts = doubtful.flatMap(({ path, inode }, index) => {
+      const [stat, current] = [stats[index] as Stat, this.#plan.current.get(path)];
+      const isLost = (id: "uid" | "gid"): boolean =>
+        stat[id] !== (inode.attributes[id] ?? stat[id]) && stat[id] !== current?.[id];
+      if (isLost("uid")) return wouldChangeHands(path, "owner");
+      return isLost("gid") ? wouldChangeHands(path, "group") : [];
+    });
+    if (conflicts.length > 0) throw new ConflictError(conflicts);
   }
 
   #arrange(copies: readonly NamedSlot[]): StagedTree[] {

@@ -3,12 +3,13 @@ import { processUser } from "../../async/caller.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
 import { OWNER_BITS, PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
-import { DEFAULT_ACL, isAcl } from "../../posix/index.ts";
+import { ACCESS_ACL, DEFAULT_ACL, isAcl } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
 import type { CowState } from "../state.ts";
 import { decodeXattrs } from "../xattr-encoding.ts";
+import { isRoot, owns, wasTouched } from "./source-rights.ts";
 
 /** What a file of the source may have from its directory or its past, and must lose if the view does not show it. */
 export interface Inherited {
@@ -63,7 +64,8 @@ export async function applyAttributes(
   { atime, mtime }: Partial<Stat>,
   inherited: Inherited = {},
 ): Promise<void> {
-  const { xattrs, altered, gid = inherited.group ? processUser().gid : undefined } = attributes;
+  const own = processUser();
+  const { xattrs, altered, gid = inherited.group ? own.gid : undefined } = attributes;
   const wanted = decodeXattrs(xattrs);
   const mayHaveLostSome = xattrs !== undefined && altered;
   const mayBeStale = (name: string): boolean | undefined =>
@@ -73,5 +75,19 @@ export async function applyAttributes(
   for (const name of present ?? []) {
     if (!wanted.has(name) && mayBeStale(name)) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
   }
-  await copyAttributes(source, path, { ...attributes, gid, atime, mtime }, [...wanted]);
+  // Only a file's owner may set its ACL, even to what it is.
+  const acl = isRoot() || (attributes.uid ?? own.uid) === own.uid ? undefined : wanted.get(ACCESS_ACL);
+  const held = acl && (await source.xattrs?.get(path, ACCESS_ACL).catch(ignoreRefusal));
+  const missing = [...wanted].filter(
+    ([name, value]) => name !== ACCESS_ACL || !held || Buffer.compare(held, value),
+  );
+  await copyAttributes(source, path, { ...attributes, gid, atime, mtime }, missing);
+}
+
+/** Only a file's owner can give it the view's times. Anyone else can repeat a touch, at the present time. */
+export async function repeatTouch({ source, overlay }: CowState, path: string, inode: Inode): Promise<void> {
+  if (isRoot() || !wasTouched(inode.attributes, overlay.get(path)?.base)) return;
+  const current = await source.stat(path);
+  if (!owns(current) && current.mtime < (inode.attributes.mtime ?? 0n))
+    await source.setattr(path, { atime: "now", mtime: "now" }).catch(ignoreRefusal);
 }

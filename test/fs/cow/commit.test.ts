@@ -339,3 +339,28 @@ describe("a data file that a commit links into the source", () => {
     });
   }
 });
+
+describe("a directory that was only renamed", () => {
+  const FILES = { "d/f": "F", "d/sub/g": "G", "d/empty/": "" };
+
+  test("is committed as one rename", async () => {
+    const steps = [];
+    const note = (operation, path) =>
+      /^(make|remove|rename)$/.test(operation) && steps.push(`${operation} ${path}`);
+    const { cow, source } = await layerOver(FILES, (tree) => watched(tree, note));
+    await cow.rename("/d", "/e");
+    const shown = await snapshot(cow, ["mtime"]);
+    await cow.commit();
+    expect([steps, cow.count, await snapshot(source, ["mtime"])]).toEqual([["rename /d"], 0, shown]);
+  });
+
+  test("is moved name by name if the source refuses that", async () => {
+    const refuse = (operation, path) =>
+      operation === "rename" && path === "/d" && Promise.reject(new FsError("EXDEV"));
+    const { cow, source } = await layerOver(FILES, (tree) => watched(tree, refuse));
+    await cow.rename("/d", "/e");
+    const shown = await snapshot(cow, ["mtime"]);
+    await cow.commit();
+    expect([cow.count, await snapshot(source, ["mtime"])]).toEqual([0, shown]);
+  });
+});

@@ -105,3 +105,23 @@ test("what someone else has written since is not taken for a half-written file",
   const { stdout, stderr } = await run(SHARED, `${killedAfter("theirs")}; commit --draft x; cat f`, INTENT);
   expect([stdout, stderr]).toEqual(["theirs", expect.stringContaining("f: conflict: changed in the source")]);
 });
+
+const APP = `mkdir -p app/cache/deep; touch app/main app/cache/f; ln app/cache/f app/cache/g
+  setfacl -m u:55:rx app/cache; chown 4242:4242 app app/main`;
+
+for (const [how, script] of Object.entries({
+  "--try": "frg --try --commit mv app new >[2]/dev/null",
+  "a layer": "bind --cow . .; mv app new; commit; changes; unmount .",
+})) {
+  test(`a directory that holds root's files is renamed, from ${how}`, async () => {
+    const look = "find . -mindepth 1 -printf '%i:%U:%m:%n:%T@:%P\\n' | sort";
+    const { stdout, stderr } = await run(APP, `${look} | sed s/app/new/; echo; ${script}; ${look}`);
+    const [before, after] = stdout.split("\n\n");
+    expect([after, stderr]).toEqual([`${before}\n`, ""]);
+  });
+}
+
+test("nothing is written if such a directory was also changed", async () => {
+  const { stdout, stderr } = await run(APP, "bind --cow . .; mv app new; rm new/main; commit -f; host ls");
+  expect([stdout, stderr]).toEqual(["app\n", expect.stringContaining("app/cache/f: conflict: is in a dir")]);
+});

@@ -4,6 +4,7 @@ import { parentOf } from "../../path.ts";
 import { volumeOfId } from "../../volume.ts";
 import type { CowState } from "../state.ts";
 import { type Conflict, wouldChangeHands } from "./conflict.ts";
+import type { DirectoryRename } from "./directory-renames.ts";
 import type { CommitPlan, Derived, NamedSlot } from "./plan.ts";
 import { isRoot, needsOwner, owns, wasTouched } from "./source-rights.ts";
 
@@ -12,8 +13,14 @@ const FOREIGN = "belongs to someone else";
 
 export async function findDenied(state: CowState, plan: CommitPlan): Promise<Conflict[]> {
   if (isRoot()) return [];
-  const { copies, renames, links, removals, obstacles, inPlace, directories } = plan;
-  const named = [copies, renames, links, removals, ...obstacles.values()].flat();
+  const { copies, renames, directoryRenames, links, removals, obstacles, inPlace, directories } = plan;
+  const carried = new Set(
+    directoryRenames.flatMap((rename) =>
+      [...rename.directories.slice(1), ...rename.files].map(({ from }) => from),
+    ),
+  );
+  const removed = removals.filter(({ path }) => !carried.has(path));
+  const named = [copies, renames, directoryRenames, links, removed, ...obstacles.values()].flat();
   const derived = [...renames, ...links];
   const areCopied = await concurrently(derived, (name) => leavesItsDisk(plan, name));
   const found = [
@@ -24,6 +31,17 @@ export async function findDenied(state: CowState, plan: CommitPlan): Promise<Con
   const first = new Map<string, Conflict>();
   for (const conflict of found) first.getOrInsert(conflict.path, conflict);
   return [...first.values()];
+}
+
+/** The same, for a directory that the source has refused to rename as a whole. */
+export async function findDeniedByParts(
+  plan: CommitPlan,
+  { directories, files }: DirectoryRename,
+): Promise<Conflict[]> {
+  if (isRoot()) return [];
+  const names = [...directories, ...files];
+  const removed = names.map(({ from }) => ({ path: from }));
+  return [...(await findClosed(plan, removed)), ...(await findNewOwners(plan, names))];
 }
 
 /** Of names that are to be made, replaced or removed. */

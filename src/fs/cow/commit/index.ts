@@ -27,8 +27,9 @@ import { Transaction } from "../transaction.ts";
 import { appendRest } from "./append.ts";
 import { type Conflict, ConflictError } from "./conflict.ts";
 import { ConflictCheck } from "./conflict-check.ts";
-import { findDenied } from "./denied.ts";
+import { findDenied, findDeniedByParts } from "./denied.ts";
 import { directoryTimes, finishDirectories } from "./directories.ts";
+import type { DirectoryRename } from "./directory-renames.ts";
 import { liftFlags, planFlags, setFlags } from "./flags.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, relock, tidy, UNLOCKED, unlock } from "./intent.ts";
@@ -147,7 +148,8 @@ export class Commit {
         : [];
     });
     for (const { path, mode } of byDepth(locked).flat()) this.#unlocked.set(path, mode);
-    const renames = this.#plan.renames.map(({ from, path }) => [from, path] as const);
+    const carried = this.#plan.directoryRenames.flatMap(({ files }) => files);
+    const renames = [...this.#plan.renames, ...carried].map(({ from, path }) => [from, path] as const);
     const overwrites =
       this.#plan.overwrites.size > 0 ? [...this.#plan.overwrites.values()].flat() : undefined;
     return { prefix: this.#staging.prefix, directories, unlocked: [...this.#unlocked], renames, overwrites };
@@ -187,8 +189,16 @@ export class Commit {
     for (const [inode, paths] of this.#plan.overwrites)
       await about(paths[0] as string, this.#overwrite(inode, paths));
 
+    const singly: Derived[][] = [];
+    for (const rename of this.#plan.directoryRenames) {
+      await pace();
+      if (await about(rename.path, succeeds(this.#renameDirectory(rename)))) continue;
+      this.#refuse(await findDeniedByParts(this.#plan, rename));
+      await this.#copy(rename.directories);
+      singly.push(rename.files);
+    }
     const refused: NamedSlot[] = [];
-    for (const rename of renames) {
+    for (const rename of [renames, ...singly].flat()) {
       await pace();
       if (!(await about(rename.path, succeeds(this.#rename(rename))))) refused.push(rename);
     }
@@ -248,6 +258,21 @@ export class Commit {
     await Transaction.run(this.#state, (edit) => noteRename(edit, inode, from, path));
     this.#placed(rename);
     this.#progress();
+  }
+
+  /** The journal hears of it as of a rename of each file, so a commit that stops here goes on from there. */
+  async #renameDirectory({ from, path, directories, files }: DirectoryRename): Promise<void> {
+    await this.#verify(from);
+    await this.#putInPlace(from, path);
+    this.#record.unsynced.add(parentOf(from)).add(parentOf(path));
+    await Transaction.run(this.#state, (edit) => {
+      for (const file of files) noteRename(edit, file.inode, file.from, file.path);
+    });
+    for (const name of [...directories, ...files]) {
+      this.#gone.add(name.from);
+      this.#record.placed(name);
+      this.#progress();
+    }
   }
 
   async #link(link: Derived): Promise<void> {

@@ -9,6 +9,7 @@ import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { ConflictError, holdsHiddenFile } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
+import { type DirectoryRename, findDirectoryRenames } from "./directory-renames.ts";
 import { isRoot, maySetGroup, needsOwner, owns, SourceRights } from "./source-rights.ts";
 import { isUncovered } from "./unions.ts";
 
@@ -31,7 +32,7 @@ export interface PlannedRemoval {
 /** Each list has a directory before its entries. */
 export class CommitPlan {
   /** New directories, and files that are written anew. */
-  readonly copies: NamedSlot[] = [];
+  copies: NamedSlot[] = [];
   /** Files whose attributes are set where they are. */
   readonly inPlace: NamedSlot[] = [];
   /** Append-only files, which get their new bytes where they are. */
@@ -39,6 +40,8 @@ export class CommitPlan {
   /** Files that get new contents where they are, each with the names that the source has for it. */
   readonly overwrites = new Map<Inode, string[]>();
   readonly renames: Derived[] = [];
+  /** What these move is in neither `copies` nor `renames`. Its old names are among the `removals`. */
+  directoryRenames: DirectoryRename[] = [];
   readonly links: Derived[] = [];
   /** By the path that needs their place, the files that must go first, since no rename replaces them. */
   readonly obstacles = new Map<string, PlannedRemoval[]>();
@@ -76,6 +79,11 @@ export class CommitPlan {
       for (const path of paths) if (this.current.get(path)) this.replaced.add(path);
     for (const { path } of [...this.obstacles.values()].flat()) this.replaced.add(path);
     if (!isRoot()) await this.#planOverwrites();
+    this.directoryRenames = await findDirectoryRenames(this.#state, this);
+    const moved = new Set(
+      this.directoryRenames.flatMap(({ directories }) => directories.map(({ path }) => path)),
+    );
+    if (moved.size > 0) this.copies = this.copies.filter(({ path }) => !moved.has(path));
     this.#planFiles();
   }
 
@@ -104,11 +112,20 @@ export class CommitPlan {
 
   #planFiles(): void {
     const changedInPlace = new Map(this.inPlace.map(({ path, inode }) => [inode, path]));
+    const carried = Map.groupBy(
+      this.directoryRenames.flatMap(({ files }) => files),
+      ({ inode }) => inode,
+    );
     for (const [inode, paths] of this.#undecided) {
-      const leaving = sourcePathsOf(inode.attributes).filter((from) => this.#canRename(from, inode));
+      const moved = carried.get(inode) ?? [];
+      const leaving = sourcePathsOf(inode.attributes).filter(
+        (from) => !moved.some((name) => name.from === from) && this.canRename(from, inode),
+      );
       let existing =
         changedInPlace.get(inode) ?? this.overwrites.get(inode)?.[0] ?? this.#unchangedNameOf(inode);
+      existing ??= moved[0]?.path;
       for (const path of paths) {
+        if (moved.some((name) => name.path === path)) continue;
         const from = leaving.shift();
         // A rename between two names of one file would leave both.
         if (from !== undefined && this.#isOneFile(from, path)) this.links.push({ path, inode, from });
@@ -125,7 +142,11 @@ export class CommitPlan {
     const removed = [...this.obstacles.values(), this.removals].flat();
     // A special file is synced through its directory, and a file system may pass over one that is clean.
     const special = this.inPlace.filter(({ inode }) => isSpecial(inode));
-    const changed = [this.copies, this.renames, this.links, removed, special].flat().map(({ path }) => path);
+    // If the source refuses to rename a directory, its names are moved one by one.
+    const moved = this.directoryRenames.flatMap(({ directories, files }) => [...directories, ...files]);
+    const changed = [this.copies, this.renames, moved, this.links, removed, special]
+      .flat()
+      .map(({ path }) => path);
     // An earlier attempt may have removed a name without syncing its directory.
     return [...new Set([...changed, ...this.deleted].map(parentOf))];
   }
@@ -183,7 +204,7 @@ export class CommitPlan {
   }
 
   /** Whether all that the view did with the source's `from` was to give it another name. */
-  #canRename(from: string, inode: Inode): boolean {
+  canRename(from: string, inode: Inode): boolean {
     const { overlay } = this.#state;
     const base = this.deleted.has(from) ? overlay.get(from)?.base : undefined;
     const current = this.current.get(from);

@@ -15,6 +15,12 @@ export class ConflictError extends Error {
   }
 }
 
+/** Fails with those of `found` that stand. */
+export function refuse(found: readonly Conflict[], force: boolean | undefined): void {
+  const conflicts = found.filter(({ forcible }) => !forcible || !force);
+  if (conflicts.length > 0) throw new ConflictError(conflicts);
+}
+
 export const holdsHiddenFile = (path: string): Conflict => ({
   path,
   reason: "holds a hidden file",

@@ -93,3 +93,51 @@ test("under --try, a write to a read-only mount fails as it does outside", async
   const script = `frg --try --discard sh -c 'for f in b/new a/f a/new d/m/new; do touch p/$f 2>/dev/null && echo $f; done'`;
   expect(await run(mounts, script)).toMatchObject({ stdout: "a/new\nd/m/new\n", stderr: "" });
 });
+
+/** Prints, for each real file, its link count, its contents and its names. */
+const GROUPS = `fn groups { host find $* -type f -printf '%D:%i %n %p\\n' | sort -k3 | awk '
+  { if (!($1 in names)) { order[++n] = $1; getline text <$3; names[$1] = $2 " " text }; names[$1] = names[$1] " " $3 }
+  END { for (i = 1; i <= n; i++) print names[order[i]] }' }`;
+
+for (const [name, mounts, binds, edit, expected] of [
+  [
+    "names that move to another disk stay linked there",
+    "mount -t tmpfs disk p/b; mkdir p/a/d; echo 1 >p/a/d/x; ln p/a/d/x p/a/d/y; ln p/a/f p/a/g; ln p/a/f p/a/h",
+    "",
+    "/bin/mv p/a/d p/a/h p/b",
+    "2 0 p/a/f p/a/g\n2 1 p/b/d/x p/b/d/y\n1 0 p/b/h\n",
+  ],
+  [
+    "new links are one file on each disk",
+    "mount -t tmpfs disk p/b; mount -t tmpfs disk p/d",
+    "",
+    "for (f in a/g b/x b/y d/x d/y) /bin/ln p/a/f p/$f",
+    "2 0 p/a/f p/a/g\n2 0 p/b/x p/b/y\n2 0 p/d/x p/d/y\n",
+  ],
+  [
+    "a file that moves to another disk keeps a new link on its own",
+    "mount -t tmpfs disk p/b; ln p/a/f outside",
+    "",
+    "/bin/ln p/a/f p/d/g; /bin/mv p/a/f p/b",
+    "1 0 p/b/f\n2 0 p/d/g\n",
+  ],
+  [
+    "an edited file with a new link stays in its layer",
+    "mount -t tmpfs disk spare",
+    "bind -bc spare p/a",
+    "echo new >p/a/f; /bin/ln p/a/f p/a/a",
+    "2 new p/a/a p/a/f\n",
+  ],
+  [
+    "an edited file with names in two layers is one file in each",
+    "mount -t tmpfs disk spare; mkdir spare/b; echo 1 >spare/b/x; ln p/a/f p/b/y; ln p/a/f p/d/z",
+    "bind -brc spare p",
+    "/bin/mv p/b/y p/b/x; echo new >p/a/f",
+    "2 new p/a/f p/d/z\n1 new spare/b/x\n",
+  ],
+]) {
+  test(name, async () => {
+    const script = `${GROUPS}; @{ ${binds}; bind --cow p p; ${edit}; commit; changes }; groups p spare`;
+    expect(await run(mounts, script)).toMatchObject({ stdout: expected, stderr: "" });
+  });
+}

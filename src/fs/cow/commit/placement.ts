@@ -1,6 +1,5 @@
 import { pace } from "../../async/pace.ts";
-import { about, hasCode, ignoreAbsence } from "../../error.ts";
-import { ignoreRefusal } from "../../io/copy.ts";
+import { about, FsError, hasCode, ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
@@ -15,11 +14,12 @@ import { findDeniedByParts } from "./denied.ts";
 import type { DirectoryRename } from "./directory-renames.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, UNLOCKED } from "./intent.ts";
+import { ignoreNeedOfCopy, placeLinks, type Renames } from "./links.ts";
 import { overwrite } from "./overwrite.ts";
 import type { CommitPlan, Derived, NamedSlot, PlannedRemoval } from "./plan.ts";
 import type { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
-import { isLeftOver, statUnlessUncovered } from "./unions.ts";
+import { isLeftOver, liesOnAnotherDisk, statUnlessUncovered } from "./unions.ts";
 import { applyAttributes, repeatTouch } from "./write-out.ts";
 
 export interface PlacementOptions {
@@ -61,7 +61,7 @@ export class Placement {
   }
 
   async placeAll(): Promise<void> {
-    const { copies, inPlace, appends, renames, links, directories, newDirectories, current } = this.#plan;
+    const { copies, inPlace, appends, links, directories, newDirectories, current } = this.#plan;
     for (const directory of directories) {
       if (!newDirectories.has(directory.path) || current.get(directory.path)?.kind !== "directory") continue;
       this.#record.merged(directory);
@@ -77,6 +77,13 @@ export class Placement {
     for (const [inode, paths] of this.#plan.overwrites)
       await about(paths[0] as string, this.#overwrite(inode, paths));
 
+    await placeLinks(links, await this.#renameAll(), {
+      link: (link) => this.#link(link),
+      copy: (names) => this.#copy(names),
+    });
+  }
+
+  async #renameAll(): Promise<Renames> {
     const singly: Derived[][] = [];
     for (const rename of this.#plan.directoryRenames) {
       await pace();
@@ -85,14 +92,12 @@ export class Placement {
       await this.#copy(rename.directories);
       singly.push(rename.files);
     }
-    const refused: NamedSlot[] = [];
-    for (const rename of [renames, ...singly].flat()) {
+    const [done, refused]: [Derived[], Derived[]] = [[], []];
+    for (const rename of [this.#plan.renames, ...singly].flat()) {
       await pace();
-      if (!(await about(rename.path, succeeds(this.#rename(rename))))) refused.push(rename);
+      ((await about(rename.path, succeeds(this.#rename(rename)))) ? done : refused).push(rename);
     }
-    await this.#copy(refused.splice(0));
-    await forEachPath(links, async (link) => (await succeeds(this.#link(link))) || refused.push(link));
-    await this.#copy(refused);
+    return { done, refused };
   }
 
   #copy(copies: readonly NamedSlot[]): Promise<void> {
@@ -164,6 +169,8 @@ export class Placement {
   }
 
   async #link(link: Derived): Promise<void> {
+    if (await liesOnAnotherDisk(this.#state, link, this.#plan.current.get(link.path)))
+      throw new FsError("EXDEV");
     const temporary = this.staging.temporaryBeside(link.path);
     await this.#source.make(temporary, { kind: "hardlink", existing: link.from });
     try {
@@ -251,13 +258,6 @@ function conflictIfInUse(path: string, error: unknown): never {
   throw new ConflictError([{ path, reason: "changed in the source", forcible: true }]);
 }
 
-/** False if the source cannot rename or link like this, or has lost the name, so that the file must be copied. */
-async function succeeds(attempt: Promise<void>): Promise<boolean> {
-  try {
-    await attempt;
-    return true;
-  } catch (error) {
-    if (!hasCode(error, "EXDEV", "EMLINK", "ENOENT", "ENOTDIR", "EROFS")) ignoreRefusal(error);
-    return false;
-  }
-}
+/** False if the file must be copied instead. */
+const succeeds = async (attempt: Promise<void>): Promise<boolean> =>
+  (await attempt.then(() => true, ignoreNeedOfCopy)) ?? false;

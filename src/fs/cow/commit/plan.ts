@@ -124,7 +124,7 @@ export class CommitPlan {
       let existing =
         changedInPlace.get(inode) ?? this.overwrites.get(inode)?.[0] ?? this.#unchangedNameOf(inode);
       existing ??= moved[0]?.path;
-      for (const path of paths) {
+      for (const path of inode.data === undefined ? paths : this.#takenFirst(paths)) {
         if (moved.some((name) => name.path === path)) continue;
         const from = leaving.shift();
         // A rename between two names of one file would leave both.
@@ -213,6 +213,12 @@ export class CommitPlan {
     const isAsItWas =
       current.links > 1 ? current.mode === base.mode : base.links > 1 || current.ctime === base.ctime;
     return isAsItWas && looksLike(inode.attributes, base);
+  }
+
+  /** In a union, a name that is taken decides the file's layer, and a new one can follow it there. */
+  #takenFirst(paths: readonly string[]): readonly string[] {
+    if (paths.length < 2) return paths;
+    return paths.toSorted((a, b) => Number(!this.current.get(a)) - Number(!this.current.get(b)));
   }
 
   #isOneFile(first: string, second: string): boolean {

@@ -8,7 +8,7 @@ import { ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat } from "../../tree.ts";
 import { volumeOfId } from "../../volume.ts";
-import type { Slot } from "../inode.ts";
+import type { Inode, Slot } from "../inode.ts";
 import type { Holder, Layers } from "../layered-source.ts";
 import { showsSource } from "../overlay.ts";
 import type { CowState } from "../state.ts";
@@ -37,6 +37,24 @@ export async function isLeftOver(state: CowState, path: string): Promise<boolean
 export async function statUnlessUncovered(state: CowState, path: string): Promise<Stat | undefined> {
   const stat = await state.source.stat(path).catch(ignoreAbsence);
   return stat && state.source.layers && (await isUncovered(state, path)) ? undefined : stat;
+}
+
+/**
+ * Whether a link must not take the place of `current`, since that is on another file system than
+ * `from`. The union would make the link in the layer of `from`, and from there copy it into an earlier
+ * layer, or let it shadow a later one. The second is what `ln -f` does, but an edit must reach the real file.
+ */
+export async function liesOnAnotherDisk(
+  { source }: CowState,
+  { from, path, inode }: { readonly from: string; readonly path: string; readonly inode: Inode },
+  current: Stat | undefined,
+): Promise<boolean> {
+  const { layers } = source;
+  if (!layers || !current || current.kind === "directory") return false;
+  if (volumeOfId(current.id) === volumeOfId((await source.stat(from)).id)) return false;
+  const [own, replaced] = [await layers.winnerAt(from), await layers.winnerAt(path)];
+  if (!own || !replaced || replaced.isReadOnly) return false;
+  return inode.data !== undefined || replaced.layer < own.layer;
 }
 
 /** The changes that no write to the source's layers could make it show. */

@@ -38,7 +38,7 @@ export interface Baseline
 /** How an access ACL begins, in base64: its header and its owner's entry, which take 12 bytes. */
 const OWNER_ENTRY = /^[^:]{16}/;
 /** The extended attributes that no file system gives a new file by itself, as one may a security label. */
-const SET_ON_PURPOSE = /^(user\.|trusted\.|system\.posix_acl_|security\.capability$)/;
+export const SET_ON_PURPOSE: RegExp = /^(user\.|trusted\.|system\.posix_acl_|security\.capability$)/;
 const KERNEL_TICK = SECOND / 50n;
 const LARGEST_FRESH_DIGESTED = 64 * 1024 * 1024;
 

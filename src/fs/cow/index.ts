@@ -63,6 +63,7 @@ import { Transaction } from "./transaction.ts";
 import { xattrsOf } from "./xattrs.ts";
 
 export { type Conflict, ConflictError } from "./commit/conflict.ts";
+export type { Loss } from "./commit/lost-xattrs.ts";
 export { type Footprint, findOverlaps } from "./commit/overlaps.ts";
 export type { Exceptions } from "./selection.ts";
 

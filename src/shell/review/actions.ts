@@ -6,6 +6,7 @@ import {
   type FileChange,
   type Footprint,
   findOverlaps,
+  type Loss,
 } from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
@@ -30,6 +31,7 @@ export interface ReviewContext {
 export interface CommitFlags {
   readonly force: boolean;
   readonly onProgress?: ((done: number, total: number) => void) | undefined;
+  readonly onLoss?: ((loss: Loss) => void) | undefined;
 }
 
 export const changesIn = ({ cow, paths, except, isHidden, outer }: SelectedChanges): FileChange[] =>
@@ -70,7 +72,7 @@ export async function conflictsIn(
 export async function commitAll(
   context: ReviewContext,
   selections: readonly SelectedChanges[],
-  { force, onProgress }: CommitFlags,
+  { force, onProgress, onLoss }: CommitFlags,
 ): Promise<void> {
   // A tree checks itself before it writes, so one alone needs no look ahead.
   if (selections.filter(({ cow }) => cow.count > 0).length > 1) {
@@ -80,7 +82,8 @@ export async function commitAll(
   }
   for (const selection of inCommitOrder(context.view, selections)) {
     await context.session.remotes.refresh();
-    const options = { ...exceptionsOf(selection), force, onProgress };
+    const report = onLoss && ((loss: Loss): void => onLoss({ ...loss, path: selection.outer(loss.path) }));
+    const options = { ...exceptionsOf(selection), force, onProgress, onLoss: report };
     await withOuterPaths(selection, selection.cow.commit(selection.paths, options));
   }
 }

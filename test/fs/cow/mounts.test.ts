@@ -1,6 +1,7 @@
 /** A layer whose source or storage has the host's mounts in it. */
 import { expect } from "bun:test";
 import { onAHostWhere, ROOT_USER } from "../../process/users.ts";
+import { missingPrograms, testUnless } from "../../support/peers.ts";
 
 const { test } = ROOT_USER;
 
@@ -141,3 +142,18 @@ for (const [name, mounts, binds, edit, expected] of [
     expect(await run(mounts, script)).toMatchObject({ stdout: expected, stderr: "" });
   });
 }
+
+testUnless(ROOT_USER.missing ?? missingPrograms("setfacl", "setfattr"))(
+  "a commit says what a file system cannot keep, and lets in nobody whom an ACL kept out",
+  async () => {
+    const script = `bind --cow p p; mkdir p/b/d; touch p/b/f p/a/kept; rm p/a/f; chmod 644 p/b/f
+      setfacl -m u:55:- p/b/f p/a/kept; setfattr -n user.a p/b/f p/b/d p/a/kept; commit; host stat -c %a p/b/f`;
+    expect(await run("mount -t ramfs plain p/b", script)).toMatchObject({
+      stdout: "600\n",
+      stderr: expect.stringMatching(
+        /^.*: p\/b\/f: the source could not keep the ACL\n.*: p\/b\/f and 1 more: the source could not keep the extended attributes\n$/,
+      ),
+      code: 0,
+    });
+  },
+);

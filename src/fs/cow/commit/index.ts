@@ -28,11 +28,14 @@ import { directoryTimes, finishDirectories } from "./directories.ts";
 import { liftFlags, planFlags, setFlags } from "./flags.ts";
 import { byDepth } from "./for-each.ts";
 import { relock, tidy, UNLOCKED, unlock } from "./intent.ts";
+import { findLostXattrs, type Loss } from "./lost-xattrs.ts";
 import { Placement, type PlacementOptions } from "./placement.ts";
 import { CommitPlan } from "./plan.ts";
 import { CommitRecord } from "./record.ts";
 
-export type CommitOptions = Exceptions & PlacementOptions;
+export interface CommitOptions extends Exceptions, PlacementOptions {
+  readonly onLoss?: ((loss: Loss) => void) | undefined;
+}
 
 export class Commit {
   readonly #state: CowState;
@@ -95,10 +98,12 @@ export class Commit {
       await liftFlags(this.#state, lifted);
       await unlock(this.#source, intent);
       await this.#placement.placeAll();
+      await this.#reportLosses(({ inode }) => inode?.kind !== "directory");
       if (this.#plan.deleted.size > 0) await this.#deleteAll();
       await this.#record.examine();
       for (const path of await relock(this.#source, intent)) this.#record.unsynced.add(path);
       await finish();
+      await this.#reportLosses(({ inode }) => inode?.kind === "directory");
       await this.#record.save();
       await syncFiles(this.#source, await setFlags(this.#state, final));
     } catch (error) {
@@ -108,6 +113,12 @@ export class Commit {
     }
     await storage.endIntent();
     await (overlay.size === 0 ? storage.clear() : storage.checkpoint());
+  }
+
+  async #reportLosses(isMeant: (slot: Slot) => boolean): Promise<void> {
+    const { onLoss } = this.#options;
+    if (!onLoss) return;
+    for (const loss of await findLostXattrs(this.#source, this.#check.slots.filter(isMeant))) onLoss(loss);
   }
 
   async #saveProgress({ flags }: Intent): Promise<void> {

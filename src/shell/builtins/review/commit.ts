@@ -1,3 +1,4 @@
+import type { Loss } from "../../../fs/cow/index.ts";
 import { FsError } from "../../../fs/error.ts";
 import { defineBuiltin } from "../../framework/builtin.ts";
 import { SELECTING_FLAGS } from "../../review/flags.ts";
@@ -7,7 +8,7 @@ export const commit = defineBuiltin({
   summary: "write copy-on-write changes to their source",
   description:
     "Without a PATH it commits everything. If the source has changed meanwhile, each conflict is named and " +
-    "nothing is written. Each file is replaced atomically, and a commit that was interrupted can be run again.",
+    "nothing is written. Each file is replaced atomically if your rights allow, and a commit that was interrupted can be run again.",
   group: "namespace",
   operands: [{ name: "PATH", kind: "path", optional: true, repeats: true }],
   flags: { force: { short: "f", summary: "overwrite what has changed in the source" }, ...SELECTING_FLAGS },
@@ -27,8 +28,9 @@ export const commit = defineBuiltin({
       call.progress(() => `${Math.floor((100 * done) / total)}%`);
     const cwd = await canonicalCwd(call);
     await using selected = await select(call, "write");
+    const losses: Loss[] = [];
     try {
-      await commitAll(call, selected.selections, { force, onProgress });
+      await commitAll(call, selected.selections, { force, onProgress, onLoss: (loss) => losses.push(loss) });
     } catch (error) {
       if (error instanceof FsError && error.path !== undefined) throw error.at(shortened(cwd, error.path));
       if (!(error instanceof ConflictError)) throw error;
@@ -38,6 +40,13 @@ export const commit = defineBuiltin({
       const canForce = error.conflicts.every(({ forcible }) => forcible);
       const remedy = canForce ? `, or overwrite with commit --force${inDraft}` : "";
       return call.warn(`keep the source's version with discard${inDraft} PATH${remedy}`);
+    } finally {
+      for (const [lost, [first, ...others]] of Map.groupBy(losses, ({ lost }) => lost)) {
+        const more = others.length > 0 ? ` and ${others.length} more` : "";
+        await call.warn(
+          `${shortened(cwd, (first as Loss).path)}${more}: the source could not keep the ${lost}`,
+        );
+      }
     }
     await mentionCovered(call);
   },

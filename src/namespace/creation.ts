@@ -1,6 +1,7 @@
 /** Where in a union a new name goes. */
 import { withOwnRights } from "../fs/async/caller.ts";
 import { uninterruptibly } from "../fs/async/interrupt.ts";
+import { Mutex } from "../fs/async/mutex.ts";
 import { FsError, hasCode } from "../fs/error.ts";
 import { copyAttributes, ignoreRefusal, readXattrs } from "../fs/io/copy.ts";
 import { OWNER_WRITE } from "../fs/mode.ts";
@@ -15,6 +16,7 @@ import {
   leavesOf,
   type Place,
   placeOf,
+  type Store,
   treeOf,
   type Union,
 } from "./place.ts";
@@ -22,6 +24,9 @@ import { walk } from "./walk.ts";
 import { asUpkeep } from "./watch/upkeep.ts";
 
 const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
+
+/** Directories are copied one at a time, or one would put back the mtime that another had just moved. */
+const copying = new WeakMap<Store, Mutex>();
 
 type Choice = (layers: readonly Layer[]) => Layer | undefined;
 
@@ -56,7 +61,10 @@ async function realDirectory(directory: Place, choose: Choice): Promise<Leaf | u
   if (own) return realDirectory(placeOf(directory, own), choose);
   if (!chosen || !within) return undefined;
   const parent = await realDirectory(await walk(within.top, parentOf(within.path)), choose);
-  return parent && withOwnRights(() => copyDirectory(directory, childLeaf(parent, nameOf(within.path))));
+  if (!parent) return undefined;
+  const copy = childLeaf(parent, nameOf(within.path));
+  const mutex = copying.getOrInsertComputed(parent.branch.store, () => new Mutex());
+  return mutex.runExclusive(() => withOwnRights(() => copyDirectory(directory, copy)));
 }
 
 /**

@@ -89,3 +89,9 @@ test("a read-only layer's file gets a new mode or a link by a copy", async () =>
     files: { "low/f": "1", "low/g": "2", "up/f": "1", "up/h": "2", "up/i": "", "up/j": "" },
   });
 });
+
+test("directories that the first layer is given at once leave their parent's mtime alone", async () => {
+  const script = `host touch -d @1000 ../low/a; touch a/b/n a/c/n a/d/n; commit; host stat -c %Y ../up/a`;
+  const { stdout, stderr } = await run("-ar", { "low/a/b/": "", "low/a/c/": "", "low/a/d/": "" }, script);
+  expect([stdout, stderr]).toEqual(["1000\n", ""]);
+});

@@ -4,9 +4,9 @@ import { parentOf } from "../../path.ts";
 import { volumeOfId } from "../../volume.ts";
 import type { CowState } from "../state.ts";
 import { type Conflict, wouldChangeHands } from "./conflict.ts";
-import type { DirectoryRename } from "./directory-renames.ts";
-import type { CommitPlan, Derived, NamedSlot } from "./plan.ts";
+import type { CommitPlan } from "./plan.ts";
 import { isRoot, needsOwner, owns, wasTouched } from "./source-rights.ts";
+import type { Derived, DirectoryRename, NamedSlot } from "./steps.ts";
 
 const CLOSED = "is in a directory that you may not write";
 const FOREIGN = "belongs to someone else";

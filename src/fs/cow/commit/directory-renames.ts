@@ -4,21 +4,28 @@
  * what lies inside, and keeps its owners.
  */
 import { child, parentOf } from "../../path.ts";
+import type { Stat } from "../../tree.ts";
 import { volumeOfId } from "../../volume.ts";
 import { matchesBaseline } from "../baseline.ts";
-import { type Slot, sourcePathsOf } from "../inode.ts";
+import { type Inode, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
 import type { CowState } from "../state.ts";
-import type { CommitPlan, Derived, PlannedRemoval } from "./plan.ts";
+import type { ConflictCheck } from "./conflict-check.ts";
+import type { SourceRights } from "./source-rights.ts";
+import type { DirectoryRename, NamedSlot, PlannedRemoval } from "./steps.ts";
 
-export interface DirectoryRename extends Derived {
-  /** All that goes with it, itself first. */
-  readonly directories: Derived[];
-  readonly files: Derived[];
+/** As much of a commit's plan as this reads. */
+interface PlanSoFar {
+  readonly copies: readonly NamedSlot[];
+  readonly removals: readonly PlannedRemoval[];
+  readonly current: ReadonlyMap<string, Stat | undefined>;
+  readonly check: ConflictCheck;
+  readonly rights: SourceRights;
+  canRename(from: string, inode: Inode): boolean;
 }
 
 /** Call when the plan has its removals and its new directories. */
-export async function findDirectoryRenames(state: CowState, plan: CommitPlan): Promise<DirectoryRename[]> {
+export async function findDirectoryRenames(state: CowState, plan: PlanSoFar): Promise<DirectoryRename[]> {
   const moved = plan.copies.filter(({ inode }) => inode.attributes.movedFrom !== undefined);
   if (moved.length === 0) return [];
   const finder = new Finder(state, plan);
@@ -38,12 +45,12 @@ export async function findDirectoryRenames(state: CowState, plan: CommitPlan): P
 
 class Finder {
   readonly #state: CowState;
-  readonly #plan: CommitPlan;
+  readonly #plan: PlanSoFar;
   readonly #removals: ReadonlyMap<string, PlannedRemoval>;
   /** By directory, how many entries it has in the source. */
   readonly #counts = new Map<string, number>();
 
-  constructor(state: CowState, plan: CommitPlan) {
+  constructor(state: CowState, plan: PlanSoFar) {
     this.#state = state;
     this.#plan = plan;
     this.#removals = new Map(plan.removals.map((removal) => [removal.path, removal]));

@@ -7,8 +7,8 @@ import { copyAttributes } from "../../io/copy.ts";
 import type { Handle } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import type { CowState } from "../state.ts";
-import type { NamedSlot } from "./plan.ts";
 import { maySetGroup } from "./source-rights.ts";
+import type { NamedSlot } from "./steps.ts";
 
 const OWNER_MAY_READ = 0o400;
 

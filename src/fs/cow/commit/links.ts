@@ -7,7 +7,7 @@ import { about, hasCode } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import type { Inode } from "../inode.ts";
 import { forEachPath } from "./for-each.ts";
-import type { Derived, NamedSlot } from "./plan.ts";
+import type { Derived, NamedSlot } from "./steps.ts";
 
 export interface LinkSteps {
   link(name: Derived): Promise<void>;

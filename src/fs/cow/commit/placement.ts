@@ -11,14 +11,14 @@ import { appendRest } from "./append.ts";
 import { ConflictError, refuse } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
 import { findDeniedByParts } from "./denied.ts";
-import type { DirectoryRename } from "./directory-renames.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, UNLOCKED } from "./intent.ts";
 import { ignoreNeedOfCopy, placeLinks, type Renames } from "./links.ts";
 import { overwrite } from "./overwrite.ts";
-import type { CommitPlan, Derived, NamedSlot, PlannedRemoval } from "./plan.ts";
+import type { CommitPlan } from "./plan.ts";
 import type { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
+import type { Derived, DirectoryRename, NamedSlot, PlannedRemoval } from "./steps.ts";
 import { isLeftOver, liesOnAnotherDisk, statUnlessUncovered } from "./unions.ts";
 import { applyAttributes, repeatTouch } from "./write-out.ts";
 

@@ -9,25 +9,10 @@ import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { ConflictError, holdsHiddenFile } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
-import { type DirectoryRename, findDirectoryRenames } from "./directory-renames.ts";
+import { findDirectoryRenames } from "./directory-renames.ts";
 import { isRoot, maySetGroup, needsOwner, owns, SourceRights } from "./source-rights.ts";
+import type { Derived, DirectoryRename, NamedSlot, PlannedRemoval } from "./steps.ts";
 import { isUncovered } from "./unions.ts";
-
-/** A name that the view has for a file. */
-export interface NamedSlot {
-  readonly path: string;
-  readonly inode: Inode;
-}
-
-/** A name that is made from one which the source has. */
-export interface Derived extends NamedSlot {
-  readonly from: string;
-}
-
-export interface PlannedRemoval {
-  readonly path: string;
-  readonly kind: Kind;
-}
 
 /** Each list has a directory before its entries. */
 export class CommitPlan {

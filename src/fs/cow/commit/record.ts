@@ -11,7 +11,7 @@ import { attributesOf, borrowing, type Inode, sourcePathsOf } from "../inode.ts"
 import type { Selection } from "../selection.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
-import type { NamedSlot } from "./plan.ts";
+import type { NamedSlot } from "./steps.ts";
 
 export class CommitRecord {
   /** Files whose attributes, and directories whose entries, have changed since the last sync. */

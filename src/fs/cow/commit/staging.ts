@@ -11,7 +11,8 @@ import { TEMPORARY_PREFIX } from "../storage/journal.ts";
 import { ConflictError, wouldChangeHands } from "./conflict.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { giveAway, type NewFile } from "./give-away.ts";
-import type { CommitPlan, NamedSlot } from "./plan.ts";
+import type { CommitPlan } from "./plan.ts";
+import type { NamedSlot } from "./steps.ts";
 import { type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
 
 /** Old and new versions need room side by side, so about this many bytes are replaced at a time. */

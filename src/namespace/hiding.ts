@@ -7,7 +7,7 @@
  * and that copy is in force for as long as the layer shows.
  */
 import { FsError, hasCode } from "../fs/error.ts";
-import { isMountPoint } from "../fs/host/mounts.ts";
+import { isMountPoint } from "../fs/host/index.ts";
 import { secondPathsOf } from "../fs/host/second-paths.ts";
 import { beneath, isWithin, parentOf, relativeTo } from "../fs/path.ts";
 import type { Tree } from "../fs/tree.ts";

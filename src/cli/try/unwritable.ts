@@ -1,8 +1,7 @@
 /** Finds what `frg --try` leaves out of its draft, since the user could not write there anyway. */
 import { accessSync, constants } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
-import { host, hostMounts } from "../../fs/host/index.ts";
-import { isMountPoint } from "../../fs/host/mounts.ts";
+import { host, hostMounts, isMountPoint } from "../../fs/host/index.ts";
 import { child, isWithin } from "../../fs/path.ts";
 
 /** `confine` gives a command its own. */

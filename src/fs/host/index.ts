@@ -18,6 +18,7 @@ export {
   hostMounts,
   isBeneathOwnMount,
   isMountedReadOnly,
+  isMountPoint,
   isRemote,
 } from "./mounts.ts";
 export { openRemoteSocket } from "./remote.ts";

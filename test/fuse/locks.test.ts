@@ -114,6 +114,17 @@ userTest("sqlite3")(
   },
 );
 
+for (const bind of ["bind --cow layer view", "ramfs view"]) {
+  privateTest("sqlite3")(`two mounts of ${bind} lose no row of a write-ahead log`, async () => {
+    const view = await viewOf({}, bind);
+    const first = "'pragma journal_mode=wal; create table t(a); insert into t values(1)'";
+    const rest = "'.shell touch up; sleep 0.5' 'insert into t values(2)'";
+    await view.run(`sqlite3 view/db ${first} ${rest} >/dev/null & while (! test -e up) sleep 0.02; true`);
+    await view.run("confine sqlite3 -cmd '.timeout 9000' view/db 'insert into t values(3)'; wait");
+    expect(await view.inside("sqlite3 db 'select a from t order by a'")).toBe("1\n2\n3\n");
+  });
+}
+
 /** Each takes the lock on `$1`, waiting if need be, and then runs the rest of its arguments. */
 const LOCKERS = {
   flock: 'flock "$@"',

@@ -65,8 +65,8 @@ export class LayerRanges {
 }
 
 /**
- * Without passthrough, a mapping in the mount and one of the host's file are two memories. Locks
- * that let both sides in would corrupt the database, so whichever side comes first keeps the other out.
+ * Without passthrough, a mapping in this mount and one of the host's file, or in another mount, are two
+ * memories. Locks that let both sides in would corrupt the database, so the first keeps the other out.
  */
-const isUnsharedMemory = ({ node, handle }: OpenFile): boolean =>
-  node.name.endsWith(SHARED_MEMORY_SUFFIX) && node.backingId === 0 && handle.fd !== undefined;
+const isUnsharedMemory = ({ node }: OpenFile): boolean =>
+  node.name.endsWith(SHARED_MEMORY_SUFFIX) && node.backingId === 0;

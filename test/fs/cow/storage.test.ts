@@ -115,6 +115,20 @@ test("one that a later writer has shortened is not, even if that writer is kille
   expect(await get(source, "/f")).toBe("new");
 });
 
+test("nor is one whose journal, as an earlier release's, does not say that its sizes last", async () => {
+  const { cow, source, state, reopen } = await layerOver({ f: "old" });
+  await put(cow, "/f", "new text");
+  await cow.close();
+  const journal = readFileSync(`${state}/journal`, "utf8");
+  writeFileSync(
+    `${state}/journal`,
+    journal.replace(/,"lasting":true/g, (key) => " ".repeat(key.length)),
+  );
+  for (const name of readdirSync(`${state}/data`)) truncateSync(`${state}/data/${name}`, 3);
+  await (await reopen()).commit();
+  expect(await get(source, "/f")).toBe("new");
+});
+
 test.each([
   ["is removed", (journal) => rmSync(journal)],
   ["is emptied", (journal) => truncateSync(journal, 0)],

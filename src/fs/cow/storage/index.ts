@@ -227,7 +227,12 @@ export class Storage {
 
   async #append(line: Line): Promise<void> {
     const sizes = this.#sizes.size > 0 ? [...this.#sizes] : undefined;
-    await this.#journal?.append({ commit: this.#owesEndOfCommit ? null : undefined, ...line, sizes });
+    await this.#journal?.append({
+      commit: this.#owesEndOfCommit ? null : undefined,
+      ...line,
+      sizes,
+      lasting: sizes && true,
+    });
     for (const [data, size] of sizes ?? []) this.#vouched.set(data, size);
     this.#sizes.clear();
     this.#owesEndOfCommit = false;
@@ -308,7 +313,7 @@ export class Storage {
         slots.map((slot) => [slot.path, slot]),
       );
     }
-    yield { sizes: [...this.#vouched], commit: this.#intent };
+    yield { sizes: [...this.#vouched], lasting: true, commit: this.#intent };
   }
 }
 

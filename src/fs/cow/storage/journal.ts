@@ -36,6 +36,8 @@ export interface Line {
   readonly slots?: readonly (readonly [path: string, pair?: { base?: Baseline; inode?: number }])[];
   /** Each of these data files had at least so many bytes when the line was written. */
   readonly sizes?: readonly (readonly [data: number, size: number])[] | undefined;
+  /** The sizes hold until a later line gives others. Earlier releases could shorten a file without one. */
+  readonly lasting?: true | undefined;
   /** The data files of all lines before this offset are on disk. */
   readonly checkpoint?: number;
   /** Holds until a later line gives another, or null. */

@@ -93,6 +93,8 @@ function replay(
   }
   overlay.prune();
   const named = new Set(dataFilesOf(overlay));
-  const sizes = lines.flatMap(([line]) => line.sizes ?? []).filter(([data]) => named.has(data));
+  const sizes = lines
+    .flatMap(([line]) => (line.lasting && line.sizes) || [])
+    .filter(([data]) => named.has(data));
   return { overlay, intent, sizes: new Map(sizes), lastNumber };
 }

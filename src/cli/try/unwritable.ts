@@ -1,7 +1,7 @@
 /** Finds what `frg --try` leaves out of its draft, since the user could not write there anyway. */
 import { accessSync, constants } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
-import { host, hostMounts, isMountPoint } from "../../fs/host/index.ts";
+import { host, hostMounts, isMountPoint, isRemote } from "../../fs/host/index.ts";
 import { child, isWithin } from "../../fs/path.ts";
 
 /** `confine` gives a command its own. */
@@ -9,14 +9,18 @@ const KERNEL_DIRECTORIES = ["/dev", "/proc", "/sys"];
 /** In a larger directory, such as a server's /home, the mounts would cost more time than they save. */
 const MOST_NATIVE_ENTRIES = 100;
 
-/** None lies within another, or holds a path that is `needed`. */
+/** None lies within another, or holds a path that is `needed`. No mount's server is asked, since it may be silent. */
 export async function unwritablePaths(needed: readonly string[]): Promise<string[]> {
   const found = await unwritableBeside("/", needed);
   const mounts = hostMounts().sort((a, b) => a.point.length - b.point.length);
   const writable = [...needed, ...mounts.flatMap(({ point, isReadOnly }) => (isReadOnly ? [] : point))];
   for (const { point } of mounts) {
     if (writable.some((path) => isWithin(point, path))) continue;
-    if ([...found, ...KERNEL_DIRECTORIES].some((path) => isWithin(path, point)) || !isMountPoint(point))
+    if (
+      [...found, ...KERNEL_DIRECTORIES].some((path) => isWithin(path, point)) ||
+      !isMountPoint(point) ||
+      isRemote(point)
+    )
       continue;
     // To bind a socket or a device would let the command use it.
     const { kind } = (await host.stat(point).catch(() => undefined)) ?? {};

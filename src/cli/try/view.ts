@@ -12,7 +12,7 @@
  * the host's own files, and only the steps that it took are repeated on top of the draft.
  */
 import { quoteAll } from "../../../grammar/quote.ts";
-import { about, FsError } from "../../fs/error.ts";
+import { about, FsError, ignoreAbsence } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { isWithin } from "../../fs/path.ts";
 import { type Backing, type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
@@ -71,7 +71,7 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
   });
   await take(bindOnItself("/", { host: true, cow: newCowId(), draft: trial.draft }), { scratch });
   for (const path of await unwritablePaths([...own, ...temporary]))
-    await take(bindOnItself(path, { host: true, readOnly: true }));
+    if (await isInPlace(view, path)) await take(bindOnItself(path, { host: true, readOnly: true }));
   if (needsSharedMemory) await take(bindOnItself(SHARED_MEMORY, {}));
   for (const path of writable) {
     if ((await view.resolve(path)) !== path)
@@ -97,6 +97,12 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
       );
   }
   for (const step of trial.skippedHides) await apply(session, view, { step, ifMissing: "skip" });
+}
+
+/** False if a draft that is taken up again has moved or replaced the host's `path`. */
+async function isInPlace(view: View, path: string): Promise<boolean> {
+  const shown = await view.stat(path).catch(ignoreAbsence);
+  return shown?.kind === (await host.stat(path)).kind;
 }
 
 const isRootReal = async (namespace: Namespace): Promise<boolean> =>

@@ -157,3 +157,9 @@ testUnless(ROOT_USER.missing ?? missingPrograms("setfacl", "setfattr"))(
     });
   },
 );
+
+test("a draft of --try that has moved a directory is taken up after a read-only mount in it", async () => {
+  const script = `frg --try --draft x mv p/d p/e >[2]/dev/null; host mount --bind -o ro spare p/d/m
+    frg --try --draft x --discard ls p`;
+  expect(await run(":", script)).toMatchObject({ stdout: "a\nb\ne\n", stderr: "" });
+});

@@ -115,14 +115,19 @@ export class Draft {
       );
     }
     if (known) this.#checkClosed(known);
-    const layer = { ...source, id: known?.id ?? `layer-${crypto.randomUUID()}` };
-    await this.update({ ...notes, layers: [...others, layer] });
+    const binding = { ...source.binding, cow: (known ?? source).binding.cow };
+    const layer = { ...source, binding, id: known?.id ?? `layer-${crypto.randomUUID()}` };
+    await this.update({
+      ...notes,
+      layers: known ? layers.with(layers.indexOf(known), layer) : [...layers, layer],
+    });
     return layer;
   }
 
   async update(changes: Partial<DraftRecord>): Promise<void> {
     const record = { ...this.#record, ...changes };
-    await writeRecord(this.directory, record);
+    // The same bind of a draft on a full disk must work.
+    if (!Bun.deepEquals(record, this.#record)) await writeRecord(this.directory, record);
     this.#record = record;
   }
 
@@ -155,7 +160,8 @@ export class Draft {
     const changes = { layers, temporary: isOverRoot(layer) ? undefined : temporary };
     const before = this.#record;
     this.#record = { ...before, ...changes };
-    if (layers.length > 0 && !Bun.deepEquals(before, this.#record)) await this.update({});
+    if (layers.length > 0 && !Bun.deepEquals(before, this.#record))
+      await writeRecord(this.directory, this.#record);
   }
 
   /** Gives up the lock. A draft without layers is removed. */

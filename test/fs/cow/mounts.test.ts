@@ -62,6 +62,7 @@ test("a draft of --try that has filled its disk can be trimmed, and the rest com
 for (const [how, trim] of [
   ["discard", "discard p/junk"],
   ["rm", "/bin/rm p/junk"],
+  ["rm after a new bind", "unmount p; bind --draft x p p; rm p/junk"],
   ["a later session's discard", "unmount p; discard --draft x p/junk; bind --draft x p p"],
 ]) {
   test(`${how} makes room in a layer that has used up its disk, journal and all`, async () => {

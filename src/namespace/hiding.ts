@@ -39,13 +39,25 @@ export async function aliasesOf(tree: Resolver, { path, pattern }: Hiding): Prom
   const aliases = isWithin(leadsTo, path) ? [] : [leadsTo];
   for (const own of [path, ...aliases]) {
     // To hide a mount point is to hide one showing of a disk, whose parts may be the root and the home directory.
-    for (const other of secondPathsOf(own, pattern !== undefined || !isMountPoint(own))) {
+    for (const { other } of secondPathsOf(own, pattern !== undefined || !isMountPoint(own))) {
       const takesMore = pattern === undefined && isWithin(other, own);
       if (!takesMore && (await showsHostFile(tree, own)) && (await showsHostFile(tree, other)))
         aliases.push(other);
     }
   }
   return aliases;
+}
+
+/** Where the host has mounted a file that a pattern hides. The name there need not match. */
+export async function mountedMatchesOf(tree: Resolver, hiding: Hiding): Promise<HidingRule[]> {
+  if (hiding.pattern === undefined || !(await showsHostFile(tree, hiding.path))) return [];
+  const mask = new Mask([hiding]);
+  const rules: HidingRule[] = [];
+  for (const { other, part } of secondPathsOf(hiding.path, true)) {
+    if (mask.hides(part) && !isWithin(other, hiding.path) && (await showsHostFile(tree, other)))
+      rules.push({ path: other, hiding });
+  }
+  return rules;
 }
 
 interface Resolver extends Pick<Tree, "stat"> {

@@ -19,6 +19,7 @@ import {
   type Hiding,
   type HidingRule,
   maskOf,
+  mountedMatchesOf,
   rulesAfter,
   rulesOf,
 } from "./hiding.ts";
@@ -187,7 +188,7 @@ export class Namespace extends PlaceTree {
       hidings.push(hiding);
       const others = [...new Set([...(saved?.[given] ?? []), ...(await aliasesOf(unmasked, hiding))])];
       if (others.length > 0) aliases[path] = others;
-      added = added.concat(rulesOf(hiding, others));
+      added = added.concat(rulesOf(hiding, others), await mountedMatchesOf(unmasked, hiding));
       const stat = await unmasked.stat(path).catch(() => undefined);
       if (stat) used.push({ place: await unmasked.locate(path), isDirectory: stat.kind === "directory" });
     }

@@ -128,11 +128,13 @@ testUnless(missingPrivateMounts())(
   "and so are the host's mounts of a hidden directory or its parts",
   async () => {
     const script = `mount --bind a whole; mount --bind a/d part; mount --bind a/d/f file
-    for hide in a '--name f a' whole; do "$0" -c "hide $hide; echo * part/*"; done`;
+    for hide in a '--name f a' '--name d a' whole; do "$0" -c "hide $hide; echo * part/*"; done`;
     const cwd = scratch({ "a/d/f": "", "whole/": "", "part/": "", file: "" });
     const env = isolatedEnv(scratch());
     const child = Bun.spawn([...PRIVATE_MOUNTS, "sh", "-ec", script, FRG], { cwd, env });
-    expect(await child.stdout.text()).toBe("* part/*\na file part whole part/*\nfile part part/f\n");
+    expect(await child.stdout.text()).toBe(
+      "* part/*\na part whole part/*\na whole part/*\nfile part part/f\n",
+    );
   },
 );
 

@@ -164,3 +164,11 @@ test("a draft of --try that has moved a directory is taken up after a read-only 
     frg --try --draft x --discard ls p`;
   expect(await run(":", script)).toMatchObject({ stdout: "a\nb\ne\n", stderr: "" });
 });
+
+test("two layers' appends to an append-only file cannot be forced", async () => {
+  const mounts = "mount -t tmpfs disk spare; echo 0 >spare/log; chattr +a spare/log";
+  const script = `bind --cow spare p/a; bind --cow spare p/b; echo 1 >>p/a/log; echo 2 >>p/b/log
+    commit --force; cat spare/log`;
+  const { stdout, stderr } = await run(mounts, script);
+  expect([stdout, stderr]).toEqual(["0\n", expect.stringContaining("also changed in another layer")]);
+});

@@ -4,6 +4,7 @@
  */
 import { concurrently } from "../../async/concurrently.ts";
 import { child, nameOf, parentOf } from "../../path.ts";
+import { PROTECTING_FLAGS } from "../../posix/index.ts";
 import type { Tree } from "../../tree.ts";
 import type { Slot } from "../inode.ts";
 import type { LayeredSource } from "../layered-source.ts";
@@ -52,8 +53,10 @@ export async function findOverlaps(earlier: Footprint, later: Footprint): Promis
   const conflicts = new Map<string, Conflict>();
   for (const [key, slot] of later.slots) {
     const other = earlier.slots.get(key);
-    if (other && (await clash({ view: earlier.view, slot: other }, { view: later.view, slot })))
-      conflicts.set(slot.path, { path: slot.path, reason: "also changed in another layer", forcible: true });
+    if (!other || !(await clash({ view: earlier.view, slot: other }, { view: later.view, slot }))) continue;
+    // What the first commit leaves protected, the second cannot write over.
+    const forcible = !((other.inode?.attributes.flags ?? 0) & PROTECTING_FLAGS);
+    conflicts.set(slot.path, { path: slot.path, reason: "also changed in another layer", forcible });
   }
   for (const [key, { path }] of later.borrowers) {
     const other = earlier.slots.get(key);

@@ -5,7 +5,7 @@
 import { pace } from "../../async/pace.ts";
 import { chunksOf, closing, writeAll } from "../../io/files.ts";
 import { InodeFlag, PROTECTING_FLAGS } from "../../posix/index.ts";
-import type { Handle, Stat, Tree } from "../../tree.ts";
+import type { Stat, Tree } from "../../tree.ts";
 import { digestOf } from "../baseline.ts";
 import type { Attributes, Slot } from "../inode.ts";
 import { openWithoutAtime } from "../no-atime.ts";
@@ -43,15 +43,13 @@ export async function beginsWithSource(
 /** Appends the view's bytes from `size` on, which is where the source's file ends. */
 export async function appendRest(source: Tree, view: Tree, path: string, size: number): Promise<void> {
   await closing(await openWithoutAtime(view, path), async (from) =>
-    closing(await source.open(path, { write: true, append: true }), (to) => copyRest(from, to, size)),
+    closing(await source.open(path, { write: true, append: true }), async (to) => {
+      let offset = size;
+      for await (const chunk of chunksOf(from, size)) {
+        await writeAll(to, chunk, offset);
+        offset += chunk.length;
+        await pace();
+      }
+    }),
   );
-}
-
-export async function copyRest(from: Handle, to: Handle, start: number): Promise<void> {
-  let offset = start;
-  for await (const chunk of chunksOf(from, start)) {
-    await writeAll(to, chunk, offset);
-    offset += chunk.length;
-    await pace();
-  }
 }

@@ -4,7 +4,7 @@
  *
  * 1. The layer is synced, with a note of what the commit is about to do.
  * 2. New files and new directory trees are made under temporary names, and synced.
- * 3. They are renamed into place. Writes in place, renames and hard links follow.
+ * 3. They are renamed into place. Appends, renames and hard links follow.
  * 4. If anything is to be removed, all that is synced and saved in the journal first.
  * 5. Directories get their modes and times, the source is synced, and the layer lets go. Flags come last.
  */
@@ -139,14 +139,11 @@ export class Commit {
     for (const { path, mode } of byDepth(locked).flat()) this.#placement.unlocked.set(path, mode);
     const carried = this.#plan.directoryRenames.flatMap(({ files }) => files);
     const renames = [...this.#plan.renames, ...carried].map(({ from, path }) => [from, path] as const);
-    const overwrites =
-      this.#plan.overwrites.size > 0 ? [...this.#plan.overwrites.values()].flat() : undefined;
     return {
       prefix: this.#placement.staging.prefix,
       directories,
       unlocked: [...this.#placement.unlocked],
       renames,
-      overwrites,
     };
   }
 

@@ -12,7 +12,6 @@ import { removeTree } from "../storage/index.ts";
 import type { Intent } from "../storage/journal.ts";
 import { Transaction } from "../transaction.ts";
 import { setFlags } from "./flags.ts";
-import { finishOverwrite } from "./overwrite.ts";
 import { statUnlessUncovered } from "./unions.ts";
 
 /** The owner's rights to change a directory's entries. The view must have had them when it did. */
@@ -55,7 +54,6 @@ export function tidy(state: CowState): Promise<void> {
     await Transaction.run(state, async (edit) => {
       for (const [from, to] of intent.renames) await followRename(state, edit, from, to);
     });
-    for (const path of intent.overwrites ?? []) await finishOverwrite(state, path).catch(ignoreAbsence);
     const directories = intent.directories.filter((_, index) => exists[index]);
     await syncFiles(source, directories);
     await syncFiles(source, await relock(source, intent));

@@ -2,9 +2,7 @@ import { pace } from "../../async/pace.ts";
 import { about, FsError, hasCode, ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
 import type { Stat, Tree } from "../../tree.ts";
-import type { Inode } from "../inode.ts";
 import type { LayeredSource } from "../layered-source.ts";
-import { describe } from "../lookup.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
 import { appendRest } from "./append.ts";
@@ -14,7 +12,6 @@ import { findDeniedByParts } from "./denied.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { noteRename, UNLOCKED } from "./intent.ts";
 import { ignoreNeedOfCopy, placeLinks, type Renames } from "./links.ts";
-import { overwrite } from "./overwrite.ts";
 import type { CommitPlan } from "./plan.ts";
 import type { CommitRecord } from "./record.ts";
 import { type StagedTree, Staging } from "./staging.ts";
@@ -73,9 +70,6 @@ export class Placement {
     await forEachPath(inPlace, ({ path }) => this.#verify(path));
     await forEachPath(inPlace, (named) => this.#changeInPlace(named));
     await forEachPath(appends, (named) => this.#append(named));
-    // One at a time, so that each knows how much room is left.
-    for (const [inode, paths] of this.#plan.overwrites)
-      await about(paths[0] as string, this.#overwrite(inode, paths));
 
     await placeLinks(links, await this.#renameAll(), {
       link: (link) => this.#link(link),
@@ -115,20 +109,6 @@ export class Placement {
     this.#record.unsynced.add(path);
     this.#placed(named);
     this.#progress();
-  }
-
-  async #overwrite(inode: Inode, paths: readonly string[]): Promise<void> {
-    const [path = ""] = paths;
-    for (const name of paths) await this.#verify(name);
-    const shown = await describe(this.#state, inode);
-    const { xattrs = [] } = this.#state.overlay.get(path)?.base ?? {};
-    await overwrite(this.#state, path, inode);
-    await applyAttributes(this.#source, path, inode, shown, { xattrs: xattrs.map(([name]) => name) });
-    this.#record.unsynced.add(path);
-    for (const name of paths) {
-      this.#record.placed({ path: name, inode });
-      this.#progress();
-    }
   }
 
   async #append(named: NamedSlot): Promise<void> {

@@ -1,7 +1,6 @@
 /** Decides how each change will reach the source. It only looks at the source. */
 import { concurrently } from "../../async/concurrently.ts";
 import { child, parentOf } from "../../path.ts";
-import { PROTECTING_FLAGS } from "../../posix/index.ts";
 import type { Kind, Stat } from "../../tree.ts";
 import { type Inode, isSpecial, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
@@ -10,7 +9,7 @@ import type { CowState } from "../state.ts";
 import { ConflictError, holdsHiddenFile } from "./conflict.ts";
 import type { ConflictCheck } from "./conflict-check.ts";
 import { findDirectoryRenames } from "./directory-renames.ts";
-import { isRoot, maySetGroup, needsOwner, owns, SourceRights } from "./source-rights.ts";
+import { SourceRights } from "./source-rights.ts";
 import type { Derived, DirectoryRename, NamedSlot, PlannedRemoval } from "./steps.ts";
 import { isUncovered } from "./unions.ts";
 
@@ -22,8 +21,6 @@ export class CommitPlan {
   readonly inPlace: NamedSlot[] = [];
   /** Append-only files, which get their new bytes where they are. */
   readonly appends: NamedSlot[] = [];
-  /** Files that get new contents where they are, each with the names that the source has for it. */
-  readonly overwrites = new Map<Inode, string[]>();
   readonly renames: Derived[] = [];
   /** What these move is in neither `copies` nor `renames`. Its old names are among the `removals`. */
   directoryRenames: DirectoryRename[] = [];
@@ -63,7 +60,6 @@ export class CommitPlan {
     for (const paths of this.#undecided.values())
       for (const path of paths) if (this.current.get(path)) this.replaced.add(path);
     for (const { path } of [...this.obstacles.values()].flat()) this.replaced.add(path);
-    if (!isRoot()) await this.#planOverwrites();
     this.directoryRenames = await findDirectoryRenames(this.#state, this);
     const moved = new Set(
       this.directoryRenames.flatMap(({ directories }) => directories.map(({ path }) => path)),
@@ -106,9 +102,7 @@ export class CommitPlan {
       const leaving = sourcePathsOf(inode.attributes).filter(
         (from) => !moved.some((name) => name.from === from) && this.canRename(from, inode),
       );
-      let existing =
-        changedInPlace.get(inode) ?? this.overwrites.get(inode)?.[0] ?? this.#unchangedNameOf(inode);
-      existing ??= moved[0]?.path;
+      let existing = changedInPlace.get(inode) ?? this.#unchangedNameOf(inode) ?? moved[0]?.path;
       for (const path of inode.data === undefined ? paths : this.#takenFirst(paths)) {
         if (moved.some((name) => name.path === path)) continue;
         const from = leaving.shift();
@@ -158,34 +152,6 @@ export class CommitPlan {
         paths.filter((path) => !own.includes(path)),
       );
     }
-  }
-
-  /** As in place, every name of the file must be meant. */
-  async #planOverwrites(): Promise<void> {
-    for (const [inode, paths] of this.#undecided) {
-      if (inode.data === undefined || inode.attributes.uid === undefined) continue;
-      const [first] = paths.filter((path) => this.current.get(path)?.kind === "file");
-      const current = first === undefined ? undefined : this.current.get(first);
-      if (first === undefined || !current) continue;
-      const own = paths.filter((path) => this.current.get(path)?.id === current.id);
-      if (own.length !== current.links || !(await this.#needsOverwrite(own, inode, current))) continue;
-      this.overwrites.set(inode, own);
-      this.#undecided.set(
-        inode,
-        paths.filter((path) => !own.includes(path)),
-      );
-    }
-  }
-
-  /** Whether `current` can become `inode` by being written, and not by being replaced. */
-  async #needsOverwrite(paths: readonly string[], { attributes }: Inode, current: Stat): Promise<boolean> {
-    const [path = ""] = paths;
-    if (attributes.uid !== current.uid || (current.flags ?? 0) & PROTECTING_FLAGS) return false;
-    if (!owns(current) && needsOwner(attributes, current, this.#state.overlay.get(path)?.base)) return false;
-    let isNeeded = (await this.rights.unattainable(path, attributes)) !== undefined;
-    for (const name of paths) isNeeded ||= await this.rights.isClosed(parentOf(name));
-    const keepsGroup = attributes.gid === current.gid || maySetGroup(attributes.gid);
-    return isNeeded && keepsGroup && (await this.rights.mayWrite(path, current));
   }
 
   /** Whether all that the view did with the source's `from` was to give it another name. */

@@ -24,8 +24,6 @@ export interface Intent {
   /** Those of them that it makes writable meanwhile, with the modes to give back. */
   readonly unlocked: readonly (readonly [path: string, mode: number])[];
   readonly renames: readonly (readonly [from: string, to: string])[];
-  /** The files that it writes where they are. */
-  readonly overwrites?: readonly string[] | undefined;
   /** The flags that files get at the end, however far it has got. */
   readonly flags?: readonly (readonly [path: string, flags: number])[] | undefined;
 }

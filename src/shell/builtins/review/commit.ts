@@ -8,7 +8,7 @@ export const commit = defineBuiltin({
   summary: "write copy-on-write changes to their source",
   description:
     "Without a PATH it commits everything. If the source has changed meanwhile, each conflict is named and " +
-    "nothing is written. Each file is replaced atomically if your rights allow, and a commit that was interrupted can be run again.",
+    "nothing is written. Each file is replaced atomically, and a commit that was interrupted can be run again.",
   group: "namespace",
   operands: [{ name: "PATH", kind: "path", optional: true, repeats: true }],
   flags: { force: { short: "f", summary: "overwrite what has changed in the source" }, ...SELECTING_FLAGS },

@@ -88,7 +88,8 @@ export class Transaction {
     });
     for (const alias of aliases) {
       await this.take(parentOf(alias));
-      this.set(alias, { base, inode });
+      const layer = (await state.source.layers?.winnerAt(alias))?.layer;
+      this.set(alias, { base: { ...base, layer }, inode });
     }
     return inode;
   }

@@ -172,3 +172,20 @@ test("two layers' appends to an append-only file cannot be forced", async () => 
   const { stdout, stderr } = await run(mounts, script);
   expect([stdout, stderr]).toEqual(["0\n", expect.stringContaining("also changed in another layer")]);
 });
+
+for (const [edit, expected] of [
+  ["echo 1 >spare/f", "1\n1\n"],
+  ["mv spare/f spare/h; rm spare/g", ""],
+]) {
+  test(`${edit} reaches a file's links in two layers of a union`, async () => {
+    const script = `bind -c p/a spare; bind -a p/b spare; bind --cow spare spare; ${edit}; commit; changes
+      cat p/a/f p/b/g >[2]/dev/null`;
+    expect(await run("ln p/a/f p/b/g", script)).toMatchObject({ stdout: expected, stderr: "" });
+  });
+}
+
+test("a new mode does not reach a link outside the source, though the name inside shows twice", async () => {
+  const script = "bind --cow p p; chmod 600 p/a/f; commit; host stat -c %a p/a/f spare/f";
+  const mounts = "chmod 644 p/a/f; ln p/a/f spare/f; mount --bind p/a p/b";
+  expect((await run(mounts, script)).stdout).toBe("600\n644\n");
+});

@@ -1,6 +1,6 @@
 /** Decides how each change will reach the source. It only looks at the source. */
 import { concurrently } from "../../async/concurrently.ts";
-import { child, parentOf } from "../../path.ts";
+import { child, nameOf, parentOf } from "../../path.ts";
 import type { Kind, Stat } from "../../tree.ts";
 import { type Inode, isSpecial, type Slot, sourcePathsOf } from "../inode.ts";
 import { looksLike } from "../overlay.ts";
@@ -144,7 +144,8 @@ export class CommitPlan {
     for (const [inode, paths] of this.#undecided) {
       const sourcePaths = sourcePathsOf(inode.attributes);
       const own = paths.filter((path) => sourcePaths.includes(path));
-      if (own.length === 0 || own.some((path) => this.current.get(path)?.links !== own.length)) continue;
+      const count = own.length > 1 ? await this.#countEntries(own) : own.length;
+      if (count === 0 || own.some((path) => this.current.get(path)?.links !== count)) continue;
       if (layers && (await layers.winnerAt(own[0] as string))?.isReadOnly) continue;
       for (const path of own) this.inPlace.push({ path, inode });
       this.#undecided.set(
@@ -152,6 +153,12 @@ export class CommitPlan {
         paths.filter((path) => !own.includes(path)),
       );
     }
+  }
+
+  /** A directory that is mounted twice shows one entry at two paths. */
+  async #countEntries(paths: readonly string[]): Promise<number> {
+    const directories = await concurrently(paths, (path) => this.check.sourceStat(parentOf(path)));
+    return new Set(paths.map((path, index) => `${directories[index]?.id}/${nameOf(path)}`)).size;
   }
 
   /** Whether all that the view did with the source's `from` was to give it another name. */

@@ -142,8 +142,12 @@ export async function copyAttributes(
   if (acl && !(await isGranted(tree.xattrs?.set(path, ACCESS_ACL, acl))))
     mode &= ~RWX_BITS | modeWithoutAcl(parseAcl(acl));
 
-  const isLink = kind === "symlink";
-  if ((await isGranted(tree.setattr(path, isLink ? { atime, mtime } : { mode, atime, mtime }))) || isLink)
+  // Any chmod by someone outside the file's group takes the set-group-id bit away.
+  const keepsMode = kind === "symlink" || (mode & SET_GROUP_ID && (await tree.stat(path)).mode === mode);
+  if (
+    (await isGranted(tree.setattr(path, keepsMode ? { atime, mtime } : { mode, atime, mtime }))) ||
+    keepsMode
+  )
     return;
   if ((await tree.stat(path)).mode !== mode) await tree.setattr(path, { mode });
   else await isGranted(tree.setattr(path, { atime, mtime }));

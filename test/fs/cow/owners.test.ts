@@ -28,6 +28,7 @@ for (const [setup, edit, conflict] of [
   ["echo old >f; chown 4242:55 f; chmod 640 f", "echo more >>f", "f: conflict: would get another group"],
   [`${SHARED}; ln f ../outside`, "echo new >f", "f: conflict: would get another owner"],
   ["echo old >f; chown 4242:55 f", "echo new >f; mv f g", "g: conflict: would get another group"],
+  ["echo old >f", "ln f g", "g: conflict: would get another owner"],
   ["echo old >f; mkdir d; mount -t tmpfs disk d", "mv f d", "d/f: conflict: would get another owner"],
 ]) {
   test(`only --force commits ${edit}, after ${setup}`, async () => {
@@ -57,6 +58,23 @@ for (const [setup, edit, conflict] of [
     expect(stdout).toBe("untouched\n");
   });
 }
+
+test("someone else's file is linked into a sticky directory", async () => {
+  const script = "bind --cow . .; ln f d/g; commit; changes; host ls -A d; host stat -c %h f";
+  expect(await run(`${SHARED}; mkdir -m 1777 d`, script)).toMatchObject(printed("g", "2"));
+});
+
+test("a renamed directory keeps its set-group-id bit, though the user is not in its group", async () => {
+  const setup = "mkdir -p a/b; chown -R 4242:55 a; setfacl -m u:56:rx a/b; chmod 2775 a a/b";
+  const script = "bind --cow . .; mv a z; commit; host stat -c %a z z/b";
+  expect(await run(setup, script)).toMatchObject(printed("2775", "2775"));
+});
+
+test("a file that is read-only before and after gets its new extended attribute", async () => {
+  const script = `bind --cow . .; chmod u+w f; setfattr -n user.k -v 1 f; chmod u-w f; commit
+    host getfattr --only-values -n user.k f; host stat -c %a f`;
+  expect(await run("touch f; chown 4242:4242 f; chmod 444 f", script)).toMatchObject(printed("1444"));
+});
 
 const APP = `mkdir -p app/cache/deep; touch app/main app/cache/f; ln app/cache/f app/cache/g
   setfacl -m u:55:rx app/cache; chown 4242:4242 app app/main`;

@@ -22,7 +22,13 @@ export async function findDenied(state: CowState, plan: CommitPlan): Promise<Con
   const removed = removals.filter(({ path }) => !carried.has(path));
   const named = [copies, renames, directoryRenames, links, removed, ...obstacles.values()].flat();
   const derived = [...renames, ...links];
-  const areCopied = await concurrently(derived, (name) => leavesItsDisk(plan, name));
+  const areCopied = [
+    ...(await concurrently(renames, (name) => leavesItsDisk(plan, name))),
+    ...(await concurrently(
+      links,
+      async (name) => (await leavesItsDisk(plan, name)) || isUnlinkable(plan, name),
+    )),
+  ];
   const found = [
     ...(await findClosed(plan, named)),
     ...(await findForeign(state, plan, [...inPlace, ...directories])),
@@ -92,6 +98,12 @@ async function findNewOwners(
     if (there && rights.isLocal(there)) conflicts.push(wouldChangeHands(path, lost));
   }
   return conflicts;
+}
+
+/** Linux lets a user link to someone else's file only if they may write it. */
+async function isUnlinkable({ check, rights }: CommitPlan, { from }: Derived): Promise<boolean> {
+  const stat = await check.sourceStat(from);
+  return !!stat && (await rights.isForeign(from)) && !(await rights.mayWrite(from, stat));
 }
 
 /** Whether the new name lies on another file system, so that the file will be copied. */

@@ -69,7 +69,8 @@ async function removeTemporaries(source: Tree, directory: string, prefix: string
   for (const { name, kind } of entries ?? []) {
     if (!name.startsWith(prefix)) continue;
     const path = child(directory, name);
-    await (kind === "directory" ? removeTree(source, path) : source.remove(path));
+    // One that must stay is not to stand in the way of every later commit and discard.
+    await (kind === "directory" ? removeTree(source, path) : source.remove(path)).catch(ignoreRefusal);
   }
   return entries !== undefined;
 }

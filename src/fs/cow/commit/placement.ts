@@ -1,7 +1,7 @@
 import { pace } from "../../async/pace.ts";
 import { about, FsError, hasCode, ignoreAbsence } from "../../error.ts";
 import { child, parentOf } from "../../path.ts";
-import type { Stat, Tree } from "../../tree.ts";
+import type { NewNode, Stat, Tree } from "../../tree.ts";
 import type { LayeredSource } from "../layered-source.ts";
 import type { CowState } from "../state.ts";
 import { Transaction } from "../transaction.ts";
@@ -151,17 +151,25 @@ export class Placement {
   async #link(link: Derived): Promise<void> {
     if (await liesOnAnotherDisk(this.#state, link, this.#plan.current.get(link.path)))
       throw new FsError("EXDEV");
-    const temporary = this.staging.temporaryBeside(link.path);
-    await this.#source.make(temporary, { kind: "hardlink", existing: link.from });
+    const node = { kind: "hardlink", existing: link.from } as const;
+    // In a sticky directory, a temporary link to someone else's file could be neither renamed nor removed.
+    if (!this.#source.layers && !this.#plan.current.get(link.path))
+      await this.#source.make(link.path, node).catch((error) => conflictIfInUse(link.path, error));
+    else await this.#replaceWith(node, link.path);
+    this.#placed(link);
+    this.#progress();
+  }
+
+  async #replaceWith(node: NewNode, path: string): Promise<void> {
+    const temporary = this.staging.temporaryBeside(path);
+    await this.#source.make(temporary, node);
     try {
-      await this.#putInPlace(temporary, link.path);
+      await this.#putInPlace(temporary, path);
     } finally {
       // A rename between two names of one file does nothing, and leaves both. A read-only layer of
       // a union would refuse to remove even a name that it lacks.
       if (await this.#source.stat(temporary).catch(ignoreAbsence)) await this.#source.remove(temporary);
     }
-    this.#placed(link);
-    this.#progress();
   }
 
   async #putInPlace(from: string, path: string): Promise<void> {

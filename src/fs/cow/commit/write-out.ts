@@ -2,14 +2,14 @@
 import { processUser } from "../../async/caller.ts";
 import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
-import { OWNER_BITS, PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
+import { OWNER_BITS, OWNER_WRITE, PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
 import { ACCESS_ACL, DEFAULT_ACL, isAcl } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
 import type { CowState } from "../state.ts";
 import { decodeXattrs } from "../xattr-encoding.ts";
-import { isRoot, owns, wasTouched } from "./source-rights.ts";
+import { isRoot, maySetGroup, owns, wasTouched } from "./source-rights.ts";
 
 /** What a file of the source may have from its directory or its past, and must lose if the view does not show it. */
 export interface Inherited {
@@ -71,17 +71,25 @@ export async function applyAttributes(
   const mayBeStale = (name: string): boolean | undefined =>
     isAcl(name) ? mayHaveLostSome || inherited.acls : (inherited.xattrs?.includes(name) ?? mayHaveLostSome);
   const mayHaveStale = mayHaveLostSome || inherited.acls || inherited.xattrs?.length;
+  if (mayHaveLostSome && !isRoot()) await allowXattrs(source, path);
   const present = mayHaveStale ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
   for (const name of present ?? []) {
     if (!wanted.has(name) && mayBeStale(name)) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
   }
-  // Only a file's owner may set its ACL, even to what it is.
-  const acl = isRoot() || (attributes.uid ?? own.uid) === own.uid ? undefined : wanted.get(ACCESS_ACL);
+  // Only a file's owner may set its ACL, even to what it is, and outside its group that costs the set-group-id bit.
+  const maySetAgain = (isRoot() || (attributes.uid ?? own.uid) === own.uid) && maySetGroup(gid);
+  const acl = maySetAgain ? undefined : wanted.get(ACCESS_ACL);
   const held = acl && (await source.xattrs?.get(path, ACCESS_ACL).catch(ignoreRefusal));
   const missing = [...wanted].filter(
     ([name, value]) => name !== ACCESS_ACL || !held || Buffer.compare(held, value),
   );
   await copyAttributes(source, path, { ...attributes, gid, atime, mtime }, missing);
+}
+
+/** Even its owner must be able to write a file to change its extended attributes. Its mode is set afterwards. */
+async function allowXattrs(source: Tree, path: string): Promise<void> {
+  const { mode } = await source.stat(path);
+  if (!(mode & OWNER_WRITE)) await source.setattr(path, { mode: mode | OWNER_WRITE }).catch(ignoreRefusal);
 }
 
 /** Only a file's owner can give it the view's times. Anyone else can repeat a touch, at the present time. */

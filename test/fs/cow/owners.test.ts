@@ -22,14 +22,19 @@ test("a new file gets the group of a set-group-id directory, though the user is 
   expect(await run("mkdir d; chown 4242:55 d; chmod 2755 d", script)).toMatchObject(printed("55"));
 });
 
+test("a file that the user could only replace becomes the user's", async () => {
+  const script = "bind --cow . .; echo new >f; commit; host stat -c %u:%a f; host cat f";
+  expect(await run("echo old >f; chmod 644 f", script)).toMatchObject(printed("4242:644", "new"));
+});
+
 for (const [setup, edit, conflict] of [
-  ["echo old >f", "echo new >f", "f: conflict: would get another owner"],
+  ["echo old >f; chown 0:55 f; chmod 664 f", "echo new >f", "f: conflict: would get another owner"],
   [SHARED, "echo more >>f", "f: conflict: would get another owner"],
   ["echo old >f; chown 4242:55 f; chmod 640 f", "echo more >>f", "f: conflict: would get another group"],
   [`${SHARED}; ln f ../outside`, "echo new >f", "f: conflict: would get another owner"],
   ["echo old >f; chown 4242:55 f", "echo new >f; mv f g", "g: conflict: would get another group"],
-  ["echo old >f", "ln f g", "g: conflict: would get another owner"],
-  ["echo old >f; mkdir d; mount -t tmpfs disk d", "mv f d", "d/f: conflict: would get another owner"],
+  ["echo old >f; chown 0:55 f; chmod 664 f", "ln f g", "g: conflict: would get another owner"],
+  [`${SHARED}; mkdir d; mount -t tmpfs disk d`, "mv f d", "d/f: conflict: would get another owner"],
 ]) {
   test(`only --force commits ${edit}, after ${setup}`, async () => {
     const script = `bind --cow . .; echo >a; ${edit}; commit; host cat a f >[2]/dev/null; commit --force; changes`;

@@ -5,7 +5,7 @@ import { volumeOfId } from "../../volume.ts";
 import type { CowState } from "../state.ts";
 import { type Conflict, wouldChangeHands } from "./conflict.ts";
 import type { CommitPlan } from "./plan.ts";
-import { isRoot, needsOwner, owns, wasTouched } from "./source-rights.ts";
+import { isRoot, mayTakeOver, needsOwner, owns, wasTouched } from "./source-rights.ts";
 import type { Derived, DirectoryRename, NamedSlot } from "./steps.ts";
 
 const CLOSED = "is in a directory that you may not write";
@@ -92,7 +92,7 @@ async function findNewOwners(
   const conflicts: Conflict[] = [];
   for (const { path, inode } of files) {
     const { attributes } = inode;
-    if ((attributes.uid ?? attributes.gid) === undefined) continue;
+    if ((attributes.uid ?? attributes.gid) === undefined || mayTakeOver(attributes)) continue;
     const lost = await rights.unattainable(path, attributes);
     const there = lost && (current.get(path) ?? (await rights.directoryAbove(path)));
     if (there && rights.isLocal(there)) conflicts.push(wouldChangeHands(path, lost));

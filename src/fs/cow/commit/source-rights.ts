@@ -6,13 +6,14 @@ import { processUser } from "../../async/caller.ts";
 import { hostMounts, isRemote } from "../../host/index.ts";
 import { SET_GROUP_ID, STICKY } from "../../mode.ts";
 import { parentOf } from "../../path.ts";
-import { accessRefusal, MAY_SEARCH, MAY_WRITE } from "../../posix/index.ts";
+import { accessRefusal, MAY_SEARCH, MAY_WRITE, permits } from "../../posix/index.ts";
 import { isInGroup } from "../../posix/permissions.ts";
 import type { Stat } from "../../tree.ts";
 import { deviceInodeOf } from "../../volume.ts";
 import { aclsOf, type Baseline } from "../baseline.ts";
 import type { Attributes } from "../inode.ts";
 import type { LayeredSource } from "../layered-source.ts";
+import { decodeXattrs } from "../xattr-encoding.ts";
 
 type SourceStat = (path: string) => Promise<Stat | undefined>;
 
@@ -24,6 +25,18 @@ export const owns = ({ uid, isAdopted }: Stat): boolean =>
 
 export const maySetGroup = (gid: number | undefined): boolean =>
   gid === undefined || isRoot() || isInGroup(gid);
+
+/**
+ * Whether it is someone else's file that the user could change only by making a copy of their own, as `sed -i`
+ * and `mv` do. A commit does the same, unless the user's group would gain by that.
+ */
+export function mayTakeOver({ kind, mode, uid, gid, xattrs }: Attributes): boolean {
+  if (uid === undefined || gid === undefined || uid === processUser().uid) return false;
+  const favoursGroup = ((mode >> 3) & ~mode & 0o7) !== 0;
+  const isShared =
+    kind === "file" && permits({ kind, mode, uid, gid, xattrs: decodeXattrs(xattrs) }, MAY_WRITE);
+  return !isShared && (maySetGroup(gid) || !favoursGroup);
+}
 
 /** Whether it takes the owner of `current` to give it these attributes, times aside. */
 export const needsOwner = (

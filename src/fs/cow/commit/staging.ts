@@ -12,6 +12,7 @@ import { ConflictError, wouldChangeHands } from "./conflict.ts";
 import { byDepth, forEachPath } from "./for-each.ts";
 import { giveAway, type NewFile } from "./give-away.ts";
 import type { CommitPlan } from "./plan.ts";
+import { mayTakeOver } from "./source-rights.ts";
 import type { NamedSlot } from "./steps.ts";
 import { type Inherited, inheritanceOf, writeOut } from "./write-out.ts";
 
@@ -88,7 +89,7 @@ export class Staging {
     const own = processUser();
     const doubtful = made.filter(({ path, inode: { kind, attributes } }) => {
       const { uid, gid } = attributes;
-      if (kind === "directory" || (uid ?? gid) === undefined) return false;
+      if (kind === "directory" || (uid ?? gid) === undefined || mayTakeOver(attributes)) return false;
       // A new file of the user's own belongs to whoever the source gives new files to.
       return this.#plan.current.get(path) || (uid ?? own.uid) !== own.uid || (gid ?? own.gid) !== own.gid;
     });

@@ -13,9 +13,10 @@ const MOST_NATIVE_ENTRIES = 100;
 export async function unwritablePaths(needed: readonly string[]): Promise<string[]> {
   const found = await unwritableBeside("/", needed);
   const mounts = hostMounts().sort((a, b) => a.point.length - b.point.length);
-  const writable = [...needed, ...mounts.flatMap(({ point, isReadOnly }) => (isReadOnly ? [] : point))];
+  const others = mounts.filter(({ isReadOnly, isBindable }) => !isReadOnly || !isBindable);
+  const drafted = [...needed, ...others.map(({ point }) => point)];
   for (const { point } of mounts) {
-    if (writable.some((path) => isWithin(point, path))) continue;
+    if (drafted.some((path) => isWithin(point, path))) continue;
     if (
       [...found, ...KERNEL_DIRECTORIES].some((path) => isWithin(path, point)) ||
       !isMountPoint(point) ||

@@ -12,7 +12,7 @@
  * the host's own files, and only the steps that it took are repeated on top of the draft.
  */
 import { quoteAll } from "../../../grammar/quote.ts";
-import { about, FsError, ignoreAbsence } from "../../fs/error.ts";
+import { about, FsError } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { isWithin } from "../../fs/path.ts";
 import { type Backing, type Change, historyOf, Namespace } from "../../namespace/namespace.ts";
@@ -21,6 +21,7 @@ import { type Binding, baseBinding, type Hide, type Step, wordsOf } from "../../
 import type { View } from "../../namespace/view.ts";
 import { apply, refuseHiddenChanges } from "../../session/apply.ts";
 import type { Session } from "../../session/session.ts";
+import { isCow } from "../../session/stores.ts";
 import { unwritablePaths } from "./unwritable.ts";
 
 export interface Trial {
@@ -71,7 +72,7 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
   });
   await take(bindOnItself("/", { host: true, cow: newCowId(), draft: trial.draft }), { scratch });
   for (const path of await unwritablePaths([...own, ...temporary]))
-    if (await isInPlace(view, path)) await take(bindOnItself(path, { host: true, readOnly: true }));
+    if (await isUntouched(view, path)) await take(bindOnItself(path, { host: true, readOnly: true }));
   if (needsSharedMemory) await take(bindOnItself(SHARED_MEMORY, {}));
   for (const path of writable) {
     if ((await view.resolve(path)) !== path)
@@ -99,10 +100,11 @@ export async function buildView(session: Session, view: View, trial: Trial): Pro
   for (const step of trial.skippedHides) await apply(session, view, { step, ifMissing: "skip" });
 }
 
-/** False if a draft that is taken up again has moved or replaced the host's `path`. */
-async function isInPlace(view: View, path: string): Promise<boolean> {
-  const shown = await view.stat(path).catch(ignoreAbsence);
-  return shown?.kind === (await host.stat(path)).kind;
+/** False if a draft that is taken up again has changes at `path`, or no longer leads there. */
+async function isUntouched(view: View, path: string): Promise<boolean> {
+  if (!(await view.stat(path).catch(() => undefined))) return false;
+  const stores = leavesOf(await view.current.locate(path)).map(({ branch }) => branch.store);
+  return stores.every((store) => !isCow(store) || store.cow.changes([path]).length === 0);
 }
 
 const isRootReal = async (namespace: Namespace): Promise<boolean> =>

@@ -48,6 +48,8 @@ export interface HostMount {
   readonly root: string;
   readonly type: string;
   readonly isReadOnly: boolean;
+  /** False if it is marked unbindable, or its root has been removed. */
+  readonly isBindable: boolean;
 }
 
 /** The last mount on each mount point. */
@@ -102,9 +104,11 @@ function readTable(): void {
     const [id = "", parent = "", device = "", root = "", point = "", options = ""] = fields;
     const [type = "", , sharedOptions = ""] = fields.slice(fields.indexOf("-") + 1);
     const isReadOnly = [options, sharedOptions].some((list) => list.split(",").includes("ro"));
+    const isBindable =
+      !root.endsWith("//deleted") && !fields.slice(0, fields.indexOf("-")).includes("unbindable");
     const under = mounts.get(point);
     const base = under?.id === parent ? under.base : parent;
-    mounts.set(point, { id, base, point, device, root, type, isReadOnly });
+    mounts.set(point, { id, base, point, device, root, type, isReadOnly, isBindable });
   }
   // Were the root file system to hang, so would this program's own code.
   remotePoints = [...mounts].flatMap(([point, { type }]) =>

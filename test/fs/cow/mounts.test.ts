@@ -189,3 +189,16 @@ test("a new mode does not reach a link outside the source, though the name insid
   const mounts = "chmod 644 p/a/f; ln p/a/f spare/f; mount --bind p/a p/b";
   expect((await run(mounts, script)).stdout).toBe("600\n644\n");
 });
+
+test("and shows its own changes on a disk that has become read-only", async () => {
+  const script = `frg --try --draft x touch p/d/m/new >[2]/dev/null; host mount -o remount,ro p/d/m
+    frg --try --draft x --discard ls p/d/m`;
+  expect(await run("mount -t tmpfs disk p/d/m", script)).toMatchObject({ stdout: "new\n", stderr: "" });
+});
+
+for (const spoil of ["rmdir spare", "mount --make-unbindable p/b"]) {
+  test(`--try runs beside a read-only mount after ${spoil}`, async () => {
+    const mounts = `mount --bind -o ro spare p/b; ${spoil}`;
+    expect(await run(mounts, "frg --try echo ran")).toMatchObject({ stdout: "ran\n", stderr: "" });
+  });
+}

@@ -115,6 +115,14 @@ userTest("sqlite3")(
 );
 
 for (const bind of ["bind --cow layer view", "ramfs view"]) {
+  privateTest("sqlite3")(`a write-ahead log is read through a read-only bind of ${bind}`, async () => {
+    const view = await viewOf({ "frozen/": "" }, `${bind}; bind --read-only view frozen`);
+    await view.inside(
+      "sqlite3 db 'pragma journal_mode=wal; create table t(a); insert into t values(1)' '.shell kill -9 $PPID'",
+    );
+    expect(await view.inside("sqlite3 -readonly ../frozen/db 'select a from t'")).toBe("1\n");
+  });
+
   privateTest("sqlite3")(`two mounts of ${bind} lose no row of a write-ahead log`, async () => {
     const view = await viewOf({}, bind);
     const first = "'pragma journal_mode=wal; create table t(a); insert into t values(1)'";

@@ -31,7 +31,13 @@ export class LayerRanges {
     const lender = node.opens.find(({ access }) => access.read && access.write) ?? file;
     const ranges = new LayerRanges(own ?? lender.handle, own !== undefined, isUnsharedMemory(file));
     try {
-      if (ranges.isGuard) await ranges.handle.lock?.({ type: "write", range: WHOLE_RANGE });
+      const guard = (type: Lock["type"]): Promise<void> | undefined =>
+        ranges.handle.lock?.({ type, range: WHOLE_RANGE });
+      // Those who cannot write the file need only keep out those who can.
+      if (ranges.isGuard)
+        await guard("write")?.catch((error) =>
+          hasCode(error, "EBADF") ? guard("read") : Promise.reject(error),
+        );
       return ranges;
     } catch (error) {
       await ranges.close();

@@ -1,14 +1,15 @@
 /** Turning an inode into a real file of the source. */
 import { processUser } from "../../async/caller.ts";
-import { copyAttributes, copyBytes, ignoreRefusal } from "../../io/copy.ts";
+import { copyAttributes, copyBytes, ignoreRefusal, readXattrs } from "../../io/copy.ts";
 import { closing } from "../../io/files.ts";
 import { OWNER_BITS, OWNER_WRITE, PRIVATE_FILE, SET_GROUP_ID } from "../../mode.ts";
 import { ACCESS_ACL, DEFAULT_ACL, isAcl } from "../../posix/index.ts";
 import type { Stat, Tree } from "../../tree.ts";
+import { haveSameXattrs } from "../baseline.ts";
 import type { Inode } from "../inode.ts";
 import { describe } from "../lookup.ts";
 import type { CowState } from "../state.ts";
-import { decodeXattrs } from "../xattr-encoding.ts";
+import { decodeXattrs, type EncodedXattrs, encodeXattrs } from "../xattr-encoding.ts";
 import { isRoot, maySetGroup, owns, wasTouched } from "./source-rights.ts";
 
 /** What a file of the source may have from its directory or its past, and must lose if the view does not show it. */
@@ -71,7 +72,7 @@ export async function applyAttributes(
   const mayBeStale = (name: string): boolean | undefined =>
     isAcl(name) ? mayHaveLostSome || inherited.acls : (inherited.xattrs?.includes(name) ?? mayHaveLostSome);
   const mayHaveStale = mayHaveLostSome || inherited.acls || inherited.xattrs?.length;
-  if (mayHaveLostSome && !isRoot()) await allowXattrs(source, path);
+  if (mayHaveLostSome && !isRoot()) await allowXattrs(source, path, xattrs);
   const present = mayHaveStale ? await source.xattrs?.list(path).catch(ignoreRefusal) : [];
   for (const name of present ?? []) {
     if (!wanted.has(name) && mayBeStale(name)) await source.xattrs?.remove(path, name).catch(ignoreRefusal);
@@ -87,9 +88,10 @@ export async function applyAttributes(
 }
 
 /** Even its owner must be able to write a file to change its extended attributes. Its mode is set afterwards. */
-async function allowXattrs(source: Tree, path: string): Promise<void> {
+async function allowXattrs(source: Tree, path: string, wanted: EncodedXattrs): Promise<void> {
   const { mode } = await source.stat(path);
-  if (!(mode & OWNER_WRITE)) await source.setattr(path, { mode: mode | OWNER_WRITE }).catch(ignoreRefusal);
+  if (mode & OWNER_WRITE || haveSameXattrs(encodeXattrs(await readXattrs(source, path)), wanted)) return;
+  await source.setattr(path, { mode: mode | OWNER_WRITE }).catch(ignoreRefusal);
 }
 
 /** Only a file's owner can give it the view's times. Anyone else can repeat a touch, at the present time. */

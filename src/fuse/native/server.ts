@@ -13,7 +13,8 @@ import { installedAt } from "./location.ts";
 /** The kernel starts to count only when our answer has made its way through the child. */
 const LAPSE_MS = 1.5 * NAME_CACHE_MS;
 const SCRIPT_FD = 3;
-const LOADER = `eval(fs.readFileSync(${SCRIPT_FD}, "utf8"))`;
+/** In a function, since a minified name such as `os` would otherwise clash with the globals of `node -e`. */
+const LOADER = `new Function(fs.readFileSync(${SCRIPT_FD}, "utf8"))()`;
 
 function startChild(options: ChildOptions): ChildProcessWithoutNullStreams {
   const node = Bun.which("node");

@@ -134,11 +134,15 @@ export async function rmdir(connection: Connection, request: Request): Promise<n
   const stat = await connection.tree.stat(parent.pathOf(name));
   if (stat.kind !== "directory") throw new FsError("ESTALE");
   const node = parent.children.get(name);
-  if (node instanceof Directory) {
-    node.lastStat = stat;
-    if (node.readers > 0) node.lastXattrs = new Map(await readXattrs(connection.tree, node.path));
-  }
+  if (node instanceof Directory) node.lastStat = stat;
+  await rememberXattrs(connection, node);
   return unlink(connection, request);
+}
+
+/** For a directory that is about to go, and that a program may still ask through its descriptor. */
+async function rememberXattrs({ tree }: Connection, node: Node | undefined): Promise<void> {
+  if (node instanceof Directory && node.readers > 0)
+    node.lastXattrs = new Map(await readXattrs(tree, node.path));
 }
 
 /** Takes a name from its node, and returns the step that gives the node another. */
@@ -178,6 +182,7 @@ export async function rename(connection: Connection, request: Request): Promise<
     const replaced = to.parent.children.get(to.name);
     if (replaced?.kind === "symlink")
       replaced.lastTarget = await tree.readlink(paths[1]).catch(() => undefined);
+    if (replaced instanceof Directory) await rememberXattrs(connection, replaced);
     const savesFile = replaced && from.parent.children.get(from.name)?.creator === request.pid;
     if (savesFile && connection.options.singleUser) await keepHiddenPermissions(connection, ...paths);
     const noReplace = (flags & RenameFlag.noReplace) !== 0;

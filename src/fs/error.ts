@@ -112,6 +112,9 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError
   return error instanceof FsError && codes.includes(error.code);
 }
 
+/** Whether the disk is full, or the user's quota is. */
+export const isOutOfSpace = (error: unknown): boolean => hasCode(error, "ENOSPC", "EDQUOT");
+
 /** For `.catch`: "no such file" becomes undefined, and every other failure stays one. */
 export function ignoreMissing(error: unknown): undefined {
   if (hasCode(error, "ENOENT")) return undefined;

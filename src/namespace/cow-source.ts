@@ -13,6 +13,7 @@ import {
   creatingLayer,
   distinctLeaves,
   isLeaf,
+  isRecursive,
   leavesOf,
   type MountNode,
   type Place,
@@ -114,9 +115,6 @@ function branchesOf(place: Place | MountNode, visited: Set<object> = new Set()):
   const inner = [...Array.from(place.layers, (layer) => layer.place), ...place.beneath.values()];
   return inner.flatMap((each) => branchesOf(each, visited));
 }
-
-const isRecursive = (place: Place): boolean =>
-  !isLeaf(place) && (place.recursive || place.layers.some((layer) => isRecursive(layer.place)));
 
 /** That of `creationDirectory`, without making any directory. */
 async function creatingBranch(directory: Place): Promise<Branch | undefined> {

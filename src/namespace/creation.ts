@@ -1,4 +1,5 @@
 /** Where in a union a new name goes. */
+
 import { withOwnRights } from "../fs/async/caller.ts";
 import { uninterruptibly } from "../fs/async/interrupt.ts";
 import { Mutex } from "../fs/async/mutex.ts";
@@ -6,6 +7,7 @@ import { FsError, hasCode } from "../fs/error.ts";
 import { copyAttributes, ignoreRefusal, readXattrs } from "../fs/io/copy.ts";
 import { OWNER_WRITE } from "../fs/mode.ts";
 import { child, nameOf, namesOf, parentOf } from "../fs/path.ts";
+import { ACCESS_ACL, DEFAULT_ACL } from "../fs/posix/index.ts";
 import { statInside, statOf } from "./merge.ts";
 import {
   type Branch,
@@ -22,8 +24,6 @@ import {
 } from "./place.ts";
 import { walk } from "./walk.ts";
 import { asUpkeep } from "./watch/upkeep.ts";
-
-const ACLS = ["system.posix_acl_access", "system.posix_acl_default"];
 
 /** Directories are copied one at a time, or one would put back the mtime that another had just moved. */
 const copying = new WeakMap<Store, Mutex>();
@@ -93,7 +93,8 @@ async function copyDirectory(merged: Union, copy: Leaf): Promise<Leaf> {
   }
   await asUpkeep(async () => {
     // The ACLs that it has inherited in this layer could open it to more users than the view did.
-    for (const name of ACLS) await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
+    for (const name of [ACCESS_ACL, DEFAULT_ACL])
+      await tree.xattrs?.remove(copy.path, name).catch(ignoreRefusal);
     await copyAttributes(tree, copy.path, stat, xattrs).catch(ignoreRefusal);
     await tree.setattr(parent, { mtime }).catch(ignoreRefusal);
   });

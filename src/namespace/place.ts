@@ -74,6 +74,10 @@ export const isLeaf = (place: Place): place is Leaf => "branch" in place;
 
 export const isMountPoint = (place: Place): boolean => !isLeaf(place) && !place.leadsToMount && !place.within;
 
+/** Whether the subdirectories of its layers are merged, by its own bind or by one that a layer shows. */
+export const isRecursive = (place: Place): boolean =>
+  !isLeaf(place) && (place.recursive || place.layers.some((layer) => isRecursive(layer.place)));
+
 /** `place` as seen through a layer that may be read-only. */
 export const restrict = <P extends Place>(place: P, readOnly: boolean): P =>
   readOnly && !place.readOnly ? { ...place, readOnly } : place;

@@ -83,6 +83,8 @@ export declare const missing: () => Promise<never>;
 /** For a wrapper whose tree or handle lacks an optional member: `tree.exchange?.(a, b) ?? unsupported()`. */
 export declare const unsupported: () => Promise<never>;
 export declare function hasCode(error: unknown, ...codes: ErrorCode[]): error is FsError;
+/** Whether the disk is full, or the user's quota is. */
+export declare const isOutOfSpace: (error: unknown) => boolean;
 /** For `.catch`: "no such file" becomes undefined, and every other failure stays one. */
 export declare function ignoreMissing(error: unknown): undefined;
 /** The same, where a path is also absent when one of its directories is a file. */

@@ -1,11 +1,14 @@
-/** Finds what `frg --try` leaves out of its draft, since the user could not write there anyway. */
+/**
+ * Finds what `frg --try` leaves out of its draft, since the user could not write there anyway.
+ * The kernel's directories are passed over: `confine` gives a command its own.
+ */
+
 import { accessSync, constants } from "node:fs";
 import { toBytes } from "../../fs/bytes.ts";
 import { host, hostMounts, isMountPoint, isRemote } from "../../fs/host/index.ts";
 import { child, isWithin } from "../../fs/path.ts";
+import { isKernelPath } from "../../process/mirror/places.ts";
 
-/** `confine` gives a command its own. */
-const KERNEL_DIRECTORIES = ["/dev", "/proc", "/sys"];
 /** In a larger directory, such as a server's /home, the mounts would cost more time than they save. */
 const MOST_NATIVE_ENTRIES = 100;
 
@@ -18,7 +21,8 @@ export async function unwritablePaths(needed: readonly string[]): Promise<string
   for (const { point } of mounts) {
     if (drafted.some((path) => isWithin(point, path))) continue;
     if (
-      [...found, ...KERNEL_DIRECTORIES].some((path) => isWithin(path, point)) ||
+      isKernelPath(point) ||
+      found.some((path) => isWithin(path, point)) ||
       !isMountPoint(point) ||
       isRemote(point)
     )
@@ -36,7 +40,7 @@ async function unwritableBeside(directory: string, needed: readonly string[]): P
   const found: string[] = [];
   for (const { name, kind } of entries.length > MOST_NATIVE_ENTRIES ? [] : entries) {
     const path = child(directory, name);
-    if (kind !== "directory" || KERNEL_DIRECTORIES.includes(path) || needed.includes(path)) continue;
+    if (kind !== "directory" || isKernelPath(path) || needed.includes(path)) continue;
     if (needed.some((inner) => isWithin(path, inner))) found.push(...(await unwritableBeside(path, needed)));
     else if (!may(path, constants.W_OK) && may(path, constants.X_OK)) found.push(path);
   }

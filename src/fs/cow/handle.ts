@@ -1,7 +1,7 @@
 /** Opening a file of the view, and the handle that results. */
 import { uninterruptibly } from "../async/interrupt.ts";
 import { syncHandle } from "../durability.ts";
-import { FsError, hasCode, unsupported } from "../error.ts";
+import { FsError, hasCode, isOutOfSpace, unsupported } from "../error.ts";
 import { closing } from "../io/files.ts";
 import { SET_GROUP_ID, SET_USER_ID } from "../mode.ts";
 import * as posix from "../posix/index.ts";
@@ -286,7 +286,7 @@ export class CowHandle implements Handle {
       let reached = 0;
       try {
         reached = await change(bytes).catch(async (error: unknown) => {
-          if (!hasCode(error, "ENOSPC", "EDQUOT") || !storage.hasObsoleteData) throw error;
+          if (!isOutOfSpace(error) || !storage.hasObsoleteData) throw error;
           await storage.checkpoint();
           return change(bytes);
         });

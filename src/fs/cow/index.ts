@@ -62,7 +62,7 @@ import { load } from "./storage/recovery.ts";
 import { Transaction } from "./transaction.ts";
 import { xattrsOf } from "./xattrs.ts";
 
-export { type Conflict, ConflictError } from "./commit/conflict.ts";
+export { type Conflict, ConflictError, refuse } from "./commit/conflict.ts";
 export type { Loss } from "./commit/lost-xattrs.ts";
 export { type Footprint, findOverlaps } from "./commit/overlaps.ts";
 export type { Exceptions } from "./selection.ts";

@@ -1,6 +1,8 @@
 /** Reading and changing the attributes of a Linux descriptor, whether it is open or only names its file. */
+
 import { constants } from "node:fs";
 import { AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW, O_CLOEXEC } from "../../sys/constants.ts";
+import { deviceNumber } from "../../sys/device-number.ts";
 import {
   AT_NO_AUTOMOUNT,
   AT_STATX_DONT_SYNC,
@@ -35,17 +37,12 @@ const replyBytes = new Uint8Array(reply.buffer);
 const u32 = (at: number): number => reply.getUint32(at, true);
 const u64 = (at: number): number => u32(at) + u32(at + 4) * 2 ** 32;
 const time = (at: number): bigint => joinTime(u32(at) + (u32(at + 4) | 0) * 2 ** 32, u32(at + 8));
-
-/** A major and a minor number, packed as the kernel's new_encode_dev does. */
-function deviceNumber(at: number): number {
-  const minor = u32(at + 4);
-  return ((minor & 0xff) | (u32(at) << 8) | ((minor & ~0xff) << 12)) >>> 0;
-}
+const deviceAt = (at: number): number => deviceNumber(u32(at), u32(at + 4));
 
 /** Leaves the whole of statx's answer in `reply`. */
 export function volumeOf(fd: number, flags: number = 0): Volume {
   checked(libc.statx(fd, EMPTY_PATH, AT_EMPTY_PATH | flags, WANTED, replyBytes));
-  return deviceVolume(deviceNumber(STATX.device));
+  return deviceVolume(deviceAt(STATX.device));
 }
 
 export function statOf(fd: number): Stat {
@@ -66,7 +63,7 @@ export function kindOf(fd: number): Kind {
 export function statIn(directory: number, name: CText | number): Stat | undefined {
   if (libc.statx(directory, name, AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT, WANTED, replyBytes) < 0)
     return undefined;
-  return decode(deviceVolume(deviceNumber(STATX.device)));
+  return decode(deviceVolume(deviceAt(STATX.device)));
 }
 
 function decode(volume: Volume): Stat {
@@ -80,7 +77,7 @@ function decode(volume: Volume): Stat {
     gid: u32(STATX.gid),
     size: u64(STATX.size),
     blocks: u64(STATX.blocks),
-    rdev: deviceNumber(STATX.rdev),
+    rdev: deviceAt(STATX.rdev),
     atime: time(STATX.atime),
     mtime: time(STATX.mtime),
     ctime: time(STATX.ctime),

@@ -1,5 +1,7 @@
 /** Linux 6.6 and later send STATX in place of GETATTR when a program asks for a birth time. */
+
 import { unixMode } from "../../fs/mode.ts";
+import { majorOf, minorOf } from "../../sys/device-number.ts";
 import { STATX, STATX_BASIC_STATS, STATX_BTIME } from "../../sys/files.ts";
 import { attributesFor } from "./attributes.ts";
 import type { Connection } from "./connection.ts";
@@ -33,9 +35,8 @@ export async function statx(connection: Connection, request: Request): Promise<n
   putTime(STATX.btime, stat.btime ?? 0n);
   putTime(STATX.ctime, stat.ctime);
   putTime(STATX.mtime, stat.mtime);
-  // The major and the minor number, as the kernel's new_decode_dev unpacks them.
-  reply.u32(at + STATX.rdev, (stat.rdev >>> 8) & 0xfff);
-  reply.u32(at + STATX.rdev + MINOR, (stat.rdev & 0xff) | ((stat.rdev >>> 12) & 0xfff00));
+  reply.u32(at + STATX.rdev, majorOf(stat.rdev));
+  reply.u32(at + STATX.rdev + MINOR, minorOf(stat.rdev));
   node.birthOf = stat.id;
   leaseAttributes(connection, request, at + STATX.inode, node, attributes);
   return StatxOut.length;

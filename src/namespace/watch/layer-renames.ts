@@ -3,7 +3,7 @@ import { beneath } from "../../fs/path.ts";
 import type { Notice } from "../../fs/tree.ts";
 import { haveOneRoute } from "../../fs/watch.ts";
 import { followRename } from "../merged-ids.ts";
-import { isLeaf, type Place } from "../place.ts";
+import { isRecursive, type Place } from "../place.ts";
 
 /** One rename departs once for each bind of its layer, and may never be seen to arrive. */
 const MOST_DEPARTURES = 64;
@@ -14,7 +14,7 @@ export class LayerRenames {
   /** `notice` is about an entry of `directory`, and has not been delivered yet. */
   take(notice: Notice, directory: Place, idPrefix: string): void {
     const { kind, isDirectory, move, path } = notice;
-    if (move === undefined || !isDirectory || !mergesSubdirectories(directory)) return;
+    if (move === undefined || !isDirectory || !isRecursive(directory)) return;
     if (kind === "removed") {
       this.#departures = [...this.#departures.slice(1 - MOST_DEPARTURES), notice];
       return;
@@ -26,6 +26,3 @@ export class LayerRenames {
     followRename(move, beneath(idPrefix, left.path), beneath(idPrefix, path));
   }
 }
-
-const mergesSubdirectories = (place: Place): boolean =>
-  !isLeaf(place) && (place.recursive || place.layers.some((layer) => mergesSubdirectories(layer.place)));

@@ -2,11 +2,11 @@ import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfDirentType, unixMode } from "../../fs/mode.ts";
 import { nameOf, parentOf } from "../../fs/path.ts";
 import type { Access, Changes, Lock, NewNode, Stat, Usage } from "../../fs/tree.ts";
+import { majorOf, minorOf } from "../../sys/device-number.ts";
 import { flagsOf } from "../wire/access.ts";
 import { setattrRequest, statOfGetattr } from "../wire/attributes.ts";
 import { readAll } from "../wire/codec.ts";
 import { GETATTR_BASIC, LinuxOpen, LockStatus, LockType } from "../wire/constants.ts";
-import { majorOf, minorOf } from "../wire/device.ts";
 import {
   direntPlus,
   EXTENSION_ASKED,

@@ -4,10 +4,10 @@ import { FsError, hasCode } from "../../fs/error.ts";
 import { kindOfMode, PERMISSION_BITS } from "../../fs/mode.ts";
 import { checkName } from "../../fs/path.ts";
 import type { Access, NewNode } from "../../fs/tree.ts";
+import { deviceNumber } from "../../sys/device-number.ts";
 import { accessOf } from "../wire/access.ts";
 import { changesOfSetattr, getattrReply } from "../wire/attributes.ts";
 import { AT_REMOVEDIR, GETATTR_BASIC, LinuxOpen, LockStatus, LockType } from "../wire/constants.ts";
-import { deviceNumber } from "../wire/device.ts";
 import {
   EXTENSION_ASKED,
   EXTENSION_GRANTED,

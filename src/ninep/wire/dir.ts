@@ -3,8 +3,8 @@
 import { FsError } from "../../fs/error.ts";
 import { SECOND } from "../../fs/time.ts";
 import type { Kind, NewNode, Stat } from "../../fs/tree.ts";
+import { deviceNumber, majorOf, minorOf } from "../../sys/device-number.ts";
 import { type Dialect, DirMode, NOUID, QidType } from "./constants.ts";
-import { deviceNumber, majorOf, minorOf } from "./device.ts";
 import type { Dir } from "./messages.ts";
 import { kindOfQid } from "./qid.ts";
 

@@ -1,6 +1,6 @@
 /** One draft's directory: a lock, a record, and a copy-on-write layer for each source. */
 import { type CowOptions, CowTree, countSavedChanges, removeSaved } from "../../fs/cow/index.ts";
-import { about, FsError, hasCode, ignoreMissing } from "../../fs/error.ts";
+import { about, FsError, hasCode, ignoreMissing, isOutOfSpace } from "../../fs/error.ts";
 import { host } from "../../fs/host/index.ts";
 import { makeDirectories, readFile, writeAll } from "../../fs/io/files.ts";
 import { PRIVATE_DIRECTORY } from "../../fs/mode.ts";
@@ -185,9 +185,7 @@ export class Draft {
       if (this.#record.temporary && isOverRoot(layer)) {
         await this.openLayer(layer, host);
         // A draft on a full disk must still open, so that a discard can make room. The next writer tries again.
-        await this.closeLayer(layer).catch(
-          (error) => hasCode(error, "ENOSPC", "EDQUOT") || Promise.reject(error),
-        );
+        await this.closeLayer(layer).catch((error) => isOutOfSpace(error) || Promise.reject(error));
       } else if ((await countSavedChanges(directory).catch(() => 1)) === 0) {
         await removeSaved(directory).catch(ignoreMissing);
         await this.update({ layers: this.#record.layers.filter((other) => other !== layer) });

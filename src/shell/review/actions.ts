@@ -7,6 +7,7 @@ import {
   type Footprint,
   findOverlaps,
   type Loss,
+  refuse,
 } from "../../fs/cow/index.ts";
 import { about, FsError } from "../../fs/error.ts";
 import type { View } from "../../namespace/view.ts";
@@ -76,9 +77,7 @@ export async function commitAll(
 ): Promise<void> {
   // A tree checks itself before it writes, so one alone needs no look ahead.
   if (selections.filter(({ cow }) => cow.count > 0).length > 1) {
-    const found = [...(await conflictsIn(context, selections)).values()].flat();
-    const conflicts = found.filter(({ forcible }) => !forcible || !force);
-    if (conflicts.length > 0) throw new ConflictError(conflicts);
+    refuse([...(await conflictsIn(context, selections)).values()].flat(), force);
   }
   for (const selection of inCommitOrder(context.view, selections)) {
     await context.session.remotes.refresh();

@@ -1,13 +1,12 @@
 /** The conflicts that come of mounts in the source, which would send a change to the wrong place. */
 import { concurrently } from "../../async/concurrently.ts";
 import { nameOf, parentOf } from "../../path.ts";
-import type { Stat, Tree } from "../../tree.ts";
+import type { Tree } from "../../tree.ts";
 import { ownNumberOfId } from "../../volume.ts";
 import type { Slot } from "../inode.ts";
 import { agree } from "./agree.ts";
 import type { Conflict } from "./conflict.ts";
-
-type SourceStat = (path: string) => Promise<Stat | undefined>;
+import type { SourceStat } from "./steps.ts";
 
 export async function findMountConflicts(
   source: Tree,

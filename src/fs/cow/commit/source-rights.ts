@@ -2,6 +2,8 @@
  * What the user may do in the source. The view can allow more, and a commit can need more than the
  * command did: to replace a file takes the right to write its directory, and to give it its owner.
  */
+
+import { deviceNumber } from "../../../sys/device-number.ts";
 import { processUser } from "../../async/caller.ts";
 import { hostMounts, isRemote } from "../../host/index.ts";
 import { SET_GROUP_ID, STICKY } from "../../mode.ts";
@@ -14,8 +16,7 @@ import { aclsOf, type Baseline } from "../baseline.ts";
 import type { Attributes } from "../inode.ts";
 import type { LayeredSource } from "../layered-source.ts";
 import { decodeXattrs } from "../xattr-encoding.ts";
-
-type SourceStat = (path: string) => Promise<Stat | undefined>;
+import type { SourceStat } from "./steps.ts";
 
 export const isRoot = (): boolean => processUser().uid === 0;
 
@@ -124,5 +125,5 @@ export class SourceRights {
 /** From the mount table's `major:minor` to the kernel's 32-bit encoding. */
 function deviceNumberOf(text: string): number {
   const [major = 0, minor = 0] = text.split(":").map(Number);
-  return ((minor & 0xff) | (major << 8) | ((minor & ~0xff) << 12)) >>> 0;
+  return deviceNumber(major, minor);
 }

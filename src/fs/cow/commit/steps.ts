@@ -1,6 +1,9 @@
 /** What the lists of a commit's plan hold. */
-import type { Kind } from "../../tree.ts";
+import type { Kind, Stat } from "../../tree.ts";
 import type { Inode } from "../inode.ts";
+
+/** What the source has at `path`, if anything. */
+export type SourceStat = (path: string) => Promise<Stat | undefined>;
 
 /** A name that the view has for a file. */
 export interface NamedSlot {

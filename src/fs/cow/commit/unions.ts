@@ -13,8 +13,7 @@ import type { Holder, Layers } from "../layered-source.ts";
 import { showsSource } from "../overlay.ts";
 import type { CowState } from "../state.ts";
 import type { Conflict } from "./conflict.ts";
-
-type SourceStat = (path: string) => Promise<Stat | undefined>;
+import type { SourceStat } from "./steps.ts";
 
 /** Whether the source's file at `path` lies in a later layer than what the view changed, there or above. */
 export async function isUncovered({ source, overlay }: CowState, path: string): Promise<boolean> {

@@ -2,11 +2,13 @@
  * A journal that has lost its end looks like one whose writer was killed there. So a writer that closes
  * the layer leaves the journal's length beside it, and the next writer takes that away.
  */
+
 import { syncNames } from "../../durability.ts";
 import { FsError, ignoreMissing } from "../../error.ts";
 import { readFile, writeFile } from "../../io/files.ts";
 import { PRIVATE_FILE } from "../../mode.ts";
 import type { Tree } from "../../tree.ts";
+import { type Recorded, readJournal } from "./journal.ts";
 
 export const CLOSED_LENGTH = "/closed";
 
@@ -25,13 +27,10 @@ async function closedLength(directory: Tree): Promise<number> {
   return /^\d+\n$/.test(text) ? Number(text) : 0;
 }
 
-/** Gives what `read` does, unless that is a journal which has been cut short. */
-export async function unlessCutShort<T extends { end: number }>(
-  directory: Tree,
-  read: () => Promise<T>,
-): Promise<T> {
+/** As `readJournal`, but fails for a journal that has been cut short. */
+export async function readWholeJournal(directory: Tree): Promise<Recorded> {
   const expected = await closedLength(directory);
-  const journal = await read();
+  const journal = await readJournal(directory);
   // A writer may have come meanwhile.
   if (journal.end >= expected || (await closedLength(directory)) !== expected) return journal;
   const remedy = "to go on with what is left, remove the file `closed` beside it";

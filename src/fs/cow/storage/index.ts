@@ -11,7 +11,7 @@ import { concurrently, inBatches } from "../../async/concurrently.ts";
 import { uninterruptibly } from "../../async/interrupt.ts";
 import { Mutex } from "../../async/mutex.ts";
 import { syncFiles } from "../../durability.ts";
-import { hasCode, ignoreMissing } from "../../error.ts";
+import { ignoreMissing, isOutOfSpace } from "../../error.ts";
 import { ignoreRefusal } from "../../io/copy.ts";
 import { makeDirectories } from "../../io/files.ts";
 import { PRIVATE_DIRECTORY, PRIVATE_FILE } from "../../mode.ts";
@@ -318,7 +318,7 @@ export class Storage {
 }
 
 function ignoreFullDisk(error: unknown): void {
-  if (!hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+  if (!isOutOfSpace(error)) throw error;
 }
 
 /** A ctime alone is not worth a line: unpacking an archive sets what is already so on every file. */

@@ -7,7 +7,7 @@
  */
 import { Mutex } from "../../async/mutex.ts";
 import { renameDurably, syncHandle } from "../../durability.ts";
-import { FsError, hasCode, ignoreMissing } from "../../error.ts";
+import { FsError, ignoreMissing, isOutOfSpace } from "../../error.ts";
 import { closing, openOrCreate, readFile, writeAll } from "../../io/files.ts";
 import { PRIVATE_FILE } from "../../mode.ts";
 import { parentOf } from "../../path.ts";
@@ -192,7 +192,7 @@ export class Journal {
     // When it fails, tmpfs gives up all that was set aside in the range.
     const start = Math.max(this.#allocated, this.#end);
     await this.#file.allocate?.(start, RESERVE, { keepSize: true }).catch((error: unknown) => {
-      if (hasCode(error, "ENOSPC", "EDQUOT")) throw error;
+      if (isOutOfSpace(error)) throw error;
     });
     this.#allocated = start + RESERVE;
   }

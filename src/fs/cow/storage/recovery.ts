@@ -12,8 +12,8 @@ import type { Tree } from "../../tree.ts";
 import { type Attributes, Inode } from "../inode.ts";
 import type { InodeNumbers } from "../inode-numbers.ts";
 import { type Edit, Overlay } from "../overlay.ts";
-import { unlessCutShort } from "./closed-length.ts";
-import { damagedAt, type Intent, JOURNAL, JOURNAL_START, type Recorded, readJournal } from "./journal.ts";
+import { readWholeJournal } from "./closed-length.ts";
+import { damagedAt, type Intent, JOURNAL, JOURNAL_START, type Recorded } from "./journal.ts";
 
 export const DATA = "/data";
 
@@ -36,7 +36,7 @@ const READS_BESIDE_A_WRITER = 3;
 
 export async function load(directory: Tree, ids: InodeNumbers): Promise<Saved> {
   for (let reads = 1; ; reads++) {
-    const recorded = await unlessCutShort(directory, () => readJournal(directory));
+    const recorded = await readWholeJournal(directory);
     const { lines, length } = recorded;
     const checkpoint = lines.findLast(([line]) => line.checkpoint !== undefined)?.[0].checkpoint;
     const split = lines.findLastIndex(([, end]) => end <= (checkpoint ?? JOURNAL_START)) + 1;

@@ -1,8 +1,10 @@
 /** The columns that `ls -l` puts before each name, as coreutils has them. */
+
 import { fromBytes } from "../../../fs/bytes.ts";
 import { host } from "../../../fs/host/index.ts";
 import { readFile } from "../../../fs/io/files.ts";
 import type { Kind, Stat } from "../../../fs/tree.ts";
+import { majorOf, minorOf } from "../../../sys/device-number.ts";
 
 const KIND_LETTERS: Readonly<Record<Kind, string>> = {
   file: "-",
@@ -97,7 +99,7 @@ function permissionsOf(mode: number): string {
 
 function sizeOf({ kind, size, rdev }: Stat): string {
   if (kind !== "character" && kind !== "block") return String(size);
-  const [major, minor] = [(rdev >>> 8) & 0xfff, (rdev & 0xff) | ((rdev >>> 12) & 0xfff00)];
+  const [major, minor] = [majorOf(rdev), minorOf(rdev)];
   return `${major}, ${minor}`;
 }
 
